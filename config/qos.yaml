@@ -1,0 +1,21 @@
+# The QoS of the fleet's topics. To change it, give `etlp run --qos` (or qos:=) a file with the
+# entries that differ. Each may set reliability, durability and depth.
+
+# The agents' traffic is kept by its writer, so that a node which is discovered late misses no round.
+constraints: {reliability: reliable, durability: transient_local, depth: 256}
+rounds: {reliability: reliable, durability: transient_local, depth: 256}
+epochs: {reliability: reliable, durability: transient_local, depth: 64}
+
+ledger: {reliability: reliable, durability: volatile, depth: 256}
+# A late heartbeat is worth nothing, so a lost one is not sent again.
+liveliness: {reliability: best_effort, durability: volatile, depth: 256}
+
+requests: {reliability: reliable, durability: volatile, depth: 1024}
+answers: {reliability: reliable, durability: volatile, depth: 1024}
+events: {reliability: reliable, durability: transient_local, depth: 1024}
+
+goal: {reliability: reliable, durability: transient_local, depth: 1}
+markers: {reliability: reliable, durability: transient_local, depth: 1}
+diagnostics: {reliability: reliable, durability: volatile, depth: 10}
+# Best effort hears both reliable and best-effort publishers.
+sensors: {reliability: best_effort, durability: volatile, depth: 1}

@@ -1,0 +1,1 @@
+"""Brokers, virtual agents, triggers and the methods. Nothing here does I/O or reads a clock."""

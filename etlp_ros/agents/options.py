@@ -1,0 +1,25 @@
+"""What a user can set about one solve."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["fast", "paper", "centralized", "continuous"]
+Layout = Literal["agents", "compact"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves a setting to the method."""
+
+    method: Method = "fast"
+    layout: Layout = "compact"
+    tolerance: float | None = None
+    """A bound on the objective's absolute error."""
+    max_rounds: int | None = None
+    """For a method without rounds, instants at which some agent broadcasts."""
+    gamma: float | None = None
+    mu: float | None = None
+    tau: float | None = None
+    r_min: float | None = None
+    time_scale: float | None = None
+    """Seconds of a real clock per unit of the paper's time."""

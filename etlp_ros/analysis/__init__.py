@@ -1,0 +1,1 @@
+"""Bags, plots and the report."""

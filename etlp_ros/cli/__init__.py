@@ -1,0 +1,1 @@
+"""The `etlp` command, one file per verb."""

@@ -1,0 +1,27 @@
+"""The errors that reach users as a message, with no traceback."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message says how to install it."""
+
+
+class WireError(ValueError):
+    """A message from the network that must be dropped. The message says why."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module} ({error}). "
+            f"Install it from the etlp_ros source folder with: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,32 @@
+"""The names of topics, relative to the fleet's namespace. Importing this needs no ROS."""
+
+SUBMIT = "etlp/tasks/submit"
+REQUESTS = "etlp/requests"
+ANSWERS = "etlp/answers"
+EVENTS = "etlp/events"
+LEDGER = "etlp/ledger"
+LIVELINESS = "etlp/liveliness"
+ROUNDS = "etlp/rounds"
+EPOCHS = "etlp/epochs"
+CONSTRAINTS = "etlp/constraints"
+MARKERS = "etlp/markers"
+DIAGNOSTICS = "/diagnostics"
+
+
+def constraint(name: str) -> str:
+    return f"{CONSTRAINTS}/{name}"
+
+
+def goal(robot: str) -> str:
+    return f"{robot}/goal_pose"
+
+
+def battery(robot: str) -> str:
+    return f"{robot}/battery_state"
+
+
+def absolute(namespace: str, topic: str) -> str:
+    """A topic's name as the ROS graph shows it."""
+    if topic.startswith("/"):
+        return topic
+    return f"/{namespace}/{topic}" if namespace else f"/{topic}"

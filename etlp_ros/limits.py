@@ -1,0 +1,18 @@
+"""The most that the package accepts. Past a limit, input is refused before it is worked on."""
+
+FILE_BYTES = 64 * 2**20
+SCENARIO_BYTES = 16 * 2**20
+UNPACKED_BYTES = 256 * 2**20
+NESTING = 32
+YAML_ALIAS_NODES = 100_000
+ROBOTS = 2_000
+TASKS = 10_000
+PAIRS = 4_000_000
+NAME_LENGTH = 128
+MAP_CELLS = 25_000_000
+MAGNITUDE = 1e15
+"""Of a cost. Whole numbers are exact in a float up to about nine times this."""
+COORDINATE = 1e7
+MESSAGE_BYTES = 8 * 2**20
+REQUEST_BYTES = 16 * 2**10
+SUBMISSIONS_PER_SECOND = 200

@@ -1,0 +1,1 @@
+"""Linear programs, the assignment as one, scaling, rounding and certificates."""

@@ -1,0 +1,1 @@
+"""Nodes, topics, QoS, platforms and the deployment plan. Only this package imports rclpy."""

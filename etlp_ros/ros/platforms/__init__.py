@@ -1,0 +1,1 @@
+"""Where a robot's pose comes from, and how its goal reaches whatever drives it."""

@@ -1,0 +1,38 @@
+"""What a robot's node and its platform expect of each other."""
+
+from typing import Protocol
+
+from etlp_ros.fleet.model import Pose
+
+
+class Listener(Protocol):
+    """Told by a platform, from the executor's thread and never from inside `drive` or `stop`."""
+
+    def on_pose(self, pose: Pose) -> None:
+        """The robot's pose in the fleet's frame."""
+
+    def on_arrived(self) -> None:
+        """The robot reached the goal last given. Said once per `drive`."""
+
+    def on_failed(self, reason: str) -> None:
+        """Navigation gave up on the goal last given."""
+
+    def on_fault(self, message: str) -> None:
+        """The set-up is wrong, as with a pose in another frame."""
+
+    def on_dropped(self, topic: str, reason: str) -> None:
+        """A message could not be used."""
+
+
+class Platform(Protocol):
+    def drive(self, goal: Pose) -> None:
+        """Send the robot to a goal, in place of any other."""
+
+    def stop(self) -> None:
+        """Withdraw the goal, and make the robot stand still."""
+
+    def settled(self) -> bool:
+        """Whether the last `drive` or `stop` has reached whoever listens, so that we may exit."""
+
+    def close(self) -> None:
+        """Stop whatever this process itself drives, and destroy the platform's own nodes."""

@@ -1,0 +1,96 @@
+"""One process's rclpy context, executor and nodes."""
+
+import contextlib
+import signal
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from etlp_ros.formats.qos import read_qos
+
+_LONGEST_WAIT = 0.1
+
+
+class Runtime:
+    """Owns the process's ROS resources. Leaving the `with` block destroys them."""
+
+    def __init__(self, namespace: str = "", qos_file: Path | None = None) -> None:
+        self.namespace = namespace
+        self.interrupted = False
+        self._qos = read_qos(qos_file)
+        self._nodes: list[Node] = []
+        self.context = rclpy.Context()
+        rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        self._executor = _fastest_executor()(context=self.context)
+
+    def __enter__(self) -> "Runtime":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._executor.shutdown()
+        for node in self._nodes:
+            node.destroy_node()
+        self.context.try_shutdown()
+
+    def catch_signals(self) -> None:
+        """From now on, Ctrl-C, SIGTERM and a closed terminal only set `interrupted`."""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda *_: setattr(self, "interrupted", True))
+
+    def node(self, name: str, *, under: str = "", rosout: bool = False, spun: bool = True) -> Node:
+        """A node in the fleet's namespace, or in one below it, with no services to discover."""
+        node = Node(
+            name,
+            context=self.context,
+            namespace="/" + "/".join(part for part in (self.namespace, under) if part),
+            enable_rosout=rosout,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+        )
+        self._nodes.append(node)
+        if spun:
+            self._executor.add_node(node)
+        return node
+
+    def destroy(self, node: Node) -> None:
+        self._nodes.remove(node)
+        self._executor.remove_node(node)
+        node.destroy_node()
+
+    def qos(self, entry: str) -> QoSProfile:
+        """One entry of config/qos.yaml."""
+        settings = self._qos[entry]
+        return QoSProfile(
+            depth=settings.depth,
+            reliability=ReliabilityPolicy[settings.reliability.upper()],
+            durability=DurabilityPolicy[settings.durability.upper()],
+        )
+
+    def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
+        self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
+
+    def spin_until(self, condition: Callable[[], object], timeout: float) -> bool:
+        """Whether the condition came true within `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            if time.monotonic() >= deadline:
+                return False
+            self.spin_once(deadline - time.monotonic())
+        return True
+
+
+def _fastest_executor() -> Any:
+    with contextlib.suppress(ImportError):
+        from rclpy.experimental import EventsExecutor
+
+        return EventsExecutor
+    return SingleThreadedExecutor

@@ -1,0 +1,1 @@
+"""The in-process network with its faults, and robot kinematics."""

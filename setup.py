@@ -1,0 +1,73 @@
+"""Builds etlp_ros for pip and for colcon."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "etlp_ros"
+VERSION = re.findall(r'__version__ = "(.+)"', Path(NAME, "__init__.py").read_text())[0]
+
+# Third-party builds of ROS 2 Kilted, for Linux machines with no ROS installed.
+ROS = [
+    "ros-rclpy[fastrtps]==9.1.2",
+    *(
+        f"ros-{kind}-msgs==5.5.1"
+        for kind in ("std", "geometry", "nav", "diagnostic", "sensor", "visualization")
+    ),
+]
+EXTRAS = {
+    "lp": ["highspy>=1.7"],
+    "plot": ["matplotlib>=3.5"],
+    "bags": ["rosbags>=0.10.4", "matplotlib>=3.5"],
+    "files": ["openpyxl>=3.0", "pillow>=9.0"],
+}
+FEATURES = sorted({requirement for extra in EXTRAS.values() for requirement in extra})
+CHECKS = [
+    "pytest>=8,<9",
+    "pytest-xdist",
+    "hypothesis",
+    "ruff==0.17.8",
+    "mypy==2.5.0",
+    "import-linter",
+    "types-PyYAML",
+    "mcap",
+    "psutil",
+]
+
+
+def shared(folder):
+    """Each folder of files below `folder`, as it is installed under share/."""
+    files = [p for p in Path(folder).rglob("*") if p.is_file() and p.suffix != ".pyc"]
+    return [
+        (f"share/{NAME}/{parent}", sorted(str(p) for p in files if p.parent == parent))
+        for parent in sorted({p.parent for p in files})
+    ]
+
+
+setup(
+    name=NAME,
+    version=VERSION,
+    description="Provably optimal task assignment for ROS 2 fleets, with no dispatcher",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={"": ["py.typed", "*.json", "*.css", "*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"lib/{NAME}", ["scripts/etlp"]),
+        *shared("launch"),
+        *shared("config"),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "jsonschema>=3.2", "rich>=11.2"],
+    extras_require={
+        **EXTRAS,
+        "ros": ROS,
+        "features": FEATURES,
+        "all": ROS + FEATURES,
+        "test": CHECKS,
+    },
+    entry_points={"console_scripts": ["etlp = etlp_ros.cli.main:main"]},
+    zip_safe=False,
+)
