@@ -1,5 +1,6 @@
 """The assignment problem: its public structure, and its private costs."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +35,23 @@ class Structure:
             served.append(int((maximum_bipartite_matching(graph) >= 0).sum()))
         return np.diff(served)
 
+    @cached_property
+    def spare_robots(self) -> int:
+        """How many robots an optimal assignment leaves idle."""
+        return len(self.allowed) - int(self.quotas.sum())
+
+    def admits(self, tasks: Ints) -> bool:
+        """Whether `tasks` is one-to-one, uses no forbidden pair and serves every quota."""
+        robots, count = self.allowed.shape
+        if tasks.shape != (robots,) or ((tasks < IDLE) | (tasks >= count)).any():
+            return False
+        busy = np.flatnonzero(tasks != IDLE)
+        served = tasks[busy]
+        if len(set(served.tolist())) < len(served) or not self.allowed[busy, served].all():
+            return False
+        per_class = np.bincount(self.classes[served], minlength=len(self.quotas))
+        return bool((per_class == self.quotas).all())
+
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
@@ -45,3 +63,8 @@ class Assignment:
     @cached_property
     def structure(self) -> Structure:
         return Structure(np.isfinite(self.costs), self.priorities)
+
+    def objective(self, tasks: Ints) -> float:
+        """The total cost of an assignment, correctly rounded."""
+        busy = np.flatnonzero(tasks != IDLE)
+        return math.fsum(self.costs[busy, tasks[busy]].tolist())

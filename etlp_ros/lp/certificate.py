@@ -1,0 +1,98 @@
+"""Proves how far an assignment is from the optimum, from any task prices.
+
+A robot's *regret* is its own task's cost plus price, less the least cost plus price that it has.
+Where the structure leaves robots over, idling is one more choice, whose cost and price are zero.
+Every optimal assignment serves the same number of tasks in each class, so it collects at most
+the sum of that many of the class's highest prices. What ours collects less is the *public gap*.
+By weak duality, the regrets and the public gap add up to a bound on the distance from the optimum.
+
+Every sum here is exact and then rounded up, so the bound also holds in floating point.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from etlp_ros.arrays import Floats, Ints
+from etlp_ros.lp.assignment import IDLE, Assignment, Structure
+
+RELATIVE_TOLERANCE = 1e-4
+
+
+def sum_up(terms: Iterable[float]) -> float:
+    """The least float that is no less than the exact sum."""
+    terms = list(terms)
+    total = math.fsum(terms)
+    if math.isfinite(total) and math.fsum([*terms, -total]) > 0:
+        return math.nextafter(total, math.inf)
+    return total
+
+
+def regret(costs: Floats, task: int, prices: Floats, may_idle: bool) -> float:
+    """One robot's regret, from its own row. `may_idle` is `structure.spare_robots > 0`."""
+    own = [0.0] if task == IDLE else [float(costs[task]), float(prices[task])]
+    totals = costs + prices
+    least = totals.min(initial=math.inf)
+    # Rounding keeps order, so the exact least is among those that round to the least.
+    best = np.flatnonzero(totals == least) if least < math.inf else np.zeros(0, dtype=np.int64)
+    rivals = set(zip(costs[best].tolist(), prices[best].tolist(), strict=True))
+    if may_idle:
+        rivals.add((0.0, 0.0))
+    return max(sum_up([*own, -cost, -price]) for cost, price in rivals)
+
+
+def public_gap(structure: Structure, tasks: Ints, prices: Floats) -> float:
+    """The part of the gap that needs no costs. It is zero when every task is served."""
+    served = prices[tasks[tasks != IDLE]]
+    if len(served) == len(prices):
+        return 0.0
+    terms = (-served).tolist()
+    for level, quota in enumerate(structure.quotas.tolist()):
+        terms += np.sort(prices[structure.classes == level])[::-1][:quota].tolist()
+    return sum_up(terms)
+
+
+def is_whole(costs: Floats) -> bool:
+    """Whether every allowed cost, of a row or of a matrix, is a whole number."""
+    return bool((costs == np.floor(costs)).all())
+
+
+def total_gap(parts: Iterable[float], whole: bool) -> float:
+    """The gap to report, from regrets and the public gap. Whole totals differ by whole numbers."""
+    total = sum_up(parts)
+    return float(np.floor(total)) if whole else total
+
+
+def gap(problem: Assignment, tasks: Ints, prices: Floats) -> float:
+    """The whole certificate, for audits. Infinite if `tasks` is not a valid assignment."""
+    structure = problem.structure
+    if not (structure.admits(tasks) and np.isfinite(prices).all()):
+        return math.inf
+    regrets = [
+        regret(row, task, prices, structure.spare_robots > 0)
+        for row, task in zip(problem.costs, tasks.tolist(), strict=True)
+    ]
+    return total_gap([*regrets, public_gap(structure, tasks, prices)], is_whole(problem.costs))
+
+
+def allowance(objective: float, whole: bool, tolerance: float | None) -> float:
+    """The largest gap at which a solve may stop."""
+    if whole:
+        return math.nextafter(math.floor(tolerance or 0.0) + 1.0, 0.0)
+    if tolerance is not None:
+        return tolerance
+    # Within the relative tolerance of the optimum too, which may be nearer to zero.
+    return abs(objective) * RELATIVE_TOLERANCE / (1 + RELATIVE_TOLERANCE)
+
+
+def resolution(own_costs: Iterable[float], prices: Floats) -> float:
+    """The gap that floating-point prices may be unable to beat, given the assigned costs."""
+    return 2.0**-48 * math.fsum([*map(abs, own_costs), *np.abs(prices).tolist()])
+
+
+def certified(
+    gap: float, objective: float, whole: bool, tolerance: float | None, floor: float = 0.0
+) -> bool:
+    """The stopping rule. Pass `resolution` as `floor`, for a total that cancels to nothing."""
+    return gap <= max(allowance(objective, whole, tolerance), floor)

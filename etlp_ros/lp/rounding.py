@@ -1,0 +1,67 @@
+"""Rounds a fractional assignment to a one-to-one one, without seeing any cost.
+
+Classes are served in order of urgency: first by the heaviest free pairs, then along augmenting
+paths, which never drop a task that is already served. Every robot must reach the same matching,
+whatever its version of SciPy, so ties are broken here, by number.
+"""
+
+import heapq
+
+import numpy as np
+
+from etlp_ros.arrays import Floats, Ints
+from etlp_ros.lp.assignment import IDLE, Structure
+
+_Pair = tuple[float, int, int]
+"""Minus the weight, the task and the robot, so that the heaviest pair sorts first."""
+
+
+def round_support(structure: Structure, weights: Floats) -> Ints | None:
+    """Each robot's task, among the pairs of positive weight. None if they miss a quota."""
+    robots, tasks = np.nonzero((weights > 0) & structure.allowed)
+    return round_pairs(structure, robots, tasks, weights[robots, tasks])
+
+
+def round_pairs(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> Ints | None:
+    """`round_support` for a support that is given as a list of allowed pairs."""
+    classes = structure.classes.tolist()
+    by_class: list[list[_Pair]] = [[] for _ in structure.quotas]
+    by_task: dict[int, list[_Pair]] = {}
+    for pair in sorted(zip((-weights).tolist(), tasks.tolist(), robots.tolist(), strict=True)):
+        by_class[classes[pair[1]]].append(pair)
+        by_task.setdefault(pair[1], []).append(pair)
+
+    task_of: dict[int, int] = {}
+    robot_of: dict[int, int] = {}
+    for pairs, due in zip(by_class, np.cumsum(structure.quotas).tolist(), strict=True):
+        for _, task, robot in pairs:
+            if robot not in task_of and task not in robot_of:
+                task_of[robot], robot_of[task] = task, robot
+        while len(task_of) < due:
+            if not _augment([p for p in pairs if p[1] not in robot_of], by_task, task_of, robot_of):
+                return None
+    return np.array([task_of.get(i, IDLE) for i in range(len(structure.allowed))], dtype=np.int64)
+
+
+def _augment(
+    frontier: list[_Pair],
+    by_task: dict[int, list[_Pair]],
+    task_of: dict[int, int],
+    robot_of: dict[int, int],
+) -> bool:
+    """Serve one more task, always exploring the heaviest pair next. `frontier` starts sorted."""
+    reached_from: dict[int, int] = {}
+    while frontier:
+        _, task, robot = heapq.heappop(frontier)
+        if robot in reached_from:
+            continue
+        reached_from[robot] = task
+        if robot not in task_of:
+            while robot != IDLE:
+                task = reached_from[robot]
+                task_of[robot] = task
+                robot_of[task], robot = robot, robot_of.get(task, IDLE)
+            return True
+        for pair in by_task[task_of[robot]]:
+            heapq.heappush(frontier, pair)
+    return False
