@@ -1,0 +1,47 @@
+"""The time of the world that the robots move in."""
+
+import time
+import uuid
+
+from builtin_interfaces.msg import Time
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from etlp_ros.ros.runtime import Runtime
+
+_NANOSECONDS = 10**9
+
+
+class WorldClock:
+    """System time, or that of /clock, which is zero until its first message.
+
+    rclpy's own `use_sim_time` runs Python for every message of /clock, in every node. Here no
+    executor sees the subscription: DDS keeps the newest message, and a reading takes it.
+    """
+
+    def __init__(self, runtime: Runtime, use_sim_time: bool) -> None:
+        self._latest = 0
+        self._subscription = None
+        if use_sim_time:
+            newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+            node = runtime.node(f"_etlp_clock_{uuid.uuid4().hex[:8]}", spun=False)
+            self._subscription = node.create_subscription(Clock, "/clock", lambda _: None, newest)
+
+    def now(self) -> float:
+        """In seconds. It stands still while a simulator is paused, and goes back on a reset."""
+        return self._nanoseconds() / _NANOSECONDS
+
+    def stamp(self) -> Time:
+        """The time, for a message's header."""
+        seconds, nanoseconds = divmod(self._nanoseconds(), _NANOSECONDS)
+        return Time(sec=seconds, nanosec=nanoseconds)
+
+    def _nanoseconds(self) -> int:
+        if self._subscription is None:
+            return time.time_ns()
+        with self._subscription.handle:
+            taken = self._subscription.handle.take_message(Clock, False)
+        if taken is not None:
+            clock = taken[0].clock
+            self._latest = clock.sec * _NANOSECONDS + min(clock.nanosec, _NANOSECONDS - 1)
+        return self._latest

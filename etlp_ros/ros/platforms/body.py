@@ -1,0 +1,83 @@
+"""The body of a built-in robot: a node that takes `cmd_vel` and gives `odom`.
+
+Each command moves the body for one step of at most `LONGEST_STEP`. The driver answers each pose
+with a command, so on a loaded machine the robot slows down and never runs on blind.
+"""
+
+import math
+import time
+
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from etlp_ros.fleet.model import Pose
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.poses import to_message
+from etlp_ros.sim.unicycle import LONGEST_STEP, STILL, TURN_RATE, Velocity, advance
+
+_MOVING_PERIOD = 0.05
+_RESTING_PERIOD = 0.8
+_COMMAND_TIMEOUT = 0.5
+
+
+class Body:
+    def __init__(self, mount: Mount, start: Pose) -> None:
+        self._mount = mount
+        self._pose = start
+        self._command: Velocity | None = None
+        self._commanded_at = 0.0
+        self._stepped_at = 0.0
+        self._odometry = Odometry(child_frame_id=f"{mount.robot.name}/base_link")
+        self._odometry.header.frame_id = mount.scenario.frame_id
+
+        node = self._node = mount.runtime.node("body", under=mount.robot.name)
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._publisher = node.create_publisher(Odometry, "odom", latched)
+        node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
+        self._moving = node.create_timer(_MOVING_PERIOD, self._step)
+        self._resting = node.create_timer(_RESTING_PERIOD, lambda: self._report(STILL))
+        self._rest()
+
+    def close(self) -> None:
+        self._mount.runtime.destroy(self._node)
+
+    def _on_command(self, message: Twist) -> None:
+        linear, angular = message.linear.x, message.angular.z
+        if not (math.isfinite(linear) and math.isfinite(angular)):
+            topic = self._node.resolve_topic_name("cmd_vel")
+            self._mount.listener.on_dropped(topic, "the velocity is not finite")
+            return
+        self._command = Velocity(linear, angular).limited(self._mount.robot.speed, TURN_RATE)
+        self._commanded_at = time.monotonic()
+        if self._command != STILL and self._moving.is_canceled():
+            self._stepped_at = self._mount.clock.now()
+            self._resting.cancel()
+            self._moving.reset()
+
+    def _step(self) -> None:
+        command, self._command = self._command, None
+        if command is None:
+            if time.monotonic() - self._commanded_at > _COMMAND_TIMEOUT:
+                self._rest()
+        elif command == STILL:
+            self._rest()
+        else:
+            now = self._mount.clock.now()
+            seconds = min(max(now - self._stepped_at, 0.0), LONGEST_STEP)
+            self._stepped_at = now
+            self._pose = advance(self._pose, command, seconds)
+            self._report(command)
+
+    def _rest(self) -> None:
+        self._moving.cancel()
+        self._resting.reset()
+        self._report(STILL)
+
+    def _report(self, velocity: Velocity) -> None:
+        odometry = self._odometry
+        odometry.header.stamp = self._mount.clock.stamp()
+        odometry.pose.pose = to_message(self._pose)
+        odometry.twist.twist.linear.x = float(velocity.linear)
+        odometry.twist.twist.angular.z = float(velocity.angular)
+        self._publisher.publish(odometry)

@@ -1,0 +1,176 @@
+"""`platform: sim` and `platform: gazebo`: our own driver node turns poses into `cmd_vel`."""
+
+from dataclasses import replace
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+
+from etlp_ros.errors import InputError
+from etlp_ros.fleet import robot_topics
+from etlp_ros.fleet.model import Pose
+from etlp_ros.ros.platforms.body import Body
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon, acknowledged
+from etlp_ros.ros.platforms.poses import PoseReader, PoseSource, from_message, to_message
+from etlp_ros.sim.driver import Driver, Handling
+from etlp_ros.sim.unicycle import STILL, Velocity, distance
+
+_WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
+_LAST_STOP_TIMEOUT = 0.5
+
+
+class _DrivenPlatform:
+    """Answers each pose with a command, for as long as there is a goal."""
+
+    def __init__(self, mount: Mount, handling: Handling) -> None:
+        self._mount = mount
+        precision = max(min(handling.precision, mount.scenario.arrival_radius), 1e-6)
+        self._handling = replace(handling, precision=precision)
+        self._pose: Pose | None = None
+        self._goal: Pose | None = None
+        self._driver: Driver | None = None
+        self._goals = GoalPublisher(mount)
+        self._node = mount.runtime.node("driver", under=mount.robot.name)
+        self._commands = self._node.create_publisher(Twist, "cmd_vel", 1)
+        self._first_command = Soon(self._node, self._steer)
+
+    def drive(self, goal: Pose) -> None:
+        self._goal, self._driver = goal, None
+        self._goals.publish(goal)
+        self._first_command.ask()
+
+    def stop(self) -> None:
+        self._halt()
+        if self._pose is not None:
+            self._goals.publish(self._pose)
+
+    def settled(self) -> bool:
+        return self._goals.delivered() and acknowledged(self._commands)
+
+    def close(self) -> None:
+        self._halt()
+        self._mount.runtime.destroy(self._node)
+
+    def _on_pose(self, pose: Pose) -> None:
+        self._pose = pose
+        self._mount.listener.on_pose(pose)
+        self._steer()
+
+    def _steer(self) -> None:
+        pose, goal = self._pose, self._goal
+        if pose is None or goal is None:
+            return
+        if self._driver is None and distance(pose, goal) > self._mount.scenario.arrival_radius:
+            try:
+                corners = self._corners(pose, goal)
+            except InputError as error:
+                self._halt()
+                self._mount.listener.on_failed(str(error))
+                return
+            self._driver = Driver(corners, goal, self._mount.robot.speed, self._handling)
+        command = self._driver.command(pose) if self._driver else None
+        if command is None:
+            self._halt()
+            self._mount.listener.on_arrived()
+        else:
+            self._send(command)
+
+    def _corners(self, start: Pose, goal: Pose) -> list[Pose]:
+        floor = self._mount.scenario.floor
+        if floor is None:
+            return []
+        path = floor.path(start, goal, self._mount.robot.radius)
+        if path is None:
+            raise InputError(f"the map has no path to ({goal.x:g}, {goal.y:g})")
+        return path
+
+    def _halt(self) -> None:
+        self._goal = self._driver = None
+        self._send(STILL)
+
+    def _send(self, velocity: Velocity) -> None:
+        self._commands.publish(_twist(velocity))
+
+
+class SimPlatform(_DrivenPlatform):
+    """The driver and a built-in body, in the robot's own process."""
+
+    def __init__(self, mount: Mount) -> None:
+        robot, listener = mount.robot, mount.listener
+        if robot.x is None or robot.y is None:
+            raise InputError(f"robot {robot.name} needs x and y on platform sim")
+        super().__init__(mount, Handling())
+        self._start = Pose(robot.x, robot.y, robot.yaw)
+        self._start_as_sent = from_message(to_message(self._start))
+        topic = self._node.resolve_topic_name("odom")
+        # Our body's frame is right, so a pose in another is a stranger's and no fault of ours.
+        reader = PoseReader(
+            topic,
+            mount.scenario.frame_id,
+            self._on_pose,
+            lambda message: listener.on_dropped(topic, message),
+            listener.on_dropped,
+        )
+        self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
+        self._body = Body(mount, self._start)
+
+    def close(self) -> None:
+        super().close()
+        self._body.close()
+
+    def _on_pose(self, pose: Pose) -> None:
+        # A quaternion rounds the yaw, and `run` must start from the very pose that `solve` does.
+        super()._on_pose(self._start if pose == self._start_as_sent else pose)
+
+
+class GazeboPlatform(_DrivenPlatform):
+    """The driver alone. Gazebo's DiffDrive holds its last command for ever, so stops must land."""
+
+    def __init__(self, mount: Mount) -> None:
+        super().__init__(mount, _WHEELED)
+        self._base_heard = False
+        self._poses = PoseSource(
+            mount.node,
+            robot_topics.pose(mount.robot, "gazebo"),
+            mount.scenario.frame_id,
+            mount.listener,
+            self._on_pose,
+        )
+
+    def close(self) -> None:
+        self._poses.close()
+        self._halt()
+        acknowledged(self._commands, _LAST_STOP_TIMEOUT)
+        super().close()
+
+    def _on_pose(self, pose: Pose) -> None:
+        heard = self._commands.get_subscription_count() > 0
+        if not heard:
+            self._match_base()
+        elif not self._base_heard and self._goal is None:
+            # An earlier process of this robot may have died while the wheels were turning.
+            self._send(STILL)
+        self._base_heard = heard
+        super()._on_pose(pose)
+
+    def _match_base(self) -> None:
+        """Change to the type of `cmd_vel` that the bridge takes, if it is a user's own."""
+        bases = self._node.get_subscriptions_info_by_topic(self._commands.topic_name)
+        stamped = any(base.topic_type == "geometry_msgs/msg/TwistStamped" for base in bases)
+        kind = TwistStamped if stamped else Twist
+        if bases and kind is not self._commands.msg_type:
+            self._node.destroy_publisher(self._commands)
+            self._commands = self._node.create_publisher(kind, "cmd_vel", 1)
+
+    def _send(self, velocity: Velocity) -> None:
+        message: Any = _twist(velocity)
+        if self._commands.msg_type is TwistStamped:
+            message = TwistStamped(twist=message)
+            message.header.stamp = self._mount.clock.stamp()
+        self._commands.publish(message)
+
+
+def _twist(velocity: Velocity) -> Twist:
+    twist = Twist()
+    twist.linear.x, twist.angular.z = float(velocity.linear), float(velocity.angular)
+    return twist

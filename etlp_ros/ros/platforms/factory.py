@@ -1,0 +1,33 @@
+"""Builds the platform that a scenario names."""
+
+from collections.abc import Callable
+
+from rclpy.node import Node
+
+from etlp_ros.fleet.model import PlatformName, Robot, Scenario
+from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.platforms.base import Listener, Platform
+from etlp_ros.ros.platforms.driven import GazeboPlatform, SimPlatform
+from etlp_ros.ros.platforms.nav2 import Nav2Platform
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.topics import TopicsPlatform
+from etlp_ros.ros.runtime import Runtime
+
+_PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
+    "sim": SimPlatform,
+    "topics": TopicsPlatform,
+    "nav2": Nav2Platform,
+    "gazebo": GazeboPlatform,
+}
+
+
+def make_platform(
+    runtime: Runtime,
+    node: Node,
+    robot: Robot,
+    scenario: Scenario,
+    listener: Listener,
+    clock: WorldClock,
+) -> Platform:
+    """The robot's platform. `node` is the robot's main node, in the fleet's namespace."""
+    return _PLATFORMS[scenario.platform](Mount(runtime, node, robot, scenario, listener, clock))

@@ -1,0 +1,74 @@
+"""The parts that every platform has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from std_msgs.msg import Header
+
+from etlp_ros.fleet import topics
+from etlp_ros.fleet.model import Pose, Robot, Scenario
+from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.platforms.base import Listener
+from etlp_ros.ros.platforms.poses import to_message
+from etlp_ros.ros.runtime import Runtime
+
+
+@dataclass(frozen=True)
+class Mount:
+    """What a platform is built on. `node` is the robot's main node, in the fleet's namespace."""
+
+    runtime: Runtime
+    node: Node
+    robot: Robot
+    scenario: Scenario
+    listener: Listener
+    clock: WorldClock
+
+
+class GoalPublisher:
+    """The robot's `goal_pose`, which keeps the last goal for a late subscriber."""
+
+    def __init__(self, mount: Mount) -> None:
+        self._mount = mount
+        self._publisher = mount.node.create_publisher(
+            PoseStamped, topics.goal(mount.robot.name), mount.runtime.qos("goal")
+        )
+
+    def publish(self, goal: Pose) -> None:
+        header = Header(stamp=self._mount.clock.stamp(), frame_id=self._mount.scenario.frame_id)
+        self._publisher.publish(PoseStamped(header=header, pose=to_message(goal)))
+
+    def heard(self) -> bool:
+        return self._publisher.get_subscription_count() > 0
+
+    def delivered(self) -> bool:
+        return acknowledged(self._publisher)
+
+
+class Soon:
+    """Runs a callback from the executor, as soon as the code that asked for it has returned."""
+
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._node = node
+        self._callback = callback
+        self._timer = node.create_timer(0.001, self._run)
+        self._timer.cancel()
+
+    def ask(self) -> None:
+        self._timer.reset()
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+
+    def _run(self) -> None:
+        self._timer.cancel()
+        self._callback()
+
+
+def acknowledged(publisher: Publisher, timeout: float = 0.0) -> bool:
+    """Whether every reliable subscriber has confirmed all that was published."""
+    return publisher.wait_for_all_acked(Duration(seconds=timeout))

@@ -1,0 +1,142 @@
+"""Poses to and from ROS messages, and the subscription that follows a robot's own."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs import msg as geometry
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from etlp_ros import limits
+from etlp_ros.errors import WireError
+from etlp_ros.fleet.model import Pose
+from etlp_ros.ros.platforms.base import Listener
+
+GRAPH_PERIOD = 0.25
+"""The seconds between two looks at the ROS graph."""
+
+_TYPES = {
+    "nav_msgs/msg/Odometry": Odometry,
+    "geometry_msgs/msg/PoseStamped": geometry.PoseStamped,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": geometry.PoseWithCovarianceStamped,
+}
+
+
+def to_message(pose: Pose) -> geometry.Pose:
+    return geometry.Pose(
+        position=geometry.Point(x=float(pose.x), y=float(pose.y)),
+        orientation=geometry.Quaternion(z=math.sin(pose.yaw / 2), w=math.cos(pose.yaw / 2)),
+    )
+
+
+def from_message(message: geometry.Pose) -> Pose:
+    """The pose on the floor. The quaternion need not have unit length."""
+    point, q = message.position, message.orientation
+    numbers = (point.x, point.y, point.z, q.x, q.y, q.z, q.w)
+    if not all(abs(number) <= limits.COORDINATE for number in numbers):
+        raise WireError(f"the pose has a number that is not finite or over {limits.COORDINATE:g}")
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+    return Pose(point.x, point.y, yaw)
+
+
+class PoseReader:
+    """Checks the messages of one pose topic, and hands the good ones to `on_pose`."""
+
+    def __init__(
+        self,
+        topic: str,
+        frame_id: str,
+        on_pose: Callable[[Pose], None],
+        on_fault: Callable[[str], None],
+        on_dropped: Callable[[str, str], None],
+    ) -> None:
+        self._topic = topic
+        self._frame_id = frame_id
+        self._on_pose = on_pose
+        self._on_fault = on_fault
+        self._on_dropped = on_dropped
+        self._faulted = False
+
+    def read(self, message: Any) -> None:
+        frame = message.header.frame_id
+        if frame and frame.lstrip("/") != self._frame_id.lstrip("/"):
+            self.refuse(
+                f"gives poses in the frame {frame[: limits.NAME_LENGTH]!r}, but the fleet's "
+                f"frame is {self._frame_id!r}. Set the robot's pose_topic to a topic in "
+                f"{self._frame_id!r}, or change the scenario's frame_id"
+            )
+            return
+        try:
+            pose = from_message(getattr(message.pose, "pose", message.pose))
+        except WireError as error:
+            self._on_dropped(self._topic, str(error))
+            return
+        self._faulted = False
+        self._on_pose(pose)
+
+    def refuse(self, reason: str) -> None:
+        """Report a fault once, and what follows it as dropped, until a good pose comes."""
+        if self._faulted:
+            self._on_dropped(self._topic, reason)
+        else:
+            self._faulted = True
+            self._on_fault(f"{self._topic} {reason}")
+
+
+class PoseSource:
+    """Follows a pose topic, with whatever type and QoS its publishers turn out to have."""
+
+    def __init__(
+        self,
+        node: Node,
+        topic: str,
+        frame_id: str,
+        listener: Listener,
+        on_pose: Callable[[Pose], None],
+    ) -> None:
+        self._node = node
+        self._topic = node.resolve_topic_name(topic)
+        self._reader = PoseReader(
+            self._topic, frame_id, on_pose, listener.on_fault, listener.on_dropped
+        )
+        self._offer: tuple[str, bool, bool] | None = None
+        self._subscription: Any = None
+        self._timer = node.create_timer(GRAPH_PERIOD, self._match_publishers)
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+        self._unsubscribe()
+
+    def _match_publishers(self) -> None:
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        if not publishers:
+            return
+        kinds = [publisher.topic_type for publisher in publishers]
+        kind = next((kind for kind in _TYPES if kind in kinds), kinds[0])
+        profiles = [p.qos_profile for p in publishers if p.topic_type == kind]
+        reliable = all(p.reliability == ReliabilityPolicy.RELIABLE for p in profiles)
+        latched = all(p.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in profiles)
+        if self._offer != (kind, reliable, latched):
+            self._offer = (kind, reliable, latched)
+            self._unsubscribe()
+            self._subscribe(kind, reliable, latched)
+
+    def _subscribe(self, kind: str, reliable: bool, latched: bool) -> None:
+        if kind not in _TYPES:
+            self._reader.refuse(f"has the type {kind}, but a pose is one of {', '.join(_TYPES)}")
+            return
+        qos = QoSProfile(
+            depth=1,
+            reliability=ReliabilityPolicy["RELIABLE" if reliable else "BEST_EFFORT"],
+            durability=DurabilityPolicy["TRANSIENT_LOCAL" if latched else "VOLATILE"],
+        )
+        self._subscription = self._node.create_subscription(
+            _TYPES[kind], self._topic, self._reader.read, qos
+        )
+
+    def _unsubscribe(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None

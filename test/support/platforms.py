@@ -1,0 +1,51 @@
+"""A platform on real DDS, with a record of all that it told its listener."""
+
+from etlp_ros.fleet.model import Robot, Scenario
+from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.platforms.factory import make_platform
+
+PATIENCE = 30
+
+
+class Rig:
+    """The robot r1 on a platform. `peer` is a node in r1's namespace, for the test's own ends."""
+
+    def __init__(self, runtime, platform, robot=None, **scenario):
+        robot = robot or Robot("r1", 0.0, 0.0, speed=5.0)
+        scenario = Scenario((robot,), platform=platform, namespace=runtime.namespace, **scenario)
+        self.runtime = runtime
+        self.poses, self.failures, self.faults, self.dropped = [], [], [], []
+        self.arrivals = 0
+        self.peer = runtime.node("peer", under=robot.name)
+        self.clock = WorldClock(runtime, scenario.use_sim_time)
+        self.platform = make_platform(
+            runtime, runtime.node(robot.name), robot, scenario, self, self.clock
+        )
+
+    def on_pose(self, pose):
+        self.poses.append(pose)
+
+    def on_arrived(self):
+        self.arrivals += 1
+
+    def on_failed(self, reason):
+        self.failures.append(reason)
+
+    def on_fault(self, message):
+        self.faults.append(message)
+
+    def on_dropped(self, topic, reason):
+        self.dropped.append((topic, reason))
+
+    def wait(self, condition):
+        assert self.runtime.spin_until(condition, PATIENCE)
+
+    def wait_for_poses(self, count):
+        total = len(self.poses) + count
+        self.wait(lambda: len(self.poses) >= total)
+
+    def listen(self, kind, topic, qos=10):
+        """A list that fills with the messages of one of the robot's topics."""
+        messages = []
+        self.peer.create_subscription(kind, topic, messages.append, qos)
+        return messages
