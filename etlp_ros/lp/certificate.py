@@ -95,4 +95,4 @@ def certified(
     gap: float, objective: float, whole: bool, tolerance: float | None, floor: float = 0.0
 ) -> bool:
     """The stopping rule. Pass `resolution` as `floor`, for a total that cancels to nothing."""
-    return gap <= max(allowance(objective, whole, tolerance), floor)
+    return gap <= max(allowance(objective, whole, tolerance), 0.0 if whole else floor)

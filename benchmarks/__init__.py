@@ -1,0 +1,1 @@
+"""The baselines, and the scripts behind every published figure."""
