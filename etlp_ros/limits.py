@@ -5,11 +5,15 @@ SCENARIO_BYTES = 16 * 2**20
 UNPACKED_BYTES = 256 * 2**20
 NESTING = 32
 YAML_ALIAS_NODES = 100_000
+"""The values that aliases repeat, in all."""
+SCENARIO_VALUES = 500_000
+"""Keys, values, lists and mappings in one YAML or JSON file."""
 ROBOTS = 2_000
 TASKS = 10_000
 PAIRS = 4_000_000
 NAME_LENGTH = 128
 MAP_CELLS = 25_000_000
+FINEST_RESOLUTION = 0.001
 MAGNITUDE = 1e15
 """Of a cost. Whole numbers are exact in a float up to about nine times this."""
 COORDINATE = 1e7

@@ -1,0 +1,162 @@
+"""Parses YAML and JSON into a tree that keeps each value's text and line.
+
+Nothing is given a type here, so `no`, `007` and `1e3` stay as written until a schema says what
+they are. The tree is built from the parser's events, which lets the limits stop a file early.
+JSON goes through the same parser, for the same line numbers and the same checks.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.formats.text import at, read_text, shown, tidy
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TAGS = {None, "!"} | {
+    f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
+}
+_NULLS = ("", "~", "null", "Null", "NULL")
+# A string, else what JSON or its editors allow and YAML does not: comments and tabs.
+_JSON_PART = re.compile(r'"(?:[^"\\\n]|\\.)*"?|//[^\n]*|/\*.*?(?:\*/|\Z)|\t+', re.DOTALL)
+_SURROGATES = re.compile(r"\\u(d[89ab]..)\\u(d[c-f]..)|\\.", re.IGNORECASE)
+
+
+@dataclass(slots=True)
+class Node:
+    value: "str | list[Node] | dict[str, Node]"
+    """A mapping's keys are in lower case, with underscores for spaces and hyphens."""
+    line: int
+    null: bool = False
+    """Whether YAML would take the text for no value."""
+
+
+def read_document(path: str | Path, encoding: str | None = None) -> Node:
+    """The one document in a YAML or JSON file."""
+    text = read_text(path, encoding=encoding, limit=limits.SCENARIO_BYTES)
+    is_json = Path(path).suffix.lower() == ".json"
+    text = _JSON_PART.sub(_as_yaml, text) if is_json else _plain_spaces(text)
+    try:
+        documents = _Builder(path, yaml.parse(text, _LOADER), is_json).documents()
+    except yaml.YAMLError as error:
+        raise _syntax_error(path, text, error, "JSON" if is_json else "YAML") from error
+    if not documents:
+        raise InputError(f"{path}: is empty")
+    if len(documents) > 1:
+        raise InputError(f"{at(path, documents[1].line)}: a second document begins. Keep one")
+    return documents[0]
+
+
+def _as_yaml(part: re.Match[str]) -> str:
+    if not part[0].startswith('"'):
+        return " " + "\n" * part[0].count("\n")
+    return _SURROGATES.sub(_whole_character, part[0])
+
+
+def _whole_character(escape: re.Match[str]) -> str:
+    try:
+        return json.loads(f'"{escape[0]}"') if escape[1] else escape[0]
+    except ValueError:
+        return escape[0]
+
+
+def _plain_spaces(text: str) -> str:
+    """Undo the no-break spaces that text copied from a web page has for indentation."""
+    if "\xa0" not in text:
+        return text
+    indentation = r"(?m)(?:^|(?<=[:,-]))[ \xa0]+"
+    return re.sub(indentation, lambda spaces: " " * len(spaces[0]), text)
+
+
+def _syntax_error(path: str | Path, text: str, error: yaml.YAMLError, kind: str) -> InputError:
+    mark = getattr(error, "problem_mark", None)
+    if not isinstance(error, yaml.MarkedYAMLError) or mark is None:
+        return InputError(f"{path}: is not valid {kind}: {str(error).splitlines()[0]}")
+    cause = error.problem
+    if error.context and error.context_mark:
+        cause = f"{cause} {error.context} from line {error.context_mark.line + 1}"
+    line = "".join(text.split("\n", mark.line + 1)[mark.line : mark.line + 1])
+    if line.lstrip(" ").startswith("\t"):
+        cause = "it is indented with a tab. Use spaces"
+    return InputError(f"{at(path, mark.line + 1)}: is not valid {kind}: {cause}")
+
+
+class _Builder:
+    def __init__(self, path: str | Path, events: Iterator[Any], is_json: bool) -> None:
+        self._path, self._events, self._is_json = path, events, is_json
+        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._values = self._repeated = 0
+
+    def documents(self) -> list[Node]:
+        roots = (
+            self._node(event, 1) for event in self._events if isinstance(event, yaml.NodeEvent)
+        )
+        return [root for root in roots if not root.null]
+
+    def _refuse(self, line: int, cause: str) -> InputError:
+        return InputError(f"{at(self._path, line)}: {cause}")
+
+    def _node(self, event: Any, depth: int) -> Node:
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event.anchor, line)
+        before = self._values
+        self._values += 1
+        if self._values > limits.SCENARIO_VALUES:
+            raise self._refuse(line, f"passes the limit of {limits.SCENARIO_VALUES:,} values")
+        if event.tag not in _TAGS:
+            raise self._refuse(line, f"the YAML tag {shown(event.tag)} is not allowed")
+        if isinstance(event, yaml.ScalarEvent):
+            untyped = event.implicit[0] or event.tag == "tag:yaml.org,2002:null"
+            null = untyped and event.value in _NULLS
+            node = Node("" if null and self._is_json else event.value, line, null)
+        elif depth > limits.NESTING:
+            raise self._refuse(line, f"is nested deeper than the limit of {limits.NESTING} levels")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = Node(list(self._children(depth)), line)
+        else:
+            node = Node(self._mapping(self._children(depth)), line)
+        if event.anchor:
+            self._anchors[event.anchor] = node, self._values - before
+        return node
+
+    def _alias(self, anchor: str, line: int) -> Node:
+        if anchor not in self._anchors:
+            raise self._refuse(line, f"the alias *{anchor:.40} has no finished anchor before it")
+        node, size = self._anchors[anchor]
+        self._values += size
+        self._repeated += size
+        if self._repeated > limits.YAML_ALIAS_NODES:
+            cause = f"aliases repeat more than the limit of {limits.YAML_ALIAS_NODES:,} values"
+            raise self._refuse(line, cause)
+        return Node(node.value, line, node.null)
+
+    def _children(self, depth: int) -> Iterator[Node]:
+        for event in self._events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
+            yield self._node(event, depth + 1)
+
+    def _mapping(self, children: Iterator[Node]) -> dict[str, Node]:
+        entries: dict[str, Node] = {}
+        for key in children:
+            if not isinstance(key.value, str):
+                raise self._refuse(key.line, "a key must be a word, not a list or a mapping")
+            name = re.sub(r"(?<=\w)[\s-]+", "_", tidy(key.value).casefold())
+            if name in entries:
+                cause = f"duplicate key {shown(key.value)}, first on line {entries[name].line}"
+                raise self._refuse(key.line, cause)
+            entries[name] = next(children)
+            entries[name].line = key.line
+        if merge := entries.pop("<<", None):
+            for source in merge.value if isinstance(merge.value, list) else [merge]:
+                if not isinstance(source.value, dict):
+                    raise self._refuse(merge.line, "<< can merge only mappings")
+                entries = source.value | entries
+        return entries

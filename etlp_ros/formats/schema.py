@@ -1,0 +1,165 @@
+"""Turns a document's text into the values that a JSON Schema asks for.
+
+A validator needs typed values, and a value's type here depends on the schema. So the few keywords
+that our schemas use are applied on the way: type, enum, properties, required, items, minItems,
+maxItems, minimum, exclusiveMinimum, maximum, minLength (of 1) and maxLength.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from etlp_ros.errors import InputError
+from etlp_ros.formats.document import Node
+from etlp_ros.formats.names import suggestion, text_fault
+from etlp_ros.formats.text import at, shown, tidy
+
+Schema = Mapping[str, Any]
+
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_TRUTHS = {
+    **dict.fromkeys(("true", "yes", "on", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "0"), False),
+}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A mapping's values, and where they stand. A key with no value is left out."""
+
+    values: dict[str, Any]
+    nodes: dict[str, Node]
+    path: str | Path
+    line: int
+
+    def refuse(self, key: str, cause: str) -> InputError:
+        """An error at the key's line, or at the mapping's if the key is absent."""
+        line = self.nodes[key].line if key in self.nodes else self.line
+        return InputError(f"{at(self.path, line)}: {cause}")
+
+
+def read_fields(node: Node, schema: Schema, path: str | Path, label: str) -> Fields:
+    """Read a mapping. A value whose schema has no type or enum is left as its Node."""
+    if not isinstance(node.value, dict):
+        example = f"{next(iter(schema['properties']))}: …"
+        cause = f"{label} must be a mapping, such as {{{example}}}, not {_described(node)}"
+        raise InputError(f"{at(path, node.line)}: {cause}")
+    fields = Fields({}, node.value, path, node.line)
+    required = schema.get("required", ())
+    for key, child in node.value.items():
+        if key in schema["properties"]:
+            # A key that needs a value may have `null` for its text.
+            if not child.null or (key in required and child.value):
+                fields.values[key] = _read(child, schema["properties"][key], path, key)
+        else:
+            raise fields.refuse(key, f"unknown key {shown(key)} in {label}. {_hint(key, schema)}")
+    for key in required:
+        if key not in fields.values:
+            raise fields.refuse(key, f"{label} needs a value for {key!r}")
+    return fields
+
+
+def number(node: Node) -> float:
+    """The decimal number that a node spells, quoted or not, or else NaN."""
+    text = tidy(node.value).replace("−", "-") if isinstance(node.value, str) else ""
+    return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+def _hint(key: str, schema: Schema) -> str:
+    if key.isdigit():
+        return "If a comma in a number split it off, write the number with a decimal point."
+    if ":" in key:
+        return "Put a space after the colon."
+    return suggestion(key, schema["properties"])
+
+
+def _described(node: Node) -> str:
+    if isinstance(node.value, str):
+        return shown(node.value)
+    return "a list" if isinstance(node.value, list) else "a mapping"
+
+
+def _read(node: Node, schema: Schema, path: str | Path, label: str) -> Any:
+    kind = "enum" if "enum" in schema else schema.get("type")
+    if kind is None:
+        return node
+    if kind == "object":
+        return read_fields(node, schema, path, label)
+    try:
+        if kind != "array":
+            return _SCALARS[kind](node, schema)
+        items = _items(node, schema)
+    except ValueError as error:
+        raise InputError(f"{at(path, node.line)}: {label} {error}") from None
+    label = schema["items"].get("title", f"an entry of {label}")
+    return [_read(item, schema["items"], path, label) for item in items]
+
+
+def _items(node: Node, schema: Schema) -> list[Node]:
+    if isinstance(node.value, list):
+        items = node.value
+    elif schema["items"].get("type") == "string" and re.fullmatch(r"[^,;\s]+", str(node.value)):
+        items = [node]
+    else:
+        raise ValueError(f"must be a list, such as [a, b], not {_described(node)}")
+    if len(items) < schema.get("minItems", 0):
+        raise ValueError(f"has {len(items)} entries, and needs at least {schema['minItems']}")
+    if len(items) > schema.get("maxItems", math.inf):
+        raise ValueError(f"has {len(items):,} entries, and the limit is {schema['maxItems']:,}")
+    return items
+
+
+def _string(node: Node, schema: Schema) -> str:
+    if not isinstance(node.value, str):
+        raise ValueError(f"must be text, not {_described(node)}. Put quotes around it")
+    text = tidy(node.value)
+    may_be_empty = "minLength" not in schema
+    if (text or not may_be_empty) and (fault := text_fault(text, schema["maxLength"])):
+        raise ValueError(f"{shown(text)} {fault}")
+    return text
+
+
+def _choice(node: Node, schema: Schema) -> str:
+    word = tidy(node.value).casefold() if isinstance(node.value, str) else ""
+    if word not in schema["enum"]:
+        raise ValueError(f"cannot be {_described(node)}. {suggestion(word, schema['enum'])}")
+    return word
+
+
+def _boolean(node: Node, schema: Schema) -> bool:
+    truth = _TRUTHS.get(tidy(node.value).casefold()) if isinstance(node.value, str) else None
+    if truth is None:
+        raise ValueError(f"must be true or false, not {_described(node)}")
+    return truth
+
+
+def _number(node: Node, schema: Schema) -> float:
+    value, written = number(node), _described(node)
+    if not math.isfinite(value):
+        hint = ". Write it with a decimal point and no comma" if "," in written else ""
+        raise ValueError(f"must be a finite number, not {written}{hint}")
+    if value < schema.get("minimum", -math.inf):
+        raise ValueError(f"must be at least {schema['minimum']:g}, not {written}")
+    if value <= schema.get("exclusiveMinimum", -math.inf):
+        raise ValueError(f"must be above {schema['exclusiveMinimum']:g}, not {written}")
+    if value > schema.get("maximum", math.inf):
+        raise ValueError(f"must be at most {schema['maximum']:g}, not {written}")
+    return value
+
+
+def _integer(node: Node, schema: Schema) -> int:
+    if not number(node).is_integer():
+        raise ValueError(f"must be a whole number, not {_described(node)}")
+    return int(_number(node, schema))
+
+
+_SCALARS = {
+    "string": _string,
+    "enum": _choice,
+    "boolean": _boolean,
+    "number": _number,
+    "integer": _integer,
+}
