@@ -1,0 +1,176 @@
+"""Records a fleet's topics as a rosbag2, from raw subscriptions."""
+
+import contextlib
+import importlib
+import json
+import re
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import String
+
+from etlp_ros import limits
+from etlp_ros.fleet import robot_topics, topics
+from etlp_ros.fleet.model import Robot, Scenario
+from etlp_ros.formats import scenario_record
+from etlp_ros.formats.bag_writer import BagWriter
+from etlp_ros.formats.qos import Qos
+from etlp_ros.ros.runtime import Runtime
+
+_GRAPH_PERIOD = 0.1
+_FLUSH_PERIOD = 1.0
+_DEPTH = 4096
+"""Of each subscription's queue, so that a burst outlasts a busy moment of this process."""
+
+_STRING = "std_msgs/msg/String"
+_FIXED = {
+    topics.ROUNDS: ("std_msgs/msg/UInt8MultiArray", "rounds"),
+    topics.EPOCHS: (_STRING, "epochs"),
+    topics.EVENTS: (_STRING, "events"),
+    topics.REQUESTS: (_STRING, "requests"),
+    topics.ANSWERS: (_STRING, "answers"),
+}
+"""Topics to subscribe to before they have a publisher, with their type and entry in qos.yaml."""
+
+
+class Recorder:
+    """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and status."""
+
+    def __init__(self, runtime: Runtime, directory: Path, scenario: Scenario | None) -> None:
+        self.agent_messages = 0
+        """How many messages of rounds and constraints it has taken, even if the disk is full."""
+        self._bag: BagWriter | None = BagWriter(directory)
+        self._directory, self._runtime = directory, runtime
+        self._node = runtime.node(f"etlp_recorder_{uuid.uuid4().hex[:8]}")
+        self._platform = scenario.platform if scenario else "sim"
+        self._robots: set[str] = set()
+        self._robot_topics: set[str] = set()
+        self._seen: set[str] = set()
+        self._latest = 0
+        self._look_at = self._flush_at = 0.0
+        for topic, (kind, entry) in _FIXED.items():
+            self._subscribe(self._name(topic), kind, _settings([runtime.qos(entry)]))
+        if scenario:
+            self._add_scenario(scenario)
+
+    def poll(self) -> None:
+        """Look for new topics, and write to disk, if either is due."""
+        now = time.monotonic()
+        if now >= self._look_at:
+            self._discover()
+            # A large graph is slow to list, so look less often at one.
+            self._look_at = now + max(_GRAPH_PERIOD, 20 * (time.monotonic() - now))
+        if now >= self._flush_at:
+            self._flush_at = now + _FLUSH_PERIOD
+            self._on_bag(BagWriter.flush)
+
+    def close(self) -> None:
+        """Finish the bag. Later messages are ignored."""
+        self._on_bag(BagWriter.close)
+        self._bag = None
+
+    def _name(self, topic: str) -> str:
+        return topics.absolute(self._runtime.namespace, topic)
+
+    def _add_scenario(self, scenario: Scenario) -> None:
+        for robot in scenario.robots:
+            self._add_robot(robot)
+        topic = self._name(scenario_record.TOPIC)
+        record = scenario_record.encode(replace(scenario, namespace=self._runtime.namespace))
+        self._seen.add(topic)
+        self._on_bag(
+            lambda bag: bag.add_topic(topic, _STRING, Qos("reliable", "transient_local", 1))
+        )
+        self._write(topic, serialize_message(String(data=record)))
+
+    def _add_robot(self, robot: Robot) -> None:
+        self._robots.add(robot.name)
+        names = (
+            robot_topics.pose(robot, self._platform),
+            robot_topics.nav2_status(robot.name),
+            topics.goal(robot.name),
+            topics.battery(robot.name),
+        )
+        self._robot_topics.update(map(self._name, names))
+
+    def _notice_robot(self, data: bytes) -> None:
+        """Follow a robot that joins without being in the scenario."""
+        with contextlib.suppress(ValueError, TypeError, KeyError, RuntimeError):
+            name = json.loads(deserialize_message(data, String).data)["robot"]
+            known = name in self._robots or len(self._robots) >= limits.ROBOTS
+            if not known and len(name) <= limits.NAME_LENGTH and re.fullmatch(r"\w+", name):
+                self._add_robot(Robot(name))
+
+    def _discover(self) -> None:
+        own = self._name("etlp/")
+        for topic, _ in self._node.get_topic_names_and_types():
+            if topic not in self._seen and (topic.startswith(own) or topic in self._robot_topics):
+                publishers = self._node.get_publishers_info_by_topic(topic)
+                if publishers:
+                    offered = _settings([publisher.qos_profile for publisher in publishers])
+                    self._subscribe(topic, publishers[0].topic_type, offered)
+
+    def _subscribe(self, topic: str, kind: str, offered: Qos) -> None:
+        self._seen.add(topic)
+        if self._bag and not self._bag.knows(kind):
+            self._node.get_logger().warning(f"{topic} is not recorded: {kind} is not standard")
+            return
+        package, _, name = kind.rpartition("/")
+        try:
+            message_type = getattr(importlib.import_module(package.replace("/", ".")), name)
+        except (ImportError, AttributeError):
+            self._node.get_logger().warning(f"{topic} is not recorded: {kind} is not installed")
+            return
+        agents = topic == self._name(topics.ROUNDS)
+        agents |= topic.startswith(self._name(topics.constraint("")))
+        events = topic == self._name(topics.EVENTS)
+
+        def take(data: bytes) -> None:
+            self._write(topic, data)
+            self.agent_messages += agents
+            if events:
+                self._notice_robot(data)
+
+        request = QoSProfile(
+            depth=_DEPTH,
+            reliability=ReliabilityPolicy[offered.reliability.upper()],
+            durability=DurabilityPolicy[offered.durability.upper()],
+        )
+        self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
+        self._node.create_subscription(message_type, topic, take, request, raw=True)
+
+    def _write(self, topic: str, data: bytes) -> None:
+        # A bag's order is that of its stamps, so they must rise even if the clock is set back.
+        self._latest = max(time.time_ns(), self._latest + 1)
+        self._on_bag(lambda bag: bag.write(topic, self._latest, data))
+
+    def _on_bag(self, action: Callable[[BagWriter], None]) -> None:
+        """Act on the bag. If the disk refuses, the recording ends and the fleet goes on."""
+        if self._bag is None:
+            return
+        try:
+            action(self._bag)
+        except OSError as error:
+            self._bag.abandon()
+            self._bag = None
+            self._node.get_logger().error(
+                f"The recording in {self._directory} ends here: {error.strerror}. "
+                "The fleet goes on, and `etlp analyze` reads what was written."
+            )
+
+
+def _settings(offers: list[QoSProfile]) -> Qos:
+    """The strongest QoS that every one of these publishers can serve."""
+    reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+    latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+    return Qos(
+        "reliable" if reliable else "best_effort",
+        "transient_local" if latched else "volatile",
+        # Not every middleware tells a publisher's depth.
+        max(offer.depth for offer in offers) or 10,
+    )
