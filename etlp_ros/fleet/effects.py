@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from etlp_ros.agents.options import Layout, Method
-from etlp_ros.agents.protocol import Outcome, Packet, Topology
+from etlp_ros.agents.protocol import Outcome, Packet, Topology, WarmStart
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
 from etlp_ros.fleet.model import Task
@@ -52,6 +52,7 @@ class EpochOpened:
     tolerance: float | None
     topology: Topology | None
     """In the agents layout."""
+    warm: WarmStart | None = None
 
 
 @dataclass(frozen=True, eq=False)
