@@ -3,6 +3,8 @@
 FILE_BYTES = 64 * 2**20
 SCENARIO_BYTES = 16 * 2**20
 UNPACKED_BYTES = 256 * 2**20
+WORKBOOK_BYTES = 64 * 2**20
+"""Of an .xlsx file, unpacked."""
 NESTING = 32
 YAML_ALIAS_NODES = 100_000
 """The values that aliases repeat, in all."""

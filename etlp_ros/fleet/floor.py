@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ class Floor:
         departure = None if first == last else self._departures(first, radius)
         cells = departure.way_out + departure.search.corners(last) if departure else []
         points = [start, *(self.to_world(*cell) for cell in cells), goal]
-        return [start, *(b for a, b in zip(points, points[1:], strict=False) if a != b)]
+        return [start, *(b for a, b in pairwise(points) if a != b)]
 
     def walls(self) -> list[Wall]:
         """Rectangles that cover each blocked cell once: runs along a row, stacked where equal."""

@@ -2,7 +2,11 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Literal, NamedTuple
+
+from etlp_ros.errors import InputError
+from etlp_ros.formats.text import at, shown
 
 Decimal = Literal["point", "comma"]
 
@@ -29,6 +33,9 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    spacings: tuple[list[str], ...] = ()
+    """For a line of words, each way in which its spaces could split it."""
+    indented: bool = False
 
 
 class Stored(str):
@@ -58,3 +65,32 @@ def is_number(cell: str) -> bool:
 def is_text(cell: str) -> bool:
     """Whether the cell can only be a name or a title."""
     return not (cell.lower() in FORBIDDEN or is_number(cell) or _FAULT.fullmatch(cell))
+
+
+def decimal_mark(rows: list[Row], delimiter: str, path: str | Path) -> Decimal:
+    """The mark that the first telling cell shows: `1,5` tells, and `1,234` does not."""
+    doubtful: dict[str, tuple[int, str]] = {}
+    whole_numbers = False
+    for row in rows:
+        joined = "".join(row.cells)
+        if "." not in joined and "," not in joined:
+            whole_numbers = True
+            continue
+        for cell in row.cells:
+            if isinstance(cell, Stored):
+                continue
+            point, comma = number(cell, "point"), number(cell, "comma")
+            if (point is None) != (comma is None):
+                return "comma" if point is None else "point"
+            if point != comma:
+                doubtful.setdefault("," if "," in cell else ".", (row.line, cell))
+            whole_numbers |= point is not None and point == comma
+    # `1.234` is plain, except in the kinds of file that spreadsheets with decimal commas write.
+    if delimiter != ";" and not (delimiter == "\t" and whole_numbers):
+        doubtful.pop(".", None)
+    for line, cell in doubtful.values():
+        raise InputError(
+            f"{at(path, line)}: {shown(cell)} is ambiguous: it is {number(cell, 'point'):g} with "
+            f"--decimal point, and {number(cell, 'comma'):g} with --decimal comma"
+        )
+    return "point"
