@@ -22,3 +22,7 @@ COORDINATE = 1e7
 MESSAGE_BYTES = 8 * 2**20
 REQUEST_BYTES = 16 * 2**10
 SUBMISSIONS_PER_SECOND = 200
+BAG_EXPANSION = 1_000
+"""How many times its size a bag's file may unpack to, above UNPACKED_BYTES."""
+BAG_TRAFFIC_BYTES = 2**30
+"""Of the fleet's own messages in one bag. Poses and other topics do not count."""
