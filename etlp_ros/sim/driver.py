@@ -3,8 +3,8 @@
 How it works: the robot aims at the next corner of the path, and at the last one turns to the
 goal's yaw. It asks for the velocity that would remove its errors of heading and distance in
 `Handling.response` seconds, so a command held for no longer cannot overshoot, whatever the
-robot's speed. It also slows until it drifts sideways by no more than `Handling.precision` in that
-time. So it turns on the spot at a corner, and keeps to a path that brushes a wall.
+robot's speed. It also slows until it drifts sideways by only a part of `Handling.precision` in
+that time. So it turns on the spot at a corner, and keeps to a path that brushes a wall.
 """
 
 import math
@@ -26,6 +26,10 @@ class Handling:
     precision: float = 0.01
     turn_rate: float = TURN_RATE
     braking: float = math.inf
+
+
+WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
+"""For a body with inertia, whose commands reach it a tenth of a second late."""
 
 
 class Driver:
@@ -59,7 +63,7 @@ class Driver:
         if abs(heading_error) > handling.turn_rate * handling.response:
             return 0.0
         reach = remaining * max(math.cos(heading_error), 0.0)
-        sideways = abs(math.sin(heading_error))
-        if reach * sideways > handling.precision:
-            reach = handling.precision / sideways
+        sideways, drift = abs(math.sin(heading_error)), handling.precision / 4
+        if reach * sideways > drift:
+            reach = drift / sideways
         return min(reach / handling.response, math.sqrt(2 * handling.braking * remaining))

@@ -1,21 +1,21 @@
 """`platform: sim` and `platform: gazebo`: our own driver node turns poses into `cmd_vel`."""
 
 from dataclasses import replace
-from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
 from etlp_ros.errors import InputError
 from etlp_ros.fleet import robot_topics
 from etlp_ros.fleet.model import Pose
 from etlp_ros.ros.platforms.body import Body
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon, acknowledged
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.ros.platforms.poses import PoseReader, PoseSource, from_message, to_message
-from etlp_ros.sim.driver import Driver, Handling
-from etlp_ros.sim.unicycle import STILL, Velocity, distance
+from etlp_ros.ros.platforms.wheels import Wheels
+from etlp_ros.sim.driver import WHEELED, Driver, Handling
+from etlp_ros.sim.route import corners
+from etlp_ros.sim.unicycle import STILL, distance
 
-_WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
 _LAST_STOP_TIMEOUT = 0.5
 
 
@@ -31,7 +31,7 @@ class _DrivenPlatform:
         self._driver: Driver | None = None
         self._goals = GoalPublisher(mount)
         self._node = mount.runtime.node("driver", under=mount.robot.name)
-        self._commands = self._node.create_publisher(Twist, "cmd_vel", 1)
+        self._wheels = Wheels(self._node, mount.clock)
         self._first_command = Soon(self._node, self._steer)
 
     def drive(self, goal: Pose) -> None:
@@ -45,7 +45,7 @@ class _DrivenPlatform:
             self._goals.publish(self._pose)
 
     def settled(self) -> bool:
-        return self._goals.delivered() and acknowledged(self._commands)
+        return self._goals.delivered() and self._wheels.delivered()
 
     def close(self) -> None:
         self._halt()
@@ -60,36 +60,25 @@ class _DrivenPlatform:
         pose, goal = self._pose, self._goal
         if pose is None or goal is None:
             return
-        if self._driver is None and distance(pose, goal) > self._mount.scenario.arrival_radius:
+        robot, scenario = self._mount.robot, self._mount.scenario
+        if self._driver is None and distance(pose, goal) > scenario.arrival_radius:
             try:
-                corners = self._corners(pose, goal)
+                route = corners(scenario.floor, pose, goal, robot.radius)
             except InputError as error:
                 self._halt()
                 self._mount.listener.on_failed(str(error))
                 return
-            self._driver = Driver(corners, goal, self._mount.robot.speed, self._handling)
+            self._driver = Driver(route, goal, robot.speed, self._handling)
         command = self._driver.command(pose) if self._driver else None
         if command is None:
             self._halt()
             self._mount.listener.on_arrived()
         else:
-            self._send(command)
-
-    def _corners(self, start: Pose, goal: Pose) -> list[Pose]:
-        floor = self._mount.scenario.floor
-        if floor is None:
-            return []
-        path = floor.path(start, goal, self._mount.robot.radius)
-        if path is None:
-            raise InputError(f"the map has no path to ({goal.x:g}, {goal.y:g})")
-        return path
+            self._wheels.send(command)
 
     def _halt(self) -> None:
         self._goal = self._driver = None
-        self._send(STILL)
-
-    def _send(self, velocity: Velocity) -> None:
-        self._commands.publish(_twist(velocity))
+        self._wheels.send(STILL)
 
 
 class SimPlatform(_DrivenPlatform):
@@ -100,6 +89,7 @@ class SimPlatform(_DrivenPlatform):
         if robot.x is None or robot.y is None:
             raise InputError(f"robot {robot.name} needs x and y on platform sim")
         super().__init__(mount, Handling())
+        self._wheels.connect_as(Twist)
         self._start = Pose(robot.x, robot.y, robot.yaw)
         self._start_as_sent = from_message(to_message(self._start))
         topic = self._node.resolve_topic_name("odom")
@@ -127,7 +117,7 @@ class GazeboPlatform(_DrivenPlatform):
     """The driver alone. Gazebo's DiffDrive holds its last command for ever, so stops must land."""
 
     def __init__(self, mount: Mount) -> None:
-        super().__init__(mount, _WHEELED)
+        super().__init__(mount, WHEELED)
         self._base_heard = False
         self._poses = PoseSource(
             mount.node,
@@ -140,37 +130,13 @@ class GazeboPlatform(_DrivenPlatform):
     def close(self) -> None:
         self._poses.close()
         self._halt()
-        acknowledged(self._commands, _LAST_STOP_TIMEOUT)
+        self._wheels.delivered(_LAST_STOP_TIMEOUT)
         super().close()
 
     def _on_pose(self, pose: Pose) -> None:
-        heard = self._commands.get_subscription_count() > 0
-        if not heard:
-            self._match_base()
-        elif not self._base_heard and self._goal is None:
+        heard = self._wheels.connect()
+        if heard and not self._base_heard and self._goal is None:
             # An earlier process of this robot may have died while the wheels were turning.
-            self._send(STILL)
+            self._wheels.send(STILL)
         self._base_heard = heard
         super()._on_pose(pose)
-
-    def _match_base(self) -> None:
-        """Change to the type of `cmd_vel` that the bridge takes, if it is a user's own."""
-        bases = self._node.get_subscriptions_info_by_topic(self._commands.topic_name)
-        stamped = any(base.topic_type == "geometry_msgs/msg/TwistStamped" for base in bases)
-        kind = TwistStamped if stamped else Twist
-        if bases and kind is not self._commands.msg_type:
-            self._node.destroy_publisher(self._commands)
-            self._commands = self._node.create_publisher(kind, "cmd_vel", 1)
-
-    def _send(self, velocity: Velocity) -> None:
-        message: Any = _twist(velocity)
-        if self._commands.msg_type is TwistStamped:
-            message = TwistStamped(twist=message)
-            message.header.stamp = self._mount.clock.stamp()
-        self._commands.publish(message)
-
-
-def _twist(velocity: Velocity) -> Twist:
-    twist = Twist()
-    twist.linear.x, twist.angular.z = float(velocity.linear), float(velocity.angular)
-    return twist

@@ -132,9 +132,13 @@ class PoseSource:
             reliability=ReliabilityPolicy["RELIABLE" if reliable else "BEST_EFFORT"],
             durability=DurabilityPolicy["TRANSIENT_LOCAL" if latched else "VOLATILE"],
         )
-        self._subscription = self._node.create_subscription(
-            _TYPES[kind], self._topic, self._reader.read, qos
-        )
+        try:
+            self._subscription = self._node.create_subscription(
+                _TYPES[kind], self._topic, self._reader.read, qos
+            )
+        except RuntimeError:
+            # A process can give a topic only one type, and the executor still holds the old one.
+            self._offer = None
 
     def _unsubscribe(self) -> None:
         if self._subscription is not None:

@@ -57,6 +57,16 @@ def test_a_publisher_that_comes_back_with_another_qos_is_heard(rig):
     rig.wait(lambda: Pose(5, 5) in rig.poses)
 
 
+def test_a_publisher_that_comes_back_with_another_type_is_heard(make_rig):
+    rig = make_rig("topics", Robot("r1"))
+    for x, kind in enumerate([Odometry, PoseStamped]):
+        with Runtime() as robot:
+            robot.node("base").create_publisher(kind, "r1/odom", LATCHED).publish(
+                message(x, 0, kind=kind)
+            )
+            rig.wait(lambda x=x: Pose(x, 0) in rig.poses)
+
+
 def test_a_wrong_frame_is_one_fault_that_names_both_frames(rig):
     rig.odom.publish(message(3, 3, "r1/odom"))
     rig.wait(lambda: rig.faults)
