@@ -6,6 +6,9 @@ from scipy.sparse import csr_matrix
 
 from etlp_ros.arrays import Floats
 
+INFINITY = 1e20
+"""In a user's input, a bound of this size is no bound."""
+
 
 @dataclass(frozen=True, eq=False)
 class Program:

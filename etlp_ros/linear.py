@@ -1,0 +1,109 @@
+"""General linear programs: from the user's terms to the agents, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from etlp_ros.agents.options import Method, Options
+from etlp_ros.agents.protocol import Outcome, Status
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import InputError
+from etlp_ros.lp.arguments import positive_number, program_from_arrays
+from etlp_ros.lp.program import Program
+from etlp_ros.lp.standard_form import Conversion, standardize
+from etlp_ros.sim import fast_program
+from etlp_ros.sim.conditions import Conditions, Watch
+
+
+@dataclass(frozen=True, eq=False)
+class ProgramResult:
+    """How a linear program's solve ended, in the user's own columns, sign and units.
+
+    With the status `not_converged`, `x` and `objective` are where the agents stopped. They are
+    None for a program that is infeasible or unbounded.
+    """
+
+    status: Status
+    x: Floats | None
+    objective: float | None
+    gap: float | None
+    """How far `objective` may be from the optimum."""
+    proved: bool
+    """False where `gap` is an estimate."""
+    rounds: int | None
+    broadcasts: int
+    messages: int
+    bytes: int
+    details: Mapping[str, float]
+    """Figures of the method, such as its residuals."""
+    columns: tuple[str, ...]
+    """The name of each entry of `x`."""
+
+    @property
+    def fun(self) -> float | None:
+        """SciPy's name for `objective`."""
+        return self.objective
+
+    @property
+    def success(self) -> bool:
+        return self.status == "optimal"
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: Method = "fast",
+    *,
+    tolerance: float | None = None,
+) -> ProgramResult:
+    """Minimise `c @ x` with `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and x within `bounds`.
+
+    The arguments are those of `scipy.optimize.linprog`. Matrices may be dense or sparse. `bounds`
+    is one (lower, upper) pair or a pair for each column, with None for no bound. `tolerance`
+    bounds the objective's absolute error, which by default is at most 1e-4 of the objective.
+    Bad arguments raise ValueError.
+    """
+    if method not in get_args(Method):
+        raise InputError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
+    if tolerance is not None:
+        tolerance = positive_number(tolerance, "tolerance")
+    program = program_from_arrays(c, A_ub, b_ub, A_eq, b_eq, bounds)
+    return solve_program(program, Options(method=method, tolerance=tolerance))
+
+
+def solve_program(
+    program: Program,
+    options: Options,
+    conditions: Conditions = Conditions(),  # noqa: B008
+    watch: Watch | None = None,
+) -> ProgramResult:
+    """Run the agents in this process. `watch` sees the standard form's columns and rows."""
+    conversion = standardize(program)
+    if options.method == "fast":
+        outcome = fast_program.solve(conversion.form, options, conditions, watch)
+    else:
+        from etlp_ros.sim import paper_run
+
+        outcome = paper_run.solve_program(conversion.form, options, conditions, watch)
+    return program_result(conversion, outcome)
+
+
+def program_result(conversion: Conversion, outcome: Outcome) -> ProgramResult:
+    """An outcome, with every host's columns of x filled in, in the user's terms."""
+    return ProgramResult(
+        status=outcome.status,
+        x=None if outcome.x is None else conversion.columns(outcome.x),
+        objective=None if outcome.objective is None else conversion.objective(outcome.objective),
+        gap=outcome.gap,
+        proved=outcome.proved,
+        rounds=outcome.rounds,
+        broadcasts=outcome.traffic.broadcasts,
+        messages=outcome.traffic.messages,
+        bytes=outcome.traffic.bytes,
+        details=dict(outcome.details),
+        columns=conversion.program.columns,
+    )

@@ -1,0 +1,78 @@
+"""Runs `fast` on a general program, with all the agents in one shard.
+
+Messages and bytes are counted as if each agent had a radio of its own: a broadcast, or a line of
+sums for the tree, is one packet.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from etlp_ros.agents import wire
+from etlp_ros.agents.general.plan import Phase, Stage, default_rounds, make_plan
+from etlp_ros.agents.general.shard import Shard, trigger
+from etlp_ros.agents.options import Options
+from etlp_ros.agents.protocol import Kind, Outcome, Packet, Traffic, Trigger
+from etlp_ros.lp.folding import fold
+from etlp_ros.lp.program import StandardForm
+from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+
+_NOISY_SHARE = 0.1
+"""Of the usual rounds. Noise sets a floor under the residuals, which more rounds do not lower."""
+
+
+def solve(
+    form: StandardForm,
+    options: Options,
+    conditions: Conditions = Conditions(),  # noqa: B008
+    watch: Watch | None = None,
+) -> Outcome:
+    """Rounds are self-timed, so delay changes nothing. Noise spares the scaling and the checks."""
+    folded = fold(form)
+    max_rounds = options.max_rounds
+    if conditions.noise and max_rounds is None:
+        max_rounds = int(_NOISY_SHARE * default_rounds(folded.rows.entries))
+    plan = make_plan(folded.rows.entries, max_rounds)
+    shard = Shard(folded, plan, np.arange(len(plan.parents)), form.offset, options.tolerance)
+    rng = np.random.default_rng(conditions.seed)
+    states: Counter[Trigger] = Counter()
+    lines: Counter[int] = Counter()
+    with np.errstate(all="ignore"):
+        for stage in plan.stages():
+            agents, values = shard.speak(stage)
+            if values.ndim == 2:
+                lines[values.shape[1]] += len(agents)
+            else:
+                states[trigger(stage)] += len(agents)
+                if conditions.noise and trigger(stage) is Trigger.ERROR:
+                    values = values + rng.normal(0.0, conditions.noise, len(values))
+            shard.hear(stage, agents, values)
+            if watch and (shard.report or _is_shown(stage)):
+                watch(_snapshot(form, shard, stage, states))
+            if shard.report:
+                break
+        return replace(shard.outcome(), traffic=_traffic(states.total(), lines))
+
+
+def _is_shown(stage: Stage) -> bool:
+    """Every early round, and later ones more and more thinly."""
+    return stage.phase is Phase.PRICE and stage.round % min(1 + stage.round // 100, 250) == 0
+
+
+def _snapshot(form: StandardForm, shard: Shard, stage: Stage, states: Counter[Trigger]) -> Snapshot:
+    x = shard.x()
+    residual = float(np.abs(form.a @ x - form.b).max(initial=0.0))
+    return Snapshot(stage.round, x, x, shard.z(), dict(states), residual, shard.gap)
+
+
+def _traffic(states: int, lines: Counter[int]) -> Traffic:
+    state = Packet(Kind.ROUND, 0, 0, np.zeros(1, dtype=int), np.array([0.1]))
+    packets = [(states, state)]
+    packets += [(n, Packet(Kind.CHECK, 0, 0, control=(0.0,) * width)) for width, n in lines.items()]
+    costs = [(count, wire.traffic(packet)) for count, packet in packets]
+    return Traffic(
+        sum(count * cost.broadcasts for count, cost in costs),
+        sum(count for count, _ in costs),
+        sum(count * cost.bytes for count, cost in costs),
+    )
