@@ -4,7 +4,7 @@ import colorsys
 import zlib
 from dataclasses import dataclass
 
-from etlp_ros.fleet.model import Scenario
+from etlp_ros.fleet.model import Robot, Scenario, Task
 
 Colour = tuple[float, float, float]
 
@@ -28,7 +28,7 @@ class Extent:
 
 def extent(scenario: Scenario) -> Extent:
     """What holds the scenario's robots, tasks and map, with a margin."""
-    things = [*scenario.robots, *scenario.tasks]
+    things: list[Robot | Task] = [*scenario.robots, *scenario.tasks]
     places = [
         (x, y) for thing in things if (x := thing.x) is not None and (y := thing.y) is not None
     ]
