@@ -1,0 +1,176 @@
+"""What hosts do together around the flow: the pre-processing before it, and the checks that end it.
+
+Both are made of *exchanges*, in which every host sends one packet and waits for all the others.
+They are written as generators, which yield the packets of their own hosts and are sent those of
+all hosts, in order. A robot runs them for itself, the simulator for every host at once, and a
+reader of a bag for none.
+
+| Exchange | Agents' values | Control values |
+|---|---|---|
+| SETUP 0 | none | the size of the host's data, for the first γ |
+| SETUP 1 | each broker's column weight | none |
+| SETUP 2… | Gershgorin estimates that rose | whether the host sent any |
+| CHECK 2w, 2w + 1 | the stopping rule's, after window w | the stopping rule's |
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from typing import TypeVar
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from etlp_ros.agents.options import Options
+from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.shard import Shard, Share
+from etlp_ros.agents.protocol import Kind, Outcome, Packet, Trigger
+from etlp_ros.arrays import Floats, Ints
+from etlp_ros.errors import InputError
+from etlp_ros.lp import scaling
+
+T = TypeVar("T")
+Exchanges = Generator[list[Packet], list[Packet], T]
+
+LARGEST_VALUE = 1e60
+"""A state beyond this has diverged, and no sum of squares below it overflows."""
+
+_PATIENCE = 60.0
+_SECONDS_PER_INSTANT = 8e-5
+_SECONDS_PER_ENTRY = 3e-8
+
+
+class Solver(ABC):
+    """The share of some hosts in one problem. Subclasses supply the costs and the stopping rule."""
+
+    SURVEY_VALUES: int
+
+    def __init__(
+        self, graph: Graph, a: csr_matrix, b: Floats, hosts: Sequence[int], options: Options
+    ) -> None:
+        for name in ("gamma", "mu", "tau", "r_min", "time_scale"):
+            value = getattr(options, name)
+            if value is not None and not 1 / LARGEST_VALUE < value < LARGEST_VALUE:
+                raise InputError(f"{name} must be a positive number of a sane size, not {value}")
+        self.graph, self.hosts, self.options = graph, hosts, options
+        own = np.isin(graph.owners, hosts)
+        self.agents = np.flatnonzero(own)
+        known = (graph.members @ own.astype(float) > 0).astype(float)
+        self.unit_factors = scaling.unit_factors(scaling.scale_rows(a, known))
+        self.a = scaling.scale_rows(a, known * self.unit_factors)
+        """The rows that these agents are in, each of length 1."""
+        self.b = b * known * self.unit_factors
+        self.c = np.zeros(graph.brokers)
+        self.spectral_factors = np.ones(len(b))
+        self.gamma = options.gamma or 1.0
+        self.gap: float | None = None
+        """As of the last check that worked one out."""
+        work = _SECONDS_PER_INSTANT + _SECONDS_PER_ENTRY * (graph.members.nnz + len(own))
+        self.budget = options.max_rounds or math.ceil(_PATIENCE / work)
+        """In instants. The default is about a minute of the simulator."""
+
+    @abstractmethod
+    def survey(self) -> Exchanges[None]:
+        """Exchange SETUP 0, and set `c` and the first `gamma`."""
+
+    @abstractmethod
+    def check(self, window: int, state: Floats, spent: bool) -> Exchanges[Outcome | None]:
+        """The outcome, if there is one, given x and the prices z / γ of the unit rows.
+
+        It may raise `gamma`. If any host has `spent` its budget, there is always an outcome.
+        """
+
+    @abstractmethod
+    def check_values(self, step: int, host: int) -> int:
+        """How many control values a host's CHECK packet has."""
+
+    def shown_x(self, x: Floats) -> Floats:
+        """The brokers' states as users number them."""
+        return x
+
+    def shown_z(self, z: Floats) -> Floats:
+        """The virtual agents' states as users number them."""
+        return z
+
+    def control_values(self, kind: Kind, step: int, host: int) -> int:
+        if kind is Kind.CHECK:
+            return self.check_values(step, host)
+        return self.SURVEY_VALUES if step == 0 else int(step > 1)
+
+    def prepare(self) -> Exchanges[Share]:
+        """The whole pre-processing."""
+        yield from self.survey()
+        largest = yield from self._max_consensus()
+        self.spectral_factors = factors = scaling.spectral_factors(largest)
+        return Share(self.agents, self.c, scaling.scale_rows(self.a, factors), self.b * factors)
+
+    def review(self, window: int, shard: Shard, instants: int) -> Exchanges[Outcome | None]:
+        """Apply the stopping rule to a shard, and restart the shard if γ rose."""
+        brokers = self.graph.brokers
+        state = np.zeros(len(self.graph.owners))
+        state[self.agents] = shard.state
+        state[brokers:] *= self.spectral_factors / self.gamma
+        diverged = not (np.abs(state) < LARGEST_VALUE).all()
+        if diverged:
+            state[:] = 0.0
+        outcome = yield from self.check(window, state, diverged or instants >= self.budget)
+        if self.gamma != shard.gamma:
+            state[brokers:] = self.raised(state[brokers:], shard.gamma) / self.spectral_factors
+            shard.restart(self.gamma, state[self.agents])
+        return outcome
+
+    def raised(self, prices: Floats, old_gamma: float) -> Floats:
+        """The multipliers of the unit rows to go on from, now that γ rose. Prices are kept."""
+        return prices * self.gamma
+
+    def packets(
+        self,
+        kind: Kind,
+        step: int,
+        controls: Sequence[Sequence[float]],
+        speakers: Ints | None = None,
+        values: Floats | None = None,
+    ) -> list[Packet]:
+        """A packet from each of our hosts, with its control values and its speakers' values."""
+        packets = []
+        for host, control in zip(self.hosts, controls, strict=True):
+            control = tuple(map(float, control))
+            if speakers is None or values is None:
+                packets.append(Packet(kind, host, step, control=control))
+                continue
+            who = speakers[self.graph.owners[speakers] == host]
+            triggers = np.full(len(who), Trigger.START, dtype=np.uint8)
+            numbers = self.graph.numbers[who]
+            packets.append(Packet(kind, host, step, numbers, values[who], triggers, control))
+        return packets
+
+    def values(self, packets: Sequence[Packet]) -> Floats:
+        """The value that each agent sent in an exchange, or 0."""
+        values = np.zeros(len(self.graph.owners))
+        for packet in packets:
+            values[self.graph.indices(packet.agents)] = packet.values
+        return values
+
+    def _max_consensus(self) -> Exchanges[Floats]:
+        """ρ* of each row that we know. Estimates pass between virtual agents through brokers."""
+        graph, own = self.graph, self.agents
+        brokers = graph.brokers
+        nothing = [()] * len(self.hosts)
+        weights = scaling.column_weights(self.a)
+        heard = yield self.packets(Kind.SETUP, 1, nothing, own[own < brokers], weights)
+        estimates = scaling.gershgorin_estimates(self.a, self.values(heard)[:brokers])
+        best = np.concatenate([np.zeros(brokers), estimates])
+        held = np.zeros(len(best))
+        links = graph.members.tocoo()
+        step = 2
+        while True:
+            rose = own[best[own] > held[own]]
+            flags = [(host in graph.owners[rose],) for host in self.hosts]
+            heard = yield self.packets(Kind.SETUP, step, flags, rose, best)
+            if not any(packet.control[0] for packet in heard):
+                return held[brokers:]
+            held = np.maximum(held, self.values(heard))
+            by_row = np.zeros(len(self.b))
+            np.maximum.at(by_row, links.row, held[links.col])
+            np.maximum.at(best, links.col, by_row[links.row])
+            step += 1
