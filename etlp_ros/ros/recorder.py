@@ -2,8 +2,6 @@
 
 import contextlib
 import importlib
-import json
-import re
 import time
 import uuid
 from collections.abc import Callable
@@ -11,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message, serialize_message
-from std_msgs.msg import String
 
 from etlp_ros import limits
+from etlp_ros.errors import WireError
 from etlp_ros.fleet import robot_topics, topics
 from etlp_ros.fleet.model import Robot, Scenario
 from etlp_ros.formats import scenario_record
 from etlp_ros.formats.bag_writer import BagWriter
 from etlp_ros.formats.qos import Qos
+from etlp_ros.formats import cdr
 from etlp_ros.ros.runtime import Runtime
 
 _GRAPH_PERIOD = 0.1
@@ -86,7 +84,7 @@ class Recorder:
         self._on_bag(
             lambda bag: bag.add_topic(topic, _STRING, Qos("reliable", "transient_local", 1))
         )
-        self._write(topic, serialize_message(String(data=record)))
+        self._write(topic, cdr.pack_json(record))
 
     def _add_robot(self, robot: Robot) -> None:
         self._robots.add(robot.name)
@@ -100,11 +98,11 @@ class Recorder:
 
     def _notice_robot(self, data: bytes) -> None:
         """Follow a robot that joins without being in the scenario."""
-        with contextlib.suppress(ValueError, TypeError, KeyError, RuntimeError):
-            name = json.loads(deserialize_message(data, String).data)["robot"]
-            known = name in self._robots or len(self._robots) >= limits.ROBOTS
-            if not known and len(name) <= limits.NAME_LENGTH and re.fullmatch(r"\w+", name):
-                self._add_robot(Robot(name))
+        with contextlib.suppress(WireError):
+            name = cdr.unpack_json(data).get("robot")
+            named = isinstance(name, str) and len(name) <= limits.NAME_LENGTH
+            if named and name not in self._robots and len(self._robots) < limits.ROBOTS:
+                self._add_robot(Robot(str(name)))
 
     def _discover(self) -> None:
         own = self._name("etlp/")
