@@ -1,0 +1,77 @@
+"""A fleet in Gazebo: ros2 launch etlp_ros gazebo.launch.py scenario:=FILE"""
+
+import os
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.conditions import IfCondition
+from launch.event_handlers import OnShutdown
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+from etlp_ros.formats.gazebo import bridge_config, world_sdf
+from etlp_ros.ros.dds import dds_environment
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.share import config_file
+
+
+def generate_launch_description() -> LaunchDescription:
+    demo = str(config_file("warehouse.yaml"))
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", default_value=demo, description="a scenario file"),
+            DeclareLaunchArgument("gui", default_value="true", description="false for no window"),
+            OpaqueFunction(function=_simulator),
+            # An included file sees the other arguments that this one was given.
+            IncludeLaunchDescription(
+                str(Path(__file__).with_name("fleet.launch.py")),
+                launch_arguments=[("platform", "gazebo"), ("use_sim_time", "true")],
+            ),
+        ]
+    )
+
+
+def _simulator(context: LaunchContext) -> list[Any]:
+    values = context.launch_configurations
+    spaces = (values.get(name, "").strip("/") for name in ("ros_namespace", "namespace"))
+    namespace = "/".join(filter(None, spaces)) or None
+    scenario = Deployment(
+        Path(values["scenario"]), platform="gazebo", namespace=namespace
+    ).scenario()
+    gz_sim = Path(FindPackageShare("ros_gz_sim").perform(context), "launch", "gz_sim.launch.py")
+    flags = "-r" if IfCondition(LaunchConfiguration("gui")).evaluate(context) else "-r -s"
+
+    folder = Path(tempfile.mkdtemp(prefix="etlp_gazebo_"))
+    world, bridge = folder / "world.sdf", folder / "bridge.yaml"
+    world.write_text(world_sdf(scenario), encoding="utf-8")
+    bridge.write_text(bridge_config(scenario), encoding="utf-8")
+    # gz_sim.launch.py runs a shell. Without `exec`, the shell alone would get launch's signals.
+    gz_arguments = {
+        "gz_args": f"{flags} {shlex.quote(str(world))}",
+        "launch-prefix": "exec",
+        "on_exit_shutdown": "true",
+    }
+    return [
+        RegisterEventHandler(
+            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+        ),
+        GroupAction([IncludeLaunchDescription(str(gz_sim), launch_arguments=gz_arguments.items())]),
+        Node(
+            package="ros_gz_bridge",
+            executable="parameter_bridge",
+            parameters=[{"config_file": str(bridge)}],
+            additional_env=dds_environment(os.environ, values.get("discovery") or None),
+        ),
+    ]
