@@ -43,6 +43,17 @@ def round_pairs(structure: Structure, robots: Ints, tasks: Ints, weights: Floats
     return np.array([task_of.get(i, IDLE) for i in range(len(structure.allowed))], dtype=np.int64)
 
 
+def complete(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> Ints:
+    """`round_pairs`, with other allowed pairs where these do not serve the quotas."""
+    assignment = round_pairs(structure, robots, tasks, weights)
+    if assignment is None:
+        everything = np.full(structure.allowed.shape, np.finfo(float).tiny)
+        everything[robots, tasks] = weights
+        assignment = round_support(structure, everything)
+    assert assignment is not None
+    return assignment
+
+
 def _augment(
     frontier: list[_Pair],
     by_task: dict[int, list[_Pair]],

@@ -1,66 +1,195 @@
-"""Everything that follows from the broadcasts alone. Each robot keeps an identical copy."""
+"""Everything that follows from the broadcasts alone. Each robot keeps an identical copy.
+
+A cold start goes from an *opening* round to the *flow*, and to the *exchange* only if the flow
+runs out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
+
+Whenever `columns` holds an assignment, the next round also checks it against the certificate.
+"""
 
 import math
 
 import numpy as np
 
-from etlp_ros.agents.fast.exchange import Exchange
-from etlp_ros.agents.fast.speech import Speech
+from etlp_ros.agents.fast.exchange import Bid, Exchange
+from etlp_ros.agents.fast.flow import Flow
+from etlp_ros.agents.fast.speech import LARGEST, Speech
+from etlp_ros.agents.fast.tally import Tally
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.protocol import Outcome, WarmStart
+from etlp_ros.agents.protocol import Outcome, Status, Trigger, WarmStart
 from etlp_ros.arrays import Floats, Ints
-from etlp_ros.lp import certificate
 from etlp_ros.lp.assignment import IDLE, Structure
-from etlp_ros.lp.rounding import round_support
+from etlp_ros.lp.certificate import public_gap
+from etlp_ros.lp.rounding import complete, round_pairs
+
+_FLOW_ROUNDS, _MOST_FLOW_ROUNDS = 12, 60
+"""The flow gets this many rounds and one more for each pair to be made, up to the most."""
+_SETTLED = 3.0
+"""The flow has settled when its unrest is within this many times the gap that is allowed."""
+_SETTLED_ROUNDS = 10
+_WARM_ROUNDS, _WARM_TARGETS = 12, 8
+"""A warm start is dropped after this many rounds, or if robots first want this many columns."""
+_NONE = np.zeros(0, dtype=np.int64)
 
 
 class Board:
-    """The virtual agents, and the state of the certificate."""
+    """The virtual agents, the phase of the method and the state of the certificate."""
 
     def __init__(self, structure: Structure, options: Options, warm: WarmStart | None) -> None:
-        self.structure, self._options = structure, options
-        robots, self.idle = structure.allowed.shape
+        self._structure, self._max_rounds = structure, options.max_rounds
+        self._robots, self._idle = structure.allowed.shape
+        self._tally = Tally(structure, options.tolerance)
         self.round = 1
-        self.prices = np.zeros(self.idle + 1)
-        tasks = round_support(structure, structure.allowed * 1.0)
-        assert tasks is not None
-        self.tasks = tasks
-        self._exchange = Exchange(structure, np.where(tasks == IDLE, self.idle, tasks))
-        self._costs = [0.0] * robots
-        self._whole = True
+        self.prices = np.zeros(self._idle + 1)
+        """Of each column. Idling is always free."""
+        self.columns: Ints | None = None
+        self.flow: Flow | None = None
+        self.exchange: Exchange | None = None
+        self.gap: float | None = None
+        """Of the assignment that the last round checked, if it checked one."""
         self.outcome: Outcome | None = None
+        self._checked = Outcome("not_converged")
+        self._warm = False
+        self._deadline = self._settled = 0
+        self._expected = 0.0
+        self._best: list[float] = []
+        self._from_zero = self._restarted = False
         if not structure.quotas.any():
+            tasks = np.full(self._robots, IDLE)
             self.outcome = Outcome("optimal", 0.0, 0.0, 0, tasks, self.prices[:-1])
-
-    @property
-    def task_prices(self) -> Floats:
-        return self.prices[:-1] - self.prices[-1]
+        elif warm is not None:
+            self._resume(warm)
 
     def hear(self, speech: Speech) -> tuple[Ints, Floats]:
-        """End a round. Returns the tasks whose price fires, and the next prices."""
-        regrets = [abs(said[0]) if said else 0.0 for said in speech.control]
-        for robot, said in enumerate(speech.control):
-            if len(said) > 1:
-                self._costs[robot] = said[1]
-            if len(said) > 2:
-                self._whole = False
-        prices, objective = self.task_prices, math.fsum(self._costs)
-        public = certificate.public_gap(self.structure, self.tasks, prices)
-        gap = certificate.total_gap([*regrets, public], self._whole)
-        floor = certificate.resolution(self._costs, prices)
-        done = certificate.certified(gap, objective, self._whole, self._options.tolerance, floor)
-        if done or self.round >= (self._options.max_rounds or 100_000):
-            status = "optimal" if done else "not_converged"
-            self.outcome = Outcome(status, objective, gap, self.round, self.tasks, prices)
-        pairs = zip(speech.robots.tolist(), speech.columns.tolist(), strict=True)
-        bids = [(regrets[robot], robot, column) for robot, column in pairs]
-        prices = self._exchange.step(
-            self.prices, bids, 0.0 if self._whole else floor / (len(regrets) + self.idle)
-        )
-        return np.flatnonzero(prices[:-1] != self.prices[:-1]), prices
+        """End a round. Returns the tasks whose price is broadcast, and the next prices."""
+        figures = self._tally.hear(speech.control)
+        opening = not (self.flow or self.exchange)
+        if opening:
+            self.columns = self._first_choices(speech)
+        self._check([] if opening else figures)
+        if self.outcome:
+            return _NONE, self.prices
+        if self.exchange:
+            # The bids are exact, so every copy knows these prices and none is broadcast.
+            return _NONE, self._trade(self.exchange, speech, figures)
+        if self.flow:
+            self.flow.hear(speech, self.prices)
+        else:
+            self.flow = Flow(self._structure, speech, np.abs(figures))
+            pairs = min(self._robots, self._idle)
+            self._expected = abs(self._tally.objective) + pairs / self.flow.step
+            self._deadline = self.round + min(_FLOW_ROUNDS + pairs, _MOST_FLOW_ROUNDS)
+        move = self.flow.newton()
+        return move.nonzero()[0], self.prices + move
 
     def open(self, prices: Floats) -> None:
         """Begin the next round, at the prices that were heard."""
+        change, self.prices = prices - self.prices, prices
         self.round += 1
-        self.prices = prices
-        self.tasks = np.where(self._exchange.columns == self.idle, IDLE, self._exchange.columns)
+        if self.flow:
+            self.flow.advance(change)
+            self.columns = self._candidate(self.flow)
+            if self.round > self._deadline or self._settled > _SETTLED_ROUNDS:
+                self._begin_exchange(complete(self._structure, *self.flow.support()))
+        if self.exchange:
+            self.columns = self.exchange.columns.copy()
+
+    def view(self) -> tuple[Floats, Floats, float]:
+        """For observers: the held x, the task prices, and the worst task's residual."""
+        x = np.zeros((self._robots, self._idle + 1))
+        if self.columns is not None and (self.outcome or not self.flow):
+            x[np.arange(self._robots), self.columns] = 1.0
+            return x[:, :-1], self.prices[:-1].copy(), 0.0
+        if self.flow:
+            robots, tasks, shares = self.flow.support()
+            x[robots, tasks] = shares
+        return x[:, :-1], self.prices[:-1].copy(), self.flow.residual() if self.flow else 0.0
+
+    def tasks(self, columns: Ints) -> Ints:
+        return np.where(columns == self._idle, IDLE, columns)
+
+    def _columns(self, tasks: Ints) -> Ints:
+        return np.where(tasks == IDLE, self._idle, tasks)
+
+    def _resume(self, warm: WarmStart) -> None:
+        """Keep what still holds of the last epoch. A new task starts as cheap as any."""
+        known = np.abs(warm.prices) < math.sqrt(LARGEST)
+        if known.any():
+            self.prices[:-1] = np.where(known, warm.prices, warm.prices[known].min())
+            if not self._structure.spare_robots:
+                self.prices[:-1] -= self.prices[:-1].min()
+            robots = np.flatnonzero((warm.tasks >= 0) & (warm.tasks < self._idle))
+            robots = robots[self._structure.allowed[robots, warm.tasks[robots]]]
+            tasks = complete(self._structure, robots, warm.tasks[robots], np.ones(len(robots)))
+            self._begin_exchange(tasks)
+            self.columns, self._warm = self._columns(tasks), True
+
+    def _first_choices(self, opening: Speech) -> Ints | None:
+        first = opening.triggers == Trigger.START
+        columns = np.full(self._robots, self._idle)
+        columns[opening.robots[first]] = opening.columns[first]
+        return columns if self._structure.admits(self.tasks(columns)) else None
+
+    def _check(self, gains: list[float]) -> None:
+        self.gap = None
+        if self.columns is not None:
+            tasks, prices = self.tasks(self.columns), self.prices[:-1]
+            objective = self._expected = self._tally.objective
+            self.gap = self._tally.gap(tasks, prices, gains)
+            self._checked = Outcome("not_converged", objective, self.gap, None, tasks, prices)
+            if self._tally.certifies(self.gap, prices if self._from_zero else None):
+                return self._end("optimal")
+        if self._max_rounds is not None and self.round >= self._max_rounds:
+            self._end("not_converged")
+        return None
+
+    def _end(self, status: Status) -> None:
+        last = self._checked
+        self.outcome = Outcome(
+            status, last.objective, last.gap, self.round, last.tasks, last.prices
+        )
+
+    def _candidate(self, flow: Flow) -> Ints | None:
+        """An assignment that is worth the control values of a check."""
+        allowance = self._tally.allowance(self._expected)
+        if flow.unrest() > _SETTLED * allowance:
+            return None
+        self._settled += 1
+        tasks = round_pairs(self._structure, *flow.support())
+        if tasks is None:
+            return None
+        columns = self._columns(tasks)
+        least = flow.least_regret(columns) + public_gap(self._structure, tasks, self.prices[:-1])
+        return columns if least <= allowance else None
+
+    def _begin_exchange(self, tasks: Ints) -> None:
+        self.flow, self.exchange = None, Exchange(self._structure, self._columns(tasks))
+        self._best = []
+
+    def _trade(self, exchange: Exchange, speech: Speech, gains: list[float]) -> Floats:
+        """The next prices of the exchange, unless it gives way to a fresh start."""
+        pairs = zip(speech.robots.tolist(), speech.columns.tolist(), strict=True)
+        bids = [Bid(gains[robot], robot, column) for robot, column in pairs]
+        least = self._tally.allowance(self._tally.objective) / (2 * (self._robots + self._idle))
+        if self._warm:
+            wanted = {bid.target for bid in bids if bid.gain > least and self.round == 1}
+            if len(wanted) > _WARM_TARGETS or self.round >= _WARM_ROUNDS:
+                self._warm, self.exchange, self.columns = False, None, None
+                return np.zeros_like(self.prices)
+        if not self._is_stuck():
+            return exchange.step(self.prices, bids, least)
+        if self._restarted:
+            self._end("not_converged")
+        self._restarted = self._from_zero = True
+        self._deadline = self.round + self._idle + 4
+        self.exchange = Exchange(self._structure, exchange.columns)
+        return np.zeros_like(self.prices)
+
+    def _is_stuck(self) -> bool:
+        """Whether rounding has stopped the exchange. Prices from zero are the smallest there are."""
+        costs = self._tally.costs
+        if not self._best or math.fsum([*costs, *(-cost for cost in self._best)]) < 0:
+            self._best, self._restarted = list(costs), False
+            self._deadline = self.round + self._idle + 4
+        assert self.gap is not None
+        blurred = not self._from_zero and self.gap <= self._tally.resolution(self.prices)
+        return blurred or self.round > self._deadline

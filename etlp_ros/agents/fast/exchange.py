@@ -1,81 +1,91 @@
-"""The safeguard: robots bid to trade places, until none regrets its own.
+"""The safeguard, which also mends a warm start: robots bid to trade places.
 
-It holds a valid assignment throughout. A robot with a regret bids for its best column. The column
-that it holds then *points* there, and falls in price by the regret, which leaves the robot
-indifferent. Columns that point to a falling column fall with it. When pointers close a ring,
-everyone on it moves one place, and the total cost falls by the ring's regrets.
+It holds a valid assignment throughout. A robot bids for its best other column, and the column
+that it holds then *points* there. The pointer's *gain* is what the robot would save by moving,
+prices included: its regret, or minus its margin if it has none. Each column then falls in price
+just enough that its holder gains nothing, counting the fall of the column that it points to. When
+pointers close a ring whose gains add up to more than zero, everyone on it moves one place.
 
 This is Bellman-Ford on the prices, so within as many rounds as there are columns either no regret
-is left or a ring closes. No assignment comes twice, so it ends.
+is left or a ring turns. Each turn lowers the total cost, so no assignment comes twice.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import Structure
 
-_NOBODY = -1
+_VACANCY = -1
+"""The holder of an unserved task. It may move to any task of the same class, at no cost."""
+
+
+class Bid(NamedTuple):
+    gain: float
+    holder: int
+    target: int
 
 
 class Exchange:
     """A robot's copy of the assignment and the pointers."""
 
     def __init__(self, structure: Structure, columns: Ints) -> None:
-        self._structure = structure
-        self.columns = columns
-        self._pointers: dict[int, tuple[int, int]] = {}
-        """From a column to the one that its holder would take, and that holder."""
+        self._classes = structure.classes
+        self.columns = columns.copy()
+        self._pointers: dict[int, Bid] = {}
 
-    def step(self, prices: Floats, bids: list[tuple[float, int, int]], least: float) -> Floats:
-        """The next prices, after bids of (regret, robot, column). Regrets below `least` wait."""
-        regrets: dict[int, float] = {}
+    def gain(self, column: int) -> float:
+        """What a bid from this column must beat."""
+        return self._pointers[column].gain if column in self._pointers else -math.inf
+
+    def step(self, prices: Floats, bids: list[Bid], least: float) -> Floats:
+        """The next prices. A ring turns if it saves more than `least`."""
         held = self.columns.tolist()
-        offers = [(regret, held[robot], column, robot) for regret, robot, column in bids]
-        for regret, source, target, robot in sorted(offers + self._vacancies(prices)):
-            if regret > least and source != target:
-                regrets[source] = regret
-                self._pointers[source] = (target, robot)
-        self.columns = self.columns.copy()
-        falls = self._follow(regrets)
-        prices = prices.copy()
-        prices[list(falls)] -= list(falls.values())
-        return prices
+        for source, bid in [(held[bid.holder], bid) for bid in bids] + self._vacancies(prices):
+            if bid.gain > self.gain(source) and bid.target != source:
+                self._pointers[source] = bid
+        falls = [0.0] * len(prices)
+        for path, ring in self._paths():
+            if ring and math.fsum(self.gain(source) for source in ring) > least:
+                self._turn(ring)
+                ring = []
+            # Twice round a ring that stays, since its fall may start anywhere.
+            for source in reversed(path + ring + ring):
+                gain, _, target = self._pointers[source]
+                falls[source] = max(0.0, gain + falls[target])
+        for source, (gain, holder, target) in self._pointers.items():
+            self._pointers[source] = Bid(gain + falls[target] - falls[source], holder, target)
+        return prices - (np.array(falls) - falls[-1])
 
-    def _vacancies(self, prices: Floats) -> list[tuple[float, int, int, int]]:
-        """An unserved task should cost no more than any served task of its class."""
-        classes = self._structure.classes
-        served = np.zeros(len(prices), dtype=bool)
-        served[self.columns] = True
-        served = served[:-1]
-        offers = []
-        for level in set(classes[~served].tolist()):
-            rivals = np.flatnonzero(served & (classes == level))
-            if len(rivals):
-                cheapest = int(rivals[prices[rivals].argmin()])
-                excess = prices[:-1] - prices[cheapest]
-                dearer = np.flatnonzero(~served & (classes == level) & (excess > 0))
-                offers += [(float(excess[j]), j, cheapest, _NOBODY) for j in dearer.tolist()]
-        return offers
+    def _vacancies(self, prices: Floats) -> list[tuple[int, Bid]]:
+        """Each unserved task bids for the cheapest served task of its class."""
+        price, classes = prices.tolist(), self._classes.tolist()
+        served = set(self.columns.tolist()) - {len(classes)}
+        cheapest = {classes[j]: j for j in sorted(served, key=lambda j: (-price[j], j))}
+        return [
+            (task, Bid(price[task] - price[cheapest[level]], _VACANCY, cheapest[level]))
+            for task, level in enumerate(classes)
+            if task not in served and level in cheapest
+        ]
 
-    def _follow(self, regrets: dict[int, float]) -> dict[int, float]:
-        """How far each column falls. Turns the rings that it meets."""
-        falls: dict[int, float] = {}
+    def _paths(self) -> list[tuple[list[int], list[int]]]:
+        """Every pointing column once, on paths that end at a root, an earlier path or a ring."""
+        paths = []
+        seen: set[int] = set()
         for column in sorted(self._pointers):
-            path: dict[int, None] = {}
-            while column in self._pointers and column not in falls and column not in path:
-                path[column] = None
-                column = self._pointers[column][0]
-            trail = list(path)
-            if column in path:
-                self._turn(trail[trail.index(column) :])
-                del trail[trail.index(column) :]
-            fall = falls.get(column, 0.0)
-            for source in reversed(trail):
-                falls[source] = fall = fall + regrets.get(source, 0.0)
-        return falls
+            path = []
+            while column in self._pointers and column not in seen:
+                seen.add(column)
+                path.append(column)
+                column = self._pointers[column].target
+            end = path.index(column) if column in path else len(path)
+            paths.append((path[:end], path[end:]))
+        return paths
 
     def _turn(self, ring: list[int]) -> None:
         for source in ring:
-            target, robot = self._pointers.pop(source)
-            if robot != _NOBODY:
-                self.columns[robot] = target
+            _, holder, target = self._pointers.pop(source)
+            if holder != _VACANCY:
+                self.columns[holder] = target

@@ -3,15 +3,13 @@
 from collections import defaultdict
 
 from etlp_ros.agents.fast.board import Board
-from etlp_ros.agents.fast.speech import Numbering
+from etlp_ros.agents.fast.speech import LARGEST, Numbering
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Packet, WarmStart
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment import Structure
 
-_LARGEST = 1e30
-"""Of any value. No honest one comes near it, and sums of them cannot overflow."""
 _MOST_CONTROL = 3
 
 
@@ -48,7 +46,7 @@ class Listener:
                 raise WireError("unknown agent")
             last = agent
         for value in (*packet.values.tolist(), *packet.control):
-            if not -_LARGEST <= value <= _LARGEST:
+            if not -LARGEST <= value <= LARGEST:
                 raise WireError("absurd value")
         late = self._pending and packet.kind is Kind.ROUND and packet.step == self.board.round
         if late or packet.sender in box[packet.step]:

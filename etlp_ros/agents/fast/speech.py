@@ -10,8 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from etlp_ros.agents.protocol import Agent, Kind, Packet, Topology, Trigger
-from etlp_ros.arrays import Bools, Floats, Ints
+from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import Structure
+
+LARGEST = 1e40
+"""Of any value on the wire. No honest one comes near it, and sums of them cannot overflow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +26,6 @@ class Speech:
     values: Floats
     triggers: Ints
     control: Sequence[tuple[float, ...]]
-
-
-def open_columns(structure: Structure) -> Bools:
-    """Which columns each robot may take."""
-    idle = np.full((len(structure.allowed), 1), structure.spare_robots > 0)
-    return np.hstack([structure.allowed, idle])
 
 
 class Numbering:
