@@ -1,6 +1,7 @@
 """Builds etlp_ros for pip and for colcon."""
 
 import re
+import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -17,9 +18,9 @@ ROS = [
     ),
 ]
 EXTRAS = {
-    "lp": ["highspy>=1.7"],
+    "lp": ["highspy>=1.16"],
     "plot": ["matplotlib>=3.5"],
-    "bags": ["rosbags>=0.10.4", "matplotlib>=3.5"],
+    "bags": ["rosbags>=0.11,<0.12", "matplotlib>=3.5"],
     "files": ["openpyxl>=3.0", "pillow>=9.0"],
 }
 FEATURES = sorted({requirement for extra in EXTRAS.values() for requirement in extra})
@@ -31,9 +32,17 @@ CHECKS = [
     "mypy==2.5.0",
     "import-linter",
     "types-PyYAML",
+    "jsonschema",
     "mcap",
     "psutil",
 ]
+
+# colcon calls `install` or `develop`, and `ros2 run` looks for the command in lib/. pip builds a
+# wheel, and puts it on PATH. A `script_dir` in setup.cfg would apply to both.
+FOR_ROS2_RUN = {
+    "install": {"install_scripts": f"$base/lib/{NAME}"},
+    "develop": {"script_dir": f"$base/lib/{NAME}"},
+}
 
 
 def shared(folder):
@@ -56,11 +65,10 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"lib/{NAME}", ["scripts/etlp"]),
         *shared("launch"),
         *shared("config"),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "jsonschema>=3.2", "rich>=11.2"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "rich>=11.2"],
     extras_require={
         **EXTRAS,
         "ros": ROS,
@@ -69,5 +77,6 @@ setup(
         "test": CHECKS,
     },
     entry_points={"console_scripts": ["etlp = etlp_ros.cli.main:main"]},
+    options=FOR_ROS2_RUN if FOR_ROS2_RUN.keys() & sys.argv else {},
     zip_safe=False,
 )

@@ -12,6 +12,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says how to install it."""
 
 
+class NoAnswerError(RuntimeError):
+    """The input was good, but no answer came: no fleet is running, or a solve did not converge."""
+
+
 class WireError(ValueError):
     """A message from the network that must be dropped. The message says why."""
 

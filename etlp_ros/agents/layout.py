@@ -18,28 +18,23 @@ class Collector:
     def __init__(self, topology: Topology, host: int) -> None:
         self._topology = topology
         own = {c for agent in topology.values() if agent.host == host for c in agent.constraints}
+        # A neighbour may speak on several of this host's topics. One of them is listened to.
         self._audible = {
-            number
+            number: min(own.intersection(agent.constraints))
             for number, agent in topology.items()
             if agent.host != host and not own.isdisjoint(agent.constraints)
         }
         self._markers: dict[int, deque[Packet]] = defaultdict(deque)
         self._states: dict[int, dict[tuple[Kind, float], wire.State]] = defaultdict(dict)
-        self._latest: dict[tuple[int, Kind], float] = {}
 
-    def take_state(self, state: wire.State) -> list[Packet]:
-        """The packets that a state completes. A copy from a second topic completes none."""
+    def take_state(self, state: wire.State, constraint: str | None) -> list[Packet]:
+        """The packets that a state, heard on a constraint's topic, completes."""
         if state.agent not in self._topology:
             raise WireError("unknown agent")
-        if state.agent not in self._audible:
-            return []
-        # The paper's instants need not rise: an answer carries the instant of its cause.
-        latest = self._latest.get((state.agent, state.kind), -1.0)
-        if state.step == latest or (state.step < latest and state.kind is not Kind.FLOW):
+        if constraint is None or self._audible.get(state.agent) != constraint:
             return []
         if len(self._states[state.agent]) >= _MOST_WAITING:
             raise WireError("too far ahead")
-        self._latest[state.agent, state.kind] = state.step
         sender = self._topology[state.agent].host
         if state.kind is Kind.FLOW:
             return [_joined(Packet(Kind.FLOW, sender, state.step), [state])]
@@ -61,7 +56,9 @@ class Collector:
     def relay(self, packet: Packet) -> list[Packet]:
         """What the host hears when another sends this packet."""
         states, marker = wire.split(packet)
-        heard = [whole for state in states for whole in self.take_state(state)]
+        heard = []
+        for state in states:
+            heard += self.take_state(state, self._audible.get(state.agent))
         return heard + self.take_marker(marker) if marker else heard
 
     def _complete(self, sender: int) -> list[Packet]:

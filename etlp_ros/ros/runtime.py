@@ -3,11 +3,12 @@
 import contextlib
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import rclpy
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -22,13 +23,20 @@ _LONGEST_WAIT = 0.1
 class Runtime:
     """Owns the process's ROS resources. Leaving the `with` block destroys them."""
 
-    def __init__(self, namespace: str = "", qos_file: Path | None = None) -> None:
+    def __init__(
+        self, namespace: str = "", qos_file: Path | None = None, ros_args: Sequence[str] = ()
+    ) -> None:
         self.namespace = namespace
         self.interrupted = False
         self._qos = read_qos(qos_file)
         self._nodes: list[Node] = []
         self.context = rclpy.Context()
-        rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            # With the last flag, ROS writes no log file of its own.
+            args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
+            context=self.context,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
         self._executor = _fastest_executor()(context=self.context)
 
     def __enter__(self) -> "Runtime":
@@ -66,6 +74,11 @@ class Runtime:
         self._executor.remove_node(node)
         node.destroy_node()
 
+    def flush(self, timeout: float) -> None:
+        """Wait until every reader has what this process published, or for `timeout` seconds."""
+        publishers = [publisher for node in self._nodes for publisher in node.publishers]
+        self.spin_until(lambda: all(p.wait_for_all_acked(Duration()) for p in publishers), timeout)
+
     def qos(self, entry: str) -> QoSProfile:
         """One entry of config/qos.yaml."""
         settings = self._qos[entry]
@@ -86,6 +99,17 @@ class Runtime:
                 return False
             self.spin_once(deadline - time.monotonic())
         return True
+
+
+def _without_renaming(ros_args: Sequence[str]) -> list[str]:
+    """A process has many nodes, so it cannot take one name or namespace for them all."""
+    kept: list[str] = []
+    for word in ros_args:
+        if word.startswith(("__ns:=", "__node:=", "__name:=")):
+            del kept[-1:]
+        else:
+            kept.append(word)
+    return kept
 
 
 def _fastest_executor() -> Any:

@@ -1,0 +1,95 @@
+"""Options that several verbs share, and checks of their values."""
+
+import argparse
+import math
+import os
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from etlp_ros.errors import InputError, require
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from etlp_ros.ros.client import Client
+    from etlp_ros.ros.deployment import Deployment
+
+
+def _checked(kind: type, wanted: str, accept: Callable[[Any], bool]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            if accept(value := kind(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return convert
+
+
+finite = _checked(float, "a finite number", math.isfinite)
+positive = _checked(float, "a number above 0", lambda value: 0 < value < math.inf)
+non_negative = _checked(float, "a number, 0 or more", lambda value: 0 <= value < math.inf)
+count = _checked(int, "a whole number above 0", lambda value: value > 0)
+whole = _checked(int, "a whole number, 0 or more", lambda value: value >= 0)
+
+
+def namespace(text: str) -> str:
+    name = text.strip("/")
+    if name and not re.fullmatch(r"[A-Za-z]\w{0,63}(/[A-Za-z]\w{0,63}){0,3}", name, re.ASCII):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a ROS namespace: use letters, digits and _, starting with a letter"
+        )
+    return name
+
+
+def add_client_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", type=namespace, default="", help="the fleet's namespace")
+    parser.add_argument("--timeout", type=positive, metavar="S", help="give up after S seconds")
+
+
+def connect(args: argparse.Namespace) -> "AbstractContextManager[Client]":
+    require_ros()
+    from etlp_ros.ros import client
+
+    return client.connect(args.namespace)
+
+
+def require_ros() -> None:
+    """Raises an error that says what to do, if ROS 2 is missing or its domain is not a number."""
+    require("rclpy", "ros", "This command runs on ROS 2. Unless an install is sourced, it")
+    domain = os.environ.get("ROS_DOMAIN_ID", "")
+    if domain and not (domain.isascii() and domain.isdigit() and int(domain) <= 232):
+        raise InputError(f"ROS_DOMAIN_ID is {domain!r}, which is not a number from 0 to 232")
+
+
+def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
+    """The fields of a Deployment."""
+    add, switch = parser.add_argument, argparse.BooleanOptionalAction
+    add("file", type=Path, metavar="SCENARIO", help="a scenario, or a small linear program")
+    add("--until", choices=("assigned", "done"), help="when to stop (default: at Ctrl-C)")
+    add("--timeout", type=positive, metavar="S", help="give up after S seconds")
+    add("--method", choices=("fast", "paper"))
+    add("--layout", choices=("agents", "compact"), help="a node per agent, or per robot")
+    add("--tolerance", type=non_negative, metavar="T", help="the largest error in the total")
+    add("--robot", action="append", default=[], metavar="NAME", help="run only this robot here")
+    add("--processes", type=count, metavar="N", help="share N processes among the robots")
+    add("--platform", choices=("sim", "topics", "nav2", "gazebo"), help="what drives the robots")
+    add("--namespace", type=namespace, help="put the fleet's topics under this name")
+    add("--use-sim-time", action=switch, help="follow /clock")
+    add("--discovery", choices=("localhost", "subnet"), help="how far DDS looks for peers")
+    add("--qos", type=Path, metavar="FILE", help="entries that replace those of config/qos.yaml")
+    add("--state-dir", type=Path, metavar="DIR", help="keep the task ledger on disk here")
+    add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
+    add("--audit", action=switch, help="publish costs for a bag's audit (default: with --record)")
+    add("--encoding", help="the scenario's, where it cannot be detected")
+
+
+def deployment(args: argparse.Namespace) -> "Deployment":
+    from etlp_ros.ros.deployment import Deployment
+
+    values = {field.name: getattr(args, field.name) for field in fields(Deployment)}
+    return Deployment(**{**values, "robot": tuple(dict.fromkeys(args.robot))})

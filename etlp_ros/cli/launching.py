@@ -1,0 +1,81 @@
+"""Launch arguments, read as the options of `etlp run`. The files in launch/ are thin over this."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from etlp_ros.cli import arguments
+from etlp_ros.errors import InputError
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.launching import plan_actions
+from etlp_ros.share import config_file
+
+_OPTIONS = {
+    "until": "assigned or done, to stop there",
+    "timeout": "seconds after which to give up",
+    "method": "fast or paper",
+    "layout": "agents or compact",
+    "tolerance": "the largest error in the total cost",
+    "platform": "sim, topics, nav2 or gazebo",
+    "namespace": "goes before the fleet's topics",
+    "use_sim_time": "true to follow /clock",
+    "discovery": "localhost or subnet",
+    "processes": "how many processes the robots share",
+    "qos": "a file of entries that replace those of config/qos.yaml",
+    "state_dir": "a folder for the task ledger",
+    "record": "a new folder for a bag",
+    "audit": "true to publish costs for a bag's audit",
+}
+_SWITCHES = ("use_sim_time", "audit")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"launch {message.replace('argument --', 'argument ')}")
+
+
+def launch_description(*, one_robot: bool) -> LaunchDescription:
+    if one_robot:
+        declared = [
+            DeclareLaunchArgument("scenario", description="a scenario file"),
+            DeclareLaunchArgument("robot", description="the robot to run on this machine"),
+        ]
+    else:
+        demo = str(config_file("floor.yaml"))
+        declared = [
+            DeclareLaunchArgument("scenario", default_value=demo, description="a scenario file")
+        ]
+    for name, description in {**_OPTIONS, "rviz": "true to start RViz"}.items():
+        declared.append(DeclareLaunchArgument(name, default_value="", description=description))
+
+    def actions(context: LaunchContext) -> list[Any]:
+        values = context.launch_configurations
+        return plan_actions(_deployment(values, one_robot), rviz=bool(_switch(values, "rviz")))
+
+    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
+
+
+def _deployment(values: Mapping[str, str], one_robot: bool) -> Deployment:
+    given = {name: values[name] for name in _OPTIONS if values[name]}
+    if pushed := values.get("ros_namespace", "").strip("/"):
+        given["namespace"] = f"{pushed}/{given.get('namespace', '').strip('/')}"
+    words = [f"--robot={values['robot']}"] if one_robot else []
+    for name, value in given.items():
+        flag = name.replace("_", "-")
+        if name in _SWITCHES:
+            words.append(f"--{flag}" if _switch(values, name) else f"--no-{flag}")
+        else:
+            words.append(f"--{flag}={value}")
+    parser = _Parser()
+    arguments.add_deployment_arguments(parser)
+    return arguments.deployment(parser.parse_args([*words, "--", values["scenario"]]))
+
+
+def _switch(values: Mapping[str, str], name: str) -> bool:
+    value = values[name].lower()
+    if value not in ("", "true", "false", "1", "0"):
+        raise InputError(f"launch argument {name}: {values[name]!r} is not true or false")
+    return value in ("true", "1")

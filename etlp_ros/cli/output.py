@@ -1,0 +1,147 @@
+"""Everything that the commands print. Results go to stdout, and all else to stderr."""
+
+import contextlib
+import functools
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TextIO
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_reserved: list[TextIO] = []
+
+
+@contextlib.contextmanager
+def reserved_for_json(wanted: bool) -> Iterator[None]:
+    """Keep stdout for `emit_json`. What DDS or a user's cost function prints goes to stderr."""
+    if not wanted:
+        yield
+        return
+    sys.stdout.flush()
+    with contextlib.ExitStack() as stack:
+        original = stack.enter_context(os.fdopen(os.dup(1), "w"))
+        _reserved.append(original if sys.stdout is sys.__stdout__ else sys.stdout)
+        stack.callback(_reserved.pop)
+        os.dup2(2, 1)
+        stack.callback(os.dup2, original.fileno(), 1)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield
+
+
+def emit_json(body: Mapping[str, Any]) -> None:
+    print(json.dumps(body, allow_nan=False), file=_reserved[-1] if _reserved else None, flush=True)
+
+
+@functools.cache
+def console(stderr: bool = False) -> "Console":
+    """A console in which names are never read as markup."""
+    from rich.console import Console
+
+    shown = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not shown.is_terminal:
+        shown.width = 200
+    return shown
+
+
+def plain(text: object) -> str:
+    """Text with its control characters spelt out, so that it cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
+
+
+def say(text: str) -> None:
+    console().print(plain(text), soft_wrap=True)
+
+
+def note(text: str, style: str | None = None) -> None:
+    console(stderr=True).print(plain(text), style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    note(f"etlp: warning: {text}", "yellow")
+
+
+def error(text: str) -> None:
+    note(f"etlp: error: {text}", "red")
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.table import Table
+
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        shown.add_column(heading, overflow="fold")
+    for row in rows:
+        shown.add_row(*(_cell(value) for value in row))
+    console().print(shown)
+    console().print()
+
+
+def show_result(result: Mapping[str, Any]) -> None:
+    """The keys of `solve --json` or `run --json`, for a person."""
+    if result.get("x"):
+        table(("column", "value"), result["x"].items())
+    elif result.get("completed"):
+        rows = ((n, done["robot"], done["task"]) for n, done in enumerate(result["completed"], 1))
+        table(("arrival", "robot", "task"), rows)
+    elif result.get("assignment"):
+        table(("robot", "task"), result["assignment"].items())
+    several = len(result.get("epochs", ())) > 1
+    if several:
+        keys = ("objective", "gap", "rounds", "broadcasts")
+        epochs = enumerate(result["epochs"][:20], 1)
+        table(("epoch", *keys), ((n, *(epoch.get(key) for key in keys)) for n, epoch in epochs))
+    for label, value in _figures(result, " (epoch 1)" if several else ""):
+        if value is not None:
+            console().print(f"{label + ':':<22} {_cell(value)}", soft_wrap=True)
+
+
+@contextlib.contextmanager
+def progress(every: float) -> Iterator[Callable[[str], None]]:
+    """Shows what is awaited: on a spinner in a terminal, else as a line at most `every` seconds."""
+    if console(stderr=True).is_terminal:
+        from rich.text import Text
+
+        with console(stderr=True).status("") as spinner:
+            yield lambda text: spinner.update(Text(plain(text)))
+        return
+    last, due = "", time.monotonic() + every
+
+    def line(text: str) -> None:
+        nonlocal last, due
+        if text != last and time.monotonic() >= due:
+            last, due = text, time.monotonic() + every
+            note(text)
+
+    yield line
+
+
+def _figures(result: Mapping[str, Any], which: str) -> Iterator[tuple[str, object]]:
+    total = (
+        "objective" if "x" in result else f"total {'benefit' if result.get('maximize') else 'cost'}"
+    )
+    yield "status", result["status"]
+    yield total + which, result.get("objective")
+    yield (
+        ("proved gap" if result.get("proved", True) else "estimated gap") + which,
+        result.get("gap"),
+    )
+    yield "unassigned", ", ".join(result.get("unassigned", ())) or None
+    for failure in result.get("failed", ()):
+        yield "failed", f"{failure['task']} ({failure['reason']})"
+    for key in ("rounds", "broadcasts", "messages", "bytes"):
+        yield key, result.get(key)
+    for key, value in result.get("details", {}).items():
+        yield key.replace("_", " "), value
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value + 0.0:.3g}" if 0 < abs(value) < 1e-3 else f"{value + 0.0:.10g}"
+    return f"{value:,}" if isinstance(value, int) else plain(value)

@@ -1,0 +1,25 @@
+"""Remove a robot from the fleet for good, so that it no longer counts towards a majority.
+
+Retire only a robot that you know to be switched off or stopped.
+"""
+
+import argparse
+
+from etlp_ros.cli import arguments, output
+
+EXAMPLE = "etlp retire r2"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("robot", metavar="ROBOT")
+    arguments.add_client_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    with arguments.connect(args) as client:
+        client.retire(args.robot, args.timeout)
+    if args.json:
+        output.emit_json({"robot": args.robot, "state": "retired"})
+    else:
+        output.say(f"{args.robot} retired")
+    return 0

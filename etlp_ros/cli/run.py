@@ -1,0 +1,105 @@
+"""Run a fleet on ROS 2, with a process per robot.
+
+It serves until Ctrl-C, unless --until says otherwise. Given an MPS or LP file, it solves that over
+DDS and stops.
+"""
+
+import argparse
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from etlp_ros.cli import arguments, output
+from etlp_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from etlp_ros.ros.deployment import Deployment
+    from etlp_ros.ros.supervisor import Display, Ending
+
+EXAMPLE = """\
+etlp run config/floor.yaml --until done
+etlp run lab.yaml --robot r1 --state-dir ~/.etlp"""
+
+_STATUS = {"timeout": "timeout", "crashed": "not_converged"}
+
+add_arguments = arguments.add_deployment_arguments
+
+
+def main(args: argparse.Namespace, *, start_workers: bool = True) -> int:
+    deployment = arguments.deployment(args)
+    if deployment.is_program:
+        result, ending = _run_program(deployment, args.ros_args)
+    else:
+        result, ending = _run_fleet(deployment, args.ros_args, start_workers)
+    if ending.cause == "refused":
+        raise InputError(ending.message)
+    served = ending.cause == "interrupted" and not (deployment.until or deployment.is_program)
+    if ending.cause != "finished" and not served:
+        result.update(status=_STATUS.get(ending.cause, "not_converged"), error=ending.message)
+        output.error(ending.message)
+    if result.get("unreported"):
+        output.warn(f"the counts lack the traffic of {', '.join(result['unreported'])}")
+    if args.json:
+        output.emit_json(result)
+    elif result["objective"] is not None or ending.cause == "finished":
+        output.show_result(result)
+    return 0 if served or result["status"] in ("optimal", "done") else 1
+
+
+def _run_fleet(
+    deployment: "Deployment", ros_args: list[str], start_workers: bool
+) -> tuple[dict[str, Any], "Ending"]:
+    scenario = deployment.scenario()
+    arguments.require_ros()
+    from etlp_ros.ros.observer import FleetObserver
+    from etlp_ros.ros.plan import fleet_plan
+    from etlp_ros.ros.runtime import Runtime
+    from etlp_ros.ros.supervisor import Supervisor
+
+    plan = fleet_plan(deployment, scenario, ros_args)
+    os.environ.update(plan.environment)
+    if plan.environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") and not deployment.discovery:
+        output.note("Simulated robots are discovered on this machine only (see --discovery).")
+    if deployment.state_dir is None:
+        output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
+    observer_args = plan.observer.ros_args
+    with Runtime(scenario.namespace, deployment.qos, observer_args) as runtime, _display() as shown:
+        runtime.catch_signals()
+        observer = FleetObserver(runtime, deployment, scenario)
+        supervisor = Supervisor(runtime, deployment, scenario, observer, shown)
+        ending = supervisor.run(plan.workers if start_workers else ())
+    return observer.result(), ending
+
+
+def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[str, Any], "Ending"]:
+    conversion, hosts = deployment.program()
+    arguments.require_ros()
+    from etlp_ros.agents.protocol import Outcome
+    from etlp_ros.cli.results import program_json
+    from etlp_ros.linear import program_result
+    from etlp_ros.ros.observer import ProgramObserver
+    from etlp_ros.ros.plan import program_plan
+    from etlp_ros.ros.runtime import Runtime
+    from etlp_ros.ros.supervisor import Supervisor
+
+    run = secrets.randbits(32)
+    plan = program_plan(deployment, hosts, run, ros_args)
+    os.environ.update(plan.environment)
+    namespace = deployment.namespace or ""
+    with Runtime(namespace, deployment.qos, plan.observer.ros_args) as runtime, _display() as shown:
+        runtime.catch_signals()
+        observer = ProgramObserver(runtime, hosts, run)
+        ending = Supervisor(runtime, deployment, None, observer, shown).run(plan.workers)
+    outcome = observer.outcome() if observer.finished() else Outcome("not_converged")
+    return program_json(conversion.program, program_result(conversion, outcome)), ending
+
+
+@contextlib.contextmanager
+def _display() -> Iterator["Display"]:
+    from etlp_ros.ros.supervisor import Display
+
+    with output.progress(every=2.0) as progress:
+        in_terminal = output.console(stderr=True).is_terminal
+        yield Display(progress, output.warn, output.note if in_terminal else None)

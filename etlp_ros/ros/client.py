@@ -1,0 +1,136 @@
+"""Asks a running fleet for something, and waits for the answer."""
+
+import contextlib
+import os
+import time
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from etlp_ros.errors import InputError, NoAnswerError
+from etlp_ros.fleet import requests, topics
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.shapes import check_shape
+from etlp_ros.formats import cdr
+from etlp_ros.ros.dds import client_environment
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.plan import enclave
+from etlp_ros.ros.runtime import Runtime
+
+_REPEAT = 0.3
+_PATIENCE = 4.0
+"""For a fleet to appear. One that has been seen gets longer, since it may be electing a leader."""
+_PATIENCE_WITH_A_FLEET = 15.0
+_RECHECK = 2.0
+_FINISHED = ("done", "cancelled", "failed")
+_NAMED = (str, type(None))
+_STATUS = {
+    "robots": [{"name": str, "state": str, "task": _NAMED}],
+    "tasks": [{"name": str, "state": str, "robot": _NAMED}],
+    "majority": bool,
+    "gathered": bool,
+    "missing": [str],
+}
+
+
+class Client:
+    def __init__(self, runtime: Runtime, node: Node) -> None:
+        self._runtime, self._node = runtime, node
+        self._inbox = Inbox()
+        self._awaited: str | None = None
+        self.answer: Json | None = None
+        """To the request last sent."""
+        self._requests = node.create_publisher(String, topics.REQUESTS, runtime.qos("requests"))
+        self._inbox.json(node, topics.ANSWERS, runtime.qos("answers"), self._on_answer)
+
+    def send(self, request: Json) -> None:
+        if request["id"] != self._awaited:
+            self._awaited, self.answer = request["id"], None
+        self._requests.publish(cdr.pack_json(request))
+
+    def ask(self, request: Json, timeout: float | None = None) -> Json:
+        """Repeat a request until it is granted. Raises InputError or NoAnswerError if it is not."""
+        started = time.monotonic()
+        while True:
+            self.send(request)
+            self._runtime.spin_until(lambda: self.answer and not self._unavailable(), _REPEAT)
+            if self.answer and not self._unavailable():
+                break
+            silent = not self.answer and not self._requests.get_subscription_count()
+            patience = timeout or (_PATIENCE if silent else _PATIENCE_WITH_A_FLEET)
+            if time.monotonic() - started >= patience:
+                raise NoAnswerError(self._why_no_answer(request, silent))
+        if self.answer["ok"]:
+            return self.answer
+        error = InputError if self.answer.get("cause") == "invalid" else NoAnswerError
+        raise error(str(self.answer.get("error")))
+
+    def submit(self, task: Json, id: str | None = None, timeout: float | None = None) -> str:
+        """The name of the task, once a majority holds it."""
+        return str(self.ask(requests.submit_request(dict(task), id or new_id()), timeout)["task"])
+
+    def cancel(self, task: str, timeout: float | None = None) -> None:
+        self.ask(requests.cancel_request(task, new_id()), timeout)
+
+    def retire(self, robot: str, timeout: float | None = None) -> None:
+        self.ask(requests.retire_request(robot, new_id()), timeout)
+
+    def status(self, timeout: float | None = None) -> Json:
+        return self.ask(requests.status_request(new_id()), timeout)["status"]
+
+    def wait_for(self, task: str, timeout: float | None) -> Iterator[Json]:
+        """The task's entry in the status, again and again until it has finished."""
+        heard: list[Json] = []
+
+        def on_event(event: Json) -> None:
+            if event.get("task") == task:
+                heard.append(event)
+
+        self._inbox.json(self._node, topics.EVENTS, self._runtime.qos("events"), on_event)
+        deadline = time.monotonic() + (timeout or float("inf"))
+        while True:
+            heard.clear()
+            entry = next((t for t in self.status()["tasks"] if t["name"] == task), None)
+            if entry:
+                yield entry
+                if entry["state"] in _FINISHED:
+                    return
+            if time.monotonic() >= deadline:
+                raise NoAnswerError(f"{task} is not done after {timeout:g} s. The fleet keeps it")
+            self._runtime.spin_until(lambda: heard, min(_RECHECK, deadline - time.monotonic()))
+
+    def _unavailable(self) -> bool:
+        return self.answer is not None and self.answer.get("cause") == "unavailable"
+
+    def _on_answer(self, body: dict[str, Any]) -> None:
+        if self._awaited is not None and body.get("id") == self._awaited:
+            check_shape(body, {"ok": bool, **({"status": _STATUS} if "status" in body else {})})
+            if self.answer is None or self._unavailable():
+                self.answer = body
+
+    def _why_no_answer(self, request: Json, silent: bool) -> str:
+        if silent:
+            topic = topics.absolute(self._runtime.namespace, topics.REQUESTS)
+            domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+            return (
+                f"no fleet is running: nobody listens on {topic} in ROS_DOMAIN_ID {domain}. "
+                "Start one with `etlp run SCENARIO`"
+            )
+        why = self.answer.get("error") if self.answer else "the fleet did not answer in time"
+        if request["op"] != "submit":
+            return str(why)
+        return f"{why}. To try again without making two tasks, add --id {request['id']}"
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+@contextlib.contextmanager
+def connect(namespace: str) -> Iterator[Client]:
+    os.environ.update(client_environment(os.environ))
+    with Runtime(namespace, ros_args=("--enclave", enclave(namespace, None))) as runtime:
+        yield Client(runtime, runtime.node(f"_etlp_client_{new_id()[:8]}"))

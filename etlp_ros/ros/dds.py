@@ -1,0 +1,63 @@
+"""The DDS settings that our processes get where the user has made none."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from etlp_ros.share import config_file
+
+RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+# Fast DDS 3 (Kilted) renamed both the variable and the elements of the file.
+_PROFILES = {
+    "FASTRTPS_DEFAULT_PROFILES_FILE": "fastdds2",
+    "FASTDDS_DEFAULT_PROFILES_FILE": "fastdds3",
+}
+_PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
+
+
+def dds_environment(
+    environment: Mapping[str, str], discovery: str | None = None, *, simulated: bool = False
+) -> dict[str, str]:
+    """The variables to add to `environment`."""
+    if discovery is None and simulated and not _user_chose_range(environment):
+        discovery = "localhost"
+    added = {}
+    if discovery is not None:
+        added[RANGE] = discovery.upper()
+        if (
+            environment.get("ROS_DISTRO") == "humble"
+            or environment.get("ROS_LOCALHOST_ONLY") == "1"
+        ):
+            added["ROS_LOCALHOST_ONLY"] = "1" if discovery == "localhost" else "0"
+    if not _user_chose_profile(environment):
+        link = "localhost" if stays_on_this_machine({**environment, **added}) else "wifi"
+        for variable, version in _PROFILES.items():
+            added[variable] = str(config_file(f"dds/{link}.{version}.xml"))
+    return added
+
+
+def client_environment(environment: Mapping[str, str]) -> dict[str, str]:
+    """The variables with which a command also finds, at once, a fleet kept to this machine."""
+    added = dds_environment(environment)
+    if not stays_on_this_machine(environment) and not environment.get("ROS_STATIC_PEERS"):
+        added["ROS_STATIC_PEERS"] = "127.0.0.1"
+    return added
+
+
+def stays_on_this_machine(environment: Mapping[str, str]) -> bool:
+    if environment.get("ROS_LOCALHOST_ONLY") == "1":
+        return True
+    peers = environment.get("ROS_STATIC_PEERS") or environment.get("ROS_DISCOVERY_SERVER")
+    return environment.get(RANGE) in ("LOCALHOST", "OFF") and not peers
+
+
+def _user_chose_range(environment: Mapping[str, str]) -> bool:
+    # Sourcing a ROS 2 install sets the range to SUBNET, which is then no choice of the user's.
+    default = "SUBNET" if environment.get("ROS_DISTRO") else ""
+    return environment.get(RANGE, "") not in ("", default)
+
+
+def _user_chose_profile(environment: Mapping[str, str]) -> bool:
+    variables = (*_PROFILES, "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER")
+    return any(map(environment.get, variables)) or any(
+        Path(name).is_file() for name in _PROFILES_IN_WORKING_FOLDER
+    )

@@ -1,0 +1,104 @@
+"""What a user asks to run, and its form on a command line. Importing this needs no ROS."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from etlp_ros.agents.options import Layout, Method
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.model import CHOSEN_AGENTS_LAYOUT_PAIRS, PlatformName, Scenario
+from etlp_ros.formats.kinds import file_kind
+from etlp_ros.formats.qos import read_qos
+from etlp_ros.formats.scenario import check_runnable, read_scenario
+
+if TYPE_CHECKING:
+    from etlp_ros.lp.standard_form import Conversion
+
+_PROGRAM_HOSTS = 3
+_MOST_PROGRAM_AGENTS = 5_000
+_OVERRIDES = ("platform", "method", "layout", "namespace", "tolerance", "use_sim_time")
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """The options of `etlp run` and of the launch files. None leaves a setting to the file."""
+
+    file: Path
+    robot: tuple[str, ...] = ()
+    """The robots to run on this machine. With none named, all of them."""
+    until: Literal["assigned", "done"] | None = None
+    timeout: float | None = None
+    platform: PlatformName | None = None
+    method: Method | None = None
+    layout: Layout | None = None
+    namespace: str | None = None
+    tolerance: float | None = None
+    use_sim_time: bool | None = None
+    encoding: str | None = None
+    processes: int | None = None
+    discovery: Literal["localhost", "subnet"] | None = None
+    state_dir: Path | None = None
+    record: Path | None = None
+    audit: bool | None = None
+    qos: Path | None = None
+
+    @property
+    def is_program(self) -> bool:
+        return file_kind(self.file) == "program"
+
+    def scenario(self) -> Scenario:
+        """The file's scenario with this deployment's overrides, checked to be runnable."""
+        if (kind := file_kind(self.file)) != "scenario":
+            raise InputError(f"{self.file}: a {kind} has no robots to run. Use `etlp solve`")
+        scenario = read_scenario(self.file, encoding=self.encoding)
+        chosen = {key: getattr(self, key) for key in _OVERRIDES if getattr(self, key) is not None}
+        scenario = replace(scenario, **chosen)
+        if scenario.platform == "gazebo" and self.use_sim_time is None:
+            scenario = replace(scenario, use_sim_time=True)
+        check_runnable(scenario, self.file)
+        read_qos(self.qos)
+        names = [robot.name for robot in scenario.robots]
+        for name in self.robot:
+            if name not in names:
+                raise InputError(
+                    f"{self.file}: no robot is named {name!r}. It has {', '.join(names)}"
+                )
+        return scenario
+
+    def program(self) -> "tuple[Conversion, int]":
+        """The file's linear program in standard form, and how many processes host its agents."""
+        from etlp_ros.formats.program import read_program
+        from etlp_ros.lp.standard_form import standardize
+
+        for option in ("robot", "platform", "state_dir"):
+            if getattr(self, option):
+                flag = option.replace("_", "-")
+                raise InputError(f"{self.file}: --{flag} is for a scenario, not a linear program")
+        read_qos(self.qos)
+        conversion = standardize(read_program(self.file))
+        rows, columns = conversion.form.a.shape
+        most = CHOSEN_AGENTS_LAYOUT_PAIRS if self.layout == "agents" else _MOST_PROGRAM_AGENTS
+        if rows + columns > most:
+            raise InputError(
+                f"{self.file}: it needs {rows + columns:,} agents, and the limit over DDS in this "
+                f"layout is {most:,}. Use `etlp solve`"
+            )
+        return conversion, max(1, min(self.processes or _PROGRAM_HOSTS, columns))
+
+    def robots(self, scenario: Scenario) -> list[str]:
+        return [
+            robot.name for robot in scenario.robots if not self.robot or robot.name in self.robot
+        ]
+
+    def arguments(self) -> list[str]:
+        """The words from which `etlp run` would make this deployment again."""
+        words = [str(self.file.resolve())]
+        for field in fields(self)[1:]:
+            flag, value = field.name.replace("_", "-"), getattr(self, field.name)
+            if isinstance(value, bool):
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+            elif isinstance(value, tuple):
+                words += [word for item in value for word in (f"--{flag}", item)]
+            elif value is not None:
+                words.append(f"--{flag}={value.resolve() if isinstance(value, Path) else value}")
+        return words

@@ -1,0 +1,38 @@
+"""One robot's entry on /diagnostics."""
+
+import json
+from collections import Counter
+
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from etlp_ros.fleet.effects import Json
+
+
+def diagnostics(
+    robot: str, stamp: Time, summary: Json, faults: list[str], dropped: Counter[tuple[str, str]]
+) -> DiagnosticArray:
+    """An error for a fault of set-up, a warning while the robot cannot work, and otherwise OK."""
+    problems = [*faults, *summary["problems"]]
+    level, text = DiagnosticStatus.OK, summary["state"]
+    if problems:
+        level, text = DiagnosticStatus.ERROR, "; ".join(problems)
+    elif summary["missing"]:
+        level, text = DiagnosticStatus.WARN, f"{text}; missing: {', '.join(summary['missing'])}"
+    elif summary["state"] not in ("idle", "busy", "driving", "dwelling", "waiting"):
+        level = DiagnosticStatus.WARN
+    values = {**summary, "dropped": dropped.total()}
+    values.update({f"dropped on {topic}: {why}": count for (topic, why), count in dropped.items()})
+    status = DiagnosticStatus(
+        level=level,
+        name=f"etlp: {robot}",
+        hardware_id=robot,
+        message=text,
+        values=[
+            KeyValue(key=key, value=value if isinstance(value, str) else json.dumps(value))
+            for key, value in values.items()
+        ],
+    )
+    message = DiagnosticArray(status=[status])
+    message.header.stamp = stamp
+    return message

@@ -1,0 +1,74 @@
+"""Turns a deployment's plan into launch actions."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from launch.actions import EmitEvent, RegisterEventHandler
+from launch.event_handlers import OnShutdown
+from launch.events import Shutdown
+from launch.substitutions import TextSubstitution
+from launch_ros.actions import Node
+
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.model import Scenario
+from etlp_ros.formats.rviz import rviz_view
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.plan import ETLP, Plan, Process, fleet_plan
+
+_STOPPING_TIME = "15"
+
+
+def plan_actions(deployment: Deployment, *, rviz: bool) -> list[Any]:
+    scenario = deployment.scenario()
+    plan = fleet_plan(deployment, scenario)
+    if deployment.record and deployment.record.exists():
+        raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
+
+    def worker_ended(event: Any, context: Any) -> list[Any]:
+        # A robot that dies leaves the others working. One that is refused its input ends the run.
+        running.discard(event.action)
+        return _shutdown(context) if event.returncode == 2 or not running else []
+
+    def observer_ended(event: Any, context: Any) -> list[Any]:
+        return _shutdown(context) if event.returncode >= 0 else []
+
+    workers = [_node(plan, process, worker_ended) for process in plan.workers]
+    running = set(workers)
+    actions = [_node(plan, plan.observer, observer_ended), *workers]
+    return actions + _rviz(plan, scenario) if rviz else actions
+
+
+def _node(plan: Plan, process: Process, on_exit: Any) -> Node:
+    return Node(
+        executable=ETLP[0],
+        exec_name=f"etlp_{process.name}",
+        arguments=[TextSubstitution(text=word) for word in (*ETLP[1:], *process.arguments)],
+        ros_arguments=list(process.ros_args),
+        additional_env=dict(plan.environment),
+        output="screen",
+        on_exit=on_exit,
+        sigterm_timeout=_STOPPING_TIME,
+    )
+
+
+def _shutdown(context: Any) -> list[Any]:
+    return [] if context.is_shutdown else [EmitEvent(event=Shutdown(reason="the run is over"))]
+
+
+def _rviz(plan: Plan, scenario: Scenario) -> list[Any]:
+    folder = Path(tempfile.mkdtemp(prefix="etlp_rviz_"))
+    (folder / "fleet.rviz").write_text(rviz_view(scenario), encoding="utf-8")
+    return [
+        RegisterEventHandler(
+            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+        ),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            arguments=["-d", str(folder / "fleet.rviz")],
+            parameters=[{"use_sim_time": scenario.use_sim_time}],
+            additional_env=dict(plan.environment),
+        ),
+    ]

@@ -1,0 +1,154 @@
+"""Follows a run from outside, to say what it waits for, when it is over, and what came of it."""
+
+import time
+from dataclasses import asdict
+from typing import Any, Protocol
+
+import numpy as np
+
+from etlp_ros.agents.protocol import Outcome, Traffic
+from etlp_ros.fleet import requests, topics
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.journal import Journal
+from etlp_ros.fleet.model import Scenario
+from etlp_ros.fleet.shapes import NUMBER, check_shape
+from etlp_ros.ros.client import Client, new_id
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.runtime import Runtime
+
+_GATHERING_GRACE = 3.0
+"""After a death, for the news that the fleet had already gathered."""
+_MAJORITY_GRACE = 15.0
+"""After the loss of a majority, for a robot to be restarted or retired."""
+_OUTCOME = {"status": str, "objective": NUMBER, "gap": NUMBER, "rounds": NUMBER, "proved": bool}
+
+
+class Observer(Protocol):
+    @property
+    def traffic(self) -> Traffic:
+        """What the agents have reported sending."""
+
+    def finished(self) -> bool: ...
+
+    def complete(self) -> bool:
+        """Whether every report that the result needs has come."""
+
+    def waiting_for(self) -> str: ...
+
+    def doomed(self, since_death: float, survivors: int) -> bool:
+        """Whether to give up, this long after one of the run's processes died."""
+
+
+class FleetObserver:
+    def __init__(self, runtime: Runtime, deployment: Deployment, scenario: Scenario) -> None:
+        self._runtime, self._scenario, self._until = runtime, scenario, deployment.until
+        self._ours = deployment.robots(scenario)
+        self._journal = Journal()
+        self._client: Client | None = None
+        self._asked_at = self._majority_at = 0.0
+        self._node = runtime.node(f"_etlp_observer_{new_id()[:8]}")
+        inbox = Inbox()
+        inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._journal.add_event)
+        inbox.json(self._node, topics.EPOCHS, runtime.qos("epochs"), self._journal.add_report)
+
+    @property
+    def traffic(self) -> Traffic:
+        return self._journal.traffic
+
+    def finished(self) -> bool:
+        journal = self._journal
+        if self._until is None or journal.first_epoch is None:
+            return False
+        if self._until == "done":
+            return journal.settled
+        assignment = journal.first_epoch["assignment"]
+        return all(robot in journal.goals for robot in self._ours if assignment.get(robot))
+
+    def complete(self) -> bool:
+        return not self._journal.unreported()
+
+    def waiting_for(self) -> str:
+        journal = self._journal
+        if not journal.gathered:
+            waits = []
+            if journal.missing:
+                waits.append(f"missing robots: {', '.join(journal.missing)}")
+            if journal.without_pose:
+                waits.append(f"no pose yet from: {', '.join(journal.without_pose)}")
+            return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
+        if journal.first_epoch is None:
+            return "waiting for the agents to certify an assignment"
+        if journal.settled:
+            return "waiting for new tasks"
+        states = {event["task"]: event["state"] for event in journal.events("task")}
+        left = [task for task, state in states.items() if state in ("open", "assigned")]
+        return f"waiting for {len(left)} of {len(states)} tasks: {', '.join(left[:8])}"
+
+    def doomed(self, since_death: float, survivors: int) -> bool:
+        if not self._journal.gathered:
+            return since_death > _GATHERING_GRACE or not survivors
+        if self._until is None:
+            return not survivors
+        self._client = self._client or Client(self._runtime, self._node)
+        now, answer = time.monotonic(), self._client.answer
+        if answer and answer.get("status", {}).get("majority"):
+            self._majority_at = self._asked_at
+        if now > self._asked_at + 1.0:
+            self._asked_at = now
+            self._client.send(requests.status_request(new_id()))
+        grace = _MAJORITY_GRACE if survivors else _GATHERING_GRACE
+        return min(since_death, now - self._majority_at) > grace
+
+    def result(self) -> dict[str, Any]:
+        result = self._journal.result(maximize=self._scenario.maximize)
+        if self._until == "done" and self.finished():
+            result["status"] = "done"
+        if not self._journal.gathered:
+            result["missing"] = sorted({*self._journal.missing, *self._journal.without_pose})
+        return result
+
+
+class ProgramObserver:
+    def __init__(self, runtime: Runtime, hosts: int, run: int) -> None:
+        self._hosts, self._run = hosts, run
+        self._reports: dict[str, Json] = {}
+        node = runtime.node(f"_etlp_observer_{new_id()[:8]}")
+        Inbox().json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)
+
+    @property
+    def traffic(self) -> Traffic:
+        keys = asdict(Traffic())
+        sent = (
+            Traffic(*(report["sent"][key] for key in keys)) for report in self._reports.values()
+        )
+        return sum(sent, Traffic())
+
+    def finished(self) -> bool:
+        return len(self._reports) == self._hosts
+
+    complete = finished
+
+    def waiting_for(self) -> str:
+        return f"waiting for the agents of {self._hosts} processes to converge"
+
+    def doomed(self, since_death: float, survivors: int) -> bool:
+        return True
+
+    def outcome(self) -> Outcome:
+        """The hosts' common result, with each one's columns of x."""
+        outcomes = [report["outcome"] for report in self._reports.values()]
+        shares = [np.array(outcome["x"], dtype=float) for outcome in outcomes if outcome.get("x")]
+        return Outcome(
+            **{key: outcomes[0][key] for key in _OUTCOME},
+            x=np.fmax.reduce(shares) if shares else None,
+            details=outcomes[0]["details"],
+            traffic=self.traffic,
+        )
+
+    def _on_report(self, body: Json) -> None:
+        if body.get("epoch") == [self._run, 1] and body.get("outcome"):
+            outcome = {**_OUTCOME, "details": {str: NUMBER}}
+            sent = dict.fromkeys(asdict(Traffic()), int)
+            check_shape(body, {"robot": str, "sent": sent, "outcome": outcome})
+            self._reports[body["robot"]] = body

@@ -1,0 +1,77 @@
+"""Which processes a deployment starts. `etlp run` and the launch files both carry this out."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from etlp_ros.fleet import topics
+from etlp_ros.fleet.model import Scenario
+from etlp_ros.ros.dds import dds_environment
+from etlp_ros.ros.deployment import Deployment
+
+ETLP = (sys.executable, "-m", "etlp_ros")
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    arguments: tuple[str, ...]
+    """Of the `etlp` command."""
+    enclave: str
+    """Its identity under SROS2."""
+    user_ros_args: tuple[str, ...] = ()
+    robots: tuple[str, ...] = ()
+
+    @property
+    def ros_args(self) -> tuple[str, ...]:
+        return ("--enclave", self.enclave, *self.user_ros_args)
+
+
+@dataclass(frozen=True)
+class Plan:
+    workers: tuple[Process, ...]
+    observer: Process
+    """Shows progress, records the bag, and ends the run. It decides nothing for the fleet."""
+    environment: Mapping[str, str]
+
+
+def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()) -> Plan:
+    """A process per robot, unless the deployment asks for fewer."""
+    names, space = deployment.robots(scenario), scenario.namespace
+    count = min(deployment.processes or len(names), len(names))
+    audit = deployment.record is not None if deployment.audit is None else deployment.audit
+    shared = replace(deployment, timeout=None, record=None, processes=None, audit=audit or None)
+    workers = []
+    for group in (tuple(names[start::count]) for start in range(count)):
+        words = ("robot", *replace(shared, robot=group).arguments())
+        workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
+    simulated = scenario.platform == "sim"
+    environment = dds_environment(os.environ, deployment.discovery, simulated=simulated)
+    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
+
+
+def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
+    """The hosts of a linear program. The number `run` tells their messages from another run's."""
+    space = deployment.namespace or ""
+    shared = replace(deployment, timeout=None, record=None, processes=hosts).arguments()
+    workers = []
+    for index in range(hosts):
+        name, words = host_name(index), ("host", *shared, f"--index={index}", f"--run={run}")
+        workers.append(Process(name, words, enclave(space, name), tuple(ros_args)))
+    environment = dds_environment(os.environ, deployment.discovery, simulated=True)
+    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
+
+
+def host_name(index: int) -> str:
+    return f"host_{index + 1}"
+
+
+def enclave(namespace: str, robot: str | None) -> str:
+    """A robot's enclave, or for None the one that `etlp run` and the other commands share."""
+    return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
+
+
+def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:
+    words = ("watch", *deployment.arguments())
+    return Process("observer", words, enclave(namespace, None), tuple(ros_args))

@@ -1,0 +1,77 @@
+"""The SROS2 policy of a deployment plan: an enclave per process, with the topics that it uses."""
+
+from collections.abc import Iterable
+from xml.etree import ElementTree
+
+from etlp_ros.fleet import robot_topics, topics
+from etlp_ros.fleet.model import Robot, Scenario
+from etlp_ros.ros.plan import Plan
+
+_AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.ROUNDS)
+_OF_EVERY_NODE = ("/parameter_events", "/rosout")
+
+
+def sros2_policy(plan: Plan, scenario: Scenario) -> str:
+    policy = ElementTree.Element("policy", version="0.2.0")
+    enclaves = ElementTree.SubElement(policy, "enclaves")
+    robots = {robot.name: robot for robot in scenario.robots}
+    for process in plan.workers:
+        profiles = _profiles(enclaves, process.enclave)
+        for name in process.robots:
+            _robot_profile(profiles, robots[name], scenario)
+    _operator_profile(_profiles(enclaves, plan.observer.enclave), scenario)
+    ElementTree.indent(policy)
+    return ElementTree.tostring(policy, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenario) -> None:
+    """DDS checks a process, not a node, so one profile serves all of a robot's nodes."""
+    name, platform = robot.name, scenario.platform
+    constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
+    both = [*_AGREEMENT, *constraints]
+    publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
+    subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name)]
+    subscribe.append(robot_topics.pose(robot, platform))
+    if platform in ("sim", "gazebo"):
+        both += [topics.goal(name), robot_topics.cmd_vel(name)]
+    if platform == "sim":
+        both.append(robot_topics.odom(name))
+    if platform == "nav2":
+        subscribe.append(robot_topics.nav2_status(name))
+    if scenario.use_sim_time:
+        subscribe.append("/clock")
+    profile = _profile(profiles, scenario, f"etlp_{name}")
+    _allow(profile, scenario, "topic", "publish", [*both, *publish, topics.DIAGNOSTICS])
+    _allow(profile, scenario, "topic", "subscribe", [*both, *subscribe])
+    if platform == "nav2":
+        _allow(profile, scenario, "service", "request", [robot_topics.nav2_cancel(name)])
+
+
+def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None:
+    """May ask for tasks and record everything, but never speaks for a robot."""
+    profile = _profile(profiles, scenario, "etlp_operator")
+    _allow(profile, scenario, "topic", "publish", [topics.REQUESTS, topics.SUBMIT])
+    recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
+    for robot in scenario.robots:
+        recorded += [f"{robot.name}/*", robot_topics.pose(robot, scenario.platform)]
+    _allow(profile, scenario, "topic", "subscribe", recorded)
+
+
+def _profiles(enclaves: ElementTree.Element, path: str) -> ElementTree.Element:
+    return ElementTree.SubElement(
+        ElementTree.SubElement(enclaves, "enclave", path=path), "profiles"
+    )
+
+
+def _profile(profiles: ElementTree.Element, scenario: Scenario, node: str) -> ElementTree.Element:
+    profile = ElementTree.SubElement(profiles, "profile", ns=f"/{scenario.namespace}", node=node)
+    _allow(profile, scenario, "topic", "publish", _OF_EVERY_NODE)
+    return profile
+
+
+def _allow(
+    profile: ElementTree.Element, scenario: Scenario, kind: str, verb: str, names: Iterable[str]
+) -> None:
+    rule = ElementTree.SubElement(profile, f"{kind}s", {verb: "ALLOW"})
+    for name in sorted({topics.absolute(scenario.namespace, name) for name in names}):
+        ElementTree.SubElement(rule, kind).text = name

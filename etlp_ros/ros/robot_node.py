@@ -1,0 +1,235 @@
+"""One robot's node: it feeds a fleet member what ROS brings, and carries out what that asks for."""
+
+import math
+import secrets
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import String
+
+from etlp_ros import limits
+from etlp_ros.agents.protocol import Packet
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.errors import InputError, WireError
+from etlp_ros.fleet import effects, reports, requests, topics
+from etlp_ros.fleet.costs import cost_function
+from etlp_ros.fleet.member import Member
+from etlp_ros.fleet.model import Pose, Robot, Scenario, Task
+from etlp_ros.formats import cdr
+from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.diagnostics import diagnostics
+from etlp_ros.ros.exchange import STALE, Exchange
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.markers import Markers
+from etlp_ros.ros.platforms.factory import make_platform
+from etlp_ros.ros.platforms.poses import from_message
+from etlp_ros.ros.runtime import Runtime
+
+_DISPLAY_PERIOD = 0.25
+_DIAGNOSTICS_PERIOD = 1.0
+_OUTGOING = {
+    "ledger": topics.LEDGER,
+    "liveliness": topics.LIVELINESS,
+    "answers": topics.ANSWERS,
+    "events": topics.EVENTS,
+    "epochs": topics.EPOCHS,
+}
+
+
+class RobotNode:
+    """Its owner calls `tick` at `wake_at`. It is also its platform's Listener."""
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        robot: Robot,
+        scenario: Scenario,
+        deployment: Deployment,
+        clock: WorldClock,
+        storage: LedgerDb | None,
+    ) -> None:
+        self._robot, self._scenario, self._clock = robot, scenario, clock
+        self._audit = bool(deployment.audit)
+        self._pose: Pose | None = None
+        self._goal: Task | None = None
+        self._faults: list[str] = []
+        self._pending: deque[effects.Effect] = deque()
+        self._applying = False
+        self._tasks_changed = False
+        self._display_at = self._diagnostics_at = self.wake_at = 0.0
+
+        self._node = runtime.node(f"etlp_{robot.name}", rosout=True)
+        self._log = self._node.get_logger()
+        self._inbox = Inbox(self._on_first_drop)
+        self._member = Member(
+            robot,
+            scenario,
+            cost_function(scenario),
+            incarnation=secrets.randbits(63),
+            now=time.monotonic(),
+            storage=storage,
+            one_epoch=deployment.until == "assigned",
+        )
+        self._connect(runtime)
+        self._exchange = Exchange(runtime, self._node, robot.name, self._inbox, self._on_packet)
+        self._markers = Markers(self._node, runtime, scenario, robot.name, clock)
+        self._platform = make_platform(runtime, self._node, robot, scenario, self, clock)
+
+    def _connect(self, runtime: Runtime) -> None:
+        node, inbox, qos = self._node, self._inbox, runtime.qos
+        self._publishers = {
+            name: node.create_publisher(String, topic, qos(name))
+            for name, topic in _OUTGOING.items()
+        }
+        self._diagnostics = node.create_publisher(
+            DiagnosticArray, topics.DIAGNOSTICS, qos("diagnostics")
+        )
+        inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
+        inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
+        inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
+        inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
+        battery = topics.battery(self._robot.name)
+        inbox.messages(node, BatteryState, battery, qos("sensors"), self._on_battery)
+
+    def tick(self, now: float) -> None:
+        """Raises InputError if the robot was set up so that it can never start."""
+        if self._faults and self._pose is None:
+            raise InputError(self._faults[0])
+        if now >= self._display_at:
+            self._display_at = now + _DISPLAY_PERIOD
+            self._display(now)
+        due = self._member.wake_at
+        self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
+
+    def leave(self) -> None:
+        self._apply(self._member.leave(time.monotonic()))
+
+    @property
+    def left(self) -> bool:
+        return self._member.left and self._platform.settled()
+
+    def close(self) -> None:
+        self._platform.close()
+
+    def on_pose(self, pose: Pose) -> None:
+        self._pose = pose
+        self._apply(self._member.observe_pose(pose, time.monotonic()))
+
+    def on_arrived(self) -> None:
+        self._apply(self._member.arrived(time.monotonic()))
+
+    def on_failed(self, reason: str) -> None:
+        self._apply(self._member.failed(reason, time.monotonic()))
+
+    def on_fault(self, message: str) -> None:
+        if not self._faults and self._pose is not None:
+            self._log.error(message)
+        self._faults = [message]
+
+    def on_dropped(self, topic: str, reason: str) -> None:
+        self._inbox.drop(topic, reason)
+
+    def _on_first_drop(self, topic: str, reason: str) -> None:
+        if reason != STALE:
+            self._log.warning(f"dropped a message on {topic}: {reason}. More will only be counted")
+
+    def _on_peer(self, body: dict[str, Any]) -> None:
+        self._apply(self._member.receive(body, time.monotonic()))
+
+    def _on_request(self, body: effects.Json) -> None:
+        self._apply(self._member.request(body, time.monotonic()))
+
+    def _on_packet(self, epoch: EpochId, packet: Packet) -> None:
+        self._apply(self._member.receive_packet(epoch, packet, time.monotonic()))
+
+    def _on_plain_task(self, message: PoseStamped) -> None:
+        frame, ours = message.header.frame_id, self._scenario.frame_id
+        if frame and frame.lstrip("/") != ours.lstrip("/"):
+            raise WireError(f"its frame is {frame[:64]!r}, and the fleet's is {ours!r}")
+        pose, stamp = from_message(message.pose), message.header.stamp
+        nanoseconds = stamp.sec * 10**9 + stamp.nanosec
+        self._on_request(requests.pose_request(pose.x, pose.y, pose.yaw, nanoseconds))
+
+    def _on_battery(self, message: BatteryState) -> None:
+        # The message defines 0 to 1, with NaN for unmeasured. Some drivers send 0 to 100.
+        fraction = message.percentage
+        if math.isnan(fraction) and message.capacity > 0:
+            fraction = message.charge / message.capacity
+        if not 0 <= fraction <= 120:
+            raise WireError("it gives no charge")
+        fraction = fraction / 100 if fraction > 1.5 else fraction
+        self._apply(self._member.observe_battery(min(fraction, 1.0), time.monotonic()))
+
+    def _apply(self, new: Iterable[effects.Effect]) -> None:
+        """Carry out effects in order, also those that carrying them out gives rise to."""
+        self._pending.extend(new)
+        if self._applying:
+            return
+        self._applying = True
+        try:
+            while self._pending:
+                self._carry_out(self._pending.popleft())
+        finally:
+            self._applying = False
+        self.wake_at = min(self._member.wake_at, self._display_at)
+
+    def _carry_out(self, effect: effects.Effect) -> None:
+        name = self._robot.name
+        match effect:
+            case effects.SendPacket(epoch, packet):
+                self._exchange.send(epoch, packet)
+            case effects.Send(topic, body):
+                self._publish(topic, body)
+                self._tasks_changed |= topic == "events"
+            case effects.Drive(task):
+                assert task.x is not None and task.y is not None
+                self._goal = task
+                self._platform.drive(Pose(task.x, task.y, task.yaw))
+                self._publish("epochs", reports.goal(name, task.name))
+            case effects.Stop():
+                self._goal = None
+                self._platform.stop()
+            case effects.EpochOpened():
+                maximize = self._scenario.maximize
+                self._publish(
+                    "epochs", reports.opened(name, effect, maximize=maximize, audit=self._audit)
+                )
+                self._exchange.open(effect.epoch, effect.robots.index(name), effect.topology)
+                self._exchange.release()
+            case effects.EpochClosed(epoch, outcome):
+                self._exchange.close()
+                self._publish(
+                    "epochs",
+                    reports.closed(name, epoch, outcome, self._exchange.sent, audit=self._audit),
+                )
+            case effects.Log("info", text):
+                self._log.info(text)
+            case effects.Log("warning", text):
+                self._log.warning(text)
+            case effects.Log(_, text):
+                self._log.error(text)
+
+    def _publish(self, topic: str, body: effects.Json) -> None:
+        self._publishers[topic].publish(cdr.pack_json(body))
+
+    def _display(self, now: float) -> None:
+        summary = self._member.summary()
+        self._markers.update(self._pose, summary["state"], self._goal if summary["task"] else None)
+        if summary["role"] != "leader":
+            self._markers.show_tasks(None)
+        elif self._tasks_changed:
+            self._tasks_changed = False
+            self._markers.show_tasks(self._member.status()["tasks"])
+        if now >= self._diagnostics_at:
+            self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
+            name, stamp = self._robot.name, self._clock.stamp()
+            self._diagnostics.publish(
+                diagnostics(name, stamp, summary, self._faults, self._inbox.dropped)
+            )
