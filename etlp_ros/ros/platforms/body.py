@@ -39,9 +39,6 @@ class Body:
         self._resting = node.create_timer(_RESTING_PERIOD, lambda: self._report(STILL))
         self._rest()
 
-    def close(self) -> None:
-        self._mount.runtime.destroy(self._node)
-
     def _on_command(self, message: Twist) -> None:
         linear, angular = message.linear.x, message.angular.z
         if not (math.isfinite(linear) and math.isfinite(angular)):

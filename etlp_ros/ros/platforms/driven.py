@@ -49,7 +49,7 @@ class _DrivenPlatform:
 
     def close(self) -> None:
         self._halt()
-        self._mount.runtime.destroy(self._node)
+        self._wheels.delivered(_LAST_STOP_TIMEOUT)
 
     def _on_pose(self, pose: Pose) -> None:
         self._pose = pose
@@ -104,10 +104,6 @@ class SimPlatform(_DrivenPlatform):
         self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
         self._body = Body(mount, self._start)
 
-    def close(self) -> None:
-        super().close()
-        self._body.close()
-
     def _on_pose(self, pose: Pose) -> None:
         # A quaternion rounds the yaw, and `run` must start from the very pose that `solve` does.
         super()._on_pose(self._start if pose == self._start_as_sent else pose)
@@ -126,12 +122,6 @@ class GazeboPlatform(_DrivenPlatform):
             mount.listener,
             self._on_pose,
         )
-
-    def close(self) -> None:
-        self._poses.close()
-        self._halt()
-        self._wheels.delivered(_LAST_STOP_TIMEOUT)
-        super().close()
 
     def _on_pose(self, pose: Pose) -> None:
         heard = self._wheels.connect()

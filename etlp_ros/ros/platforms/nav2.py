@@ -42,7 +42,7 @@ class Nav2Platform:
             qos_profile_action_status_default,
         )
         self._cancel = node.create_client(CancelGoal, robot_topics.nav2_cancel(name))
-        self._timer = node.create_timer(GRAPH_PERIOD, self._tend)
+        node.create_timer(GRAPH_PERIOD, self._tend)
 
     def drive(self, goal: Pose) -> None:
         self._goal = goal
@@ -62,10 +62,7 @@ class Nav2Platform:
         return self._tracker.settled(time.monotonic())
 
     def close(self) -> None:
-        self._poses.close()
-        self._node.destroy_timer(self._timer)
-        self._node.destroy_subscription(self._status)
-        self._node.destroy_client(self._cancel)
+        """We drive nothing, so Nav2 keeps its goal."""
 
     def _tend(self) -> None:
         if not self._find_server():

@@ -53,16 +53,12 @@ class Soon:
     """Runs a callback from the executor, as soon as the code that asked for it has returned."""
 
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
-        self._node = node
         self._callback = callback
         self._timer = node.create_timer(0.001, self._run)
         self._timer.cancel()
 
     def ask(self) -> None:
         self._timer.reset()
-
-    def close(self) -> None:
-        self._node.destroy_timer(self._timer)
 
     def _run(self) -> None:
         self._timer.cancel()

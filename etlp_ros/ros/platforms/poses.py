@@ -103,11 +103,7 @@ class PoseSource:
         )
         self._offer: tuple[str, bool, bool] | None = None
         self._subscription: Any = None
-        self._timer = node.create_timer(GRAPH_PERIOD, self._match_publishers)
-
-    def close(self) -> None:
-        self._node.destroy_timer(self._timer)
-        self._unsubscribe()
+        node.create_timer(GRAPH_PERIOD, self._match_publishers)
 
     def _match_publishers(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self._topic)

@@ -37,8 +37,7 @@ class TopicsPlatform:
         return self._goals.delivered()
 
     def close(self) -> None:
-        self._first_check.close()
-        self._poses.close()
+        """We drive nothing, so the robot keeps its goal."""
 
     def _on_pose(self, pose: Pose) -> None:
         self._pose = pose

@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 
 
@@ -13,12 +15,4 @@ def runtime(ros_domain):
 def make_rig(runtime):
     from support.platforms import Rig
 
-    rigs = []
-
-    def make(*arguments, **scenario):
-        rigs.append(Rig(runtime, *arguments, **scenario))
-        return rigs[-1]
-
-    yield make
-    for rig in rigs:
-        rig.platform.close()
+    return functools.partial(Rig, runtime)

@@ -160,9 +160,11 @@ def test_wheels_that_a_dead_process_left_turning_are_stopped(make_rig):
 
 
 def test_closing_stops_gazebos_wheels(runtime):
-    rig = Rig(runtime, "gazebo")
-    base = DiffDrive(rig.peer)
-    rig.platform.drive(Pose(100, 0))
-    rig.wait(lambda: base.velocity.linear > 0)
-    rig.platform.close()
-    rig.wait(lambda: base.velocity == STILL)
+    base = DiffDrive(runtime.node("bridge", under="r1"))
+    with Runtime() as process:
+        rig = Rig(process, "gazebo")
+        rig.peer.create_timer(0.002, lambda: runtime.spin_once(0.001))
+        rig.platform.drive(Pose(100, 0))
+        rig.wait(lambda: base.velocity.linear > 0)
+        rig.platform.close()
+        assert runtime.spin_until(lambda: base.velocity == STILL, 30)
