@@ -14,10 +14,9 @@ from etlp_ros import limits
 from etlp_ros.errors import WireError
 from etlp_ros.fleet import robot_topics, topics
 from etlp_ros.fleet.model import Robot, Scenario
-from etlp_ros.formats import scenario_record
+from etlp_ros.formats import cdr, scenario_record
 from etlp_ros.formats.bag_writer import BagWriter
 from etlp_ros.formats.qos import Qos
-from etlp_ros.formats import cdr
 from etlp_ros.ros.runtime import Runtime
 
 _GRAPH_PERIOD = 0.1

@@ -1,0 +1,222 @@
+"""Checks what a fleet claimed against the rest of its bag.
+
+A check that lacks what it needs says so. It neither passes nor fails.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.holders import holder_faults
+from etlp_ros.analysis.recording import Recording
+from etlp_ros.analysis.series import Series
+from etlp_ros.arrays import Floats, Ints
+from etlp_ros.fleet.effects import Json
+from etlp_ros.lp import certificate
+from etlp_ros.lp.assignment import IDLE, Assignment
+
+_ROUNDING = 1e-9
+"""Relative to the numbers that were summed."""
+_FIGURES = ("status", "rounds", "objective", "gap")
+
+
+class _WrongError(Exception):
+    """The bag contradicts itself."""
+
+
+class _UnknownError(Exception):
+    """The bag lacks what the check needs."""
+
+
+@dataclass
+class Check:
+    """One question, asked of every epoch or of every task."""
+
+    name: str
+    question: str
+    passed: int = 0
+    failures: list[str] = field(default_factory=list)
+    unchecked: Counter[str] = field(default_factory=Counter)
+    """How many it could not check, by cause."""
+
+    @property
+    def verdict(self) -> str:
+        if self.failures:
+            return "failed"
+        return "unchecked" if not self.passed else "partly checked" if self.unchecked else "passed"
+
+    @property
+    def detail(self) -> str:
+        parts = [f"{len(self.failures):,} failed"] if self.failures else []
+        parts += [f"{self.passed:,} passed"] if self.passed else []
+        parts += [f"{count:,} unchecked ({cause})" for cause, count in self.unchecked.items()]
+        return ", ".join(parts) or "nothing to check"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "passed": self.passed,
+            "failures": self.failures,
+            "unchecked": dict(self.unchecked),
+        }
+
+
+def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check]:
+    ours = recording.scenario is not None and not recording.damaged
+    questions: list[tuple[str, str, Callable[[Epoch, Series], None]]] = [
+        ("one_to_one", "Was each assignment one-to-one?", _one_to_one),
+        ("certificate", "Was each certificate valid?", _certificate),
+        ("replay", "Does the agents' traffic lead to each result?", _replay),
+        ("traffic", "Was the traffic as the robots counted it?", lambda e, _: _traffic(e, ours)),
+    ]
+    checks = []
+    for name, question, ask in questions:
+        checks.append(check := Check(name, question))
+        for number, epoch in enumerate(recording.epochs.values(), 1):
+            # An abandoned epoch has no result to check.
+            if epoch.decided or epoch.outcomes or name == "traffic":
+                try:
+                    ask(epoch, courses[epoch.id])
+                    check.passed += 1
+                except _WrongError as error:
+                    check.failures.append(f"epoch {number}: {error}")
+                except _UnknownError as error:
+                    check.unchecked[str(error)] += 1
+    return [*checks, _holders(recording)]
+
+
+def _holders(recording: Recording) -> Check:
+    faults = holder_faults(recording)
+    check = Check("holders", "Did each task have one holder at a time?")
+    check.passed = sum(not found for found in faults.values())
+    check.failures = [fault for found in faults.values() for fault in found]
+    if len(recording.ledgers) > 1:
+        check.unchecked["holders in different ledgers cannot be compared"] = len(recording.ledgers)
+    return check
+
+
+def _one_to_one(epoch: Epoch, _: Series) -> None:
+    if epoch.decided is None:
+        raise _UnknownError("the bag lacks the agreed assignment")
+    assignment = epoch.decided["assignment"]
+    places = Counter(epoch.problem.tasks if epoch.problem else epoch.decided["tasks"])
+    for task, robots in Counter(filter(None, assignment.values())).items():
+        if robots > places[task]:
+            names = ", ".join(robot for robot in assignment if assignment[robot] == task)
+            raise _WrongError(f"{task}, which has room for {places[task]}, went to {names}")
+    if set(assignment) != set(epoch.problem.robots if epoch.problem else epoch.decided["robots"]):
+        raise _WrongError("the assignment is not of the epoch's robots")
+    optimal = epoch.decided["status"] == "optimal"
+    if optimal and epoch.structure and not epoch.structure.admits(_agreed_columns(epoch)):
+        raise _WrongError("it uses a forbidden pair, or serves fewer tasks than it could")
+
+
+def _certificate(epoch: Epoch, course: Series) -> None:
+    decided, problem, costs = epoch.decided, epoch.problem, epoch.costs
+    if decided and decided["status"] != "optimal":
+        raise _UnknownError("no optimum was claimed")
+    if _is_empty(epoch):
+        return
+    if decided is None or problem is None or epoch.structure is None:
+        raise _UnknownError("the bag lacks the problem or the agreed assignment")
+    if costs is None:
+        raise _UnknownError("the bag has no costs: run with --record or --audit")
+    if decided["objective"] is None or decided["gap"] is None:
+        raise _WrongError("it is called optimal without an objective and a gap")
+    whole, columns = Assignment(costs, problem.priorities), _agreed_columns(epoch)
+    if not whole.structure.admits(columns):
+        raise _WrongError("the assignment is not a valid one")
+    # The agents saw costs less the margin on the pairs that were under way.
+    discount, total = decided["discount"], whole.objective(columns)
+    prices = _prices(epoch, course, costs.shape[1])
+    slack = _ROUNDING * (abs(total) + abs(discount))
+    if abs(total + discount - decided["objective"]) > slack:
+        raise _WrongError(
+            f"its pairs cost {total + discount:.10g}, and not {decided['objective']:.10g}"
+        )
+    gap = certificate.gap(whole, columns, prices)
+    if gap + discount > decided["gap"] + slack + _ROUNDING * decided["gap"]:
+        raise _WrongError(
+            f"its prices prove a gap of {gap + discount:.6g}, and not {decided['gap']:.6g}"
+        )
+    floor = certificate.resolution(costs[columns != IDLE, columns[columns != IDLE]], prices)
+    tolerance = problem.options.tolerance
+    if not certificate.certified(gap, total, certificate.is_whole(costs), tolerance, floor):
+        raise _WrongError(f"its gap of {gap:.6g} is over the tolerance")
+
+
+def _replay(epoch: Epoch, course: Series) -> None:
+    if _is_empty(epoch):
+        return
+    if course.fault:
+        raise _WrongError(f"the method could not have sent this traffic ({course.fault})")
+    if course.outcome is None or epoch.problem is None or course.outcome.tasks is None:
+        raise _UnknownError(course.unreplayed or "the bag lacks some of the traffic")
+    outcome = course.outcome
+    claims = [(f"{robot} reported", r["outcome"]) for robot, r in epoch.closed.items()]
+    if epoch.decided:
+        claims.append(("the fleet agreed on", epoch.decided))
+        if epoch.problem.named(outcome.tasks) != epoch.decided["assignment"]:
+            raise _WrongError("the traffic leads to another assignment than the one agreed on")
+    for who, claim in claims:
+        if claim:
+            _compare(who, claim, {key: getattr(outcome, key) for key in _FIGURES})
+
+
+def _compare(who: str, claim: Json, found: Json) -> None:
+    discount = claim.get("discount", 0.0)
+    for key, value in found.items():
+        same = value == claim[key]
+        if isinstance(value, float) and claim[key] is not None:
+            value += discount
+            same = math.isclose(value, claim[key], abs_tol=_ROUNDING * abs(discount))
+        if not same:
+            raise _WrongError(f"{who} {key} = {claim[key]}, but the traffic gives {value}")
+
+
+def _traffic(epoch: Epoch, ours: bool) -> None:
+    """Another recorder may start late or drop messages, so too few prove nothing."""
+    heard, sent = epoch.heard.traffic, epoch.sent
+    if conflicts := epoch.heard.conflicts():
+        raise _WrongError(f"{conflicts} broadcasts have different values on their two topics")
+    if ours and epoch.heard.has_holes():
+        raise _WrongError("rounds are missing from the middle of the bag")
+    if not epoch.is_reported:
+        raise _UnknownError("some robot's count is not in the bag")
+    if heard.messages < sent.messages:
+        raise _UnknownError("the bag lacks some of the traffic")
+    for key, count in asdict(heard).items():
+        if count != getattr(sent, key):
+            raise _WrongError(f"the bag has {count} {key}, but {getattr(sent, key)} were reported")
+
+
+def _is_empty(epoch: Epoch) -> bool:
+    """Whether no robot could do any task, so that the agents were never started."""
+    if epoch.decided is None or epoch.opened or epoch.heard.traffic.messages:
+        return False
+    return epoch.decided["rounds"] == 0 and not any(epoch.decided["assignment"].values())
+
+
+def _agreed_columns(epoch: Epoch) -> Ints:
+    """Columns of one name are alike, so any of them will do for a robot that got that name."""
+    assert epoch.problem and epoch.decided
+    free: dict[str | None, list[int]] = {None: [IDLE] * len(epoch.problem.robots)}
+    for column, task in enumerate(epoch.problem.tasks):
+        free.setdefault(task, []).append(column)
+    given = [free.get(epoch.decided["assignment"].get(robot), []) for robot in epoch.problem.robots]
+    return np.array([left.pop() if left else len(epoch.problem.tasks) for left in given], dtype=int)
+
+
+def _prices(epoch: Epoch, course: Series, tasks: int) -> Floats:
+    """Any prices give a valid bound, so it does not matter whose word they are."""
+    reported = (outcome.get("prices") for outcome in epoch.outcomes)
+    for prices in (*reported, course.outcome and course.outcome.prices):
+        if prices is not None and len(prices) == tasks:
+            return np.array(prices, dtype=float)
+    raise _UnknownError("the bag lacks the prices")

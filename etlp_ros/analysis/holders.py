@@ -1,0 +1,81 @@
+"""Who held which task, and when, from the ledger's events."""
+
+from dataclasses import dataclass
+
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.analysis.recording import Recording
+from etlp_ros.fleet.effects import Json
+
+TaskKey = tuple[int, str]
+"""The ledger, and the task's id in it. A name can be used again."""
+
+
+@dataclass(frozen=True)
+class Holding:
+    robot: str
+    task: str
+    start: float
+    end: float
+    ending: str
+    """`done`, `cancelled`, `failed`, `released`, or `held` if the bag ends first."""
+
+
+def holdings(recording: Recording) -> list[Holding]:
+    since: dict[TaskKey, dict[str, float]] = {}
+    names, found = {}, []
+    for time, event in task_events(recording):
+        key, state = task_key(event), event["state"]
+        names[key], holders = event["task"], since.setdefault(key, {})
+        now = event["robots"] if state == "assigned" else []
+        for robot in [robot for robot in holders if robot not in now]:
+            ending = "released" if state in ("open", "assigned") else state
+            found.append(Holding(robot, names[key], holders.pop(robot), time, ending))
+        for robot in now:
+            holders.setdefault(robot, time)
+    for key, holders in since.items():
+        found += [Holding(r, names[key], t, recording.duration, "held") for r, t in holders.items()]
+    return sorted(found, key=lambda holding: holding.start)
+
+
+def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
+    """For each task, what was wrong with the way that it changed hands."""
+    faults: dict[TaskKey, list[str]] = {}
+    last: dict[TaskKey, Json] = {}
+    busy: dict[tuple[int, str], str] = {}
+    for _, event in task_events(recording):
+        key, ledger = task_key(event), event["fleet"]
+        before = last.get(key)
+        holders = before["robots"] if before and before["state"] == "assigned" else []
+        for robot in holders:
+            busy.pop((ledger, robot), None)
+        found = faults.setdefault(key, [])
+        newcomers = [robot for robot in event["robots"] if robot not in holders]
+        if before and before["state"] == "done":
+            found.append(f"{event['task']} was {event['state']} after it had been done")
+        elif holders and newcomers:
+            found.append(f"{event['task']} went to {newcomers[0]} while {holders[0]} held it")
+        elif event["state"] == "assigned":
+            found += filter(None, (_bad_grant(recording, event, r, busy) for r in newcomers))
+        if event["state"] == "assigned":
+            busy.update({(ledger, robot): event["task"] for robot in event["robots"]})
+        last[key] = event
+    return faults
+
+
+def task_events(recording: Recording) -> list[tuple[float, Json]]:
+    return [(time, event) for time, event in recording.events if event["event"] == "task"]
+
+
+def task_key(event: Json) -> TaskKey:
+    return event["fleet"], event["id"]
+
+
+def _bad_grant(
+    recording: Recording, event: Json, robot: str, busy: dict[tuple[int, str], str]
+) -> str | None:
+    if other := busy.get((event["fleet"], robot)):
+        return f"{robot} got {event['task']} while it held {other}"
+    epoch = recording.epochs.get(EpochId(*event["epoch"]))
+    if epoch and epoch.decided and epoch.decided["assignment"].get(robot) != event["task"]:
+        return f"{robot} got {event['task']}, which its epoch did not give it"
+    return None

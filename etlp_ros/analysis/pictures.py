@@ -1,0 +1,212 @@
+"""The pictures of a whole run: the floor, the timeline and the broadcasts."""
+
+import contextlib
+import io
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.analysis.charts import PALETTE
+from etlp_ros.analysis.holders import holdings, task_events, task_key
+from etlp_ros.analysis.recording import Recording
+from etlp_ros.errors import require
+from etlp_ros.fleet.floor import Floor
+
+Axes = Figure = Any
+
+_MOST_LABELS = 40
+_MOST_BARS = 20
+_MAP_PIXELS = 1200
+_ENDINGS = {
+    "done": "#2e9457",
+    "held": "#2a6fbb",
+    "released": "#e0a81a",
+    "cancelled": "#8b939c",
+    "failed": "#c93c3c",
+}
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "etlp",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    """Draw inside this. It sets the user's matplotlibrc aside, which could send names to TeX."""
+    styles = require("matplotlib.style", "plot", "Drawing a run")
+    with styles.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, and has more fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def new_figure(width: float, height: float) -> Figure:
+    figures = require("matplotlib.figure", "plot", "Drawing a run")
+    return figures.Figure(figsize=(width, height), layout="constrained")
+
+
+def to_svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def label(name: str, longest: int = 24) -> str:
+    """A name as Matplotlib draws it literally: printable, short, and never mathematics."""
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return (name if len(name) <= longest else name[: longest - 1] + "…").replace("$", r"\$")
+
+
+def colours(recording: Recording) -> dict[str, str]:
+    return {robot: PALETTE[n % len(PALETTE)] for n, robot in enumerate(recording.robots)}
+
+
+def places(recording: Recording) -> dict[tuple[str, float, float], str]:
+    """The last state of each task that has a place, by its name, x and y."""
+    listed = recording.scenario.tasks if recording.scenario else []
+    states = {(task["name"], task["x"], task["y"]): "open" for task in listed}
+    states.update({(e["task"], e["x"], e["y"]): e["state"] for _, e in task_events(recording)})
+    return {
+        key: state
+        for key, state in states.items()
+        if all(value is not None and abs(value) <= limits.COORDINATE for value in key[1:])
+    }
+
+
+def draw_walls(axes: Axes, floor: Floor) -> None:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.transforms import Affine2D
+
+    # A coarser cell is blocked if any of its parts is, so that thin walls stay.
+    factor = math.ceil(max(floor.blocked.shape) / _MAP_PIXELS)
+    cells = floor.blocked
+    for axis in (0, 1):
+        cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], factor), axis)
+    height, width = (side * factor * floor.resolution for side in cells.shape)
+    placed = Affine2D().rotate(floor.origin.yaw).translate(floor.origin.x, floor.origin.y)
+    axes.imshow(
+        cells,
+        cmap=ListedColormap(["#ffffff", "#c3c9d1"]),
+        vmin=0,
+        vmax=1,
+        origin="lower",
+        extent=(0, width, 0, height),
+        interpolation="none",
+        transform=placed + axes.transData,
+    )
+    corners = placed.transform([(0, 0), (width, 0), (0, height), (width, height)])
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim(corners)
+    axes.images[-1].sticky_edges.x.clear()
+    axes.images[-1].sticky_edges.y.clear()
+    axes.margins(0.01)
+    axes.autoscale()
+
+
+def floor_picture(recording: Recording) -> Figure | None:
+    tasks, scenario = places(recording), recording.scenario
+    if not (recording.paths or tasks):
+        return None
+    figure = new_figure(10, 6)
+    axes = figure.subplots()
+    if scenario and scenario.floor:
+        draw_walls(axes, scenario.floor)
+    colour = colours(recording)
+    for robot, path in recording.paths.items():
+        axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=1.5)
+        if len(recording.paths) <= _MOST_LABELS:
+            _annotate(axes, robot, path[0, 1:], (-5, -12), colour[robot], weight="bold", ha="right")
+    for state in dict.fromkeys(tasks.values()):
+        points = np.array([key[1:] for key in tasks if tasks[key] == state], dtype=float)
+        face = _ENDINGS.get("held" if state == "assigned" else state, "white")
+        size = 40 if len(tasks) <= _MOST_LABELS else 12
+        name = f"task: {label(state)}"
+        axes.scatter(*points.T, size, face, "s", edgecolors="#222", lw=0.6, zorder=3, label=name)
+    if len(tasks) <= _MOST_LABELS:
+        for name, x, y in tasks:
+            _annotate(axes, name, (x, y), (5, 5), "#222")
+    if tasks:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", "box" if scenario and scenario.floor else "datalim")
+    return figure
+
+
+def timeline_picture(recording: Recording) -> Figure | None:
+    """A row per robot with a bar per task that it held, above the length of the queue."""
+    if not task_events(recording):
+        return None
+    held = holdings(recording)
+    robots = dict.fromkeys([*recording.robots, *(holding.robot for holding in held)])
+    rows = {robot: row for row, robot in enumerate(robots)}
+    height = 0.5 + 0.32 * min(len(rows), _MOST_LABELS)
+    figure = new_figure(10, height + 1.6)
+    bars, queue = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [height, 0.9]})
+    from matplotlib.collections import PolyCollection
+
+    for ending, colour in _ENDINGS.items():
+        spans = [(h.start, h.end, rows[h.robot]) for h in held if h.ending == ending]
+        boxes = [[(a, r - 0.4), (b, r - 0.4), (b, r + 0.4), (a, r + 0.4)] for a, b, r in spans]
+        if boxes:
+            bars.add_collection(PolyCollection(boxes, fc=colour, ec="white", lw=0.4, label=ending))
+    span = max(recording.duration, 1e-3)
+    for holding in held:
+        if (room := int(130 * (holding.end - holding.start) / span)) >= min(len(holding.task), 5):
+            middle = (holding.start + holding.end) / 2, rows[holding.robot]
+            bars.text(*middle, label(holding.task, room), color="white", ha="center", va="center")
+    named = list(rows)[:: math.ceil(len(rows) / _MOST_LABELS) or 1]
+    bars.set_yticks([rows[robot] for robot in named], [label(robot) for robot in named])
+    bars.set(xlim=(0, span), ylim=(max(len(rows), 1) - 0.4, -0.6))
+    if held:
+        bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
+    queue.fill_between(*_queue_length(recording), step="post", color="#8b939c", linewidth=0)
+    queue.set(xlabel="seconds", ylabel="open tasks", ylim=(0, None))
+    queue.yaxis.get_major_locator().set_params(integer=True, nbins=3)
+    return figure
+
+
+def broadcasts_picture(agents: Counter[str], triggers: Counter[str]) -> Figure | None:
+    if not triggers:
+        return None
+    figure = new_figure(10, 1.2 + 0.2 * max(min(len(agents), _MOST_BARS), len(triggers)))
+    left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
+    busiest = f": the busiest {_MOST_BARS} of {len(agents):,}" if len(agents) > _MOST_BARS else ""
+    for axes, counts, title in (
+        (left, agents, f"by agent{busiest}"),
+        (right, triggers, "by trigger"),
+    ):
+        top = counts.most_common(_MOST_BARS)
+        drawn = axes.barh(range(len(top)), [count for _, count in top], color=PALETTE[0])
+        axes.bar_label(drawn, [f"{count:,}" for _, count in top], padding=3)
+        axes.set_yticks(range(len(top)), [label(name, 44) for name, _ in top])
+        axes.set_ylim(max(len(top), 5) - 0.4, -0.6)
+        axes.margins(x=0.15)
+        axes.set_title(title, loc="left")
+        axes.set_xticks([])
+        axes.spines["bottom"].set_visible(False)
+    return figure
+
+
+def _annotate(axes: Axes, name: str, point: Any, offset: Any, colour: str, **font: str) -> None:
+    axes.annotate(label(name), point, offset, textcoords="offset points", color=colour, **font)
+
+
+def _queue_length(recording: Recording) -> tuple[list[float], list[int]]:
+    waiting, times, lengths = set(), [0.0], [0]
+    for time, event in task_events(recording):
+        if event["state"] == "open":
+            waiting.add(task_key(event))
+        else:
+            waiting.discard(task_key(event))
+        times.append(max(time, times[-1]))
+        lengths.append(len(waiting))
+    return [*times, recording.duration], [*lengths, lengths[-1]]

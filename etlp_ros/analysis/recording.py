@@ -1,0 +1,221 @@
+"""Finds one fleet in a bag, and sorts its messages into events, epochs and paths."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from etlp_ros import limits
+from etlp_ros.agents import wire
+from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.mcap_file import Message
+from etlp_ros.analysis.storage import read_messages
+from etlp_ros.analysis.tracks import POSE_TYPES, Tracks
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import InputError, WireError
+from etlp_ros.fleet import topics
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.journal import Journal
+from etlp_ros.fleet.shapes import NUMBER, check_shape
+from etlp_ros.formats import cdr, scenario_record
+
+_READ = (
+    topics.ROUNDS,
+    topics.EVENTS,
+    topics.EPOCHS,
+    scenario_record.TOPIC,
+    topics.constraint(".+"),
+)
+_OURS = re.compile(f"/?(?:(?P<namespace>.+)/)?(?P<topic>{'|'.join(_READ)})")
+_MESSAGE_OVERHEAD = 256
+"""The bytes of memory that keeping a message takes, beyond its own."""
+_LARGEST = {int: 2**63, float: 1e30}
+"""Of any number in an event or a report. Sums of such numbers cannot overflow."""
+_EVENT_FIELDS: dict[str, dict[str, Any]] = {
+    "task": {"id": str, "robots": [str], "reason": (str, type(None)), "x": NUMBER, "y": NUMBER},
+    "epoch": {"tasks": [str], "discount": (int, float)},
+}
+"""Those that are read here, beyond what the journal checks."""
+
+
+@dataclass(eq=False)
+class Recording:
+    """What a bag holds of one fleet. Times are seconds since its first message."""
+
+    path: Path
+    namespace: str = ""
+    duration: float = 0.0
+    scenario: scenario_record.ScenarioRecord | None = None
+    """Only our own recorder writes it."""
+    journal: Journal = field(default_factory=lambda: Journal(kept=None))
+    events: list[tuple[float, Json]] = field(default_factory=list)
+    """Each once, with when it was first heard, in the ledger's order."""
+    epochs: dict[wire.EpochId, Epoch] = field(default_factory=dict)
+    paths: dict[str, Floats] = field(default_factory=dict)
+    """By robot: rows of time, x and y."""
+    damaged: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def ledgers(self) -> list[int]:
+        """The fleet ids. A fleet takes a new one to merge, or to recover a lost majority."""
+        return list(dict.fromkeys(event["fleet"] for _, event in self.events))
+
+    @property
+    def robots(self) -> list[str]:
+        names = list(self.scenario.pose_topics) if self.scenario else []
+        for epoch in self.epochs.values():
+            names += epoch.problem.robots if epoch.problem else epoch.closed
+        names += [event["robot"] for event in self.journal.events("robot")]
+        return list(dict.fromkeys(names))
+
+
+def read_recording(path: Path, namespace: str | None = None) -> Recording:
+    """Raises InputError unless the bag holds the named fleet or, with no name, exactly one."""
+    recording, tracks, dropped = Recording(path), Tracks(), Counter[str]()
+    wanted = None if namespace is None else namespace.strip("/")
+    fleets = _gather(recording, wanted, tracks, dropped)
+    recording.namespace = _choose(recording, fleets, wanted)
+    messages = sorted(fleets.pop(recording.namespace), key=lambda message: message.nanoseconds)
+    start = messages[0].nanoseconds
+    for message in messages:
+        recording.duration = (message.nanoseconds - start) / 1e9
+        try:
+            _take(recording, message, recording.duration)
+        except WireError as error:
+            dropped[f"{message.topic} ({error})"] += 1
+    _put_in_order(recording)
+    _find_paths(recording, tracks, start / 1e9)
+    if dropped:
+        causes = ", ".join(f"{count} on {cause}" for cause, count in dropped.most_common(5))
+        recording.warnings.append(f"unreadable messages were left out: {causes}")
+    return recording
+
+
+def _gather(
+    recording: Recording, wanted: str | None, tracks: Tracks, dropped: Counter[str]
+) -> dict[str, list[Message]]:
+    """Each fleet's own messages, by namespace, with topics relative to it."""
+    fleets: dict[str, list[Message]] = defaultdict(list)
+    room = limits.BAG_TRAFFIC_BYTES
+
+    def reads(topic: str, kind: str) -> bool:
+        return kind in POSE_TYPES or bool(_OURS.fullmatch(topic))
+
+    def damaged(text: str) -> None:
+        recording.damaged = True
+        recording.warnings.append(f"{text}. This is what it holds")
+
+    for message in read_messages(recording.path, reads, damaged):
+        if message.kind in POSE_TYPES:
+            try:
+                tracks.add(message)
+            except WireError as error:
+                dropped[f"{message.topic} ({error})"] += 1
+        elif match := _OURS.fullmatch(message.topic):
+            kept = fleets[match["namespace"] or ""]
+            if wanted in (None, match["namespace"] or ""):
+                kept.append(message._replace(topic=match["topic"]))
+                room -= len(message.data) + _MESSAGE_OVERHEAD
+        if room < 0:
+            raise InputError(
+                f"{recording.path}: the fleet's messages are over the limit of "
+                f"{limits.BAG_TRAFFIC_BYTES // 2**20:,} MiB. Split the bag with `ros2 bag convert`"
+            )
+    return fleets
+
+
+def _choose(recording: Recording, fleets: dict[str, list[Message]], wanted: str | None) -> str:
+    found = ", ".join(f"/{name}" for name in sorted(fleets)[:10])
+    if not fleets:
+        cause = f" ({recording.warnings[0].rpartition('. ')[0]})" if recording.damaged else ""
+        raise InputError(
+            f"{recording.path}: the bag has no messages of a fleet{cause}. "
+            "Record the topics under /etlp/, or use `etlp run --record`"
+        )
+    if wanted is None and len(fleets) > 1:
+        raise InputError(f"{recording.path}: holds several fleets. Give --namespace one of {found}")
+    if wanted is not None and wanted not in fleets:
+        raise InputError(f"{recording.path}: has no fleet under /{wanted}, but one under {found}")
+    return next(iter(fleets)) if wanted is None else wanted
+
+
+def _take(recording: Recording, message: Message, time: float) -> None:
+    def epoch(name: wire.EpochId) -> Epoch:
+        if name not in recording.epochs:
+            recording.epochs[name] = Epoch(name, time)
+        return recording.epochs[name]
+
+    if message.topic == topics.ROUNDS:
+        data = cdr.unpack_bytes(message.data)
+        name, packet = wire.decode_packet(data)
+        epoch(name).heard.add_packet(data, packet)
+    elif message.topic == topics.EVENTS:
+        body = _unpack_json(message)
+        check_shape(body, {"event": str})
+        if body["event"] in _EVENT_FIELDS:
+            check_shape(body, _EVENT_FIELDS[body["event"]])
+            _epoch_id(body)
+        if recording.journal.add_event(body):
+            recording.events.append((time, body))
+            if body["event"] == "epoch":
+                epoch(_epoch_id(body)).decided = body
+    elif message.topic == topics.EPOCHS:
+        body = _unpack_json(message)
+        recording.journal.add_report(body)
+        if body["report"] in ("opened", "closed"):
+            epoch(_epoch_id(body)).add_report(body)
+    elif message.topic == scenario_record.TOPIC:
+        recording.scenario = scenario_record.decode(_unpack_json(message))
+    else:
+        fields = cdr.unpack_floats(message.data)
+        name, state = wire.decode_state(fields)
+        epoch(name).heard.add_state(message.topic, fields, state)
+
+
+def _unpack_json(message: Message) -> Json:
+    body = cdr.unpack_json(message.data, 2 * limits.MESSAGE_BYTES)
+    values: list[Any] = [body]
+    for value in values:
+        if isinstance(value, dict | list):
+            values.extend(value.values() if isinstance(value, dict) else value)
+        elif type(value) in _LARGEST and not abs(value) < _LARGEST[type(value)]:
+            raise WireError("absurd value")
+    return body
+
+
+def _epoch_id(body: Json) -> wire.EpochId:
+    check_shape(body, {"epoch": [int]})
+    if len(body["epoch"]) != len(wire.EpochId._fields):
+        raise WireError("malformed")
+    return wire.EpochId(*body["epoch"])
+
+
+def _put_in_order(recording: Recording) -> None:
+    """By the fleet's own numbers, since DDS keeps no order between two robots' messages."""
+    rank = {fleet: index for index, fleet in enumerate(recording.ledgers)}
+    recording.events.sort(key=lambda timed: (rank[timed[1]["fleet"]], timed[1]["seq"]))
+    began = {name.fleet: epoch.time for name, epoch in reversed(recording.epochs.items())}
+    order = sorted(recording.epochs, key=lambda name: (began[name.fleet], name))
+    recording.epochs = {name: recording.epochs[name] for name in order}
+
+
+def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
+    scenario, elsewhere = recording.scenario, []
+    for robot in recording.robots:
+        goals = tracks.by_topic.get(topics.absolute(recording.namespace, topics.goal(robot)))
+        frame = scenario.frame_id.lstrip("/") if scenario else goals.frame if goals else None
+        if scenario and robot in scenario.pose_topics:
+            track = tracks.by_topic.get(scenario.pose_topics[robot])
+        else:
+            track = tracks.of_robot(topics.absolute(recording.namespace, f"{robot}/"), frame)
+        if track and frame and track.frame not in ("", frame):
+            elsewhere.append(robot)
+        elif track:
+            recording.paths[robot] = rows = track.rows(start)
+            recording.duration = max(recording.duration, rows[-1, 0])
+    if elsewhere:
+        recording.warnings.append(
+            f"no path is drawn for {', '.join(elsewhere)}: the poses are not in the fleet's frame"
+        )

@@ -1,0 +1,200 @@
+"""Writes a run's report: one HTML file, with no script and nothing to fetch.
+
+Every value from the bag passes through `_text` or through a picture's own escaping.
+"""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from etlp_ros import __version__
+from etlp_ros.analysis import pictures
+from etlp_ros.analysis.charts import Line, chart
+from etlp_ros.analysis.holders import task_events
+from etlp_ros.analysis.summary import Analysis, EpochView
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_FOLD = 25
+"""Epochs in a group, where there are more."""
+_MOST_FAILURES = 50
+
+
+def write_report(analysis: Analysis, path: Path) -> None:
+    recording = analysis.recording
+    with pictures.style():
+        floor = _image(pictures.floor_picture(recording), "The floor, with each robot's path")
+        timeline = _image(pictures.timeline_picture(recording), "Which robot held which task")
+        counts = _image(pictures.broadcasts_picture(*analysis.broadcasts()), "Broadcast counts")
+    sections = {
+        "Audit": _audit(analysis),
+        "Floor": floor,
+        "Tasks": timeline and timeline + _events(analysis),
+        "Broadcasts": counts and _saving(analysis) + counts,
+        "Epochs": _epochs(analysis.epochs),
+    }
+    title = _text(f"Fleet run: {recording.path.resolve().name}")
+    css = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
+    page = [
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{css}</style></head><body><h1>{title}</h1>",
+        _summary(analysis),
+        *(f"<h2>{heading}</h2>{body}" for heading, body in sections.items() if body),
+        "</body></html>\n",
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join(page), encoding="utf-8", errors="backslashreplace")
+
+
+def _summary(analysis: Analysis) -> str:
+    recording, result = analysis.recording, analysis.result
+    which = " (first epoch)" if len(result["epochs"]) > 1 else ""
+    figures = {
+        "status": result["status"],
+        f"total {'benefit' if result.get('maximize') else 'cost'}{which}": result["objective"],
+        f"proved gap{which}": result["gap"],
+        "tasks done": len(result["completed"]),
+        "epochs": len(analysis.epochs),
+        **{key: result[key] for key in ("rounds", "broadcasts", "messages", "bytes")},
+    }
+    items = (f"<div><dt>{key}</dt><dd>{_text(value)}</dd></div>" for key, value in figures.items())
+    about = (
+        f"{len(recording.robots):,} robots under /{recording.namespace}, over "
+        f"{recording.duration:,.1f} s. Made by etlp {__version__} from the bag alone."
+    )
+    warnings = (f'<p class="warning">Warning: {_text(text)}.</p>' for text in result["warnings"])
+    return f'<p class="note">{_text(about)}</p><dl>{"".join(items)}</dl>{"".join(warnings)}'
+
+
+def _audit(analysis: Analysis) -> str:
+    rows = (
+        f'<tr><td>{check.question}</td><td class="{check.verdict}">{check.verdict}</td>'
+        f"<td>{_text(check.detail)}</td></tr>"
+        for check in analysis.checks
+    )
+    failures = [failure for check in analysis.checks for failure in check.failures]
+    if len(failures) > _MOST_FAILURES:
+        failures[_MOST_FAILURES:] = [f"and {len(failures) - _MOST_FAILURES:,} more, in --json"]
+    items = "".join(f'<li class="failed">{_text(failure)}</li>' for failure in failures)
+    return f"<table>{''.join(rows)}</table>" + (items and f"<ul>{items}</ul>")
+
+
+def _events(analysis: Analysis) -> str:
+    rows = [
+        (f"{time:.2f}", event["task"], event["state"], ", ".join(event["robots"]), event["reason"])
+        for time, event in task_events(analysis.recording)
+    ]
+    table = _table(("seconds", "task", "state", "robots", "reason"), rows)
+    return _details(f"All {len(rows):,} changes of state", table)
+
+
+def _saving(analysis: Analysis) -> str:
+    sent, baseline = analysis.saving()
+    if not baseline:
+        return ""
+    return (
+        f"<p>The agents broadcast <b>{sent:,}</b> values. Had every agent spoken in every round "
+        f"(for <i>paper</i>, whenever any did), they would have sent <b>{baseline:,}</b>. "
+        f"The triggers saved <b>{1 - sent / baseline:.0%}</b>. "
+        "Both counts include the control values, which carry the certificate.</p>"
+    )
+
+
+def _epochs(views: list[EpochView]) -> str:
+    if not views:
+        return ""
+    note = (
+        '<p class="note">Point at a line for its agent. In x, a colour is a robot, strong lines '
+        "are the chosen pairs, and pairs that stayed at zero are left out.</p>"
+    )
+    if len(views) <= _FOLD:
+        return note + "".join(_epoch(view, view.number <= 3) for view in views)
+    groups = [views[first : first + _FOLD] for first in range(0, len(views), _FOLD)]
+    folded = (
+        _details(
+            f"Epochs {group[0].number:,} to {group[-1].number:,}, at {group[0].epoch.time:,.1f} s",
+            "".join(_epoch(view, view.number == 1) for view in group),
+            shown=group is groups[0],
+        )
+        for group in groups
+    )
+    return _trends(views) + note + "".join(folded)
+
+
+def _trends(views: list[EpochView]) -> str:
+    numbers = np.array([view.number for view in views], dtype=float)
+    charts = (
+        chart(key, "epoch", [Line(key, numbers, np.array([v.result[key] for v in views], float))])
+        for key in ("rounds", "broadcasts", "objective", "gap")
+    )
+    return f'<div class="charts">{"".join(charts)}</div>'
+
+
+def _epoch(view: EpochView, shown: bool) -> str:
+    result, problem, course = view.result, view.epoch.problem, view.course
+    facts = [result["status"]]
+    if problem:
+        facts.append(f"{len(problem.robots)} × {len(problem.tasks)} by {problem.options.method}")
+    keys = ("objective", "gap", "rounds", "broadcasts")
+    facts += [f"{key} {_plain(result[key])}" for key in keys if result[key] is not None]
+    heading = f"Epoch {view.number:,} at {view.epoch.time:,.1f} s: {', '.join(facts)}"
+    pairs = ", ".join(f"{robot} → {task}" for robot, task in result["assignment"].items() if task)
+    body = f"<p>{_text(pairs)}</p>" if pairs else ""
+    if course.unreplayed and course.x:
+        body += f'<p class="note">Values as broadcast, since {course.unreplayed}.</p>'
+    return _details(heading, f'{body}<div class="charts">{_charts(view)}</div>', shown=shown)
+
+
+def _charts(view: EpochView) -> str:
+    course, problem = view.course, view.epoch.problem
+    steps, x = course.steps, []
+    for agent, curve in course.x.items():
+        robot, faint = agent, False
+        if problem:
+            robot, column = divmod(agent, len(problem.tasks))
+            faint = view.result["assignment"].get(problem.robots[robot]) != problem.tasks[column]
+        x.append(Line(view.agent_name(agent), steps, curve, robot, faint))
+    multipliers = [
+        Line(view.agent_name(agent), steps, curve, colour)
+        for colour, (agent, curve) in enumerate(course.multipliers.items())
+    ]
+    charts = [chart("x", course.unit, x), chart("multipliers", course.unit, multipliers)]
+    if course.residual is not None:
+        charts.append(chart("residual", course.unit, [Line("residual", steps, course.residual)]))
+    if course.gaps:
+        charts.append(chart("gap", course.unit, [Line("gap", *np.array(course.gaps).T)], log=True))
+    if course.lyapunov is not None:
+        charts.append(chart("V", course.unit, [Line("V", steps, course.lyapunov)], log=True))
+    return "".join(charts)
+
+
+def _image(figure: pictures.Figure | None, description: str) -> str:
+    if figure is None:
+        return ""
+    data = base64.b64encode(pictures.to_svg(figure)).decode()
+    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _details(heading: str, body: str, *, shown: bool = False) -> str:
+    return f"<details{' open' * shown}><summary>{_text(heading)}</summary>{body}</details>\n"
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    cells = ("".join(f"<td>{_text(cell)}</td>" for cell in row) for row in rows)
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+
+def _text(value: object) -> str:
+    return escape(_plain(value))
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value + 0.0:.3g}" if abs(value) < 1e-2 else f"{value:.8g}"
+    return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

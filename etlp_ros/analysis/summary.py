@@ -1,0 +1,158 @@
+"""Puts a bag's parts together: the result of the run, worked out again, and its audit."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from etlp_ros.agents.protocol import Kind, Traffic
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.analysis.audit import Check, audit
+from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.recording import Recording, read_recording
+from etlp_ros.analysis.series import Series, series
+
+_ANSWER = ("status", "objective", "assignment", "unassigned", "gap", "rounds")
+
+
+@dataclass(frozen=True, eq=False)
+class EpochView:
+    """An epoch for people: by its number in the bag, with its figures and its course."""
+
+    number: int
+    epoch: Epoch
+    course: Series
+    result: dict[str, Any]
+    """An entry of the result's `epochs`. The status of one that never ended is `abandoned`."""
+
+    @property
+    def baseline(self) -> int | None:
+        """The broadcasts, had every agent that may speak spoken at every step."""
+        problem, structure, heard = self.epoch.problem, self.epoch.structure, self.epoch.heard
+        if problem is None or structure is None:
+            return None
+        speakers = int(structure.allowed.sum())
+        if problem.options.method == "paper":
+            speakers += len(problem.robots) + len(problem.tasks)
+        elif problem.options.layout == "agents":
+            speakers += len(problem.tasks)
+        speakers = max(speakers, len({agent for agent, _ in heard.fired}))
+        steps = len(heard.steps(Kind.FLOW) or heard.steps(Kind.ROUND))
+        return speakers * steps + heard.controls
+
+    def agent_name(self, agent: int) -> str:
+        return self.epoch.problem.agent_name(agent) if self.epoch.problem else f"agent {agent}"
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    recording: Recording
+    epochs: list[EpochView]
+    checks: list[Check]
+    result: dict[str, Any]
+    """The keys of `etlp run --json`, with `audit` and `warnings`."""
+
+    def broadcasts(self) -> tuple[Counter[str], Counter[str]]:
+        """By agent's name, and by trigger. Control values belong to no agent."""
+        agents, triggers = Counter[str](), Counter[str]()
+        for view in self.epochs:
+            for (agent, trigger), count in view.epoch.heard.fired.items():
+                agents[view.agent_name(agent)] += count
+                triggers[trigger.name.lower()] += count
+            triggers["control"] += view.epoch.heard.controls
+        return agents, +triggers
+
+    def saving(self) -> tuple[int, int]:
+        """Broadcasts sent, and their baseline, in the epochs that have one."""
+        known = [(view.result["broadcasts"], view.baseline) for view in self.epochs]
+        return sum(sent for sent, most in known if most), sum(most for _, most in known if most)
+
+
+def analyze(path: Path, namespace: str | None = None) -> Analysis:
+    recording = read_recording(path, namespace)
+    problems = [epoch.problem for epoch in recording.epochs.values() if epoch.problem]
+    maximize = bool(problems) and problems[0].maximize
+    courses: dict[EpochId, Series] = {name: series(e) for name, e in recording.epochs.items()}
+    views = [
+        EpochView(number, epoch, courses[name], _epoch_result(epoch, courses[name], maximize))
+        for number, (name, epoch) in enumerate(recording.epochs.items(), 1)
+    ]
+    checks = audit(recording, courses)
+    result = _run_result(recording, views, maximize)
+    result["audit"] = {
+        "ok": not any(check.failures for check in checks),
+        "checks": {check.name: check.to_json() for check in checks},
+    }
+    result["warnings"] = [*recording.warnings, *_warnings(recording, views)]
+    return Analysis(recording, views, checks, result)
+
+
+def _epoch_result(epoch: Epoch, course: Series, maximize: bool) -> dict[str, Any]:
+    """From the traffic where that gives an outcome, and else from the fleet's word."""
+    result: dict[str, Any] = dict.fromkeys(_ANSWER)
+    result.update(status="abandoned", assignment={}, unassigned=[])
+    claim = epoch.decided or next(iter(epoch.outcomes), {})
+    result.update({key: claim[key] for key in _ANSWER if key in claim})
+    outcome, problem = course.outcome, epoch.problem
+    if outcome and problem and outcome.tasks is not None:
+        discount, assignment = claim.get("discount", 0.0), problem.named(outcome.tasks)
+        served = set(assignment.values())
+        result.update(
+            status=outcome.status,
+            objective=None if outcome.objective is None else outcome.objective + discount,
+            assignment=assignment,
+            unassigned=[task for task in dict.fromkeys(problem.tasks) if task not in served],
+            gap=None if outcome.gap is None else outcome.gap + discount,
+            rounds=outcome.rounds,
+        )
+    if maximize and result["objective"]:
+        result["objective"] = -result["objective"]
+    return {"epoch": list(epoch.id), **result, **asdict(epoch.heard.traffic)}
+
+
+def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
+    """As `run` has it: the first epoch's answer, and the whole run's rounds and traffic."""
+    result = recording.journal.result(maximize=maximize)
+    ended = [view.result for view in views if view.epoch.decided]
+    ended = ended or [view.result for view in views if view.result["status"] != "abandoned"]
+    if ended:
+        result.update({key: ended[0][key] for key in ("status", "objective", "assignment", "gap")})
+        if not recording.events:
+            result["unassigned"] = ended[0]["unassigned"]
+    rounds = [epoch["rounds"] for epoch in ended if epoch["rounds"] is not None]
+    result.update(rounds=sum(rounds) if rounds else None, epochs=ended)
+    result.update(asdict(sum((view.epoch.heard.traffic for view in views), Traffic())))
+    if recording.journal.settled:
+        result["status"] = "done"
+    return result
+
+
+def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
+    epochs, found = [view.epoch for view in views], []
+    if short := sum(e.heard.traffic.messages < e.sent.messages or _is_unheard(e) for e in epochs):
+        found.append(
+            f"the bag lacks some of the agents' traffic in {short} of {len(epochs)} epochs, so its "
+            "counts are too low. The recorder began late, ended early or missed messages"
+        )
+    if views and min(e.id.number for e in epochs) > 1:
+        found.append(
+            "the bag does not hold the fleet's first epoch, so the assignment is a later one's"
+        )
+    if len(recording.ledgers) > 1:
+        found.append(
+            "the bag holds several ledgers, from several runs or from a fleet that was split. "
+            "The totals cover them all"
+        )
+    if any(outcome.get("x") for epoch in epochs for outcome in epoch.outcomes):
+        found.append(
+            "this is a linear program: its objective and x are those of the standard form, which "
+            "is minimised"
+        )
+    elif not recording.events:
+        found.append("the bag has no events, so it does not show what became of the tasks")
+    return found
+
+
+def _is_unheard(epoch: Epoch) -> bool:
+    """Whether the fleet agreed on a result that took rounds, of which the bag has none."""
+    return bool(epoch.decided and epoch.decided["rounds"] != 0 and not epoch.heard.traffic.messages)

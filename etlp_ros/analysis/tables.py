@@ -1,0 +1,106 @@
+"""Writes a run's series as CSV files. docs/analysis.md lists their columns."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from etlp_ros.analysis.holders import task_events
+from etlp_ros.analysis.series import Curves
+from etlp_ros.analysis.summary import Analysis, EpochView
+
+Rows = Iterator[Sequence[object]]
+"""The header comes first."""
+
+_FIGURES = ("status", "objective", "gap", "rounds", "broadcasts", "messages", "bytes")
+
+
+def write_tables(analysis: Analysis, directory: Path) -> None:
+    views = analysis.epochs
+    tables = {
+        "epochs": _epochs(views),
+        "assignments": _assignments(views),
+        "convergence": _convergence(views),
+        "x": _curves((view, view.course.x) for view in views),
+        "multipliers": _curves((view, view.course.multipliers) for view in views),
+        "broadcasts": _broadcasts(views),
+        "tasks": _tasks(analysis),
+        "poses": _poses(analysis),
+    }
+    directory.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        path = directory / f"{name}.csv"
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            _write(file, rows)
+
+
+def _write(file: TextIO, rows: Rows) -> None:
+    # All text is quoted, so that a semicolon splits no cell where that is the separator.
+    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows([_inert(cell) for cell in row] for row in rows)
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    if isinstance(cell, str):
+        cell = cell.replace("\0", "\\x00")
+        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r", "'")):
+            return f"'{cell}"
+    return cell
+
+
+def _epochs(views: list[EpochView]) -> Rows:
+    yield "epoch", "time", *_FIGURES, "baseline"
+    for view in views:
+        yield view.number, view.epoch.time, *(view.result[key] for key in _FIGURES), view.baseline
+
+
+def _assignments(views: list[EpochView]) -> Rows:
+    yield "epoch", "robot", "task"
+    for view in views:
+        yield from ((view.number, *pair) for pair in view.result["assignment"].items())
+
+
+def _convergence(views: list[EpochView]) -> Rows:
+    yield "epoch", "step", "residual", "gap", "V"
+    for view in views:
+        course = view.course
+        residual, lyapunov = (
+            {} if curve is None else dict(zip(course.steps.tolist(), curve.tolist(), strict=True))
+            for curve in (course.residual, course.lyapunov)
+        )
+        gaps = dict(course.gaps)
+        for step in sorted({*residual, *gaps}):
+            yield view.number, step, residual.get(step), gaps.get(step), lyapunov.get(step)
+
+
+def _curves(epochs: Iterable[tuple[EpochView, Curves]]) -> Rows:
+    yield "epoch", "agent", "step", "value"
+    for view, curves in epochs:
+        steps = view.course.steps.tolist()
+        for agent, curve in curves.items():
+            name = view.agent_name(agent)
+            yield from ((view.number, name, *p) for p in zip(steps, curve.tolist(), strict=True))
+
+
+def _broadcasts(views: list[EpochView]) -> Rows:
+    yield "epoch", "agent", "trigger", "count"
+    for view in views:
+        heard = view.epoch.heard
+        for (agent, trigger), count in sorted(heard.fired.items()):
+            yield view.number, view.agent_name(agent), trigger.name.lower(), count
+        if heard.controls:
+            yield view.number, None, "control", heard.controls
+
+
+def _tasks(analysis: Analysis) -> Rows:
+    yield "time", "task", "state", "robots", "x", "y", "reason"
+    for time, event in task_events(analysis.recording):
+        robots = " ".join(event["robots"])
+        yield time, event["task"], event["state"], robots, event["x"], event["y"], event["reason"]
+
+
+def _poses(analysis: Analysis) -> Rows:
+    yield "robot", "time", "x", "y"
+    for robot, path in analysis.recording.paths.items():
+        yield from ((robot, *row) for row in path.tolist())

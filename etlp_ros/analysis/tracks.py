@@ -1,0 +1,78 @@
+"""Where things moved, from every pose topic of a bag."""
+
+import math
+import struct
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.analysis.mcap_file import Message
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import WireError, require
+
+POSE_TYPES = (
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "geometry_msgs/msg/PoseStamped",
+    "nav_msgs/msg/Odometry",
+)
+"""With the likeliest to be in the map's frame first."""
+
+_LEAST_MOVE = 0.001
+
+
+@dataclass
+class Track:
+    """One topic's positions. Of a standstill it keeps the first and the last."""
+
+    kind: str
+    frame: str
+    _rows: "array[float]" = field(default_factory=lambda: array("d"))
+    _standing: bool = False
+
+    def add(self, time: float, x: float, y: float) -> None:
+        rows = self._rows
+        if self._standing and math.dist((x, y), rows[-5:-3]) < _LEAST_MOVE:
+            del rows[-3:]
+        else:
+            self._standing = bool(rows) and math.dist((x, y), rows[-2:]) < _LEAST_MOVE
+        rows.extend((time, x, y))
+
+    def rows(self, start: float) -> Floats:
+        """Seconds since `start`, x and y."""
+        rows = np.array(self._rows).reshape(-1, 3) - (start, 0.0, 0.0)
+        return rows[rows[:, 0].argsort(kind="stable")]
+
+
+class Tracks:
+    def __init__(self) -> None:
+        typesys = require("rosbags.typesys", "bags", "Reading a bag")
+        from rosbags.serde import SerdeError
+
+        # Poses are the same in every distribution, so a bag needs no definitions of its own.
+        self._types = typesys.get_typestore(typesys.Stores.LATEST)
+        self._errors = (SerdeError, struct.error, ValueError, IndexError, AssertionError)
+        self.by_topic: dict[str, Track] = {}
+
+    def add(self, message: Message) -> None:
+        """Raises WireError if the message is not a pose on a floor."""
+        try:
+            body = self._types.deserialize_cdr(message.data, message.kind)
+        except self._errors:
+            raise WireError("malformed") from None
+        point = getattr(body.pose, "pose", body.pose).position
+        if not (abs(point.x) <= limits.COORDINATE and abs(point.y) <= limits.COORDINATE):
+            raise WireError("not finite")
+        if message.topic not in self.by_topic:
+            self.by_topic[message.topic] = Track(message.kind, body.header.frame_id.lstrip("/"))
+        self.by_topic[message.topic].add(message.nanoseconds / 1e9, point.x, point.y)
+
+    def of_robot(self, prefix: str, frame: str | None) -> Track | None:
+        """The likeliest pose among the topics under a robot's name, in `frame` if any is."""
+        found = [
+            track
+            for topic, track in self.by_topic.items()
+            if topic.startswith(prefix) and not topic.endswith(("goal_pose", "initialpose"))
+        ]
+        return min(found, key=lambda t: (t.frame != frame, POSE_TYPES.index(t.kind)), default=None)
