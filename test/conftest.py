@@ -51,3 +51,22 @@ def ros_domain(monkeypatch):
             yield domain
             return
     pytest.fail("every ROS domain for tests is taken")
+
+
+@pytest.fixture
+def etlp(tmp_path):
+    """Runs the command in real processes."""
+    from support.commands import Commands
+
+    commands = Commands(tmp_path)
+    yield commands
+    commands.close()
+
+
+@pytest.fixture
+def outsider(ros_domain):
+    from support.outsider import Outsider
+
+    program = Outsider()
+    yield program
+    program.close()

@@ -34,7 +34,8 @@ def pack_floats(values: Sequence[float]) -> bytes:
 
 
 def unpack_floats(raw: bytes) -> tuple[float, ...]:
-    return struct.unpack_from(f"{_order(raw)}{_array_length(raw, 20, 8)}d", raw, 20)
+    length = _array_length(raw, 20, 8)
+    return struct.unpack_from(f"{_order(raw)}{length}d", raw, 20)
 
 
 def pack_json(body: Json) -> bytes:

@@ -1,16 +1,15 @@
 """The DDS settings that our processes get where the user has made none."""
 
+import contextlib
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 
 from etlp_ros.share import config_file
 
 RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
-# Fast DDS 3 (Kilted) renamed both the variable and the elements of the file.
-_PROFILES = {
-    "FASTRTPS_DEFAULT_PROFILES_FILE": "fastdds2",
-    "FASTDDS_DEFAULT_PROFILES_FILE": "fastdds3",
-}
+_PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
+_KILTED_RCLPY = 9
 _PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
 
@@ -30,8 +29,8 @@ def dds_environment(
             added["ROS_LOCALHOST_ONLY"] = "1" if discovery == "localhost" else "0"
     if not _user_chose_profile(environment):
         link = "localhost" if stays_on_this_machine({**environment, **added}) else "wifi"
-        for variable, version in _PROFILES.items():
-            added[variable] = str(config_file(f"dds/{link}.{version}.xml"))
+        major = _fast_dds_major(environment)
+        added[_PROFILE_VARIABLES[major]] = str(config_file(f"dds/{link}.fastdds{major}.xml"))
     return added
 
 
@@ -50,6 +49,15 @@ def stays_on_this_machine(environment: Mapping[str, str]) -> bool:
     return environment.get(RANGE) in ("LOCALHOST", "OFF") and not peers
 
 
+def _fast_dds_major(environment: Mapping[str, str]) -> int:
+    """Fast DDS 3, from Kilted on, renamed both the variable and the elements of a profile."""
+    if distribution := environment.get("ROS_DISTRO"):
+        return 2 if distribution in ("humble", "iron", "jazzy") else 3
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        return 2 if int(metadata.version("rclpy").split(".")[0]) < _KILTED_RCLPY else 3
+    return 3
+
+
 def _user_chose_range(environment: Mapping[str, str]) -> bool:
     # Sourcing a ROS 2 install sets the range to SUBNET, which is then no choice of the user's.
     default = "SUBNET" if environment.get("ROS_DISTRO") else ""
@@ -57,7 +65,7 @@ def _user_chose_range(environment: Mapping[str, str]) -> bool:
 
 
 def _user_chose_profile(environment: Mapping[str, str]) -> bool:
-    variables = (*_PROFILES, "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER")
+    variables = (*_PROFILE_VARIABLES.values(), "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER")
     return any(map(environment.get, variables)) or any(
         Path(name).is_file() for name in _PROFILES_IN_WORKING_FOLDER
     )

@@ -224,6 +224,7 @@ class RobotNode:
         self._markers.update(self._pose, summary["state"], self._goal if summary["task"] else None)
         if summary["role"] != "leader":
             self._markers.show_tasks(None)
+            self._tasks_changed = True
         elif self._tasks_changed:
             self._tasks_changed = False
             self._markers.show_tasks(self._member.status()["tasks"])

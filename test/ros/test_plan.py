@@ -1,0 +1,74 @@
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from etlp_ros import __version__
+from etlp_ros.cli import arguments
+from etlp_ros.cli.main import build_parser
+from etlp_ros.errors import InputError
+from etlp_ros.ros.dds import RANGE, dds_environment
+from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.plan import fleet_plan
+from support.commands import CONFIG, ROOT
+
+FLOOR = Deployment(CONFIG / "floor.yaml")
+
+
+def as_seen_by(process):
+    return arguments.deployment(build_parser().parse_args(process.arguments))
+
+
+def test_a_process_gets_every_setting_and_only_its_own_robots():
+    asked = replace(
+        FLOOR, method="paper", namespace="lab", use_sim_time=False, state_dir=Path("/a b/-c")
+    )
+    plan = fleet_plan(asked, asked.scenario())
+    assert [as_seen_by(p) for p in plan.workers] == [
+        replace(asked, robot=(f"r{n}",)) for n in range(1, 6)
+    ]
+    assert as_seen_by(plan.observer) == asked
+
+
+def test_costs_are_published_only_on_request():
+    def audited(**asked):
+        return as_seen_by(fleet_plan(replace(FLOOR, **asked), FLOOR.scenario()).workers[0]).audit
+
+    assert not audited() and not audited(record=Path("bag"), audit=False)
+    assert audited(record=Path("bag")) and audited(audit=True)
+
+
+def test_an_unknown_robot_is_refused():
+    with pytest.raises(InputError, match="'r9'"):
+        replace(FLOOR, robot=("r9",)).scenario()
+
+
+@pytest.mark.parametrize(
+    ("environment", "discovery", "simulated", "added"),
+    [
+        ({}, None, True, "LOCALHOST"),
+        ({}, None, False, None),
+        ({RANGE: "SUBNET"}, None, True, None),
+        ({RANGE: "SUBNET", "ROS_DISTRO": "jazzy"}, None, True, "LOCALHOST"),
+        ({}, "subnet", True, "SUBNET"),
+    ],
+)
+def test_a_simulation_stays_here_unless_the_user_says(environment, discovery, simulated, added):
+    assert dds_environment(environment, discovery, simulated=simulated).get(RANGE) == added
+
+
+def test_humble_is_kept_here_by_its_own_variable_and_gets_its_own_profile():
+    added = dds_environment({"ROS_DISTRO": "humble", "ROS_LOCALHOST_ONLY": "0"}, simulated=True)
+    assert added["ROS_LOCALHOST_ONLY"] == "1"
+    assert added["FASTRTPS_DEFAULT_PROFILES_FILE"].endswith("localhost.fastdds2.xml")
+
+
+def test_a_users_own_profile_is_left_alone():
+    assert dds_environment({"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}
+    (profile,) = dds_environment({"ROS_DISTRO": "kilted"}).values()
+    assert profile.endswith("wifi.fastdds3.xml")
+
+
+def test_package_xml_has_the_packages_version():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
