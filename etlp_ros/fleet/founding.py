@@ -1,0 +1,125 @@
+"""How a fleet begins: from a scenario, or from what is left of one that has lost its majority.
+
+Raft cannot go on once half of its voters are gone for good. The survivor with the longest log
+then starts a new fleet, with a new id, from that log. It waits for every other survivor, so no
+committed entry that any of them holds is lost, and no second group of them can do the same.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from etlp_ros.fleet import codec
+from etlp_ros.fleet import commands as c
+from etlp_ros.fleet.holdings import Change
+from etlp_ros.fleet.ledger import absorb, dismiss, execute
+from etlp_ros.fleet.lobby import Guest
+from etlp_ros.fleet.model import Scenario
+from etlp_ros.fleet.replica import Replica
+from etlp_ros.fleet.state import Ledger, RobotRecord, default_lease, read_ledger
+
+
+def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
+    policy = scenario.policy
+    return c.Settings(
+        scenario.method,
+        scenario.layout,
+        scenario.tolerance,
+        scenario.time_scale,
+        policy.lease,
+        policy.margin,
+        policy.max_tries,
+        policy.partition,
+        one_epoch,
+    )
+
+
+def join_of(guest: Guest, node: int) -> c.Join:
+    hello = guest.hello
+    return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging)
+
+
+def found(
+    fleet: int, scenario: Scenario, settings: c.Settings, founders: Mapping[str, Guest]
+) -> Change:
+    """A new fleet's ledger. Robots of the scenario that are not among the founders are retired."""
+    lease = settings.lease or default_lease(len(founders))
+    change = Change(Ledger(fleet, len(founders), settings, lease))
+    for robot in scenario.robots:
+        if guest := founders.get(robot.name):
+            execute(change, join_of(guest, guest.hello.ticket))
+        else:
+            change.ledger.robots[robot.name] = RobotRecord(robot.name, presence="retired")
+    execute(change, c.Adopt(scenario.tasks))
+    for (name, task), cost in scenario.listed_costs.items():
+        if cost == math.inf and task in change.ledger.tasks:
+            change.ledger.tasks[task].barred |= {name}
+    return change
+
+
+@dataclass(frozen=True)
+class Census:
+    """Who is left of a fleet that has no leader."""
+
+    voters: int
+    here: int
+    gone: int
+    """Voters that were retired, or whose robot has come back without their memory."""
+    missing: list[str]
+    """Robots that may be alive elsewhere, and may hold entries that those here do not."""
+
+
+def take_census(replica: Replica, guests: Mapping[str, Guest], retired: set[str]) -> Census:
+    ledger, voters = replica.tip()[0], replica.raft.log.voters
+    here, missing, unaccounted = 0, [], 0
+    for name, robot in ledger.robots.items():
+        guest, votes = guests.get(name), robot.node in voters
+        if guest and (guest.fleet, guest.node) == (ledger.fleet, robot.node):
+            here += votes
+        elif guest or name in retired or robot.presence == "retired":
+            continue
+        elif votes or robot.present:
+            missing.append(name)
+            unaccounted += votes
+    return Census(len(voters), here, len(voters) - here - unaccounted, missing)
+
+
+def may_fork(replica: Replica, census: Census) -> bool:
+    ledger = replica.ledger
+    if ledger.settings.partition == "all":
+        return True
+    if ledger.closed and 2 * census.here > census.voters:
+        return True
+    return 2 * census.gone >= census.voters and not census.missing
+
+
+def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
+    """The ledger of a fleet that carries on from this robot's log. Every lease is over by now."""
+    ledger = read_ledger(codec.encode(replica.tip()[0]))
+    absorb(ledger, ledger.fleet, replica.raft.log.last)
+    ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
+    ledger.generation = (ledger.generation + 1) % 2**32
+    ledger.index += 1
+    ledger.settled = False
+    change = Change(ledger)
+    for name, robot in ledger.robots.items():
+        dismiss(change, robot, "the fleet lost its majority")
+        robot.node = None
+        if name in retired and name not in founders and robot.presence != "retired":
+            robot.presence = "retired"
+            change.emit_robot(robot, "retired on request")
+    for guest in founders.values():
+        execute(change, join_of(guest, guest.hello.ticket))
+    return change
+
+
+def carry(replica: Replica) -> c.Merge:
+    """This robot's tasks, for another fleet to take in."""
+    ledger = replica.tip()[0]
+    records = [*ledger.finished.values(), *ledger.tasks.values()]
+    return c.Merge(
+        ledger.generation,
+        (*ledger.absorbed.items(), (ledger.fleet, replica.raft.log.last)),
+        tuple(c.Carried(r.task, r.key, r.state, r.holders, r.reason) for r in records),
+        tuple(ledger.listed.items()),
+    )

@@ -1,0 +1,80 @@
+"""The fleet as one robot knows it, for `etlp status` and the markers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.lobby import Guest
+from etlp_ros.fleet.model import Scenario, Task
+from etlp_ros.fleet.state import Ledger, RobotRecord, TaskRecord
+
+
+def robot_rows(
+    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest]
+) -> list[Json]:
+    if ledger is None:
+        rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
+    else:
+        rows = {
+            name: _robot_row(name, _robot_state(robot), robot.capabilities, robot.task)
+            for name, robot in ledger.robots.items()
+        }
+    for name, guest in guests.items():
+        record = ledger.robot(name, guest.process) if ledger else None
+        if record is None or record.presence == "absent":
+            state = "joining" if guest.hello.posed else "no_pose"
+            task = rows[name]["task"] if name in rows else None
+            rows[name] = _robot_row(name, state, guest.hello.capabilities, task)
+    return list(rows.values())
+
+
+def task_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
+    if ledger is None:
+        return [_task_row(task, "open", (), "the fleet is gathering") for task in scenario.tasks]
+    present = ledger.present()
+    records = sorted([*ledger.finished.values(), *ledger.tasks.values()], key=lambda r: r.since)
+    return [
+        _task_row(record.task, record.state, record.holders, _reason(ledger, record, present))
+        for record in records
+    ]
+
+
+def _robot_state(robot: RobotRecord) -> str:
+    if not robot.present:
+        return robot.presence
+    if robot.task:
+        return "stopping" if robot.recalled else "dwelling" if robot.arrived else "driving"
+    return "charging" if robot.charging else "idle"
+
+
+def _robot_row(
+    name: str, state: str, capabilities: frozenset[str], task: str | None = None
+) -> Json:
+    return {"name": name, "state": state, "task": task, "capabilities": sorted(capabilities)}
+
+
+def _reason(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str | None:
+    if record.state != "open":
+        return record.reason
+    if blocked := ledger.why_blocked(record, present):
+        return blocked
+    if sum(record.suits(robot) and not robot.charging for robot in present) < record.task.robots:
+        return "waiting for a battery to recover"
+    waiting = "waiting for a free robot"
+    return f"{waiting}; {record.reason}" if record.tries and record.reason else waiting
+
+
+def _task_row(
+    task: Task, state: str, holders: tuple[str, ...], reason: str | None
+) -> dict[str, Any]:
+    return {
+        "name": task.name,
+        "state": state,
+        "robot": holders[0] if holders else None,
+        "robots": list(holders),
+        "reason": reason,
+        "x": task.x,
+        "y": task.y,
+        "yaw": task.yaw,
+        "priority": task.priority,
+    }

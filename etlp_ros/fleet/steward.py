@@ -1,0 +1,167 @@
+"""The leader's duties besides replication: who is in the fleet, and who votes.
+
+It decides only while no entry is in flight, so the ledger that it reads is the whole log.
+"""
+
+import math
+
+from etlp_ros.fleet import commands as c
+from etlp_ros.fleet.founding import join_of
+from etlp_ros.fleet.leases import Leases
+from etlp_ros.fleet.ledger import may_replace
+from etlp_ros.fleet.lobby import Guest, Lobby
+from etlp_ros.fleet.raft.replication import Replication
+from etlp_ros.fleet.replica import Replica
+from etlp_ros.fleet.state import RobotRecord
+
+_RESPONSIVE_BEATS = 4
+_SILENT_LEASES = 2
+"""Before an absent robot loses its vote."""
+
+
+class Steward:
+    """Lives for one term of leadership."""
+
+    def __init__(
+        self,
+        replica: Replica,
+        replication: Replication,
+        lobby: Lobby,
+        settings: c.Settings,
+        *,
+        durable: bool,
+        now: float,
+    ) -> None:
+        self._replica, self.replication, self._lobby = replica, replication, lobby
+        self._settings, self._since = settings, now
+        self.leases = Leases(replica.raft.heard)
+        # Of two voters, both hold every committed entry, so either can carry on if the other
+        # comes back empty. With storage none comes back empty, and a third is worth keeping.
+        self._fewest_voters = 3 if durable else 2
+        self.wake_at = math.inf
+        self.fetches: list[int] = []
+        """The tickets of robots to ask for their old fleet's tasks."""
+        self._fetched = -math.inf
+        self._leaving: dict[int, float] = {}
+
+    def renewals(self) -> dict[int, float]:
+        raft, ledger = self._replica.raft, self._replica.ledger
+        if raft.log.position(ledger.index)[0] != raft.term:
+            return {}
+        return self.leases.renewals(ledger, self.replication.confirmed)
+
+    def act(self, now: float) -> bool:
+        """Whether it has put an entry in the log."""
+        replica = self._replica
+        self.wake_at = math.inf
+        if not replica.idle or replica.ledger.closed:
+            return False
+        beacon = self._lobby.beacon(now)
+        if beacon and beacon.steady and beacon.rank > replica.ledger.rank:
+            commands: list[c.Command] = [c.Close()]
+        else:
+            commands = [*self._expire(now), *self._admit(now)]
+        if commands:
+            replica.raft.propose(tuple(commands), now)
+        elif (node := self._voter_to_change(now)) is not None:
+            replica.raft.reconfigure(node, now)
+        elif replica.queue:
+            replica.propose_queue(now)
+        else:
+            return False
+        self.wake_at = math.inf
+        return True
+
+    def _expire(self, now: float) -> list[c.Expire]:
+        ledger, expired = self._replica.ledger, []
+        for robot in ledger.robots.values():
+            if robot.present or robot.task:
+                end = self.leases.last_heard(robot) + ledger.lease
+                if now >= end:
+                    self.leases.end(robot.process)
+                    expired.append(c.Expire(robot.name, robot.process))
+                elif end < self.wake_at:
+                    self.wake_at = end
+        return expired
+
+    def _admit(self, now: float) -> list[c.Command]:
+        ledger, guests = self._replica.ledger, self._lobby.guests(now)
+        if not guests:
+            return []
+        joins = [join for guest in list(guests.values()) if (join := self._consider(guest, now))]
+        commands: list[c.Command] = list(joins)
+        if joins and not any(map(self.leases.has_heard, ledger.present())):
+            if not self._may_reopen(guests, now):
+                return []
+            commands.insert(0, c.Reopen(self._settings))
+        for join in joins:
+            self.leases.begin(join.process, now)
+            self._lobby.forget(join.robot)
+        return commands
+
+    def _may_reopen(self, guests: dict[str, Guest], now: float) -> bool:
+        """After a restart of all, old leases must end, and late starters get a lease to come."""
+        ledger = self._replica.ledger
+        if any(robot.present or robot.task for robot in ledger.robots.values()):
+            return False
+        ready = {name for name, guest in guests.items() if guest.hello.posed and guest.hello.hears}
+        expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
+        return expected <= ready or now >= self._since + 2 * ledger.lease
+
+    def _consider(self, guest: Guest, now: float) -> c.Join | None:
+        """Take the next step towards letting a robot in."""
+        ledger, hello = self._replica.ledger, guest.hello
+        if hello.hears != ledger.fleet or not hello.posed:
+            return None
+        inside = guest.fleet == ledger.fleet
+        node = guest.node if inside and guest.node is not None else hello.ticket
+        if not inside and not ledger.covers(guest.fleet, hello.position):
+            if now >= self._fetched + 2 * ledger.beat:
+                self._fetched = now
+                self.fetches.append(hello.ticket)
+            return None
+        robot = ledger.robots.get(guest.name)
+        if robot is None or may_replace(robot, guest.process):
+            return join_of(guest, node) if robot or ledger.has_room() else None
+        if robot.node == node and not inside and not self._is_responsive(node, now):
+            self.replication.offer_snapshot(now, ledger.beat)
+        return None
+
+    def _is_responsive(self, node: int | None, now: float) -> bool:
+        peer = None if node is None else self.replication.peers.get(node)
+        return peer is not None and now < peer.echo + _RESPONSIVE_BEATS * self._replica.ledger.beat
+
+    def _voter_to_change(self, now: float) -> int | None:
+        raft, robots = self._replica.raft, self._replica.ledger.robots.values()
+        voters = raft.log.voters
+        present = {robot.node for robot in robots if robot.present}
+        if not present or present == set(voters) or raft.node not in voters:
+            return None
+        by_node = {robot.node: robot for robot in robots}
+        unwanted = [n for n in voters if n not in present and self._is_out(n, by_node.get(n), now)]
+        silent = [node for node in voters if not self._is_responsive(node, now)]
+        if unwanted and len(voters) > 1:
+            node = min(unwanted, key=lambda node: (node not in silent, node == raft.node))
+            # The voters that remain must have a majority that answers.
+            if node in silent or 2 * len(silent) < len(voters) - 1:
+                return node
+            return next((node for node in silent if node != raft.node), None)
+        for newcomer in present.difference(voters):
+            peer = None if newcomer is None else self.replication.peers.get(newcomer)
+            if peer and peer.match >= raft.log.commit and self._is_responsive(newcomer, now):
+                return newcomer
+        return None
+
+    def _is_out(self, node: int, robot: RobotRecord | None, now: float) -> bool:
+        """Whether a voter whose robot is not present should lose its vote."""
+        ledger, voters = self._replica.ledger, self._replica.raft.log.voters
+        if robot is None or robot.presence == "retired":
+            return True
+        if robot.presence == "left":
+            # When all are stopped together, each keeps its vote for the next run.
+            since = self._leaving.setdefault(robot.process, now)
+            return now >= since + ledger.beat
+        silent = (
+            now >= max(self.leases.last_heard(robot), self._since) + _SILENT_LEASES * ledger.lease
+        )
+        return silent and len(voters) > self._fewest_voters and not self._is_responsive(node, now)

@@ -1,0 +1,123 @@
+"""The guarantees of docs/faults.md, as checks on a simulated fleet."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.model import Task
+from etlp_ros.fleet.state import Ledger
+from etlp_ros.sim.fleet.machine import Process
+
+_MOST_IDLE_EPOCHS = 4
+
+
+class Violation(AssertionError):
+    """A guarantee was broken."""
+
+
+class Audit:
+    """With `exclusive` off, as under `partition: all`, work may be repeated but not lost."""
+
+    def __init__(self, *, exclusive: bool) -> None:
+        self._exclusive = exclusive
+        self.accepted: set[str] = set()
+        self.arrivals: dict[str, list[tuple[str, float]]] = defaultdict(list)
+        """By task, each robot that reached it, and when that robot set out."""
+        self._events: dict[tuple[int, ...], Json] = {}
+        self._done: dict[str, float] = {}
+        self._dropped: dict[str, float] = {}
+        self._set_out: dict[str, float] = {}
+        self._newest = (-1, -1)
+        self._idle_epochs = 0
+
+    def events(self, kind: str) -> list[Json]:
+        """In the ledger's order, once each."""
+        return [event for _, event in sorted(self._events.items()) if event["event"] == kind]
+
+    def see_event(self, event: Json, time: float) -> None:
+        if "seq" not in event:
+            return
+        key = (*event["seq"], event["fleet"])
+        if key in self._events:
+            _require(self._events[key] == event, f"two ledgers differ at {event}")
+            return
+        self._events[key] = event
+        self._idle_epochs = self._idle_epochs + 1 if event["event"] == "epoch" else 0
+        _require(self._idle_epochs <= _MOST_IDLE_EPOCHS, "epochs follow each other for no reason")
+        if event["event"] == "robot" and event["state"] in ("absent", "left"):
+            self._dropped[event["robot"]] = time
+        elif event["event"] == "task" and event["state"] == "done" and self._exclusive:
+            _require(event["id"] not in self._done, f"{event['task']} was done twice")
+            self._done[event["id"]] = time
+
+    def see_drive(self, robot: str, time: float) -> None:
+        self._set_out[robot] = time
+
+    def see_arrival(self, robot: str, task: Task) -> None:
+        self.arrivals[task.name].append((robot, self._set_out[robot]))
+
+    def check_holders(self, processes: Iterable[Process]) -> None:
+        tasks = [task for process in processes if (task := process.holds())]
+        if self._exclusive and len(tasks) > 1:
+            holders = Counter(task.name for task in tasks)
+            for task in tasks:
+                _require(holders[task.name] <= task.robots, f"{task.name} has two holders")
+
+    def check_leader(self, process: Process) -> None:
+        """The newest leader has every accepted task, as soon as it has committed anything."""
+        replica = process.member.membership.replica
+        if replica and replica.raft.role == "leader" and replica.idle and self._exclusive:
+            age = replica.ledger.generation, replica.raft.term
+            if age >= self._newest:
+                self._newest = age
+                self._check_kept(replica.ledger)
+
+    def check_end(self, ledgers: list[Ledger], kinds: Iterable[Task]) -> None:
+        """Once the faults are over and the fleet has settled."""
+        ledger = ledgers[0]
+        _require(all(other == ledger for other in ledgers), "the robots' ledgers differ")
+        self._check_kept(ledger)
+        present = ledger.present()
+        for name, record in ledger.tasks.items():
+            able = sum(
+                record.task.requires <= r.capabilities and record.task.robot in (None, r.name)
+                for r in present
+            )
+            _require(able < record.task.robots, f"{name} could be done, and was not")
+        for name, record in ledger.finished.items():
+            if record.state == "done":
+                visitors = {robot for robot, _ in self.arrivals[name]}
+                _require(visitors >= set(record.holders), f"{name} is done, but was not reached")
+                _require(record.key in self._done or not self._exclusive, f"{name} had no event")
+        if self._exclusive:
+            self._check_hand_overs()
+            for task in kinds:
+                self._check_repeats(task)
+
+    def _check_kept(self, ledger: Ledger) -> None:
+        lost = self.accepted.difference(ledger.tasks, ledger.finished)
+        _require(not lost, f"accepted tasks were lost: {sorted(lost)}")
+
+    def _check_hand_overs(self) -> None:
+        last: dict[str, Json] = {}
+        for event in self.events("task"):
+            before, last[event["id"]] = last.get(event["id"]), event
+            if before is None:
+                continue
+            name = event["task"]
+            _require(before["state"] in ("open", "assigned"), f"{name} changed after its end")
+            if before["robots"] and event["robots"]:
+                kept = set(event["robots"]) <= set(before["robots"])
+                _require(kept, f"{name} changed hands without a release")
+
+    def _check_repeats(self, task: Task) -> None:
+        """A task is reached again only if the fleet lost the first robot before it could report."""
+        if task.robots == 1 and not task.dwell:
+            for robot, set_out in self.arrivals[task.name][:-1]:
+                lost = self._dropped.get(robot, -1.0) >= set_out
+                _require(lost, f"{task.name} was done twice, though {robot} was never lost")
+
+
+def _require(condition: bool, message: str) -> None:
+    if not condition:
+        raise Violation(message)
