@@ -23,7 +23,7 @@ from etlp_ros.lp.rounding import complete, round_pairs
 
 _FLOW_ROUNDS, _MOST_FLOW_ROUNDS = 12, 60
 """The flow gets this many rounds and one more for each pair to be made, up to the most."""
-_SETTLED = 3.0
+_SETTLED = 10.0
 """The flow has settled when its unrest is within this many times the gap that is allowed."""
 _SETTLED_ROUNDS = 10
 _WARM_ROUNDS, _WARM_TARGETS = 12, 8
@@ -87,7 +87,7 @@ class Board:
         self.round += 1
         if self.flow:
             self.flow.advance(change)
-            self.columns = self._candidate(self.flow)
+            self.columns = self._settle(self.flow)
             if self.round > self._deadline or self._settled > _SETTLED_ROUNDS:
                 self._begin_exchange(complete(self._structure, *self.flow.support()))
         if self.exchange:
@@ -148,15 +148,18 @@ class Board:
             status, last.objective, last.gap, self.round, last.tasks, last.prices
         )
 
-    def _candidate(self, flow: Flow) -> Ints | None:
-        """An assignment that is worth the control values of a check."""
+    def _settle(self, flow: Flow) -> Ints | None:
+        """Grow the flow's step. Returns an assignment, if one is worth the values of a check."""
         allowance = self._tally.allowance(self._expected)
         if flow.unrest() > _SETTLED * allowance:
+            flow.grow()
             return None
         self._settled += 1
         tasks = round_pairs(self._structure, *flow.support())
         if tasks is None:
+            # Prices still have far to go, and a longer step would only slow them.
             return None
+        flow.grow()
         columns = self._columns(tasks)
         least = flow.least_regret(columns) + public_gap(self._structure, tasks, self.prices[:-1])
         return columns if least <= allowance else None
@@ -185,7 +188,7 @@ class Board:
         return np.zeros_like(self.prices)
 
     def _is_stuck(self) -> bool:
-        """Whether rounding has stopped the exchange. Prices from zero are the smallest there are."""
+        """Whether rounding has stopped the exchange. It then starts again from prices of zero."""
         costs = self._tally.costs
         if not self._best or math.fsum([*costs, *(-cost for cost in self._best)]) < 0:
             self._best, self._restarted = list(costs), False

@@ -11,7 +11,7 @@ from etlp_ros.arrays import Bools, Floats, Ints
 from etlp_ros.lp import certificate
 from etlp_ros.lp.assignment import IDLE, Structure
 
-_FIRST_BEST, _BEST, _SAMPLED = 4, 1, 2
+_FIRST_BEST, _BEST, _SAMPLED = 3, 1, 2
 """A robot wakes at most its best few brokers in a round, and a sample of the others that would
 wake. Where all robots want the same tasks, the samples are what prices the rest."""
 _FAR = 2.0

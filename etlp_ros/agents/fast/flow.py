@@ -8,6 +8,7 @@ one broadcast, until it reaches zero and is forgotten. Each round is one proxima
 1. `hear`: brokers that wake, or that are not where listeners expect, say where they would move.
 2. `newton`: the virtual agents move the prices so that the next x would serve each task once.
 3. `advance`: x moves at the prices that were heard, and is projected on each robot's simplex.
+4. `grow`: the step gets longer, so the error falls by a factor in each round.
 
 Where a class has tasks left over, one more row, whose costs are zero, takes up the vacancies.
 
@@ -24,22 +25,23 @@ from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import Structure
 
 TOP_SPEED = 8.0
-"""Of a broker or a price, in units of x per round. It keeps an outlier from swamping the rest."""
+"""Of a broker, in units of x per round. It keeps an outlier from swamping the rest."""
 WAKE_SPEED = 1e-3
 """The least at which a broker wakes, or a price is broadcast."""
 
-_FIRST_STEP = 1.5
+_FIRST_STEP = 2.0
+"""Over the median of the robots' spreads."""
 _STEP_RANGE = 1e30
-_GROWTH, _TOP_GROWTH = 2.2, 16.0
-_CRUISE = 0.2
-"""The step grows faster while brokers are slower than this."""
-_WAKE_LIMIT = 0.5
-"""The step shrinks, by up to four, when brokers wake faster than this."""
-_RESIDUAL_LIMIT = 0.8
-"""The step grows only as far as keeps the residual, which grows with it, below this."""
-_DAMPING = 0.05
-_SWEEPS, _SWEEP_TOLERANCE = 15, 1e-3
-_PRICE_SPEED = 3.0
+_GROWTH, _TOP_GROWTH, _CRUISE = 2.2, 16.0, 0.2
+"""The step grows by a factor in each round, and by more while brokers are slower than cruise."""
+_RESIDUAL_LIMIT, _STALL = 0.8, 3
+"""Growth keeps the residual, which grows with it, below a limit, until no broker has woken for
+some rounds. Then a task is out of the flow's reach, and the others should not wait for it."""
+_WAKE_LIMIT, _SHRINK, _TOTAL_SHRINK = 0.5, 4.0, 8.0
+"""Brokers that wake faster than the limit shrink the step, by up to so much at once and in all."""
+_DAMPING, _PRICE_SPEED = 0.01, 3.0
+"""Damping rises with a task's residual, which keeps every price below this speed."""
+_SWEEP_TOLERANCE = 1e-4
 
 
 def _dot(a: Floats, b: Floats) -> float:
@@ -61,6 +63,8 @@ class Flow:
 
         known = np.sort(spreads[spreads > 1 / _STEP_RANGE])
         self.step = _FIRST_STEP / float(known[len(known) // 2]) if len(known) else 1.0
+        self._least_step = self.step / _TOTAL_SHRINK
+        self._silence = 0
         self.rows, self.columns = opening.robots, opening.columns
         self.x = np.zeros(len(self.rows))
         self.velocity = opening.values * spreads[self.rows] * self.step
@@ -79,11 +83,12 @@ class Flow:
                 self.velocity[places[awake]] = values[awake] - self.x[places[awake]]
                 rows, columns, values = rows[~awake], columns[~awake], values[~awake]
         speed = math.sqrt(_dot(values, values) / self._robots)
+        self._silence = 0 if len(rows) else self._silence + 1
         if len(self._vacant):
             self._wake(*self._vacancies(prices))
         self._wake(rows, columns, values)
         if speed > _WAKE_LIMIT:
-            self._rescale(max(_WAKE_LIMIT / speed, 0.25))
+            self._rescale(max(_WAKE_LIMIT / speed, 1 / _SHRINK, self._least_step / self.step))
         self._centre()
 
     def newton(self) -> Floats:
@@ -95,12 +100,14 @@ class Flow:
         rows, columns, size = self.rows, self.columns, len(self._demand)
         residual = np.bincount(columns, self.x + self.velocity, size) - self._demand
         share = (1 / self.degree)[rows]
-        brokers = np.bincount(columns, minlength=size) + _DAMPING
+        brokers = np.bincount(columns, minlength=size) + (
+            _DAMPING + np.abs(residual) / _PRICE_SPEED
+        )
         diagonal = brokers - np.bincount(columns, share, size)
         move, direction = np.zeros(size), residual / diagonal
         error = _dot(residual, direction)
         enough = max(error * _SWEEP_TOLERANCE, 1e-12)
-        for _ in range(_SWEEPS):
+        for _ in range(4 + self._pairs // 8):
             if error <= enough:
                 break
             means = np.bincount(rows, direction[columns])[rows] * share
@@ -111,21 +118,25 @@ class Flow:
             scaled = residual / diagonal
             error, last = _dot(residual, scaled), error
             direction = scaled + error / last * direction
-        move = np.minimum(np.maximum(move, -_PRICE_SPEED), _PRICE_SPEED)
         move -= move[-1]
         move[np.abs(move) < WAKE_SPEED] = 0.0
         return move / self.step
 
     def advance(self, change: Floats) -> None:
-        """Move x after this change of prices, and choose the next step."""
+        """Move x after this change of prices."""
         velocity = self.velocity - (self.step * change)[self.columns]
         velocity = np.minimum(np.maximum(velocity, -2 * TOP_SPEED), 2 * TOP_SPEED)
         kept, self.x = self._project(self.x + velocity)
         self.rows, self.columns, self.velocity = self.rows[kept], self.columns[kept], velocity[kept]
         self._centre()
+
+    def grow(self) -> None:
+        """Lengthen the step, which brings x nearer to an assignment and slows the prices."""
         speed = math.sqrt(_dot(self.velocity, self.velocity) / self._pairs)
         growth = min(max(_GROWTH, _CRUISE / (speed + 1e-9)), _TOP_GROWTH)
-        self._rescale(min(growth, max(1.0, _RESIDUAL_LIMIT / (self.residual() + 1e-9))))
+        if self._silence < _STALL:
+            growth = min(growth, max(1.0, _RESIDUAL_LIMIT / (self.residual() + 1e-9)))
+        self._rescale(growth)
 
     def residual(self) -> float:
         """The largest violation of a task's constraint."""
