@@ -34,15 +34,15 @@ class Line:
     faint: bool = False
 
 
-def chart(title: str, unit: str, lines: Sequence[Line], *, log: bool = False) -> str:
-    """A figure element, in which a line shows its name under the pointer."""
+def chart(title: str, unit: str, steps: Floats, lines: Sequence[Line], *, log: bool = False) -> str:
+    """A figure element that spans `steps`, in which a line shows its name under the pointer."""
     lines = [line for line in map(_finite, lines) if len(line.steps)]
     if not lines:
         return ""
     if len(lines) > _MOST_LINES:
         title += f" ({_MOST_LINES} of {len(lines):,})"
         lines = sorted(lines, key=lambda line: line.faint)[:_MOST_LINES]
-    across = _Axis(np.concatenate([line.steps for line in lines]), whole=unit == "round")
+    across = _Axis(np.concatenate([steps, *(line.steps for line in lines)]), whole=unit != "time")
     up = _Axis(np.concatenate([line.values for line in lines]), log=log)
     parts = []
     for value, label in up.ticks():

@@ -25,7 +25,7 @@ _PROBLEM = {
     "tolerance": NUMBER,
     "maximize": bool,
 }
-_WARM = {"tasks": [int], "prices": [NUMBER], "scale": (int, float)}
+_WARM = {"tasks": [int], "prices": [NUMBER]}
 _OUTCOME = {"status": str, "objective": NUMBER, "gap": NUMBER, "rounds": (int, type(None))}
 
 
@@ -53,10 +53,10 @@ class Problem:
         warm = None
         if body.get("warm") is not None:
             check_shape(report, {"problem": {"warm": _WARM}})
-            last, prices, scale = (body["warm"][key] for key in _WARM)
+            last, prices = (body["warm"][key] for key in _WARM)
             if (len(last), len(prices)) != (robots, tasks) or not _within(last, IDLE, tasks):
                 raise WireError("malformed")
-            warm = WarmStart(np.array(last, dtype=int), np.array(prices, dtype=float), scale)
+            warm = WarmStart(np.array(last, dtype=int), np.array(prices, dtype=float), 0.0)
         return cls(
             tuple(body["robots"]),
             tuple(body["tasks"]),

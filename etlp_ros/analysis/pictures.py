@@ -145,27 +145,28 @@ def timeline_picture(recording: Recording) -> Figure | None:
     """A row per robot with a bar per task that it held, above the length of the queue."""
     if not task_events(recording):
         return None
+    from matplotlib.collections import PolyCollection
+
     held = holdings(recording)
     robots = dict.fromkeys([*recording.robots, *(holding.robot for holding in held)])
     rows = {robot: row for row, robot in enumerate(robots)}
     height = 0.5 + 0.32 * min(len(rows), _MOST_LABELS)
     figure = new_figure(10, height + 1.6)
     bars, queue = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [height, 0.9]})
-    from matplotlib.collections import PolyCollection
-
     for ending, colour in _ENDINGS.items():
         spans = [(h.start, h.end, rows[h.robot]) for h in held if h.ending == ending]
         boxes = [[(a, r - 0.4), (b, r - 0.4), (b, r + 0.4), (a, r + 0.4)] for a, b, r in spans]
         if boxes:
             bars.add_collection(PolyCollection(boxes, fc=colour, ec="white", lw=0.4, label=ending))
-    span = max(recording.duration, 1e-3)
+    first = min(time for time, _ in task_events(recording))
+    span = max(recording.duration - first, 1e-3)
     for holding in held:
         if (room := int(130 * (holding.end - holding.start) / span)) >= min(len(holding.task), 5):
             middle = (holding.start + holding.end) / 2, rows[holding.robot]
             bars.text(*middle, label(holding.task, room), color="white", ha="center", va="center")
     named = list(rows)[:: math.ceil(len(rows) / _MOST_LABELS) or 1]
     bars.set_yticks([rows[robot] for robot in named], [label(robot) for robot in named])
-    bars.set(xlim=(0, span), ylim=(max(len(rows), 1) - 0.4, -0.6))
+    bars.set(xlim=(first - span / 100, first + span), ylim=(max(len(rows), 1) - 0.4, -0.6))
     if held:
         bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
     queue.fill_between(*_queue_length(recording), step="post", color="#8b939c", linewidth=0)
@@ -177,7 +178,8 @@ def timeline_picture(recording: Recording) -> Figure | None:
 def broadcasts_picture(agents: Counter[str], triggers: Counter[str]) -> Figure | None:
     if not triggers:
         return None
-    figure = new_figure(10, 1.2 + 0.2 * max(min(len(agents), _MOST_BARS), len(triggers)))
+    rows = max(min(len(agents), _MOST_BARS), len(triggers))
+    figure = new_figure(10, 0.5 + 0.2 * rows)
     left, right = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 2]})
     busiest = f": the busiest {_MOST_BARS} of {len(agents):,}" if len(agents) > _MOST_BARS else ""
     for axes, counts, title in (
@@ -188,7 +190,7 @@ def broadcasts_picture(agents: Counter[str], triggers: Counter[str]) -> Figure |
         drawn = axes.barh(range(len(top)), [count for _, count in top], color=PALETTE[0])
         axes.bar_label(drawn, [f"{count:,}" for _, count in top], padding=3)
         axes.set_yticks(range(len(top)), [label(name, 44) for name, _ in top])
-        axes.set_ylim(max(len(top), 5) - 0.4, -0.6)
+        axes.set_ylim(rows - 0.4, -0.6)
         axes.margins(x=0.15)
         axes.set_title(title, loc="left")
         axes.set_xticks([])

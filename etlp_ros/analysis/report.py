@@ -21,6 +21,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FOLD = 25
 """Epochs in a group, where there are more."""
 _MOST_FAILURES = 50
+_FIGURES = ("objective", "gap", "rounds", "broadcasts")
 
 
 def write_report(analysis: Analysis, path: Path) -> None:
@@ -53,7 +54,7 @@ def write_report(analysis: Analysis, path: Path) -> None:
 
 def _summary(analysis: Analysis) -> str:
     recording, result = analysis.recording, analysis.result
-    which = " (first epoch)" if len(result["epochs"]) > 1 else ""
+    which = " (epoch 1)" if len(result["epochs"]) > 1 else ""
     figures = {
         "status": result["status"],
         f"total {'benefit' if result.get('maximize') else 'cost'}{which}": result["objective"],
@@ -64,8 +65,8 @@ def _summary(analysis: Analysis) -> str:
     }
     items = (f"<div><dt>{key}</dt><dd>{_text(value)}</dd></div>" for key, value in figures.items())
     about = (
-        f"{len(recording.robots):,} robots under /{recording.namespace}, over "
-        f"{recording.duration:,.1f} s. Made by etlp {__version__} from the bag alone."
+        f"Robots: {len(recording.robots):,}. Namespace: /{recording.namespace}. "
+        f"Length: {recording.duration:,.1f} s. Made by etlp {__version__} from the bag alone."
     )
     warnings = (f'<p class="warning">Warning: {_text(text)}.</p>' for text in result["warnings"])
     return f'<p class="note">{_text(about)}</p><dl>{"".join(items)}</dl>{"".join(warnings)}'
@@ -128,10 +129,10 @@ def _epochs(views: list[EpochView]) -> str:
 
 def _trends(views: list[EpochView]) -> str:
     numbers = np.array([view.number for view in views], dtype=float)
-    charts = (
-        chart(key, "epoch", [Line(key, numbers, np.array([v.result[key] for v in views], float))])
-        for key in ("rounds", "broadcasts", "objective", "gap")
-    )
+    charts = []
+    for key in _FIGURES:
+        values = np.array([view.result[key] for view in views], dtype=float)
+        charts.append(chart(key, "epoch", numbers, [Line(key, numbers, values)]))
     return f'<div class="charts">{"".join(charts)}</div>'
 
 
@@ -140,8 +141,7 @@ def _epoch(view: EpochView, shown: bool) -> str:
     facts = [result["status"]]
     if problem:
         facts.append(f"{len(problem.robots)} × {len(problem.tasks)} by {problem.options.method}")
-    keys = ("objective", "gap", "rounds", "broadcasts")
-    facts += [f"{key} {_plain(result[key])}" for key in keys if result[key] is not None]
+    facts += [f"{key} {_plain(result[key])}" for key in _FIGURES if result[key] is not None]
     heading = f"Epoch {view.number:,} at {view.epoch.time:,.1f} s: {', '.join(facts)}"
     pairs = ", ".join(f"{robot} → {task}" for robot, task in result["assignment"].items() if task)
     body = f"<p>{_text(pairs)}</p>" if pairs else ""
@@ -163,14 +163,14 @@ def _charts(view: EpochView) -> str:
         Line(view.agent_name(agent), steps, curve, colour)
         for colour, (agent, curve) in enumerate(course.multipliers.items())
     ]
-    charts = [chart("x", course.unit, x), chart("multipliers", course.unit, multipliers)]
-    if course.residual is not None:
-        charts.append(chart("residual", course.unit, [Line("residual", steps, course.residual)]))
-    if course.gaps:
-        charts.append(chart("gap", course.unit, [Line("gap", *np.array(course.gaps).T)], log=True))
-    if course.lyapunov is not None:
-        charts.append(chart("V", course.unit, [Line("V", steps, course.lyapunov)], log=True))
-    return "".join(charts)
+    residual = [] if course.residual is None else [Line("residual", steps, course.residual)]
+    gap = [Line("gap", *np.array(course.gaps).T)] if course.gaps else []
+    lyapunov = [] if course.lyapunov is None else [Line("V", steps, course.lyapunov)]
+    charts = {"x": x, "multipliers": multipliers, "residual": residual, "gap": gap, "V": lyapunov}
+    return "".join(
+        chart(title, course.unit, steps, lines, log=title in ("gap", "V"))
+        for title, lines in charts.items()
+    )
 
 
 def _image(figure: pictures.Figure | None, description: str) -> str:
