@@ -1,5 +1,5 @@
 # Six robots clear fourteen jobs in a warehouse, by the shortest paths around its racks.
-# Only the two forklifts can move pallets, and the spill comes first.
+# Only the two forklifts can move pallets, and the spill is urgent.
 #   etlp run config/warehouse.yaml --until done
 map: maps/warehouse.yaml
 cost: path

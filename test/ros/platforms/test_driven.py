@@ -101,8 +101,9 @@ def test_bad_messages_are_dropped_and_move_nothing(make_rig):
     command, stranger = Twist(), Odometry()
     command.linear.x, stranger.header.frame_id = math.nan, "odom"
     rig.wait(lambda: rig.poses)
-    rig.peer.create_publisher(Twist, "cmd_vel", 1).publish(command)
-    rig.peer.create_publisher(Odometry, "odom", 1).publish(stranger)
+    commands = rig.peer.create_publisher(Twist, "cmd_vel", 1)
+    poses = rig.peer.create_publisher(Odometry, "odom", 1)
+    rig.peer.create_timer(0.02, lambda: (commands.publish(command), poses.publish(stranger)))
     rig.wait(lambda: {topic for topic, _ in rig.dropped} == {"/r1/cmd_vel", "/r1/odom"})
     assert (set(rig.poses), rig.faults) == ({Pose(0, 0)}, [])
 
