@@ -2,32 +2,34 @@
 
 After each window the hosts show x and the prices. If x is nearly feasible, each rounds it to the
 same assignment, and the robots exchange their regrets, which make the certificate. If that fails
-although x has come to rest, γ was too small.
+although the flow has settled, γ was too small.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import assignment_graph
-from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Solver
-from etlp_ros.agents.protocol import Kind, Outcome, Packet
+from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
+from etlp_ros.agents.protocol import Kind, Outcome
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp import certificate, scaling
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.lp.assignment_program import assignment_program
 from etlp_ros.lp.rounding import round_support
 
-FIRST_PULL = 10.0
-"""The first γ times the spread of the costs. It is that of the paper's example at γ = 1."""
-GROWTH = 4.0
+FIRST_PULL = 2.0
+"""The first γ times the spread of the costs."""
+GROWTH = 3.0
+_ROUNDABLE = 0.25
+"""The largest violation of a constraint at which x is rounded."""
 _NEARLY_FEASIBLE = 0.5
-"""Below a total violation of 1, the positive pairs hold an assignment."""
-_AT_REST = 0.02
-GATE = 0.5
-MARGIN = 1.0
+"""The total violation at which the prices have stopped drifting. A drift takes at least 1."""
+_REGULARISER = 2.0
+"""Multipliers up to this size may be due to the regulariser alone."""
 
 
 class AssignmentSolver(Solver):
@@ -43,8 +45,6 @@ class AssignmentSolver(Solver):
         self._unit_factors = scaling.unit_factors(program.a)
         self._whole = False
         self._idle_cost = 0.0
-        self._largest_gamma = 0.0
-        self._last_x = np.zeros(graph.brokers)
 
     def survey(self) -> Exchanges[None]:
         """Unless γ is fixed, each robot's least cost is taken off its row, which moves no x."""
@@ -54,13 +54,13 @@ class AssignmentSolver(Solver):
         able = self.structure.allowed.any(axis=1)
         shifts = np.zeros(len(least))
         if self.options.gamma is None and able.any():
-            self._idle_cost = float(least[able].max())
-            shifts = np.where(able, least, self._idle_cost)
+            # Any idle cost gives the same x. This is the least at which enough robots would work.
+            self._idle_cost = float(np.sort(least[able])[self.structure.quotas.sum() - 1])
+            shifts = np.where(able, np.minimum(least, self._idle_cost), self._idle_cost)
             if self.structure.spare_robots:
                 most = np.maximum(most, self._idle_cost)
-            spread = float((most - least)[able].max())
+            spread = float((most - shifts)[able].max())
             self.gamma = FIRST_PULL / spread if spread > 1 / LARGEST_VALUE else 1.0
-            self._largest_gamma = self.gamma * 1e30
         program = self.program
         for robot, row in self._rows.items():
             first, end = np.searchsorted(program.pair_robots, [robot, robot + 1])
@@ -69,46 +69,38 @@ class AssignmentSolver(Solver):
                 self.c[len(program.pair_tasks) + robot] = self._idle_cost - shifts[robot]
 
     def check_values(self, step: int, host: int) -> int:
-        return 2 if step % 2 else 1 + len(self.graph.by_host[host])
+        return 3 if step % 2 else 1 + len(self.graph.by_host[host])
 
-    def check(self, window: int, state: Floats, spent: bool) -> Exchanges[Outcome | None]:
+    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
         by_host = self.graph.by_host
-        shown = [(spent, *state[by_host[host]].tolist()) for host in self.hosts]
+        shown = [(progress, *state[by_host[host]].tolist()) for host in self.hosts]
         heard = yield self.packets(Kind.CHECK, 2 * window, shown)
+        progress = agreed_progress(heard)
+        spent = progress is Progress.SPENT
         state = np.zeros(len(state))
         for packet in heard:
             state[by_host[packet.sender]] = packet.control[1:]
-        spent = any(packet.control[0] for packet in heard)
         x, multipliers = state[: self.graph.brokers], state[self.graph.brokers :]
-        moved, self._last_x = np.abs(x - self._last_x).max(initial=0.0), x
-        violation = np.abs(self.program.a @ x - self.program.b).sum()
-        if violation > GATE and not spent:
+        violations = np.abs(self.program.a @ x - self.program.b)
+        residual = float(violations.max(initial=0.0))
+        if residual > _ROUNDABLE and not spent:
             return None
 
-        pairs = self.shown_x(x).reshape(self.structure.allowed.shape)
-        tasks = round_support(self.structure, pairs + spent / LARGEST_VALUE)
+        pairs = self.shown_x(x)
+        # The last rounding may use any pair, so that there is always an assignment to report.
+        weights = np.maximum(pairs, spent / LARGEST_VALUE).reshape(self.structure.allowed.shape)
+        tasks = round_support(self.structure, weights)
         if tasks is None:
-            return Outcome("not_converged", x=pairs.ravel()) if spent else None
-        prices = self._prices(multipliers)
-        claims = [self._claim(row, int(tasks[robot]), prices) for robot, row in self._rows.items()]
-        heard = yield self.packets(Kind.CHECK, 2 * window + 1, claims)
-        objective, self.gap, proved = self._certificate(heard, tasks, prices)
-        if proved or spent:
-            status = "optimal" if proved else "not_converged"
-            details = {"gamma": self.gamma, "residual": float(violation)}
-            return Outcome(
-                status, objective, self.gap, None, tasks, prices, x=pairs.ravel(), details=details
-            )
-        if violation <= _NEARLY_FEASIBLE and moved <= _AT_REST and self.gamma < self._largest_gamma:
-            self.gamma *= GROWTH
-            self._last_x = np.full(len(x), math.inf)
+            return None
+        outcome = yield from self._certify(2 * window + 1, tasks, self._prices(multipliers))
+        self.gap = outcome.gap
+        if outcome.status == "optimal" or spent:
+            return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
+        if progress is Progress.SETTLED and violations.sum() <= _NEARLY_FEASIBLE:
+            # Multipliers that hold no price would only grow until they swamped small costs.
+            largest = np.abs(multipliers * self._unit_factors).max() * self.gamma
+            self.raise_gamma(GROWTH, keep_prices=largest > _REGULARISER)
         return None
-
-    def raised(self, prices: Floats, old_gamma: float) -> Floats:
-        margin = MARGIN / self._unit_factors
-        old = prices * old_gamma
-        kept = np.clip(old, -margin, margin)
-        return kept + (old - kept) * self.gamma / old_gamma
 
     def shown_x(self, x: Floats) -> Floats:
         """Every pair, row by row, without the slacks."""
@@ -135,22 +127,29 @@ class AssignmentSolver(Solver):
         prices[self.program.tasks] = found
         return prices
 
-    def _claim(self, row: Floats, task: int, prices: Floats) -> tuple[float, float]:
-        """A robot's cost and regret."""
-        regret = certificate.regret(row, task, prices, self.structure.spare_robots > 0)
-        return 0.0 if task == IDLE else float(row[task]), regret
-
-    def _certificate(
-        self, claims: Sequence[Packet], tasks: Ints, prices: Floats
-    ) -> tuple[float, float, bool]:
-        """The objective, the gap, and whether that is small enough."""
-        costs = [packet.control[0] for packet in claims]
-        regrets = [packet.control[1] for packet in claims]
-        public = certificate.public_gap(self.structure, tasks, prices)
-        objective, gap = math.fsum(costs), certificate.total_gap([*regrets, public], self._whole)
+    def _certify(self, step: int, tasks: Ints, prices: Floats) -> Exchanges[Outcome]:
+        """Try the flow's prices, and also zeros, which prove a total of zero despite ties."""
+        candidates = [prices, np.zeros(len(prices))]
+        may_idle = self.structure.spare_robots > 0
+        claims = []
+        for robot, row in self._rows.items():
+            task = int(tasks[robot])
+            regrets = [certificate.regret(row, task, each, may_idle) for each in candidates]
+            claims.append((0.0 if task == IDLE else row[task], *regrets))
+        heard = yield self.packets(Kind.CHECK, step, claims)
+        costs, *columns = np.array([packet.control for packet in heard]).reshape(-1, 3).T.tolist()
+        gaps = [
+            certificate.total_gap(
+                [*regrets, certificate.public_gap(self.structure, tasks, each)], self._whole
+            )
+            for regrets, each in zip(columns, candidates, strict=True)
+        ]
+        objective, gap, prices = math.fsum(costs), min(gaps), candidates[int(np.argmin(gaps))]
         floor = certificate.resolution(costs, prices)
-        tolerance = self.options.tolerance
-        return objective, gap, certificate.certified(gap, objective, self._whole, tolerance, floor)
+        proved = certificate.certified(gap, objective, self._whole, self.options.tolerance, floor)
+        return Outcome(
+            "optimal" if proved else "not_converged", objective, gap, None, tasks, prices
+        )
 
 
 def _summary(row: Floats) -> tuple[float, float, bool]:

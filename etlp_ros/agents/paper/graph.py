@@ -13,7 +13,6 @@ from scipy.sparse import csr_matrix, hstack, identity
 
 from etlp_ros.agents.protocol import Agent, Topology
 from etlp_ros.arrays import Floats, Ints
-from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment_program import AssignmentProgram
 
 _MOST_LINKS = 5_000_000
@@ -67,18 +66,18 @@ class Graph:
         return np.split(np.argsort(self.owners, kind="stable"), ends[:-1])
 
     @cached_property
-    def _indices(self) -> Ints:
-        """By number, with -1 in the gaps and at the end."""
-        indices = np.full(self.numbers.max(initial=-1) + 2, -1)
-        indices[self.numbers] = np.arange(len(self.numbers))
-        return indices
+    def directory(self) -> dict[int, tuple[int, int]]:
+        """Each agent's index and host, by number."""
+        places = enumerate(self.owners.tolist())
+        return dict(zip(self.numbers.tolist(), places, strict=True))
 
     def indices(self, numbers: Ints) -> Ints:
-        """The agents that have these numbers. Raises WireError if there is none."""
-        found = self._indices[np.maximum(np.minimum(numbers, len(self._indices) - 1), -1)]
-        if (found < 0).any():
-            raise WireError("unknown agent")
-        return found
+        """The agents that have these numbers."""
+        return self._by_number[np.searchsorted(self.numbers, numbers, sorter=self._by_number)]
+
+    @cached_property
+    def _by_number(self) -> Ints:
+        return np.argsort(self.numbers)
 
     def topology(self, brokers: Sequence[str], constraints: Sequence[str]) -> Topology:
         """Given the names of the brokers, and of the virtual agents' constraints."""

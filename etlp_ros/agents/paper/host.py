@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from etlp_ros.agents.options import Options
+from etlp_ros.agents.paper.admission import admit
 from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.graph import Graph, assignment_names
 from etlp_ros.agents.paper.program import ProgramSolver
@@ -49,7 +50,8 @@ class _Host:
         self._window = self._instants = 0
         self._origin = 0.0
         """The clock's reading at the paper's time 0, had the flow never been held up."""
-        self._restarted = 0.0
+        self._next_time = 0.0
+        """The event to wake for. It sets only the pace, so it may be a little out of date."""
         self._early: list[Volley] = []
         self._inbox: dict[tuple[Kind, float], dict[int, Packet]] = {}
         self._steps = {Kind.SETUP: 0.0, Kind.CHECK: 0.0}
@@ -64,7 +66,7 @@ class _Host:
     def wake_at(self) -> float | None:
         if self._flowing is None:
             return None
-        return self._origin + self._time_scale * min(self._flowing.next_time, self._window_end)
+        return self._origin + self._time_scale * min(self._next_time, self._window_end)
 
     def start(self, now: float) -> list[Packet]:
         self._enter(self._solver.prepare(), self._begin)
@@ -85,7 +87,7 @@ class _Host:
     def receive(self, packet: Packet, now: float) -> list[Packet]:
         if self.outcome is not None:
             return []
-        agents = check_packet(self._solver, packet)
+        agents = admit(self._solver, packet)
         if packet.sender == self._index:
             raise WireError("unknown sender")
         if packet.kind is Kind.FLOW:
@@ -122,7 +124,7 @@ class _Host:
         self._inbox.setdefault((packet.kind, packet.step), {})[packet.sender] = packet
 
     def _hear(self, shard: DistributedShard, volley: Volley, now: float) -> None:
-        if volley.instant < self._restarted:
+        if volley.instant < shard.restarted:
             return  # It belongs to an earlier γ, and its agent has spoken since.
         if volley.instant > shard.time:
             while shard.next_time < volley.instant - SAME_TIME:
@@ -130,7 +132,8 @@ class _Host:
             self._step(shard, volley.instant)
             self._origin = now - self._time_scale * shard.time
         shard.hear(volley)
-        self._speak(shard, volley.instant)
+        if volley.instant > shard.spoken:
+            self._speak(shard, volley.instant)
 
     def _step(self, shard: DistributedShard, time: float) -> None:
         shard.advance(time)
@@ -150,6 +153,7 @@ class _Host:
             agents, values, triggers = map(np.concatenate, zip(*volleys, strict=True))
             numbers = self._graph.numbers[agents]
             self._out.append(Packet(Kind.FLOW, self._index, instant, numbers, values, triggers))
+        self._next_time = shard.next_time
         return bool(volleys)
 
     def _enter(self, exchanges: Exchanges[Any], then: Callable[[Any, float], None]) -> None:
@@ -177,7 +181,6 @@ class _Host:
 
     def _begin(self, share: Share, now: float) -> None:
         self._shard = DistributedShard(share, self._solver.gamma, self._graph, self._design)
-        self._gamma = self._solver.gamma
         self._open_window(self._shard, now)
 
     def _resume(self, outcome: Outcome | None, now: float) -> None:
@@ -189,8 +192,6 @@ class _Host:
             self._open_window(self._flowing, now)
 
     def _open_window(self, shard: DistributedShard, now: float) -> None:
-        if shard.gamma != self._gamma:
-            self._gamma, self._restarted = shard.gamma, shard.time
         self._origin = now - self._time_scale * shard.time
         self._step(shard, shard.time)
         early, self._early = self._early, []
@@ -228,34 +229,6 @@ class PaperHost(_Host):
         return self._graph.topology(
             [str(column) for column in range(columns)], [f"row_{row}" for row in range(rows)]
         )
-
-
-def check_packet(solver: Solver, packet: Packet) -> Ints:
-    """The indices of a packet's agents. Raises WireError if no host could have sent it."""
-    graph = solver.graph
-    if not 0 <= packet.sender < graph.hosts:
-        raise WireError("unknown sender")
-    if not 0 <= packet.step < LARGEST_VALUE:
-        raise WireError("not finite")
-    if packet.kind is Kind.FLOW:
-        controls = 0
-    elif packet.kind in (Kind.SETUP, Kind.CHECK) and packet.step % 1 == 0:
-        controls = solver.control_values(packet.kind, int(packet.step), packet.sender)
-    else:
-        raise WireError("malformed")
-    sizes = {len(packet.agents), len(packet.values), len(packet.triggers)}
-    if len(packet.control) != controls or len(sizes) > 1:
-        raise WireError("malformed")
-    values = packet.values.tolist()
-    if not all(abs(value) <= LARGEST_VALUE for value in (*values, *packet.control)):
-        raise WireError("not finite")
-    agents = graph.indices(packet.agents)
-    if (graph.owners[agents] != packet.sender).any():
-        raise WireError("unknown agent")
-    negative = min(values, default=0.0) < 0 and (packet.values[agents < graph.brokers] < 0).any()
-    if negative or max(packet.triggers.tolist(), default=0) > Trigger.SYNCH:
-        raise WireError("malformed")
-    return agents
 
 
 def _period(graph: Graph, options: Options) -> float:

@@ -18,7 +18,7 @@ import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import program_graph
-from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Solver
+from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
 from etlp_ros.agents.protocol import Kind, Outcome, Status
 from etlp_ros.arrays import Floats
 from etlp_ros.lp.certificate import RELATIVE_TOLERANCE
@@ -79,7 +79,6 @@ class ProgramSolver(Solver):
         self._sizes, self._sizes_transposed = abs(self.a), abs(self._transposed)
         self._cost_scale = self._x_scale = 1.0
         self._has_costs = True
-        self._largest_gamma = 0.0
 
     def survey(self) -> Exchanges[None]:
         sizes = [
@@ -93,15 +92,14 @@ class ProgramSolver(Solver):
         self._x_scale = x if x > 1 / LARGEST_VALUE else 1.0
         if self.options.gamma is None:
             self.gamma = FIRST_PULL * self._x_scale / self._cost_scale
-            self._largest_gamma = self.gamma * 1e12
 
     def check_values(self, step: int, host: int) -> int:
         return len(_Sums._fields + _Maxima._fields) if step % 2 else 1
 
-    def check(self, window: int, state: Floats, spent: bool) -> Exchanges[Outcome | None]:
-        flags = [(spent,)] * len(self.hosts)
+    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
+        flags = [(progress,)] * len(self.hosts)
         heard = yield self.packets(Kind.CHECK, 2 * window, flags, self.agents, state)
-        spent = any(packet.control[0] for packet in heard)
+        spent = agreed_progress(heard) is Progress.SPENT
         shown = self.values(heard)
         x, y = shown[: self.graph.brokers], shown[self.graph.brokers :]
         heard = yield self.packets(Kind.CHECK, 2 * window + 1, self._measure(x, y))
@@ -168,8 +166,8 @@ class ProgramSolver(Solver):
             maxima.motion <= _AT_REST * max(maxima.largest, self._x_scale)
         )
         biased = sums.squares / self.gamma > allowed / 2 or maxima.bias > RELATIVE_TOLERANCE / 2
-        if at_rest and biased and self._has_costs and self.gamma < self._largest_gamma:
-            self.gamma *= GROWTH
+        if at_rest and biased and self._has_costs:
+            self.raise_gamma(GROWTH)
         return None
 
     def _outcome(self, status: Status, sums: _Sums, maxima: _Maxima, shown: Floats) -> Outcome:

@@ -67,6 +67,8 @@ class Shard(ABC):
         self.is_broker = own < len(share.c)
         self._lower = np.where(self.is_broker, 0.0, -math.inf)
         self._instants = np.full(len(own), -math.inf)
+        self.spoken = -math.inf
+        """The latest instant at or after which every agent has spoken."""
         self._linear = _linear_part(share.a, own)
         squares = share.a.multiply(share.a).T @ np.ones(len(share.b))
         self._diagonal = np.concatenate([-1 - squares, np.zeros(len(share.b))])[own]
@@ -97,7 +99,7 @@ class Shard(ABC):
 
     def restart(self, gamma: float, state: Floats | None = None) -> None:
         """Go on with another γ, from another state if given. Every agent broadcasts."""
-        self.gamma = gamma
+        self.gamma, self.restarted = gamma, self.time
         c, a, b = self.share.c, self.share.a, self.share.b
         self._offset = np.concatenate([a.T @ b - gamma * c, -b])[self.agents]
         if state is not None:
@@ -115,6 +117,8 @@ class Shard(ABC):
         if self._starting:
             self._starting = False
             who, triggers = self._everyone(Trigger.START)
+        elif instant <= self.spoken:
+            return None
         else:
             who, triggers = self._triggered(instant)
         if not len(who):
@@ -124,6 +128,7 @@ class Shard(ABC):
         self.sent[who] = values = values[who]
         self.error[who] = 0.0
         self._instants[who] = instant
+        self.spoken = self._instants[self._instants.argmin()]
         self._stale = True
         self._spoke(who)
         return Volley(instant, self.agents[who], values, triggers)

@@ -16,6 +16,7 @@ reader of a bag for none.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
+from enum import IntEnum
 from typing import TypeVar
 
 import numpy as np
@@ -35,9 +36,27 @@ Exchanges = Generator[list[Packet], list[Packet], T]
 LARGEST_VALUE = 1e60
 """A state beyond this has diverged, and no sum of squares below it overflows."""
 
+_SETTLING_TIME = 3.0
+"""Along the feasible set, x comes to rest at a rate of 1."""
+_MOST_RAISES = 40
 _PATIENCE = 60.0
 _SECONDS_PER_INSTANT = 8e-5
 _SECONDS_PER_ENTRY = 3e-8
+
+
+class Progress(IntEnum):
+    """The first control value of a check."""
+
+    EARLY = 0
+    SETTLED = 1
+    """γ has been the same for long enough to judge it."""
+    SPENT = 2
+    """The budget is used up, or the flow diverged."""
+
+
+def agreed_progress(packets: Sequence[Packet]) -> Progress:
+    most = max((packet.control[0] for packet in packets), default=0)
+    return Progress(min(max(int(most), Progress.EARLY), Progress.SPENT))
 
 
 class Solver(ABC):
@@ -63,6 +82,8 @@ class Solver(ABC):
         self.c = np.zeros(graph.brokers)
         self.spectral_factors = np.ones(len(b))
         self.gamma = options.gamma or 1.0
+        self._raises_left = 0 if options.gamma else _MOST_RAISES
+        self._keep_prices = True
         self.gap: float | None = None
         """As of the last check that worked one out."""
         work = _SECONDS_PER_INSTANT + _SECONDS_PER_ENTRY * (graph.members.nnz + len(own))
@@ -74,10 +95,10 @@ class Solver(ABC):
         """Exchange SETUP 0, and set `c` and the first `gamma`."""
 
     @abstractmethod
-    def check(self, window: int, state: Floats, spent: bool) -> Exchanges[Outcome | None]:
+    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
         """The outcome, if there is one, given x and the prices z / γ of the unit rows.
 
-        It may raise `gamma`. If any host has `spent` its budget, there is always an outcome.
+        It may call `raise_gamma`. If any host has spent its budget, there is always an outcome.
         """
 
     @abstractmethod
@@ -110,18 +131,22 @@ class Solver(ABC):
         state = np.zeros(len(self.graph.owners))
         state[self.agents] = shard.state
         state[brokers:] *= self.spectral_factors / self.gamma
-        diverged = not (np.abs(state) < LARGEST_VALUE).all()
-        if diverged:
-            state[:] = 0.0
-        outcome = yield from self.check(window, state, diverged or instants >= self.budget)
+        settled = shard.time >= shard.restarted + _SETTLING_TIME
+        progress = Progress.SPENT if instants >= self.budget else Progress(settled)
+        if not (np.abs(state) < LARGEST_VALUE).all():
+            state[:], progress = 0.0, Progress.SPENT
+        outcome = yield from self.check(window, state, progress)
         if self.gamma != shard.gamma:
-            state[brokers:] = self.raised(state[brokers:], shard.gamma) / self.spectral_factors
-            shard.restart(self.gamma, state[self.agents])
+            growth = self.gamma / shard.gamma if self._keep_prices else 1.0
+            shard.restart(self.gamma, shard.state * np.where(shard.is_broker, 1.0, growth))
         return outcome
 
-    def raised(self, prices: Floats, old_gamma: float) -> Floats:
-        """The multipliers of the unit rows to go on from, now that γ rose. Prices are kept."""
-        return prices * self.gamma
+    def raise_gamma(self, growth: float, keep_prices: bool = True) -> None:
+        """Unless the user fixed it. To keep the prices z / γ, z grows with it."""
+        if self._raises_left:
+            self._raises_left -= 1
+            self.gamma *= growth
+            self._keep_prices = keep_prices
 
     def packets(
         self,

@@ -29,7 +29,7 @@ class _SynchronousShard(Shard):
         return self.time + waits[self._cause]
 
     def _triggered(self, instant: float) -> tuple[Ints, Ints]:
-        holds = self.next_time <= self.time + SAME_TIME and self._instants[0] < instant
+        holds = self.next_time <= self.time + SAME_TIME
         who, triggers = self._everyone(self._cause)
         return (who, triggers) if holds else (who[:0], triggers[:0])
 

@@ -96,9 +96,9 @@ class DistributedShard(Shard):
 
     def hear(self, volley: Volley) -> None:
         super().hear(volley)
-        free = self._instants < volley.instant
-        if not np.count_nonzero(free):
+        if volley.instant <= self.spoken:
             return
+        free = self._instants < volley.instant
         loudness = np.zeros(len(self.held))
         loudness[volley.agents] = _LOUDNESS[volley.triggers]
         heard = self._over_neighbours(loudness)
