@@ -37,13 +37,12 @@ def cost_function(scenario: Scenario) -> Cost:
 def _named_cost(scenario: Scenario) -> Cost:
     if scenario.cost == "distance":
         return _distance
-    if scenario.cost == "time":
-        return lambda robot, task: _distance(robot, task) / robot.speed
-    if scenario.cost != "path":
+    if scenario.cost not in BUILT_IN:
         return partial(_call, scenario.cost, _load(scenario.cost))
-    if scenario.floor is None:
+    if scenario.cost == "path" and scenario.floor is None:
         raise InputError("cost: path needs a map")
-    return partial(_path_length, scenario.floor)
+    way = partial(_path_length, scenario.floor) if scenario.floor else _distance
+    return way if scenario.cost == "path" else lambda robot, task: way(robot, task) / robot.speed
 
 
 def _position(placed: Robot | Task) -> Point:

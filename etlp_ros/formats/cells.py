@@ -2,8 +2,10 @@
 
 import math
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.text import at, shown
@@ -28,7 +30,8 @@ _PLAIN = {
 }
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Row:
     """A line of a file or a row of a sheet, with its cells trimmed."""
 
     line: int
@@ -36,6 +39,16 @@ class Row(NamedTuple):
     spacings: tuple[list[str], ...] = ()
     """For a line of words, each way in which its spaces could split it."""
     indented: bool = False
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return list(filter(None, self.cells))
+
+    @cached_property
+    def extent(self) -> int:
+        """The number of cells, without the empty ones at the end."""
+        empty = next((n for n, cell in enumerate(reversed(self.cells)) if cell), len(self.cells))
+        return len(self.cells) - empty
 
 
 class Stored(str):
@@ -69,6 +82,9 @@ def is_text(cell: str) -> bool:
 
 def decimal_mark(rows: list[Row], delimiter: str, path: str | Path) -> Decimal:
     """The mark that the first telling cell shows: `1,5` tells, and `1,234` does not."""
+    # `1.234` is plain, except in the kinds of file that spreadsheets with decimal commas write.
+    if delimiter not in ";\t" and not any("," in "".join(row.cells) for row in rows):
+        return "point"
     doubtful: dict[str, tuple[int, str]] = {}
     whole_numbers = False
     for row in rows:
@@ -85,7 +101,6 @@ def decimal_mark(rows: list[Row], delimiter: str, path: str | Path) -> Decimal:
             if point != comma:
                 doubtful.setdefault("," if "," in cell else ".", (row.line, cell))
             whole_numbers |= point is not None and point == comma
-    # `1.234` is plain, except in the kinds of file that spreadsheets with decimal commas write.
     if delimiter != ";" and not (delimiter == "\t" and whole_numbers):
         doubtful.pop(".", None)
     for line, cell in doubtful.values():

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.formats.cells import Decimal, Row, is_number, is_text
+from etlp_ros.formats.cells import Decimal, Row, is_text
 from etlp_ros.formats.text import at, shown, tidy
 
 SPACE, ALIGNED = " ", "  "
@@ -28,11 +28,11 @@ _NAMED = {
     "aligned": ALIGNED,
 }
 _WORDS = {
-    SPACE: re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+'),
-    ALIGNED: re.compile(r'"(?:[^"]|"")*"(?!\S)|\S+(?: \S+)*'),
+    SPACE: re.compile(r'"[^"]*(?:""[^"]*){0,99}"(?!\S)|\S+'),
+    ALIGNED: re.compile(r'"[^"]*(?:""[^"]*){0,99}"(?!\S)|\S+(?: \S+)*'),
 }
 _EXCEL_HINT = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT = re.compile(r"^ *#(?: (?! *[,;\t|]).*|#*)$", re.MULTILINE)
+_COMMENT = re.compile(r"^ *(#+( (?! *[,;\t|]).*)?|```\w*)$", re.MULTILINE)
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 50_000
 _LONGEST_LINE = 4 * limits.NAME_LENGTH * limits.TASKS
 
@@ -106,12 +106,21 @@ def _cost_rows(sample: list[str], delimiter: str) -> dict[int, str]:
             first, *rest = _cells(line, delimiter)
         except (csv.Error, ValueError):
             continue
-        badly_split = is_text(first) and all(map(is_number, re.split(r"[\s;|]+", first)))
-        badly_split |= delimiter == "," and any(" " in cell for cell in rest)
-        if rest and not badly_split and not any(map(is_text, rest)):
-            widths[index] = len(rest) if delimiter in _WORDS else 0
+        if not rest or any(map(is_text, rest)) or (delimiter == "," and " " in "".join(rest)):
+            continue
+        if '"' not in line and _hides_costs(first):
+            return {}
+        widths[index] = len(rest) if delimiter in _WORDS else 0
     usual = Counter(widths.values()).most_common(1)
     return {index: sample[index] for index, width in widths.items() if width == usual[0][0]}
+
+
+def _hides_costs(first: str) -> bool:
+    """Whether a first cell, such as `r1;4` from `r1;4,5`, shows that the delimiter is another."""
+    fields, words = re.split(r"[;|\t]|  ", first), first.split()
+    ends_in_cost = len(fields) > 1 and not is_text(fields[-1].strip())
+    ends_in_costs = len(words) > 1 and not any(map(is_text, words[-2:]))
+    return is_text(first) and (ends_in_cost or ends_in_costs)
 
 
 def _space_or_aligned(spaced: dict[int, str], aligned: dict[int, str], path: str | Path) -> str:
@@ -165,7 +174,7 @@ def _spaced_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         if not line.strip():
             continue
         cells = _cells(line, delimiter)
-        if cells and is_text(cells[-1]):
+        if any(map(is_text, cells[1:3] + cells[-1:])):
             # No row of costs: a title or the header, whose spacing may differ from theirs.
             spacings = _cells(line, SPACE), _cells(line, ALIGNED)
             yield Row(number, cells, spacings, indented=line[0].isspace())

@@ -22,9 +22,12 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
 }
+_TOO_MANY = f"has more than the limit of {limits.SCENARIO_VALUES:,} values"
 _NULLS = ("", "~", "null", "Null", "NULL")
 # A string, else what JSON or its editors allow and YAML does not: comments and tabs.
-_JSON_PART = re.compile(r'"(?:[^"\\\n]|\\.)*"?|//[^\n]*|/\*.*?(?:\*/|\Z)|\t+', re.DOTALL)
+_JSON_PART = re.compile(
+    r'"[^"\\\n]*(?:\\.[^"\\\n]*){0,9999}"?|//[^\n]*|/\*.*?(?:\*/|\Z)|\t+', re.DOTALL
+)
 _SURROGATES = re.compile(r"\\u(d[89ab]..)\\u(d[c-f]..)|\\.", re.IGNORECASE)
 
 
@@ -40,6 +43,8 @@ class Node:
 def read_document(path: str | Path, encoding: str | None = None) -> Node:
     """The one document in a YAML or JSON file."""
     text = read_text(path, encoding=encoding, limit=limits.SCENARIO_BYTES)
+    if max(text.count(","), text.count('"') // 2) > limits.SCENARIO_VALUES:
+        raise InputError(f"{path}: {_TOO_MANY}")
     is_json = Path(path).suffix.lower() == ".json"
     text = _JSON_PART.sub(_as_yaml, text) if is_json else _plain_spaces(text)
     try:
@@ -105,11 +110,11 @@ class _Builder:
     def _node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, line)
+            return self._alias(str(event.anchor), line)
         before = self._values
         self._values += 1
         if self._values > limits.SCENARIO_VALUES:
-            raise self._refuse(line, f"passes the limit of {limits.SCENARIO_VALUES:,} values")
+            raise self._refuse(line, _TOO_MANY)
         if event.tag not in _TAGS:
             raise self._refuse(line, f"the YAML tag {shown(event.tag)} is not allowed")
         if isinstance(event, yaml.ScalarEvent):

@@ -67,12 +67,12 @@ def _by_pillow(raw: bytes, path: Path) -> Picture:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pillow.DecompressionBombWarning)
             image = pillow.open(io.BytesIO(raw), formats=("PNG", "BMP", "PPM", "JPEG"))
-        check_map_size(*image.size, path)
+        check_map_size(image.width, image.height, path)
         if image.mode.startswith("I"):
             return Picture(np.asarray(image).clip(0, 2**16 - 1), 2**16 - 1)
-        if image.mode in ("1", "L") and "transparency" not in image.info:
+        if image.mode in ("1", "L", "RGB") and "transparency" not in image.info:
             return Picture(np.asarray(image.convert("L")), 255)
-        pixels = np.asarray(image.convert("RGBA"))
+        pixels = np.asarray(image.convert("RGBA").convert("LA"))
     except InputError:
         raise
     except pillow.DecompressionBombError:
@@ -81,4 +81,4 @@ def _by_pillow(raw: bytes, path: Path) -> Picture:
         raise InputError(f"{path}: is not a PGM, PNG, BMP or JPEG image") from None
     except Exception as error:  # Each of Pillow's decoders has errors of its own.
         raise InputError(f"{path}: the image is damaged: {error}") from error
-    return Picture(pixels[..., :3].sum(axis=2, dtype=np.uint16), 3 * 255, pixels[..., 3] < 255)
+    return Picture(pixels[..., 0], 255, pixels[..., 1] < 255)

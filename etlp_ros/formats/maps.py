@@ -19,6 +19,7 @@ from etlp_ros.formats.text import at, beside, read_text
 _COORDINATE = {"type": "number", "minimum": -limits.COORDINATE, "maximum": limits.COORDINATE}
 _FRACTION = {"type": "number", "minimum": 0, "maximum": 1}
 _MAP_SERVER = {
+    "additionalProperties": True,  # map_server ignores them, so other tools add their own.
     "required": ["image", "resolution", "origin"],
     "properties": {
         "image": {"type": "string", "minLength": 1, "maxLength": 4096},
@@ -56,7 +57,7 @@ def _map_server(path: str | Path) -> Floor:
         raise fields.refuse("free_thresh", "free_thresh must not be above occupied_thresh")
     picture = read_image(beside(path, settings["image"]))
     blocked = _blocks(np.arange(picture.white + 1) / picture.white, settings)[picture.levels]
-    if picture.translucent is not None:
+    if picture.translucent is not None and settings["mode"] != "raw":
         blocked |= picture.translucent
     return Floor(blocked[::-1].copy(), settings["resolution"], Pose(*settings["origin"]))
 
@@ -66,9 +67,10 @@ def _blocks(shades: Floats, settings: dict[str, Any]) -> Bools:
     if settings["mode"] == "raw":
         return np.round(shades * 255) >= 100
     occupancy = shades if settings["negate"] else 1 - shades
-    if settings["mode"] == "scale":
-        return occupancy >= settings["occupied_thresh"]
-    return occupancy > settings["free_thresh"]
+    free, occupied = settings["free_thresh"], settings["occupied_thresh"]
+    if settings["mode"] == "scale":  # Between the thresholds is a rounded percentage.
+        return occupancy > free + 0.995 * (occupied - free)
+    return occupancy > free
 
 
 def _moving_ai(path: str | Path) -> Floor:

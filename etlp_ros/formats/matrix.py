@@ -16,16 +16,14 @@ from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.formats import cells, delimited
 from etlp_ros.formats.cells import Decimal, Row
+from etlp_ros.formats.headings import Names
 from etlp_ros.formats.names import text_fault
-from etlp_ros.formats.table import Names, Table, find_table
+from etlp_ros.formats.table import Table, find_table
 from etlp_ros.formats.text import at, read_bytes, read_text, shown
 from etlp_ros.formats.workbook import read_sheet
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".npy")
-
 _PLAIN_NUMBERS = re.compile(r"[0-9.eE+-]*")
 _OR_LIBRARY_SIZE = re.compile(r"\s*([1-9][0-9]{0,8})[ \t]*\n")
-_TOTAL = re.compile(r"(grand )?(total|sum)s?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,8 @@ def read_matrix(
     if suffix == ".npy":
         return _read_npy(path)
     if suffix == ".xlsx":
-        return _matrix(find_table(read_sheet(path, sheet), names, path), decimal, ";", path)
+        on_sheet = find_table(read_sheet(path, sheet), names, path, on_sheet=True)
+        return _matrix(on_sheet, decimal, ";", path)  # Text cells may be in any locale.
     text = read_text(path, encoding=encoding)
     delimited.check_size(text, path)
     if table := _or_library(text, names, path):
@@ -85,15 +84,13 @@ def _or_library(text: str, names: Names | None, path: str | Path) -> Table | Non
             f"should follow, but {len(words):,} do"
         )
     _check_shape(size, size, path)
-    first_lines = _lines_of_words(text, range(1, len(words) + 1, size))
-    rows = [Row(line, words[n * size : (n + 1) * size]) for n, line in enumerate(first_lines)]
-    return Table(rows, None, None)
+    words_by_line = np.cumsum([len(line.split()) for line in text.split("\n")])
 
+    def line_of(row: int, column: int) -> int:
+        return int(np.searchsorted(words_by_line, row * size + column + 2)) + 1
 
-def _lines_of_words(text: str, positions: Sequence[int]) -> Sequence[int]:
-    """The line of each of these words, which are counted from 0."""
-    ends = np.cumsum([len(line.split()) for line in text.split("\n")])
-    return (np.searchsorted(ends, positions, side="right") + 1).tolist()
+    rows = [Row(line_of(n, 0), words[n * size : (n + 1) * size]) for n in range(size)]
+    return Table(rows, None, None, lambda row, column: at(path, line_of(row, column)))
 
 
 def _check_no_blank_line(rows: list[Row], path: str | Path) -> None:
@@ -121,25 +118,21 @@ def _numbered(kind: str, count: int) -> tuple[str, ...]:
 
 
 def _matrix(table: Table, decimal: Decimal | None, delimiter: str, path: str | Path) -> Matrix:
-    rows, header = table.rows, table.header
+    rows = table.rows
     _check_shape(len(rows), len(rows[0].cells), path)
     robots, tasks = _numbered("robot", len(rows)), _numbered("task", len(rows[0].cells))
     if table.robots:
         robots = _checked(table.robots, "robot", lambda n: at(path, rows[n].line))
-    if header:
-        tasks = _checked(header.cells, "task", lambda n: f"{at(path, header.line)}, task {n + 1}")
+    if table.tasks:
+        tasks = _checked(table.tasks, "task", lambda n: table.place(-1, n))
     mark = decimal or cells.decimal_mark(rows, delimiter, path)
     values = np.empty((len(robots), len(tasks)))
-    for robot, row, costs in zip(robots, rows, values, strict=True):
-        costs[:] = _costs(row.cells, mark)
-        for column in _faults(costs)[:1]:
-            cell = row.cells[column]
-            raise InputError(
-                f"{at(path, row.line)}, cost {column + 1} (robot {robot!r}, task "
-                f"{tasks[column]!r}): {shown(cell)} {_cause(cell, mark)}"
-            )
-    _check_no_totals(robots, values, "row", path)
-    _check_no_totals(tasks, values.T, "column", path)
+    for index, row in enumerate(rows):
+        values[index] = _costs(row.cells, mark)
+        for column in _faults(values[index])[:1]:
+            cell, pair = row.cells[column], f"robot {robots[index]!r}, task {tasks[column]!r}"
+            place = table.place(index, column)
+            raise InputError(f"{place} ({pair}): {shown(cell)} {_cause(cell, mark)}")
     return Matrix(robots, tasks, values)
 
 
@@ -173,13 +166,6 @@ def _cause(cell: str, decimal: Decimal) -> str:
     if cells.is_number(cell):
         return f"is not a number with a decimal {decimal}. Use one mark throughout (--decimal)"
     return "is not a cost. Write a number, or to forbid the pair, inf, - or nothing"
-
-
-def _check_no_totals(names: tuple[str, ...], values: Floats, kind: str, path: str | Path) -> None:
-    if len(names) > 1 and _TOTAL.fullmatch(names[-1]):
-        finite = np.where(np.isfinite(values), values, 0.0)
-        if np.allclose(finite[-1], finite[:-1].sum(axis=0), rtol=0.01):
-            raise InputError(f"{path}: the {kind} {names[-1]!r} adds up the others. Delete it")
 
 
 def _read_npy(path: str | Path) -> Matrix:

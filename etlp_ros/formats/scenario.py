@@ -37,7 +37,7 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     if (pairs := len(robots) * sum(task.robots for task in tasks)) > limits.PAIRS:
         raise top.refuse("tasks", f"makes {pairs:,} pairs, and the limit is {limits.PAIRS:,}")
 
-    settings = _taken_by(Scenario, top) | {
+    settings: dict[str, Any] = _taken_by(Scenario, top) | {
         "robots": tuple(robots.values()),
         "tasks": tasks,
         "namespace": _namespace(top),
@@ -103,7 +103,7 @@ def _check_unique(entries: list[Fields], kind: str) -> None:
 
 def _robot(entry: Fields) -> Robot:
     capabilities = frozenset(entry.values.get("capabilities", ()))
-    robot = Robot(**entry.values | {"capabilities": capabilities})
+    robot = dataclasses.replace(Robot(**entry.values), capabilities=capabilities)
     if fault := ros_fault(robot.name):
         raise entry.refuse("name", f"the robot name {robot.name!r} {fault}")
     if robot.name == RESERVED:
@@ -114,7 +114,8 @@ def _robot(entry: Fields) -> Robot:
 
 
 def _task(entry: Fields, robots: dict[str, Robot], capabilities: set[str]) -> Task:
-    task = Task(**entry.values | {"requires": frozenset(entry.values.get("requires", ()))})
+    requires = frozenset(entry.values.get("requires", ()))
+    task = dataclasses.replace(Task(**entry.values), requires=requires)
     if "robot" in entry.nodes and (written := str(entry.nodes["robot"].value)) in robots:
         task = dataclasses.replace(task, robot=written)  # Even a robot named `null`.
     if task.robot is not None and task.robot not in robots:

@@ -1,10 +1,11 @@
 """Turns a document's text into the values that a JSON Schema asks for.
 
 A validator needs typed values, and a value's type here depends on the schema. So the few keywords
-that our schemas use are applied on the way: type, enum, properties, required, items, minItems,
-maxItems, minimum, exclusiveMinimum, maximum, minLength (of 1) and maxLength.
+that our schemas use are applied on the way: type, enum, properties, additionalProperties (false
+unless given), required, items, and the bounds on numbers, lengths and counts.
 """
 
+import difflib
 import math
 import re
 from collections.abc import Mapping
@@ -54,7 +55,7 @@ def read_fields(node: Node, schema: Schema, path: str | Path, label: str) -> Fie
             # A key that needs a value may have `null` for its text.
             if not child.null or (key in required and child.value):
                 fields.values[key] = _read(child, schema["properties"][key], path, key)
-        else:
+        elif not schema.get("additionalProperties") or _misspelt(key, schema):
             raise fields.refuse(key, f"unknown key {shown(key)} in {label}. {_hint(key, schema)}")
     for key in required:
         if key not in fields.values:
@@ -66,6 +67,10 @@ def number(node: Node) -> float:
     """The decimal number that a node spells, quoted or not, or else NaN."""
     text = tidy(node.value).replace("−", "-") if isinstance(node.value, str) else ""
     return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+def _misspelt(key: str, schema: Schema) -> bool:
+    return bool(difflib.get_close_matches(key[:64], schema["properties"], cutoff=0.8))
 
 
 def _hint(key: str, schema: Schema) -> str:

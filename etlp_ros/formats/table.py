@@ -1,31 +1,25 @@
-"""Finds the names and the costs among rows of cells.
+"""Finds the table among rows of cells: no titles, no margins, and no ragged row.
 
-How it works: titles and empty margins are cut away, then the first row and the first column are
-judged by what they hold. Text is a name and a number is a cost. Where numbers may well be names,
-the file is refused with the option that settles it. An assumption that can change who is listed,
-but never a cost, is logged as a warning.
+An empty cell forbids a pair, but spreadsheets also pad with empty cells. Names tell the two apart.
+Without names, an assumption that changes who is listed, and never a cost, is logged as a warning.
 """
 
 import logging
-import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
-from typing import Literal
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.cells import Row, is_number, is_text
+from etlp_ros.formats.headings import Names, detect_names, is_label
 from etlp_ros.formats.text import at, shown
 
-Names = Literal["none", "rows", "columns", "both"]
-"""What has names: `rows` means that each row begins with its robot's."""
-
 _LOG = logging.getLogger(__name__)
-_LABEL = re.compile(r"(robot|agent|worker|vehicle|name|id|index)s?([ _]?(name|id))?|.*\\.*|#", re.I)
 _SPARE = 1000
 """Rows or columns beyond the limits, for titles and margins."""
+_IF_A_ROBOT = "If it is a robot that can do no task, write - in its cells"
 
 
 @dataclass(frozen=True)
@@ -33,296 +27,211 @@ class Table:
     rows: list[Row]
     """Costs alone, with the same number in each row."""
     robots: list[str] | None
-    header: Row | None
-    """The tasks' names alone."""
+    tasks: list[str] | None
+    place: Callable[[int, int], str]
+    """Where the file has a cost, by its row and column in `rows`. Row -1 is the header."""
 
 
-def find_table(source: Iterable[Row], names: Names | None, path: str | Path) -> Table:
-    rows = _gathered(source, path)
-    top = next((index for index, row in enumerate(rows) if _holds_costs(row)), None)
-    if top is None:
-        raise InputError(f"{path}: has no row of costs{_first_text(rows)}")
-    rows, headed = _without_titles(rows, top, names, path)
-    rows = _without_margin(rows)
-    found_rows, found_columns = (
-        (names in ("rows", "both"), names in ("columns", "both"))
-        if names
-        else _detect_names(rows, headed, path)
-    )
-    if found_rows or found_columns:
-        rows = [row for row in rows if any(row.cells) or not found_rows]
-    header = rows.pop(0) if found_columns else None
-    if not found_rows:
-        rows = _with_empty_rows_settled(rows, names, path)
+def find_table(
+    source: Iterable[Row], names: Names | None, path: str | Path, *, on_sheet: bool = False
+) -> Table:
+    rows = _without_titles(_gathered(source, path), names, path)
+    headed = any(map(is_text, rows[0].filled)) and not _holds_costs(rows[0])
+    margin = _margin(rows, on_sheet)
+    rows = [Row(row.line, row.cells[margin:]) for row in rows]
+    found = names or detect_names(rows, headed, path)
+    header = rows.pop(0) if found in ("columns", "both") else None
+    named = found in ("rows", "both")
+    rows = [row for row in rows if row.extent] if named else _settle_empty_rows(rows, names, path)
     if not rows:
         raise InputError(f"{path}: has names, and no row of costs below them")
-    if header and found_rows:
+    if header and named:
         header = _with_corner(header, rows, path)
-    columns = _columns(rows, header, path)[found_rows:]
+    columns = [column for column in _columns(rows, header, path) if column or not named]
     if not columns:
         raise InputError(f"{path}: has names, and no column of costs beside them")
+    lines = [row.line for row in (*rows, header) if row]
     return Table(
         [Row(row.line, [row.cells[column] for column in columns]) for row in rows],
-        [row.cells[0] for row in rows] if found_rows else None,
-        header and Row(header.line, [header.cells[column] for column in columns]),
+        [row.cells[0] for row in rows] if named else None,
+        [header.cells[column] for column in columns] if header else None,
+        lambda row, column: f"{at(path, lines[row])}, column {margin + columns[column] + 1}",
     )
 
 
 def _gathered(source: Iterable[Row], path: str | Path) -> list[Row]:
-    """The rows up to the last that holds anything, with a stop at the limits."""
     rows: list[Row] = []
     for row in source:
-        if _extent(row) > limits.TASKS + _SPARE:
+        if row.extent > limits.TASKS + _SPARE:
             cause = f"has more columns than the limit of {limits.TASKS:,} tasks"
             raise InputError(f"{at(path, row.line)}: {cause}")
         if len(rows) < limits.ROBOTS + _SPARE:
             rows.append(row)
-        elif any(row.cells):
+        elif row.extent:
             raise InputError(f"{path}: has more rows than the limit of {limits.ROBOTS:,} robots")
     return rows
 
 
-def _extent(row: Row) -> int:
-    """The number of cells, without trailing empty ones."""
-    extent = len(row.cells) if any(row.cells) else 0
-    while extent and not row.cells[extent - 1]:
-        extent -= 1
-    return extent
-
-
-def _filled(row: Row) -> list[str]:
-    return [cell for cell in row.cells if cell]
-
-
 def _holds_costs(row: Row) -> bool:
     """Whether the row has a cost, and no text but a name."""
-    filled = _filled(row)
-    return bool(filled) and not is_text(filled[-1]) and not any(map(is_text, filled[1:]))
+    return bool(row.filled) and not any(map(is_text, row.filled[1:] or row.filled))
 
 
-def _first_text(rows: list[Row]) -> str:
-    """Why the last row is no row of costs."""
-    for row in reversed(rows):
-        for cell in filter(is_text, _filled(row)[1:] or _filled(row)):
-            return f". On line {row.line}, {shown(cell)} is not a number"
-    return ""
+def _first_costs(rows: list[Row], path: str | Path) -> int:
+    """The index of the first row of costs. A line such as `Version,2` above a header is none."""
+    width = max((row.extent for row in rows), default=0)
+    top = None
+    for index, row in enumerate(rows):
+        if _holds_costs(row):
+            top = index if top is None else top
+            if row.extent > 2 or row.extent == width or not is_text(row.cells[0]):
+                break
+        elif row.extent == width > 2 and all(map(is_text, row.filled)):
+            top = None
+    if top is not None:
+        return top
+    used = [row for row in rows if row.extent]
+    if len(used) > 1 and width > 1 and all(row.extent == 1 < len(row.cells) for row in used[1:]):
+        return rows.index(used[1])  # Every pair is forbidden.
+    for row in used[1:][-1:]:
+        cell = next(filter(is_text, row.filled[1:] or row.filled))
+        raise InputError(f"{at(path, row.line)}: {shown(cell)} is not a number")
+    raise InputError(f"{path}: has no row of costs")
 
 
-def _without_titles(
-    rows: list[Row], top: int, names: Names | None, path: str | Path
-) -> tuple[list[Row], bool]:
-    """The table, and whether text begins it. `top` is the first row of costs."""
-    body = [row for row in rows[top:] if any(row.cells)]
-    width = max(map(_extent, body))
-    margin = min(row.cells.index(_filled(row)[0]) for row in body)
-    named = any(is_text(row.cells[margin]) for row in body if margin < len(row.cells))
-    above = [index for index in range(top) if any(rows[index].cells)]
-    for index in above:
-        row = _fitted(rows[index], width, named)
-        last = index == above[-1]
-        following = rows[index + 1]
-        set_apart = following.line > row.line + 1 or not any(following.cells)
-        if len(_filled(row)) > 1:
-            misfit = not width - 1 <= len(row.cells) <= width + len(row.cells) - _extent(row)
-            loose = bool(row.spacings) and not any(map(is_number, row.cells[1:2]))
-            is_title = (set_apart or loose) and (misfit or not last) and not (last and row.indented)
-        else:
-            is_title = not (last and width - margin - named <= 1 and _extent(row) >= width - named)
-            if is_title and named and not set_apart and len(row.cells) >= width:
-                if row.cells[margin] and names == "rows":
-                    return rows[index:], False
-                if row.cells[margin] and last and names != "both" and any(body[0].cells[:1]):
-                    _LOG.warning(
-                        f"{at(path, row.line)}: {shown(_filled(row)[0])} was taken for a title. "
-                        "If it is a robot that can do no task, write - in its cells"
-                    )
-        if not is_title:
-            return [row, *rows[index + 1 :]], True
-    if above or named or names in ("columns", "both"):
-        return rows[top:], False
-    return rows, False
+def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
+    top = _first_costs(rows, path)
+    body = [row for row in rows[top:] if row.extent]
+    named = any(is_text(row.filled[0]) for row in body)
+    # Where the last column is all empty, the header is wider than the costs.
+    widths = range(max(row.extent for row in body), max(len(row.cells) for row in body) + 1)
+    above = [_fitted(row, widths[0], named) for row in rows[:top]]
+    for index, row in enumerate(above):
+        later = [other for other in above[index + 1 :] if len(other.filled) > 1]
+        set_apart = rows[index + 1].line > row.line + 1 or not rows[index + 1].extent
+        if len(row.filled) > 1:
+            if not _is_title(row, later, set_apart, widths, named):
+                return above[index:] + rows[top:]
+        elif row.extent and not later and not any(other.extent > 1 for other in above[index + 1 :]):
+            if _heads_one_column(row, above[index + 1 :], set_apart, body, named):
+                return above[index:] + rows[top:]
+            if named and not set_apart and row.cells[0] and len(row.cells) >= widths[0]:
+                if names == "rows":
+                    return rows[index:]
+                if body[0].cells[0] and not is_label(body[0].cells[0]):
+                    title = f"{at(path, row.line)}: {shown(row.cells[0])} was read as a title"
+                    _LOG.warning("%s. %s", title, _IF_A_ROBOT)
+    if named or names in ("columns", "both") or any(row.extent for row in above):
+        return rows[top:]
+    return rows
+
+
+def _is_title(row: Row, later: list[Row], set_apart: bool, widths: range, named: bool) -> bool:
+    """Whether a line of several words is no part of the table. `later` are those below it."""
+    fits = row.extent in widths or (named and row.extent == widths[0] - 1)
+    prose = bool(row.spacings) and len(row.spacings[-1]) == 1 and not row.indented
+    if later:
+        over_names = all(map(is_text, later[0].filled)) or not later[0].cells[0]
+        lesser = row.extent < later[0].extent or (prose and not later[0].cells[0])
+        return set_apart or not fits or (over_names and lesser)
+    if prose and not is_number(row.filled[1]):
+        return not fits or (set_apart and not named)
+    return set_apart and not fits and bool(row.cells[0])
+
+
+def _heads_one_column(
+    row: Row, below: list[Row], set_apart: bool, body: list[Row], named: bool
+) -> bool:
+    """Whether a lone word is the name of the only task."""
+    if named:
+        return max(2, *(other.extent for other in body)) == row.extent
+    alone = all(other.extent == row.extent and len(other.filled) == 1 for other in body)
+    return alone and not set_apart and not any(other.extent for other in below)
 
 
 def _fitted(row: Row, width: int, named: bool) -> Row:
     """A line of words, split so that it heads the columns if it can. An indent is a corner."""
     counts = (width - 1, width) if named or row.indented else (width,)
-    fitting = [cells for cells in reversed(row.spacings) if len(cells) in counts]
-    cells = fitting[0] if fitting else row.cells
-    if fitting and row.indented and len(cells) == width - 1:
-        cells = ["", *cells]
-    return row._replace(cells=cells)
+    for cells in reversed(row.spacings):
+        if len(cells) in counts and (len(cells) > 1 or row.indented):
+            corner = [""] if row.indented and len(cells) < width else []
+            return Row(row.line, corner + cells, row.spacings, row.indented)
+    return row
 
 
-def _without_margin(rows: list[Row]) -> list[Row]:
-    """Cut empty columns on the left of a table that has names."""
-    filled = [row for row in rows if any(row.cells)]
-    margin = min(row.cells.index(_filled(row)[0]) for row in filled)
-    if not margin or not any(is_text(_filled(row)[0]) for row in filled):
-        return rows
-    return [row._replace(cells=row.cells[margin:]) for row in rows]
+def _margin(rows: list[Row], on_sheet: bool) -> int:
+    """The empty columns on the left of a table, unless they may be forbidden pairs."""
+    used = [row for row in rows if row.extent]
+    is_margin = on_sheet or any(is_text(row.filled[0]) for row in used)
+    return min(row.cells.index(row.filled[0]) for row in used) if is_margin else 0
 
 
-def _detect_names(rows: list[Row], headed: bool, path: str | Path) -> tuple[bool, bool]:
-    """Whether the rows have names, and whether the columns have."""
-    first, *others = rows
-    corner, across = first.cells[0], _filled(Row(0, first.cells[1:]))
-    down = [row.cells[0] for row in others if any(row.cells)]
-    blank = corner in ("", "-")
-    labelled = blank or bool(_LABEL.fullmatch(corner))
-    texts = [(row.line, row.cells[0]) for row in others if is_text(row.cells[0])]
-
-    def ambiguous(line: int, doubt: str, names: Names, plain: Names | None = None) -> InputError:
-        otherwise = f", or --names {plain} if they are costs" if plain else ""
-        return InputError(
-            f"{at(path, line)}: {doubt}. Pass --names {names} if they are names{otherwise}"
-        )
-
-    def stray(line: int, cell: str, where: str, names: Names) -> InputError:
-        doubt = f"{shown(cell)} is not a number, and makes the first {where}'s cells ambiguous"
-        return ambiguous(line, doubt, names)
-
-    if headed:
-        if not (labelled and down) and not all(map(is_text, [corner, *across])):
-            raise stray(first.line, next(filter(is_text, across), corner), "row", _both(texts))
-        if labelled and across and all(down):
-            return True, True
-        if texts and len(texts) < len(down):
-            raise stray(*texts[0], "column", "both")
-        if not texts and across and _seem_names(corner, across, down):
-            doubt = f"the numbers below {shown(corner)} are ambiguous"
-            raise ambiguous(first.line, doubt, "both", "columns")
-        return bool(texts), True
-    if texts and blank and len(texts) == len(down):
-        return True, True
-    if is_text(corner) and len(texts) == len(down):
-        if down and _distinct_whole(across) and (labelled or _seem_names(corner, down, across)):
-            doubt = f"the numbers beside {shown(corner)} are ambiguous"
-            raise ambiguous(first.line, doubt, "both", "rows")
-        return True, False
-    if is_text(corner) or texts:
-        line, cell = (first.line, corner) if is_text(corner) else texts[0]
-        raise stray(line, cell, "column", "both" if labelled or not texts else "rows")
-    if not corner and _distinct_whole(across) and _distinct_whole(down) and _numbered(rows):
-        doubt = "with an empty corner, the numbers of the first row and column are ambiguous"
-        raise ambiguous(first.line, doubt, "both", "none")
-    for cells, where, names in (
-        (first.cells, "row", "columns"),
-        ([corner, *down], "column", "rows"),
-    ):
-        if down and across and _distinct_whole(cells) and _padded(cells, rows):
-            doubt = f"the first {where}'s numbers, with their leading zeros, are ambiguous"
-            raise ambiguous(first.line, doubt, names, "none")  # type: ignore[arg-type]
-    return False, False
-
-
-def _both(texts: list[tuple[int, str]]) -> Names:
-    return "both" if texts else "columns"
-
-
-def _distinct_whole(cells: list[str]) -> bool:
-    whole = all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells)
-    return bool(cells) and whole and len(set(cells)) == len(cells)
-
-
-def _counting(cells: list[str]) -> bool:
-    """Whether the cells count up from 0 or from 1."""
-    return _distinct_whole(cells) and any(
-        list(map(int, cells)) == list(range(start, start + len(cells))) for start in (0, 1)
-    )
-
-
-def _seem_names(corner: str, names: list[str], numbers: list[str]) -> bool:
-    """Whether `corner` looks like a label over `numbers`, and not like one more of `names`."""
-    stem, *stems = (name.rstrip("0123456789") for name in (corner, *names))
-    if stem != corner and stem in stems:
-        return False
-    if any(cell.startswith("0") and len(cell) > 1 for cell in numbers):
-        return _distinct_whole(numbers)
-    odd_one_out = len(stems) > 1 and len(set(stems)) == 1 and stem not in stems
-    return _distinct_whole(numbers) if odd_one_out else len(numbers) > 3 and _counting(numbers)
-
-
-def _numbered(rows: list[Row]) -> bool:
-    """Whether an empty corner is better explained by numbers as names than by a forbidden pair."""
-    across = _filled(rows[0])
-    down = [row.cells[0] for row in rows[1:] if any(row.cells)]
-    if _counting(across) and _counting(down):
-        return True
-    if min(len(across), len(down)) < 2 or len(across) + 1 < max(map(_extent, rows)):
-        return False
-    rising = all(int(a) < int(b) for cells in (across, down) for a, b in pairwise(cells))
-    return rising or _padded(across, rows) or _padded(down, rows)
-
-
-def _padded(cells: list[str], rows: list[Row]) -> bool:
-    """Whether these have leading zeros, as in 007, while the costs have none."""
-    inside = (cell for row in rows[1:20] for cell in row.cells[1:20])
-    padded = re.compile(r"0\d").match
-    return any(map(padded, cells)) and not any(map(padded, inside))
-
-
-def _with_empty_rows_settled(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
-    """With no robots' names, a row of empty cells is either a gap or a robot that can do nothing."""
-    filled = [row for row in rows if any(row.cells)]
-    if len(filled) == len(rows) or not filled:
-        return filled
-    width = max(map(_extent, filled))
-    rows = [row for row in rows if any(row.cells) or len(row.cells) >= width]
-    empty = [row for row in rows if not any(row.cells) and row.line < filled[-1].line]
-    forbids_by_blank = any("" in row.cells[:width] for row in filled)
-    if forbids_by_blank and rows[-1] is not filled[-1]:
-        _LOG.warning(
-            f"{at(path, rows[-1].line)}: this empty row was left out. "
-            "If it is a robot that can do no task, write - in its cells"
-        )
-    rows = [row for row in rows if row.line <= filled[-1].line]
-    if not empty or names:
+def _settle_empty_rows(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
+    """Where robots have no names, a row of empty cells is a gap or a robot that can do nothing."""
+    used = [row for row in rows if row.extent]
+    if len(used) in (0, len(rows)):
+        return used
+    width = max(row.extent for row in used)
+    rows = [row for row in rows if row.extent or len(row.cells) >= width]
+    forbids_by_blank = any("" in row.cells[:width] for row in used)
+    if forbids_by_blank and not rows[-1].extent:
+        _LOG.warning("%s: this empty row was left out. %s", at(path, rows[-1].line), _IF_A_ROBOT)
+    rows = [row for row in rows if row.line <= used[-1].line]
+    empty = [row for row in rows if not row.extent]
+    if names or not empty:
         return rows
     if not forbids_by_blank:
-        if any(not is_number(cell) for row in filled for cell in _filled(row)):
-            return filled
-        if empty[-1].line > filled[0].line:
+        if not all(is_number(cell) for row in used for cell in row.filled):
+            return used  # This file forbids by - or inf.
+        if empty[-1].line > used[0].line:
             raise InputError(
-                f"{at(path, empty[-1].line)}: this row of empty cells is ambiguous. Delete it if "
-                "it is a gap. If it is a robot that can do no task, write - in its cells, or pass "
-                "--names none (--names columns, below a header)"
+                f"{at(path, empty[-1].line)}: this row of empty cells is ambiguous. If it is a "
+                f"gap, delete it. {_IF_A_ROBOT}, or say with --names what has names"
             )
-    _LOG.warning(f"{at(path, empty[0].line)}: this empty row was read as a robot with no task")
+    _LOG.warning("%s: this empty row was read as a robot with no task", at(path, empty[0].line))
     return rows
 
 
 def _with_corner(header: Row, rows: list[Row], path: str | Path) -> Row:
     """R writes no corner cell, so that its header is one short."""
-    short = len(header.cells) == min(len(row.cells) for row in rows) - 1
-    if short and header.cells[0] and not _LABEL.fullmatch(header.cells[0]):
-        return header._replace(cells=["", *header.cells])
-    return header
+    short = header.extent == max(row.extent for row in rows) - 1
+    if is_label(header.cells[0]) or not short or len(header.cells) >= len(rows[0].cells):
+        return header
+    place, first = at(path, header.line), shown(header.cells[0])
+    _LOG.warning("%s: the header is a cell short, so %s was read as a task", place, first)
+    return Row(header.line, ["", *header.cells])
 
 
 def _columns(rows: list[Row], header: Row | None, path: str | Path) -> list[int]:
     """The columns that count, once no row is found to be ragged."""
-    model = header or rows[0]
-    width = _extent(header) if header else max(map(_extent, rows))
-    for row in rows:
-        short = len(row.cells) < width
-        # Where every row ends in a separator, one with a cell too few still has `width` of them.
-        slid = len(row.cells) == width and not row.cells[-1] and len(model.cells) > width
-        if short or slid or _extent(row) > width:
-            if row is model:
-                row = max(rows, key=_extent)
-            found, expected = len(row.cells), len(model.cells)
-            if found == expected:
-                cause = f"column {_extent(row)} has a cost, and no name on line {model.line}"
-            else:
-                cause = f"has {found} cells, but line {model.line} has {expected}"
-            raise InputError(f"{at(path, row.line)}: {cause}")
+    width = header.extent if header else max(row.extent for row in rows)
+    _check_not_ragged(rows, header, width, path)
     if header:
-        used = (n for n in range(width) if header.cells[n] or any(row.cells[n] for row in rows))
-        return sorted({0, *used})
+        return [n for n in range(width) if header.cells[n] or any(row.cells[n] for row in rows)]
     spare = min(len(row.cells) for row in rows) > width
     if spare and any("" in row.cells[:width] for row in rows):
-        _LOG.warning(
-            f"{path}: the empty cells after column {width} were left out. "
-            "If they are a task that no robot can do, write - in them"
-        )
+        dropped = f"{path}: the empty cells after column {width} were left out"
+        _LOG.warning("%s. If they are a task that no robot can do, write - in them", dropped)
     return list(range(width))
+
+
+def _check_not_ragged(rows: list[Row], header: Row | None, width: int, path: str | Path) -> None:
+    # Where rows end in a separator, one that lacks a cell still has `width` of them.
+    trailing = any(len(row.cells) > width for row in rows)
+    misfits = [
+        row
+        for row in rows
+        if not row.extent <= width <= len(row.cells)
+        or (trailing and len(row.cells) == width and not row.cells[-1])
+    ]
+    if not misfits:
+        return
+    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    model = header or next(row for row in rows if len(row.cells) == usual)
+    odd = (row for row in (*misfits, *rows) if len(row.cells) != len(model.cells))
+    row = next(odd, misfits[0])
+    count = len(row.cells)
+    cause = f"has {count} cell{'s' * (count > 1)}, but line {model.line} has {len(model.cells)}"
+    if count == len(model.cells):
+        cause = f"column {row.extent} has a cost, and no name on line {model.line}"
+    raise InputError(f"{at(path, row.line)}: {cause}")

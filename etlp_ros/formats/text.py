@@ -23,7 +23,7 @@ _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 # What other code pages look like when taken for Windows-1252: whole words of accented letters, or
 # signs and capitals in the middle of a word.
 _NOT_WESTERN = re.compile(
-    "[^\x00-\x7f\xa0]{4}|[‚ƒ„†‡ˆ‰‹˜¡¢£¤¥¦¨¬¯³¸¹¼¾¿](?<=[A-Za-z].)[A-Za-z]|[ŠŒŽŸ‚ƒ†‡ˆ](?<=[a-z].)"
+    "[^\x00-\x7f\xa0]{4}|[‚ƒ„†‡ˆ‰‹˜¡¢£¤¥¦¨¬¯³¸¹¼¾¿](?<=[A-Za-zÀ-ÿ].)[a-z]|[ŠŒŽŸ‚ƒ†‡ˆ](?<=[a-z].)"
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 

@@ -1,6 +1,7 @@
 """Reads the rows of a sheet of an .xlsx workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,17 +17,26 @@ from etlp_ros.formats.text import at, read_bytes, shown, tidy
 
 _LAST_ROW = 2**20
 """Excel's own limit."""
+_FORMULA = re.compile(rb"[<:]f[ >/]")
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def read_sheet(path: str | Path, sheet: str | None) -> list[Row]:
-    """The rows that hold anything, without the empty columns on either side."""
+    """The rows from the first that holds anything to the last, all of one width."""
+    openpyxl = require("openpyxl", "files", "Reading .xlsx files")
     raw = read_bytes(path)
     try:
-        _check_archive(raw, path)
+        signs = _scan(raw, path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            return _rows(raw, path, sheet)
-    except (InputError, ImportError):
+            results = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            title = _choose(results.worksheets, sheet, path)
+            rows = _rows(results[title], path)
+            if _FORMULA in signs:
+                formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
+                _check_formulas(formulas[title], results[title], _UNCALCULATED in signs, path)
+            return rows
+    except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of zipfile and its XML parser through.
         raise InputError(
@@ -34,40 +44,41 @@ def read_sheet(path: str | Path, sheet: str | None) -> list[Row]:
         ) from error
 
 
-def _check_archive(raw: bytes, path: str | Path) -> None:
-    """zipfile never unpacks more than a member declares, so the declared sizes can be trusted."""
+def _scan(raw: bytes, path: str | Path) -> set[re.Pattern[bytes]]:
+    """Check the archive's size, and look for the signs of formulas, which are slow to read."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    if size > limits.WORKBOOK_BYTES:
-        cause = f"unpacks to {size:,} bytes, and the limit is {limits.WORKBOOK_BYTES:,}"
-        raise InputError(f"{path}: {cause}. Save the sheet as CSV")
+        # zipfile stops at the size that a member declares.
+        if (size := sum(member.file_size for member in archive.infolist())) > limits.WORKBOOK_BYTES:
+            cause = f"unpacks to {size:,} bytes, and the limit is {limits.WORKBOOK_BYTES:,}"
+            raise InputError(f"{path}: {cause}. Save the sheet as CSV")
+        signs = set()
+        for member in archive.infolist():
+            if member.filename.endswith(".xml"):
+                with archive.open(member) as file:
+                    xml = file.read(member.file_size)
+                if b"<!ENTITY" in xml:
+                    raise InputError(f"{path}: declares XML entities, which no workbook needs")
+                signs |= {sign for sign in (_FORMULA, _UNCALCULATED) if sign.search(xml)}
+    return signs
 
 
-def _rows(raw: bytes, path: str | Path, wanted: str | None) -> list[Row]:
-    openpyxl = require("openpyxl", "files", "Reading .xlsx files")
-    results, formulas = (
-        openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
-        for computed in (True, False)
-    )
-    title = _choose(results.worksheets, wanted, path)
-    rows, cells = [], 0
-    for line, values in _lines(results[title]):
-        cells += len(values)
-        if cells > 2 * limits.PAIRS:
-            raise InputError(f"{path}: has more cells than the limit of {limits.PAIRS:,} pairs")
-        if any(texts := [_text(value) for value in values]):
-            rows.append(Row(line, texts))
-    width = max((len(row.cells) for row in rows), default=0)
-    if width * len(rows) > 2 * limits.PAIRS:
-        raise InputError(f"{path}: has more cells than the limit of {limits.PAIRS:,} pairs")
-    rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
-    if len(rows) != (rows[-1].line if rows else -1) or any("" in row.cells for row in rows):
-        _check_formulas(formulas[title], results[title], path)
-    used = [column for column in range(width) if any(row.cells[column] for row in rows)]
-    return [Row(row.line, row.cells[used[0] : used[-1] + 1]) for row in rows]
+def _rows(sheet: Any, path: str | Path) -> list[Row]:
+    used: dict[int, Row] = {}
+    width = 0
+    for line, values in _lines(sheet):
+        if values.count(None) < len(values) and (row := Row(line, [*map(_text, values)])).extent:
+            used[line], width = Row(line, row.cells[: row.extent]), max(width, row.extent)
+            if width * (line - next(iter(used))) > 2 * limits.PAIRS:
+                raise InputError(f"{path}: has more cells than the limit of {limits.PAIRS:,} pairs")
+    if not used:
+        return []
+    if max(used) - min(used) > 2 * limits.ROBOTS:
+        raise InputError(f"{path}: has more rows than the limit of {limits.ROBOTS:,} robots")
+    rows = (used.get(line, Row(line, [])) for line in range(min(used), max(used) + 1))
+    return [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows]
 
 
-def _lines(sheet: Any, values_only: bool = True) -> Iterator[tuple[int, tuple[Any, ...]]]:
+def _lines(sheet: Any, values_only: bool = True) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # Some programs declare a size that would cut the sheet short.
     return enumerate(islice(sheet.iter_rows(values_only=values_only), _LAST_ROW), 1)
 
@@ -89,9 +100,9 @@ def _choose(sheets: list[Any], wanted: str | None, path: str | Path) -> str:
 
 
 def _in_use(sheet: Any) -> bool:
-    """Whether the sheet can be seen and has a number, unlike a cover or a page of notes."""
-    cells = (_text(value) for _, values in _lines(sheet) for value in values)
-    return sheet.sheet_state == "visible" and any(map(is_number, islice(cells, limits.PAIRS)))
+    """Whether the sheet can be seen and has a number near its top, unlike a page of notes."""
+    cells = (_text(value) for _, values in islice(_lines(sheet), 100) for value in values)
+    return sheet.sheet_state == "visible" and any(map(is_number, cells))
 
 
 def _text(value: object) -> str:
@@ -100,12 +111,13 @@ def _text(value: object) -> str:
     return "" if value is None else tidy(str(value))
 
 
-def _check_formulas(formulas: Any, results: Any, path: str | Path) -> None:
-    """A formula that was never calculated has no result, and would pass for a forbidden pair."""
+def _check_formulas(formulas: Any, results: Any, uncalculated: bool, path: str | Path) -> None:
+    """Libraries write a formula with no result, or with 0. Either would pass for a cost."""
     for (line, written), (_, cells) in zip(_lines(formulas), _lines(results, False), strict=False):
         for formula, cell in zip(written, cells, strict=False):
-            # A formula that gave "" has the type of a string.
-            if formula is not None and cell.value is None and cell.data_type == "n":
+            # A formula that gave "" has no value either, but has the type of a string.
+            absent = cell.data_type == "n" and cell.value in (None, 0 if uncalculated else None)
+            if absent and formula != cell.value:
                 raise InputError(
                     f"{at(path, line)}: the formula in {cell.coordinate} has no stored result. "
                     "Open the workbook in a spreadsheet and save it again"
