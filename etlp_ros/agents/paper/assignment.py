@@ -96,10 +96,11 @@ class AssignmentSolver(Solver):
         self.gap = outcome.gap
         if outcome.status == "optimal" or spent:
             return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
-        if progress is Progress.SETTLED and violations.sum() <= _NEARLY_FEASIBLE:
-            # Multipliers that hold no price would only grow until they swamped small costs.
-            largest = np.abs(multipliers * self._unit_factors).max() * self.gamma
-            self.raise_gamma(GROWTH, keep_prices=largest > _REGULARISER)
+        settled = progress is Progress.SETTLED and violations.sum() <= _NEARLY_FEASIBLE
+        if settled and self.may_raise_gamma:
+            # z grows with γ, to keep the prices. Where it holds none, it would swamp small costs.
+            priced = np.abs(multipliers * self._unit_factors).max() > _REGULARISER
+            self.raise_gamma(GROWTH, multipliers * (GROWTH if priced else 1.0))
         return None
 
     def shown_x(self, x: Floats) -> Floats:
@@ -120,7 +121,7 @@ class AssignmentSolver(Solver):
     def _prices(self, multipliers: Floats) -> Floats:
         """Task prices, against an idle cost of zero. A task without a row gets the lowest."""
         robots, tasks = self.structure.allowed.shape
-        found = (multipliers * self._unit_factors)[robots : robots + len(self.program.tasks)]
+        found = (multipliers * self._unit_factors)[robots:][: len(self.program.tasks)] / self.gamma
         if self.structure.spare_robots:
             found = found - self._idle_cost
         prices = np.full(tasks, found.min(initial=0.0))

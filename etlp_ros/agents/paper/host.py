@@ -22,10 +22,10 @@ from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.graph import Graph, assignment_names
 from etlp_ros.agents.paper.program import ProgramSolver
 from etlp_ros.agents.paper.shard import SAME_TIME, Share, Volley
-from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Solver
+from etlp_ros.agents.paper.solver import Exchanges, Solver
 from etlp_ros.agents.paper.triggers import DistributedShard, design
-from etlp_ros.agents.protocol import Kind, Outcome, Packet, Topology, Trigger
-from etlp_ros.arrays import Floats, Ints
+from etlp_ros.agents.protocol import Kind, Outcome, Packet, Topology
+from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.program import StandardForm

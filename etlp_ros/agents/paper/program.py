@@ -1,9 +1,11 @@
 """The choice of γ and the stopping rule for a general linear program.
 
-After each window the agents show their neighbours x and the prices y = z / γ. Each then works out
-its own part of the optimality conditions of the linear program, and the hosts exchange their sums
-and maxima. The regulariser leaves a gap of |x|² / γ, so γ is raised whenever the flow has come to
-rest and that is too much.
+Once γ is large enough, x no longer depends on it, and z grows along a line whose slope y solves
+the dual of the linear program. So y is taken as the slope since the last γ, and γ is raised
+whenever the flow has come to rest and y does not yet show that x is optimal.
+
+After each window the agents show their neighbours x and z. Each then works out its own part of
+the optimality conditions, and the hosts exchange their sums and maxima.
 
 A program is infeasible if the residual r has Aᵀr ≥ 0 and b·r < 0, and unbounded if a feasible x
 is so far out that it is itself a ray: Ax ≈ 0 and c·x < 0. Both are Farkas certificates, taken to
@@ -20,14 +22,17 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import program_graph
 from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
 from etlp_ros.agents.protocol import Kind, Outcome, Status
-from etlp_ros.arrays import Floats
+from etlp_ros.arrays import Floats, Ints
+from etlp_ros.lp import scaling
 from etlp_ros.lp.certificate import RELATIVE_TOLERANCE
 from etlp_ros.lp.program import StandardForm
 
 FIRST_PULL = 10.0
 """The first γ times the largest cost, over the largest right-hand side."""
 GROWTH = 6.0
-_AT_REST = 0.03
+_ACCURACY = RELATIVE_TOLERANCE / 2
+"""Half of what is promised, since the gap is an estimate."""
+_AT_REST = 1e-3
 _FAR = 1e6
 _SMALL_OBJECTIVE = 0.01
 """Of a typical cost times a typical x. An objective nearer to zero counts as this large."""
@@ -36,8 +41,8 @@ _SMALL_OBJECTIVE = 0.01
 class _Sums(NamedTuple):
     objective: float
     gap: float
-    squares: float
-    """|x|²"""
+    slackness: float
+    """The part of the gap that is not due to the residual."""
     mass: float
     """Σ x"""
     image: float
@@ -53,8 +58,6 @@ class _Maxima(NamedTuple):
     """|r|, relative to all the terms of the row."""
     dual: float
     """−(c + Aᵀy), relative to the terms of the column."""
-    bias: float
-    """How much of `dual` is due to the regulariser."""
     motion: float
     """How far x is from rest."""
     largest: float
@@ -75,23 +78,33 @@ class ProgramSolver(Solver):
         columns = self.agents[self.agents < len(form.c)]
         self.c[columns] = form.c[columns]
         self._offset = form.offset
-        self._transposed = self.a.T.tocsr()
-        self._sizes, self._sizes_transposed = abs(self.a), abs(self._transposed)
+        self._column_factors = np.ones(len(form.c))
         self._cost_scale = self._x_scale = 1.0
         self._has_costs = True
+        self._was_feasible = False
+        self._last_gamma, self._last_z = 0.0, np.zeros(len(form.b))
 
     def survey(self) -> Exchanges[None]:
+        """Unless γ is fixed, columns are given a length of 1 too, which hastens the flow."""
+        brokers, own = self.graph.brokers, self.agents
+        factors = self._column_factors
+        if self.options.gamma is None:
+            factors = scaling.unit_factors(self.a.T.tocsr())
         sizes = [
-            (_most(np.abs(self.c[columns])), _most(np.abs(self.b[rows])))
+            (_most(np.abs(self.c * factors)[columns]), _most(np.abs(self.b[rows])))
             for columns, rows in map(self._parts, self.hosts)
         ]
-        heard = yield self.packets(Kind.SETUP, 0, sizes)
+        heard = yield self.packets(Kind.SETUP, 0, sizes, own[own < brokers], factors)
+        self._rescale(self.values(heard)[:brokers])
         cost, x = np.max([packet.control for packet in heard], axis=0).tolist()
         self._has_costs = cost > 1 / LARGEST_VALUE
         self._cost_scale = cost if self._has_costs else 1.0
         self._x_scale = x if x > 1 / LARGEST_VALUE else 1.0
         if self.options.gamma is None:
             self.gamma = FIRST_PULL * self._x_scale / self._cost_scale
+
+    def shown_x(self, x: Floats) -> Floats:
+        return x * self._column_factors
 
     def check_values(self, step: int, host: int) -> int:
         return len(_Sums._fields + _Maxima._fields) if step % 2 else 1
@@ -101,38 +114,56 @@ class ProgramSolver(Solver):
         heard = yield self.packets(Kind.CHECK, 2 * window, flags, self.agents, state)
         spent = agreed_progress(heard) is Progress.SPENT
         shown = self.values(heard)
-        x, y = shown[: self.graph.brokers], shown[self.graph.brokers :]
-        heard = yield self.packets(Kind.CHECK, 2 * window + 1, self._measure(x, y))
+        x, z = shown[: self.graph.brokers], shown[self.graph.brokers :]
+        # Without costs every feasible x is optimal, as y = 0 shows.
+        y = (z - self._last_z) / (self.gamma - self._last_gamma) * self._has_costs
+        heard = yield self.packets(Kind.CHECK, 2 * window + 1, self._measure(x, y, z))
         parts = np.array([packet.control for packet in heard])
         sums = _Sums(*map(math.fsum, parts[:, : len(_Sums._fields)].T.tolist()))
         maxima = _Maxima(*parts[:, len(_Sums._fields) :].max(axis=0).tolist())
         self.gap = sums.gap
         status = self._judge(sums, maxima) or ("not_converged" if spent else None)
-        return self._outcome(status, sums, maxima, shown) if status else None
+        if status:
+            return self._outcome(status, sums, maxima, np.concatenate([x, y]))
+        if self.may_raise_gamma and self._gamma_is_too_small(sums, maxima):
+            self._last_gamma, self._last_z = self.gamma, z
+            self.raise_gamma(GROWTH, z + (GROWTH - 1) * self.gamma * y)
+        return None
 
-    def _parts(self, host: int) -> list[np.ndarray]:
+    def _rescale(self, column_factors: Floats) -> None:
+        self._column_factors = column_factors
+        self.c = self.c * column_factors
+        a = scaling.scale_rows(self.a.T.tocsr(), column_factors).T.tocsr()
+        factors = scaling.unit_factors(a)
+        self.a, self.b = scaling.scale_rows(a, factors), self.b * factors
+        self.unit_factors = self.unit_factors * factors
+        self._transposed = self.a.T.tocsr()
+        self._sizes, self._sizes_transposed = abs(self.a), abs(self._transposed)
+
+    def _parts(self, host: int) -> list[Ints]:
         """A host's columns and rows."""
         agents, brokers = self.graph.by_host[host], self.graph.brokers
         return [agents[agents < brokers], agents[agents >= brokers] - brokers]
 
-    def _measure(self, x: Floats, y: Floats) -> list[Floats]:
+    def _measure(self, x: Floats, y: Floats, z: Floats) -> list[Floats]:
         """Each host's `_Sums` and `_Maxima`. An entry uses only its agent's neighbours."""
         residual = self.a @ x - self.b
-        size = min(self._x_scale, 1.0) + np.abs(self.b)
+        # A scale factor is what 1 in the user's units has become.
+        size = np.minimum(self._x_scale, self.unit_factors) + np.abs(self.b)
         imbalance = np.abs(residual) / (size + self._sizes @ x)
-        pull = self.c + self._transposed @ y
-        motion = np.abs(np.minimum(x, self.gamma * pull + x))
-        # Without costs every feasible x is optimal, as the prices y = 0 show.
-        y, reduced = y * self._has_costs, pull * self._has_costs
-        terms = min(self._cost_scale, 1.0) + np.abs(self.c) + self._sizes_transposed @ np.abs(y)
+        motion = np.abs(np.minimum(x, self.gamma * self.c + x + self._transposed @ z))
+        reduced = self.c + self._transposed @ y
+        terms = np.minimum(self._cost_scale, self._column_factors) + np.abs(self.c)
+        terms += self._sizes_transposed @ np.abs(y)
         leak = -(self._transposed @ residual)
         reports = []
         for columns, rows in map(self._parts, self.hosts):
             own, off = x[columns], residual[rows]
+            slackness = np.abs(reduced[columns]) @ own
             sums = _Sums(
                 objective=self.c[columns] @ own,
-                gap=np.abs(reduced[columns]) @ own + np.abs(y[rows]) @ np.abs(off),
-                squares=own @ own,
+                gap=slackness + np.abs(y[rows]) @ np.abs(off),
+                slackness=slackness,
                 mass=own.sum(),
                 image=np.abs(off + self.b[rows]).sum(),
                 farkas=-self.b[rows] @ off,
@@ -141,34 +172,39 @@ class ProgramSolver(Solver):
                 primal=_most(np.abs(off) / size[rows]),
                 imbalance=_most(imbalance[rows]),
                 dual=_most(-reduced[columns] / terms[columns]),
-                bias=_most(own / terms[columns]) / self.gamma,
                 motion=_most(motion[columns]),
                 largest=_most(own),
                 leak=_most(leak[columns]),
             )
-            reports.append(np.clip([*sums, *maxima], -LARGEST_VALUE, LARGEST_VALUE))
+            report = np.nan_to_num([*sums, *maxima], nan=LARGEST_VALUE)
+            reports.append(np.clip(report, -LARGEST_VALUE, LARGEST_VALUE))
         return reports
 
+    def _allowance(self, sums: _Sums) -> float:
+        if self.options.tolerance is not None:
+            return self.options.tolerance / 2
+        small = _SMALL_OBJECTIVE * min(self._cost_scale * self._x_scale, 1.0)
+        return _ACCURACY * max(abs(sums.objective + self._offset), small)
+
+    def _has_ray(self, sums: _Sums) -> bool:
+        return -sums.objective > _FAR * self._cost_scale * (sums.image + self._x_scale)
+
     def _judge(self, sums: _Sums, maxima: _Maxima) -> Status | None:
-        """The status, if there is evidence for one. Raises γ if that is what it takes."""
-        typical = _SMALL_OBJECTIVE * min(self._cost_scale, 1.0) * min(self._x_scale, 1.0)
-        allowed = self.options.tolerance
-        if allowed is None:
-            allowed = RELATIVE_TOLERANCE * max(abs(sums.objective + self._offset), typical)
-        feasible = maxima.primal <= RELATIVE_TOLERANCE
-        if feasible and maxima.dual <= RELATIVE_TOLERANCE and sums.gap <= allowed:
+        """The status, if there is evidence for one."""
+        feasible = maxima.primal <= _ACCURACY
+        self._was_feasible |= feasible
+        if feasible and maxima.dual <= _ACCURACY and sums.gap <= self._allowance(sums):
             return "optimal"
-        if not feasible and sums.farkas > _FAR * maxima.leak * (sums.mass + self._x_scale):
+        if self._was_feasible:
+            return "unbounded" if self._has_ray(sums) else None
+        if sums.farkas > _FAR * maxima.leak * (sums.mass + self._x_scale):
             return "infeasible"
-        if -sums.objective > _FAR * self._cost_scale * (sums.image + self._x_scale):
-            return "unbounded" if feasible else None
-        at_rest = maxima.imbalance <= _AT_REST and (
-            maxima.motion <= _AT_REST * max(maxima.largest, self._x_scale)
-        )
-        biased = sums.squares / self.gamma > allowed / 2 or maxima.bias > RELATIVE_TOLERANCE / 2
-        if at_rest and biased and self._has_costs:
-            self.raise_gamma(GROWTH)
         return None
+
+    def _gamma_is_too_small(self, sums: _Sums, maxima: _Maxima) -> bool:
+        motion = maxima.motion / max(maxima.largest, self._x_scale)
+        unproved = maxima.dual > _ACCURACY or sums.slackness > self._allowance(sums) / 2
+        return unproved and max(maxima.imbalance, motion) <= _AT_REST and not self._has_ray(sums)
 
     def _outcome(self, status: Status, sums: _Sums, maxima: _Maxima, shown: Floats) -> Outcome:
         details = {"gamma": self.gamma, "primal_residual": maxima.primal}
@@ -180,8 +216,8 @@ class ProgramSolver(Solver):
             status,
             sums.objective + self._offset,
             sums.gap,
-            prices=own[self.graph.brokers :] * self.unit_factors * self._has_costs,
-            x=own[: self.graph.brokers],
+            prices=own[self.graph.brokers :] * self.unit_factors,
+            x=self.shown_x(own[: self.graph.brokers]),
             proved=False,
             details={**details, "dual_residual": maxima.dual},
         )

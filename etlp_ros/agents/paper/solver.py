@@ -7,7 +7,7 @@ reader of a bag for none.
 
 | Exchange | Agents' values | Control values |
 |---|---|---|
-| SETUP 0 | none | the size of the host's data, for the first γ |
+| SETUP 0 | in a program, each column's scale | the size of the host's data, for the first γ |
 | SETUP 1 | each broker's column weight | none |
 | SETUP 2… | Gershgorin estimates that rose | whether the host sent any |
 | CHECK 2w, 2w + 1 | the stopping rule's, after window w | the stopping rule's |
@@ -83,7 +83,7 @@ class Solver(ABC):
         self.spectral_factors = np.ones(len(b))
         self.gamma = options.gamma or 1.0
         self._raises_left = 0 if options.gamma else _MOST_RAISES
-        self._keep_prices = True
+        self._multipliers = np.zeros(len(b))
         self.gap: float | None = None
         """As of the last check that worked one out."""
         work = _SECONDS_PER_INSTANT + _SECONDS_PER_ENTRY * (graph.members.nnz + len(own))
@@ -96,7 +96,7 @@ class Solver(ABC):
 
     @abstractmethod
     def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
-        """The outcome, if there is one, given x and the prices z / γ of the unit rows.
+        """The outcome, if there is one, given x and the multipliers of the unit rows.
 
         It may call `raise_gamma`. If any host has spent its budget, there is always an outcome.
         """
@@ -130,23 +130,26 @@ class Solver(ABC):
         brokers = self.graph.brokers
         state = np.zeros(len(self.graph.owners))
         state[self.agents] = shard.state
-        state[brokers:] *= self.spectral_factors / self.gamma
+        state[brokers:] *= self.spectral_factors
         settled = shard.time >= shard.restarted + _SETTLING_TIME
         progress = Progress.SPENT if instants >= self.budget else Progress(settled)
         if not (np.abs(state) < LARGEST_VALUE).all():
             state[:], progress = 0.0, Progress.SPENT
         outcome = yield from self.check(window, state, progress)
         if self.gamma != shard.gamma:
-            growth = self.gamma / shard.gamma if self._keep_prices else 1.0
-            shard.restart(self.gamma, shard.state * np.where(shard.is_broker, 1.0, growth))
+            state[brokers:] = self._multipliers / self.spectral_factors
+            shard.restart(self.gamma, state[self.agents])
         return outcome
 
-    def raise_gamma(self, growth: float, keep_prices: bool = True) -> None:
-        """Unless the user fixed it. To keep the prices z / γ, z grows with it."""
-        if self._raises_left:
-            self._raises_left -= 1
-            self.gamma *= growth
-            self._keep_prices = keep_prices
+    @property
+    def may_raise_gamma(self) -> bool:
+        return self._raises_left > 0
+
+    def raise_gamma(self, growth: float, multipliers: Floats) -> None:
+        """Have the flow go on with a larger γ, from these multipliers of the unit rows."""
+        self._raises_left -= 1
+        self.gamma *= growth
+        self._multipliers = multipliers
 
     def packets(
         self,
