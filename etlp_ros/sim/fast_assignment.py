@@ -23,10 +23,11 @@ def solve(
     conditions: Conditions = _CALM,
     watch: Watch | None = None,
     warm: WarmStart | None = None,
+    record: list[Packet] | None = None,
 ) -> Outcome:
     """The outcome and the traffic that the robots' hosts would have, bit for bit.
 
-    Rounds are self-timed, so `conditions.delay` changes nothing.
+    Rounds are self-timed, so `conditions.delay` changes nothing. Packets are added to `record`.
     """
     structure = problem.structure
     board, brokers = Board(structure, options, warm), Brokers(structure, problem.costs)
@@ -48,6 +49,8 @@ def solve(
             hosts = numbering.price_hosts(fired)
             packets += [numbering.price_packet(i, board.round, fired, prices) for i in hosts]
         traffic = sum((wire.traffic(packet, topology) for packet in packets), traffic)
+        if record is not None:
+            record += packets
         if watch:
             watch(_snapshot(board, packets, broadcasts))
         if board.outcome is None:

@@ -1,7 +1,7 @@
 """Everything that follows from the broadcasts alone. Each robot keeps an identical copy.
 
-A cold start goes from an *opening* round to the *flow*, and to the *exchange* only if the flow
-runs out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
+A cold start goes from an *opening* round to the *flow*, and to the *exchange* if the flow runs
+out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
 
 Whenever `columns` holds an assignment, the next round also checks it against the certificate.
 """
@@ -21,8 +21,10 @@ from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.lp.certificate import public_gap
 from etlp_ros.lp.rounding import complete, round_pairs
 
+_FEW_PAIRS = 12
+"""With no more pairs than this to make, the exchange is quicker after one step of the flow."""
 _FLOW_ROUNDS, _MOST_FLOW_ROUNDS = 12, 60
-"""The flow gets this many rounds and one more for each pair to be made, up to the most."""
+"""Otherwise the flow gets this many rounds and one more for each pair, up to the most."""
 _SETTLED = 10.0
 """The flow has settled when its unrest is within this many times the gap that is allowed."""
 _SETTLED_ROUNDS = 10
@@ -51,7 +53,9 @@ class Board:
         self._warm = False
         self._deadline = self._settled = 0
         self._expected = 0.0
+        """The objective, as far as it can be guessed before a check."""
         self._best: list[float] = []
+        """The robots' costs in the exchange's cheapest assignment so far."""
         self._from_zero = self._restarted = False
         if not structure.quotas.any():
             tasks = np.full(self._robots, IDLE)
@@ -74,10 +78,7 @@ class Board:
         if self.flow:
             self.flow.hear(speech, self.prices)
         else:
-            self.flow = Flow(self._structure, speech, np.abs(figures))
-            pairs = min(self._robots, self._idle)
-            self._expected = abs(self._tally.objective) + pairs / self.flow.step
-            self._deadline = self.round + min(_FLOW_ROUNDS + pairs, _MOST_FLOW_ROUNDS)
+            self.flow = self._begin_flow(speech, figures)
         move = self.flow.newton()
         return move.nonzero()[0], self.prices + move
 
@@ -87,9 +88,10 @@ class Board:
         self.round += 1
         if self.flow:
             self.flow.advance(change)
-            self.columns = self._settle(self.flow)
             if self.round > self._deadline or self._settled > _SETTLED_ROUNDS:
                 self._begin_exchange(complete(self._structure, *self.flow.support()))
+            else:
+                self.columns = self._settle(self.flow)
         if self.exchange:
             self.columns = self.exchange.columns.copy()
 
@@ -147,6 +149,14 @@ class Board:
         self.outcome = Outcome(
             status, last.objective, last.gap, self.round, last.tasks, last.prices
         )
+
+    def _begin_flow(self, opening: Speech, spreads: list[float]) -> Flow:
+        flow = Flow(self._structure, opening, np.abs(spreads))
+        pairs = self._robots - self._structure.spare_robots
+        self._expected = abs(self._tally.objective) + pairs / flow.step
+        rounds = min(_FLOW_ROUNDS + pairs, _MOST_FLOW_ROUNDS) if pairs > _FEW_PAIRS else 0
+        self._deadline = self.round + rounds
+        return flow
 
     def _settle(self, flow: Flow) -> Ints | None:
         """Grow the flow's step. Returns an assignment, if one is worth the values of a check."""

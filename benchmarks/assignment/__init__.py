@@ -1,0 +1,1 @@
+"""Compares the assignment methods in the simulator: `python -m benchmarks.assignment`."""
