@@ -14,6 +14,7 @@ demo: $(INSTALLED)
 	$(BIN)/etlp run config/floor.yaml --until done
 
 test: lint
+	$(BIN)/python -m compileall -q etlp_ros
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)-checks

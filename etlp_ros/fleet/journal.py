@@ -33,7 +33,7 @@ class Journal:
 
     def __init__(self, kept: int | None = 10_000) -> None:
         self._kept = kept
-        self.missing: list[str] = []
+        self.missing: list[str] | None = None
         self.without_pose: list[str] = []
         self.goals: dict[str, str] = {}
         """The task whose goal each robot last published."""

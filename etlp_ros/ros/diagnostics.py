@@ -19,7 +19,7 @@ def diagnostics(
         level, text = DiagnosticStatus.ERROR, "; ".join(problems)
     elif summary["missing"]:
         level, text = DiagnosticStatus.WARN, f"{text}; missing: {', '.join(summary['missing'])}"
-    elif summary["state"] not in ("idle", "busy", "driving", "dwelling", "waiting"):
+    elif summary["state"] not in ("idle", "waiting", "driving", "arrived", "dwelling"):
         level = DiagnosticStatus.WARN
     values = {**summary, "dropped": dropped.total()}
     values.update({f"dropped on {topic}: {why}": count for (topic, why), count in dropped.items()})

@@ -72,8 +72,8 @@ class FleetObserver:
         journal = self._journal
         if not journal.gathered:
             waits = []
-            if journal.missing:
-                waits.append(f"missing robots: {', '.join(journal.missing)}")
+            if missing := self._missing():
+                waits.append(f"missing robots: {', '.join(missing)}")
             if journal.without_pose:
                 waits.append(f"no pose yet from: {', '.join(journal.without_pose)}")
             return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
@@ -105,8 +105,14 @@ class FleetObserver:
         if self._until == "done" and self.finished():
             result["status"] = "done"
         if not self._journal.gathered:
-            result["missing"] = sorted({*self._journal.missing, *self._journal.without_pose})
+            result["missing"] = sorted({*self._missing(), *self._journal.without_pose})
         return result
+
+    def _missing(self) -> list[str]:
+        """What the robots say. Until one speaks, those that this machine does not start."""
+        if self._journal.missing is not None:
+            return self._journal.missing
+        return [robot.name for robot in self._scenario.robots if robot.name not in self._ours]
 
 
 class ProgramObserver:

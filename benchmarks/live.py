@@ -1,0 +1,136 @@
+"""A live fleet of five on real DDS: latencies, memory over many tasks, and its cost at rest.
+
+python -m benchmarks.live [--tasks 1000]
+"""
+
+import argparse
+import os
+import random
+import signal
+import statistics
+import time
+from collections.abc import Callable
+
+import psutil
+
+from benchmarks.live_rig import Heard, Rig, cpu_seconds, rig
+from etlp_ros.fleet import topics
+
+_LEASE = 3.0
+_ROBOTS = [{"name": f"r{n}", "x": 2 * n, "y": 0, "speed": 5} for n in range(5)]
+_QUEUED = 8
+
+
+def goal_after(bench: Rig, heard: list[Heard], task: str, since: float) -> Heard:
+    def goals() -> list[Heard]:
+        return [h for h in heard if h.body.get("task") == task and h.sent_at > since]
+
+    bench.wait(goals)
+    return goals()[0]
+
+
+def wait_for_status(bench: Rig, wanted: Callable[[dict], bool]) -> None:
+    while not wanted(dict(bench.client.status(60))):
+        bench.pause(0.2)
+
+
+def all_idle(status: dict) -> bool:
+    return [robot["state"] for robot in status["robots"]] == ["idle"] * len(_ROBOTS)
+
+
+def submit_to_goal(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
+    delays = []
+    for _ in range(21):
+        since = time.time()
+        task = bench.client.submit({"x": rng.uniform(0, 8), "y": rng.uniform(-1, 1)})
+        delays.append(1e3 * (goal_after(bench, heard, task, since).sent_at - since))
+        wait_for_status(bench, all_idle)
+    first, *rest = delays
+    print(f"| Submit to goal | median {statistics.median(rest):.0f} ms, worst {max(rest):.0f} ms |")
+    print(f"| The first submit, which starts the agents' nodes | {first:.0f} ms |")
+
+
+def at_rest(bench: Rig, seconds: float = 10.0) -> None:
+    beats, robots = bench.listen(topics.LIVELINESS, "liveliness"), bench.robots()
+    others = [bench.listen(topics.LEDGER, "ledger"), bench.listen(topics.EVENTS, "ledger")]
+    bench.pause(3.0)
+    for messages in (beats, *others):
+        messages.clear()
+    before = cpu_seconds(robots)
+    bench.pause(seconds)
+    load = 100 * (cpu_seconds(robots) - before) / seconds / len(robots)
+    size = sum(len(str(beat.body).replace(" ", "")) for beat in beats) / seconds
+    print(f"| CPU at rest, per robot with its simulated body | {load:.1f}% of a core |")
+    print(
+        f"| Traffic at rest, whole fleet | {len(beats) / seconds:.0f} messages and {size:.0f} bytes "
+        f"a second of liveliness, {sum(map(len, others))} other messages |"
+    )
+
+
+def many_tasks(bench: Rig, count: int, rng: random.Random) -> None:
+    events, robots = bench.listen(topics.EVENTS, "ledger"), bench.robots()
+    bench.pause(1.0)
+    done: list[str] = []
+    memory, started = {}, time.monotonic()
+
+    def finished() -> int:
+        done.extend(e.body["task"] for e in events if e.body.get("state") == "done")
+        events.clear()
+        return len(done)
+
+    for sent in range(1, count + 1):
+        bench.wait(lambda sent=sent: sent - finished() <= _QUEUED)
+        bench.client.submit({"x": rng.uniform(3, 5), "y": rng.uniform(-1, 1)})
+        if sent % (count // 5) == 0:
+            memory[sent] = max(robot.memory_info().rss for robot in robots) / 2**20
+    bench.wait(lambda: finished() >= count)
+    took = time.monotonic() - started
+    print(
+        f"| {count:,} tasks | {len(set(done)):,} done, {len(done) - len(set(done))} twice, {took:.0f} s |"
+    )
+    sizes = ", ".join(f"{size:.1f} MB after {sent:,}" for sent, size in memory.items())
+    print(f"| Largest robot process | {sizes} |")
+
+
+def death_to_goal(bench: Rig, heard: list[Heard]) -> None:
+    """Each robot in turn, so that the Raft leader dies at least once."""
+    delays = []
+    for name in (robot["name"] for robot in _ROBOTS):
+        wait_for_status(bench, all_idle)
+        spot = {"x": 40.0, "y": 10.0 * len(delays)}
+        bench.client.submit({**spot, "robot": name})
+        wait_for_status(bench, lambda status: status["settled"])
+        task = bench.client.submit({**spot, "dwell": 1000})
+        goal_after(bench, heard, task, 0.0)
+        bench.pause(1.0)
+        (victim,) = (process for process in bench.robots() if name in process.cmdline())
+        since = time.time()
+        os.kill(victim.pid, signal.SIGKILL)
+        delays.append(goal_after(bench, heard, task, since).sent_at - since)
+        bench.client.cancel(task)
+        psutil.wait_procs([victim], timeout=5)
+        bench.run("--robot", name)
+    print(
+        f"| Death to the new goal, with a lease of {_LEASE:g} s | "
+        f"median {statistics.median(delays):.2f} s, worst {max(delays):.2f} s |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tasks", type=int, default=1000)
+    args, rng = parser.parse_args(), random.Random(0)
+    print("| What | Measured |\n|---|---|")
+    with rig(robots=_ROBOTS, lease=_LEASE) as bench:
+        heard = bench.listen()
+        bench.run()
+        wait_for_status(bench, all_idle)
+        submit_to_goal(bench, heard, rng)
+        at_rest(bench)
+        many_tasks(bench, args.tasks, rng)
+        heard.clear()
+        death_to_goal(bench, heard)
+
+
+if __name__ == "__main__":
+    main()

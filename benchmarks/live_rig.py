@@ -1,0 +1,107 @@
+"""What the benchmarks on real DDS share: a fleet in real processes, and a listener beside it."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+import yaml
+from std_msgs.msg import String
+
+from etlp_ros.fleet import topics
+from etlp_ros.formats import cdr
+from etlp_ros.ros.client import Client
+from etlp_ros.ros.dds import dds_environment
+from etlp_ros.ros.plan import ETLP
+from etlp_ros.ros.runtime import Runtime
+
+PATIENCE = 600.0
+
+
+def keep_to_this_machine() -> None:
+    os.environ.setdefault("ROS_DOMAIN_ID", "101")
+    os.environ.update(dds_environment(os.environ, "localhost"))
+
+
+@dataclass(frozen=True)
+class Heard:
+    sent_at: float
+    """The writer's own timestamp, so that a slow listener adds nothing."""
+    body: dict[str, Any]
+
+
+class Rig:
+    def __init__(self, runtime: Runtime, scenario: Path) -> None:
+        self.runtime, self.scenario = runtime, scenario
+        self.node = runtime.node("benchmark")
+        self.client = Client(runtime, self.node)
+        self._started: list[subprocess.Popen[bytes]] = []
+
+    def start(self, *words: str) -> subprocess.Popen[bytes]:
+        quiet = subprocess.DEVNULL
+        self._started.append(
+            subprocess.Popen(words, stdout=subprocess.PIPE, stderr=quiet, start_new_session=True)
+        )
+        return self._started[-1]
+
+    def run(self, *options: str) -> subprocess.Popen[bytes]:
+        return self.start(*ETLP, "run", str(self.scenario), *options)
+
+    def robots(self) -> list[psutil.Process]:
+        alive = (psutil.Process(run.pid) for run in self._started if run.poll() is None)
+        return [child for run in alive for child in run.children()]
+
+    def listen(self, topic: str = topics.EPOCHS, qos: str = "epochs") -> list[Heard]:
+        heard: list[Heard] = []
+
+        def hear(raw: bytes, info: dict[str, int]) -> None:
+            heard.append(Heard(info["source_timestamp"] / 1e9, cdr.unpack_json(raw)))
+
+        self.node.create_subscription(String, topic, hear, self.runtime.qos(qos), raw=True)
+        return heard
+
+    def wait(self, condition: Callable[[], object]) -> None:
+        if not self.runtime.spin_until(condition, PATIENCE):
+            raise TimeoutError("the fleet did not get there")
+
+    def pause(self, seconds: float) -> None:
+        self.runtime.spin_until(lambda: False, seconds)
+
+    def wait_until_quiet(self, processes: list[psutil.Process]) -> None:
+        """Discovery is over when the processes have stopped using the machine."""
+        while True:
+            before = cpu_seconds(processes)
+            self.pause(2.0)
+            if cpu_seconds(processes) - before < 1.0:
+                return
+
+    def stop(self) -> None:
+        for run in self._started:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGINT)
+        for run in self._started:
+            run.communicate()
+        self._started.clear()
+
+
+@contextlib.contextmanager
+def rig(**scenario: object) -> Iterator[Rig]:
+    keep_to_this_machine()
+    with tempfile.TemporaryDirectory() as folder, Runtime() as runtime:
+        path = Path(folder, "scenario.yaml")
+        path.write_text(yaml.safe_dump(scenario))
+        made = Rig(runtime, path)
+        try:
+            yield made
+        finally:
+            made.stop()
+
+
+def cpu_seconds(processes: list[psutil.Process]) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)

@@ -1,0 +1,48 @@
+"""The launch files under the real `ros2 launch`, where ROS 2 has it."""
+
+import importlib.util
+import shutil
+
+import pytest
+
+from support.commands import CONFIG, ROOT
+
+pytestmark = [
+    pytest.mark.usefixtures("ros_domain"),
+    pytest.mark.skipif(
+        not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")),
+        reason="ros2 launch comes with a ROS 2 install, and has no wheel",
+    ),
+]
+
+
+def launch(etlp, name, **arguments):
+    words = (f"{key}:={value}" for key, value in arguments.items())
+    return etlp.start(ROOT / "launch" / f"{name}.launch.py", *words, program=("ros2", "launch"))
+
+
+def test_a_whole_fleet_is_launched_recorded_and_ended(etlp):
+    bag = etlp.folder / "a bag; $(of) words"
+    run = launch(etlp, "fleet", scenario=CONFIG / "mixed.yaml", until="assigned", record=bag)
+    assert run.wait() == 0
+    assert "13.1231" in run.out and "process has died" not in run.out
+    assert not run.survivors()
+    assert etlp("analyze", bag)["assignment"]["scout"] == "leak"
+
+
+def test_each_robot_is_launched_by_itself_and_ctrl_c_ends_it(etlp, outsider):
+    path = etlp.scenario({"a": (0, 0), "b": (4, 0)}, {"job": (4, 1)})
+    runs = [launch(etlp, "robot", scenario=path, robot=robot) for robot in "ab"]
+    assert outsider.event(task="job", state="done")["robot"] == "b"
+    for run in runs:
+        run.signal()
+        run.wait()
+        assert "process has died" not in run.out
+        assert not run.survivors()
+
+
+def test_a_bad_argument_starts_nothing(etlp):
+    run = launch(etlp, "fleet", method="slow")
+    assert run.wait() == 1
+    assert "method" in run.out and "'slow'" in run.out
+    assert "process started" not in run.out
