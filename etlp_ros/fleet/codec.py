@@ -6,6 +6,7 @@ to rename a class or a field, or to change a default, is to change the format.
 """
 
 import dataclasses
+import re
 import types
 import typing
 from collections.abc import Callable
@@ -20,10 +21,20 @@ _Convert = Callable[[Any], Any]
 
 _LARGEST = 1e300
 _LONGEST_TEXT = 2048
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def is_name(value: object) -> bool:
-    return isinstance(value, str) and 0 < len(value) <= limits.NAME_LENGTH and value.isprintable()
+    return _is_text(value, limits.NAME_LENGTH) and value != ""
+
+
+def as_text(text: str) -> str:
+    """Any text, made fit to be sent: short, and on one line."""
+    return _CONTROL.sub(" ", text[: _LONGEST_TEXT // 2])
+
+
+def _is_text(value: object, longest: int = _LONGEST_TEXT) -> bool:
+    return type(value) is str and len(value) <= longest and not _CONTROL.search(value)
 
 
 Count = Annotated[int, lambda value: 0 <= value < 2**63]
@@ -58,6 +69,15 @@ def _checked(is_valid: Callable[[Any], bool], read: _Convert = _same) -> _Conver
     return check
 
 
+def _exactly(kind: type, is_valid: Callable[[Any], bool] = lambda data: True) -> _Convert:
+    def check(data: Any) -> Any:
+        if type(data) is not kind or not is_valid(data):
+            raise WireError("malformed")
+        return data
+
+    return check
+
+
 def _read_float(data: Any) -> float:
     if not isinstance(data, float) and type(data) is not int:
         raise WireError("malformed")
@@ -66,13 +86,13 @@ def _read_float(data: Any) -> float:
     return float(data)
 
 
-_read_list = _checked(lambda data: type(data) is list)
+_read_list = _exactly(list)
 _SCALARS: dict[Any, _Convert] = {
     Any: _same,
     float: _read_float,
-    int: _checked(lambda data: type(data) is int),
-    bool: _checked(lambda data: type(data) is bool),
-    str: _checked(lambda d: type(d) is str and len(d) <= _LONGEST_TEXT and d.isprintable()),
+    int: _exactly(int),
+    bool: _exactly(bool),
+    str: _checked(_is_text),
 }
 
 
@@ -83,8 +103,11 @@ def _codec(kind: Any) -> tuple[_Convert, _Convert]:
     if kind in _SCALARS:
         return _same, _SCALARS[kind]
     if origin is Annotated:
-        write, read = _codec(arguments[0])
-        return write, _checked(arguments[1], read)
+        base, is_valid = arguments
+        if base in (int, str):
+            return _same, _exactly(base, is_valid)
+        write, read = _codec(base)
+        return write, _checked(is_valid, read)
     if origin is Literal:
         return _same, _checked(arguments.__contains__)
     if origin in (typing.Union, types.UnionType):
@@ -108,7 +131,7 @@ def _collection(container: Any, item: Any) -> tuple[_Convert, _Convert]:
 
 def _row(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
     writers, readers = zip(*map(_codec, kinds), strict=True)
-    sized = _checked(lambda data: type(data) is list and len(data) == len(kinds))
+    sized = _exactly(list, lambda data: len(data) == len(kinds))
     return (
         lambda value: [write(item) for write, item in zip(writers, value, strict=True)],
         lambda data: tuple(read(item) for read, item in zip(readers, sized(data), strict=True)),

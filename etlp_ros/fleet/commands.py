@@ -20,7 +20,7 @@ def task_fault(task: Task) -> str | None:
     """Why a fleet cannot take the task, if it cannot. An empty name asks the fleet for one."""
     names = [task.name or "task", *task.requires, *([] if task.robot is None else [task.robot])]
     if not all(map(is_name, names)):
-        return f"a name must be 1 to {limits.NAME_LENGTH} printable characters"
+        return f"a name must be 1 to {limits.NAME_LENGTH} characters, on one line"
     if task.x is None or task.y is None:
         return "a task needs x and y"
     if not all(abs(value) <= limits.COORDINATE for value in (task.x, task.y, task.yaw)):

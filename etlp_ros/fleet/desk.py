@@ -16,6 +16,7 @@ from etlp_ros.fleet.effects import Effect, Json, Log, Send
 from etlp_ros.fleet.holdings import remember
 from etlp_ros.fleet.membership import Membership
 from etlp_ros.fleet.messages import Propose
+from etlp_ros.fleet.narration import describe_wait
 from etlp_ros.fleet.replica import BATCH
 from etlp_ros.fleet.requests import Status, accepted, declined, read_request, request_id
 from etlp_ros.fleet.state import Ledger, Receipt, default_lease
@@ -26,6 +27,7 @@ STATUS_WAIT, REQUEST_WAIT = 1.0, 2.0
 """How long to leave it to a leader that this robot may not have discovered."""
 _KEEP_LEASES = 4
 _MOST_PENDING = 2 * BURST_SECONDS * limits.SUBMISSIONS_PER_SECOND
+_ROWS_PER_REQUEST = 20
 _POLL = 0.25
 
 
@@ -37,11 +39,11 @@ class _Pending:
 
 
 class Desk:
-    def __init__(self, membership: Membership, status: Callable[[], Json], now: float) -> None:
+    def __init__(self, membership: Membership, status: Callable[[], Json]) -> None:
         self._membership, self._status = membership, status
         self._pending: dict[str, _Pending] = {}
         self._refused: dict[str, float] = {}
-        self._allowance_at = now - BURST_SECONDS
+        self._spent: dict[type, float] = {}
         self._seen: object = None
         self.wake_at = math.inf
         self.effects: list[Effect] = []
@@ -58,8 +60,7 @@ class Desk:
         membership, ledger = self._membership, self._membership.ledger
         if isinstance(request, Status):
             if membership.leader is not None:
-                if membership.steward:
-                    self._answer(accepted(request.id, status=self._status()), now)
+                self._answer_status(request.id, now)
                 return
         elif ledger and request.id in ledger.receipts:
             if first_hand and membership.steward:
@@ -104,16 +105,25 @@ class Desk:
         """A refusal is remembered, so that a copy which another robot passes on is refused too."""
         if now < self._refused.get(request.id, -math.inf):
             return False
-        if len(self._pending) < _MOST_PENDING:
-            if not isinstance(request, Submit):
-                return True
-            step = 1 / limits.SUBMISSIONS_PER_SECOND
-            spent = max(self._allowance_at, now - BURST_SECONDS) + step
-            if spent <= now + step / 2:
-                self._allowance_at = spent
-                return True
+        if len(self._pending) < _MOST_PENDING and self._spend(type(request), 1, now):
+            return True
         remember(self._refused, request.id, now + self._keep(), 4 * _MOST_PENDING)
         return False
+
+    def _spend(self, kind: type, requests: int, now: float) -> bool:
+        """Each kind of request has its own allowance, so a flood of tasks holds up no cancel."""
+        spent = max(self._spent.get(kind, -math.inf), now - BURST_SECONDS)
+        if spent < now:
+            self._spent[kind] = spent + requests / limits.SUBMISSIONS_PER_SECOND
+        return spent < now
+
+    def _answer_status(self, id: str, now: float) -> None:
+        """Past the limit it is silent, and the asker asks again."""
+        membership, ledger = self._membership, self._membership.ledger
+        rows = len(ledger.tasks) + len(ledger.finished) if ledger else 0
+        speaks = membership.steward or membership.speaks(now)
+        if speaks and self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
+            self.effects.append(Send("answers", accepted(id, status=self._status())))
 
     def _answer(self, answer: Json, now: float) -> None:
         if self._membership.steward or self._membership.speaks(now):
@@ -136,7 +146,7 @@ class Desk:
     def _pass_on(self, ledger: Ledger, now: float) -> None:
         record = self._membership.record
         turn = list(ledger.robots).index(record.name) if record else len(ledger.robots)
-        due = []
+        due: list[Request] = []
         for pending in self._pending.values():
             at = pending.at + ledger.beat * (2 + turn / 2)
             if pending.passed_on is not None:
@@ -149,17 +159,17 @@ class Desk:
 
     def _answer_adrift(self, since: float, now: float) -> None:
         membership = self._membership
-        if membership.lobby.beacon(now):
+        if membership.lobby.beacons(now):
             return
         missing, unposed = membership.awaited(now)
         for id, pending in list(self._pending.items()):
             request = pending.request
-            if isinstance(request, Retire) and request.robot in missing:
+            if isinstance(request, Retire) and request.robot in missing + unposed:
                 membership.lobby.retired.add(request.robot)
             elif isinstance(request, Status):
                 if now >= pending.at + STATUS_WAIT:
                     del self._pending[id]
-                    self._answer(accepted(id, status=self._status()), now)
+                    self._answer_status(id, now)
             elif now >= max(pending.at, since) + REQUEST_WAIT and (missing or unposed):
                 del self._pending[id]
                 self._decline(request, missing, unposed, now)
@@ -177,13 +187,6 @@ class Desk:
         self._answer(declined(request.id, "unavailable", error), now)
         if isinstance(request, Submit) and membership.speaks(now):
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
-
-
-def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str:
-    causes = [f"no word from {', '.join(missing)}"] if missing else []
-    causes += [f"no pose for {', '.join(unposed)}"] if unposed else []
-    state = "the fleet has no majority" if gathered else "the fleet is still gathering"
-    return f"{state}: {'; '.join(causes)}" if causes else state
 
 
 def _answer_of(id: str, receipt: Receipt) -> Json:

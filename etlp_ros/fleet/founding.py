@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from etlp_ros.fleet import codec
 from etlp_ros.fleet import commands as c
 from etlp_ros.fleet.holdings import Change
-from etlp_ros.fleet.ledger import absorb, dismiss, execute
+from etlp_ros.fleet.ledger import dismiss, execute
 from etlp_ros.fleet.lobby import Guest
+from etlp_ros.fleet.merging import absorb
 from etlp_ros.fleet.model import Scenario
 from etlp_ros.fleet.replica import Replica
 from etlp_ros.fleet.state import Ledger, RobotRecord, default_lease, read_ledger
@@ -37,6 +38,20 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
 def join_of(guest: Guest, node: int) -> c.Join:
     hello = guest.hello
     return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging)
+
+
+def _is_ready(guest: Guest, founder: str) -> bool:
+    """Whether a robot has a pose, and is known to hear the founder."""
+    return guest.hello.posed and founder in (guest.name, guest.hello.backs)
+
+
+def gather(
+    name: str, scenario: Scenario, guests: Mapping[str, Guest], retired: set[str]
+) -> dict[str, Guest]:
+    """The robots of the scenario, once all that are not retired are ready. Until then, none."""
+    names = [robot.name for robot in scenario.robots]
+    founders = {n: guests[n] for n in names if n in guests and _is_ready(guests[n], name)}
+    return founders if name in founders and retired.issuperset(names - founders.keys()) else {}
 
 
 def found(
@@ -84,13 +99,26 @@ def take_census(replica: Replica, guests: Mapping[str, Guest], retired: set[str]
     return Census(len(voters), here, len(voters) - here - unaccounted, missing)
 
 
-def may_fork(replica: Replica, census: Census) -> bool:
-    ledger = replica.ledger
-    if ledger.settings.partition == "all":
-        return True
-    if ledger.closed and 2 * census.here > census.voters:
-        return True
-    return 2 * census.gone >= census.voters and not census.missing
+def regroup(
+    name: str, replica: Replica, guests: Mapping[str, Guest], retired: set[str]
+) -> dict[str, Guest]:
+    """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
+    ledger, census = replica.tip()[0], take_census(replica, guests, retired)
+    allowed = (
+        ledger.settings.partition == "all"
+        or (ledger.closed and 2 * census.here > census.voters)
+        or (2 * census.gone >= census.voters and not census.missing)
+    )
+    if not allowed or not all(guest.hello.adrift for guest in guests.values()):
+        return {}
+    founders = {}
+    for guest in guests.values():
+        record = ledger.robot(guest.name, guest.process)
+        welcome = record is None or record.presence in ("present", "absent")
+        covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.position)
+        if welcome and covered and _is_ready(guest, name):
+            founders[guest.name] = guest
+    return founders if name in founders else {}
 
 
 def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
@@ -111,15 +139,3 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     for guest in founders.values():
         execute(change, join_of(guest, guest.hello.ticket))
     return change
-
-
-def carry(replica: Replica) -> c.Merge:
-    """This robot's tasks, for another fleet to take in."""
-    ledger = replica.tip()[0]
-    records = [*ledger.finished.values(), *ledger.tasks.values()]
-    return c.Merge(
-        ledger.generation,
-        (*ledger.absorbed.items(), (ledger.fleet, replica.raft.log.last)),
-        tuple(c.Carried(r.task, r.key, r.state, r.holders, r.reason) for r in records),
-        tuple(ledger.listed.items()),
-    )

@@ -1,14 +1,17 @@
 """The only ways in which a task changes hands. Each leaves an event."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from etlp_ros import limits
 from etlp_ros.fleet.commands import TaskState
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.state import Ledger, RobotRecord, TaskRecord
 
 VERSION = 1
 FINISHED_KEPT = 1_000
+RECEIPTS_KEPT = 4_096
+LISTED_KEPT = 2 * limits.TASKS
 
 
 def remember(memory: dict[Any, Any], key: object, value: object, most: int) -> None:
@@ -57,11 +60,14 @@ class Change:
             self.ledger.due = "if_useful"
 
     def add(self, record: TaskRecord) -> None:
-        record.since = self.ledger.index
-        self.ledger.finished.pop(record.task.name, None)
-        self.ledger.tasks[record.task.name] = record
+        ledger = self.ledger
+        record.since, record.reason = ledger.index, ledger.why_blocked(record, ledger.present())
+        ledger.finished.pop(record.task.name, None)
+        ledger.tasks[record.task.name] = record
+        ledger.queue_bytes += record.size
         self.emit_task(record)
-        self.stir()
+        if record.reason is None:
+            self.stir()
 
     def grant(self, record: TaskRecord, robots: list[RobotRecord]) -> None:
         for robot in robots:
@@ -89,11 +95,21 @@ class Change:
         for name in record.holders:
             self._free(self.ledger.robots[name])
         self.break_promise(record.task.name)
-        self.ledger.tasks.pop(record.task.name, None)
-        ended = TaskRecord(record.task, record.key, record.since, state, by, reason)
+        if self.ledger.tasks.pop(record.task.name, None):
+            self.ledger.queue_bytes -= record.size
+        task = replace(record.task, requires=frozenset())
+        ended = TaskRecord(task, record.key, record.since, state, by, reason)
         remember(self.ledger.finished, record.task.name, ended, FINISHED_KEPT)
         self.emit_task(ended)
         self.stir()
+
+    def overtake(
+        self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...]
+    ) -> None:
+        """Finish a task on word from others than its holders."""
+        for name in record.holders:
+            self.release(self.ledger.robots[name], f"it is already {state}")
+        self.finish(record, state, reason, by)
 
     def break_promise(self, task: str | None) -> None:
         for robot in self.ledger.robots.values():

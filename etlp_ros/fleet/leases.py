@@ -35,6 +35,12 @@ class Leases:
         self._seen.pop(process, None)
         self._stamps.pop(process, None)
 
+    def keep_only(self, ledger: Ledger) -> None:
+        known = {robot.process for robot in ledger.robots.values()}
+        self._seen = {process: at for process, at in self._seen.items() if process in known}
+        self._stamps = {process: at for process, at in self._stamps.items() if process in known}
+        self._ending &= known
+
     def excuse(self, stall: float, now: float) -> None:
         """The leader did not run for so long, and replies may be waiting to be read."""
         self._inherited = min(self._inherited + stall, now)

@@ -4,16 +4,16 @@ Every robot applies the same entries in the same order, so all hold the same led
 the same events. A command that no longer fits, because it is late or repeated, does nothing.
 """
 
-import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.fleet import commands as c
-from etlp_ros.fleet import epochs
+from etlp_ros.fleet import epochs, merging
+from etlp_ros.fleet.codec import as_text
 from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.holdings import Change, remember
+from etlp_ros.fleet.holdings import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.model import Task
 from etlp_ros.fleet.state import (
     Ledger,
@@ -24,8 +24,8 @@ from etlp_ros.fleet.state import (
     scenario_key,
 )
 
-RECEIPTS_KEPT = 4_096
-_FLEETS_KEPT = 64
+QUEUE_BYTES = limits.MESSAGE_BYTES // 2
+"""The whole ledger must fit in one message."""
 
 
 def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Json]:
@@ -35,8 +35,9 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Json]:
     for command in commands:
         execute(change, command)
     change.keep_promises()
+    undisturbed = ledger.settled and ledger.due == "none"
     epochs.open_epoch(change)
-    settled = _is_settled(ledger)
+    settled = undisturbed or _is_settled(ledger)
     # Listeners take the last event as the present state, so it is said again after any other.
     if settled and (not ledger.settled or any(e["event"] != "robot" for e in change.events)):
         change.emit("settled")
@@ -89,9 +90,7 @@ def _accept(change: Change, task: Task, key: str) -> Receipt:
         name = f"task_{ledger.named}"
         if not any(name in known for known in (ledger.tasks, ledger.finished, ledger.listed)):
             task = replace(task, name=name)
-    record = TaskRecord(task, key)
-    record.reason = ledger.why_blocked(record, ledger.present())
-    change.add(record)
+    change.add(TaskRecord(task, key))
     return Receipt(task.name)
 
 
@@ -101,6 +100,8 @@ def _submit(change: Change, submit: c.Submit) -> Receipt:
         for record in change.ledger.tasks.values():
             if record.key == submit.id:
                 return Receipt(record.task.name)
+    if change.ledger.queue_bytes >= QUEUE_BYTES:
+        return Receipt(error=f"the queue is full: it holds {QUEUE_BYTES:,} bytes", cause="refused")
     return _accept(change, submit.task, submit.id)
 
 
@@ -108,7 +109,7 @@ def _adopt(change: Change, adopt: c.Adopt) -> None:
     ledger = change.ledger
     for task in adopt.tasks:
         if task.name and task.name not in ledger.listed:
-            remember(ledger.listed, task.name, scenario_key(task), 2 * limits.TASKS)
+            remember(ledger.listed, task.name, scenario_key(task), LISTED_KEPT)
             _accept(change, task, scenario_key(task))
 
 
@@ -226,11 +227,11 @@ def _release(change: Change, release: c.Release) -> None:
     if release.failure is None:
         change.release(robot, f"{robot.name} was recalled, and has stopped")
         return
-    reason = f"{robot.name} gave up: {release.failure}"[:1000]
+    reason = as_text(f"{robot.name} gave up: {release.failure}")
     record.tries += 1
     record.tried |= {robot.name}
     if record.tries >= change.ledger.settings.max_tries:
-        change.finish(record, "failed", f"{reason} (try {record.tries} of {record.tries})")
+        change.finish(record, "failed", f"{reason} (tries: {record.tries})")
     else:
         change.release(robot, reason)
 
@@ -242,15 +243,7 @@ def _done(change: Change, done: c.Done) -> None:
     if done.robot in record.holders:
         change.finish(record, "done", None, record.holders)
     else:
-        _finish_elsewhere(change, record, "done", "reported after its lease ended", (done.robot,))
-
-
-def _finish_elsewhere(
-    change: Change, record: TaskRecord, state: c.TaskState, reason: str | None, by: tuple[str, ...]
-) -> None:
-    for name in record.holders:
-        change.release(change.ledger.robots[name], f"it is already {state}")
-    change.finish(record, state, reason, by)
+        change.overtake(record, "done", "reported after its lease ended", (done.robot,))
 
 
 def _abandon(change: Change, abandon: c.Abandon) -> None:
@@ -273,42 +266,6 @@ def _close(change: Change, close: c.Close) -> None:
     change.ledger.closed = True
 
 
-def _merge(change: Change, merge: c.Merge) -> None:
-    ledger = change.ledger
-    if not merge.fleets or ledger.covers(*merge.fleets[-1]):
-        return
-    for fleet, position in merge.fleets:
-        absorb(ledger, fleet, position)
-    ledger.generation = max(ledger.generation, (merge.generation + 1) % 2**32)
-    waiting = {record.key: record for record in ledger.tasks.values()}
-    known = {*ledger.receipts, *ledger.listed.values(), *(r.key for r in ledger.finished.values())}
-    for each in merge.tasks:
-        ended = each.state not in ("open", "assigned")
-        if each.key in waiting and ended:
-            _finish_elsewhere(change, waiting.pop(each.key), each.state, each.reason, each.robots)
-        elif each.key not in waiting and each.key not in known:
-            task = replace(each.task, name=_free_name(ledger, each.task.name))
-            remember(ledger.receipts, each.key, Receipt(task.name), RECEIPTS_KEPT)
-            if ended:
-                change.finish(TaskRecord(task, each.key), each.state, each.reason, each.robots)
-            else:
-                change.add(TaskRecord(task, each.key, reason="came with another fleet"))
-        known.add(each.key)
-    for name, key in merge.listed:
-        remember(ledger.listed, name, ledger.listed.get(name, key), 2 * limits.TASKS)
-
-
-def absorb(ledger: Ledger, fleet: int, position: c.Position) -> None:
-    latest = max(position, ledger.absorbed.get(fleet, position))
-    remember(ledger.absorbed, fleet, latest, _FLEETS_KEPT)
-
-
-def _free_name(ledger: Ledger, wanted: str) -> str:
-    numbered = (f"{wanted[: limits.NAME_LENGTH - 8]}_{n}" for n in itertools.count(2))
-    names = itertools.chain([wanted], numbered)
-    return next(n for n in names if n and n not in ledger.tasks and n not in ledger.finished)
-
-
 _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Submit: _submit,
     c.Cancel: _cancel,
@@ -326,5 +283,5 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Abandon: _abandon,
     c.Reopen: _reopen,
     c.Close: _close,
-    c.Merge: _merge,
+    c.Merge: merging.merge,
 }

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from etlp_ros import limits
 from etlp_ros.fleet.holdings import remember
 from etlp_ros.fleet.messages import Envelope, Hello, Pulse
-from etlp_ros.fleet.state import BEATS_PER_LEASE
 
 _FRESH_PERIODS = 4
-_FRESH_BEATS = 5
 _MOST_FLEETS = 16
 
 
@@ -26,23 +24,17 @@ class Guest:
     at: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class Beacon:
     """The leader of another fleet."""
 
-    rank: tuple[int, int]
-    beat: float
-    first: float
-    last: float
+    fleet: int
+    pulse: Pulse
+    at: float
 
     @property
-    def fleet(self) -> int:
-        return self.rank[1]
-
-    @property
-    def steady(self) -> bool:
-        """Whether it is more than a late message from a fleet that has ended."""
-        return self.last - self.first >= 2 * self.beat
+    def rank(self) -> tuple[int, int]:
+        return self.pulse.size, self.fleet
 
 
 class Lobby:
@@ -70,24 +62,20 @@ class Lobby:
         return self._guests
 
     def notice_leader(self, fleet: int, pulse: Pulse, now: float) -> None:
-        self.beacon(now)
-        first = self._beacons[fleet].first if fleet in self._beacons else now
-        beacon = Beacon((pulse.size, fleet), pulse.lease / BEATS_PER_LEASE, first, now)
-        remember(self._beacons, fleet, beacon, _MOST_FLEETS)
+        remember(self._beacons, fleet, Beacon(fleet, pulse, now), _MOST_FLEETS)
 
     def forget_fleet(self, fleet: int) -> None:
         self._beacons.pop(fleet, None)
 
-    def beacon(self, now: float) -> Beacon | None:
-        """The highest-ranking other fleet whose leader was heard lately."""
-        if not self._beacons:
-            return None
-        self._beacons = {
-            fleet: beacon
-            for fleet, beacon in self._beacons.items()
-            if now < beacon.last + _FRESH_BEATS * beacon.beat
-        }
-        return max(self._beacons.values(), key=lambda beacon: beacon.rank, default=None)
+    def beacons(self, now: float) -> dict[int, Beacon]:
+        """The other fleets whose leaders were heard lately."""
+        if self._beacons:
+            self._beacons = {
+                fleet: beacon
+                for fleet, beacon in self._beacons.items()
+                if now < beacon.at + beacon.pulse.lease / 2
+            }
+        return self._beacons
 
     def foremost(self, now: float) -> Guest | None:
         """Who acts for those without a leader: whoever knows most, else has the most company."""

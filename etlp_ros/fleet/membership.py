@@ -13,8 +13,8 @@ from etlp_ros.fleet import codec, founding
 from etlp_ros.fleet.commands import Settings
 from etlp_ros.fleet.effects import Effect, Json, Log, Send
 from etlp_ros.fleet.holdings import VERSION, Change
-from etlp_ros.fleet.ledger import may_replace
 from etlp_ros.fleet.lobby import Guest, Lobby
+from etlp_ros.fleet.merging import carry
 from etlp_ros.fleet.messages import (
     LONGEST_HELLO_PERIOD,
     Body,
@@ -25,7 +25,7 @@ from etlp_ros.fleet.messages import (
     Pulse,
 )
 from etlp_ros.fleet.model import Robot, Scenario
-from etlp_ros.fleet.narration import narrate
+from etlp_ros.fleet.narration import listing, narrate
 from etlp_ros.fleet.raft.messages import Ack, Append, Install, Snapshot
 from etlp_ros.fleet.replica import Head, Replica, Saved, Storage, ledger_of
 from etlp_ros.fleet.state import Ledger, RobotRecord
@@ -100,7 +100,8 @@ class Membership:
         """Take any message but a proposal."""
         body, replica = envelope.body, self.replica
         if isinstance(body, Hello):
-            self.lobby.greet(envelope, body, now)
+            if envelope.robot != self._robot.name:
+                self.lobby.greet(envelope, body, now)
         elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose):
             return
         elif replica is None or envelope.fleet != replica.ledger.fleet:
@@ -142,10 +143,8 @@ class Membership:
             raft.flush(now)
             replica.save()
             for to, message in raft.outbox:
-                pulse = None
-                if steward and to is None and isinstance(message, Append):
-                    pulse = Pulse(replica.ledger.size, replica.ledger.lease, steward.renewals())
-                self.send(message, now, to, pulse)
+                pulsed = to is None and isinstance(message, Append)
+                self.send(message, now, to, steward.pulse(now) if steward and pulsed else None)
             raft.outbox.clear()
             while steward and steward.fetches:
                 self.send(Fetch(), now, steward.fetches.pop())
@@ -173,7 +172,7 @@ class Membership:
 
     def speaks(self, now: float) -> bool:
         """Whether this robot answers for those that have no leader."""
-        if self.adrift_since is None or self.lobby.beacon(now):
+        if self.adrift_since is None or self.lobby.beacons(now):
             return False
         foremost = self.lobby.foremost(now)
         return (
@@ -185,7 +184,7 @@ class Membership:
     def awaited(self, now: float) -> tuple[list[str], list[str]]:
         """The robots that are missing, and those that have no pose."""
         guests, retired = self.lobby.guests(now), self.lobby.retired
-        unposed = [name for name, guest in guests.items() if not guest.hello.posed]
+        unposed = [n for n, guest in guests.items() if not guest.hello.posed and n not in retired]
         if self.replica is None:
             names = [robot.name for robot in self._scenario.robots]
             missing = [name for name in names if name not in guests and name not in retired]
@@ -203,7 +202,8 @@ class Membership:
         if self.replica and self.adrift_since is None:
             return
         if isinstance(body, Fetch) and self.replica:
-            self.send(Propose((founding.carry(self.replica),)), now, sender, fleet=fleet)
+            tasks = carry(self.replica.tip()[0], self.replica.raft.log.last)
+            self.send(Propose((tasks,)), now, sender, fleet=fleet)
         elif isinstance(body, Install):
             ledger, old = ledger_of(body.snapshot), self.replica
             record = ledger.robot(self._robot.name, self.process)
@@ -258,8 +258,8 @@ class Membership:
             self._hello_at, self._heard_fleet = math.inf, -1
             self.lobby.forget(self._robot.name)
             return
-        beacon = self.lobby.beacon(now) if adrift else None
-        hears = beacon.fleet if beacon else None
+        beacons = self.lobby.beacons(now).values() if adrift else ()
+        hears = max(beacons, key=lambda beacon: beacon.rank).fleet if beacons else None
         if replica and not adrift and self.leader is not None:
             hears = replica.ledger.fleet
         if now >= self._hello_at or (hears or 0) != self._heard_fleet:
@@ -291,42 +291,20 @@ class Membership:
             self._try_to_found(now - self.adrift_since, period, now)
 
     def _try_to_found(self, waited: float, period: float, now: float) -> None:
-        guests, replica, retired = self.lobby.guests(now), self.replica, self.lobby.retired
-        founders = {name: guest for name, guest in guests.items() if self._may_found(guest)}
+        name, scenario, replica = self._robot.name, self._scenario, self.replica
+        guests, retired = self.lobby.guests(now), self.lobby.retired
         fleet = self._rng.randrange(1, 2**32)
         if replica is None:
-            names = {
-                r.name for r in self._scenario.robots if r.name in guests or r.name not in retired
-            }
-            founders = {name: guest for name, guest in founders.items() if name in names}
-            if founders.keys() != names or (len(names) == 1 and waited < LISTEN):
-                return
-            change = founding.found(fleet, self._scenario, self._settings, founders)
-        else:
-            census = founding.take_census(replica, guests, retired)
-            if not (
-                self._robot.name in founders
-                and waited >= _SETTLING_PERIODS * period
-                and all(guest.hello.adrift for guest in guests.values())
-                and founding.may_fork(replica, census)
-            ):
-                return
+            founders = founding.gather(name, scenario, guests, retired)
+            if len(founders) > 1 or (founders and waited >= LISTEN):
+                change = founding.found(fleet, scenario, self._settings, founders)
+                self._lead_new_fleet(change, founders, now)
+        elif waited >= _SETTLING_PERIODS * period and (
+            founders := founding.regroup(name, replica, guests, retired)
+        ):
             self._news += [Send("events", e) for e in replica.unpublished() + replica.tip()[1]]
-            self._news.append(Log("warning", f"carrying on with {', '.join(sorted(founders))}"))
-            change = founding.fork(fleet, replica, founders, retired)
-        self._lead_new_fleet(change, founders, now)
-
-    def _may_found(self, guest: Guest) -> bool:
-        """Whether a robot is ready, can hear this one, and has no tasks of another fleet."""
-        if not guest.hello.posed or self._robot.name not in (guest.name, guest.hello.backs):
-            return False
-        if self.replica is None:
-            return guest.fleet is None
-        ledger = self.replica.tip()[0]
-        record = ledger.robot(guest.name, guest.process)
-        return (record is None or record.present or may_replace(record, guest.process)) and (
-            guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.position)
-        )
+            self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
+            self._lead_new_fleet(founding.fork(fleet, replica, founders, retired), founders, now)
 
     def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:
         ledger = change.ledger

@@ -53,6 +53,8 @@ class Pulse:
     lease: Positive
     leases: dict[Count, float] = field(default_factory=dict)
     """By grant, until when it may be worked on, on its holder's own clock."""
+    hears: tuple[Word, ...] = ()
+    """The other fleets whose leaders it hears. None of them ends itself for a recording."""
 
 
 Body = Append | Ack | Canvass | Vote | Install | Hello | Propose | Fetch

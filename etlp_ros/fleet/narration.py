@@ -1,9 +1,24 @@
-"""The log line that tells an operator of an event."""
+"""Sentences for the operator."""
 
 from etlp_ros.fleet.effects import Json, Log
 
+_MOST_LISTED = 12
+
+
+def listing(names: list[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str:
+    causes = [f"no word from {listing(missing)}"] if missing else []
+    causes += [f"no pose for {listing(unposed)}"] if unposed else []
+    state = "the fleet has no majority" if gathered else "the fleet is still gathering"
+    return f"{state}: {'; '.join(causes)}" if causes else state
+
 
 def narrate(event: Json) -> Log:
+    """The log line for one of the ledger's events."""
     why = f": {event['reason']}" if event.get("reason") else ""
     if event["event"] == "task":
         robots = ", ".join(event["robots"])

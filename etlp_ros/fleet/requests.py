@@ -29,7 +29,7 @@ _TASK_FIELDS: dict[str, tuple[str, tuple[type, ...]]] = {
     "robots": _WHOLE,
 }
 _ARGUMENTS = {"submit": {"task"}, "cancel": {"task"}, "retire": {"robot"}, "status": set()}
-_NAME_RULE = f"1 to {limits.NAME_LENGTH} printable characters"
+_NAME_RULE = f"1 to {limits.NAME_LENGTH} characters, on one line"
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def status_request(id: str | None = None) -> dict[str, Any]:
 def pose_request(x: float, y: float, yaw: float, stamp_ns: int) -> dict[str, Any]:
     """Every robot hears the same pose and derives the same id, so it makes one task."""
     digest = hashlib.sha256(json.dumps([x, y, yaw, stamp_ns]).encode()).hexdigest()
-    return submit_request({"x": x, "y": y, "yaw": yaw}, f"pose-{digest[:24]}")
+    return submit_request({"x": float(x), "y": float(y), "yaw": float(yaw)}, f"pose-{digest[:24]}")
 
 
 def _request(op: str, id: str | None, **arguments: object) -> dict[str, Any]:
@@ -118,7 +118,7 @@ def _read_task(given: object) -> Task:
 
 def _read_field(key: str, value: Any) -> Any:
     wanted, types = _TASK_FIELDS[key]
-    if not isinstance(value, types) or isinstance(value, bool):
+    if type(value) not in types:
         raise InputError(f"{key} must be {wanted}")
     if key == "requires":
         if not all(map(is_name, value)) or sum(map(len, value)) > limits.REQUEST_BYTES:

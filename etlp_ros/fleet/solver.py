@@ -1,6 +1,5 @@
 """This robot's part in an epoch: freezing its costs, running its agents, reporting the end."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -48,7 +47,8 @@ class Solver:
         self.pose = Pose(0.0, 0.0)
         self._run: _Run | None = None
         self._reachable: tuple[str, ...] = ()
-        self._checked_pose, self._check_at, self._checked = Pose(math.inf, 0.0), -math.inf, 0
+        self._doubts: list[Task] = []
+        self._checked_pose, self._check_at = Pose(math.inf, 0.0), -math.inf
         self.wake_at = math.inf
         self.effects: list[Effect] = []
 
@@ -71,7 +71,7 @@ class Solver:
         run = self._run
         if run and run.host and run.host.wake_at is not None and now >= run.host.wake_at:
             self._send(run, run.host.wake(now), now)
-        if now >= self._check_at and me and me.present:
+        if now >= self._check_at and me and me.present and not me.task:
             self._recheck(ledger, now)
 
     def receive(self, epoch: EpochId, packet: Packet, now: float) -> bool:
@@ -88,25 +88,32 @@ class Solver:
 
     def reports(self, ledger: Ledger, leader: str | None, now: float) -> list[Report]:
         """What the ledger does not yet show. Also sets `wake_at`."""
-        reports, run, name = [], self._run, self._robot.name
+        reports: list[Report] = []
+        run, name = self._run, self._robot.name
         self.wake_at = math.inf
         if run:
-            report, due = run.report, run.report_at
-            if report is None:
-                report, due = Abandon(run.id.number), run.active_at + run.patience
-            if name != (leader if leader in run.robots else run.robots[0]):
-                due += run.stagger * (not isinstance(report, Reach))
-            if now >= due:
-                reports.append(report)
-            alarm = run.host.wake_at if run.host else None
-            times = [run.give_up_at, due if now < due else None, alarm]
-            self.wake_at = min(time for time in times if time is not None)
+            first = name == (leader if leader in run.robots else run.robots[0])
+            delay = 0.0 if first or isinstance(run.report, Reach) else run.stagger
+            report_at, abandon_at = run.report_at + delay, run.active_at + run.patience + delay
+            if run.report and now >= report_at:
+                reports.append(run.report)
+            if now >= abandon_at:
+                reports.append(Abandon(run.id.number))
+            timers = [time for time in (report_at, abandon_at) if time > now]
+            if run.host and run.host.wake_at is not None:
+                timers.append(run.host.wake_at)
+            self.wake_at = min([run.give_up_at, *timers])
         if self._reachable:
             records = filter(None, map(ledger.tasks.get, self._reachable))
             self._reachable = tuple(r.task.name for r in records if name in r.barred)
         if self._reachable:
             reports.append(Reach(name, ledger.robots[name].process, self._reachable, True))
         return reports
+
+    def excuse(self, stall: float) -> None:
+        """This process did not run for so long, and packets may be waiting to be read."""
+        if self._run:
+            self._run.active_at += stall
 
     def close(self) -> None:
         if self._run and self._run.host:
@@ -191,23 +198,16 @@ class Solver:
         return cost if abs(cost) <= limits.MAGNITUDE else math.inf
 
     def _recheck(self, ledger: Ledger, now: float) -> None:
-        """Once the robot has moved, see whether what was out of its reach still is."""
+        """Once the robot has moved, see a few at a time whether tasks are still out of reach."""
         self._check_at = now + _RECHECK_SECONDS
         then, pose = self._checked_pose, self.pose
-        if math.hypot(pose.x - then.x, pose.y - then.y) < _RECHECK_METRES and not self._checked:
-            return
-        barred = (r.task for r in ledger.tasks.values() if self._robot.name in r.barred)
-        tasks = list(itertools.islice(barred, self._checked, self._checked + _RECHECK_TASKS))
-        here = self._here()
-        found = [task.name for task in tasks if self._cost_of(here, task, log=False) < math.inf]
-        self._reachable = tuple(dict.fromkeys([*self._reachable, *found]))
-        if not self._checked:
+        if not self._doubts and math.hypot(pose.x - then.x, pose.y - then.y) >= _RECHECK_METRES:
             self._checked_pose = pose
-        self._checked += len(tasks) - len(found) or 0
-        if len(tasks) < _RECHECK_TASKS:
-            self._checked = 0
-        elif not self._checked:
-            self._checked_pose = Pose(math.inf, 0.0)
+            self._doubts = [r.task for r in ledger.tasks.values() if self._robot.name in r.barred]
+        tasks, self._doubts = self._doubts[:_RECHECK_TASKS], self._doubts[_RECHECK_TASKS:]
+        self._reachable += tuple(
+            task.name for task in tasks if self._cost_of(self._here(), task, log=False) < math.inf
+        )
 
 
 def _structure(epoch: Epoch) -> Structure:

@@ -70,6 +70,13 @@ class TaskRecord:
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()
 
+    @property
+    def size(self) -> int:
+        """About how many bytes it takes in a snapshot."""
+        task = self.task
+        names = [task.name, task.name, self.key, task.robot or "", *task.requires]
+        return 150 + len(json.dumps(names))
+
     def suits(self, robot: RobotRecord) -> bool:
         return (
             self.task.requires <= robot.capabilities
@@ -134,6 +141,7 @@ class Ledger:
     """The key of each task that came from a scenario."""
     absorbed: dict[Count, Position] = field(default_factory=dict)
     """The other fleets whose tasks are in this one, and up to where."""
+    queue_bytes: int = 0
     named: Count = 0
     grants: Count = 0
     epochs: Word = 0
@@ -185,7 +193,7 @@ class Ledger:
         candidates = [robot for robot in present if task.robot in (None, robot.name)]
         if task.requires and not any(task.requires <= robot.capabilities for robot in candidates):
             who = f"{task.robot} lacks" if task.robot else "no present robot has"
-            return f"needs {', '.join(sorted(task.requires))}, which {who}"[:1000]
+            return codec.as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
         if task.robots > 1:
             return f"needs {task.robots} robots at once, and only {able} present can do it"
         return "unreachable or forbidden for every present robot" if present else "no robot is here"

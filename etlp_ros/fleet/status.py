@@ -31,12 +31,21 @@ def robot_rows(
 def task_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
     if ledger is None:
         return [_task_row(task, "open", (), "the fleet is gathering") for task in scenario.tasks]
-    present = ledger.present()
-    records = sorted([*ledger.finished.values(), *ledger.tasks.values()], key=lambda r: r.since)
-    return [
-        _task_row(record.task, record.state, record.holders, _reason(ledger, record, present))
-        for record in records
-    ]
+    present, rows = ledger.present(), []
+    reasons: dict[object, str] = {}
+    for record in sorted([*ledger.finished.values(), *ledger.tasks.values()], key=_age):
+        task, reason = record.task, record.reason
+        if record.state == "open":
+            kind = task.requires, task.robot, task.robots, record.barred
+            if kind not in reasons:
+                reasons[kind] = _why_open(ledger, record, present)
+            reason = "; ".join(filter(None, [reasons[kind], _history(scenario, record)]))
+        rows.append(_task_row(task, record.state, record.holders, reason))
+    return rows
+
+
+def _age(record: TaskRecord) -> int:
+    return record.since
 
 
 def _robot_state(robot: RobotRecord) -> str:
@@ -53,15 +62,19 @@ def _robot_row(
     return {"name": name, "state": state, "task": task, "capabilities": sorted(capabilities)}
 
 
-def _reason(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str | None:
-    if record.state != "open":
-        return record.reason
+def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
     if blocked := ledger.why_blocked(record, present):
         return blocked
     if sum(record.suits(robot) and not robot.charging for robot in present) < record.task.robots:
         return "waiting for a battery to recover"
-    waiting = "waiting for a free robot"
-    return f"{waiting}; {record.reason}" if record.tries and record.reason else waiting
+    return "waiting for a free robot"
+
+
+def _history(scenario: Scenario, record: TaskRecord) -> str | None:
+    task = record.task
+    if record.barred and scenario.floor and task.x is not None and task.y is not None:
+        return scenario.floor.obstruction(task.x, task.y)
+    return record.reason if record.tries else None
 
 
 def _task_row(

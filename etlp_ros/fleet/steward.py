@@ -10,6 +10,7 @@ from etlp_ros.fleet.founding import join_of
 from etlp_ros.fleet.leases import Leases
 from etlp_ros.fleet.ledger import may_replace
 from etlp_ros.fleet.lobby import Guest, Lobby
+from etlp_ros.fleet.messages import Pulse
 from etlp_ros.fleet.raft.replication import Replication
 from etlp_ros.fleet.replica import Replica
 from etlp_ros.fleet.state import RobotRecord
@@ -50,14 +51,18 @@ class Steward:
             return {}
         return self.leases.renewals(ledger, self.replication.confirmed)
 
+    def pulse(self, now: float) -> Pulse:
+        ledger = self._replica.ledger
+        return Pulse(ledger.size, ledger.lease, self.renewals(), tuple(self._lobby.beacons(now)))
+
     def act(self, now: float) -> bool:
         """Whether it has put an entry in the log."""
         replica = self._replica
         self.wake_at = math.inf
         if not replica.idle or replica.ledger.closed:
             return False
-        beacon = self._lobby.beacon(now)
-        if beacon and beacon.steady and beacon.rank > replica.ledger.rank:
+        ledger, beacons = replica.ledger, self._lobby.beacons(now).values()
+        if beacons and any(b.rank > ledger.rank and ledger.fleet in b.pulse.hears for b in beacons):
             commands: list[c.Command] = [c.Close()]
         else:
             commands = [*self._expire(now), *self._admit(now)]
@@ -94,6 +99,8 @@ class Steward:
             if not self._may_reopen(guests, now):
                 return []
             commands.insert(0, c.Reopen(self._settings))
+        if joins:
+            self.leases.keep_only(ledger)
         for join in joins:
             self.leases.begin(join.process, now)
             self._lobby.forget(join.robot)
@@ -136,6 +143,7 @@ class Steward:
         voters = raft.log.voters
         present = {robot.node for robot in robots if robot.present}
         if not present or present == set(voters) or raft.node not in voters:
+            self._leaving.clear()
             return None
         by_node = {robot.node: robot for robot in robots}
         unwanted = [n for n in voters if n not in present and self._is_out(n, by_node.get(n), now)]
@@ -159,7 +167,7 @@ class Steward:
             return True
         if robot.presence == "left":
             # When all are stopped together, each keeps its vote for the next run.
-            since = self._leaving.setdefault(robot.process, now)
+            since = self._leaving.setdefault(node, now)
             return now >= since + ledger.beat
         silent = (
             now >= max(self.leases.last_heard(robot), self._since) + _SILENT_LEASES * ledger.lease

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from etlp_ros.fleet.codec import as_text
 from etlp_ros.fleet.commands import Arrive, Done, Release, Report
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.model import Pose, Task
@@ -107,7 +108,7 @@ class Worker:
     def poll(self, now: float, world_time: Callable[[], float]) -> None:
         """Time the dwell, or the lack of progress."""
         job = self._job
-        if job is None or not job.active or now < self._poll_at:
+        if job is None or not job.active or not self._poll_at <= now < job.lease_end:
             return
         world = world_time()
         if job.since is None or job.moved or world < job.since:
@@ -132,7 +133,7 @@ class Worker:
     def fail(self, reason: str) -> None:
         job = self._job
         if job and job.stage == "driving":
-            reason = "".join(c if c.isprintable() else " " for c in reason[:500])
+            reason = as_text(reason)
             self._halt(job, f"given up: {reason}")
             job.release = Release(self._name, job.grant, reason)
 

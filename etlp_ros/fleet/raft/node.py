@@ -64,6 +64,7 @@ class Raft:
         self._tries = 0
         self._halted = False
         self._excused = now
+        self.wake_at: float
         self._wait(now, (0, 0) if log.voters == (node,) else ELECTION_BEATS)
 
     def tick(self, now: float) -> None:

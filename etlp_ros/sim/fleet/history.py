@@ -201,7 +201,7 @@ class _Storm:
         self.world.ask(submit_request(fields, f"submit-{task.name}"))
 
     def _may_stop(self) -> bool:
-        """Without storage, nothing is promised if a second robot dies before the first is replaced."""
+        """Without storage, nothing is promised if a robot dies before the last is replaced."""
         processes = self.world.processes.values()
         if self.durable or not processes:
             return bool(processes)

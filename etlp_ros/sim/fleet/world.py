@@ -94,7 +94,8 @@ class World:
     def start(self, name: str, scenario: Scenario | None = None, *, label: str = "") -> Process:
         """Start a robot. A `label` puts it on a machine of that name, as a second of its name."""
         label = label or name
-        scenario = scenario or (self.machines[label] if label in self.machines else self).scenario
+        known = self.machines.get(label)
+        scenario = scenario or (known.scenario if known else self.scenario)
         robot = next(robot for robot in scenario.robots if robot.name == name)
         body = Body(robot.x or 0.0, robot.y or 0.0, robot.speed)
         machine = Machine(scenario, body, MemoryStorage() if self._durable else None)

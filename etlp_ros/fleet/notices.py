@@ -1,0 +1,90 @@
+"""What a robot tells the operator apart from the ledger's events."""
+
+from etlp_ros.fleet.commands import Adopt
+from etlp_ros.fleet.effects import Effect, Log, Send
+from etlp_ros.fleet.holdings import VERSION
+from etlp_ros.fleet.lobby import Twins
+from etlp_ros.fleet.membership import Membership
+from etlp_ros.fleet.messages import Envelope
+from etlp_ros.fleet.model import Scenario
+from etlp_ros.fleet.narration import describe_wait, listing
+from etlp_ros.fleet.replica import BATCH
+from etlp_ros.fleet.state import Ledger, default_lease, scenario_key
+
+_PERIOD = 0.5
+
+
+class Notices:
+    """Of missing robots, doubled names, and a scenario that is not the fleet's."""
+
+    def __init__(self, name: str, scenario: Scenario, membership: Membership) -> None:
+        self._name, self._scenario, self._membership = name, scenario, membership
+        self._twins = Twins()
+        self._awaited: tuple[list[str], list[str]] = [], []
+        self._looked_at = 0.0
+        self._compared: int | None = None
+        self._conflicts: list[str] = []
+        self._unlisted: list[Adopt] = []
+        self.effects: list[Effect] = []
+
+    def problems(self, now: float) -> list[str]:
+        return [*map(_twin_problem, self._twins.names(now)), *self._conflicts]
+
+    def check_sender(self, envelope: Envelope, now: float) -> None:
+        membership, name = self._membership, envelope.robot
+        ledger = membership.ledger
+        patience = (ledger.lease if ledger else default_lease(len(self._scenario.robots))) / 2
+        news = self._twins.hear(name, envelope.process, now, patience)
+        if name == self._name:
+            news |= self._twins.hear(name, membership.process, now, patience)
+        if news and (name == self._name or membership.steward):
+            self.effects.append(Log("error", _twin_problem(name)))
+
+    def announce_wait(self, now: float) -> None:
+        """Say who is missing, whenever that changes."""
+        membership, since = self._membership, self._membership.adrift_since
+        if since is None:
+            self._awaited = [], []
+        elif now >= max(since, self._looked_at) + _PERIOD:
+            self._looked_at = now
+            awaited = membership.awaited(now) if membership.speaks(now) else self._awaited
+            if awaited != self._awaited:
+                self._awaited, gathered = awaited, membership.replica is not None
+                event = {"version": VERSION, "event": "gathering", "robot": self._name}
+                self.effects += [
+                    Send("events", {**event, "missing": awaited[0], "without_pose": awaited[1]}),
+                    Log("warning" if gathered else "info", describe_wait(gathered, *awaited)),
+                ]
+
+    def unlisted_tasks(self, ledger: Ledger) -> list[Adopt]:
+        """The next batch of this robot's scenario's tasks that the fleet has never seen."""
+        if self._compared != ledger.fleet:
+            self._compared = ledger.fleet
+            self._compare(ledger)
+        while self._unlisted and all(t.name in ledger.listed for t in self._unlisted[0].tasks):
+            del self._unlisted[0]
+        return self._unlisted[:1]
+
+    def _compare(self, ledger: Ledger) -> None:
+        tasks = self._scenario.tasks
+        new = [task for task in tasks if task.name not in ledger.listed]
+        self._unlisted = [Adopt(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)]
+        keys = {task.name: scenario_key(task) for task in tasks}
+        added = [task.name for task in new if task.name not in ledger.tasks]
+        changed = [name for name, key in keys.items() if ledger.listed.get(name, key) != key]
+        changed += [task.name for task in new if task.name in ledger.tasks]
+        lacking = [name for name in ledger.listed if tasks and name not in keys]
+        conflict = (
+            f"this robot's scenario differs on {listing(changed)}; the fleet's version stands"
+        )
+        self._conflicts = [conflict] if changed else []
+        notes = [
+            (changed, conflict),
+            (added, f"this robot's scenario adds {listing(added)} to the fleet's tasks"),
+            (lacking, f"this robot's scenario lacks {listing(lacking)}, which the fleet was given"),
+        ]
+        self.effects += [Log("warning", text) for names, text in notes if names]
+
+
+def _twin_problem(name: str) -> str:
+    return f"two processes claim the name {name}; only one of them is given work"
