@@ -39,6 +39,8 @@ def reference(program: Program) -> tuple[str, float | None]:
     result = linprog(sign * program.c, a, b, bounds=bounds, method="highs")
     if result.success:
         return "optimal", sign * result.fun + program.offset
+    if result.status not in (2, 3) and "infeasible" not in result.message:
+        raise RuntimeError(f"HiGHS gave no answer: {result.message}")
     # Its presolve does not always tell these two apart.
     feasible = linprog(0 * program.c, a, b, bounds=bounds, method="highs").success
     return "unbounded" if feasible else "infeasible", None

@@ -11,7 +11,7 @@ from etlp_ros.formats.text import at
 SMALLEST_ENTRY = 1e-12
 """HiGHS drops smaller entries of the matrix, whatever it is told."""
 
-_COMPLAINT = re.compile(r"^(WARNING|ERROR):\s*(.*)((?:\n[ \t].*)*)", re.M)
+_COMPLAINT = re.compile(r"^(WARNING|ERROR):\s*(.*)((?:\n[ \t\d].*)*)", re.M)
 # Terms of one column are summed, and crossed bounds make a program infeasible, not unreadable.
 _HARMLESS = re.compile(r"appears more than once|inconsistent bounds")
 
@@ -33,7 +33,9 @@ def read_model(text: str, suffix: str, source: str) -> Any:
         if not _HARMLESS.search(complaint[2]):
             line = re.search(r"program\.lp:(\d+)", complaint[3])
             place = at(source, int(line[1])) if line else source
-            raise InputError(f"{place}: {complaint[2].replace(str(copy), 'the file')[:200]}")
+            cause = " ".join(complaint[2].replace(str(copy), "the file").split())
+            advice = re.findall(r"= help: (.*)", complaint[3])
+            raise InputError(f"{place}: {'; '.join([cause[:200], *advice])}")
     if status == highspy.HighsStatus.kError:
         raise InputError(f"{source}: not a linear program that can be read")
     return highs.getModel()

@@ -15,9 +15,9 @@ from etlp_ros.formats.highs import SMALLEST_ENTRY
 from etlp_ros.formats.text import at, shown
 from etlp_ros.lp.program import INFINITY
 
-_ORDER = ("NAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
+_SECTIONS = ("NAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", *_QUADRATIC)
 _REFUSED = {
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
     **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
     "CSECTION": "cones",
     "INDICATORS": "indicator constraints",
@@ -101,7 +101,7 @@ class _Reader:
             if not self._section and words[0].startswith("*SENSE:MAX"):
                 self._sense = "MAX"
         elif self._section == "ENDATA":
-            if words[0] in _REFUSED or words[0] in _ORDER:
+            if words[0] in _REFUSED or words[0] in _SECTIONS:
                 raise _LineError("a second part follows ENDATA")
         elif self._sense_due:
             self._set_sense(words)
@@ -109,10 +109,11 @@ class _Reader:
             self._sense_due = True
             if words[1:]:
                 self._set_sense(words[1:])
-        elif words[0] in _REFUSED and (len(words) == 1 or (len(words) == 2 and line[0] != " ")):
-            raise _LineError(f"{_REFUSED[words[0]]} ({words[0]}) are not part of a linear program")
-        elif len(words) == 1 or (words[0] == "NAME" and not self._section):
+        elif self._is_heading(words):
             self._enter(words[0])
+        elif self._section in _QUADRATIC:
+            column = shown(self._split(line)[0])
+            raise _LineError(f"quadratic terms in column {column}: only linear programs are solved")
         elif self._section in ("", "NAME"):
             raise _LineError(f"expected the ROWS section of an MPS file, found {shown(line)}")
         else:
@@ -138,8 +139,15 @@ class _Reader:
             raise _LineError("OBJSENSE must be MAX or MIN")
         self._sense, self._sense_due = words[0][:3], False
 
+    def _is_heading(self, words: list[str]) -> bool:
+        if words[0] == "NAME" and not self._section:
+            return True
+        return len(words) == 1 or (words[0] in ("QSECTION", "QCMATRIX") and len(words) == 2)
+
     def _enter(self, section: str) -> None:
-        if section not in _ORDER:
+        if section in _REFUSED:
+            raise _LineError(f"{_REFUSED[section]} ({section}) are not part of a linear program")
+        if section not in _SECTIONS:
             raise _LineError(f"{shown(section)} is neither a known section nor a whole entry")
         self._once(f"the {section} section", section)
         self._section = section
@@ -203,7 +211,10 @@ class _Reader:
             self._one_set(fields.pop(0))
         for row, number, value in self._pairs(fields):
             self._once(f"{self._section} of row {row!r}", self._section, number)
-            if self._rows[row][1] != "N" or (row, self._section) == (self._objective, "RHS"):
+            kind = self._rows[row][1]
+            if self._section == "RHS":
+                _check_infinity(value, {"L": 1, "G": -1}.get(kind, 0), f"RHS of row {row!r}")
+            if kind != "N" or (row, self._section) == (self._objective, "RHS"):
                 self._lines[self._section].append(f" s r{number} {_capped(value)!r}")
 
     def _bound(self, fields: list[str]) -> None:
@@ -222,10 +233,20 @@ class _Reader:
             raise _LineError(f"column {shown(name)} is not in the COLUMNS section")
         for side in _SIDES[kind]:
             self._once(f"the {side} bound of column {name!r}", side, name)
-        if kind == "UP" and value is not None and value < 0:
-            self._negative.append(name)
-        number = "" if kind in _NO_VALUE or value is None else repr(_capped(value))
+        number = ""
+        if value is not None and kind not in _NO_VALUE:
+            loose = {("upper",): 1, ("lower",): -1}.get(_SIDES[kind], 0)
+            _check_infinity(value, loose, f"the {kind} bound of column {name!r}")
+            number = repr(_capped(value))
+            if kind == "UP" and value < 0:
+                self._negative.append(name)
         self._lines["BOUNDS"].append(f" {kind} s c{self._columns[name]} {number}")
+
+
+def _check_infinity(value: float, loose: int, what: str) -> None:
+    """`loose` is the sign, if any, with which infinity means no limit."""
+    if abs(value) >= INFINITY and not value * loose > 0:
+        raise _LineError(f"{what} is infinite, so that nothing can meet it")
 
 
 def _capped(value: float) -> float:

@@ -25,7 +25,7 @@ _KINDS = {
     "kSemiContinuous": "semi-continuous",
     "kSemiInteger": "semi-integer",
 }
-_TYPESET = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\x1a": None})
+_TYPESET = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-"})
 _NAMES_SHOWN = 5
 
 

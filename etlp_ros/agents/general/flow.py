@@ -20,8 +20,8 @@ SCALES = (1e-50, 1e50)
 
 _STEP = 0.998
 """Safe, since the scaling brings the matrix's norm to at most 1."""
-_TRIGGER = 0.1
-_TRIGGER_HALF_LIFE = 200
+_TRIGGER, _TRIGGER_ROUNDS = 0.1, 20
+"""The share starts here and falls so that its sum is finite. Reflection damps no error."""
 
 
 class Side:
@@ -61,7 +61,7 @@ class Side:
         if everyone:
             fired = np.arange(len(held))
         else:
-            share = _TRIGGER * _TRIGGER_HALF_LIFE / (_TRIGGER_HALF_LIFE + self.age)
+            share = _TRIGGER / (1 + self.age / _TRIGGER_ROUNDS) ** 2
             fired = (abs(proposal - held) > share * abs(proposal - self.point[0])).nonzero()[0]
         held[fired] = values = proposal[fired]
         return fired, values

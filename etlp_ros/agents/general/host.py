@@ -142,9 +142,9 @@ def _check_range(values: Floats, least: float, most: float) -> None:
 
 
 def _verdict_width(control: tuple[float, ...]) -> int:
-    if not control or control[0] not in tuple(Action):
-        return 0
-    if control[0] >= Action.OPTIMAL:
+    if control and control[0] not in tuple(Action):
+        raise WireError("malformed")
+    if control and control[0] >= Action.OPTIMAL:
         return len(Report._fields)
     _check_range(np.array(control[1:2]), *WEIGHTS)
     return len(Order._fields)

@@ -10,9 +10,13 @@ WEIGHTS = (1e-60, 1e60)
 
 _ACCURACY = 1e-5
 """Of the residuals and the gap: a tenth of what is promised, since the gap is an estimate."""
-_REACH = 1e7
+_REACH = 1e9
 """A ray must rule out every solution up to this many times the size of the current point."""
 _SUFFICIENT_DECAY, _NECESSARY_DECAY, _LONGEST_SHARE = 0.2, 0.5, 0.36
+_STILL = 1e-11
+"""A smaller drift, relative to the point, may be only rounding."""
+_LEAP = 100.0
+"""The most that one restart changes the weight by."""
 
 
 class Action(IntEnum):
@@ -54,8 +58,8 @@ class Judge:
         self.gap: float | None = None
 
     def begin(self, sizes: Sizes) -> Order:
-        self._cost_size = _geometric_mean(sizes.cost_exponents, sizes.costs)
-        self._bound_size = _geometric_mean(sizes.bound_exponents, sizes.bounds)
+        self._cost_size = _size(sizes.costs, sizes.cost_reciprocals, sizes.profits)
+        self._bound_size = _size(sizes.bounds, sizes.bound_reciprocals, sizes.demands)
         return self._restart(Action.RESTART, self._cost_size / self._bound_size)
 
     def decide(self, sums: Sums, share: float, final: bool) -> Order | Report:
@@ -76,17 +80,19 @@ class Judge:
             return self._restart(Action.DROP_COSTS, self._cost_size / self._bound_size)
         if not self._restart_is_due(sums, share):
             return Order(Action.CONTINUE, self._weight)
-        x_drift, z_drift = _root(sums.x_drifts), _root(sums.z_drifts)
-        if x_drift > 1e-13 * x_size and z_drift > 1e-13 * z_size:
-            return self._restart(Action.RESTART, z_drift / x_drift)
-        return self._restart(Action.RESTART, self._weight)
+        return self._restart(Action.RESTART, self._balanced_weight(sums, x_size, z_size))
+
+    def _balanced_weight(self, sums: Sums, x_size: float, z_size: float) -> float:
+        """The side that has moved farther gets the longer steps, even if the other stood still."""
+        x_drift = max(_root(sums.x_drifts), _STILL * x_size)
+        z_drift = max(_root(sums.z_drifts), _STILL * z_size)
+        return min(max(z_drift / x_drift, self._weight / _LEAP), self._weight * _LEAP)
 
     def _measure(self, sums: Sums, x_size: float, z_size: float) -> Report:
         """Residuals must be small in the user's units, and also beside the point's own size."""
         objective = sums.objective + self._offset
-        nearly_zero = max(
-            1e-3 * min(1.0, self._cost_size * self._bound_size), 1e-7 * x_size * z_size
-        )
+        unit = min(1.0, self._cost_size * self._bound_size)
+        nearly_zero = max(1e-3 * unit, 1e-8 * sums.turnover)
         return Report(
             Action.NOT_CONVERGED,
             objective,
@@ -125,5 +131,7 @@ def _root(square: float) -> float:
     return math.sqrt(max(square, 0.0))
 
 
-def _geometric_mean(exponents: float, count: float) -> float:
-    return 2.0 ** min(max(exponents / max(count, 1.0), -100.0), 100.0)
+def _size(count: float, reciprocals: float, squares: float) -> float:
+    """The larger of a harmonic mean and a norm, or 1 where there is nothing to measure."""
+    mean = count / reciprocals if count >= 1 and reciprocals > 0 else 1.0
+    return min(max(mean, _root(squares), WEIGHTS[0]), WEIGHTS[1])

@@ -11,12 +11,17 @@ LARGEST_SUM = 1e250
 
 
 class Sizes(NamedTuple):
-    """For the geometric means of the costs and of the bounds, which one huge entry barely moves."""
+    """How large x and z may be expected to be, by measures that an idle 1e9 does not sway."""
 
     costs: Any = 0.0
-    cost_exponents: Any = 0.0
+    """How many are not zero."""
+    cost_reciprocals: Any = 0.0
+    profits: Any = 0.0
+    """The squares of the negative costs, which z has to answer."""
     bounds: Any = 0.0
-    bound_exponents: Any = 0.0
+    bound_reciprocals: Any = 0.0
+    demands: Any = 0.0
+    """The squares of the rows' errors at x = 0."""
 
 
 class Sums(NamedTuple):
@@ -29,6 +34,8 @@ class Sums(NamedTuple):
     objective: Any = 0.0
     gap: Any = 0.0
     """Every breach of complementary slackness, each counted as positive."""
+    turnover: Any = 0.0
+    """The size of the terms behind the gap, which sets how far rounding lets it fall."""
     row_errors: Any = 0.0
     user_row_errors: Any = 0.0
     cost_errors: Any = 0.0
@@ -54,11 +61,13 @@ def table(terms: Sizes | Sums, agents: int) -> Floats:
 
 
 def broker_sizes(brokers: Brokers) -> Sizes:
-    return Sizes(*_exponents(brokers.cost), *_exponents(brokers.upper))
+    profits = np.minimum(brokers.cost, 0.0) ** 2
+    return Sizes(*_reciprocals(brokers.cost), profits, *_reciprocals(brokers.upper))
 
 
 def row_sizes(rows: VirtualAgents) -> Sizes:
-    return Sizes(0.0, 0.0, *_exponents(np.where(np.isfinite(rows.upper), rows.upper, rows.lower)))
+    nearest = np.minimum(abs(rows.lower), abs(rows.upper))
+    return Sizes(0.0, 0.0, 0.0, *_reciprocals(nearest), np.clip(0.0, rows.lower, rows.upper) ** 2)
 
 
 def broker_steps(brokers: Brokers) -> Floats:
@@ -79,12 +88,13 @@ def broker_sums(brokers: Brokers, first_steps: Floats) -> Sums:
     near = brokers.upper <= 2 * x
     pull = np.maximum(-reduced, 0.0)
     error = np.where(near, 0.0, pull)
-    unit = brokers.scale + 1e-3 * (abs(brokers.cost) + _volume(brokers))
+    volume = abs(brokers.cost) + _volume(brokers)
     return Sums(
         objective=brokers.cost * x,
         gap=x * np.maximum(reduced, 0.0) + pull * np.where(near, upper - x, x),
+        turnover=x * volume,
         cost_errors=error**2,
-        user_cost_errors=(error / unit) ** 2,
+        user_cost_errors=(error / (brokers.scale + 1e-3 * volume)) ** 2,
         xs=x**2,
         x_drifts=x_drift**2,
         first_steps=first_steps,
@@ -117,9 +127,9 @@ def row_sums(rows: VirtualAgents, first_steps: Floats) -> Sums:
     )
 
 
-def _exponents(values: Floats) -> tuple[Floats, Floats]:
-    finite = _finite(values)
-    return (finite != 0).astype(float), np.frexp(finite)[1].astype(float)
+def _reciprocals(values: Floats) -> tuple[Floats, Floats]:
+    counted = _finite(values) != 0
+    return counted.astype(float), counted / np.where(counted, abs(values), 1.0)
 
 
 def _facing(rows: VirtualAgents, direction: Floats) -> Floats:
