@@ -13,7 +13,7 @@ import numpy as np
 
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.epoch import Epoch
-from etlp_ros.analysis.holders import holder_faults
+from etlp_ros.analysis.holders import holder_faults, stray_goals
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.analysis.series import Series
 from etlp_ros.arrays import Floats, Ints
@@ -24,6 +24,7 @@ from etlp_ros.lp.assignment import IDLE, Assignment
 _ROUNDING = 1e-9
 """Relative to the numbers that were summed."""
 _FIGURES = ("status", "rounds", "objective", "gap")
+_LACKS_TRAFFIC = "the bag lacks some of the traffic"
 
 
 class _WrongError(Exception):
@@ -68,7 +69,7 @@ class Check:
 
 
 def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check]:
-    ours = recording.scenario is not None and not recording.damaged
+    ours = bool(recording.scenario or recording.program) and not recording.damaged
     questions: list[tuple[str, str, Callable[[Epoch, Series], None]]] = [
         ("one_to_one", "Was each assignment one-to-one?", _one_to_one),
         ("certificate", "Was each certificate valid?", _certificate),
@@ -76,7 +77,7 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
         ("traffic", "Was the traffic as the robots counted it?", lambda e, _: _traffic(e, ours)),
     ]
     checks = []
-    for name, question, ask in questions:
+    for name, question, ask in questions[-1:] if recording.is_program else questions:
         checks.append(check := Check(name, question))
         for number, epoch in enumerate(recording.epochs.values(), 1):
             # An abandoned epoch has no result to check.
@@ -88,14 +89,16 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
                     check.failures.append(f"epoch {number}: {error}")
                 except _UnknownError as error:
                     check.unchecked[str(error)] += 1
-    return [*checks, _holders(recording)]
+    return checks if recording.is_program else [*checks, _holders(recording)]
 
 
 def _holders(recording: Recording) -> Check:
     faults = holder_faults(recording)
     check = Check("holders", "Did each task have one holder at a time?")
     check.passed = sum(not found for found in faults.values())
-    check.failures = [fault for found in faults.values() for fault in found]
+    check.failures = [fault for found in faults.values() for fault in found] + stray_goals(
+        recording
+    )
     if len(recording.ledgers) > 1:
         check.unchecked["holders in different ledgers cannot be compared"] = len(recording.ledgers)
     return check
@@ -156,21 +159,35 @@ def _replay(epoch: Epoch, course: Series) -> None:
         return
     if course.fault:
         raise _WrongError(f"the method could not have sent this traffic ({course.fault})")
-    if course.outcome is None or epoch.problem is None or course.outcome.tasks is None:
-        raise _UnknownError(course.unreplayed or "the bag lacks some of the traffic")
+    if course.unreplayed or epoch.problem is None:
+        raise _UnknownError(course.unreplayed)
     outcome = course.outcome
-    claims = [(f"{robot} reported", r["outcome"]) for robot, r in epoch.closed.items()]
+    if outcome is None and epoch.is_whole:
+        raise _WrongError("all of the traffic is here, and it leads to no result")
+    if outcome is None:
+        raise _UnknownError(_LACKS_TRAFFIC)
+    found = {key: getattr(outcome, key) for key in _FIGURES}
     if epoch.decided:
-        claims.append(("the fleet agreed on", epoch.decided))
-        if epoch.problem.named(outcome.tasks) != epoch.decided["assignment"]:
+        tasks = outcome.tasks
+        if tasks is not None and epoch.problem.named(tasks) != epoch.decided["assignment"]:
             raise _WrongError("the traffic leads to another assignment than the one agreed on")
-    for who, claim in claims:
-        if claim:
-            _compare(who, claim, {key: getattr(outcome, key) for key in _FIGURES})
+        _compare("the fleet agreed on", epoch.decided, found, epoch.decided["discount"])
+    for robot, report in epoch.closed.items():
+        if claim := report.get("outcome"):
+            _compare(f"{robot} reported", claim, found)
+            for key, values in (("tasks", outcome.tasks), ("prices", outcome.prices)):
+                if claim.get(key) and not _are_close(claim[key], values):
+                    raise _WrongError(f"{robot} reported other {key} than the traffic gives")
 
 
-def _compare(who: str, claim: Json, found: Json) -> None:
-    discount = claim.get("discount", 0.0)
+def _are_close(claimed: list[float | None], found: Floats | Ints | None) -> bool:
+    if found is None or len(claimed) != len(found):
+        return False
+    slack = _ROUNDING * np.abs(found).max()
+    return bool((np.abs(np.array(claimed, dtype=float) - found) <= slack).all())
+
+
+def _compare(who: str, claim: Json, found: Json, discount: float = 0.0) -> None:
     for key, value in found.items():
         same = value == claim[key]
         if isinstance(value, float) and claim[key] is not None:
@@ -189,8 +206,8 @@ def _traffic(epoch: Epoch, ours: bool) -> None:
         raise _WrongError("rounds are missing from the middle of the bag")
     if not epoch.is_reported:
         raise _UnknownError("some robot's count is not in the bag")
-    if heard.messages < sent.messages:
-        raise _UnknownError("the bag lacks some of the traffic")
+    if not epoch.is_whole:
+        raise _UnknownError(_LACKS_TRAFFIC)
     for key, count in asdict(heard).items():
         if count != getattr(sent, key):
             raise _WrongError(f"the bag has {count} {key}, but {getattr(sent, key)} were reported")

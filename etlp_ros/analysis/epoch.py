@@ -26,7 +26,14 @@ _PROBLEM = {
     "maximize": bool,
 }
 _WARM = {"tasks": [int], "prices": [NUMBER]}
-_OUTCOME = {"status": str, "objective": NUMBER, "gap": NUMBER, "rounds": (int, type(None))}
+_OUTCOME = {
+    "status": str,
+    "objective": NUMBER,
+    "gap": NUMBER,
+    "rounds": (int, type(None)),
+    "proved": bool,
+    "details": {str: NUMBER},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,7 @@ class Problem:
         check_shape(report, {"problem": _PROBLEM})
         body = report["problem"]
         robots, tasks = len(body["robots"]), len(body["tasks"])
-        if robots * tasks > limits.PAIRS or len(body["priorities"]) != tasks:
+        if not 0 < robots * tasks <= limits.PAIRS or len(body["priorities"]) != tasks:
             raise WireError("malformed")
         warm = None
         if body.get("warm") is not None:
@@ -123,6 +130,14 @@ class Epoch:
         return [report["outcome"] for report in self.closed.values() if report.get("outcome")]
 
     @property
+    def x(self) -> Floats | None:
+        """Of a linear program, from its hosts' shares. NaN where a share is absent."""
+        shares = [outcome["x"] for outcome in self.outcomes if outcome.get("x")]
+        if len(set(map(len, shares))) != 1:
+            return None
+        return np.fmax.reduce(np.array(shares, dtype=float))
+
+    @property
     def sent(self) -> Traffic:
         """What the robots whose reports are here say that they sent."""
         return sum((Traffic(**report["sent"]) for report in self.closed.values()), Traffic())
@@ -135,6 +150,11 @@ class Epoch:
         if self.decided:
             return self.decided["rounds"] == 0 or self.closed.keys() >= set(self.decided["robots"])
         return bool(self.closed) and len(self.closed) == len(self.heard.senders())
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether as many messages are here as the robots say that they sent."""
+        return self.is_reported and self.heard.traffic.messages >= self.sent.messages
 
     @cached_property
     def structure(self) -> Structure | None:

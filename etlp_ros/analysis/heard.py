@@ -26,6 +26,12 @@ class Heard:
     def traffic(self) -> Traffic:
         return Traffic(sum(self.fired.values()) + self.controls, self._messages, self._bytes)
 
+    @property
+    def aside(self) -> int:
+        """The states that were broadcast in pre-processing and checks, outside any round."""
+        others = (message for message in self._order if message.kind in (Kind.SETUP, Kind.CHECK))
+        return sum(len(each.values) if isinstance(each, Packet) else 1 for each in others)
+
     def add_packet(self, data: bytes, packet: Packet) -> None:
         """A whole packet, or a marker, with the bytes that it came as."""
         if self._count(data, packet.kind, len(data)):

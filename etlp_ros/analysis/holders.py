@@ -1,10 +1,16 @@
 """Who held which task, and when, from the ledger's events."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.recording import Recording
+from etlp_ros.arrays import Floats
 from etlp_ros.fleet.effects import Json
+
+_NEAR = 0.5
 
 TaskKey = tuple[int, str]
 """The ledger, and the task's id in it. A name can be used again."""
@@ -62,12 +68,38 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
     return faults
 
 
+def stray_goals(recording: Recording) -> list[str]:
+    """Goals at the place of a task that another robot did, and that this one never held."""
+    if recording.began_late:
+        return []
+    done, held = {}, set()
+    for _, event in task_events(recording):
+        held.update((robot, event["x"], event["y"]) for robot in event["robots"])
+        if event["state"] == "done":
+            done[event["x"], event["y"]] = event["task"]
+    return [
+        f"{robot} was sent to {done[x, y]}, which it never held"
+        for robot, goals in recording.goals.items()
+        for time, x, y in goals.tolist()
+        if (x, y) in done
+        and (robot, x, y) not in held
+        # A robot is stopped by a goal at the place where it stands.
+        and not _stands_at(recording.paths.get(robot), time, x, y)
+    ]
+
+
 def task_events(recording: Recording) -> list[tuple[float, Json]]:
     return [(time, event) for time, event in recording.events if event["event"] == "task"]
 
 
 def task_key(event: Json) -> TaskKey:
     return event["fleet"], event["id"]
+
+
+def _stands_at(path: Floats | None, time: float, x: float, y: float) -> bool:
+    if path is None:
+        return False
+    return math.dist([np.interp(time, path[:, 0], path[:, n]) for n in (1, 2)], (x, y)) < _NEAR
 
 
 def _bad_grant(

@@ -130,7 +130,7 @@ def floor_picture(recording: Recording) -> Figure | None:
         face = _ENDINGS.get("held" if state == "assigned" else state, "white")
         size = 40 if len(tasks) <= _MOST_LABELS else 12
         name = f"task: {label(state)}"
-        axes.scatter(*points.T, size, face, "s", edgecolors="#222", lw=0.6, zorder=3, label=name)
+        axes.scatter(*points.T, s=size, c=face, marker="s", ec="#222", lw=0.6, zorder=3, label=name)
     if len(tasks) <= _MOST_LABELS:
         for name, x, y in tasks:
             _annotate(axes, name, (x, y), (5, 5), "#222")

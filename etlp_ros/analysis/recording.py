@@ -18,15 +18,10 @@ from etlp_ros.fleet import topics
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.journal import Journal
 from etlp_ros.fleet.shapes import NUMBER, check_shape
-from etlp_ros.formats import cdr, scenario_record
+from etlp_ros.formats import cdr, program_record, scenario_record
 
-_READ = (
-    topics.ROUNDS,
-    topics.EVENTS,
-    topics.EPOCHS,
-    scenario_record.TOPIC,
-    topics.constraint(".+"),
-)
+_RECORDS = (scenario_record.TOPIC, program_record.TOPIC)
+_READ = (topics.ROUNDS, topics.EVENTS, topics.EPOCHS, topics.constraint(".+"), *_RECORDS)
 _OURS = re.compile(f"/?(?:(?P<namespace>.+)/)?(?P<topic>{'|'.join(_READ)})")
 _MESSAGE_OVERHEAD = 256
 """The bytes of memory that keeping a message takes, beyond its own."""
@@ -47,13 +42,16 @@ class Recording:
     namespace: str = ""
     duration: float = 0.0
     scenario: scenario_record.ScenarioRecord | None = None
-    """Only our own recorder writes it."""
+    program: program_record.ProgramRecord | None = None
+    """Only our own recorder writes either of these."""
     journal: Journal = field(default_factory=lambda: Journal(kept=None))
     events: list[tuple[float, Json]] = field(default_factory=list)
     """Each once, with when it was first heard, in the ledger's order."""
     epochs: dict[wire.EpochId, Epoch] = field(default_factory=dict)
     paths: dict[str, Floats] = field(default_factory=dict)
     """By robot: rows of time, x and y."""
+    goals: dict[str, Floats] = field(default_factory=dict)
+    """Likewise, of the goals that were published."""
     damaged: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -61,6 +59,18 @@ class Recording:
     def ledgers(self) -> list[int]:
         """The fleet ids. A fleet takes a new one to merge, or to recover a lost majority."""
         return list(dict.fromkeys(event["fleet"] for _, event in self.events))
+
+    @property
+    def is_program(self) -> bool:
+        """Whether it is the solve of a linear program, which has no robots and no ledger."""
+        if self.scenario or self.events or any(epoch.opened for epoch in self.epochs.values()):
+            return False
+        return bool(self.program) or any(epoch.x is not None for epoch in self.epochs.values())
+
+    @property
+    def began_late(self) -> bool:
+        """Whether the fleet had epochs before the first that is here."""
+        return min((name.number for name in self.epochs), default=1) > 1
 
     @property
     def robots(self) -> list[str]:
@@ -168,6 +178,8 @@ def _take(recording: Recording, message: Message, time: float) -> None:
             epoch(_epoch_id(body)).add_report(body)
     elif message.topic == scenario_record.TOPIC:
         recording.scenario = scenario_record.decode(_unpack_json(message))
+    elif message.topic == program_record.TOPIC:
+        recording.program = program_record.decode(_unpack_json(message))
     else:
         fields = cdr.unpack_floats(message.data)
         name, state = wire.decode_state(fields)
@@ -205,6 +217,8 @@ def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
     scenario, elsewhere = recording.scenario, []
     for robot in recording.robots:
         goals = tracks.by_topic.get(topics.absolute(recording.namespace, topics.goal(robot)))
+        if goals:
+            recording.goals[robot] = goals.rows(start)
         frame = scenario.frame_id.lstrip("/") if scenario else goals.frame if goals else None
         if scenario and robot in scenario.pose_topics:
             track = tracks.by_topic.get(scenario.pose_topics[robot])

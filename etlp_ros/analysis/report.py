@@ -58,14 +58,15 @@ def _summary(analysis: Analysis) -> str:
     figures = {
         "status": result["status"],
         f"total {'benefit' if result.get('maximize') else 'cost'}{which}": result["objective"],
-        f"proved gap{which}": result["gap"],
+        f"{'proved' if result.get('proved', True) else 'estimated'} gap{which}": result["gap"],
         "tasks done": len(result["completed"]),
         "epochs": len(analysis.epochs),
         **{key: result[key] for key in ("rounds", "broadcasts", "messages", "bytes")},
     }
     items = (f"<div><dt>{key}</dt><dd>{_text(value)}</dd></div>" for key, value in figures.items())
     about = (
-        f"Robots: {len(recording.robots):,}. Namespace: /{recording.namespace}. "
+        f"{'Hosts' if recording.is_program else 'Robots'}: {len(recording.robots):,}. "
+        f"Namespace: /{recording.namespace}. "
         f"Length: {recording.duration:,.1f} s. Made by etlp {__version__} from the bag alone."
     )
     warnings = (f'<p class="warning">Warning: {_text(text)}.</p>' for text in result["warnings"])
@@ -101,7 +102,7 @@ def _saving(analysis: Analysis) -> str:
     return (
         f"<p>The agents broadcast <b>{sent:,}</b> values. Had every agent spoken in every round "
         f"(for <i>paper</i>, whenever any did), they would have sent <b>{baseline:,}</b>. "
-        f"The triggers saved <b>{1 - sent / baseline:.0%}</b>. "
+        f"The triggers saved <b>{max(1 - sent / baseline, 0):.0%}</b>. "
         "Both counts include the control values, which carry the certificate.</p>"
     )
 

@@ -11,11 +11,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from etlp_ros.agents import fast
-from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet
+from etlp_ros.agents.hosts import assignment_host
+from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet, Topology
 from etlp_ros.analysis.epoch import Epoch, Problem
 from etlp_ros.arrays import Floats
-from etlp_ros.errors import WireError
+from etlp_ros.errors import InputError, WireError
 from etlp_ros.lp.assignment import Structure
+from etlp_ros.sim import paper_replay
 
 _SAMPLES = 500
 """Of a course that is not replayed round by round."""
@@ -55,7 +57,7 @@ def series(epoch: Epoch) -> Series:
             replayed = _fast(problem, structure, packets)
         else:
             replayed = _paper(epoch, problem, structure, packets)
-    except WireError as error:
+    except (WireError, InputError) as error:
         return replace(_as_broadcast(epoch, packets), fault=str(error))
     if replayed.outcome is None and len(replayed.steps) < 2:
         return _as_broadcast(epoch, packets)
@@ -85,14 +87,22 @@ def _fast(problem: Problem, structure: Structure, packets: list[Packet]) -> Seri
 
 
 def _paper(epoch: Epoch, problem: Problem, structure: Structure, packets: list[Packet]) -> Series:
-    from etlp_ros.sim import paper_replay
-
+    # A state on a constraint's topic does not say which robot hosts its agent.
+    row = np.where(structure.allowed[0], 0.0, np.inf)
+    agents = assignment_host(structure, problem.robots, 0, row, problem.options).topology()
+    packets = [_from_host(packet, agents) for packet in packets]
     run = paper_replay.replay(structure, packets, problem.options, epoch.costs, _SAMPLES)
     x = {agent: curve for agent, curve in enumerate(run.x.T) if curve.any()}
     multipliers = dict(enumerate(run.z.T, structure.allowed.size))
     return Series(
         "time", run.times, x, multipliers, run.residual, run.lyapunov, run.gaps, run.outcome
     )
+
+
+def _from_host(packet: Packet, agents: Topology) -> Packet:
+    if packet.kind is not Kind.FLOW or len(packet.agents) != 1 or packet.agents[0] not in agents:
+        return packet
+    return replace(packet, sender=agents[packet.agents[0]].host)
 
 
 def _as_broadcast(epoch: Epoch, packets: list[Packet]) -> Series:
@@ -107,7 +117,7 @@ def _as_broadcast(epoch: Epoch, packets: list[Packet]) -> Series:
     steps = steps[np.linspace(0, len(steps) - 1, samples).round().astype(int)]
     x: Curves = {}
     multipliers: Curves = {}
-    brokers = _brokers(epoch)
+    brokers = _brokers(epoch, states)
     for agent in sorted(said):
         when, values = np.array(said[agent]).T
         curves = x if agent < brokers else multipliers
@@ -116,8 +126,9 @@ def _as_broadcast(epoch: Epoch, packets: list[Packet]) -> Series:
     return Series(unit, steps, x, multipliers)
 
 
-def _brokers(epoch: Epoch) -> float:
+def _brokers(epoch: Epoch, packets: list[Packet]) -> float:
     """How many agents hold a part of x. They are numbered first."""
     if epoch.problem:
         return len(epoch.problem.robots) * len(epoch.problem.tasks)
-    return next((len(outcome["x"]) for outcome in epoch.outcomes if outcome.get("x")), math.inf)
+    virtual = [p.agents.min() for p in packets if p.kind is Kind.PRICE and len(p.agents)]
+    return min(virtual, default=math.inf if epoch.x is None else len(epoch.x))

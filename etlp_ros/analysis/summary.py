@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from etlp_ros.agents.protocol import Kind, Traffic
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.audit import Check, audit
@@ -12,7 +14,8 @@ from etlp_ros.analysis.epoch import Epoch
 from etlp_ros.analysis.recording import Recording, read_recording
 from etlp_ros.analysis.series import Series, series
 
-_ANSWER = ("status", "objective", "assignment", "unassigned", "gap", "rounds")
+_FIGURES = ("status", "objective", "gap", "rounds")
+_PAIRS = ("assignment", "unassigned")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class EpochView:
             speakers += len(problem.tasks)
         speakers = max(speakers, len({agent for agent, _ in heard.fired}))
         steps = len(heard.steps(Kind.FLOW) or heard.steps(Kind.ROUND))
-        return speakers * steps + heard.controls
+        return speakers * steps + heard.controls + heard.aside
 
     def agent_name(self, agent: int) -> str:
         return self.epoch.problem.agent_name(agent) if self.epoch.problem else f"agent {agent}"
@@ -71,7 +74,7 @@ class Analysis:
 def analyze(path: Path, namespace: str | None = None) -> Analysis:
     recording = read_recording(path, namespace)
     problems = [epoch.problem for epoch in recording.epochs.values() if epoch.problem]
-    maximize = bool(problems) and problems[0].maximize
+    maximize = any(each and each.maximize for each in (*problems[:1], recording.program))
     courses: dict[EpochId, Series] = {name: series(e) for name, e in recording.epochs.items()}
     views = [
         EpochView(number, epoch, courses[name], _epoch_result(epoch, courses[name], maximize))
@@ -89,13 +92,16 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
 
 def _epoch_result(epoch: Epoch, course: Series, maximize: bool) -> dict[str, Any]:
     """From the traffic where that gives an outcome, and else from the fleet's word."""
-    result: dict[str, Any] = dict.fromkeys(_ANSWER)
+    result: dict[str, Any] = dict.fromkeys(_FIGURES)
     result.update(status="abandoned", assignment={}, unassigned=[])
-    claim = epoch.decided or next(iter(epoch.outcomes), {})
-    result.update({key: claim[key] for key in _ANSWER if key in claim})
+    if epoch.decided:
+        result.update({key: epoch.decided[key] for key in (*_FIGURES, *_PAIRS)})
+    elif epoch.outcomes:
+        result.update({key: epoch.outcomes[0][key] for key in _FIGURES})
     outcome, problem = course.outcome, epoch.problem
     if outcome and problem and outcome.tasks is not None:
-        discount, assignment = claim.get("discount", 0.0), problem.named(outcome.tasks)
+        discount = epoch.decided["discount"] if epoch.decided else 0.0
+        assignment = problem.named(outcome.tasks)
         served = set(assignment.values())
         result.update(
             status=outcome.status,
@@ -124,7 +130,18 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
     result.update(asdict(sum((view.epoch.heard.traffic for view in views), Traffic())))
     if recording.journal.settled:
         result["status"] = "done"
+    if recording.is_program and views:
+        result.update(_program_result(recording, views[0].epoch))
     return result
+
+
+def _program_result(recording: Recording, epoch: Epoch) -> dict[str, Any]:
+    x, columns = epoch.x, {}
+    if x is not None and np.isfinite(x).all():
+        numbered = {f"standard_{n}": value for n, value in enumerate(x.tolist(), 1)}
+        columns = recording.program.columns(x) if recording.program else numbered
+    said = next(iter(epoch.outcomes), {})
+    return {"x": columns, "proved": said.get("proved", False), "details": said.get("details", {})}
 
 
 def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
@@ -134,7 +151,7 @@ def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
             f"the bag lacks some of the agents' traffic in {short} of {len(epochs)} epochs, so its "
             "counts are too low. The recorder began late, ended early or missed messages"
         )
-    if views and min(e.id.number for e in epochs) > 1:
+    if recording.began_late:
         found.append(
             "the bag does not hold the fleet's first epoch, so the assignment is a later one's"
         )
@@ -143,12 +160,12 @@ def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
             "the bag holds several ledgers, from several runs or from a fleet that was split. "
             "The totals cover them all"
         )
-    if any(outcome.get("x") for epoch in epochs for outcome in epoch.outcomes):
+    if recording.is_program and not recording.program:
         found.append(
-            "this is a linear program: its objective and x are those of the standard form, which "
-            "is minimised"
+            "the bag lacks the linear program, so x and the objective are those of its standard "
+            "form, which is minimised"
         )
-    elif not recording.events:
+    if not (recording.is_program or recording.events):
         found.append("the bag has no events, so it does not show what became of the tasks")
     return found
 

@@ -8,18 +8,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from etlp_ros import limits
+from etlp_ros.agents.hosts import assignment_host
+from etlp_ros.agents.options import Options
 from etlp_ros.errors import WireError
 from etlp_ros.fleet import robot_topics, topics
-from etlp_ros.fleet.model import Robot, Scenario
-from etlp_ros.formats import cdr, scenario_record
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.model import Robot, Scenario, choose_layout
+from etlp_ros.formats import cdr, program_record, scenario_record
 from etlp_ros.formats.bag_writer import BagWriter
 from etlp_ros.formats.qos import Qos
+from etlp_ros.lp.assignment import Structure
+from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.runtime import Runtime
 
-_GRAPH_PERIOD = 0.1
+_GRAPH_PERIOD = 0.2
 _FLUSH_PERIOD = 1.0
 _DEPTH = 4096
 """Of each subscription's queue, so that a burst outlasts a busy moment of this process."""
@@ -32,36 +38,39 @@ _FIXED = {
     topics.REQUESTS: (_STRING, "requests"),
     topics.ANSWERS: (_STRING, "answers"),
 }
-"""Topics to subscribe to before they have a publisher, with their type and entry in qos.yaml."""
+"""Topics that every fleet has, with their type and their entry in qos.yaml."""
 
 
 class Recorder:
     """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and status."""
 
-    def __init__(self, runtime: Runtime, directory: Path, scenario: Scenario | None) -> None:
+    def __init__(
+        self, runtime: Runtime, directory: Path, subject: Scenario | Conversion | None
+    ) -> None:
         self.agent_messages = 0
         """How many messages of rounds and constraints it has taken, even if the disk is full."""
         self._bag: BagWriter | None = BagWriter(directory)
         self._directory, self._runtime = directory, runtime
         self._node = runtime.node(f"etlp_recorder_{uuid.uuid4().hex[:8]}")
-        self._platform = scenario.platform if scenario else "sim"
+        self._platform = subject.platform if isinstance(subject, Scenario) else "sim"
         self._robots: set[str] = set()
         self._robot_topics: set[str] = set()
         self._seen: set[str] = set()
         self._latest = 0
         self._look_at = self._flush_at = 0.0
         for topic, (kind, entry) in _FIXED.items():
-            self._subscribe(self._name(topic), kind, _settings([runtime.qos(entry)]))
-        if scenario:
-            self._add_scenario(scenario)
+            self._expect(topic, kind, entry)
+        if isinstance(subject, Scenario):
+            self._add_scenario(replace(subject, namespace=runtime.namespace))
+        elif subject:
+            self._add_record(program_record.TOPIC, program_record.encode(subject))
 
     def poll(self) -> None:
         """Look for new topics, and write to disk, if either is due."""
         now = time.monotonic()
         if now >= self._look_at:
+            self._look_at = now + _GRAPH_PERIOD
             self._discover()
-            # A large graph is slow to list, so look less often at one.
-            self._look_at = now + max(_GRAPH_PERIOD, 20 * (time.monotonic() - now))
         if now >= self._flush_at:
             self._flush_at = now + _FLUSH_PERIOD
             self._on_bag(BagWriter.flush)
@@ -75,14 +84,22 @@ class Recorder:
         return topics.absolute(self._runtime.namespace, topic)
 
     def _add_scenario(self, scenario: Scenario) -> None:
+        self._add_record(scenario_record.TOPIC, scenario_record.encode(scenario))
         for robot in scenario.robots:
             self._add_robot(robot)
-        topic = self._name(scenario_record.TOPIC)
-        record = scenario_record.encode(replace(scenario, namespace=self._runtime.namespace))
+            self._expect(topics.goal(robot.name), "geometry_msgs/msg/PoseStamped", "goal")
+        for name in _first_constraints(scenario):
+            self._expect(topics.constraint(name), "std_msgs/msg/Float64MultiArray", "constraints")
+
+    def _expect(self, topic: str, kind: str, entry: str) -> None:
+        """Subscribe before there is a publisher, so as to be matched as soon as the fleet is."""
+        self._subscribe(self._name(topic), kind, _settings([self._runtime.qos(entry)]))
+
+    def _add_record(self, name: str, record: Json) -> None:
+        """Write a message that is on no topic of the graph."""
+        topic, latched = self._name(name), Qos("reliable", "transient_local", 1)
         self._seen.add(topic)
-        self._on_bag(
-            lambda bag: bag.add_topic(topic, _STRING, Qos("reliable", "transient_local", 1))
-        )
+        self._on_bag(lambda bag: bag.add_topic(topic, _STRING, latched))
         self._write(topic, cdr.pack_json(record))
 
     def _add_robot(self, robot: Robot) -> None:
@@ -159,6 +176,17 @@ class Recorder:
                 f"The recording in {self._directory} ends here: {error.strerror}. "
                 "The fleet goes on, and `etlp analyze` reads what was written."
             )
+
+
+def _first_constraints(scenario: Scenario) -> list[str]:
+    """The constraints that the first epoch is likely to have. Any others are discovered."""
+    shape = robots, tasks = len(scenario.robots), len(scenario.tasks)
+    if not tasks or choose_layout(scenario.layout, robots, tasks) != "agents":
+        return []
+    structure = Structure(np.ones(shape, dtype=bool), np.zeros(tasks, dtype=int))
+    names, options = [robot.name for robot in scenario.robots], Options(scenario.method, "agents")
+    agents = assignment_host(structure, names, 0, np.zeros(tasks), options).topology().values()
+    return sorted({name for agent in agents for name in agent.constraints})
 
 
 def _settings(offers: list[QoSProfile]) -> Qos:

@@ -99,8 +99,7 @@ class Run:
             part = min(1.0, robot.speed * _STEP / way) if way else 1.0
             x, y = robot.x + part * (goal.x - robot.x), robot.y + part * (goal.y - robot.y)
             body.robot = robot = replace(robot, x=x, y=y)
-        message = pose_message("", 0, robot.x, robot.y)
-        self._write(f"{robot.name}/odom", message.kind, message.data)
+        self._write_pose(f"{robot.name}/odom", robot)
         body.member.observe_pose(Pose(robot.x, robot.y), self._now)
         if goal and part == 1.0:
             body.goal = None
@@ -123,6 +122,7 @@ class Run:
                 self._write(topics.EVENTS, STRING, cdr.pack_json(event))
             case effects.Drive(task):
                 body.goal = task
+                self._write_pose(topics.goal(name), task)
             case effects.Stop():
                 body.goal = None
             case effects.EpochOpened():
@@ -166,6 +166,10 @@ class Run:
         data = cdr.pack_json(report)
         self._journal.add_report(cdr.unpack_json(data))
         self._write(topics.EPOCHS, STRING, data)
+
+    def _write_pose(self, topic, place):
+        message = pose_message(topic, 0, place.x, place.y)
+        self._write(topic, message.kind, message.data)
 
     def _write(self, topic, kind, data):
         nanoseconds = round((1e9 + self._now) * 1e9) + len(self.messages)
