@@ -106,7 +106,7 @@ def large_fleet(count: int) -> None:
         result = json.loads(bench.run("--until", "assigned", "--json").communicate()[0])
     print(
         f"{count} processes: {result['status']}, total {result['objective']} against SciPy's "
-        f"{optimum}, {result['rounds']} rounds, {time.monotonic() - started:.0f} s from start to exit"
+        f"{optimum}, {result['rounds']} rounds, {time.monotonic() - started:.0f} s in all"
     )
 
 

@@ -62,8 +62,8 @@ def at_rest(bench: Rig, seconds: float = 10.0) -> None:
     size = sum(len(str(beat.body).replace(" ", "")) for beat in beats) / seconds
     print(f"| CPU at rest, per robot with its simulated body | {load:.1f}% of a core |")
     print(
-        f"| Traffic at rest, whole fleet | {len(beats) / seconds:.0f} messages and {size:.0f} bytes "
-        f"a second of liveliness, {sum(map(len, others))} other messages |"
+        f"| Traffic at rest, whole fleet | {len(beats) / seconds:.0f} messages and {size:.0f} "
+        f"bytes a second of liveliness, {sum(map(len, others))} other messages |"
     )
 
 
@@ -85,9 +85,8 @@ def many_tasks(bench: Rig, count: int, rng: random.Random) -> None:
             memory[sent] = max(robot.memory_info().rss for robot in robots) / 2**20
     bench.wait(lambda: finished() >= count)
     took = time.monotonic() - started
-    print(
-        f"| {count:,} tasks | {len(set(done)):,} done, {len(done) - len(set(done))} twice, {took:.0f} s |"
-    )
+    twice = len(done) - len(set(done))
+    print(f"| {count:,} tasks | {len(set(done)):,} done, {twice} twice, in {took:.0f} s |")
     sizes = ", ".join(f"{size:.1f} MB after {sent:,}" for sent, size in memory.items())
     print(f"| Largest robot process | {sizes} |")
 

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import time
-import uuid
 from collections.abc import Iterator
 from typing import Any
 
@@ -70,16 +69,16 @@ class Client:
 
     def submit(self, task: Json, id: str | None = None, timeout: float | None = None) -> str:
         """The name of the task, once a majority holds it."""
-        return str(self.ask(requests.submit_request(dict(task), id or new_id()), timeout)["task"])
+        return str(self.ask(requests.submit_request(task, id), timeout)["task"])
 
     def cancel(self, task: str, timeout: float | None = None) -> None:
-        self.ask(requests.cancel_request(task, new_id()), timeout)
+        self.ask(requests.cancel_request(task), timeout)
 
     def retire(self, robot: str, timeout: float | None = None) -> None:
-        self.ask(requests.retire_request(robot, new_id()), timeout)
+        self.ask(requests.retire_request(robot), timeout)
 
     def status(self, timeout: float | None = None) -> Json:
-        return self.ask(requests.status_request(new_id()), timeout)["status"]
+        return self.ask(requests.status_request(), timeout)["status"]
 
     def wait_for(self, task: str, timeout: float | None) -> Iterator[Json]:
         """The task's entry in the status, again and again until it has finished."""
@@ -125,12 +124,8 @@ class Client:
         return f"{why}. To try again without making two tasks, add --id {request['id']}"
 
 
-def new_id() -> str:
-    return uuid.uuid4().hex
-
-
 @contextlib.contextmanager
 def connect(namespace: str) -> Iterator[Client]:
     os.environ.update(client_environment(os.environ))
     with Runtime(namespace, ros_args=("--enclave", enclave(namespace, None))) as runtime:
-        yield Client(runtime, runtime.node(f"_etlp_client_{new_id()[:8]}"))
+        yield Client(runtime, runtime.hidden_node("client"))

@@ -12,7 +12,7 @@ from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.journal import Journal
 from etlp_ros.fleet.model import Scenario
 from etlp_ros.fleet.shapes import NUMBER, check_shape
-from etlp_ros.ros.client import Client, new_id
+from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.runtime import Runtime
@@ -47,7 +47,7 @@ class FleetObserver:
         self._journal = Journal()
         self._client: Client | None = None
         self._asked_at = self._majority_at = 0.0
-        self._node = runtime.node(f"_etlp_observer_{new_id()[:8]}")
+        self._node = runtime.hidden_node("observer")
         inbox = Inbox()
         inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._journal.add_event)
         inbox.json(self._node, topics.EPOCHS, runtime.qos("epochs"), self._journal.add_report)
@@ -96,7 +96,7 @@ class FleetObserver:
             self._majority_at = self._asked_at
         if now > self._asked_at + 1.0:
             self._asked_at = now
-            self._client.send(requests.status_request(new_id()))
+            self._client.send(requests.status_request())
         grace = _MAJORITY_GRACE if survivors else _GATHERING_GRACE
         return min(since_death, now - self._majority_at) > grace
 
@@ -119,7 +119,7 @@ class ProgramObserver:
     def __init__(self, runtime: Runtime, hosts: int, run: int) -> None:
         self._hosts, self._run = hosts, run
         self._reports: dict[str, Json] = {}
-        node = runtime.node(f"_etlp_observer_{new_id()[:8]}")
+        node = runtime.hidden_node("observer")
         Inbox().json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)
 
     @property

@@ -1,6 +1,7 @@
 """One process's rclpy context, executor and nodes."""
 
 import contextlib
+import secrets
 import signal
 import time
 from collections.abc import Callable, Sequence
@@ -68,6 +69,10 @@ class Runtime:
         if spun:
             self._executor.add_node(node)
         return node
+
+    def hidden_node(self, purpose: str, *, spun: bool = True) -> Node:
+        """A node of which there may be many, and which `ros2 node list` leaves out."""
+        return self.node(f"_etlp_{purpose}_{secrets.token_hex(4)}", spun=spun)
 
     def destroy(self, node: Node) -> None:
         self._nodes.remove(node)

@@ -2,6 +2,7 @@
 
 import signal
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -46,7 +47,7 @@ def assert_one_holder_and_done_once(outsider, tasks):
     assert Counter(e["task"] for e in outsider.history(state="done")) == Counter(tasks)
     for task in tasks:
         holders = [e["robot"] for e in outsider.history(event="task", task=task)]
-        assert all(not a or not b or a == b for a, b in zip(holders, holders[1:], strict=False))
+        assert all(not a or not b or a == b for a, b in pairwise(holders))
 
 
 @pytest.mark.parametrize("during", ["solve", "drive"])
