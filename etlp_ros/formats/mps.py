@@ -22,7 +22,7 @@ _REFUSED = {
     "CSECTION": "cones",
     "INDICATORS": "indicator constraints",
 }
-_SIDES = {
+_SIDES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("LO", "LI", "MI"), ("lower",)),
     **dict.fromkeys(("UP", "UI", "PL", "SC", "SI"), ("upper",)),
     **dict.fromkeys(("FX", "FR", "BV"), ("lower", "upper")),
@@ -30,6 +30,7 @@ _SIDES = {
 _NO_VALUE = ("MI", "PL", "FR", "BV")
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.I | re.A)
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}).*")
+_LONGEST_LINE = 10_000
 _LINE = re.compile(r"^[^\S\n]*\S.*", re.M)
 
 
@@ -95,6 +96,8 @@ class _Reader:
         self._negative: list[str] = []
 
     def take(self, line: str) -> None:
+        if len(line) > _LONGEST_LINE:
+            raise _LineError(f"the line is longer than {_LONGEST_LINE:,} characters")
         words = line.upper().split()
         if words[0].startswith("*"):
             # PuLP gives the sense only in a comment.
@@ -235,7 +238,7 @@ class _Reader:
             self._once(f"the {side} bound of column {name!r}", side, name)
         number = ""
         if value is not None and kind not in _NO_VALUE:
-            loose = {("upper",): 1, ("lower",): -1}.get(_SIDES[kind], 0)
+            loose = ("upper" in _SIDES[kind]) - ("lower" in _SIDES[kind])
             _check_infinity(value, loose, f"the {kind} bound of column {name!r}")
             number = repr(_capped(value))
             if kind == "UP" and value < 0:

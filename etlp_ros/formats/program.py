@@ -29,10 +29,10 @@ _TYPESET = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "
 _NAMES_SHOWN = 5
 
 
-def read_program(path: Path) -> Program:
+def read_program(path: Path, *, encoding: str | None = None) -> Program:
     """The program in a .mps or .lp file, which may be gzipped."""
     source = str(path)
-    text = decode(_unpacked(read_bytes(path), source), source).translate(_TYPESET)
+    text = decode(_unpacked(read_bytes(path), source), source, encoding).translate(_TYPESET)
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
     if path.name.lower().removesuffix(".gz").endswith(".lp"):
@@ -54,14 +54,15 @@ def read_program(path: Path) -> Program:
 
 
 def _unpacked(data: bytes, source: str) -> bytes:
+    """Packing does not let a program be larger than a plain file may be."""
     if not data.startswith(_GZIP_MARK):
         return data
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{source}: the gzip file is damaged or cut short ({error})") from error
-    if len(data) > limits.UNPACKED_BYTES:
-        raise InputError(f"{source}: unpacks to more than {limits.UNPACKED_BYTES // 2**20} MiB")
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"{source}: unpacks to more than {limits.FILE_BYTES // 2**20} MiB")
     return data
 
 

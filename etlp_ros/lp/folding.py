@@ -7,7 +7,7 @@ way for a slack to travel. Each test looks only at one row and its own columns.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -147,7 +147,7 @@ def _find_caps(a: csr_matrix, form: StandardForm) -> _Caps:
 
 
 def _take(table: _Table, which: Any) -> _Table:
-    return table._make(field[which] for field in table)
+    return type(table)(*(cast(Any, field)[which] for field in table))
 
 
 def _spread(size: int, where: Ints, values: Floats) -> Floats:

@@ -60,7 +60,7 @@ def standardize(program: Program) -> Conversion:
     form = StandardForm(
         c=np.concatenate([parts.T @ (sign * program.c), np.zeros(len(slack_room) + count)]),
         a=a,
-        b=np.concatenate([b - rows @ origin, room[limited]]),
+        b=np.concatenate([_remainder(b, rows, origin), room[limited]]),
         offset=sign * float(program.offset + program.c @ origin),
     )
     return Conversion(program, form, origin, parts)
@@ -80,6 +80,12 @@ def _slacks(lower: Floats, upper: Floats) -> tuple[Floats, csr_matrix, Floats]:
     loose = np.flatnonzero(lower != upper)
     slacks = _units(len(lower), loose, np.where(from_upper[loose], 1.0, -1.0))
     return np.where(from_upper, upper, lower), slacks, (upper - lower)[loose]
+
+
+def _remainder(b: Floats, rows: csr_matrix, origin: Floats) -> Floats:
+    """b - A·origin, without the rounding that would make a row of fixed columns infeasible."""
+    remainder = b - rows @ origin
+    return np.where(abs(remainder) > 1e-14 * (abs(rows) @ abs(origin)), remainder, 0.0)
 
 
 def _units(height: int, rows: Ints, values: Floats | None = None) -> csr_matrix:

@@ -138,6 +138,7 @@ def test_fixed_mps_may_have_spaces_in_names(tmp_path):
         ("mps", "r1 5", "r9 5", "line 9: row 'r9' is not in"),
         ("mps", "r1 5", "r1", "line 9: .* each with a value"),
         ("mps", "r1 5", "r1 5,5", "line 9: '5,5' is not a number .* decimal point"),
+        ("mps", "r1 5", "r1 5" * 2600, "line 9: the line is longer"),
         ("mps", "r1 5", "r1 nan", "line 9: 'nan' is not a number"),
         ("mps", "r1 5", "r1 1e-13", "line 9: .* column 'y' in row 'r1' is outside"),
         ("mps", "obj 4", "obj 1e25", "line 9: .* is outside"),
@@ -183,11 +184,17 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, kind):
             read(tmp_path, kind, TEXTS[kind][:length])
 
 
+def test_a_code_page_can_be_named(tmp_path):
+    path = tmp_path / "model.lp"
+    path.write_bytes(LP.replace("y\n", "склад\n").replace("y <", "склад <").encode("cp1251"))
+    assert read_program(path, encoding="cp1251").columns == ("x", "склад")
+
+
 def test_bad_gzip_is_refused(tmp_path, monkeypatch):
     packed = gzip.compress(MPS.encode())
     with pytest.raises(InputError, match="damaged or cut short"):
         read(tmp_path, "mps.gz", packed[:-9])
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(MPS) - 1)
+    monkeypatch.setattr(limits, "FILE_BYTES", len(MPS) - 1)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(tmp_path, "mps.gz", packed)
 

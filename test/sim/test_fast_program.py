@@ -65,6 +65,8 @@ HARD_CASES = {
     "no rows and no end": ([-1], [], [], [], [0], [INF]),
     "every column fixed": ([1, 2], [], [], [], [3, 4], [3, 4]),
     "a fixed column breaks a row": ([1], [[1]], [2], [2], [3], [3]),
+    "fixed columns meet a row up to rounding": ([1, 1], [[1, 1]], [0.3], [0.3], *[[0.1, 0.2]] * 2),
+    "a side left by rounding": ([0], [[1], [1]], [0, 1e-17], [0, 1e-17], [0], [INF]),
     "an empty row that cannot hold": ([1], [[0]], [1], [INF], [0], [INF]),
     "crossed bounds": ([1], [[1]], [0], [9], [2], [1]),
     "infeasible beside a ray": ([-1, 0], [[0, 1], [0, 1]], [2, -INF], [INF, 1], [0, 0], [INF] * 2),

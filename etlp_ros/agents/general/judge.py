@@ -13,6 +13,8 @@ _ACCURACY = 1e-5
 _REACH = 1e9
 """A ray must rule out every solution up to this many times the size of the current point."""
 _SUFFICIENT_DECAY, _NECESSARY_DECAY, _LONGEST_SHARE = 0.2, 0.5, 0.36
+_LEAST_SIZE = 1e-7
+"""So that a right-hand side of 1e-17, left by rounding, does not set the scale."""
 _STILL = 1e-11
 """A smaller drift, relative to the point, may be only rounding."""
 _LEAP = 100.0
@@ -67,11 +69,12 @@ class Judge:
         x_size, z_size = _root(sums.xs) + self._bound_size, _root(sums.zs) + self._cost_size
         report = self._measure(sums, x_size, z_size)
         self.gap = None if self._costs_dropped else report.gap
-        if self._costs_dropped and report.primal_residual <= _ACCURACY:
+        feasible = report.primal_residual <= _ACCURACY
+        if self._costs_dropped and feasible:
             return report._replace(action=Action.UNBOUNDED)
         if self._accurate(report):
             return report._replace(action=Action.OPTIMAL)
-        if _is_ray(sums.z_ray_gain, sums.z_ray_errors, x_size, z_size):
+        if not feasible and _is_ray(sums.z_ray_gain, sums.z_ray_errors, x_size, z_size):
             return report._replace(action=Action.INFEASIBLE)
         if final or max(map(abs, sums)) >= LARGEST_SUM:
             return report
@@ -134,4 +137,4 @@ def _root(square: float) -> float:
 def _size(count: float, reciprocals: float, squares: float) -> float:
     """The larger of a harmonic mean and a norm, or 1 where there is nothing to measure."""
     mean = count / reciprocals if count >= 1 and reciprocals > 0 else 1.0
-    return min(max(mean, _root(squares), WEIGHTS[0]), WEIGHTS[1])
+    return min(max(mean, _root(squares), _LEAST_SIZE), WEIGHTS[1])
