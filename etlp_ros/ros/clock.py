@@ -1,7 +1,6 @@
 """The time of the world that the robots move in."""
 
 import time
-import uuid
 
 from builtin_interfaces.msg import Time
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -24,7 +23,7 @@ class WorldClock:
         self._subscription = None
         if use_sim_time:
             newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-            node = runtime.node(f"_etlp_clock_{uuid.uuid4().hex[:8]}", spun=False)
+            node = runtime.hidden_node("clock", spun=False)
             self._subscription = node.create_subscription(Clock, "/clock", lambda _: None, newest)
 
     def now(self) -> float:

@@ -74,11 +74,6 @@ class Runtime:
         """A node of which there may be many, and which `ros2 node list` leaves out."""
         return self.node(f"_etlp_{purpose}_{secrets.token_hex(4)}", spun=spun)
 
-    def destroy(self, node: Node) -> None:
-        self._nodes.remove(node)
-        self._executor.remove_node(node)
-        node.destroy_node()
-
     def flush(self, timeout: float) -> None:
         """Wait until every reader has what this process published, or for `timeout` seconds."""
         publishers = [publisher for node in self._nodes for publisher in node.publishers]
