@@ -39,7 +39,7 @@ def main() -> None:
 
     show("Against the auction", tables.against_auction(sizes, seeds))
     plots.draw(args.plot, sizes, seeds)
-    compare(sizes, seeds)
+    compare(sizes, min(seeds, 5))
     show("Large and hard problems", tables.hard_cases(60 if args.quick else 300, seeds))
     if args.files:
         show("Files", tables.files(args.files))

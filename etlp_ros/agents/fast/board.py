@@ -7,13 +7,15 @@ Whenever `columns` holds an assignment, the next round also checks it against th
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from etlp_ros.agents.fast.exchange import Bid, Exchange
 from etlp_ros.agents.fast.flow import Flow
-from etlp_ros.agents.fast.speech import LARGEST, Speech
-from etlp_ros.agents.fast.tally import Tally
+from etlp_ros.agents.fast.speech import Speech
+from etlp_ros.agents.fast.tally import Figures, Tally
+from etlp_ros.agents.fast.watchdog import Watchdog
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Status, Trigger, WarmStart
 from etlp_ros.arrays import Floats, Ints
@@ -30,6 +32,8 @@ _SETTLED = 10.0
 _SETTLED_ROUNDS = 10
 _WARM_ROUNDS, _WARM_TARGETS = 12, 8
 """A warm start is dropped after this many rounds, or if robots first want this many columns."""
+_WARM_PRICE = 1e18
+"""A larger price from the last epoch is forgotten."""
 _NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -37,7 +41,8 @@ class Board:
     """The virtual agents, the phase of the method and the state of the certificate."""
 
     def __init__(self, structure: Structure, options: Options, warm: WarmStart | None) -> None:
-        self._structure, self._max_rounds = structure, options.max_rounds
+        self._structure = structure
+        self._max_rounds = math.inf if options.max_rounds is None else options.max_rounds
         self._robots, self._idle = structure.allowed.shape
         self._tally = Tally(structure, options.tolerance)
         self.round = 1
@@ -54,9 +59,7 @@ class Board:
         self._deadline = self._settled = 0
         self._expected = 0.0
         """The objective, as far as it can be guessed before a check."""
-        self._best: list[float] = []
-        """The robots' costs in the exchange's cheapest assignment so far."""
-        self._from_zero = self._restarted = False
+        self._watchdog = Watchdog(len(self.prices))
         if not structure.quotas.any():
             tasks = np.full(self._robots, IDLE)
             self.outcome = Outcome("optimal", 0.0, 0.0, 0, tasks, self.prices[:-1])
@@ -65,7 +68,7 @@ class Board:
 
     def hear(self, speech: Speech) -> tuple[Ints, Floats]:
         """End a round. Returns the tasks whose price is broadcast, and the next prices."""
-        figures = self._tally.hear(speech.control)
+        figures = self._tally.hear(speech)
         opening = not (self.flow or self.exchange)
         if opening:
             self.columns = self._first_choices(speech)
@@ -114,7 +117,7 @@ class Board:
 
     def _resume(self, warm: WarmStart) -> None:
         """Keep what still holds of the last epoch. A new task starts as cheap as any."""
-        known = np.abs(warm.prices) < math.sqrt(LARGEST)
+        known = np.abs(warm.prices) < _WARM_PRICE
         if known.any():
             self.prices[:-1] = np.where(known, warm.prices, warm.prices[known].min())
             if not self._structure.spare_robots:
@@ -131,27 +134,24 @@ class Board:
         columns[opening.robots[first]] = opening.columns[first]
         return columns if self._structure.admits(self.tasks(columns)) else None
 
-    def _check(self, gains: list[float]) -> None:
+    def _check(self, figures: list[Figures]) -> None:
         self.gap = None
         if self.columns is not None:
             tasks, prices = self.tasks(self.columns), self.prices[:-1]
             objective = self._expected = self._tally.objective
-            self.gap = self._tally.gap(tasks, prices, gains)
+            self.gap = self._tally.gap(tasks, prices, figures)
             self._checked = Outcome("not_converged", objective, self.gap, None, tasks, prices)
-            if self._tally.certifies(self.gap, prices if self._from_zero else None):
-                return self._end("optimal")
-        if self._max_rounds is not None and self.round >= self._max_rounds:
+            if self._tally.certifies(self.gap, prices if self._watchdog.restarted else None):
+                self._end("optimal")
+        if not self.outcome and self.round >= self._max_rounds:
             self._end("not_converged")
-        return None
 
     def _end(self, status: Status) -> None:
-        last = self._checked
-        self.outcome = Outcome(
-            status, last.objective, last.gap, self.round, last.tasks, last.prices
-        )
+        self.outcome = replace(self._checked, status=status, rounds=self.round)
 
-    def _begin_flow(self, opening: Speech, spreads: list[float]) -> Flow:
-        flow = Flow(self._structure, opening, np.abs(spreads))
+    def _begin_flow(self, opening: Speech, figures: list[Figures]) -> Flow:
+        spreads = np.array([abs(own[0]) if own else 0.0 for own in figures])
+        flow = Flow(self._structure, opening, spreads)
         pairs = self._robots - self._structure.spare_robots
         self._expected = abs(self._tally.objective) + pairs / flow.step
         rounds = min(_FLOW_ROUNDS + pairs, _MOST_FLOW_ROUNDS) if pairs > _FEW_PAIRS else 0
@@ -176,33 +176,32 @@ class Board:
 
     def _begin_exchange(self, tasks: Ints) -> None:
         self.flow, self.exchange = None, Exchange(self._structure, self._columns(tasks))
-        self._best = []
+        self._watchdog = Watchdog(len(self.prices))
 
-    def _trade(self, exchange: Exchange, speech: Speech, gains: list[float]) -> Floats:
+    def _trade(self, exchange: Exchange, speech: Speech, figures: list[Figures]) -> Floats:
         """The next prices of the exchange, unless it gives way to a fresh start."""
+        gains = [iter(own) for own in figures]
         pairs = zip(speech.robots.tolist(), speech.columns.tolist(), strict=True)
-        bids = [Bid(gains[robot], robot, column) for robot, column in pairs]
-        least = self._tally.allowance(self._tally.objective) / (2 * (self._robots + self._idle))
-        if self._warm:
-            wanted = {bid.target for bid in bids if bid.gain > least and self.round == 1}
-            if len(wanted) > _WARM_TARGETS or self.round >= _WARM_ROUNDS:
-                self._warm, self.exchange, self.columns = False, None, None
-                return np.zeros_like(self.prices)
-        if not self._is_stuck():
+        bids = [Bid(next(gains[robot], -math.inf), robot, column) for robot, column in pairs]
+        tally, watchdog = self._tally, self._watchdog
+        # Rings too slight to matter stay. After a restart, that is only those lost in rounding.
+        least = tally.allowance(0.0 if watchdog.restarted else tally.objective)
+        least /= 2 * (self._robots + self._idle)
+        if self._warm and self._is_stale(bids, least):
+            self._warm, self.exchange, self.columns = False, None, None
+            return np.zeros_like(self.prices)
+        assert self.gap is not None
+        blurred = not watchdog.restarted and self.gap <= tally.resolution(self.prices)
+        if not (watchdog.is_overdue(tally.costs) or blurred):
             return exchange.step(self.prices, bids, least)
-        if self._restarted:
+        if not watchdog.allows_restart():
             self._end("not_converged")
-        self._restarted = self._from_zero = True
-        self._deadline = self.round + self._idle + 4
         self.exchange = Exchange(self._structure, exchange.columns)
         return np.zeros_like(self.prices)
 
-    def _is_stuck(self) -> bool:
-        """Whether rounding has stopped the exchange. It then starts again from prices of zero."""
-        costs = self._tally.costs
-        if not self._best or math.fsum([*costs, *(-cost for cost in self._best)]) < 0:
-            self._best, self._restarted = list(costs), False
-            self._deadline = self.round + self._idle + 4
-        assert self.gap is not None
-        blurred = not self._from_zero and self.gap <= self._tally.resolution(self.prices)
-        return blurred or self.round > self._deadline
+    def _is_stale(self, bids: list[Bid], least: float) -> bool:
+        """Whether a cold start is likely to be quicker than going on from the last epoch."""
+        if self.round > 1:
+            return self.round >= _WARM_ROUNDS
+        favourites = {bid.holder: bid.target for bid in sorted(bids) if bid.gain > least}
+        return len(set(favourites.values())) > _WARM_TARGETS

@@ -18,6 +18,7 @@ _FAR = 2.0
 """In the opening, a broker stays asleep if it costs this many times the median above the best."""
 _ERROR = 1e-2
 """An awake broker fires when it is this far from where listeners expect it."""
+_BIDS = 2
 _GOLDEN, _SILVER = 0.6180339887, 0.4142135624
 """Irrational strides, which spread the samples over robots and rounds."""
 
@@ -60,7 +61,7 @@ class Brokers:
         spreads = np.bincount(rows, saving)
         x = np.divide(saving, spreads[rows], 1 / np.bincount(rows)[rows], where=spreads[rows] > 0)
         self._told = [IDLE] * len(best)
-        said = zip(spreads.tolist(), best.tolist(), strict=True)
+        said = zip(best.tolist(), spreads.tolist(), strict=True)
         control = [self._control(board, row, *pair) for row, pair in enumerate(said)]
         triggers = np.where(columns == best[rows], Trigger.START, Trigger.WAKE)
         return self._speech(rows, columns, x, triggers, control)
@@ -90,20 +91,23 @@ class Brokers:
     def _bid(self, board: Board, exchange: Exchange, totals: Floats) -> Speech:
         """A robot bids if it has a regret, or a narrower margin than its column's pointer."""
         held = exchange.columns[self._first : self._first + len(totals)]
-        own = totals[self._rows, held]
-        totals[self._rows, held] = np.inf
-        targets = totals.argmin(axis=1)
-        margins = (totals[self._rows, targets] - own).tolist()
-        rows, wishes, control = [], [], []
-        for row, regret, column in self._regrets(board):
-            bids = regret > 0 or -margins[row] > exchange.gain(column) + 1e-6 * abs(margins[row])
-            if bids:
-                rows.append(row)
-                wishes.append(regret > 0)
-            gain = regret or (-abs(margins[row]) if bids else 0.0)
-            control.append(self._control(board, row, gain, column))
-        bidders, triggers = np.array(rows, dtype=np.int64), np.full(len(rows), Trigger.BID)
-        return self._speech(bidders, targets[bidders], np.array(wishes, float), triggers, control)
+        gains = totals[self._rows, held][:, None] - totals
+        gains[self._rows, held] = -np.inf
+        favourites = (-gains).argsort(kind="stable")[:, :_BIDS].tolist()
+        bids, control = [], []
+        for row, column, regret in self._regrets(board):
+            own = {j: min(float(gains[row, j]), regret) for j in favourites[row]}
+            best = favourites[row][0]
+            if regret > 0:
+                own[best] = regret
+            elif own[best] * (1 + 1e-6) <= exchange.gain(column):
+                own = {}
+            targets = sorted(j for j, gain in own.items() if gain > -np.inf)
+            bids += [(row, j, own[j] > 0) for j in targets]
+            control.append(self._control(board, row, column, *(own[j] for j in targets)))
+        rows, columns, wishes = np.array(bids, dtype=np.int64).reshape(-1, 3).T
+        triggers = np.full(len(rows), Trigger.BID)
+        return self._speech(rows, columns, wishes.astype(float), triggers, control)
 
     def _choose(self, wanted: Bools, ranking: Floats, step: int, best: int) -> Bools:
         """The `best` lowest in `ranking` of each row's wanted columns, and a sample of the rest."""
@@ -120,25 +124,26 @@ class Brokers:
         chosen[rows, order[rows, np.minimum(sample, order.shape[1] - 1)]] = True
         return chosen & wanted
 
-    def _regrets(self, board: Board) -> list[tuple[int, float, int]]:
-        """Each row, with its regret and its column in the assignment that is being checked."""
+    def _regrets(self, board: Board) -> list[tuple[int, int, float]]:
+        """Each row, its column in the assignment that is being checked, and its regret."""
         assert board.columns is not None
         columns = board.columns[self._first : self._first + len(self._costs)]
         prices, tasks = board.prices[:-1], board.tasks(columns).tolist()
         return [
-            (row, certificate.regret(self._costs[row, :-1], tasks[row], prices, self._may_idle), j)
+            (row, j, certificate.regret(self._costs[row, :-1], tasks[row], prices, self._may_idle))
             for row, j in enumerate(columns.tolist())
         ]
 
-    def _control(self, board: Board, row: int, figure: float, column: int) -> tuple[float, ...]:
+    def _control(self, board: Board, row: int, column: int, *figures: float) -> tuple[float, ...]:
         """As few control values as say what `Tally` does not know yet."""
         if column == self._told[row]:
-            return (figure,) if figure else ()
+            return () if figures == (0.0,) and not board.exchange else figures
         self._told[row] = column
         cost = float(self._costs[row, column])
+        said = (*(figures or [0.0]), cost)
         if board.round == 1 and cost.is_integer() and not certificate.is_whole(self._costs[row]):
-            return (figure, cost, 1.0)
-        return (figure, cost)
+            return (*said, 1.0)
+        return said
 
     def _speech(
         self, rows: Ints, columns: Ints, x: Floats, triggers: Ints, control: list[tuple[float, ...]]

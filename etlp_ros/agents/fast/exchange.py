@@ -1,16 +1,17 @@
 """The safeguard, which also mends a warm start: robots bid to trade places.
 
-It holds a valid assignment throughout. A robot bids for its best other column, and the column
-that it holds then *points* there. The pointer's *gain* is what the robot would save by moving,
-prices included: its regret, or minus its margin if it has none. Each column then falls in price
-just enough that its holder gains nothing, counting the fall of the column that it points to. When
-pointers close a ring whose gains add up to more than zero, everyone on it moves one place.
+It holds a valid assignment throughout. A robot bids for its two best other columns, and the column
+that it holds *points* to the better. A bid's *gain* is what the robot would save by moving, prices
+included. Each column then falls in price just enough that its holder gains nothing, counting the
+fall of the column that it points to. When pointers close a ring whose gains add up to more than
+zero, everyone on it moves one place. Only pointers outlast the round.
 
 This is Bellman-Ford on the prices, so within as many rounds as there are columns either no regret
 is left or a ring turns. Each turn lowers the total cost, so no assignment comes twice.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,25 @@ from etlp_ros.lp.assignment import Structure
 
 _VACANCY = -1
 """The holder of an unserved task. It may move to any task of the same class, at no cost."""
+_PASSES = 3
+"""In a round. After the first, a pointer may switch to a bid that the falls have made better."""
 
 
 class Bid(NamedTuple):
     gain: float
     holder: int
     target: int
+
+
+_Offer = tuple[int, Bid]
+"""A bid, after the column that it comes from."""
+
+
+def _after(falls: list[float], offers: Iterable[_Offer]) -> list[_Offer]:
+    return [
+        (source, Bid(gain + falls[target] - falls[source], holder, target))
+        for source, (gain, holder, target) in offers
+    ]
 
 
 class Exchange:
@@ -42,11 +56,28 @@ class Exchange:
 
     def step(self, prices: Floats, bids: list[Bid], least: float) -> Floats:
         """The next prices. A ring turns if it saves more than `least`."""
-        held = self.columns.tolist()
-        for source, bid in [(held[bid.holder], bid) for bid in bids] + self._vacancies(prices):
+        offers = [(int(self.columns[bid.holder]), bid) for bid in bids]
+        wanted = {*self._pointers, *(bid.target for bid in (*bids, *self._pointers.values()))}
+        for _ in range(_PASSES):
+            if not self._point(offers + self._vacancies(prices, wanted)):
+                break
+            falls = self._follow(len(prices), least)
+            prices = prices - (np.array(falls) - falls[-1])
+            self._pointers = dict(_after(falls, self._pointers.items()))
+            offers = _after(falls, (o for o in offers if self.columns[o[1].holder] == o[0]))
+        return self._cap_unwanted(prices)
+
+    def _point(self, offers: list[_Offer]) -> bool:
+        """Whether any pointer now has a gain to act on, or has changed."""
+        changed = any(pointer.gain > 0 for pointer in self._pointers.values())
+        for source, bid in offers:
             if bid.gain > self.gain(source) and bid.target != source:
-                self._pointers[source] = bid
-        falls = [0.0] * len(prices)
+                self._pointers[source], changed = bid, True
+        return changed
+
+    def _follow(self, columns: int, least: float) -> list[float]:
+        """How far each column falls. Turns the rings that save more than `least`."""
+        falls = [0.0] * columns
         for path, ring in self._paths():
             if ring and math.fsum(self.gain(source) for source in ring) > least:
                 self._turn(ring)
@@ -55,20 +86,33 @@ class Exchange:
             for source in reversed(path + ring + ring):
                 gain, _, target = self._pointers[source]
                 falls[source] = max(0.0, gain + falls[target])
-        for source, (gain, holder, target) in self._pointers.items():
-            self._pointers[source] = Bid(gain + falls[target] - falls[source], holder, target)
-        return prices - (np.array(falls) - falls[-1])
+        return falls
 
-    def _vacancies(self, prices: Floats) -> list[tuple[int, Bid]]:
-        """Each unserved task bids for the cheapest served task of its class."""
-        price, classes = prices.tolist(), self._classes.tolist()
-        served = set(self.columns.tolist()) - {len(classes)}
-        cheapest = {classes[j]: j for j in sorted(served, key=lambda j: (-price[j], j))}
+    def _cheapest_served(self, prices: Floats) -> dict[int, int]:
+        """By class."""
+        served = self.columns[self.columns < len(self._classes)]
+        served = served[np.argsort(-prices[served], kind="stable")]
+        return dict(zip(self._classes[served].tolist(), served.tolist(), strict=True))
+
+    def _vacancies(self, prices: Floats, wanted: set[int]) -> list[_Offer]:
+        """An unserved task that is wanted bids for the cheapest served task of its class."""
+        unserved = sorted(wanted - {len(self._classes), *self.columns.tolist()})
+        cheapest = self._cheapest_served(prices) if unserved else {}
+        targets = [(task, cheapest.get(int(self._classes[task]))) for task in unserved]
         return [
-            (task, Bid(price[task] - price[cheapest[level]], _VACANCY, cheapest[level]))
-            for task, level in enumerate(classes)
-            if task not in served and level in cheapest
+            (task, Bid(float(prices[task] - prices[target]), _VACANCY, target))
+            for task, target in targets
+            if target is not None
         ]
+
+    def _cap_unwanted(self, prices: Floats) -> Floats:
+        """The other unserved tasks fall too. They may be many, and are on no ring."""
+        caps = np.full(len(prices), np.inf)
+        for level, task in self._cheapest_served(prices).items():
+            caps[:-1][self._classes == level] = prices[task]
+        caps[self.columns] = np.inf
+        caps[[*self._pointers, *(bid.target for bid in self._pointers.values())]] = np.inf
+        return np.minimum(prices, caps)
 
     def _paths(self) -> list[tuple[list[int], list[int]]]:
         """Every pointing column once, on paths that end at a root, an earlier path or a ring."""

@@ -58,7 +58,8 @@ class FastRobot:
         return packet
 
     def _advance(self) -> list[Packet]:
-        listener, packets = self._listener, []
+        listener = self._listener
+        packets: list[Packet] = []
         while True:
             fired = listener.close_round()
             if self.outcome:

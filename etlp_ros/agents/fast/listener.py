@@ -1,16 +1,25 @@
 """Checks packets, sorts them into rounds, and feeds whole rounds to a board."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from etlp_ros.agents.fast.board import Board
-from etlp_ros.agents.fast.speech import LARGEST, Numbering
+from etlp_ros.agents.fast.flow import TOP_SPEED
+from etlp_ros.agents.fast.speech import Numbering
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Packet, WarmStart
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment import Structure
 
-_MOST_CONTROL = 3
+_LARGEST_X, _LARGEST = 2 * TOP_SPEED, 1e25
+"""Of a broker's state, and of any other value. No honest one is larger."""
+_MOST_CONTROL = 4
+
+
+def _exceeds(values: Iterable[float], largest: float) -> bool:
+    """True for NaN too."""
+    return any(not -largest <= value <= largest for value in values)
 
 
 class Listener:
@@ -35,9 +44,9 @@ class Listener:
         if not len(packet.agents) == len(packet.values) == len(packet.triggers):
             raise WireError("malformed")
         if packet.kind is Kind.ROUND and len(packet.control) <= _MOST_CONTROL:
-            box, speaks = self._rounds, self._is_broker
+            box, speaks, largest = self._rounds, self._is_broker, _LARGEST_X
         elif packet.kind is Kind.PRICE and self._hosted and not packet.control:
-            box, speaks = self._prices, self._is_virtual
+            box, speaks, largest = self._prices, self._is_virtual, _LARGEST
         else:
             raise WireError("malformed")
         last = -1
@@ -45,9 +54,8 @@ class Listener:
             if agent <= last or not speaks(agent, packet.sender):
                 raise WireError("unknown agent")
             last = agent
-        for value in (*packet.values.tolist(), *packet.control):
-            if not -LARGEST <= value <= LARGEST:
-                raise WireError("absurd value")
+        if _exceeds(packet.values.tolist(), largest) or _exceeds(packet.control, _LARGEST):
+            raise WireError("absurd value")
         late = self._pending and packet.kind is Kind.ROUND and packet.step == self.board.round
         if late or packet.sender in box[packet.step]:
             raise WireError("duplicate")

@@ -13,9 +13,6 @@ from etlp_ros.agents.protocol import Agent, Kind, Packet, Topology, Trigger
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import Structure
 
-LARGEST = 1e40
-"""Of any value on the wire. No honest one comes near it, and sums of them cannot overflow."""
-
 
 @dataclass(frozen=True, eq=False)
 class Speech:
