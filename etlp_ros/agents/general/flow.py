@@ -9,6 +9,8 @@ That last move is linear and its weights are public. So an agent follows the sum
 neighbours' states (Aᵀz or Ax) from their held values alone, and states are never sent.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 from scipy.sparse import csr_matrix
 
@@ -24,7 +26,7 @@ _TRIGGER, _TRIGGER_ROUNDS = 0.1, 20
 """The share starts here and falls so that its sum is finite. Reflection damps no error."""
 
 
-class Side:
+class Side(ABC):
     """Some brokers, or some virtual agents, in scaled units.
 
     Line 0 of `point`, `held` and `anchor` has each agent's own value. Line 1 has the sum of its
@@ -81,11 +83,15 @@ class Side:
     def forget(self) -> None:
         self.held[:] = self.heard[:] = 0.0
 
-    def _propose(self) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def weigh(self, weight: float) -> None:
+        """Set the step from the primal weight."""
 
-    def _rescale_data(self, factors: Floats) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _propose(self) -> Floats: ...
+
+    @abstractmethod
+    def _rescale_data(self, factors: Floats) -> None: ...
 
 
 class Brokers(Side):

@@ -113,11 +113,14 @@ class Judge:
         return report.gap <= self._tolerance / 5
 
     def _restart_is_due(self, sums: Sums, share: float) -> bool:
-        """PDLP's three reasons: a large fall of the step, a smaller one that has ended, or age."""
+        """After a large fall of the step, a smaller one that has ended, or a long time, as in PDLP.
+
+        Also once the step has outgrown its first size, which only noise can bring about.
+        """
         first, step = _root(sums.first_steps), _root(sums.last_steps)
         rising, self._previous_step = step > self._previous_step, step
         decay = _NECESSARY_DECAY if rising else _SUFFICIENT_DECAY
-        return step <= decay * first or share >= _LONGEST_SHARE
+        return step <= decay * first or step > 2 * first or share >= _LONGEST_SHARE
 
     def _restart(self, action: Action, weight: float) -> Order:
         self._weight = min(max(weight, WEIGHTS[0]), WEIGHTS[1])
