@@ -14,6 +14,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.fleet.commands import Request, Retire, Submit
 from etlp_ros.fleet.effects import Effect, Json, Log, Send
 from etlp_ros.fleet.holdings import remember
+from etlp_ros.fleet.ledger import no_such_robot
 from etlp_ros.fleet.membership import Membership
 from etlp_ros.fleet.messages import Propose
 from etlp_ros.fleet.narration import describe_wait
@@ -184,6 +185,11 @@ class Desk:
                 self._answer(accepted(request.id), now)
                 return
             error = f"{request.robot} is written off, but {error}"
+        elif isinstance(request, Retire) and all(
+            robot["name"] != request.robot for robot in self._status()["robots"]
+        ):
+            self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
+            return
         self._answer(declined(request.id, "unavailable", error), now)
         if isinstance(request, Submit) and membership.speaks(now):
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))

@@ -124,10 +124,14 @@ def _cancel(change: Change, cancel: c.Cancel) -> Receipt:
     return Receipt(cancel.task, error, "refused")
 
 
+def no_such_robot(name: str) -> str:
+    return f"there is no robot named {name}"
+
+
 def _retire(change: Change, retire: c.Retire) -> Receipt:
     robot = change.ledger.robots.get(retire.robot)
     if robot is None:
-        return Receipt(error=f"there is no robot named {retire.robot}")
+        return Receipt(error=no_such_robot(retire.robot))
     if robot.presence != "retired":
         robot.presence, robot.recalled = "retired", robot.task is not None
         change.emit_robot(robot, "retired on request")

@@ -15,6 +15,7 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet import codec, status
 from etlp_ros.fleet.commands import Battery, Leave, Report, task_fault
+from etlp_ros.fleet.costs import Cost
 from etlp_ros.fleet.desk import Desk
 from etlp_ros.fleet.effects import Effect, Json
 from etlp_ros.fleet.founding import settings_of
@@ -23,7 +24,6 @@ from etlp_ros.fleet.membership import Membership
 from etlp_ros.fleet.messages import Envelope, Propose
 from etlp_ros.fleet.model import Pose, Robot, Scenario
 from etlp_ros.fleet.notices import Notices
-from etlp_ros.fleet.problem import Cost
 from etlp_ros.fleet.replica import Storage
 from etlp_ros.fleet.reporter import Reporter
 from etlp_ros.fleet.solver import Solver
@@ -48,7 +48,7 @@ class Member:
         for task in scenario.tasks:
             if fault := task_fault(task):
                 raise InputError(f"task {task.name}: {fault}")
-        self._name, self._scenario, self._one_epoch = robot.name, scenario, one_epoch
+        self._scenario, self._one_epoch = scenario, one_epoch
         settings = settings_of(scenario, one_epoch)
         self.membership = Membership(robot, scenario, settings, incarnation, storage, now)
         self._worker = Worker(robot.name, scenario.policy.progress_timeout)
@@ -96,9 +96,7 @@ class Member:
         membership = self.membership
         if not isinstance(body, dict) or body.get("version") != VERSION:
             raise WireError("wrong version")
-        if body.get("process") == membership.process:
-            return []
-        if not membership.is_for_me(body.get("to")) and body.get("robot") != self._name:
+        if not membership.concerns(body):
             return []
         envelope = codec.decode(Envelope, body)
         self._begin(now)

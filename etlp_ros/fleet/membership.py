@@ -96,6 +96,12 @@ class Membership:
     def is_for_me(self, to: object) -> bool:
         return to in (None, self.ticket) or bool(self.replica and to == self.replica.raft.node)
 
+    def concerns(self, body: Json) -> bool:
+        """Whether a message is worth decoding: it is for this robot, or from one of its name."""
+        if body.get("process") == self.process:
+            return False
+        return self.is_for_me(body.get("to")) or body.get("robot") == self._robot.name
+
     def take(self, envelope: Envelope, now: float) -> None:
         """Take any message but a proposal."""
         body, replica = envelope.body, self.replica

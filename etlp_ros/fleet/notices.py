@@ -1,5 +1,8 @@
 """What a robot tells the operator apart from the ledger's events."""
 
+import math
+
+from etlp_ros import limits
 from etlp_ros.fleet.commands import Adopt
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.holdings import VERSION
@@ -21,7 +24,8 @@ class Notices:
         self._name, self._scenario, self._membership = name, scenario, membership
         self._twins = Twins()
         self._awaited: tuple[list[str], list[str]] = [], []
-        self._looked_at = 0.0
+        self._looked_at = -math.inf
+        self._turned_away: list[str] = []
         self._compared: int | None = None
         self._conflicts: list[str] = []
         self._unlisted: list[Adopt] = []
@@ -45,6 +49,7 @@ class Notices:
         membership, since = self._membership, self._membership.adrift_since
         if since is None:
             self._awaited = [], []
+            self._check_room(now)
         elif now >= max(since, self._looked_at) + _PERIOD:
             self._looked_at = now
             awaited = membership.awaited(now) if membership.speaks(now) else self._awaited
@@ -64,6 +69,15 @@ class Notices:
         while self._unlisted and all(t.name in ledger.listed for t in self._unlisted[0].tasks):
             del self._unlisted[0]
         return self._unlisted[:1]
+
+    def _check_room(self, now: float) -> None:
+        membership, ledger = self._membership, self._membership.ledger
+        if ledger and membership.steward and len(ledger.robots) >= limits.ROBOTS:
+            names = sorted(membership.lobby.guests(now).keys() - ledger.robots.keys())
+            if names and names != self._turned_away and not ledger.has_room():
+                text = f"the fleet is full, at {limits.ROBOTS:,} robots: {listing(names)} must wait"
+                self.effects.append(Log("warning", text))
+            self._turned_away = names
 
     def _compare(self, ledger: Ledger) -> None:
         tasks = self._scenario.tasks

@@ -7,17 +7,16 @@ task that must not lose its place to a cheaper one goes in a class just above it
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.model import Robot, Scenario, Task
+from etlp_ros.fleet.costs import Cost
+from etlp_ros.fleet.model import Scenario, Task
 from etlp_ros.lp.assignment import Assignment
-
-Cost = Callable[[Robot, Task], float]
 
 RIVALS = 8
 """How many queued tasks, beyond those that can be served, may compete on cost in a live epoch."""

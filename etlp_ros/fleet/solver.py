@@ -13,10 +13,10 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.commands import Abandon, Reach, Report, Solved
+from etlp_ros.fleet.costs import Cost
 from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
 from etlp_ros.fleet.epochs import current_task
 from etlp_ros.fleet.model import Pose, Robot, Task, choose_layout
-from etlp_ros.fleet.problem import Cost
 from etlp_ros.fleet.state import Epoch, Ledger, RobotRecord
 from etlp_ros.lp.assignment import IDLE, Structure
 

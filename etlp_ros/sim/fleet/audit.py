@@ -19,12 +19,13 @@ class Audit:
     """With `exclusive` off, as under `partition: all`, work may be repeated but not lost."""
 
     def __init__(self, *, exclusive: bool) -> None:
-        self._exclusive = exclusive
+        self.exclusive = exclusive
         self.accepted: set[str] = set()
         self.arrivals: dict[str, list[tuple[str, float]]] = defaultdict(list)
         """By task, each robot that reached it, and when that robot set out."""
         self._events: dict[tuple[int, ...], Json] = {}
         self._done: dict[str, float] = {}
+        self._ended: set[str] = set()
         self._dropped: dict[str, float] = {}
         self._set_out: dict[str, float] = {}
         self._newest = (-1, -1)
@@ -44,9 +45,11 @@ class Audit:
         self._events[key] = event
         self._idle_epochs = self._idle_epochs + 1 if event["event"] == "epoch" else 0
         _require(self._idle_epochs <= _MOST_IDLE_EPOCHS, "epochs follow each other for no reason")
+        if event["event"] == "task" and event["state"] not in ("open", "assigned"):
+            self._ended.add(event["task"])
         if event["event"] == "robot" and event["state"] in ("absent", "left"):
             self._dropped[event["robot"]] = time
-        elif event["event"] == "task" and event["state"] == "done" and self._exclusive:
+        elif event["event"] == "task" and event["state"] == "done" and self.exclusive:
             _require(event["id"] not in self._done, f"{event['task']} was done twice")
             self._done[event["id"]] = time
 
@@ -58,7 +61,7 @@ class Audit:
 
     def check_holders(self, processes: Iterable[Process]) -> None:
         tasks = [task for process in processes if (task := process.holds())]
-        if self._exclusive and len(tasks) > 1:
+        if self.exclusive and len(tasks) > 1:
             holders = Counter(task.name for task in tasks)
             for task in tasks:
                 _require(holders[task.name] <= task.robots, f"{task.name} has two holders")
@@ -66,7 +69,7 @@ class Audit:
     def check_leader(self, process: Process) -> None:
         """The newest leader has every accepted task, as soon as it has committed anything."""
         replica = process.member.membership.replica
-        if replica and replica.raft.role == "leader" and replica.idle and self._exclusive:
+        if replica and replica.raft.role == "leader" and replica.idle and self.exclusive:
             age = replica.ledger.generation, replica.raft.term
             if age >= self._newest:
                 self._newest = age
@@ -88,14 +91,14 @@ class Audit:
             if record.state == "done":
                 visitors = {robot for robot, _ in self.arrivals[name]}
                 _require(visitors >= set(record.holders), f"{name} is done, but was not reached")
-                _require(record.key in self._done or not self._exclusive, f"{name} had no event")
-        if self._exclusive:
+                _require(record.key in self._done or not self.exclusive, f"{name} had no event")
+        if self.exclusive:
             self._check_hand_overs()
             for task in kinds:
                 self._check_repeats(task)
 
     def _check_kept(self, ledger: Ledger) -> None:
-        lost = self.accepted.difference(ledger.tasks, ledger.finished)
+        lost = self.accepted.difference(ledger.tasks, ledger.finished, self._ended)
         _require(not lost, f"accepted tasks were lost: {sorted(lost)}")
 
     def _check_hand_overs(self) -> None:

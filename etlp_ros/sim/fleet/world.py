@@ -12,7 +12,7 @@ from functools import partial
 from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.costs import cost_function
+from etlp_ros.fleet.costs import Cost, cost_function
 from etlp_ros.fleet.effects import (
     Drive,
     Effect,
@@ -25,7 +25,6 @@ from etlp_ros.fleet.effects import (
 )
 from etlp_ros.fleet.member import Member
 from etlp_ros.fleet.model import Scenario
-from etlp_ros.fleet.problem import Cost
 from etlp_ros.sim.fleet.audit import Audit, Violation
 from etlp_ros.sim.fleet.machine import Body, Call, Machine, MemoryStorage, Process
 
@@ -43,6 +42,7 @@ class Network:
     loss: float = 0.0
     duplication: float = 0.0
     packet_loss: float = 0.0
+    packet_delay: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)
     """Pairs of a sender and a robot that does not hear it."""
 
@@ -71,8 +71,11 @@ class World:
         self.processes: dict[str, Process] = {}
         self.audit = Audit(exclusive=scenario.policy.partition == "majority")
         self.answers: dict[str, list[Json]] = {}
+        self.mute: set[str] = set()
+        """Robots whose events no observer hears."""
         self.sent: Counter[str] = Counter()
         self.watch: Callable[[str, Effect], None] | None = None
+        self.world_time: Callable[[], float] = lambda: self.time
         self._queue: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._busy_until: dict[tuple[Process, Process], float] = {}
@@ -143,6 +146,10 @@ class World:
             self._step(process, call)
             self.audit.check_holders(self.processes.values())
 
+    def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
+        """A robot must never refuse what another has sent."""
+        return member.receive(body, now)
+
     def _step(self, process: Process, call: Call) -> None:
         member, now = process.member, process.offset + process.rate * self.time
         effects = call(member, now)
@@ -163,7 +170,7 @@ class World:
             self.call(process, self._tick)
 
     def _tick(self, member: Member, now: float) -> list[Effect]:
-        effects = member.tick(now, lambda: self.time) if now >= member.wake_at else []
+        effects = member.tick(now, self.world_time) if now >= member.wake_at else []
         if member.wake_at < now:
             raise Violation("a robot asks to be woken in the past, and would spin")
         return effects
@@ -203,7 +210,8 @@ class World:
         body = send.body
         self.sent[send.topic] += 1
         if send.topic == "events":
-            self.audit.see_event(body, self.time)
+            if process.name not in self.mute:
+                self.audit.see_event(body, self.time)
         elif send.topic == "answers":
             self.answers.setdefault(body["id"], []).append(body)
             if body["ok"] and "task" in body:
@@ -211,13 +219,13 @@ class World:
         else:
             for other in self.processes.values():
                 # A robot discards another's mail unread, so most of it need not be simulated.
-                wanted = other.member.membership.is_for_me(body.get("to"))
+                wanted = other.member.membership.concerns(body)
                 if (
                     wanted
                     and other is not process
                     and (process.name, other.name) not in self.network.cuts
                 ):
-                    self._transmit(other, lambda member, now: member.receive(body, now))
+                    self._transmit(other, partial(self.receive, body))
 
     def _transmit(self, process: Process, call: Call) -> None:
         network, chance = self.network, self.rng.random
@@ -229,7 +237,7 @@ class World:
     def _stream(self, sender: Process, target: Process, send: SendPacket) -> None:
         network, link = self.network, (sender, target)
         if (sender.name, target.name) not in network.cuts:
-            delay = network.delay + network.jitter * self.rng.random() ** 3
+            delay = network.delay + network.packet_delay + network.jitter * self.rng.random() ** 3
             due = max(self.time + delay, self._busy_until.get(link, 0.0) + 1e-9)
             self._busy_until[link] = due
             self.after(due - self.time, partial(self._deliver, target, send.epoch, send.packet))

@@ -1,0 +1,95 @@
+"""Runs the fleet's code through seeded histories of faults, and checks its guarantees.
+
+python -m benchmarks.histories                    10,000 histories, on every core
+python -m benchmarks.histories --break-lease      shows that the checks can fail
+python -m benchmarks.histories --replay 1234      prints the log of one history
+"""
+
+import argparse
+import multiprocessing
+import os
+import sys
+import time
+import traceback
+from collections import Counter
+
+from etlp_ros.fleet import leases
+from etlp_ros.fleet.effects import Drive, Effect, Log
+from etlp_ros.sim.fleet.audit import Violation
+from etlp_ros.sim.fleet.history import History, run_history
+from etlp_ros.sim.fleet.world import World
+
+_PROGRESS_EVERY = 500
+
+
+def _prepare(break_lease: bool) -> None:
+    if break_lease:
+        leases.HOLDER_SHARE = 1.5
+
+
+def _attempt(seed: int) -> tuple[History | str, float]:
+    """The history or what went wrong in it, and its CPU time."""
+    start = time.process_time()
+    outcome: History | str
+    try:
+        outcome = run_history(seed)
+    except Violation as violation:
+        outcome = str(violation)
+    except Exception:
+        outcome = traceback.format_exc()
+    return outcome, time.process_time() - start
+
+
+def _show(world: World, robot: str, effect: Effect) -> None:
+    if isinstance(effect, Log | Drive):
+        text = effect.text if isinstance(effect, Log) else f"driving to {effect.task.name}"
+        print(f"{world.time:8.3f} {robot}: {text}")
+
+
+def _sweep(seeds: range, jobs: int, break_lease: bool) -> int:
+    """Print what happened, and return how many histories failed."""
+    totals: Counter[str] = Counter()
+    faults: Counter[str] = Counter()
+    simulated = cpu = 0.0
+    with multiprocessing.get_context("spawn").Pool(jobs, _prepare, (break_lease,)) as pool:
+        for seed, (outcome, seconds) in zip(seeds, pool.imap(_attempt, seeds, 10), strict=True):
+            totals["histories"] += 1
+            totals["violations"] += isinstance(outcome, str)
+            cpu += seconds
+            if isinstance(outcome, str):
+                print(f"seed {seed}: {outcome}", flush=True)
+            else:
+                totals["tasks done"] += outcome.tasks_done
+                totals["reached again after a robot was lost"] += outcome.repeats
+                faults += outcome.faults
+                simulated += outcome.seconds
+            if totals["histories"] % _PROGRESS_EVERY == 0:
+                print(f"{totals['histories']:,} of {len(seeds):,}", file=sys.stderr, flush=True)
+    for name, count in (*totals.items(), *faults.most_common()):
+        print(f"{name.replace('_', ' '):40}{count:10,}")
+    print(f"{'simulated hours':40}{simulated / 3600:10.1f}\n{'CPU seconds':40}{cpu:10.0f}")
+    return totals["violations"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
+    parser.add_argument("--replay", type=int, metavar="SEED")
+    parser.add_argument(
+        "--break-lease", action="store_true", help="let robots drive half a lease too long"
+    )
+    given = parser.parse_args()
+    if given.replay is not None:
+        _prepare(given.break_lease)
+        print(run_history(given.replay, _show))
+        return 0
+    seeds = range(given.first, given.first + given.count)
+    return int(_sweep(seeds, given.jobs, given.break_lease) > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
