@@ -106,6 +106,11 @@ EXCESSES = [
         limits.SCENARIO_VALUES,
     ),
     Excess(
+        "values_by_line.yaml",
+        _text(lambda: "- 1\n" * limits.SCENARIO_VALUES),
+        limits.SCENARIO_VALUES,
+    ),
+    Excess(
         "name_length.yaml",
         _text(lambda: f"robots: [{{name: {'r' * (limits.NAME_LENGTH + 1)}}}]"),
         limits.NAME_LENGTH,

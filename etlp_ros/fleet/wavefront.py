@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from etlp_ros.arrays import Bools, Ints
+from etlp_ros.arrays import Bools, Floats, Ints
 
 Cell = tuple[int, int]
 """A row and a column."""
@@ -91,9 +91,16 @@ class Wavefront:
         fresh = fresh[self._distances.take(fresh) == marks]
         self._distances[fresh] = math.inf
 
-        np.minimum.at(self._distances, cells, new.take(improved))
+        self._lower(cells, new.take(improved))
         self._open = np.concatenate((self._open[~near], fresh))
         return band
+
+    def _lower(self, cells: Ints, offers: Floats) -> None:
+        """Give each cell its least offer, as np.minimum.at does slowly before NumPy 1.25."""
+        while cells.size:
+            self._distances[cells] = offers
+            overwritten = np.flatnonzero(offers < self._distances.take(cells))
+            cells, offers = cells.take(overwritten), offers.take(overwritten)
 
     def _index(self, cell: Cell) -> int:
         return (cell[0] + 1) * self._width + cell[1] + 1

@@ -56,7 +56,7 @@ def split(
     if hint := _EXCEL_HINT.match(text):
         delimiter = delimiter or hint[1]
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
-    lines = (_COMMENT.sub("", text) if "#" in text else text).split("\n")
+    lines = (_COMMENT.sub("", text) if "#" in text or "`" in text else text).split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise InputError(f"{path}: has a line of more than {_LONGEST_LINE:,} characters")
     if delimiter is None:

@@ -23,6 +23,7 @@ _TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
 }
 _TOO_MANY = f"has more than the limit of {limits.SCENARIO_VALUES:,} values"
+_TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
 # A string, else what JSON or its editors allow and YAML does not: comments and tabs.
 _JSON_PART = re.compile(
@@ -84,6 +85,8 @@ def _syntax_error(path: str | Path, text: str, error: yaml.YAMLError, kind: str)
     if not isinstance(error, yaml.MarkedYAMLError) or mark is None:
         return InputError(f"{path}: is not valid {kind}: {str(error).splitlines()[0]}")
     cause = error.problem
+    if "nesting depth" in str(cause):  # libyaml reads ahead, and may reach its own limit first.
+        return InputError(f"{at(path, mark.line + 1)}: {_TOO_DEEP}")
     if error.context and error.context_mark:
         cause = f"{cause} {error.context} from line {error.context_mark.line + 1}"
     line = "".join(text.split("\n", mark.line + 1)[mark.line : mark.line + 1])
@@ -122,7 +125,7 @@ class _Builder:
             null = untyped and event.value in _NULLS
             node = Node("" if null and self._is_json else event.value, line, null)
         elif depth > limits.NESTING:
-            raise self._refuse(line, f"is nested deeper than the limit of {limits.NESTING} levels")
+            raise self._refuse(line, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Node(list(self._children(depth)), line)
         else:

@@ -2,9 +2,10 @@
 
 Text is a name and a number is a cost. A number is a name only where the corner leaves no other
 reading: an empty corner above named rows cannot begin a robot's row. Where numbers merely look like
-names, the file is refused with the option that settles it.
+names, the file is refused with the option that settles it. A weaker likeness gets a warning.
 """
 
+import logging
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -17,7 +18,10 @@ from etlp_ros.formats.text import at, shown
 Names = Literal["none", "rows", "columns", "both"]
 """What has names: `rows` means that each row begins with its robot's."""
 
-_LABEL = re.compile(r"(robot|agent|worker|vehicle|name|id|index)s?([ _/]?(name|id|task)s?)?")
+_LOG = logging.getLogger(__name__)
+_LABEL = re.compile(
+    r"(robot|agent|worker|vehicle|name|id|index|cost|task)s?([ _/]?(name|id|task)s?)?"
+)
 _TOTAL = re.compile(r"(grand )?(total|sum)s?:?")
 _LEADING_ZERO = re.compile(r"0\d")
 
@@ -40,6 +44,7 @@ def detect_names(rows: list[Row], headed: bool, path: str | Path) -> Names:
                 f"{at(path, line)}: the {kind} {name[0]!r} seems to add up the others. "
                 f"Delete it, or pass --names {names} if it holds costs"
             )
+    edges.warn_of_numbering(names)
     return names
 
 
@@ -54,7 +59,9 @@ class _Edges:
         self._path = path
 
     def under_header(self) -> Names:
-        if is_label(self.corner) and self.across and all(self.down):
+        # With no name in sight, an empty corner may be a forbidden pair beside a mistyped cost.
+        sure = self._named or is_text(self.corner) or all(map(is_text, self.top.filled))
+        if sure and is_label(self.corner) and self.across and (self._named or all(self.down)):
             return "both"
         if not all(map(is_text, self.top.filled)):
             cell = next(filter(is_text, self.across), self.corner)
@@ -66,7 +73,7 @@ class _Edges:
         return "both" if self._named else "columns"
 
     def without_header(self) -> Names:
-        if self._named and self._all_named and self.corner in ("", "-"):
+        if self._named and self._all_named and not self.corner:
             return "both"
         if is_text(self.corner) and self._all_named:
             labelled = is_label(self.corner) and _distinct_whole(self.across)
@@ -82,6 +89,18 @@ class _Edges:
         if self._zero_padded(self.down):
             raise self._ambiguous("with leading zeros in the first column", "rows", "none")
         return "none"
+
+    def warn_of_numbering(self, names: Names) -> None:
+        """A first row or column of 0, 1, 2 is costs, but may be what pandas put there."""
+        edges = {"row": self.across} if names == "rows" else {}
+        if names == "columns":
+            edges = {"column": self.down}
+        elif names == "none" and self.corner == "0" and self.across != self.down:
+            edges = {"row": ["0", *self.across], "column": ["0", *self.down]}
+        for edge, cells in edges.items():
+            if self.below and len(cells) > 2 and _counting(cells):
+                doubt = f"the first {edge} ({', '.join(cells[:3])}, …) was read as costs"
+                _LOG.warning("%s: %s. If they are names, pass --names", self._path, doubt)
 
     def _numbered_both_ways(self) -> bool:
         """As pandas writes a table, or as a list of serial numbers heads one."""
@@ -118,10 +137,12 @@ def _distinct_whole(cells: list[str]) -> bool:
     return bool(cells) and whole and len(set(cells)) == len(cells)
 
 
+def _consecutive(cells: list[str]) -> bool:
+    return _distinct_whole(cells) and all(int(b) == int(a) + 1 for a, b in pairwise(cells))
+
+
 def _counting(cells: list[str]) -> bool:
-    """Whether whole numbers count up from 0 or from 1."""
-    first = int(cells[0])
-    return first <= 1 and list(map(int, cells)) == list(range(first, first + len(cells)))
+    return _consecutive(cells) and int(cells[0]) <= 1
 
 
 def _heads(corner: str, numbers: list[str], names: list[str]) -> bool:
@@ -131,4 +152,5 @@ def _heads(corner: str, numbers: list[str], names: list[str]) -> bool:
         return False
     odd_one_out = len(stems) > 1 and len(set(stems)) == 1 and stem not in stems
     padded = any(map(_LEADING_ZERO.match, numbers))
-    return odd_one_out or padded or (len(numbers) > 3 and _counting(numbers))
+    serial = _consecutive(numbers) and (len(numbers) > 3 or int(numbers[0]) >= 100)
+    return odd_one_out or padded or (serial and len(numbers) > 1)

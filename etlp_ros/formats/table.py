@@ -20,6 +20,7 @@ _LOG = logging.getLogger(__name__)
 _SPARE = 1000
 """Rows or columns beyond the limits, for titles and margins."""
 _IF_A_ROBOT = "If it is a robot that can do no task, write - in its cells"
+_IF_A_HEADER = "If it is the header, give it one name for each task"
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,7 @@ def _first_costs(rows: list[Row], path: str | Path) -> int:
 
 
 def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
+    """Go down the lines above the first row of costs, until one belongs to the table."""
     top = _first_costs(rows, path)
     body = [row for row in rows[top:] if row.extent]
     named = any(is_text(row.filled[0]) for row in body)
@@ -107,20 +109,22 @@ def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> l
     widths = range(max(row.extent for row in body), max(len(row.cells) for row in body) + 1)
     above = [_fitted(row, widths[0], named) for row in rows[:top]]
     for index, row in enumerate(above):
-        later = [other for other in above[index + 1 :] if len(other.filled) > 1]
+        later = [other for other in above[index + 1 :] if other.extent]
         set_apart = rows[index + 1].line > row.line + 1 or not rows[index + 1].extent
-        if len(row.filled) > 1:
-            if not _is_title(row, later, set_apart, widths, named):
-                return above[index:] + rows[top:]
-        elif row.extent and not later and not any(other.extent > 1 for other in above[index + 1 :]):
-            if _heads_one_column(row, above[index + 1 :], set_apart, body, named):
-                return above[index:] + rows[top:]
-            if named and not set_apart and row.cells[0] and len(row.cells) >= widths[0]:
-                if names == "rows":
-                    return rows[index:]
-                if body[0].cells[0] and not is_label(body[0].cells[0]):
-                    title = f"{at(path, row.line)}: {shown(row.cells[0])} was read as a title"
-                    _LOG.warning("%s. %s", title, _IF_A_ROBOT)
+        several_words = len(row.filled) > 1
+        may_be_robot = named and row.extent == 1 and len(row.cells) >= widths[0]
+        if several_words:
+            belongs = not _is_title(row, later, set_apart, widths, named)
+        elif may_be_robot:
+            belongs = names == "rows" and not set_apart
+        else:
+            belongs = _heads_one_column(row, later, set_apart, body, named)
+        if belongs:
+            return above[index:] + rows[top:]
+        header_follows = any(other.extent > 1 for other in later) or is_label(body[0].cells[0])
+        if (several_words or may_be_robot) and not set_apart and not header_follows:
+            title = f"{at(path, row.line)}: {shown(' '.join(row.filled))} was read as a title"
+            _LOG.warning("%s. %s", title, _IF_A_ROBOT if may_be_robot else _IF_A_HEADER)
     if named or names in ("columns", "both") or any(row.extent for row in above):
         return rows[top:]
     return rows
@@ -130,23 +134,24 @@ def _is_title(row: Row, later: list[Row], set_apart: bool, widths: range, named:
     """Whether a line of several words is no part of the table. `later` are those below it."""
     fits = row.extent in widths or (named and row.extent == widths[0] - 1)
     prose = bool(row.spacings) and len(row.spacings[-1]) == 1 and not row.indented
-    if later:
-        over_names = all(map(is_text, later[0].filled)) or not later[0].cells[0]
+    if later := [other for other in later if len(other.filled) > 1]:
+        over_names = all(map(is_text, later[0].filled)) or (named and not later[0].cells[0])
         lesser = row.extent < later[0].extent or (prose and not later[0].cells[0])
-        return set_apart or not fits or (over_names and lesser)
+        return not fits or (over_names and (set_apart or lesser))
     if prose and not is_number(row.filled[1]):
         return not fits or (set_apart and not named)
     return set_apart and not fits and bool(row.cells[0])
 
 
 def _heads_one_column(
-    row: Row, below: list[Row], set_apart: bool, body: list[Row], named: bool
+    row: Row, later: list[Row], set_apart: bool, body: list[Row], named: bool
 ) -> bool:
     """Whether a lone word is the name of the only task."""
     if named:
-        return max(2, *(other.extent for other in body)) == row.extent
+        wider = any(other.extent > 1 for other in later)
+        return not wider and max(2, *(other.extent for other in body)) == row.extent
     alone = all(other.extent == row.extent and len(other.filled) == 1 for other in body)
-    return alone and not set_apart and not any(other.extent for other in below)
+    return alone and not set_apart and not later
 
 
 def _fitted(row: Row, width: int, named: bool) -> Row:

@@ -75,11 +75,13 @@ def test_a_named_matrix_is_the_same_however_it_was_saved(read, text, caplog):
         ("1,,2\n3,,4\n", [[1, inf, 2], [3, inf, 4]]),
         ("1,2,\n3,4,\n,,\n", [[1, 2], [3, 4]]),
         ("1,-\n,\n3,4\n", [[1, inf], [3, 4]]),
+        ("```csv\n1,2\n```\n", [[1, 2]]),
         ("Costs,\n,\n1,2\n\n3,4\n", [[1, 2], [3, 4]]),
         ("Cost matrix\n\n1 2\n3 4\n", [[1, 2], [3, 4]]),
         ("1.234,5\n6,7\n", [[1.234, 5], [6, 7]]),
         ("1.234\t5.678\n", [[1.234, 5.678]]),
         ("1,5 200,5\n3,5 4\n", [[1.5, 200.5], [3.5, 4]]),
+        ("- 0,5\n3 4,5\n", [[inf, 0.5], [3, 4.5]]),
         ("1  2,5\n3  4,5\n", [[1, 2.5], [3, 4.5]]),
         ("1    2\n100    3\n", [[1, 2], [100, 3]]),
         ("1\t2 3\n4 5\t6\n", [[1, 2, 3], [4, 5, 6]]),
@@ -123,6 +125,7 @@ def test_names_stay_as_written(read, text, robots, tasks, values):
         ("robot,1,2\nr1,5,6\n", "names", "both", [[5, 6]]),
         ("AGV,7,3\nr1,5,6\nr2,7,8\n", "names", "both", [[5, 6], [7, 8]]),
         ("AGV,t1,t2\n7,5,6\n3,7,8\n", "names", "both", [[5, 6], [7, 8]]),
+        ("Wagen,101,102\nlift,5,6\n", "names", "both", [[5, 6]]),
         ("007,5\n008,6\n", "names", "rows", [[5], [6]]),
         ("a,7\n5,6\n", "names", "both", [[6]]),
         ("r1,1\nTotal,1\n", "names", "rows", [[1], [1]]),
@@ -141,6 +144,10 @@ def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(
     with pytest.raises(InputError, match=f"--{option} {choice}"):
         read(text, ".txt")
     assert read(text, ".txt", **{option: choice}).values.tolist() == values
+
+
+def test_a_first_robot_with_only_empty_cells_can_be_declared(read):
+    assert read("r1,,\nr2,1,2\n", names="rows").robots == ("r1", "r2")
 
 
 def test_a_decimal_comma_can_be_declared_for_one_column(read):
@@ -168,6 +175,10 @@ def test_a_decimal_comma_can_be_declared_for_one_column(read):
         ("1,abc\n3,4\n", "line 1: 'abc' is not a number"),
         ("1,2\nabc,4\n", "line 2: 'abc' is not a number"),
         (",a,b\nr1,x,y\nr2,3,4\n", "line 2, column 2 .*'x'"),
+        ("r1;1O;0,1\nr2;0;0,2\n", "line 1: '1O' is not a number"),
+        ("a,b,c\n\n-,1O,5\n1,2,3\n", "line 3, column 2 .*'1O'"),
+        (",1O,5\n1,2,3\n", "line 1, column 2 .*'1O'"),
+        (",a\n,-\nr1,1\n", "line 2: the robot name '' is empty"),
         ("1,5;2.5\n", "'2.5' is not a number with a decimal comma"),
         (",a,a\nr1,1,2\n", "line 1, column 3: duplicate task name 'a'"),
         (",a\nr1,1\nr1,2\n", "line 3: duplicate robot name 'r1'"),
@@ -193,6 +204,9 @@ def test_a_fault_is_refused_with_its_place(read, text, message):
         ("1,,2\n,,\n3,4,5\n", (3, 3), "line 2: this empty row was read as a robot"),
         ("1,,2\n,,\n", (1, 3), "line 2: this empty row was left out"),
         (",1,\n2,3,\n", (2, 2), "cells after column 2 were left out"),
+        ("0,1,2\n5,6,7\n", (2, 3), "the first row (0, 1, 2, …) was read as costs"),
+        ("Nr,dock\n1,5\n2,6\n3,7\n", (3, 2), "the first column (1, 2, 3, …) was read as costs"),
+        ("a b\n1 2 3\n", (1, 3), "'a b' was read as a title"),
         ("r1,,\nr2,1,2\n", (1, 2), "'r1' was read as a title"),
         ("a,b\nr1,1,2\n", (1, 2), "'a' was read as a task"),
     ],
