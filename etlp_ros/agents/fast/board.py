@@ -31,7 +31,7 @@ _SETTLED = 10.0
 """The flow has settled when its unrest is within this many times the gap that is allowed."""
 _SETTLED_ROUNDS = 10
 _WARM_ROUNDS, _WARM_TARGETS = 12, 8
-"""A warm start is dropped after this many rounds, or if robots first want this many columns."""
+"""A warm start is dropped after about so many rounds, or if robots first want more columns."""
 _WARM_PRICE = 1e18
 """A larger price from the last epoch is forgotten."""
 _NONE = np.zeros(0, dtype=np.int64)
@@ -187,7 +187,7 @@ class Board:
         # Rings too slight to matter stay. After a restart, that is only those lost in rounding.
         least = tally.allowance(0.0 if watchdog.restarted else tally.objective)
         least /= 2 * (self._robots + self._idle)
-        if self._warm and self._is_stale(bids, least):
+        if self._warm and self._is_stale(bids):
             self._warm, self.exchange, self.columns = False, None, None
             return np.zeros_like(self.prices)
         assert self.gap is not None
@@ -199,9 +199,10 @@ class Board:
         self.exchange = Exchange(self._structure, exchange.columns)
         return np.zeros_like(self.prices)
 
-    def _is_stale(self, bids: list[Bid], least: float) -> bool:
+    def _is_stale(self, bids: list[Bid]) -> bool:
         """Whether a cold start is likely to be quicker than going on from the last epoch."""
         if self.round > 1:
-            return self.round >= _WARM_ROUNDS
+            return self.round >= _WARM_ROUNDS + self._robots // 25
+        least = self._tally.allowance(self._tally.objective)
         favourites = {bid.holder: bid.target for bid in sorted(bids) if bid.gain > least}
         return len(set(favourites.values())) > _WARM_TARGETS
