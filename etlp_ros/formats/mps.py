@@ -50,7 +50,7 @@ class _LineError(ValueError):
 def tidy_mps(text: str, source: str) -> Tidy:
     """Take free MPS, or else fixed MPS, whose names may hold spaces."""
     failures = []
-    for split in (str.split, _fixed_fields):
+    for split in (_free_fields, _fixed_fields):
         reader, position = _Reader(split), 0
         try:
             for line in _LINE.finditer(text):
@@ -62,6 +62,12 @@ def tidy_mps(text: str, source: str) -> Tidy:
     position, cause = max(failures, key=lambda failure: failure[0])
     number = text.count("\n", 0, position) + 1
     raise InputError(f"{at(source, number)}: {cause}")
+
+
+def _free_fields(line: str) -> list[str]:
+    """GLPK may end a line with a comment, after a dollar sign."""
+    fields = line.split()
+    return fields[: fields.index("$", 2)] if "$" in fields[2:] else fields
 
 
 def _fixed_fields(line: str) -> list[str]:
@@ -99,7 +105,7 @@ class _Reader:
         if len(line) > _LONGEST_LINE:
             raise _LineError(f"the line is longer than {_LONGEST_LINE:,} characters")
         words = line.upper().split()
-        if words[0].startswith("*"):
+        if self._is_comment(line, words[0]):
             # PuLP gives the sense only in a comment.
             if not self._section and words[0].startswith("*SENSE:MAX"):
                 self._sense = "MAX"
@@ -141,6 +147,10 @@ class _Reader:
         if len(words) != 1 or words[0][:3] not in ("MAX", "MIN"):
             raise _LineError("OBJSENSE must be MAX or MIN")
         self._sense, self._sense_due = words[0][:3], False
+
+    def _is_comment(self, line: str, first: str) -> bool:
+        """An indented star may begin a name, as in Xpress's *RHS*."""
+        return first[0] == "*" and (line[0] == "*" or first == "*" or not self._rows)
 
     def _is_heading(self, words: list[str]) -> bool:
         if words[0] == "NAME" and not self._section:

@@ -101,6 +101,8 @@ def test_gzip(tmp_path, kind):
         ("mps", "r1 5", "r1 1e-11", {"a": [[2, 1e-11], [3, 0]]}),
         ("mps", "r1 5", "r1 .5D1", {}),
         ("mps", " x r2 3\n y obj 4 r1 5", " y obj 4 r1 5\n x r2 3", {}),
+        ("mps", "r2 3", "r2 3 $ a comment", {}),
+        ("mps", " rhs ", " *RHS* ", {}),
         ("mps", " rhs r1", " r2 r1", {}),
         ("mps", " UP bnd", " up", {}),
         ("mps", " L r1", " N note\n l r1", {}),
