@@ -91,7 +91,7 @@ def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[st
     with Runtime(namespace, deployment.qos, plan.observer.ros_args) as runtime, _display() as shown:
         runtime.catch_signals()
         observer = ProgramObserver(runtime, hosts, run)
-        ending = Supervisor(runtime, deployment, None, observer, shown).run(plan.workers)
+        ending = Supervisor(runtime, deployment, conversion, observer, shown).run(plan.workers)
     outcome = observer.outcome() if observer.finished() else Outcome("not_converged")
     return program_json(conversion.program, program_result(conversion, outcome)), ending
 

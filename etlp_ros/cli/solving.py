@@ -68,7 +68,7 @@ def _solve_matrix(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _solve_program(args: argparse.Namespace) -> dict[str, Any]:
-    program = read_program(args.file)
+    program = read_program(args.file, encoding=args.encoding)
     program = replace(program, maximize=program.maximize or args.maximize)
     options = _options(args, Options())
     with _watching(args, options, None) as watch:

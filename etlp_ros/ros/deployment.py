@@ -75,7 +75,7 @@ class Deployment:
                 flag = option.replace("_", "-")
                 raise InputError(f"{self.file}: --{flag} is for a scenario, not a linear program")
         read_qos(self.qos)
-        conversion = standardize(read_program(self.file))
+        conversion = standardize(read_program(self.file, encoding=self.encoding))
         rows, columns = conversion.form.a.shape
         most = CHOSEN_AGENTS_LAYOUT_PAIRS if self.layout == "agents" else _MOST_PROGRAM_AGENTS
         if rows + columns > most:

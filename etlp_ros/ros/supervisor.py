@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from etlp_ros.fleet.model import Scenario
+from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.children import Children, describe_exit
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.observer import Observer
@@ -44,11 +45,11 @@ class Supervisor:
         self,
         runtime: Runtime,
         deployment: Deployment,
-        scenario: Scenario | None,
+        subject: Scenario | Conversion,
         observer: Observer,
         display: Display,
     ) -> None:
-        self._runtime, self._deployment, self._scenario = runtime, deployment, scenario
+        self._runtime, self._deployment = runtime, deployment
         self._observer, self._display = observer, display
         self._children = Children()
         self._deaths: list[str] = []
@@ -57,7 +58,7 @@ class Supervisor:
         if deployment.record:
             from etlp_ros.ros.recorder import Recorder
 
-            self._recorder = Recorder(runtime, deployment.record, scenario)
+            self._recorder = Recorder(runtime, deployment.record, subject)
 
     def run(self, workers: Sequence[Process]) -> Ending:
         deployment = self._deployment
@@ -68,7 +69,7 @@ class Supervisor:
                 stack.callback(self._recorder.close)
             stack.enter_context(self._children)
             show = self._display.child_line
-            self._children.start(workers, bound=bound or self._scenario is None, show=show)
+            self._children.start(workers, bound=bound or deployment.is_program, show=show)
             ending = self._wait(deployment.timeout or math.inf)
             if ending.cause == "finished":
                 self._spin(self._caught_up, _REPORT_TIME)
