@@ -233,7 +233,7 @@ def _agreed_columns(epoch: Epoch) -> Ints:
 def _prices(epoch: Epoch, course: Series, tasks: int) -> Floats:
     """Any prices give a valid bound, so it does not matter whose word they are."""
     reported = (outcome.get("prices") for outcome in epoch.outcomes)
-    for prices in (*reported, course.outcome and course.outcome.prices):
+    for prices in (*reported, course.outcome.prices if course.outcome else None):
         if prices is not None and len(prices) == tasks:
             return np.array(prices, dtype=float)
     raise _UnknownError("the bag lacks the prices")

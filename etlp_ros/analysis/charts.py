@@ -19,7 +19,7 @@ PALETTE = (
 )
 
 _WIDTH, _HEIGHT = 320, 190
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 310, 8, 156
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 300, 8, 156
 _MOST_LINES = 60
 _DECADES = 12
 """Of a logarithmic axis. What lies below, zero included, is drawn on its floor."""
@@ -43,7 +43,8 @@ def chart(title: str, unit: str, steps: Floats, lines: Sequence[Line], *, log: b
         title += f" ({_MOST_LINES} of {len(lines):,})"
         lines = sorted(lines, key=lambda line: line.faint)[:_MOST_LINES]
     across = _Axis(np.concatenate([steps, *(line.steps for line in lines)]), whole=unit != "time")
-    up = _Axis(np.concatenate([line.values for line in lines]), log=log)
+    values = [line.values for line in lines]
+    up = _Axis(np.concatenate(values if log else [*values, np.zeros(1)]), log=log)
     parts = []
     for value, label in up.ticks():
         y = round(_BOTTOM + (_TOP - _BOTTOM) * value)
@@ -61,38 +62,40 @@ def chart(title: str, unit: str, steps: Floats, lines: Sequence[Line], *, log: b
 
 
 class _Axis:
-    """Maps values onto 0 to 1, between round numbers."""
+    """Maps values onto 0 to 1, with ticks at round numbers."""
 
     def __init__(self, values: Floats, *, log: bool = False, whole: bool = False) -> None:
         self._log = log = log and bool((values > 0).any())
         self._floored = False
+        low, high = float(values.min()), float(values.max())
         if log:
             powers = np.log10(values[values > 0])
             high = math.ceil(powers.max())
-            low: float = max(math.floor(powers.min()), high - _DECADES)
+            low = max(math.floor(powers.min()), high - _DECADES)
             self._floored = bool((values < 10.0**low).any())
             low -= self._floored
-        else:
-            low, high = float(values.min()), float(values.max())
         if high - low <= 1e-9 * max(abs(low), abs(high), 1e-200):
             high = low + max(abs(low), 1.0)
-        rough = max((high - low) / 4, 1.0 if log or whole else 0.0)
+        self._low, self._span = low, high - low
+        rough = max(self._span / 5, 1.0 if log or whole else 0.0)
         decade = 10.0 ** math.floor(math.log10(rough))
         self._step = next(n * decade for n in (1, 2, 5, 10) if n * decade >= rough)
-        self._first = math.floor(low / self._step + 1e-9)
-        self._count = max(math.ceil(high / self._step - 1e-9) - self._first, 1)
 
     def scale(self, values: Floats) -> Floats:
         if self._log:
             values = np.log10(np.maximum(values, 1e-300))
-        return np.clip((values / self._step - self._first) / self._count, 0.0, 1.0)
+        return np.clip((values - self._low) / self._span, 0.0, 1.0)
 
     def ticks(self) -> list[tuple[float, str]]:
-        values = [(self._first + n) * self._step for n in range(self._count + 1)]
-        labels = [f"1e{v:.0f}" if self._log else f"{v:.4g}" for v in values]
-        if self._floored:
-            labels[0] = "≈0"
-        return [(n / self._count, label) for n, label in enumerate(labels)]
+        """Where each is, from 0 to 1, and its label."""
+        first = math.ceil(self._low / self._step - 0.01)
+        last = math.floor((self._low + self._span) / self._step + 0.01)
+        ticks = [(0.0, "≈0")] if self._floored else []
+        for value in (n * self._step for n in range(first, last + 1)):
+            place = (value - self._low) / self._span
+            if place > 0.1 or not self._floored:
+                ticks.append((place, f"1e{value:.0f}" if self._log else f"{value:.4g}"))
+        return ticks
 
 
 def _finite(line: Line) -> Line:

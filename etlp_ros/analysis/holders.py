@@ -72,7 +72,8 @@ def stray_goals(recording: Recording) -> list[str]:
     """Goals at the place of a task that another robot did, and that this one never held."""
     if recording.began_late:
         return []
-    done, held = {}, set()
+    done: dict[tuple[float, float], str] = {}
+    held: set[tuple[str, float, float]] = set()
     for _, event in task_events(recording):
         held.update((robot, event["x"], event["y"]) for robot in event["robots"])
         if event["state"] == "done":

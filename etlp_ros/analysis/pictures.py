@@ -6,7 +6,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from etlp_ros.analysis.recording import Recording
 from etlp_ros.errors import require
 from etlp_ros.fleet.floor import Floor
 
-Axes = Figure = Any
+Axes: TypeAlias = Any
+Figure: TypeAlias = Any
 
 _MOST_LABELS = 40
 _MOST_BARS = 20
@@ -120,9 +121,9 @@ def floor_picture(recording: Recording) -> Figure | None:
     axes = figure.subplots()
     if scenario and scenario.floor:
         draw_walls(axes, scenario.floor)
-    colour = colours(recording)
+    colour, width = colours(recording), 1.5 if len(tasks) <= _MOST_LABELS else 0.5
     for robot, path in recording.paths.items():
-        axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=1.5)
+        axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=width)
         if len(recording.paths) <= _MOST_LABELS:
             _annotate(axes, robot, path[0, 1:], (-5, -12), colour[robot], weight="bold", ha="right")
     for state in dict.fromkeys(tasks.values()):

@@ -1,7 +1,5 @@
-"""Finds one fleet in a bag, and sorts its messages into events, epochs and paths."""
+"""Sorts a fleet's recorded messages into events, epochs and paths."""
 
-import re
-from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,21 +8,16 @@ from etlp_ros import limits
 from etlp_ros.agents import wire
 from etlp_ros.analysis.epoch import Epoch
 from etlp_ros.analysis.mcap_file import Message
-from etlp_ros.analysis.storage import read_messages
-from etlp_ros.analysis.tracks import POSE_TYPES, Tracks
+from etlp_ros.analysis.sifting import sift
+from etlp_ros.analysis.tracks import Tracks
 from etlp_ros.arrays import Floats
-from etlp_ros.errors import InputError, WireError
+from etlp_ros.errors import WireError
 from etlp_ros.fleet import topics
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.journal import Journal
 from etlp_ros.fleet.shapes import NUMBER, check_shape
 from etlp_ros.formats import cdr, program_record, scenario_record
 
-_RECORDS = (scenario_record.TOPIC, program_record.TOPIC)
-_READ = (topics.ROUNDS, topics.EVENTS, topics.EPOCHS, topics.constraint(".+"), *_RECORDS)
-_OURS = re.compile(f"/?(?:(?P<namespace>.+)/)?(?P<topic>{'|'.join(_READ)})")
-_MESSAGE_OVERHEAD = 256
-"""The bytes of memory that keeping a message takes, beyond its own."""
 _LARGEST = {int: 2**63, float: 1e30}
 """Of any number in an event or a report. Sums of such numbers cannot overflow."""
 _EVENT_FIELDS: dict[str, dict[str, Any]] = {
@@ -82,73 +75,22 @@ class Recording:
 
 
 def read_recording(path: Path, namespace: str | None = None) -> Recording:
-    """Raises InputError unless the bag holds the named fleet or, with no name, exactly one."""
-    recording, tracks, dropped = Recording(path), Tracks(), Counter[str]()
-    wanted = None if namespace is None else namespace.strip("/")
-    fleets = _gather(recording, wanted, tracks, dropped)
-    recording.namespace = _choose(recording, fleets, wanted)
-    messages = sorted(fleets.pop(recording.namespace), key=lambda message: message.nanoseconds)
-    start = messages[0].nanoseconds
-    for message in messages:
+    sifted = sift(path, namespace)
+    recording = Recording(path, sifted.namespace, damaged=bool(sifted.damage))
+    recording.warnings += [f"{damage}. This is what it holds" for damage in sifted.damage]
+    start = sifted.messages[0].nanoseconds
+    for message in sifted.messages:
         recording.duration = (message.nanoseconds - start) / 1e9
         try:
             _take(recording, message, recording.duration)
         except WireError as error:
-            dropped[f"{message.topic} ({error})"] += 1
+            sifted.drop(message, error)
     _put_in_order(recording)
-    _find_paths(recording, tracks, start / 1e9)
-    if dropped:
-        causes = ", ".join(f"{count} on {cause}" for cause, count in dropped.most_common(5))
+    _find_paths(recording, sifted.tracks, start / 1e9)
+    if sifted.dropped:
+        causes = ", ".join(f"{count} on {cause}" for cause, count in sifted.dropped.most_common(5))
         recording.warnings.append(f"unreadable messages were left out: {causes}")
     return recording
-
-
-def _gather(
-    recording: Recording, wanted: str | None, tracks: Tracks, dropped: Counter[str]
-) -> dict[str, list[Message]]:
-    """Each fleet's own messages, by namespace, with topics relative to it."""
-    fleets: dict[str, list[Message]] = defaultdict(list)
-    room = limits.BAG_TRAFFIC_BYTES
-
-    def reads(topic: str, kind: str) -> bool:
-        return kind in POSE_TYPES or bool(_OURS.fullmatch(topic))
-
-    def damaged(text: str) -> None:
-        recording.damaged = True
-        recording.warnings.append(f"{text}. This is what it holds")
-
-    for message in read_messages(recording.path, reads, damaged):
-        if message.kind in POSE_TYPES:
-            try:
-                tracks.add(message)
-            except WireError as error:
-                dropped[f"{message.topic} ({error})"] += 1
-        elif match := _OURS.fullmatch(message.topic):
-            kept = fleets[match["namespace"] or ""]
-            if wanted in (None, match["namespace"] or ""):
-                kept.append(message._replace(topic=match["topic"]))
-                room -= len(message.data) + _MESSAGE_OVERHEAD
-        if room < 0:
-            raise InputError(
-                f"{recording.path}: the fleet's messages are over the limit of "
-                f"{limits.BAG_TRAFFIC_BYTES // 2**20:,} MiB. Split the bag with `ros2 bag convert`"
-            )
-    return fleets
-
-
-def _choose(recording: Recording, fleets: dict[str, list[Message]], wanted: str | None) -> str:
-    found = ", ".join(f"/{name}" for name in sorted(fleets)[:10])
-    if not fleets:
-        cause = f" ({recording.warnings[0].rpartition('. ')[0]})" if recording.damaged else ""
-        raise InputError(
-            f"{recording.path}: the bag has no messages of a fleet{cause}. "
-            "Record the topics under /etlp/, or use `etlp run --record`"
-        )
-    if wanted is None and len(fleets) > 1:
-        raise InputError(f"{recording.path}: holds several fleets. Give --namespace one of {found}")
-    if wanted is not None and wanted not in fleets:
-        raise InputError(f"{recording.path}: has no fleet under /{wanted}, but one under {found}")
-    return next(iter(fleets)) if wanted is None else wanted
 
 
 def _take(recording: Recording, message: Message, time: float) -> None:

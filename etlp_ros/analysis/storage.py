@@ -67,10 +67,12 @@ def _read_file(file: Path, unpacker: Unpacker, wanted: Wanted) -> Iterator[Messa
 
 
 def _unpack_file(packed: Path, plain: Path, unpacker: Unpacker) -> bool:
-    with zstd().open(packed) as source, plain.open("wb") as target:
+    with packed.open("rb") as raw, zstd().open(raw) as source, plain.open("wb") as target:
         try:
+            read = 0
             while block := source.read1(2**20):
-                unpacker.spend(target.write(block))
+                unpacker.account(raw.tell() - read, target.write(block))
+                read = raw.tell()
         except (EOFError, zstd().ZstdError):
             return False
     return True

@@ -11,6 +11,7 @@ from etlp_ros.agents.protocol import Kind, Traffic
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.audit import Check, audit
 from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.holders import task_events
 from etlp_ros.analysis.recording import Recording, read_recording
 from etlp_ros.analysis.series import Series, series
 
@@ -128,15 +129,23 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
     rounds = [epoch["rounds"] for epoch in ended if epoch["rounds"] is not None]
     result.update(rounds=sum(rounds) if rounds else None, epochs=ended)
     result.update(asdict(sum((view.epoch.heard.traffic for view in views), Traffic())))
-    if recording.journal.settled:
+    if _is_done(recording):
         result["status"] = "done"
     if recording.is_program and views:
         result.update(_program_result(recording, views[0].epoch))
     return result
 
 
+def _is_done(recording: Recording) -> bool:
+    """A fleet that is shutting down can settle too, on tasks that those who left had begun."""
+    events = [event for _, event in task_events(recording)]
+    begun = {event["id"] for event in events if event["state"] == "assigned"}
+    ended = {event["id"] for event in events if event["state"] not in ("open", "assigned")}
+    return recording.journal.settled and begun <= ended
+
+
 def _program_result(recording: Recording, epoch: Epoch) -> dict[str, Any]:
-    x, columns = epoch.x, {}
+    x, columns = epoch.x, dict[str, float]()
     if x is not None and np.isfinite(x).all():
         numbered = {f"standard_{n}": value for n, value in enumerate(x.tolist(), 1)}
         columns = recording.program.columns(x) if recording.program else numbered

@@ -24,14 +24,14 @@ class Unpacker:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._left = max(limits.UNPACKED_BYTES, limits.BAG_EXPANSION * path.stat().st_size)
+        self._left = limits.UNPACKED_BYTES
 
-    def spend(self, size: int) -> None:
-        self._left -= size
+    def account(self, packed: int, unpacked: int) -> None:
+        self._left += limits.BAG_EXPANSION * packed - unpacked
         if self._left < 0:
             raise InputError(
-                f"{self._path}: unpacks to more than {limits.UNPACKED_BYTES // 2**20} MiB "
-                f"and more than {limits.BAG_EXPANSION:,} times its size, which is the limit"
+                f"{self._path}: unpacks to more than the limit, which is "
+                f"{limits.UNPACKED_BYTES // 2**20} MiB plus {limits.BAG_EXPANSION:,} times its size"
             )
 
     def unpack(self, data: bytes, compression: str, most: int) -> bytes:
@@ -49,5 +49,5 @@ class Unpacker:
             unpacked = decompressor.decompress(data, max_length=most)
         except error:
             raise DamageError("some compressed data is corrupt") from None
-        self.spend(len(unpacked))
+        self.account(len(data), len(unpacked))
         return unpacked

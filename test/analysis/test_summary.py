@@ -6,13 +6,21 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from etlp_ros import limits
+from etlp_ros.agents.hosts import program_host
+from etlp_ros.agents.options import Options
+from etlp_ros.agents.protocol import Traffic
+from etlp_ros.analysis.mcap_file import Message
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.errors import InputError
+from etlp_ros.fleet import reports
 from etlp_ros.fleet.model import Robot, Scenario, Task
-from etlp_ros.formats import cdr
+from etlp_ros.formats import cdr, program_record
+from etlp_ros.formats.program import read_program
 from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.lp.standard_form import standardize
+from etlp_ros.sim.network import run_hosts
 from support.bag_files import write_mcap, write_sqlite
-from support.bags import Run, edited, pose_message, scattered
+from support.bags import STRING, Run, edited, pose_message, scattered
 from support.commands import CONFIG
 
 PAPER = replace(read_scenario(CONFIG / "paper.yaml"), method="paper")
@@ -196,10 +204,28 @@ def test_a_bag_without_our_topics_says_so(analysis):
 
 def test_too_much_traffic_is_refused(analysis, run, monkeypatch):
     monkeypatch.setattr(limits, "BAG_TRAFFIC_BYTES", 10_000)
-    with pytest.raises(InputError, match="over the limit"):
+    with pytest.raises(InputError, match="more than the limit"):
         analysis(run.messages)
 
 
 def test_the_result_is_json(analysis, run):
     result = analysis(run.messages).result
     assert json.loads(json.dumps(result, allow_nan=False)) == result
+
+
+def test_a_linear_program_comes_back_in_the_users_terms(analysis, tmp_path):
+    file = tmp_path / "mix.lp"
+    file.write_text("max\n 3 a + 2 b\nst\n c: a + b <= 2\nbounds\n 1 <= a <= 3\n b free\nend\n")
+    conversion = standardize(read_program(file))
+    outcomes = run_hosts([program_host(conversion.form, 2, host, Options()) for host in range(2)])
+    bodies = [("/etlp/program", program_record.encode(conversion))]
+    for host, outcome in enumerate(outcomes):
+        bodies.append(("/etlp/epochs", reports.closed(f"h{host}", (7, 1), outcome, Traffic())))
+    messages = [Message(topic, STRING, 0, cdr.pack_json(body)) for topic, body in bodies]
+
+    result = analysis(messages).result
+    assert (result["status"], result["warnings"]) == ("optimal", [])
+    assert result["x"] == pytest.approx({"a": 3, "b": -1}, 1e-3)
+    assert result["objective"] == pytest.approx(7, 1e-3)
+    assert list(verdicts(result)) == ["traffic"]
+    assert "standard form" in analysis(messages[1:]).result["warnings"][0]
