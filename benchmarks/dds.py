@@ -52,9 +52,7 @@ def time_fleet(bench: Rig, robots: list[dict[str, Any]]) -> tuple[int, float, fl
     def reports(kind: str) -> list[Heard]:
         return [report for report in heard if report.body["report"] == kind]
 
-    while len(reports("goal")) < len(robots):
-        time.sleep(1.0)  # Leave the cores to the fleet.
-        bench.pause(0.1)
+    bench.wait(lambda: len(reports("goal")) == len(robots), period=1.0)
     bench.stop()
     start = min(report.sent_at for report in reports("opened"))
     certified, goal = (max(r.sent_at for r in reports(kind)) - start for kind in ("closed", "goal"))
@@ -73,8 +71,7 @@ def time_bare(bench: Rig, count: int, rounds: list[int]) -> list[float]:
     def once(wanted: int) -> float:
         heard.clear()
         go.publish(UInt32(data=wanted))
-        time.sleep(0.5)
-        bench.wait(lambda: len(heard) == count)
+        bench.wait(lambda: len(heard) == count, period=0.5)
         return max(h.body["to"] for h in heard) - min(h.body["from"] for h in heard)
 
     once(rounds[0])

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,6 +42,8 @@ class Rig:
         self.runtime, self.scenario = runtime, scenario
         self.node = runtime.node("benchmark")
         self.client = Client(runtime, self.node)
+        self._listener = runtime.node("listener", spun=False)
+        self._readers: list[tuple[Any, list[Heard]]] = []
         self._started: list[subprocess.Popen[bytes]] = []
 
     def start(self, *words: str) -> subprocess.Popen[bytes]:
@@ -60,18 +63,28 @@ class Rig:
     def listen(self, topic: str = topics.EPOCHS, qos: str = "epochs") -> list[Heard]:
         heard: list[Heard] = []
 
-        def hear(raw: bytes, info: dict[str, int]) -> None:
-            heard.append(Heard(info["source_timestamp"] / 1e9, cdr.unpack_json(raw)))
-
-        self.node.create_subscription(String, topic, hear, self.runtime.qos(qos), raw=True)
+        profile = self.runtime.qos(qos)
+        profile.depth = 4096
+        reader = self._listener.create_subscription(String, topic, print, profile)
+        self._readers.append((reader, heard))
         return heard
 
-    def wait(self, condition: Callable[[], object]) -> None:
-        if not self.runtime.spin_until(condition, PATIENCE):
-            raise TimeoutError("the fleet did not get there")
+    def wait(self, condition: Callable[[], object], period: float = 0.02) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                raise TimeoutError("the fleet did not get there")
+            self.pause(period)
 
     def pause(self, seconds: float) -> None:
+        """Leave the cores to the fleet, and then take what has come."""
         self.runtime.spin_until(lambda: False, seconds)
+        for reader, heard in self._readers:
+            with reader.handle:
+                while taken := reader.handle.take_message(String, True):
+                    heard.append(
+                        Heard(taken[1]["source_timestamp"] / 1e9, cdr.unpack_json(taken[0]))
+                    )
 
     def wait_until_quiet(self, processes: list[psutil.Process]) -> None:
         """Discovery is over when the processes have stopped using the machine."""

@@ -1,5 +1,6 @@
 # The QoS of the fleet's topics. To change it, give `etlp run --qos` (or qos:=) a file with the
-# entries that differ. Each may set reliability, durability and depth.
+# entries that differ. Each may set reliability, durability and depth. The depth is a writer's:
+# a reader, which hears the whole fleet, keeps at least 4,096 messages.
 
 # The agents' traffic is kept by its writer, so that a node which is discovered late misses no round.
 constraints: {reliability: reliable, durability: transient_local, depth: 256}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from etlp_ros.agents.fast import FastRobot
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Host, WarmStart
 from etlp_ros.arrays import Floats
@@ -22,8 +23,6 @@ def assignment_host(
         from etlp_ros.agents.paper import PaperRobot
 
         return PaperRobot(structure, robots, index, costs, options)
-    from etlp_ros.agents.fast import FastRobot
-
     return FastRobot(structure, robots, index, costs, options, warm)
 
 

@@ -12,7 +12,7 @@ _ENTRY = {
     "properties": {
         "reliability": {"enum": ["reliable", "best_effort"]},
         "durability": {"enum": ["volatile", "transient_local"]},
-        "depth": {"type": "integer", "minimum": 1, "maximum": 100_000},
+        "depth": {"type": "integer", "minimum": 1, "maximum": 5_000},
     },
 }
 

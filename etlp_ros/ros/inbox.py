@@ -14,6 +14,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.formats import cdr
 
 _MOST_REASONS = 100
+_LEAST_QUEUE = 4096
 
 
 class Inbox:
@@ -41,6 +42,11 @@ class Inbox:
             except WireError as error:
                 self.drop(topic, str(error))
 
+        # One queue holds what every robot sends, unless only the latest message matters.
+        if 1 < qos.depth < _LEAST_QUEUE:
+            qos = QoSProfile(
+                depth=_LEAST_QUEUE, reliability=qos.reliability, durability=qos.durability
+            )
         node.create_subscription(kind, topic, guarded, qos, raw=True)
 
     def json(
