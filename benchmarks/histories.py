@@ -14,7 +14,7 @@ import traceback
 from collections import Counter
 
 from etlp_ros.fleet import leases
-from etlp_ros.fleet.effects import Drive, Effect, Log
+from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.history import History, run_history
 from etlp_ros.sim.fleet.world import World
@@ -41,9 +41,8 @@ def _attempt(seed: int) -> tuple[History | str, float]:
 
 
 def _show(world: World, robot: str, effect: Effect) -> None:
-    if isinstance(effect, Log | Drive):
-        text = effect.text if isinstance(effect, Log) else f"driving to {effect.task.name}"
-        print(f"{world.time:8.3f} {robot}: {text}")
+    if isinstance(effect, Log):
+        print(f"{world.time:8.3f} {robot}: {effect.text}")
 
 
 def _sweep(seeds: range, jobs: int, break_lease: bool) -> int:

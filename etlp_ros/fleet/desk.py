@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.commands import Request, Retire, Submit
+from etlp_ros.fleet.commands import Request, Retire
 from etlp_ros.fleet.effects import Effect, Json, Log, Send
 from etlp_ros.fleet.holdings import remember
 from etlp_ros.fleet.ledger import no_such_robot
@@ -19,7 +19,7 @@ from etlp_ros.fleet.membership import Membership
 from etlp_ros.fleet.messages import Propose
 from etlp_ros.fleet.narration import describe_wait
 from etlp_ros.fleet.replica import BATCH
-from etlp_ros.fleet.requests import Status, accepted, declined, read_request, request_id
+from etlp_ros.fleet.requests import POSE_ID, Status, accepted, declined, read_request, request_id
 from etlp_ros.fleet.state import Ledger, Receipt, default_lease
 
 BURST_SECONDS = 10
@@ -88,8 +88,8 @@ class Desk:
             self._seen = seen
             self._settle(ledger, now)
         if now >= self.wake_at:
-            if membership.adrift_since is not None:
-                self._answer_adrift(membership.adrift_since, now)
+            if (since := membership.greeter.adrift_since) is not None:
+                self._answer_adrift(since, now)
             elif ledger and membership.leader is not None and not membership.steward:
                 self._pass_on(ledger, now)
             oldest = now - self._keep()
@@ -122,12 +122,12 @@ class Desk:
         """Past the limit it is silent, and the asker asks again."""
         membership, ledger = self._membership, self._membership.ledger
         rows = len(ledger.tasks) + len(ledger.finished) if ledger else 0
-        speaks = membership.steward or membership.speaks(now)
+        speaks = membership.steward or membership.greeter.speaks(now)
         if speaks and self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
             self.effects.append(Send("answers", accepted(id, status=self._status())))
 
     def _answer(self, answer: Json, now: float) -> None:
-        if self._membership.steward or self._membership.speaks(now):
+        if self._membership.steward or self._membership.greeter.speaks(now):
             self.effects.append(Send("answers", answer))
 
     def _settle(self, ledger: Ledger, now: float) -> None:
@@ -191,7 +191,8 @@ class Desk:
             self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
             return
         self._answer(declined(request.id, "unavailable", error), now)
-        if isinstance(request, Submit) and membership.speaks(now):
+        if request.id.startswith(POSE_ID) and membership.greeter.speaks(now):
+            # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from etlp_ros.fleet import codec
 from etlp_ros.fleet import commands as c
 from etlp_ros.fleet.holdings import Change
-from etlp_ros.fleet.ledger import dismiss, execute
+from etlp_ros.fleet.ledger import RETIRED, dismiss, execute
 from etlp_ros.fleet.lobby import Guest
 from etlp_ros.fleet.merging import absorb
 from etlp_ros.fleet.model import Scenario
@@ -131,11 +131,11 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     ledger.settled = False
     change = Change(ledger)
     for name, robot in ledger.robots.items():
-        dismiss(change, robot, "the fleet lost its majority")
+        dismiss(change, robot, "stopped when the fleet lost its majority")
         robot.node = None
         if name in retired and name not in founders and robot.presence != "retired":
             robot.presence = "retired"
-            change.emit_robot(robot, "retired on request")
+            change.emit_robot(robot, RETIRED)
     for guest in founders.values():
         execute(change, join_of(guest, guest.hello.ticket))
     return change

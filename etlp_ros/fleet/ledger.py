@@ -24,6 +24,7 @@ from etlp_ros.fleet.state import (
     scenario_key,
 )
 
+RETIRED = "was retired on request"
 QUEUE_BYTES = limits.MESSAGE_BYTES // 2
 """The whole ledger must fit in one message."""
 
@@ -57,12 +58,12 @@ def execute(change: Change, command: c.Command) -> None:
 
 
 def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
-    """Take out of the work a robot that is known to have stopped."""
+    """Take out of the work a robot that is known to have stopped. The reason follows its name."""
     if robot.present:
         robot.presence = "absent"
         change.emit_robot(robot, reason)
     _withdraw(change, robot)
-    change.release(robot, f"{robot.name}: {reason}")
+    change.release(robot, f"{robot.name} {reason}")
 
 
 def _withdraw(change: Change, robot: RobotRecord) -> None:
@@ -134,7 +135,7 @@ def _retire(change: Change, retire: c.Retire) -> Receipt:
         return Receipt(error=no_such_robot(retire.robot))
     if robot.presence != "retired":
         robot.presence, robot.recalled = "retired", robot.task is not None
-        change.emit_robot(robot, "retired on request")
+        change.emit_robot(robot, RETIRED)
         _withdraw(change, robot)
     return Receipt()
 
@@ -153,7 +154,7 @@ def _join(change: Change, join: c.Join) -> None:
     )
     ledger.robots[robot.name] = robot
     ledger.lease = max(ledger.lease, ledger.settings.lease or default_lease(len(ledger.present())))
-    change.emit_robot(robot, "rejoined" if old else "joined")
+    change.emit_robot(robot, "has rejoined" if old else "has joined")
     epochs.rebalance(ledger)
 
 
@@ -166,23 +167,23 @@ def may_replace(robot: RobotRecord, process: int) -> bool:
 
 def _expire(change: Change, expire: c.Expire) -> None:
     if robot := change.ledger.robot(expire.robot, expire.process):
-        dismiss(change, robot, "silent until its lease ended")
+        dismiss(change, robot, "was silent until its lease ended")
 
 
 def _leave(change: Change, leave: c.Leave) -> None:
     robot = change.ledger.robot(leave.robot, leave.process)
     if robot and robot.presence in ("present", "absent"):
         robot.presence = "left"
-        change.emit_robot(robot, "shut down")
+        change.emit_robot(robot, "has shut down")
     if robot:
-        dismiss(change, robot, "shut down")
+        dismiss(change, robot, "has shut down")
 
 
 def _battery(change: Change, battery: c.Battery) -> None:
     robot = change.ledger.robot(battery.robot, battery.process)
     if robot and robot.present and robot.charging != battery.charging:
         robot.charging = battery.charging
-        change.emit_robot(robot, "battery low" if robot.charging else "battery recovered")
+        change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
         if robot.charging:
             change.break_promise(robot.promised)
             change.stir()
@@ -266,7 +267,7 @@ def _reopen(change: Change, reopen: c.Reopen) -> None:
 
 def _close(change: Change, close: c.Close) -> None:
     for robot in change.ledger.robots.values():
-        dismiss(change, robot, "moving to a larger fleet")
+        dismiss(change, robot, "is moving to a larger fleet")
     change.ledger.closed = True
 
 

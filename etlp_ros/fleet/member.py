@@ -31,6 +31,7 @@ from etlp_ros.fleet.state import Ledger, RobotRecord
 from etlp_ros.fleet.worker import Worker
 
 _LEAVE_BEATS = 7
+_LONGEST_LEAVE = 4.0
 
 
 class Member:
@@ -79,7 +80,7 @@ class Member:
         replica, me = self.membership.replica, self.membership.record
         if replica is None or me is None or self._now >= self._leave_by:
             return True
-        if self.membership.adrift_since is not None:
+        if self.membership.adrift:
             return True
         if me.present or me.task:
             return False
@@ -106,7 +107,7 @@ class Member:
             if membership.ledger and envelope.fleet == membership.ledger.fleet:
                 leases = envelope.pulse.leases if envelope.pulse else {}
                 if isinstance(envelope.body, Propose):
-                    self._take_proposal(envelope.body, now)
+                    self._take_proposal(envelope.process, envelope.body, now)
         self._notices.check_sender(envelope, now)
         return self._advance(now, leases)
 
@@ -125,17 +126,17 @@ class Member:
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            self._solver.pose, self.membership.readiness.posed = pose, True
+            self._solver.pose, self.membership.greeter.posed = pose, True
             self._worker.observe(pose)
         return []
 
     def observe_battery(self, fraction: float, now: float) -> list[Effect]:
-        policy, readiness = self._scenario.policy, self.membership.readiness
+        policy, greeter = self._scenario.policy, self.membership.greeter
         low, recovered = fraction < policy.battery_low, fraction >= policy.battery_recovered
-        if not (recovered if readiness.charging else low):
+        if not (recovered if greeter.charging else low):
             return []
         self._begin(now)
-        readiness.charging = not readiness.charging
+        greeter.charging = not greeter.charging
         return self._advance(now)
 
     def arrived(self, now: float) -> list[Effect]:
@@ -152,7 +153,8 @@ class Member:
         """Stop, give the task up and take no more. Go on driving this object until `left`."""
         self._begin(now)
         ledger = self.membership.ledger
-        self._leave_by = min(self._leave_by, now + _LEAVE_BEATS * (ledger.beat if ledger else 0))
+        patience = min(_LEAVE_BEATS * ledger.beat, _LONGEST_LEAVE) if ledger else 0.0
+        self._leave_by = min(self._leave_by, now + patience)
         return self._advance(now)
 
     def status(self) -> dict[str, Any]:
@@ -160,8 +162,9 @@ class Member:
         membership, ledger, now = self.membership, self.membership.ledger, self._now
         missing, unposed = membership.awaited(now)
         majority = membership.leader is not None
+        guests = membership.lobby.guests(now)
         return {
-            "robots": status.robot_rows(self._scenario, ledger, membership.lobby.guests(now)),
+            "robots": status.robot_rows(self._scenario, ledger, guests, membership.seated()),
             "tasks": status.task_rows(self._scenario, ledger),
             "gathered": ledger is not None,
             "missing": missing,
@@ -193,16 +196,16 @@ class Member:
 
     def _state(self) -> str:
         membership, me = self.membership, self.membership.record
-        if membership.readiness.leaving:
+        if membership.greeter.leaving:
             return "leaving"
         if membership.replica is None:
             return "gathering"
         if me and me.presence == "retired":
             return "retired"
         if not membership.at_work:
-            return "joining" if membership.adrift_since is None else "no_majority"
+            return "no_majority" if membership.adrift else "joining"
         stage = self._worker.stage
-        return "charging" if stage == "idle" and membership.readiness.charging else stage
+        return "charging" if stage == "idle" and membership.greeter.charging else stage
 
     def _begin(self, now: float) -> None:
         if replica := self.membership.replica:
@@ -222,11 +225,12 @@ class Member:
                     leases = steward.renewals()
                 self._worker.sync(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
-                self._solver.sync(ledger, None if membership.readiness.leaving else me, now)
+                self._solver.sync(ledger, None if membership.greeter.leaving else me, now)
                 self._reporter.report(self._reports(ledger, me, now), now)
             self._desk.sync(now)
             if not membership.act(now):
                 break
+        self._notices.announce_standing()
         self._notices.announce_wait(now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
         return [
@@ -238,32 +242,32 @@ class Member:
         ]
 
     def _follow_leave(self, ledger: Ledger, now: float) -> None:
-        readiness = self.membership.readiness
-        if self._leave_by == math.inf or readiness.leaving:
+        greeter = self.membership.greeter
+        if self._leave_by == math.inf or greeter.leaving:
             return
         # A run that ends at the assignment must still publish this robot's goal.
         awaits_goal = ledger.epoch is not None or self._worker.stage == "waiting"
         if self._one_epoch and awaits_goal and now < self._leave_by:
             return
-        readiness.leaving = True
+        greeter.leaving = True
         self._worker.resign(stop=not self._one_epoch)
         self._solver.close()
 
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
-        readiness = self.membership.readiness
+        greeter = self.membership.greeter
         reports = self._worker.reports(ledger, me)
         reports += self._solver.reports(ledger, self.membership.leader_name, now)
-        if me and readiness.leaving and (me.presence in ("present", "absent") or me.task):
+        if me and greeter.leaving and (me.presence in ("present", "absent") or me.task):
             reports.append(Leave(me.name, me.process))
         elif me and me.present:
-            if me.charging != readiness.charging:
-                reports.append(Battery(me.name, me.process, readiness.charging))
+            if me.charging != greeter.charging:
+                reports.append(Battery(me.name, me.process, greeter.charging))
             reports += self._notices.unlisted_tasks(ledger)
         return reports
 
-    def _take_proposal(self, proposal: Propose, now: float) -> None:
-        if self.membership.replica and self.membership.steward:
-            self.membership.replica.enqueue(proposal.reports)
+    def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:
+        if self.membership.steward:
+            self.membership.steward.take_reports(process, proposal.reports)
             for request in proposal.requests:
                 self._desk.admit(request, now, first_hand=False)
 

@@ -42,7 +42,10 @@ class Propose:
 
 @dataclass(frozen=True)
 class Fetch:
-    """Asks a robot of another fleet for that fleet's tasks."""
+    """Asks a robot that says hello for a Propose, as proof that the ledger topic connects them."""
+
+    tasks: bool = False
+    """Whether it should hold the tasks of the robot's old fleet."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str
     causes = [f"no word from {listing(missing)}"] if missing else []
     causes += [f"no pose for {listing(unposed)}"] if unposed else []
     state = "the fleet has no majority" if gathered else "the fleet is still gathering"
-    return f"{state}: {'; '.join(causes)}" if causes else state
+    return f"{state}: {'; '.join(causes)}"
 
 
 def narrate(event: Json) -> Log:
@@ -26,7 +26,7 @@ def narrate(event: Json) -> Log:
         text = f"task {event['task']} is {event['state']}{who}{why}"
         return Log("warning" if event["state"] == "failed" else "info", text)
     if event["event"] == "robot":
-        text = f"robot {event['robot']} is now {event['state']}{why}"
+        text = f"robot {event['robot']} {event['reason']}"
         return Log("warning" if event["state"] == "absent" else "info", text)
     if event["event"] == "epoch":
         served = sum(task is not None for task in event["assignment"].values())

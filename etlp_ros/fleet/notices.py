@@ -15,6 +15,8 @@ from etlp_ros.fleet.replica import BATCH
 from etlp_ros.fleet.state import Ledger, default_lease, scenario_key
 
 _PERIOD = 0.5
+_USUAL_START = 2.0
+"""Seconds of gathering that are not worth a line in the log."""
 
 
 class Notices:
@@ -24,6 +26,8 @@ class Notices:
         self._name, self._scenario, self._membership = name, scenario, membership
         self._twins = Twins()
         self._awaited: tuple[list[str], list[str]] = [], []
+        self._logged = self._awaited
+        self._standing = "new"
         self._looked_at = -math.inf
         self._turned_away: list[str] = []
         self._compared: int | None = None
@@ -44,22 +48,42 @@ class Notices:
         if news and (name == self._name or membership.steward):
             self.effects.append(Log("error", _twin_problem(name)))
 
+    def announce_standing(self) -> None:
+        """Say when this robot loses its place at work, and when it has it back."""
+        membership, me = self._membership, self._membership.record
+        if membership.at_work:
+            if self._standing == "out":
+                self.effects.append(Log("info", "back at work in the fleet"))
+            self._standing = "in"
+        elif self._standing == "in" and not membership.greeter.leaving:
+            self._standing = "out"
+            why = "no word from a majority" if membership.adrift else "dropped by the fleet"
+            if me and me.presence == "retired":
+                why = "retired, until this process is restarted"
+            self.effects.append(Log("warning", f"taking no tasks: {why}"))
+
     def announce_wait(self, now: float) -> None:
         """Say who is missing, whenever that changes."""
-        membership, since = self._membership, self._membership.adrift_since
+        membership, since = self._membership, self._membership.greeter.adrift_since
         if since is None:
-            self._awaited = [], []
+            self._awaited = self._logged = [], []
             self._check_room(now)
         elif now >= max(since, self._looked_at) + _PERIOD:
             self._looked_at = now
-            awaited = membership.awaited(now) if membership.speaks(now) else self._awaited
-            if awaited != self._awaited:
-                self._awaited, gathered = awaited, membership.replica is not None
-                event = {"version": VERSION, "event": "gathering", "robot": self._name}
-                self.effects += [
-                    Send("events", {**event, "missing": awaited[0], "without_pose": awaited[1]}),
-                    Log("warning" if gathered else "info", describe_wait(gathered, *awaited)),
-                ]
+            if membership.greeter.speaks(now):
+                self._say_awaited(membership.awaited(now), now - since)
+
+    def _say_awaited(self, awaited: tuple[list[str], list[str]], waited: float) -> None:
+        gathered = self._membership.replica is not None
+        if awaited != self._awaited:
+            self._awaited, (missing, unposed) = awaited, awaited
+            event = {"version": VERSION, "event": "gathering", "robot": self._name}
+            self.effects.append(
+                Send("events", {**event, "missing": missing, "without_pose": unposed})
+            )
+        if any(awaited) and awaited != self._logged and (gathered or waited >= _USUAL_START):
+            self._logged, text = awaited, describe_wait(gathered, *awaited)
+            self.effects.append(Log("warning" if gathered else "info", text))
 
     def unlisted_tasks(self, ledger: Ledger) -> list[Adopt]:
         """The next batch of this robot's scenario's tasks that the fleet has never seen."""

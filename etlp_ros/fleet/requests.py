@@ -14,6 +14,7 @@ from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.holdings import VERSION
 from etlp_ros.fleet.model import Task
 
+POSE_ID = "pose-"
 _NUMBER = ("a number", (int, float))
 _WHOLE = ("a whole number", (int,))
 _TEXT = ("text", (str,))
@@ -58,7 +59,7 @@ def status_request(id: str | None = None) -> dict[str, Any]:
 def pose_request(x: float, y: float, yaw: float, stamp_ns: int) -> dict[str, Any]:
     """Every robot hears the same pose and derives the same id, so it makes one task."""
     digest = hashlib.sha256(json.dumps([x, y, yaw, stamp_ns]).encode()).hexdigest()
-    return submit_request({"x": float(x), "y": float(y), "yaw": float(yaw)}, f"pose-{digest[:24]}")
+    return submit_request({"x": float(x), "y": float(y), "yaw": float(yaw)}, POSE_ID + digest[:24])
 
 
 def _request(op: str, id: str | None, **arguments: object) -> dict[str, Any]:

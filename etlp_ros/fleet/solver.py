@@ -91,7 +91,7 @@ class Solver:
         reports: list[Report] = []
         run, name = self._run, self._robot.name
         self.wake_at = math.inf
-        if run:
+        if run and ledger.epoch and run.id == (ledger.fleet, ledger.epoch.number):
             first = name == (leader if leader in run.robots else run.robots[0])
             delay = 0.0 if first or isinstance(run.report, Reach) else run.stagger
             report_at, abandon_at = run.report_at + delay, run.active_at + run.patience + delay
@@ -100,9 +100,10 @@ class Solver:
             if now >= abandon_at:
                 reports.append(Abandon(run.id.number))
             timers = [time for time in (report_at, abandon_at) if time > now]
-            if run.host and run.host.wake_at is not None:
-                timers.append(run.host.wake_at)
-            self.wake_at = min([run.give_up_at, *timers])
+            self.wake_at = min(timers, default=math.inf)
+        if run and run.host:
+            alarm = math.inf if run.host.wake_at is None else run.host.wake_at
+            self.wake_at = min(self.wake_at, run.give_up_at, alarm)
         if self._reachable:
             records = filter(None, map(ledger.tasks.get, self._reachable))
             self._reachable = tuple(r.task.name for r in records if name in r.barred)

@@ -10,13 +10,13 @@ from etlp_ros.fleet.state import Ledger, RobotRecord, TaskRecord
 
 
 def robot_rows(
-    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest]
+    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest], seated: set[int]
 ) -> list[Json]:
     if ledger is None:
         rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
     else:
         rows = {
-            name: _robot_row(name, _robot_state(robot), robot.capabilities, robot.task)
+            name: _robot_row(name, _robot_state(robot, seated), robot.capabilities, robot.task)
             for name, robot in ledger.robots.items()
         }
     for name, guest in guests.items():
@@ -31,7 +31,8 @@ def robot_rows(
 def task_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
     if ledger is None:
         return [_task_row(task, "open", (), "the fleet is gathering") for task in scenario.tasks]
-    present, rows = ledger.present(), []
+    present = ledger.present()
+    rows: list[Json] = []
     reasons: dict[object, str] = {}
     for record in sorted([*ledger.finished.values(), *ledger.tasks.values()], key=_age):
         task, reason = record.task, record.reason
@@ -48,11 +49,13 @@ def _age(record: TaskRecord) -> int:
     return record.since
 
 
-def _robot_state(robot: RobotRecord) -> str:
+def _robot_state(robot: RobotRecord, seated: set[int]) -> str:
     if not robot.present:
         return robot.presence
     if robot.task:
         return "stopping" if robot.recalled else "dwelling" if robot.arrived else "driving"
+    if robot.node not in seated:
+        return "joining"
     return "charging" if robot.charging else "idle"
 
 

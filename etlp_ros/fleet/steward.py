@@ -4,18 +4,23 @@ It decides only while no entry is in flight, so the ledger that it reads is the 
 """
 
 import math
+from collections.abc import Iterable
 
+from etlp_ros import limits
 from etlp_ros.fleet import commands as c
 from etlp_ros.fleet.founding import join_of
+from etlp_ros.fleet.holdings import remember
 from etlp_ros.fleet.leases import Leases
 from etlp_ros.fleet.ledger import may_replace
 from etlp_ros.fleet.lobby import Guest, Lobby
-from etlp_ros.fleet.messages import Pulse
+from etlp_ros.fleet.messages import Fetch, Pulse
 from etlp_ros.fleet.raft.replication import Replication
 from etlp_ros.fleet.replica import Replica
 from etlp_ros.fleet.state import RobotRecord
 
 _RESPONSIVE_BEATS = 4
+_CAUGHT_UP_ENTRIES = 2
+_LONGEST_GRACE = 1.0
 _SILENT_LEASES = 2
 """Before an absent robot loses its vote."""
 
@@ -40,9 +45,10 @@ class Steward:
         # comes back empty. With storage none comes back empty, and a third is worth keeping.
         self._fewest_voters = 3 if durable else 2
         self.wake_at = math.inf
-        self.fetches: list[int] = []
-        """The tickets of robots to ask for their old fleet's tasks."""
-        self._fetched = -math.inf
+        self.fetches: list[tuple[int, Fetch]] = []
+        """To be sent, each to a ticket."""
+        self._asked: dict[object, float] = {}
+        self._answered: dict[int, None] = {}
         self._leaving: dict[int, float] = {}
 
     def renewals(self) -> dict[int, float]:
@@ -54,6 +60,10 @@ class Steward:
     def pulse(self, now: float) -> Pulse:
         ledger = self._replica.ledger
         return Pulse(ledger.size, ledger.lease, self.renewals(), tuple(self._lobby.beacons(now)))
+
+    def take_reports(self, process: int, reports: Iterable[c.Report]) -> None:
+        remember(self._answered, process, None, 2 * limits.ROBOTS)
+        self._replica.enqueue(reports)
 
     def act(self, now: float) -> bool:
         """Whether it has put an entry in the log."""
@@ -94,24 +104,25 @@ class Steward:
         if not guests:
             return []
         joins = [join for guest in list(guests.values()) if (join := self._consider(guest, now))]
+        if not joins:
+            return []
         commands: list[c.Command] = list(joins)
-        if joins and not any(map(self.leases.has_heard, ledger.present())):
-            if not self._may_reopen(guests, now):
+        if not any(map(self.leases.has_heard, ledger.present())):
+            if not self._may_reopen({join.robot for join in joins}, now):
                 return []
             commands.insert(0, c.Reopen(self._settings))
-        if joins:
-            self.leases.keep_only(ledger)
+        self.leases.keep_only(ledger)
+        self.replication.allow_snapshot()
         for join in joins:
             self.leases.begin(join.process, now)
-            self._lobby.forget(join.robot)
+            self._answered.pop(join.process, None)
         return commands
 
-    def _may_reopen(self, guests: dict[str, Guest], now: float) -> bool:
+    def _may_reopen(self, ready: set[str], now: float) -> bool:
         """After a restart of all, old leases must end, and late starters get a lease to come."""
         ledger = self._replica.ledger
         if any(robot.present or robot.task for robot in ledger.robots.values()):
             return False
-        ready = {name for name, guest in guests.items() if guest.hello.posed and guest.hello.hears}
         expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
         return expected <= ready or now >= self._since + 2 * ledger.lease
 
@@ -122,17 +133,26 @@ class Steward:
             return None
         inside = guest.fleet == ledger.fleet
         node = guest.node if inside and guest.node is not None else hello.ticket
-        if not inside and not ledger.covers(guest.fleet, hello.position):
-            if now >= self._fetched + 2 * ledger.beat:
-                self._fetched = now
-                self.fetches.append(hello.ticket)
-            return None
         robot = ledger.robots.get(guest.name)
-        if robot is None or may_replace(robot, guest.process):
-            return join_of(guest, node) if robot or ledger.has_room() else None
-        if robot.node == node and not inside and not self._is_responsive(node, now):
-            self.replication.offer_snapshot(now, ledger.beat)
+        if not inside and not ledger.covers(guest.fleet, hello.position):
+            self._ask(guest, Fetch(tasks=True), now)
+        elif robot and robot.process == guest.process and robot.presence != "absent":
+            if robot.node == node and not inside and not self._is_responsive(node, now):
+                self.replication.offer_snapshot(now, ledger.beat)
+                if ledger.due == "founding":
+                    self.leases.begin(guest.process, now)
+        elif guest.process not in self._answered and node != self._replica.raft.node:
+            self._ask(guest, Fetch(), now)
+        elif may_replace(robot, guest.process) if robot else ledger.has_room():
+            return join_of(guest, node)
         return None
+
+    def _ask(self, guest: Guest, fetch: Fetch, now: float) -> None:
+        # One robot's copy of a fleet's tasks will do for all of that fleet.
+        subject = fetch.tasks, guest.fleet if fetch.tasks else guest.process
+        if now >= self._asked.get(subject, -math.inf) + self._replica.ledger.beat:
+            remember(self._asked, subject, now, limits.ROBOTS)
+            self.fetches.append((guest.hello.ticket, fetch))
 
     def _is_responsive(self, node: int | None, now: float) -> bool:
         peer = None if node is None else self.replication.peers.get(node)
@@ -156,7 +176,8 @@ class Steward:
             return next((node for node in silent if node != raft.node), None)
         for newcomer in present.difference(voters):
             peer = None if newcomer is None else self.replication.peers.get(newcomer)
-            if peer and peer.match >= raft.log.commit and self._is_responsive(newcomer, now):
+            close = peer is not None and peer.match >= raft.log.commit - _CAUGHT_UP_ENTRIES
+            if close and self._is_responsive(newcomer, now):
                 return newcomer
         return None
 
@@ -167,8 +188,10 @@ class Steward:
             return True
         if robot.presence == "left":
             # When all are stopped together, each keeps its vote for the next run.
-            since = self._leaving.setdefault(node, now)
-            return now >= since + ledger.beat
+            due = self._leaving.setdefault(node, now + min(ledger.beat, _LONGEST_GRACE))
+            if now < due:
+                self.wake_at = min(self.wake_at, due)
+            return now >= due
         silent = (
             now >= max(self.leases.last_heard(robot), self._since) + _SILENT_LEASES * ledger.lease
         )

@@ -155,7 +155,7 @@ class Worker:
         elif job.stage == "waiting":
             job.stage, job.since, self._poll_at = "driving", None, now
             job.cells.clear()
-            self.effects.append(Drive(job.task))
+            self.effects += [Drive(job.task), Log("info", f"driving to {job.task.name}")]
         elif job.stage == "arrived":
             team = ledger.tasks[job.task.name].holders
             if job.task.robots == 1 or all(ledger.robots[name].arrived for name in team):

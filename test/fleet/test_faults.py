@@ -53,6 +53,23 @@ def test_each_robot_in_turn_is_killed_and_restarted_and_all_is_done_once(size, d
     assert len(done) == len(set(done)) == 4 * size
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restarted_robot_is_shown_idle_only_once_another_may_die(seed):
+    fleet = Fleet(row_of_robots(3), seed)
+    fleet.run(1)
+    fleet.kill("r3")
+    fleet.start("r3")
+
+    def states():
+        return {robot["state"] for robot in fleet.member("r1").status()["robots"]}
+
+    fleet.wait(lambda: "joining" in states(), 0.5)
+    fleet.wait(lambda: states() == {"idle"}, LEASE + 0.1)
+    fleet.kill("r1")
+    fleet.ask(submit_request({"x": 0, "y": 0}))
+    fleet.wait(fleet.done)
+
+
 def test_a_death_during_a_solve_restarts_the_epoch():
     fleet = Fleet(row_of_robots(3))
     fleet.ask(submit_request({"x": 20, "y": 1}))
@@ -93,6 +110,9 @@ def test_the_minority_stops_before_its_task_is_given_away_and_rejoins(side):
     fleet.wait(fleet.whole, LEASE)
     fleet.settle()
     assert len(fleet.done()) == len(fleet.audit.arrivals["t"]) == 1
+    assert {"r5: taking no tasks: no word from a majority", "r5: back at work in the fleet"} < {
+        *fleet.logs()
+    }
 
 
 def test_without_a_majority_status_says_so_and_nothing_is_accepted():

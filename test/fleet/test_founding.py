@@ -108,7 +108,7 @@ def test_a_fleet_waits_for_all_and_says_who_is_missing():
 def test_a_robot_without_a_pose_is_waited_for():
     fleet = Fleet(row_of_robots(2), start=False)
     fleet.start("r1")
-    fleet.start("r2").member.membership.readiness.posed = False
+    fleet.start("r2").member.membership.greeter.posed = False
     fleet.run(10)
     assert (gathering(fleet), fleet.leader) == ([([], ["r2"])], None)
 
@@ -121,6 +121,26 @@ def test_nobody_founds_until_all_can_hear_it():
     fleet.run(20)
     fleet.heal()
     assert first_epoch(fleet)["assignment"]["r3"] == "t"
+
+
+def test_the_first_epoch_waits_for_a_founder_that_is_slow_to_discover_the_ledger_topic():
+    fleet = Fleet(row_of_robots(3, [Task("t", 20, 1)]), start=False)
+    fleet.network.undiscovered = {"r3"}
+    for name in ("r1", "r2", "r3"):
+        fleet.start(name)
+    fleet.run(20)
+    assert [robot["state"] for robot in fleet.status()["robots"]] == ["idle", "idle", "joining"]
+    fleet.network.undiscovered.clear()
+    assert first_epoch(fleet)["assignment"]["r3"] == "t"
+
+
+def test_a_newcomer_that_is_slow_to_discover_the_ledger_topic_holds_nobody_up():
+    fleet = Fleet(row_of_robots(2))
+    fleet.network.undiscovered = {"guest"}
+    fleet.start("guest", alone("guest"))
+    fleet.run(1)
+    fleet.submit("t", 0, 5)
+    fleet.wait(lambda: fleet.goal("r1"), 0.1)
 
 
 def test_retiring_a_missing_robot_lets_the_rest_start():

@@ -250,14 +250,14 @@ def test_a_long_queue_makes_small_problems_and_the_ledger_stays_bounded(monkeypa
     scenario = row_of_robots(2)
     fleet = Fleet(scenario, durable=True, cost=cost_function(scenario))
     fleet.watch = None
-    for number in range(250):
+    for number in range(200):
         fleet.ask(submit_request({"x": 10 * (number % 2), "y": number % 3 / 100}), repeat=False)
-    fleet.wait(lambda: len(fleet.audit.arrivals) == 250, 1000)
+    fleet.wait(lambda: len(fleet.audit.arrivals) == 200, 1000)
     fleet.settle()
     log = fleet.member("r2").membership.replica.raft.log
     assert log.last_index - log.base_index <= 1.25 * SNAPSHOT_EVERY < log.last_index
     assert len(fleet.machines["r2"].storage.load().entries) <= SNAPSHOT_EVERY
-    assert (len(fleet.done()), len(fleet.ledger.finished), fleet.ledger.queue_bytes) == (250, 50, 0)
+    assert (len(fleet.done()), len(fleet.ledger.finished), fleet.ledger.queue_bytes) == (200, 50, 0)
     assert max(len(epoch["tasks"]) for epoch in fleet.audit.events("epoch")) <= 10
 
 

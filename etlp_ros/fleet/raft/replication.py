@@ -67,6 +67,10 @@ class Replication:
             if snapshot.index < self._log.last_index:
                 self._send(None, snapshot.index, now)
 
+    def allow_snapshot(self) -> None:
+        """The next offer is of something new, and need not wait."""
+        self._offered = -math.inf
+
     def take_ack(self, sender: int, ack: Ack, now: float, beat: float) -> None:
         if ack.echo is None:
             return

@@ -52,9 +52,10 @@ def run_history(seed: int, watch: Callable[[World, str, Effect], None] | None = 
 class _Storm:
     def __init__(self, seed: int) -> None:
         self.rng = rng = Random(seed)
-        self.names = [f"r{number}" for number in range(1, rng.choice((2, 3, 3, 3, 4, 5)) + 1)]
+        self.names = [f"r{number}" for number in range(1, rng.choice((2, 3, 3, 3, 4, 5, 5)) + 1)]
+        speed = rng.choice((0.3, 1.0))
         robots = tuple(
-            Robot(name, *self._place(), speed=1.0, capabilities=self._capabilities(0.6))
+            Robot(name, *self._place(), speed=speed, capabilities=self._capabilities(0.6))
             for name in self.names
         )
         self.tasks: list[Task] = []
@@ -92,6 +93,8 @@ class _Storm:
         """End the faults, and wait until every robot is at work and has nothing left to do."""
         world = self.world
         world.network = Network()
+        for machine in world.machines.values():
+            machine.body.hurry(world.time)
         end = world.time + CALM_SECONDS
         while world.time < end:
             while self.restart():
@@ -125,8 +128,14 @@ class _Storm:
             self.faults[fault.__name__] += 1
 
     def partition(self) -> bool:
-        side = {self._victim().name} if self.world.processes else set()
-        side |= {name for name in self.names if self.rng.random() < 0.25}
+        """Often the hardest case: the leader on the small side, with a robot on its way."""
+        rng, processes = self.rng, self.world.processes
+        side = {self._victim().name} if processes else set()
+        driving = [name for name, p in processes.items() if p.body.goal and name not in side]
+        if driving and len(self.names) > 3:
+            side.add(rng.choice(driving))
+        else:
+            side |= {name for name in self.names if rng.random() < 0.2}
         self.heal()
         self.world.network.split(side, set(self.names) - side)
         return bool(self.world.network.cuts)
@@ -221,7 +230,7 @@ class _Storm:
         """The leader, as often as not."""
         processes = list(self.world.processes.values())
         leaders = [process for process in processes if process.member.membership.steward]
-        return self.rng.choice(leaders if leaders and self.rng.random() < 0.4 else processes)
+        return self.rng.choice(leaders if leaders and self.rng.random() < 0.5 else processes)
 
     def _place(self) -> tuple[float, float]:
         return self.rng.uniform(0, _SIDE), self.rng.uniform(0, _SIDE)

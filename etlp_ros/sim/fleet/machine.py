@@ -52,6 +52,11 @@ class Body:
         self.at = time
         return Pose(self.x, self.y)
 
+    def hurry(self, time: float) -> None:
+        """Drive so fast from now on that little time need be simulated."""
+        self.move(time)
+        self.speed = 20.0
+
     def distance(self) -> float:
         assert self.goal
         return math.hypot((self.goal.x or 0.0) - self.x, (self.goal.y or 0.0) - self.y)

@@ -29,6 +29,7 @@ from etlp_ros.sim.fleet.audit import Audit, Violation
 from etlp_ros.sim.fleet.machine import Body, Call, Machine, MemoryStorage, Process
 
 DRIFT = 0.01
+_MOST_TICKS = 8
 _POSE_PERIOD = 0.5
 _REQUEST_PERIOD = 0.5
 
@@ -45,6 +46,8 @@ class Network:
     packet_delay: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)
     """Pairs of a sender and a robot that does not hear it."""
+    undiscovered: set[str] = field(default_factory=set)
+    """Robots that hear the liveliness topic, but not yet the ledger topic."""
 
     def split(self, side: set[str], rest: set[str]) -> None:
         self.cuts |= {*itertools.product(side, rest), *itertools.product(rest, side)}
@@ -170,10 +173,12 @@ class World:
             self.call(process, self._tick)
 
     def _tick(self, member: Member, now: float) -> list[Effect]:
-        effects = member.tick(now, self.world_time) if now >= member.wake_at else []
-        if member.wake_at < now:
-            raise Violation("a robot asks to be woken in the past, and would spin")
-        return effects
+        effects: list[Effect] = []
+        for _ in range(_MOST_TICKS):
+            if now < member.wake_at:
+                return effects
+            effects += member.tick(now, self.world_time)
+        raise Violation("a robot keeps asking to be woken at once, and would spin")
 
     def _resume(self, process: Process) -> None:
         backlog, process.backlog, process.body.at = process.backlog or [], None, self.time
@@ -217,14 +222,11 @@ class World:
             if body["ok"] and "task" in body:
                 self.audit.accepted.add(body["task"])
         else:
-            for other in self.processes.values():
-                # A robot discards another's mail unread, so most of it need not be simulated.
-                wanted = other.member.membership.concerns(body)
-                if (
-                    wanted
-                    and other is not process
-                    and (process.name, other.name) not in self.network.cuts
-                ):
+            deaf = self.network.undiscovered if send.topic == "ledger" else ()
+            for name, other in self.processes.items():
+                heard = name not in deaf and (process.name, name) not in self.network.cuts
+                # A robot discards another's mail unread, so that need not be simulated.
+                if heard and other.member.membership.concerns(body):
                     self._transmit(other, partial(self.receive, body))
 
     def _transmit(self, process: Process, call: Call) -> None:
