@@ -69,7 +69,7 @@ class Check:
 
 
 def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check]:
-    ours = bool(recording.scenario or recording.program) and not recording.damaged
+    ours = recording.scenario is not None and not recording.damaged
     questions: list[tuple[str, str, Callable[[Epoch, Series], None]]] = [
         ("one_to_one", "Was each assignment one-to-one?", _one_to_one),
         ("certificate", "Was each certificate valid?", _certificate),

@@ -1,5 +1,6 @@
 """One epoch as a bag holds it: what the robots reported, and what their agents sent."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -82,13 +83,22 @@ class Problem:
     def agent_name(self, agent: int) -> str:
         robots, tasks = len(self.robots), len(self.tasks)
         if agent < robots * tasks:
-            return f"broker {self.robots[agent // tasks]} → {self.tasks[agent % tasks]}"
+            return f"broker {self.robots[agent // tasks]} → {self._column_names[agent % tasks]}"
         virtual = agent - robots * tasks
         if virtual < robots:
             return f"virtual agent of robot {self.robots[virtual]}"
         if virtual < robots + tasks:
-            return f"virtual agent of task {self.tasks[virtual - robots]}"
+            return f"virtual agent of task {self._column_names[virtual - robots]}"
         return f"slack agent {virtual - robots - tasks + 1}"
+
+    @cached_property
+    def _column_names(self) -> list[str]:
+        """A task for several robots has a column for each, and the later ones get a number."""
+        seen, names = Counter[str](), []
+        for task in self.tasks:
+            seen[task] += 1
+            names.append(task if seen[task] == 1 else f"{task} ({seen[task]})")
+        return names
 
 
 @dataclass(eq=False)

@@ -129,9 +129,9 @@ def floor_picture(recording: Recording) -> Figure | None:
     for state in dict.fromkeys(tasks.values()):
         points = np.array([key[1:] for key in tasks if tasks[key] == state], dtype=float)
         face = _ENDINGS.get("held" if state == "assigned" else state, "white")
-        size = 40 if len(tasks) <= _MOST_LABELS else 12
+        size = 6.5 if len(tasks) <= _MOST_LABELS else 3.5
         name = f"task: {label(state)}"
-        axes.scatter(*points.T, s=size, c=face, marker="s", ec="#222", lw=0.6, zorder=3, label=name)
+        axes.plot(*points.T, "s", ms=size, mfc=face, mec="#222", mew=0.6, zorder=3, label=name)
     if len(tasks) <= _MOST_LABELS:
         for name, x, y in tasks:
             _annotate(axes, name, (x, y), (5, 5), "#222")

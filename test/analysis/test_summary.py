@@ -105,6 +105,21 @@ def test_broadcasts_add_up_by_agent_and_by_trigger(analysis, run):
     assert sent == run.result["broadcasts"] < baseline
 
 
+def test_the_columns_of_a_task_for_two_have_names_of_their_own(analysis):
+    view = analysis(Run(TEAM).messages).epochs[0]
+    names = [view.agent_name(agent) for agent in view.course.multipliers]
+    assert len(set(names)) == len(names)
+    assert "virtual agent of task beam (2)" in names
+
+
+def test_a_fleet_that_settles_as_it_shuts_down_is_not_done(analysis, run):
+    def give_up(body):
+        if body.get("task") == "t0" and body.get("state") == "done":
+            body.update(state="open", robot=None, robots=[])
+
+    assert analysis(edited(run.messages, give_up)).result["status"] == "optimal"
+
+
 def test_the_baseline_is_every_pair_in_every_round(analysis):
     (view,) = analysis(Run(scattered(4, 4, layout="compact")).messages).epochs
     assert view.baseline == 16 * view.result["rounds"] + view.epoch.heard.controls
