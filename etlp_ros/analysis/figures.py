@@ -99,7 +99,7 @@ def _draw_x(names: Sequence[str], axes: Axes, samples: Sequence[Sample]) -> None
     states = _table([sample.x for sample in samples], len(names))
     held = _table([sample.held_x for sample in samples], len(names))
     for line, values in zip(_lines(axes, times, states, names), held.T, strict=True):
-        style = {"color": line.get_color(), "linewidth": 0.6, "alpha": 0.5, "zorder": 1}
+        style = {"color": line.get_color(), "linewidth": 0.8, "alpha": 0.6, "zorder": 1}
         axes.plot(times, values, "--", drawstyle="steps-post", **style)
 
 

@@ -89,13 +89,16 @@ class ProgramSolver(Solver):
         brokers, own = self.graph.brokers, self.agents
         factors = self._column_factors
         if self.options.gamma is None:
+            # A slack can take any scale, so it has no say in its row's.
+            shared = np.flatnonzero(self.graph.topics[:brokers] > 1)
+            self._scale_rows(scaling.unit_factors(self.a[:, shared]))
             factors = scaling.unit_factors(self.a.T.tocsr())
         sizes = [
             (_most(np.abs(self.c * factors)[columns]), _most(np.abs(self.b[rows])))
             for columns, rows in map(self._parts, self.hosts)
         ]
         heard = yield self.packets(Kind.SETUP, 0, sizes, own[own < brokers], factors)
-        self._rescale(self.values(heard)[:brokers])
+        self._scale_columns(self.values(heard)[:brokers])
         cost, x = np.max([packet.control for packet in heard], axis=0).tolist()
         self._has_costs = cost > 1 / LARGEST_VALUE
         self._cost_scale = cost if self._has_costs else 1.0
@@ -130,13 +133,14 @@ class ProgramSolver(Solver):
             self.raise_gamma(GROWTH, z + (GROWTH - 1) * self.gamma * y)
         return None
 
-    def _rescale(self, column_factors: Floats) -> None:
-        self._column_factors = column_factors
-        self.c = self.c * column_factors
-        a = scaling.scale_rows(self.a.T.tocsr(), column_factors).T.tocsr()
-        factors = scaling.unit_factors(a)
-        self.a, self.b = scaling.scale_rows(a, factors), self.b * factors
+    def _scale_rows(self, factors: Floats) -> None:
+        self.a, self.b = scaling.scale_rows(self.a, factors), self.b * factors
         self.unit_factors = self.unit_factors * factors
+
+    def _scale_columns(self, factors: Floats) -> None:
+        self._column_factors, self.c = factors, self.c * factors
+        self.a = scaling.scale_rows(self.a.T.tocsr(), factors).T.tocsr()
+        self._scale_rows(scaling.unit_factors(self.a))
         self._transposed = self.a.T.tocsr()
         self._sizes, self._sizes_transposed = abs(self.a), abs(self._transposed)
 
@@ -204,7 +208,10 @@ class ProgramSolver(Solver):
     def _gamma_is_too_small(self, sums: _Sums, maxima: _Maxima) -> bool:
         motion = maxima.motion / max(maxima.largest, self._x_scale)
         unproved = maxima.dual > _ACCURACY or sums.slackness > self._allowance(sums) / 2
-        return unproved and max(maxima.imbalance, motion) <= _AT_REST and not self._has_ray(sums)
+        # Raising γ magnifies what is left of the motion, so a finer tolerance needs a truer rest.
+        size = max(abs(sums.objective), self._cost_scale * self._x_scale)
+        rest = _AT_REST * min(max(self._allowance(sums) / (_ACCURACY * size), 1e-6), 1.0)
+        return unproved and max(maxima.imbalance, motion) <= rest and not self._has_ray(sums)
 
     def _outcome(self, status: Status, sums: _Sums, maxima: _Maxima, shown: Floats) -> Outcome:
         details = {"gamma": self.gamma, "primal_residual": maxima.primal}

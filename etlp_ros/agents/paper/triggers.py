@@ -24,7 +24,7 @@ from etlp_ros.arrays import Floats, Ints
 LARGEST_MU = 1 / 160
 
 _SHARE_OF_TAU_BOUND = 0.99
-_PERIODS_PER_WINDOW = 32
+_PERIODS_PER_WINDOW = 16
 _LOUD = 2.0**40
 _LOUDNESS = np.array([_LOUD if trigger is Trigger.REQUEST else 1.0 for trigger in Trigger])
 """Summed over an agent's neighbours, this tells both whether any spoke and whether any asked."""
