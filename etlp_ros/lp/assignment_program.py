@@ -56,7 +56,7 @@ def assignment_program(structure: Structure) -> AssignmentProgram:
     if len(classes):
         entries.append((robots + len(tasks) + np.searchsorted(classes, levels[skippable]), skips))
     rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
-    b = np.concatenate([np.ones(robots + len(tasks)), skipped[classes]])
+    b = np.concatenate([np.ones(robots + len(tasks)), skipped[classes].astype(float)])
     shape = (len(b), len(pairs) + len(idlers) + len(skips))
     a = csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
     return AssignmentProgram(a, b, pair_robots, pair_tasks, idlers, skippable, tasks, classes)

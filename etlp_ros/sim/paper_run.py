@@ -1,6 +1,5 @@
 """Simulates the paper's three algorithms, event by event, with one shard that holds every agent."""
 
-import itertools
 import math
 from collections import deque
 from dataclasses import replace
@@ -82,16 +81,16 @@ class Simulation:
     def solve(self) -> Outcome:
         """Flow until the stopping rule gives an outcome."""
         shard = self.shard
-        for window in itertools.count():
+        outcome, window = None, 0
+        while outcome is None:
             gamma = shard.gamma
             with np.errstate(over="ignore", invalid="ignore"):
                 self.flow((window + 1) * self._window)
             outcome = self._exchange(self._solver.review(window, shard, self.instants))
-            if outcome is not None:
-                break
             if shard.gamma != gamma:
                 self._in_flight.clear()
                 self._measure_from_here()
+            window += 1
         self._show()
         details = {**outcome.details, "time": shard.time, "instants": self.instants}
         return replace(outcome, details=details, traffic=self.meter.traffic)

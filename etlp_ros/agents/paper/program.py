@@ -149,7 +149,7 @@ class ProgramSolver(Solver):
         agents, brokers = self.graph.by_host[host], self.graph.brokers
         return [agents[agents < brokers], agents[agents >= brokers] - brokers]
 
-    def _measure(self, x: Floats, y: Floats, z: Floats) -> list[Floats]:
+    def _measure(self, x: Floats, y: Floats, z: Floats) -> list[list[float]]:
         """Each host's `_Sums` and `_Maxima`. An entry uses only its agent's neighbours."""
         residual = self.a @ x - self.b
         # A scale factor is what 1 in the user's units has become.
@@ -165,7 +165,7 @@ class ProgramSolver(Solver):
             own, off = x[columns], residual[rows]
             slackness = np.abs(reduced[columns]) @ own
             sums = _Sums(
-                objective=self.c[columns] @ own,
+                objective=float(self.c[columns] @ own),
                 gap=slackness + np.abs(y[rows]) @ np.abs(off),
                 slackness=slackness,
                 mass=own.sum(),
@@ -181,7 +181,7 @@ class ProgramSolver(Solver):
                 leak=_most(leak[columns]),
             )
             report = np.nan_to_num([*sums, *maxima], nan=LARGEST_VALUE)
-            reports.append(np.clip(report, -LARGEST_VALUE, LARGEST_VALUE))
+            reports.append(np.clip(report, -LARGEST_VALUE, LARGEST_VALUE).tolist())
         return reports
 
     def _allowance(self, sums: _Sums) -> float:
