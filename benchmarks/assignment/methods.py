@@ -50,7 +50,7 @@ def paper(costs: Floats) -> Run:
     return certified(paper_run.solve_assignment(problem(costs), options))
 
 
-def auction(costs: Floats, first: float = 0.25, divisor: float = 5.0) -> Run:
+def auction(costs: Floats, first: float = 0.1, divisor: float = 3.0) -> Run:
     """Bertsekas's auction, in which all unassigned robots bid at once, with ε-scaling.
 
     ε starts at `first` of the range of costs. Each phase divides it, and keeps the pairs that

@@ -24,6 +24,26 @@ def round_support(structure: Structure, weights: Floats) -> Ints | None:
 
 def round_pairs(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> Ints | None:
     """`round_support` for a support that is given as a list of allowed pairs."""
+    assignment, whole = _match(structure, robots, tasks, weights)
+    return assignment if whole else None
+
+
+def complete(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> Ints:
+    """`round_pairs`, with other allowed pairs where these do not serve the quotas."""
+    assignment, whole = _match(structure, robots, tasks, weights)
+    # Pairing those who are left over is usually enough, and far quicker than trying every pair.
+    left_over = structure.allowed & (assignment == IDLE)[:, None]
+    left_over[:, assignment[assignment != IDLE]] = False
+    for others in (left_over, structure.allowed):
+        if not whole:
+            rows, columns = others.nonzero()
+            pairs = np.append(robots, rows), np.append(tasks, columns)
+            assignment, whole = _match(structure, *pairs, np.append(weights, np.zeros(len(rows))))
+    return assignment
+
+
+def _match(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> tuple[Ints, bool]:
+    """An assignment on these pairs, as far as the first quota that it misses, and if it met all."""
     classes = structure.classes.tolist()
     by_class: list[list[_Pair]] = [[] for _ in structure.quotas]
     by_task: dict[int, list[_Pair]] = {}
@@ -33,25 +53,17 @@ def round_pairs(structure: Structure, robots: Ints, tasks: Ints, weights: Floats
 
     task_of: dict[int, int] = {}
     robot_of: dict[int, int] = {}
+    whole = True
     for pairs, due in zip(by_class, np.cumsum(structure.quotas).tolist(), strict=True):
         for _, task, robot in pairs:
             if robot not in task_of and task not in robot_of:
                 task_of[robot], robot_of[task] = task, robot
-        while len(task_of) < due:
-            if not _augment([p for p in pairs if p[1] not in robot_of], by_task, task_of, robot_of):
-                return None
-    return np.array([task_of.get(i, IDLE) for i in range(len(structure.allowed))], dtype=np.int64)
-
-
-def complete(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> Ints:
-    """`round_pairs`, with other allowed pairs where these do not serve the quotas."""
-    assignment = round_pairs(structure, robots, tasks, weights)
-    if assignment is None:
-        everything = np.full(structure.allowed.shape, np.finfo(float).tiny)
-        everything[robots, tasks] = weights
-        assignment = round_support(structure, everything)
-    assert assignment is not None
-    return assignment
+        while whole and len(task_of) < due:
+            whole = _augment([p for p in pairs if p[1] not in robot_of], by_task, task_of, robot_of)
+        if not whole:
+            break
+    assignment = [task_of.get(robot, IDLE) for robot in range(len(structure.allowed))]
+    return np.array(assignment, dtype=np.int64), whole
 
 
 def _augment(

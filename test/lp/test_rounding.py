@@ -37,3 +37,10 @@ def test_a_heavy_pair_gives_way_where_it_blocks_a_task():
 def test_completion_keeps_the_given_pairs():
     structure = plain(np.ones((3, 3))).structure
     assert complete(structure, np.array([0]), np.array([2]), np.ones(1)).tolist() == [2, 0, 1]
+
+
+@given(problems(most=8), st.integers(0, 2**32))
+def test_any_pairs_are_completed_to_a_valid_assignment(problem, seed):
+    structure, rng = problem.structure, np.random.default_rng(seed)
+    robots, tasks = np.nonzero(structure.allowed & (rng.random(problem.costs.shape) < 0.3))
+    assert structure.admits(complete(structure, robots, tasks, rng.random(len(robots))))
