@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from etlp_ros.fleet import codec
 from etlp_ros.fleet import commands as c
+from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.holdings import Change
 from etlp_ros.fleet.ledger import RETIRED, dismiss, execute
 from etlp_ros.fleet.lobby import Guest
@@ -139,3 +140,15 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     for guest in founders.values():
         execute(change, join_of(guest, guest.hello.ticket))
     return change
+
+
+def last_events(replica: Replica, successor: Ledger) -> list[Json]:
+    """The events of the old log that its leader may not have published."""
+    events = replica.tip()[1]
+    if successor.settings.partition == "all":
+        # The old fleet may be alive, and give the places of uncommitted entries to others.
+        events = [
+            {**event, "fleet": successor.fleet, "seq": [successor.generation, *event["seq"][1:]]}
+            for event in events
+        ]
+    return replica.unpublished() + events

@@ -88,7 +88,7 @@ class Lobby:
         def order(guest: Guest) -> tuple[object, ...]:
             term, index = guest.hello.position
             lineage = -generations[guest.fleet], guest.fleet or 0
-            return *lineage, -term, -index, -guest.hello.size, guest.name
+            return *lineage, -term, -index, -guest.hello.size, not guest.hello.posed, guest.name
 
         return min(guests, key=order, default=None)
 

@@ -231,9 +231,9 @@ class Membership:
         if replica is None:
             change = founding.found(fleet, self._scenario, self._settings, founders)
         else:
-            self._news += [Send("events", e) for e in replica.unpublished() + replica.tip()[1]]
             self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
             change = founding.fork(fleet, replica, founders, self.lobby.retired)
+            self._news += [Send("events", e) for e in founding.last_events(replica, change.ledger)]
         self._lead_new_fleet(change, founders, now)
 
     def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:

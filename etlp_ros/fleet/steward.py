@@ -65,12 +65,12 @@ class Steward:
         remember(self._answered, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(reports)
 
-    def act(self, now: float) -> bool:
-        """Whether it has put an entry in the log."""
+    def act(self, now: float) -> None:
+        """Put the next entry in the log, if there is one."""
         replica = self._replica
         self.wake_at = math.inf
         if not replica.idle or replica.ledger.closed:
-            return False
+            return
         ledger, beacons = replica.ledger, self._lobby.beacons(now).values()
         if beacons and any(b.rank > ledger.rank and ledger.fleet in b.pulse.hears for b in beacons):
             commands: list[c.Command] = [c.Close()]
@@ -82,10 +82,6 @@ class Steward:
             replica.raft.reconfigure(node, now)
         elif replica.queue:
             replica.propose_queue(now)
-        else:
-            return False
-        self.wake_at = math.inf
-        return True
 
     def _expire(self, now: float) -> list[c.Expire]:
         ledger, expired = self._replica.ledger, []
@@ -188,7 +184,7 @@ class Steward:
             return True
         if robot.presence == "left":
             # When all are stopped together, each keeps its vote for the next run.
-            due = self._leaving.setdefault(node, now + min(ledger.beat, _LONGEST_GRACE))
+            due = self._leaving.setdefault(robot.process, now + min(ledger.beat, _LONGEST_GRACE))
             if now < due:
                 self.wake_at = min(self.wake_at, due)
             return now >= due

@@ -105,12 +105,14 @@ def test_a_fleet_waits_for_all_and_says_who_is_missing():
     assert fleet.done() == [("t", "r1")]
 
 
-def test_a_robot_without_a_pose_is_waited_for():
+def test_a_robot_without_a_pose_is_waited_for_unless_it_is_retired():
     fleet = Fleet(row_of_robots(2), start=False)
-    fleet.start("r1")
-    fleet.start("r2").member.membership.greeter.posed = False
+    fleet.start("r1").member.membership.greeter.posed = False
+    fleet.start("r2")
     fleet.run(10)
-    assert (gathering(fleet), fleet.leader) == ([([], ["r2"])], None)
+    assert (gathering(fleet), fleet.leader) == ([([], ["r1"])], None)
+    assert fleet.answer(retire_request("r1"))["ok"]
+    assert fleet.leader == "r2"
 
 
 def test_nobody_founds_until_all_can_hear_it():

@@ -75,7 +75,7 @@ class Audit:
                 self._newest = age
                 self._check_kept(replica.ledger)
 
-    def check_end(self, ledgers: list[Ledger], kinds: Iterable[Task]) -> None:
+    def check_end(self, ledgers: list[Ledger], tasks: Iterable[Task]) -> None:
         """Once the faults are over and the fleet has settled."""
         ledger = ledgers[0]
         _require(all(other == ledger for other in ledgers), "the robots' ledgers differ")
@@ -92,9 +92,9 @@ class Audit:
                 visitors = {robot for robot, _ in self.arrivals[name]}
                 _require(visitors >= set(record.holders), f"{name} is done, but was not reached")
                 _require(record.key in self._done or not self.exclusive, f"{name} had no event")
+        self._check_hand_overs()
         if self.exclusive:
-            self._check_hand_overs()
-            for task in kinds:
+            for task in tasks:
                 self._check_repeats(task)
 
     def _check_kept(self, ledger: Ledger) -> None:
@@ -102,9 +102,10 @@ class Audit:
         _require(not lost, f"accepted tasks were lost: {sorted(lost)}")
 
     def _check_hand_overs(self) -> None:
-        last: dict[str, Json] = {}
+        last: dict[object, Json] = {}
         for event in self.events("task"):
-            before, last[event["id"]] = last.get(event["id"]), event
+            key = event["id"], None if self.exclusive else event["fleet"]
+            before, last[key] = last.get(key), event
             if before is None:
                 continue
             name = event["task"]
