@@ -123,6 +123,7 @@ def _choose_columns(
 def _candidates(
     records: Iterable[TaskRecord], robots: list[RobotRecord], present: list[RobotRecord]
 ) -> list[Candidate]:
+    bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
     kinds: dict[object, tuple[int, bool]] = {}
     candidates = []
     for record in records:
@@ -132,13 +133,11 @@ def _candidates(
             able = {robot.name for robot in present if record.suits(robot) and not robot.charging}
             if len(able - record.tried) >= task.robots:
                 able -= record.tried
-            mask = sum(1 << row for row, robot in enumerate(robots) if robot.name in able)
-            kinds[kind] = mask, len(able) >= task.robots
+            kinds[kind] = sum(bits.get(name, 0) for name in able), len(able) >= task.robots
         allowed, feasible = kinds[kind]
-        if record.holders:
-            allowed |= sum(1 << row for row, robot in enumerate(robots) if robot.task == task.name)
+        holder = sum(bits[name] for name in record.holders)
         overdue = feasible and record.passed >= PATIENCE
-        candidates.append(Candidate(task, allowed, bool(record.holders), overdue))
+        candidates.append(Candidate(task, allowed | holder, holder, overdue))
     return candidates
 
 

@@ -8,7 +8,7 @@ task that must not lose its place to a cheaper one goes in a class just above it
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,12 +27,13 @@ class Candidate:
     task: Task
     allowed: int
     """A bit for each robot that may do it."""
-    held: bool = False
+    holder: int = 0
+    """The bit of the robot that is on its way there."""
     overdue: bool = False
 
     @property
     def guaranteed(self) -> bool:
-        return self.held or self.overdue or self.task.robots > 1
+        return bool(self.holder) or self.overdue or self.task.robots > 1
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,12 @@ def all_columns(candidates: Sequence[Candidate]) -> list[Column]:
 def queue_columns(candidates: Sequence[Candidate]) -> tuple[list[Column], bool]:
     """The head of a queue, given oldest first, and whether any task not yet held can be served."""
     served, rivals = _select(candidates)
-    chosen = {each.task.name for each in served + rivals}
-    columns = [c for each in candidates if each.task.name in chosen for c in _columns(each)]
+    chosen = {each.task.name: each for each in served + rivals}
+    names = (each.task.name for each in candidates)
+    columns = [column for name in names if name in chosen for column in _columns(chosen[name])]
     if not rivals:
         columns = [Column(column.task, column.allowed, 0) for column in columns]
-    return columns, not all(each.held for each in served)
+    return columns, not all(each.holder for each in served)
 
 
 def _columns(candidate: Candidate) -> list[Column]:
@@ -93,8 +95,8 @@ def _columns(candidate: Candidate) -> list[Column]:
 
 
 def _precedence(each: Candidate) -> tuple[int, int, int]:
-    if each.held or each.overdue:
-        return -each.task.priority, 0 if each.held else 1, 0
+    if each.holder or each.overdue:
+        return -each.task.priority, 0 if each.holder else 1, 0
     return -each.task.priority, 2, each.task.robots
 
 
@@ -104,19 +106,23 @@ def _select(candidates: Sequence[Candidate]) -> tuple[list[Candidate], list[Cand
     served: list[Candidate] = []
     rivals: list[Candidate] = []
     contested: int | None = None
-    reserved = 0
+    reserved = busy = 0
     for each in sorted(candidates, key=_precedence):
-        if each.allowed & reserved and not each.held:
+        if each.allowed & reserved and not each.holder:
             continue
-        if matching.add(each.allowed, each.task.robots):
+        # A robot is not taken off its way merely so that a task no more urgent can start.
+        keeps = matching.add(each.holder, 1)
+        busy |= each.holder * keeps
+        if keeps or matching.add(each.allowed, each.task.robots):
             served.append(each)
             contested = contested if each.guaranteed else each.task.priority
         elif each.overdue and each.task.robots > 1:
             # Robots come free one by one, so some must wait for the rest.
             reserved |= each.allowed
-        elif each.allowed and not each.guaranteed and each.task.priority == contested:
-            rivals.append(each)
-    return served, rivals[:RIVALS]
+        elif each.task.priority == contested and not each.guaranteed and len(rivals) < RIVALS:
+            free = each.allowed & ~busy
+            rivals += [replace(each, allowed=free)] if free else []
+    return served, rivals
 
 
 class _Matching:

@@ -62,7 +62,9 @@ def test_the_head_of_the_queue_serves_as_many_of_each_priority_as_the_whole(cand
 
 
 def test_a_held_or_overdue_task_cannot_lose_to_a_newer_one_of_its_priority():
-    candidates = [Candidate(Task(f"t{n}"), 7, held=n == 40, overdue=n == 30) for n in range(99)]
+    candidates = [
+        Candidate(Task(f"t{n}"), 7, holder=int(n == 40), overdue=n == 30) for n in range(99)
+    ]
     columns, _ = queue_columns(candidates)
     assert len(columns) == ROBOTS + RIVALS
     assert all({"t30", "t40"} < set(served) for served in best_choices(columns))

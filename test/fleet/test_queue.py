@@ -132,6 +132,15 @@ def test_a_robot_is_redirected_only_for_a_gain_above_the_margin(margin, redirect
     assert fleet.of_kind(EpochOpened)[-1][2].warm.tasks.tolist() == [-1, 0]
 
 
+@pytest.mark.parametrize(("priority", "goals"), [(0, (None, "a")), (1, ("a", "b"))])
+def test_only_a_more_urgent_task_takes_a_robot_off_its_way_for_no_gain(priority, goals):
+    fleet = Fleet(row_of_robots(2, [Task("a", 10, 5)]))
+    fleet.wait(lambda: fleet.goal("r2"))
+    fleet.submit("b", 10, -5, robot="r2", priority=priority)
+    fleet.run(0.5)
+    assert (fleet.goal("r1"), fleet.goal("r2")) == goals
+
+
 def test_a_redirected_task_waits_until_its_old_robot_has_stopped():
     fleet = Fleet(row_of_robots(2, [Task("a", 6, 0)]))
     fleet.wait(lambda: fleet.goal("r2"))
