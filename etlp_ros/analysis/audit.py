@@ -96,9 +96,8 @@ def _holders(recording: Recording) -> Check:
     faults = holder_faults(recording)
     check = Check("holders", "Did each task have one holder at a time?")
     check.passed = sum(not found for found in faults.values())
-    check.failures = [fault for found in faults.values() for fault in found] + stray_goals(
-        recording
-    )
+    check.failures = [fault for found in faults.values() for fault in found]
+    check.failures += stray_goals(recording)
     if len(recording.ledgers) > 1:
         check.unchecked["holders in different ledgers cannot be compared"] = len(recording.ledgers)
     return check

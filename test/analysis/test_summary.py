@@ -26,7 +26,7 @@ from support.commands import CONFIG
 PAPER = replace(read_scenario(CONFIG / "paper.yaml"), method="paper")
 TEAM = Scenario(
     (Robot("a", 0, 0, speed=5), Robot("b", 4, 0, speed=5), Robot("c", 9, 0, speed=5)),
-    (Task("beam", 2, 3, robots=2), Task("box", 8, 2, priority=1), Task("bin", 5, 5)),
+    (Task("beam", 2, 3, robots=2, priority=2), Task("box", 8, 2, priority=1), Task("bin", 5, 5)),
 )
 SCENARIOS = {
     "agents": scattered(4, 9, layout="agents"),

@@ -4,20 +4,20 @@ rosbag2_bagfile_information:
   custom_data:
     etlp_ros: 0.1.0
   duration:
-    nanoseconds: 13393073051
+    nanoseconds: 12464054139
   files:
   - duration:
-      nanoseconds: 13393073051
-    message_count: 245
+      nanoseconds: 12464054139
+    message_count: 187
     path: version_1.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797836656037487313
-  message_count: 245
+      nanoseconds_since_epoch: 1797837428498735538
+  message_count: 187
   relative_file_paths:
   - version_1.mcap
   ros_distro: rosbags
   starting_time:
-    nanoseconds_since_epoch: 1797836656037487313
+    nanoseconds_since_epoch: 1797837428498735538
   storage_identifier: mcap
   topics_with_message_count:
   - message_count: 21
@@ -196,7 +196,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 19
+  - message_count: 18
     topic_metadata:
       name: /lab/etlp/ledger
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -207,7 +207,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 38
+  - message_count: 25
     topic_metadata:
       name: /lab/etlp/liveliness
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -218,7 +218,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 23
+  - message_count: 15
     topic_metadata:
       name: /lab/etlp/markers
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -229,9 +229,9 @@ rosbag2_bagfile_information:
       type: visualization_msgs/msg/MarkerArray
       type_description_hash: 
         RIHS01_86cb8800b6fb05b5eff1abd7a56f62a5641d3ae9a1c29e78e67e704f1d067dcf
-  - message_count: 65
+  - message_count: 4
     topic_metadata:
-      name: /lab/r2/odom
+      name: /lab/r1/odom
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
         {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
         1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
@@ -240,7 +240,7 @@ rosbag2_bagfile_information:
       type: nav_msgs/msg/Odometry
       type_description_hash: 
         RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 5
+  - message_count: 4
     topic_metadata:
       name: /lab/r3/odom
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -251,9 +251,9 @@ rosbag2_bagfile_information:
       type: nav_msgs/msg/Odometry
       type_description_hash: 
         RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 5
+  - message_count: 31
     topic_metadata:
-      name: /lab/r1/odom
+      name: /lab/r2/odom
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
         {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
         1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
