@@ -20,7 +20,7 @@ ROS = [
 EXTRAS = {
     "lp": ["highspy>=1.16"],
     "plot": ["matplotlib>=3.5"],
-    "bags": ["rosbags>=0.11,<0.12", "matplotlib>=3.5"],
+    "bags": ["rosbags>=0.11.9,<0.12", "matplotlib>=3.5"],
     "files": ["openpyxl>=3.0", "pillow>=9.0"],
 }
 FEATURES = sorted({requirement for extra in EXTRAS.values() for requirement in extra})

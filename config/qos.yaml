@@ -3,6 +3,7 @@
 # a reader, which hears the whole fleet, keeps at least 4,096 messages.
 
 # The agents' traffic is kept by its writer, so that a node which is discovered late misses no round.
+# With --record or --audit, these three keep at least 4,096.
 constraints: {reliability: reliable, durability: transient_local, depth: 256}
 rounds: {reliability: reliable, durability: transient_local, depth: 256}
 epochs: {reliability: reliable, durability: transient_local, depth: 64}

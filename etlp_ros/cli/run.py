@@ -65,7 +65,10 @@ def _run_fleet(
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
     observer_args = plan.observer.ros_args
-    with Runtime(scenario.namespace, deployment.qos, observer_args) as runtime, _display() as shown:
+    with (
+        Runtime(scenario.namespace, deployment.qos_entries(), observer_args) as runtime,
+        _display() as shown,
+    ):
         runtime.catch_signals()
         observer = FleetObserver(runtime, deployment, scenario)
         supervisor = Supervisor(runtime, deployment, scenario, observer, shown)
@@ -88,7 +91,10 @@ def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[st
     plan = program_plan(deployment, hosts, run, ros_args)
     os.environ.update(plan.environment)
     namespace = deployment.namespace or ""
-    with Runtime(namespace, deployment.qos, plan.observer.ros_args) as runtime, _display() as shown:
+    with (
+        Runtime(namespace, deployment.qos_entries(), plan.observer.ros_args) as runtime,
+        _display() as shown,
+    ):
         runtime.catch_signals()
         observer = ProgramObserver(runtime, hosts, run)
         ending = Supervisor(runtime, deployment, conversion, observer, shown).run(plan.workers)

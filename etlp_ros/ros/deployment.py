@@ -8,13 +8,14 @@ from etlp_ros.agents.options import Layout, Method
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.model import CHOSEN_AGENTS_LAYOUT_PAIRS, PlatformName, Scenario
 from etlp_ros.formats.kinds import file_kind
-from etlp_ros.formats.qos import read_qos
+from etlp_ros.formats.qos import Qos, read_qos
 from etlp_ros.formats.scenario import check_runnable, read_scenario
 
 if TYPE_CHECKING:
     from etlp_ros.lp.standard_form import Conversion
 
 _PROGRAM_HOSTS = 3
+_RECORDED_DEPTH = 4096
 _MOST_PROGRAM_AGENTS = 5_000
 _OVERRIDES = ("platform", "method", "layout", "namespace", "tolerance", "use_sim_time")
 
@@ -56,7 +57,6 @@ class Deployment:
         if scenario.platform == "gazebo" and self.use_sim_time is None:
             scenario = replace(scenario, use_sim_time=True)
         check_runnable(scenario, self.file)
-        read_qos(self.qos)
         names = [robot.name for robot in scenario.robots]
         for name in self.robot:
             if name not in names:
@@ -74,7 +74,6 @@ class Deployment:
             if getattr(self, option):
                 flag = option.replace("_", "-")
                 raise InputError(f"{self.file}: --{flag} is for a scenario, not a linear program")
-        read_qos(self.qos)
         conversion = standardize(read_program(self.file, encoding=self.encoding))
         rows, columns = conversion.form.a.shape
         most = CHOSEN_AGENTS_LAYOUT_PAIRS if self.layout == "agents" else _MOST_PROGRAM_AGENTS
@@ -84,6 +83,13 @@ class Deployment:
                 f"layout is {most:,}. Use `etlp solve`"
             )
         return conversion, max(1, min(self.processes or _PROGRAM_HOSTS, columns))
+
+    def qos_entries(self) -> dict[str, Qos]:
+        """In a recorded run writers keep more, for a recorder that DDS discovers late."""
+        entries = read_qos(self.qos)
+        for name in ("constraints", "rounds", "epochs") if self.audit is not None else ():
+            entries[name] = replace(entries[name], depth=max(entries[name].depth, _RECORDED_DEPTH))
+        return entries
 
     def robots(self, scenario: Scenario) -> list[str]:
         return [

@@ -40,8 +40,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     """A process per robot, unless the deployment asks for fewer."""
     names, space = deployment.robots(scenario), scenario.namespace
     count = min(deployment.processes or len(names), len(names))
-    audit = deployment.record is not None if deployment.audit is None else deployment.audit
-    shared = replace(deployment, timeout=None, record=None, processes=None, audit=audit or None)
+    shared = _for_workers(deployment, processes=None)
     workers = []
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
@@ -54,7 +53,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
     """The hosts of a linear program. The number `run` tells their messages from another run's."""
     space = deployment.namespace or ""
-    shared = replace(deployment, timeout=None, record=None, processes=hosts).arguments()
+    shared = _for_workers(deployment, processes=hosts).arguments()
     workers = []
     for index in range(hosts):
         name, words = host_name(index), ("host", *shared, f"--index={index}", f"--run={run}")
@@ -70,6 +69,12 @@ def host_name(index: int) -> str:
 def enclave(namespace: str, robot: str | None) -> str:
     """A robot's enclave, or for None the one that `etlp run` and the other commands share."""
     return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
+
+
+def _for_workers(deployment: Deployment, processes: int | None) -> Deployment:
+    """The observer keeps the time and the bag. Workers know of a bag by `audit` being set."""
+    audit = True if deployment.record and deployment.audit is None else deployment.audit
+    return replace(deployment, timeout=None, record=None, processes=processes, audit=audit)
 
 
 def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:

@@ -27,7 +27,7 @@ def serve_host(deployment: Deployment, index: int, run: int, ros_args: Sequence[
     layout = deployment.layout or ("agents" if few else "compact")
     options = Options(deployment.method or "fast", layout, deployment.tolerance)
     host = program_host(conversion.form, hosts, index, options)
-    with Runtime(deployment.namespace or "", deployment.qos, ros_args) as runtime:
+    with Runtime(deployment.namespace or "", deployment.qos_entries(), ros_args) as runtime:
         runtime.catch_signals()
         _solve(runtime, host, index, EpochId(run, 1), layout)
         while not runtime.interrupted:

@@ -19,7 +19,9 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
     """Run until a signal comes, and then leave the fleet."""
     names = deployment.robots(scenario)
     with contextlib.ExitStack() as stack:
-        runtime = stack.enter_context(Runtime(scenario.namespace, deployment.qos, ros_args))
+        runtime = stack.enter_context(
+            Runtime(scenario.namespace, deployment.qos_entries(), ros_args)
+        )
         runtime.catch_signals()
         clock = WorldClock(runtime, scenario.use_sim_time)
         nodes = []

@@ -4,8 +4,7 @@ import contextlib
 import secrets
 import signal
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import rclpy
@@ -16,7 +15,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from etlp_ros.formats.qos import read_qos
+from etlp_ros.formats.qos import Qos, read_qos
 
 _LONGEST_WAIT = 0.1
 
@@ -25,11 +24,14 @@ class Runtime:
     """Owns the process's ROS resources. Leaving the `with` block destroys them."""
 
     def __init__(
-        self, namespace: str = "", qos_file: Path | None = None, ros_args: Sequence[str] = ()
+        self,
+        namespace: str = "",
+        qos: Mapping[str, Qos] | None = None,
+        ros_args: Sequence[str] = (),
     ) -> None:
         self.namespace = namespace
         self.interrupted = False
-        self._qos = read_qos(qos_file)
+        self._qos = qos or read_qos()
         self._nodes: list[Node] = []
         self.context = rclpy.Context()
         rclpy.init(

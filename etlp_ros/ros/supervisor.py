@@ -17,7 +17,7 @@ from etlp_ros.ros.runtime import Runtime
 
 _POLL = 0.05
 _PROGRESS_PERIOD = 0.5
-_REPORT_TIME = 3.0
+_REPORT_TIME = 8.0
 _LINGER = 0.5
 """For peers on other machines, and subscribers still being discovered, to read the last words."""
 _STOPPING_TIME = 5.0

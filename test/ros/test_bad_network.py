@@ -33,7 +33,7 @@ def test_a_partition_of_three_and_two_that_heals_loses_and_repeats_nothing(netwo
     path = etlp.scenario(robots, tasks, lease=2)
     runs = {r: etlp.start("run", path, "--robot", r, "--json", **network.on(r)) for r in ROBOTS}
     for robot in ("r4", "r5"):
-        runs[robot].says("of 5 tasks")
+        runs[robot].says("driving to t")
     network.split({"r4", "r5"})
 
     def status(robot):
