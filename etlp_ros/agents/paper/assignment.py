@@ -21,9 +21,9 @@ from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.lp.assignment_program import assignment_program
 from etlp_ros.lp.rounding import round_support
 
-FIRST_PULL = 2.0
+_FIRST_PULL = 2.0
 """The first γ times the spread of the costs."""
-GROWTH = 3.0
+_GROWTH = 3.0
 _ROUNDABLE = 0.25
 """The largest violation of a constraint at which x is rounded."""
 _NEARLY_FEASIBLE = 0.5
@@ -60,7 +60,7 @@ class AssignmentSolver(Solver):
             if self.structure.spare_robots:
                 most = np.maximum(most, self._idle_cost)
             spread = float((most - shifts)[able].max())
-            self.gamma = FIRST_PULL / spread if spread > 1 / LARGEST_VALUE else 1.0
+            self.gamma = _FIRST_PULL / spread if spread > 1 / LARGEST_VALUE else 1.0
         program = self.program
         for robot, row in self._rows.items():
             first, end = np.searchsorted(program.pair_robots, [robot, robot + 1])
@@ -100,7 +100,7 @@ class AssignmentSolver(Solver):
         if settled and self.may_raise_gamma:
             # z grows with γ, to keep the prices. Where it holds none, it would swamp small costs.
             priced = np.abs(multipliers * self._unit_factors).max() > _REGULARISER
-            self.raise_gamma(GROWTH, multipliers * (GROWTH if priced else 1.0))
+            self.raise_gamma(_GROWTH, multipliers * (_GROWTH if priced else 1.0))
         return None
 
     def shown_x(self, x: Floats) -> Floats:

@@ -27,9 +27,9 @@ from etlp_ros.lp import scaling
 from etlp_ros.lp.certificate import RELATIVE_TOLERANCE
 from etlp_ros.lp.program import StandardForm
 
-FIRST_PULL = 10.0
+_FIRST_PULL = 2.0
 """The first γ times the largest cost, over the largest right-hand side."""
-GROWTH = 6.0
+_GROWTH = 3.0
 _ACCURACY = RELATIVE_TOLERANCE / 2
 """Half of what is promised, since the gap is an estimate."""
 _AT_REST = 1e-3
@@ -104,7 +104,7 @@ class ProgramSolver(Solver):
         self._cost_scale = cost if self._has_costs else 1.0
         self._x_scale = x if x > 1 / LARGEST_VALUE else 1.0
         if self.options.gamma is None:
-            self.gamma = FIRST_PULL * self._x_scale / self._cost_scale
+            self.gamma = _FIRST_PULL * self._x_scale / self._cost_scale
 
     def shown_x(self, x: Floats) -> Floats:
         return x * self._column_factors
@@ -130,7 +130,7 @@ class ProgramSolver(Solver):
             return self._outcome(status, sums, maxima, np.concatenate([x, y]))
         if self.may_raise_gamma and self._gamma_is_too_small(sums, maxima):
             self._last_gamma, self._last_z = self.gamma, z
-            self.raise_gamma(GROWTH, z + (GROWTH - 1) * self.gamma * y)
+            self.raise_gamma(_GROWTH, z + (_GROWTH - 1) * self.gamma * y)
         return None
 
     def _scale_rows(self, factors: Floats) -> None:
