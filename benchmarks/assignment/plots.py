@@ -34,5 +34,5 @@ def draw(path: Path, sizes: Sequence[int], seeds: int) -> None:
     for top, bottom, family in zip(*panels, MAIN, strict=True):
         top.set_title(family)
         bottom.set_xlabel("Robots")
-    panels[0][0].legend(frameon=False, fontsize="small", loc="upper left")
+    panels[1][1].legend(frameon=False, fontsize="small", loc="lower right")
     figure.savefig(path, dpi=100)

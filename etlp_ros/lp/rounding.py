@@ -59,7 +59,8 @@ def _match(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> 
             if robot not in task_of and task not in robot_of:
                 task_of[robot], robot_of[task] = task, robot
         while whole and len(task_of) < due:
-            whole = _augment([p for p in pairs if p[1] not in robot_of], by_task, task_of, robot_of)
+            pairs = [pair for pair in pairs if pair[1] not in robot_of]
+            whole = _augment(pairs.copy(), by_task, task_of, robot_of)
         if not whole:
             break
     assignment = [task_of.get(robot, IDLE) for robot in range(len(structure.allowed))]
