@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, hstack, identity
 
 from etlp_ros.agents.protocol import Agent, Topology
-from etlp_ros.arrays import Floats, Ints
+from etlp_ros.arrays import Bools, Floats, Ints
 from etlp_ros.lp.assignment_program import AssignmentProgram
 
 _MOST_LINKS = 5_000_000
@@ -31,6 +31,10 @@ class Graph:
     @property
     def brokers(self) -> int:
         return int(self.pattern.shape[1])
+
+    @cached_property
+    def is_broker(self) -> Bools:
+        return np.arange(len(self.owners)) < self.brokers
 
     @cached_property
     def members(self) -> csr_matrix:

@@ -86,7 +86,7 @@ class ProgramSolver(Solver):
 
     def survey(self) -> Exchanges[None]:
         """Unless γ is fixed, columns are given a length of 1 too, which hastens the flow."""
-        brokers, own = self.graph.brokers, self.agents
+        brokers = self.graph.brokers
         factors = self._column_factors
         if self.options.gamma is None:
             # A slack can take any scale, so it has no say in its row's.
@@ -97,7 +97,7 @@ class ProgramSolver(Solver):
             (_most(np.abs(self.c * factors)[columns]), _most(np.abs(self.b[rows])))
             for columns, rows in map(self._parts, self.hosts)
         ]
-        heard = yield self.packets(Kind.SETUP, 0, sizes, own[own < brokers], factors)
+        heard = yield self.packets(Kind.SETUP, 0, sizes, self.graph.is_broker, factors)
         self._scale_columns(self.values(heard)[:brokers])
         cost, x = np.max([packet.control for packet in heard], axis=0).tolist()
         self._has_costs = cost > 1 / LARGEST_VALUE
@@ -113,8 +113,8 @@ class ProgramSolver(Solver):
         return len(_Sums._fields + _Maxima._fields) if step % 2 else 1
 
     def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
-        flags = [(progress,)] * len(self.hosts)
-        heard = yield self.packets(Kind.CHECK, 2 * window, flags, self.agents, state)
+        flags, everyone = [(progress,)] * len(self.hosts), np.ones(len(state), dtype=bool)
+        heard = yield self.packets(Kind.CHECK, 2 * window, flags, everyone, state)
         spent = agreed_progress(heard) is Progress.SPENT
         shown = self.values(heard)
         x, z = shown[: self.graph.brokers], shown[self.graph.brokers :]

@@ -26,7 +26,7 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import Graph
 from etlp_ros.agents.paper.shard import Shard, Share
 from etlp_ros.agents.protocol import Kind, Outcome, Packet, Trigger
-from etlp_ros.arrays import Floats, Ints
+from etlp_ros.arrays import Bools, Floats
 from etlp_ros.errors import InputError
 from etlp_ros.lp import scaling
 
@@ -156,17 +156,18 @@ class Solver(ABC):
         kind: Kind,
         step: int,
         controls: Sequence[Sequence[float]],
-        speakers: Ints | None = None,
+        speaks: Bools | None = None,
         values: Floats | None = None,
     ) -> list[Packet]:
-        """A packet from each of our hosts, with its control values and its speakers' values."""
+        """A packet from each of our hosts, with control values and those of agents that speak."""
         packets = []
         for host, control in zip(self.hosts, controls, strict=True):
             control = tuple(map(float, control))
-            if speakers is None or values is None:
+            if speaks is None or values is None:
                 packets.append(Packet(kind, host, step, control=control))
                 continue
-            who = speakers[self.graph.owners[speakers] == host]
+            own = self.graph.by_host[host]
+            who = own[speaks[own]]
             triggers = np.full(len(who), Trigger.START, dtype=np.uint8)
             numbers = self.graph.numbers[who]
             packets.append(Packet(kind, host, step, numbers, values[who], triggers, control))
@@ -181,19 +182,19 @@ class Solver(ABC):
 
     def _max_consensus(self) -> Exchanges[Floats]:
         """ρ* of each row that we know. Estimates pass between virtual agents through brokers."""
-        graph, own = self.graph, self.agents
+        graph = self.graph
         brokers = graph.brokers
         nothing = [()] * len(self.hosts)
         weights = scaling.column_weights(self.a)
-        heard = yield self.packets(Kind.SETUP, 1, nothing, own[own < brokers], weights)
+        heard = yield self.packets(Kind.SETUP, 1, nothing, graph.is_broker, weights)
         estimates = scaling.gershgorin_estimates(self.a, self.values(heard)[:brokers])
         best = np.concatenate([np.zeros(brokers), estimates])
         held = np.zeros(len(best))
         links = graph.members.tocoo()
         step = 2
         while True:
-            rose = own[best[own] > held[own]]
-            flags = [(host in graph.owners[rose],) for host in self.hosts]
+            rose = best > held
+            flags = [(bool(rose[graph.by_host[host]].any()),) for host in self.hosts]
             heard = yield self.packets(Kind.SETUP, step, flags, rose, best)
             if not any(packet.control[0] for packet in heard):
                 return held[brokers:]
