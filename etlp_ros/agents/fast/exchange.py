@@ -21,7 +21,7 @@ from etlp_ros.lp.assignment import Structure
 
 _VACANCY = -1
 """The holder of an unserved task. It may move to any task of the same class, at no cost."""
-_PASSES = 3
+_PASSES = 6
 """In a round. After the first, a pointer may switch to a bid that the falls have made better."""
 
 
