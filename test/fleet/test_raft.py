@@ -270,8 +270,20 @@ def test_4_2_1_a_new_server_catches_up_without_a_vote():
     cluster.propose(1, "a")
     assert (cluster[4].log.last_index, cluster[1].log.commit) == (2, 1)
     cluster.isolate(4)
-    cluster.run(20)
+    cluster.run(9)
     assert cluster[4].role == "follower"
+
+
+def test_4_2_2_a_node_with_no_vote_passes_on_a_configuration_that_only_it_holds():
+    cluster = Cluster(nodes=[node(number, (1, 2)) for number in (1, 2, 3)])
+    cluster.elect(1)
+    cluster.isolate(2)
+    cluster[1].reconfigure(1, cluster.now)
+    cluster.deliver()
+    cluster.cuts.clear()
+    cluster.isolate(1)
+    cluster.run(25)
+    assert (cluster.leaders(), cluster[2].log.voters) == ([cluster[2]], (2,))
 
 
 def test_4_2_2_a_leader_that_removes_itself_leads_until_that_is_committed():

@@ -33,6 +33,7 @@ QUORUM_BEATS = 6.0
 _HURRIED_BEATS = (0.5, 2.0)
 _HURRIED_TRIES = 3
 _LOYAL_BEATS = 2.5
+_OUTSIDER_BEATS = 10.0
 
 Role = Literal["follower", "precandidate", "candidate", "leader"]
 
@@ -117,7 +118,8 @@ class Raft:
         """Call after a run of steps and proposals, before sending."""
         if self.replication:
             self.replication.announce_commit(now)
-            if self._halted or self._is_removed(self.node):
+            done = self._is_outsider() and self.log.holds((self.term, self.log.commit))
+            if self._halted or done:
                 self._follow(self.term, now)
 
     def halt(self) -> None:
@@ -134,9 +136,9 @@ class Raft:
     def _wait(self, now: float, beats: tuple[float, float]) -> None:
         self.wake_at = now + self.beat * self._rng.uniform(*beats)
 
-    def _is_removed(self, node: int) -> bool:
+    def _is_outsider(self) -> bool:
         """Until its removal is committed, a node may be the only one that can be elected."""
-        return node not in self.log.configuration(self.log.commit)[0] + self.log.voters
+        return self.node not in self.log.configuration(self.log.commit)[0] + self.log.voters
 
     def _follow(self, term: int, now: float) -> None:
         if term > self.term:
@@ -150,7 +152,9 @@ class Raft:
         self._tries += trial
         self._wait(now, _HURRIED_BEATS if self._tries <= _HURRIED_TRIES else ELECTION_BEATS)
         self.leader = None
-        if self._halted or self._is_removed(self.node):
+        # A node with no vote may be the only one that holds the last configuration. If nobody
+        # else is elected, it leads just long enough to pass its log on.
+        if self._halted or (self._is_outsider() and now < self.heard + _OUTSIDER_BEATS * self.beat):
             return
         self.role, self._votes = "precandidate" if trial else "candidate", {self.node}
         if not trial:

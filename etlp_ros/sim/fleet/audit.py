@@ -69,10 +69,10 @@ class Audit:
     def check_leader(self, process: Process) -> None:
         """The newest leader has every accepted task, as soon as it has committed anything."""
         replica = process.member.membership.replica
-        if replica and replica.raft.role == "leader" and replica.idle and self.exclusive:
+        if replica and replica.raft.role == "leader" and self.exclusive:
             age = replica.ledger.generation, replica.raft.term
-            if age >= self._newest:
-                self._newest = age
+            self._newest = max(self._newest, age)
+            if age == self._newest and replica.idle:
                 self._check_kept(replica.ledger)
 
     def check_end(self, ledgers: list[Ledger], tasks: Iterable[Task]) -> None:
