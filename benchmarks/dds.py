@@ -17,7 +17,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from std_msgs.msg import UInt32
 
-from benchmarks.live_rig import Heard, Rig, rig
+from benchmarks.live_rig import Heard, Rig, keep_to_this_machine, rig
 
 _BARE_REPEATS = 5
 
@@ -113,6 +113,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--large", type=int, default=50, help="0 leaves the large fleet out")
     args = parser.parse_args()
+    keep_to_this_machine(args.robots)
     if args.seeds:
         against_bare(args.robots, args.seeds)
     if args.large:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import psutil
 
-from benchmarks.live_rig import Heard, Rig, cpu_seconds, rig
+from benchmarks.live_rig import Heard, Rig, cpu_seconds, keep_to_this_machine, rig
 from etlp_ros.fleet import topics
 
 _LEASE = 3.0
@@ -119,6 +119,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tasks", type=int, default=1000)
     args, rng = parser.parse_args(), random.Random(0)
+    keep_to_this_machine(len(_ROBOTS))
     print("| What | Measured |\n|---|---|")
     with rig(robots=_ROBOTS, lease=_LEASE) as bench:
         heard = bench.listen()

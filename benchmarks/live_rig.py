@@ -22,12 +22,13 @@ from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.plan import ETLP
 from etlp_ros.ros.runtime import Runtime
 
-PATIENCE = 600.0
+PATIENCE = 240.0
 
 
-def keep_to_this_machine() -> None:
+def keep_to_this_machine(robots: int) -> None:
+    """Every process of the benchmark gets the DDS settings of a fleet of this size."""
     os.environ.setdefault("ROS_DOMAIN_ID", "101")
-    os.environ.update(dds_environment(os.environ, "localhost"))
+    os.environ.update(dds_environment(os.environ, "localhost", robots=robots))
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,6 @@ class Rig:
 
 @contextlib.contextmanager
 def rig(**scenario: object) -> Iterator[Rig]:
-    keep_to_this_machine()
     with tempfile.TemporaryDirectory() as folder, Runtime() as runtime:
         path = Path(folder, "scenario.yaml")
         path.write_text(yaml.safe_dump(scenario))

@@ -112,7 +112,7 @@ def _resolve(costs: Floats, kept: int, before: int) -> tuple[int, ...]:
     last = fast_assignment.solve(methods.problem(costs[:, :before]), Options())
     assert last.tasks is not None and last.prices is not None
     tasks = np.where(last.tasks < kept, last.tasks, IDLE)
-    warm = WarmStart(tasks, np.append(last.prices[:kept], np.nan), 0.0)
+    warm = WarmStart(tasks, np.append(last.prices[:kept], np.nan))
     costs = costs[:, [*range(kept), -1]]
     cold = methods.fast(costs)
     run = methods.certified(fast_assignment.solve(methods.problem(costs), Options(), warm=warm))

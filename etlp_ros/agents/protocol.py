@@ -114,7 +114,6 @@ class WarmStart:
     """Each robot's last task, or IDLE."""
     prices: Floats
     """Each task's last price, or NaN for a new task."""
-    scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,8 +128,6 @@ class Outcome:
     """For an assignment: each robot's task, or IDLE."""
     prices: Floats | None = None
     """For an assignment, the task prices that certify it. For a program, the multipliers."""
-    scale: float = 0.0
-    """For the next WarmStart."""
     x: Floats | None = None
     """For a program: x in standard form. A host has NaN for the columns of other hosts."""
     proved: bool = True

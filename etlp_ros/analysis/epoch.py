@@ -64,7 +64,7 @@ class Problem:
             last, prices = (body["warm"][key] for key in _WARM)
             if (len(last), len(prices)) != (robots, tasks) or not _within(last, IDLE, tasks):
                 raise WireError("malformed")
-            warm = WarmStart(np.array(last, dtype=int), np.array(prices, dtype=float), 0.0)
+            warm = WarmStart(np.array(last, dtype=int), np.array(prices, dtype=float))
         return cls(
             tuple(body["robots"]),
             tuple(body["tasks"]),

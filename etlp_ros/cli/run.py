@@ -53,6 +53,7 @@ def _run_fleet(
 ) -> tuple[dict[str, Any], "Ending"]:
     scenario = deployment.scenario()
     arguments.require_ros()
+    from etlp_ros.ros.dds import RANGE
     from etlp_ros.ros.observer import FleetObserver
     from etlp_ros.ros.plan import fleet_plan
     from etlp_ros.ros.runtime import Runtime
@@ -60,7 +61,7 @@ def _run_fleet(
 
     plan = fleet_plan(deployment, scenario, ros_args)
     os.environ.update(plan.environment)
-    if plan.environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") and not deployment.discovery:
+    if scenario.platform == "sim" and plan.environment.get(RANGE) and not deployment.discovery:
         output.note("Simulated robots are discovered on this machine only (see --discovery).")
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")

@@ -34,7 +34,6 @@ def opened(robot: str, epoch: EpochOpened, *, maximize: bool, audit: bool) -> Js
             and {
                 "tasks": epoch.warm.tasks.tolist(),
                 "prices": _finite(epoch.warm.prices),
-                "scale": epoch.warm.scale,
             },
         }
     return report

@@ -227,7 +227,7 @@ def _warm_start(ledger: Ledger, epoch: Epoch) -> WarmStart | None:
     columns = map(epoch.column, epoch.held)
     held = np.array([IDLE if column is None else column for column in columns], dtype=np.int64)
     prices = np.array([ledger.prices.get(task, math.nan) for task in epoch.tasks])
-    return WarmStart(held, prices, 0.0)
+    return WarmStart(held, prices)
 
 
 def _finite(value: float | None) -> float | None:

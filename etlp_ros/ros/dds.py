@@ -10,11 +10,16 @@ from etlp_ros.share import config_file
 RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
 _PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
 _KILTED_RCLPY = 9
+_CROWD = 12
 _PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
 
 def dds_environment(
-    environment: Mapping[str, str], discovery: str | None = None, *, simulated: bool = False
+    environment: Mapping[str, str],
+    discovery: str | None = None,
+    *,
+    simulated: bool = False,
+    robots: int = 0,
 ) -> dict[str, str]:
     """The variables to add to `environment`."""
     if discovery is None and simulated and not _user_chose_range(environment):
@@ -28,7 +33,11 @@ def dds_environment(
         ):
             added["ROS_LOCALHOST_ONLY"] = "1" if discovery == "localhost" else "0"
     if not _user_chose_profile(environment):
-        link = "localhost" if stays_on_this_machine({**environment, **added}) else "wifi"
+        chosen = {**environment, **added}
+        link = "localhost" if _stays_on_this_machine(chosen) else "wifi"
+        crowded = robots > _CROWD and link == "localhost" and chosen.get(RANGE) == "LOCALHOST"
+        if crowded and _runs_on_fast_dds():
+            link, added[RANGE] = "crowd", "SYSTEM_DEFAULT"
         major = _fast_dds_major(environment)
         added[_PROFILE_VARIABLES[major]] = str(config_file(f"dds/{link}.fastdds{major}.xml"))
     return added
@@ -37,16 +46,25 @@ def dds_environment(
 def client_environment(environment: Mapping[str, str]) -> dict[str, str]:
     """The variables with which a command also finds, at once, a fleet kept to this machine."""
     added = dds_environment(environment)
-    if not stays_on_this_machine(environment) and not environment.get("ROS_STATIC_PEERS"):
+    if not _stays_on_this_machine(environment) and not environment.get("ROS_STATIC_PEERS"):
         added["ROS_STATIC_PEERS"] = "127.0.0.1"
     return added
 
 
-def stays_on_this_machine(environment: Mapping[str, str]) -> bool:
+def _stays_on_this_machine(environment: Mapping[str, str]) -> bool:
     if environment.get("ROS_LOCALHOST_ONLY") == "1":
         return True
     peers = environment.get("ROS_STATIC_PEERS") or environment.get("ROS_DISCOVERY_SERVER")
     return environment.get(RANGE) in ("LOCALHOST", "OFF") and not peers
+
+
+def _runs_on_fast_dds() -> bool:
+    """Another middleware would ignore the profile, which alone keeps a crowd to this machine."""
+    try:
+        from rclpy.utilities import get_rmw_implementation_identifier
+    except ImportError:
+        return False
+    return bool(get_rmw_implementation_identifier().startswith("rmw_fastrtps"))
 
 
 def _fast_dds_major(environment: Mapping[str, str]) -> int:

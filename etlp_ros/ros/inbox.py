@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 from etlp_ros import limits
@@ -35,7 +36,7 @@ class Inbox:
 
     def raw(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[bytes], object]
-    ) -> None:
+    ) -> Subscription:
         def guarded(raw: bytes) -> None:
             try:
                 handle(raw)
@@ -47,7 +48,7 @@ class Inbox:
             qos = QoSProfile(
                 depth=_LEAST_QUEUE, reliability=qos.reliability, durability=qos.durability
             )
-        node.create_subscription(kind, topic, guarded, qos, raw=True)
+        return node.create_subscription(kind, topic, guarded, qos, raw=True)
 
     def json(
         self,

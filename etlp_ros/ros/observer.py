@@ -11,6 +11,7 @@ from etlp_ros.fleet import requests, topics
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.journal import Journal
 from etlp_ros.fleet.model import Scenario
+from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.shapes import NUMBER, check_shape
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
@@ -73,9 +74,9 @@ class FleetObserver:
         if not journal.gathered:
             waits = []
             if missing := self._missing():
-                waits.append(f"missing robots: {', '.join(missing)}")
+                waits.append(f"missing robots: {listing(missing)}")
             if journal.without_pose:
-                waits.append(f"no pose yet from: {', '.join(journal.without_pose)}")
+                waits.append(f"no pose yet from: {listing(journal.without_pose)}")
             return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
         if journal.first_epoch is None:
             return "waiting for the agents to certify an assignment"
@@ -83,7 +84,7 @@ class FleetObserver:
             return "waiting for new tasks"
         states = {event["task"]: event["state"] for event in journal.events("task")}
         left = [task for task, state in states.items() if state in ("open", "assigned")]
-        return f"waiting for {len(left)} of {len(states)} tasks: {', '.join(left[:8])}"
+        return f"waiting for {len(left)} of {len(states)} tasks: {listing(left)}"
 
     def doomed(self, since_death: float, survivors: int) -> bool:
         if not self._journal.gathered:

@@ -45,8 +45,10 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
         workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
-    simulated = scenario.platform == "sim"
-    environment = dds_environment(os.environ, deployment.discovery, simulated=simulated)
+    simulated, robots = scenario.platform == "sim", len(scenario.robots)
+    environment = dds_environment(
+        os.environ, deployment.discovery, simulated=simulated, robots=robots
+    )
     return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
 
 

@@ -204,7 +204,7 @@ class RobotNode:
                 self._exchange.open(effect.epoch, effect.robots.index(name), effect.topology)
                 self._exchange.release()
             case effects.EpochClosed(epoch, outcome):
-                self._exchange.close()
+                self._exchange.close(abandoned=outcome is None)
                 self._publish(
                     "epochs",
                     reports.closed(name, epoch, outcome, self._exchange.sent, audit=self._audit),

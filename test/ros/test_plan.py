@@ -72,3 +72,14 @@ def test_a_users_own_profile_is_left_alone():
 
 def test_package_xml_has_the_packages_version():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
+
+
+@pytest.mark.usefixtures("ros_domain")
+def test_only_a_crowd_on_this_machine_leaves_the_range_to_its_loopback_profile():
+    added = dds_environment({}, simulated=True, robots=50)
+    assert added.pop(RANGE) == "SYSTEM_DEFAULT"
+    (profile,) = added.values()
+    addresses = ElementTree.parse(profile).iterfind(".//{*}address")
+    assert [address.text for address in addresses] == ["127.0.0.1"] * 2
+    assert RANGE not in dds_environment({}, robots=50)
+    assert RANGE not in dds_environment({RANGE: "OFF"}, simulated=True, robots=50)

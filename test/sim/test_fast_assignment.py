@@ -47,7 +47,7 @@ def assert_optimal(problem, outcome, best):
 
 
 def warm_from(outcome, new_tasks=0):
-    return WarmStart(outcome.tasks, np.append(outcome.prices, [np.nan] * new_tasks), 0.0)
+    return WarmStart(outcome.tasks, np.append(outcome.prices, [np.nan] * new_tasks))
 
 
 @settings(max_examples=300)
@@ -191,7 +191,7 @@ def test_a_warm_start_from_another_problem_costs_one_round():
 def test_any_warm_start_is_safe(problem, seed, scale):
     rng, (robots, tasks) = np.random.default_rng(seed), problem.costs.shape
     prices = np.where(rng.random(tasks) < 0.2, np.nan, scale * rng.normal(size=tasks))
-    warm = WarmStart(rng.integers(IDLE, tasks, robots), prices, 0.0)
+    warm = WarmStart(rng.integers(IDLE, tasks, robots), prices)
     assert_optimal(problem, solve(problem, Options(), warm=warm), by_scipy(problem))
 
 

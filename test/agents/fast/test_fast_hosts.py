@@ -63,7 +63,7 @@ def test_fleets_that_flow_match_the_simulator(layout, case):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("size", [6, 18])
 def test_warm_fleets_match_the_simulator(layout, size):
-    warm = WarmStart(np.arange(size), np.append(np.zeros(size), np.nan), 0.0)
+    warm = WarmStart(np.arange(size), np.append(np.zeros(size), np.nan))
     assert_hosts_match_the_simulator(random_problem(0, size, size + 1), layout, warm)
 
 

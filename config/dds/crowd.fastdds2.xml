@@ -1,0 +1,35 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- For Fast DDS 2 (Humble, Jazzy): a large fleet on one machine.
+     Use it with ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT. It keeps to the loopback interface by
+     itself, and LOCALHOST would add two more transports that each repeat the discovery traffic. -->
+<profiles xmlns="http://www.eprosima.com">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>loopback</transport_id>
+      <type>UDPv4</type>
+      <sendBufferSize>1048576</sendBufferSize>
+      <receiveBufferSize>4194304</receiveBufferSize>
+      <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+      <!-- The ports of any more would be those of the next ROS_DOMAIN_ID. -->
+      <maxInitialPeersRange>120</maxInitialPeersRange>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="etlp" is_default_profile="true">
+    <rtps>
+      <userTransports><transport_id>loopback</transport_id></userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+      <builtin>
+        <mutation_tries>120</mutation_tries>
+        <!-- With a unicast locator named, no multicast one is made. -->
+        <metatrafficUnicastLocatorList><locator/></metatrafficUnicastLocatorList>
+        <initialPeersList>
+          <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+        </initialPeersList>
+      </builtin>
+    </rtps>
+  </participant>
+  <data_writer profile_name="etlp_writer" is_default_profile="true">
+    <!-- A busy machine drops datagrams too, and by default each costs a round 3 s. -->
+    <times><heartbeatPeriod><sec>0</sec><nanosec>250000000</nanosec></heartbeatPeriod></times>
+  </data_writer>
+</profiles>

@@ -1,0 +1,67 @@
+"""The examples in the manual run as written, and its links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+
+from etlp_ros.cli.main import build_parser, main
+from etlp_ros.formats.scenario import read_scenario
+from support.commands import CONFIG, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, text in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+        )
+    ]
+
+
+def commands():
+    lines = (line for block in blocks("sh") for line in block.values[0].splitlines())
+    found = (re.match(r"(?:\.venv/bin/)?etlp ([^>&|#]*)", line) for line in lines)
+    return sorted({match[1].strip() for match in found if match})
+
+
+@pytest.fixture(autouse=True)
+def beside_config(tmp_path, monkeypatch):
+    (tmp_path / "config").symlink_to(CONFIG)
+    (tmp_path / "maps").symlink_to(CONFIG / "maps")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_runs(code):
+    exec(code, {})
+
+
+@pytest.mark.parametrize(
+    "text", [b for b in blocks("yaml") if b.values[0].startswith("# scenario")]
+)
+def test_a_scenario_reads(text, tmp_path):
+    (tmp_path / "example.yaml").write_text(text)
+    assert read_scenario(tmp_path / "example.yaml").robots
+
+
+@pytest.mark.parametrize("line", commands())
+def test_a_command_parses_and_solve_answers(line):
+    words = shlex.split(line)
+    assert callable(build_parser().parse_args(words).main)
+    if words[0] == "solve":
+        assert main(words) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_a_file_and_heading(page):
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)\s]+))?\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
