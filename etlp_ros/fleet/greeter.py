@@ -32,6 +32,11 @@ class Greeter:
         self.wake_at = now
         self._last: Hello | None = None
 
+    @property
+    def period(self) -> float:
+        """Between this robot's hellos."""
+        return self._last.period if self._last else 0.0
+
     def use_ticket(self) -> int:
         """A ticket is used once, so a node that has forgotten its votes never comes back."""
         used, self.ticket, self.adrift_since = self.ticket, self._rng.getrandbits(48), None

@@ -68,7 +68,7 @@ class Notices:
         if since is None:
             self._awaited = self._logged = [], []
             self._check_room(now)
-        elif now >= max(since, self._looked_at) + _PERIOD:
+        elif now >= max(since, self._looked_at) + max(_PERIOD, membership.greeter.period):
             self._looked_at = now
             if membership.greeter.speaks(now):
                 self._say_awaited(membership.awaited(now), now - since)

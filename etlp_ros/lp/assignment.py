@@ -29,6 +29,9 @@ class Structure:
     @cached_property
     def quotas(self) -> Ints:
         """How many tasks of each class an optimal assignment serves, whatever the costs."""
+        if self.allowed.all():
+            wanted = np.bincount(self.classes).cumsum()
+            return np.diff(np.minimum(wanted, len(self.allowed)), prepend=0)
         served = [0]
         for level in range(int(self.classes.max(initial=-1)) + 1):
             graph = csr_matrix(self.allowed[:, self.classes <= level])

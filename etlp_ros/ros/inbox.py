@@ -15,6 +15,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.formats import cdr
 
 _MOST_REASONS = 100
+_BATCH = 64
 _LEAST_QUEUE = 4096
 
 
@@ -37,18 +38,25 @@ class Inbox:
     def raw(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[bytes], object]
     ) -> Subscription:
-        def guarded(raw: bytes) -> None:
-            try:
-                handle(raw)
-            except WireError as error:
-                self.drop(topic, str(error))
+        def guarded(first: bytes) -> None:
+            # What else is waiting is taken at once, which is far cheaper than through the executor.
+            batch = [first]
+            with reader.handle:
+                while len(batch) < _BATCH and (taken := reader.handle.take_message(kind, True)):
+                    batch.append(taken[0])
+            for raw in batch:
+                try:
+                    handle(raw)
+                except WireError as error:
+                    self.drop(topic, str(error))
 
         # One queue holds what every robot sends, unless only the latest message matters.
         if 1 < qos.depth < _LEAST_QUEUE:
             qos = QoSProfile(
                 depth=_LEAST_QUEUE, reliability=qos.reliability, durability=qos.durability
             )
-        return node.create_subscription(kind, topic, guarded, qos, raw=True)
+        reader = node.create_subscription(kind, topic, guarded, qos, raw=True)
+        return reader
 
     def json(
         self,

@@ -74,7 +74,9 @@ class Markers:
         self._robot = self._drawn_robot = _RobotView(None, "", None)
         self._tasks: list[_TaskView] | None = None
         self._drawn_tasks: list[_TaskView] | None = None
-        self._publishers: dict[str, Publisher] = {}
+        self._publishers: dict[str, Publisher] = {
+            "robot": node.create_publisher(MarkerArray, topics.MARKERS, self._qos)
+        }
         self._timer = node.create_timer(_PERIOD, self._draw_changes)
         self._timer.cancel()
 
@@ -104,6 +106,8 @@ class Markers:
             self._timer.reset()
 
     def _draw_changes(self) -> None:
+        if not self._publishers["robot"].get_subscription_count():
+            return  # A drawing costs more than a round, so it waits until somebody looks.
         self._timer.cancel()
         pose, state, goal = self._robot
         if pose is not None and not self._robot.looks_like(self._drawn_robot):

@@ -13,7 +13,7 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
 from etlp_ros import limits
-from etlp_ros.agents.protocol import Packet
+from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet import effects, reports, requests, topics
@@ -147,7 +147,10 @@ class RobotNode:
         self._apply(self._member.request(body, time.monotonic()))
 
     def _on_packet(self, epoch: EpochId, packet: Packet) -> None:
-        self._apply(self._member.receive_packet(epoch, packet, time.monotonic()))
+        # Most packets of `fast` only wait for the rest of their round.
+        new = self._member.receive_packet(epoch, packet, time.monotonic())
+        if new or packet.kind is not Kind.ROUND:
+            self._apply(new)
 
     def _on_plain_task(self, message: PoseStamped) -> None:
         frame, ours = message.header.frame_id, self._scenario.frame_id

@@ -19,7 +19,10 @@ _MOST_CONTROL = 4
 
 def _exceeds(values: Iterable[float], largest: float) -> bool:
     """True for NaN too."""
-    return any(not -largest <= value <= largest for value in values)
+    for value in values:  # noqa: SIM110 (a generator takes three times as long)
+        if not -largest <= value <= largest:
+            return True
+    return False
 
 
 class Listener:

@@ -1,6 +1,7 @@
 """Poses to and from ROS messages, and the subscription that follows a robot's own."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,8 @@ from etlp_ros.fleet.model import Pose
 from etlp_ros.ros.platforms.base import Listener
 
 GRAPH_PERIOD = 0.25
+_RECHECK = 1.5
+"""Reading the graph is slow, so once a topic is followed it is read less often."""
 """The seconds between two looks at the ROS graph."""
 
 _TYPES = {
@@ -103,9 +106,13 @@ class PoseSource:
         )
         self._offer: tuple[str, bool, bool] | None = None
         self._subscription: Any = None
+        self._looked_at = 0.0
         node.create_timer(GRAPH_PERIOD, self._match_publishers)
 
     def _match_publishers(self) -> None:
+        if self._subscription is not None and time.monotonic() < self._looked_at + _RECHECK:
+            return
+        self._looked_at = time.monotonic()
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         if not publishers:
             return

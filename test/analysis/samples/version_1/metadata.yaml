@@ -4,23 +4,23 @@ rosbag2_bagfile_information:
   custom_data:
     etlp_ros: 0.1.0
   duration:
-    nanoseconds: 12464054139
+    nanoseconds: 5862323843
   files:
   - duration:
-      nanoseconds: 12464054139
-    message_count: 187
+      nanoseconds: 5862323843
+    message_count: 163
     path: version_1.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797837428498735538
-  message_count: 187
+      nanoseconds_since_epoch: 1797839497040931545
+  message_count: 163
   relative_file_paths:
   - version_1.mcap
   ros_distro: rosbags
   starting_time:
-    nanoseconds_since_epoch: 1797837428498735538
+    nanoseconds_since_epoch: 1797839497040931545
   storage_identifier: mcap
   topics_with_message_count:
-  - message_count: 21
+  - message_count: 18
     topic_metadata:
       name: /lab/etlp/rounds
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -31,7 +31,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/UInt8MultiArray
       type_description_hash: 
         RIHS01_5687e861b8d307a5e48b7515467ae7a5fc2daf805bd0ce6d8e9e604bade9f385
-  - message_count: 17
+  - message_count: 16
     topic_metadata:
       name: /lab/etlp/epochs
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -42,7 +42,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 23
+  - message_count: 21
     topic_metadata:
       name: /lab/etlp/events
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -108,7 +108,7 @@ rosbag2_bagfile_information:
       type: geometry_msgs/msg/PoseStamped
       type_description_hash: 
         RIHS01_10f3786d7d40fd2b54367835614bff85d4ad3b5dab62bf8bca0cc232d73b4cd8
-  - message_count: 1
+  - message_count: 2
     topic_metadata:
       name: /lab/r3/goal_pose
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -141,7 +141,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 0
+  - message_count: 1
     topic_metadata:
       name: /lab/etlp/constraints/robot_r3
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -152,7 +152,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 9
+  - message_count: 6
     topic_metadata:
       name: /lab/etlp/constraints/task_0
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -163,7 +163,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 8
+  - message_count: 5
     topic_metadata:
       name: /lab/etlp/constraints/task_1
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -196,7 +196,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 18
+  - message_count: 23
     topic_metadata:
       name: /lab/etlp/ledger
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -207,7 +207,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 25
+  - message_count: 21
     topic_metadata:
       name: /lab/etlp/liveliness
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -218,7 +218,18 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 15
+  - message_count: 1
+    topic_metadata:
+      name: /lab/etlp/constraints/idle
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
+        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
+        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
+        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
+      serialization_format: cdr
+      type: std_msgs/msg/Float64MultiArray
+      type_description_hash: 
+        RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
+  - message_count: 11
     topic_metadata:
       name: /lab/etlp/markers
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -240,9 +251,9 @@ rosbag2_bagfile_information:
       type: nav_msgs/msg/Odometry
       type_description_hash: 
         RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 4
+  - message_count: 3
     topic_metadata:
-      name: /lab/r3/odom
+      name: /lab/r2/odom
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
         {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
         1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
@@ -251,9 +262,9 @@ rosbag2_bagfile_information:
       type: nav_msgs/msg/Odometry
       type_description_hash: 
         RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 31
+  - message_count: 20
     topic_metadata:
-      name: /lab/r2/odom
+      name: /lab/r3/odom
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
         {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
         1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
