@@ -31,6 +31,7 @@ def commands():
 @pytest.fixture(autouse=True)
 def beside_config(tmp_path, monkeypatch):
     (tmp_path / "config").symlink_to(CONFIG)
+    (tmp_path / "test").symlink_to(ROOT / "test")
     (tmp_path / "maps").symlink_to(CONFIG / "maps")
     monkeypatch.chdir(tmp_path)
 

@@ -14,7 +14,13 @@
     <rtps>
       <userTransports><transport_id>loopback</transport_id></userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
-      <builtin><mutation_tries>120</mutation_tries></builtin>
+      <builtin>
+        <mutation_tries>120</mutation_tries>
+        <!-- A new process, such as `etlp status`, often waits for the next announcement. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
     </rtps>
   </participant>
   <data_writer profile_name="etlp_writer" is_default_profile="true">

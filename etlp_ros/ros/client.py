@@ -20,7 +20,7 @@ from etlp_ros.ros.plan import enclave
 from etlp_ros.ros.runtime import Runtime
 
 _REPEAT = 0.3
-_PATIENCE = 4.0
+_PATIENCE = 5.5
 """For a fleet to appear. One that has been seen gets longer, since it may be electing a leader."""
 _PATIENCE_WITH_A_FLEET = 15.0
 _RECHECK = 2.0

@@ -119,7 +119,7 @@ class RobotNode:
         self._platform.close()
 
     def on_pose(self, pose: Pose) -> None:
-        self._pose = pose
+        self._pose, self._faults = pose, []
         self._apply(self._member.observe_pose(pose, time.monotonic()))
 
     def on_arrived(self) -> None:
@@ -129,8 +129,8 @@ class RobotNode:
         self._apply(self._member.failed(reason, time.monotonic()))
 
     def on_fault(self, message: str) -> None:
-        if not self._faults and self._pose is not None:
-            self._log.error(message)
+        if self._pose is not None:
+            self._inbox.drop("the pose topic", message)
         self._faults = [message]
 
     def on_dropped(self, topic: str, reason: str) -> None:

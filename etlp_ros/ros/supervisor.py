@@ -18,7 +18,7 @@ from etlp_ros.ros.runtime import Runtime
 _POLL = 0.05
 _PROGRESS_PERIOD = 0.5
 _REPORT_TIME = 8.0
-_LINGER = 0.5
+_LINGER = 1.0
 """For peers on other machines, and subscribers still being discovered, to read the last words."""
 _STOPPING_TIME = 5.0
 _STOPPING_TIME_PER_PROCESS = 0.3

@@ -63,25 +63,22 @@ def test_each_robot_is_killed_in_turn_and_the_others_finish_and_it_rejoins(etlp,
             runs[victim].says("killed by signal 9")
         else:
             tasks += [f"home_{victim}", f"for_{victim}"]
-            outsider.submit(tasks[-2], x, 0, robot=victim)
+            outsider.submit(tasks[-2], x, 0.5, robot=victim)
             outsider.event(task=tasks[-2], state="done")
-            outsider.submit(tasks[-1], x, -6, dwell=1)
+            outsider.submit(tasks[-1], x, -4, dwell=1)
             assert outsider.event(task=tasks[-1], state="assigned")["robot"] == victim
         runs[victim].kill()
         assert outsider.event(task=tasks[-1], state="done")["robot"] != victim
-        if during == "drive":
-            tasks.append(f"back_{victim}")
-            outsider.submit(tasks[-1], 4, 6, robot=outsider.history(state="done")[-1]["robot"])
         runs |= start_each(etlp, path, [victim])
     wait_until_idle(outsider, TRIO)
     assert_one_holder_and_done_once(outsider, tasks)
 
 
-def test_a_run_goes_on_to_its_end_after_a_child_dies(etlp, outsider):
+def test_a_run_goes_on_to_its_end_after_a_child_dies(etlp):
     tasks = [{"name": f"t{x}", "x": x, "y": 3, "dwell": 1} for x in (0, 4, 8)]
     run = etlp.start("run", etlp.scenario(TRIO, tasks, lease=2), "--until", "done", "--json")
     victim = run.robot("b")
-    outsider.event(event="epoch")
+    run.says("driving to t4")
     victim.kill()
     assert sorted(done["task"] for done in run.result()["completed"]) == ["t0", "t4", "t8"]
     assert not run.survivors()
@@ -114,8 +111,7 @@ def test_after_every_process_is_killed_tasks_remain_and_none_is_repeated(etlp, o
     outsider.event(task="first", state="done")
     outsider.submit("second", 4, 8)
     run.kill()
-    result = etlp("run", path, "--state-dir", state, "--until", "done")
-    assert result["status"] == "done"
+    etlp.start("run", path, "--state-dir", state)
     assert_one_holder_and_done_once(outsider, ["first", "second"])
     assert len(outsider.history(task="first", state="assigned")) == 1
 

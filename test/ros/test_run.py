@@ -23,6 +23,17 @@ def listen_for_goal(outsider, robot, latched=False):
     return outsider.listen(PoseStamped, f"/{robot}/goal_pose", latched)
 
 
+def publish_poses(outsider, places, frame="map"):
+    from nav_msgs.msg import Odometry
+
+    for robot, (x, y) in places.items():
+        message = Odometry()
+        message.header.frame_id = frame
+        message.pose.pose.position.x, message.pose.pose.position.y = float(x), float(y)
+        publisher = outsider.node.create_publisher(Odometry, f"/{robot}/odom", 1)
+        outsider.node.create_timer(0.1, lambda p=publisher, m=message: p.publish(m))
+
+
 def test_the_papers_example_is_solved_by_eight_nodes_that_then_fall_silent(etlp, outsider):
     from std_msgs.msg import Float64MultiArray
 
@@ -61,7 +72,13 @@ def test_the_papers_example_is_solved_by_eight_nodes_that_then_fall_silent(etlp,
 def test_run_gives_what_solve_gives_and_each_robot_its_goal(etlp, outsider, name, layout):
     path, (assignment, total) = CONFIG / f"{name}.yaml", ANSWERS[name]
     goals = {robot: listen_for_goal(outsider, robot, latched=True) for robot in assignment}
-    run = etlp.start("run", path, "--until", "assigned", "--layout", layout, "--json")
+    places = {
+        key: {each["name"]: (each["x"], each["y"]) for each in listed}
+        for key, listed in yaml.safe_load(path.read_text()).items()
+    }
+    publish_poses(outsider, places["robots"])
+    options = ("--until", "assigned", "--platform", "topics", "--layout", layout, "--json")
+    run = etlp.start("run", path, *options)
     outsider.wait(lambda: all(goals.values()), "every goal")
     ran, solved = run.result(), etlp("solve", path, "--layout", layout)
 
@@ -69,9 +86,8 @@ def test_run_gives_what_solve_gives_and_each_robot_its_goal(etlp, outsider, name
     assert ran["objective"] == pytest.approx(total, abs=1e-4)
     for key in ("status", "assignment", "unassigned", "rounds", "broadcasts", "messages", "bytes"):
         assert ran[key] == solved[key], key
-    places = {t["name"]: (t["x"], t["y"]) for t in yaml.safe_load(path.read_text())["tasks"]}
     for robot, (goal,) in goals.items():
-        assert (goal.pose.position.x, goal.pose.position.y) == places[assignment[robot]]
+        assert (goal.pose.position.x, goal.pose.position.y) == places["tasks"][assignment[robot]]
         assert goal.header.frame_id == "map"
     assert "Nothing is kept on disk" in run.err
     assert not run.survivors()
@@ -127,20 +143,10 @@ def test_a_child_that_crashes_before_the_fleet_gathers_ends_the_run(etlp):
     assert not run.survivors()
 
 
-def publish_poses(outsider, frame):
-    from nav_msgs.msg import Odometry
-
-    for robot, (x, _) in PAIR.items():
-        message = Odometry()
-        message.header.frame_id, message.pose.pose.position.x = frame, float(x)
-        publisher = outsider.node.create_publisher(Odometry, f"/{robot}/odom", 1)
-        outsider.node.create_timer(0.1, lambda p=publisher, m=message: p.publish(m))
-
-
 @pytest.mark.parametrize("frame", ["map", "odom"])
 def test_poses_come_from_the_robots_own_topics_and_in_the_fleets_frame(etlp, outsider, frame):
     path = etlp.scenario([{"name": "b"}, {"name": "a"}], FAR_AWAY, platform="topics")
-    publish_poses(outsider, frame)
+    publish_poses(outsider, PAIR, frame)
     run = etlp.start("run", path, "--until", "assigned", "--json")
     outsider.wait(lambda: run.process.poll() is not None, "the run to end")
     if frame == "map":

@@ -14,9 +14,18 @@ pytestmark = pytest.mark.usefixtures("ros_domain")
 PAIR = {"a": (0, 0), "b": (4, 0)}
 
 
+def not_utf8(kind):
+    from rclpy.serialization import serialize_message
+
+    message = kind()
+    message.header.frame_id = "zzz"
+    return serialize_message(message).replace(b"zzz", b"\xff\xfe\xfd")
+
+
 def junk():
     """By topic: its type, and messages that no robot could have sent."""
-    from geometry_msgs.msg import Point, Pose, PoseStamped
+    from geometry_msgs.msg import Point, Pose, PoseStamped, PoseWithCovariance
+    from nav_msgs.msg import Odometry
     from sensor_msgs.msg import BatteryState
     from std_msgs.msg import Float64MultiArray, Header, String, UInt8MultiArray
 
@@ -32,12 +41,17 @@ def junk():
         PoseStamped(header=Header(frame_id="map"), pose=Pose(position=Point(x=x)))
         for x in (math.nan, math.inf, 1e300)
     ]
-    poses.append(PoseStamped(header=Header(frame_id="moon")))
+    poses += [PoseStamped(header=Header(frame_id="moon")), not_utf8(PoseStamped)]
+    lost = PoseWithCovariance(pose=Pose(position=Point(x=math.nan)))
     return {
         **{f"etlp/{name}": (String, strings) for name in ("ledger", "liveliness", "requests")},
         "etlp/rounds": (UInt8MultiArray, [UInt8MultiArray(data=blob) for blob in blobs]),
         "etlp/constraints/task_0": (Float64MultiArray, [Float64MultiArray(data=s) for s in states]),
         "etlp/tasks/submit": (PoseStamped, poses),
+        "a/odom": (
+            Odometry,
+            [not_utf8(Odometry), Odometry(header=Header(frame_id="map"), pose=lost)],
+        ),
         "a/battery_state": (BatteryState, [BatteryState(percentage=-math.inf)]),
     }
 
