@@ -41,7 +41,7 @@ def time_fleet(bench: Rig, robots: list[dict[str, Any]]) -> tuple[int, float, fl
     heard = bench.listen()
     poses = [bench.node.create_publisher(Odometry, f"{r['name']}/odom", 1) for r in robots]
     bench.run("--platform", "topics", "--until", "assigned")
-    bench.wait(lambda: all(pose.get_subscription_count() for pose in poses))
+    bench.wait(lambda: all(bench.node.count_subscribers(pose.topic_name) for pose in poses))
     bench.wait_until_quiet(bench.robots())
     for robot, pose in zip(robots, poses, strict=True):
         message = Odometry()
@@ -65,7 +65,7 @@ def time_bare(bench: Rig, count: int, rounds: list[int]) -> list[float]:
     go = bench.node.create_publisher(UInt32, "go", bench.runtime.qos("rounds"))
     command = (sys.executable, "-m", "benchmarks.bare_rounds")
     nodes = [bench.start(*command, str(index), str(count)) for index in range(count)]
-    bench.wait(lambda: go.get_subscription_count() == count)
+    bench.wait(lambda: bench.node.count_subscribers("go") == count)
     bench.wait_until_quiet([psutil.Process(node.pid) for node in nodes])
 
     def once(wanted: int) -> float:

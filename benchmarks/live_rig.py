@@ -22,7 +22,7 @@ from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.plan import ETLP
 from etlp_ros.ros.runtime import Runtime
 
-PATIENCE = 240.0
+PATIENCE = 90.0
 
 
 def keep_to_this_machine(robots: int) -> None:
@@ -100,7 +100,7 @@ class Rig:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(run.pid, signal.SIGINT)
         for run in self._started:
-            run.communicate()
+            run.wait()
         self._started.clear()
 
 

@@ -58,7 +58,7 @@ class Client:
             self._runtime.spin_until(lambda: self.answer and not self._unavailable(), _REPEAT)
             if self.answer and not self._unavailable():
                 break
-            silent = not self.answer and not self._requests.get_subscription_count()
+            silent = not self.answer and not self._node.count_subscribers(self._requests.topic_name)
             patience = timeout or (_PATIENCE if silent else _PATIENCE_WITH_A_FLEET)
             if time.monotonic() - started >= patience:
                 raise NoAnswerError(self._why_no_answer(request, silent))

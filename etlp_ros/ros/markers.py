@@ -106,7 +106,7 @@ class Markers:
             self._timer.reset()
 
     def _draw_changes(self) -> None:
-        if not self._publishers["robot"].get_subscription_count():
+        if not self._node.count_subscribers(self._publishers["robot"].topic_name):
             return  # A drawing costs more than a round, so it waits until somebody looks.
         self._timer.cancel()
         pose, state, goal = self._robot

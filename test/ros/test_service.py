@@ -53,7 +53,7 @@ def test_a_task_where_the_robot_stands_is_done_without_a_move(pair, outsider):
     plain = PoseStamped()
     plain.header.frame_id, plain.pose.position.x = "map", 4.0
     publisher = outsider.publisher(PoseStamped, "/etlp/tasks/submit", readers=2)
-    publisher.publish(plain)
+    outsider.wait(lambda: publisher.publish(plain) or outsider.history(state="done"))
     publisher.publish(plain)
     assert outsider.event(state="done")["robot"] == "b"
     assert len(outsider.status()["tasks"]) == 1

@@ -45,7 +45,8 @@ class Outsider:
 
     def publisher(self, kind, topic, readers=1, latched=False):
         publisher = self.node.create_publisher(kind, topic, qos(latched))
-        self.wait(lambda: publisher.get_subscription_count() >= readers, f"readers of {topic}")
+        name = publisher.topic_name
+        self.wait(lambda: self.node.count_subscribers(name) >= readers, f"readers of {topic}")
         return publisher
 
     def spin(self, seconds):

@@ -43,7 +43,8 @@ class GoalPublisher:
         self._publisher.publish(PoseStamped(header=header, pose=to_message(goal)))
 
     def heard(self) -> bool:
-        return self._publisher.get_subscription_count() > 0
+        """By the graph, since a publisher's own count of its readers can stick at zero."""
+        return bool(self._mount.node.count_subscribers(self._publisher.topic_name))
 
     def delivered(self) -> bool:
         return acknowledged(self._publisher)
