@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Sequence
 
+from etlp_ros.fleet import topics
 from etlp_ros.fleet.model import Scenario
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.ros.clock import WorldClock
@@ -13,6 +14,7 @@ from etlp_ros.ros.runtime import Runtime
 
 _LEAVING_TIME = 2.0
 _FLUSH_TIME = 1.0
+_RECORDER_TIME = 10.0
 
 
 def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]) -> None:
@@ -23,6 +25,8 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
             Runtime(scenario.namespace, deployment.qos_entries(), ros_args)
         )
         runtime.catch_signals()
+        if deployment.audit is not None:
+            _wait_for_recorder(runtime)
         clock = WorldClock(runtime, scenario.use_sim_time)
         nodes = []
         for robot in (robot for robot in scenario.robots if robot.name in names):
@@ -33,15 +37,21 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
             nodes.append(RobotNode(runtime, robot, scenario, deployment, clock, storage))
             stack.callback(nodes[-1].close)
 
-        drive(runtime, nodes, lambda: runtime.interrupted)
+        _drive(runtime, nodes, lambda: runtime.interrupted)
         for node in nodes:
             node.leave()
         deadline = time.monotonic() + _LEAVING_TIME
-        drive(runtime, nodes, lambda: all(n.left for n in nodes) or time.monotonic() > deadline)
+        _drive(runtime, nodes, lambda: all(n.left for n in nodes) or time.monotonic() > deadline)
         runtime.flush(_FLUSH_TIME)
 
 
-def drive(runtime: Runtime, nodes: Sequence[RobotNode], finished: Callable[[], bool]) -> None:
+def _wait_for_recorder(runtime: Runtime) -> None:
+    """Robots find each other sooner than it, and their first poses would miss the bag."""
+    node, topic = runtime.hidden_node("start"), topics.absolute(runtime.namespace, topics.EPOCHS)
+    runtime.spin_until(lambda: node.count_subscribers(topic) or runtime.interrupted, _RECORDER_TIME)
+
+
+def _drive(runtime: Runtime, nodes: Sequence[RobotNode], finished: Callable[[], bool]) -> None:
     """Deliver messages, and wake each node when it asks to be."""
     while not finished():
         now = time.monotonic()

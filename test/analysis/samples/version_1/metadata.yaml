@@ -4,20 +4,20 @@ rosbag2_bagfile_information:
   custom_data:
     etlp_ros: 0.1.0
   duration:
-    nanoseconds: 5862323843
+    nanoseconds: 6802864781
   files:
   - duration:
-      nanoseconds: 5862323843
-    message_count: 163
+      nanoseconds: 6802864781
+    message_count: 325
     path: version_1.mcap
     starting_time:
-      nanoseconds_since_epoch: 1797839497040931545
-  message_count: 163
+      nanoseconds_since_epoch: 1797841159181996949
+  message_count: 325
   relative_file_paths:
   - version_1.mcap
   ros_distro: rosbags
   starting_time:
-    nanoseconds_since_epoch: 1797839497040931545
+    nanoseconds_since_epoch: 1797841159181996949
   storage_identifier: mcap
   topics_with_message_count:
   - message_count: 18
@@ -196,7 +196,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 23
+  - message_count: 47
     topic_metadata:
       name: /lab/etlp/ledger
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -207,7 +207,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 21
+  - message_count: 52
     topic_metadata:
       name: /lab/etlp/liveliness
       offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
@@ -218,6 +218,50 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
+  - message_count: 34
+    topic_metadata:
+      name: /lab/etlp/markers
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
+        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
+        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
+        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
+      serialization_format: cdr
+      type: visualization_msgs/msg/MarkerArray
+      type_description_hash: 
+        RIHS01_86cb8800b6fb05b5eff1abd7a56f62a5641d3ae9a1c29e78e67e704f1d067dcf
+  - message_count: 16
+    topic_metadata:
+      name: /lab/r2/odom
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
+        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
+        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
+        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
+      serialization_format: cdr
+      type: nav_msgs/msg/Odometry
+      type_description_hash: 
+        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
+  - message_count: 70
+    topic_metadata:
+      name: /lab/r3/odom
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
+        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
+        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
+        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
+      serialization_format: cdr
+      type: nav_msgs/msg/Odometry
+      type_description_hash: 
+        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
+  - message_count: 25
+    topic_metadata:
+      name: /lab/r1/odom
+      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
+        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
+        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
+        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
+      serialization_format: cdr
+      type: nav_msgs/msg/Odometry
+      type_description_hash: 
+        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
   - message_count: 1
     topic_metadata:
       name: /lab/etlp/constraints/idle
@@ -229,48 +273,4 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/Float64MultiArray
       type_description_hash: 
         RIHS01_1025ddc6b9552d191f89ef1a8d2f60f3d373e28b283d8891ddcc974e8c55397f
-  - message_count: 11
-    topic_metadata:
-      name: /lab/etlp/markers
-      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
-        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
-        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
-        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
-      serialization_format: cdr
-      type: visualization_msgs/msg/MarkerArray
-      type_description_hash: 
-        RIHS01_86cb8800b6fb05b5eff1abd7a56f62a5641d3ae9a1c29e78e67e704f1d067dcf
-  - message_count: 4
-    topic_metadata:
-      name: /lab/r1/odom
-      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
-        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
-        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
-        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
-      serialization_format: cdr
-      type: nav_msgs/msg/Odometry
-      type_description_hash: 
-        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 3
-    topic_metadata:
-      name: /lab/r2/odom
-      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
-        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
-        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
-        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
-      serialization_format: cdr
-      type: nav_msgs/msg/Odometry
-      type_description_hash: 
-        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
-  - message_count: 20
-    topic_metadata:
-      name: /lab/r3/odom
-      offered_qos_profiles: "- avoid_ros_namespace_conventions: false\n  deadline:
-        {nsec: 854775807, sec: 9223372036}\n  depth: 10\n  durability: 1\n  history:
-        1\n  lifespan: {nsec: 854775807, sec: 9223372036}\n  liveliness: 1\n  liveliness_lease_duration:
-        {nsec: 854775807, sec: 9223372036}\n  reliability: 1"
-      serialization_format: cdr
-      type: nav_msgs/msg/Odometry
-      type_description_hash: 
-        RIHS01_3cc97dc7fb7502f8714462c526d369e35b603cfc34d946e3f2eda2766dfec6e0
   version: 8
