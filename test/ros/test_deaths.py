@@ -65,7 +65,7 @@ def test_each_robot_is_killed_in_turn_and_the_others_finish_and_it_rejoins(etlp,
             tasks += [f"home_{victim}", f"for_{victim}"]
             outsider.submit(tasks[-2], x, 0.5, robot=victim)
             outsider.event(task=tasks[-2], state="done")
-            outsider.submit(tasks[-1], x, -4, dwell=1)
+            outsider.submit(tasks[-1], x, -2, dwell=3)
             assert outsider.event(task=tasks[-1], state="assigned")["robot"] == victim
         runs[victim].kill()
         assert outsider.event(task=tasks[-1], state="done")["robot"] != victim
@@ -96,7 +96,7 @@ def test_a_serving_fleet_outlives_its_command_and_takes_in_a_stranger(etlp, outs
 
 
 def test_a_fleet_of_two_survives_a_death_once_the_robot_is_retired(etlp, outsider):
-    tasks = [{"name": "job", "x": 4, "y": 2, "dwell": 2}]
+    tasks = [{"name": "job", "x": 4, "y": 2, "dwell": 4}]
     runs = start_each(etlp, etlp.scenario({"a": (0, 0), "b": (4, 0)}, tasks, lease=2), "ab")
     assert outsider.event(task="job", state="assigned")["robot"] == "b"
     runs["b"].kill()
