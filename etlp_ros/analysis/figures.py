@@ -130,11 +130,13 @@ def _draw_errors(axes: Axes, samples: Sequence[Sample]) -> None:
 def _draw_broadcasts(axes: Axes, samples: Sequence[Sample]) -> None:
     triggers = [trigger for trigger in Trigger if samples[-1].broadcasts.get(trigger)]
     if triggers:
+        # Matplotlib 3.5 takes no "C0" here.
+        to_rgba = require("matplotlib.colors", "plot", "Drawing a plot").to_rgba
         axes.stackplot(
             _times(samples),
             [[sample.broadcasts.get(trigger, 0) for sample in samples] for trigger in triggers],
             labels=[trigger.name.lower() for trigger in triggers],
-            colors=[f"C{trigger.value}" for trigger in triggers],
+            colors=[to_rgba(f"C{trigger.value}") for trigger in triggers],
         )
 
 

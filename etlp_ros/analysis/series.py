@@ -131,4 +131,4 @@ def _brokers(epoch: Epoch, packets: list[Packet]) -> float:
     if epoch.problem:
         return len(epoch.problem.robots) * len(epoch.problem.tasks)
     virtual = [p.agents.min() for p in packets if p.kind is Kind.PRICE and len(p.agents)]
-    return min(virtual, default=math.inf if epoch.x is None else len(epoch.x))
+    return float(min(virtual, default=math.inf if epoch.x is None else len(epoch.x)))

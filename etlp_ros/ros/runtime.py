@@ -15,6 +15,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
 
 _LONGEST_WAIT = 0.1
@@ -34,12 +35,16 @@ class Runtime:
         self._qos = qos or read_qos()
         self._nodes: list[Node] = []
         self.context = rclpy.Context()
-        rclpy.init(
-            # With the last flag, ROS writes no log file of its own.
-            args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
-            context=self.context,
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
+        try:
+            rclpy.init(
+                # With the last flag, ROS writes no log file of its own.
+                args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
+                context=self.context,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+        except RuntimeError as error:
+            given = " ".join(ros_args)
+            raise InputError(f"ROS 2 cannot start with --ros-args {given}: {error}") from None
         self._executor = _fastest_executor()(context=self.context)
 
     def __enter__(self) -> "Runtime":

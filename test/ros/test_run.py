@@ -164,3 +164,9 @@ def test_a_linear_program_is_solved_over_dds(etlp, layout):
     assert ran["status"] == "optimal"
     assert ran["objective"] == pytest.approx(1338, rel=1e-4)
     assert ran["x"] == pytest.approx(solved["x"], abs=1e-9)
+
+
+def test_a_bad_ros_argument_is_bad_input(etlp):
+    run = etlp.start("run", CONFIG / "floor.yaml", "--ros-args", "--bogus")
+    assert run.wait() == 2
+    assert "--bogus" in run.err
