@@ -13,6 +13,7 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.heard import Heard
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
+from etlp_ros.fleet import reports
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.shapes import NUMBER, check_shape
 from etlp_ros.lp.assignment import IDLE, Structure
@@ -27,14 +28,6 @@ _PROBLEM = {
     "maximize": bool,
 }
 _WARM = {"tasks": [int], "prices": [NUMBER]}
-_OUTCOME = {
-    "status": str,
-    "objective": NUMBER,
-    "gap": NUMBER,
-    "rounds": (int, type(None)),
-    "proved": bool,
-    "details": {str: NUMBER},
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +121,7 @@ class Epoch:
         elif report["report"] == "closed":
             outcome = report.get("outcome")
             if outcome is not None:
-                check_shape(report, {"outcome": _OUTCOME})
+                check_shape(report, {"outcome": reports.OUTCOME})
                 lists = {"tasks": [int], "prices": [NUMBER], "x": [NUMBER]}
                 given = {key: lists[key] for key in lists if outcome.get(key) is not None}
                 check_shape(report, {"outcome": given})
@@ -142,15 +135,12 @@ class Epoch:
     @property
     def x(self) -> Floats | None:
         """Of a linear program, from its hosts' shares. NaN where a share is absent."""
-        shares = [outcome["x"] for outcome in self.outcomes if outcome.get("x")]
-        if len(set(map(len, shares))) != 1:
-            return None
-        return np.fmax.reduce(np.array(shares, dtype=float))
+        return reports.joined_x(self.outcomes)
 
     @property
     def sent(self) -> Traffic:
         """What the robots whose reports are here say that they sent."""
-        return sum((Traffic(**report["sent"]) for report in self.closed.values()), Traffic())
+        return sum(map(reports.traffic_of, self.closed.values()), Traffic())
 
     @property
     def is_reported(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from etlp_ros.agents.protocol import Traffic
+from etlp_ros.fleet import reports
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.shapes import NUMBER, check_shape
 
@@ -74,9 +75,8 @@ class Journal:
             check_shape(body, {"task": str})
             self.goals[body["robot"]] = body["task"]
         elif body["report"] == "closed":
-            counts = dict.fromkeys(asdict(self._total), int)
-            check_shape(body, {"epoch": [int], "sent": counts})
-            sent = Traffic(*(body["sent"][key] for key in counts))
+            check_shape(body, {"epoch": [int], "sent": reports.SENT})
+            sent = reports.traffic_of(body)
             if self._remember(self._sent, (tuple(body["epoch"]), body["robot"]), sent):
                 self._total += sent
 

@@ -1,5 +1,7 @@
 """What a robot tells observers about its epochs. No other robot listens to these."""
 
+from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,20 @@ from etlp_ros.agents.protocol import REVISION, Outcome, Traffic
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
 from etlp_ros.fleet.effects import EpochOpened, Json
+from etlp_ros.fleet.shapes import NUMBER
 
 VERSION = 1
+
+SENT = dict.fromkeys(asdict(Traffic()), int)
+OUTCOME = {
+    "status": str,
+    "objective": NUMBER,
+    "gap": NUMBER,
+    "rounds": (int, type(None)),
+    "proved": bool,
+    "details": {str: NUMBER},
+}
+"""The shapes of these two parts of a `closed` report, for its readers."""
 
 
 def opened(robot: str, epoch: EpochOpened, *, maximize: bool, audit: bool) -> Json:
@@ -44,7 +58,7 @@ def closed(
 ) -> Json:
     """What one robot sent in an epoch, and how the epoch ended for it."""
     report = _head("closed", robot, epoch)
-    report["sent"] = {"broadcasts": sent.broadcasts, "messages": sent.messages, "bytes": sent.bytes}
+    report["sent"] = asdict(sent)
     report["outcome"] = outcome and {
         "status": outcome.status,
         "objective": outcome.objective,
@@ -62,6 +76,19 @@ def closed(
 def goal(robot: str, task: str) -> Json:
     """The robot has published the goal of this task."""
     return {"version": VERSION, "report": "goal", "robot": robot, "task": task}
+
+
+def traffic_of(report: Json) -> Traffic:
+    """What the sender of a `closed` report sent."""
+    return Traffic(*(report["sent"][key] for key in SENT))
+
+
+def joined_x(outcomes: Iterable[Json]) -> Floats | None:
+    """A linear program's x, from its hosts' shares. NaN where a share is absent."""
+    shares = [outcome["x"] for outcome in outcomes if outcome.get("x")]
+    if len(set(map(len, shares))) != 1:
+        return None
+    return np.fmax.reduce(np.array(shares, dtype=float))
 
 
 def _head(kind: str, robot: str, epoch: EpochId) -> dict[str, Any]:

@@ -1,18 +1,15 @@
 """Follows a run from outside, to say what it waits for, when it is over, and what came of it."""
 
 import time
-from dataclasses import asdict
 from typing import Any, Protocol
 
-import numpy as np
-
 from etlp_ros.agents.protocol import Outcome, Traffic
-from etlp_ros.fleet import requests, topics
+from etlp_ros.fleet import reports, requests, topics
 from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.journal import Journal
 from etlp_ros.fleet.model import Scenario
 from etlp_ros.fleet.narration import listing
-from etlp_ros.fleet.shapes import NUMBER, check_shape
+from etlp_ros.fleet.shapes import check_shape
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
@@ -22,7 +19,6 @@ _GATHERING_GRACE = 3.0
 """After a death, for the news that the fleet had already gathered."""
 _MAJORITY_GRACE = 15.0
 """After the loss of a majority, for a robot to be restarted or retired."""
-_OUTCOME = {"status": str, "objective": NUMBER, "gap": NUMBER, "rounds": NUMBER, "proved": bool}
 
 
 class Observer(Protocol):
@@ -125,11 +121,7 @@ class ProgramObserver:
 
     @property
     def traffic(self) -> Traffic:
-        keys = asdict(Traffic())
-        sent = (
-            Traffic(*(report["sent"][key] for key in keys)) for report in self._reports.values()
-        )
-        return sum(sent, Traffic())
+        return sum(map(reports.traffic_of, self._reports.values()), Traffic())
 
     def finished(self) -> bool:
         return len(self._reports) == self._hosts
@@ -145,17 +137,13 @@ class ProgramObserver:
     def outcome(self) -> Outcome:
         """The hosts' common result, with each one's columns of x."""
         outcomes = [report["outcome"] for report in self._reports.values()]
-        shares = [np.array(outcome["x"], dtype=float) for outcome in outcomes if outcome.get("x")]
         return Outcome(
-            **{key: outcomes[0][key] for key in _OUTCOME},
-            x=np.fmax.reduce(shares) if shares else None,
-            details=outcomes[0]["details"],
+            **{key: outcomes[0][key] for key in reports.OUTCOME},
+            x=reports.joined_x(outcomes),
             traffic=self.traffic,
         )
 
     def _on_report(self, body: Json) -> None:
         if body.get("epoch") == [self._run, 1] and body.get("outcome"):
-            outcome = {**_OUTCOME, "details": {str: NUMBER}}
-            sent = dict.fromkeys(asdict(Traffic()), int)
-            check_shape(body, {"robot": str, "sent": sent, "outcome": outcome})
+            check_shape(body, {"robot": str, "sent": reports.SENT, "outcome": reports.OUTCOME})
             self._reports[body["robot"]] = body
