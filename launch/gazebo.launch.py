@@ -2,8 +2,6 @@
 
 import os
 import shlex
-import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +11,8 @@ from launch.actions import (
     GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
-    RegisterEventHandler,
 )
 from launch.conditions import IfCondition
-from launch.event_handlers import OnShutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
@@ -24,6 +20,7 @@ from launch_ros.substitutions import FindPackageShare
 from etlp_ros.formats.gazebo import bridge_config, world_sdf
 from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.deployment import Deployment
+from etlp_ros.ros.launching import launch_namespace, scratch_folder
 from etlp_ros.share import config_file
 
 
@@ -45,15 +42,13 @@ def generate_launch_description() -> LaunchDescription:
 
 def _simulator(context: LaunchContext) -> list[Any]:
     values = context.launch_configurations
-    spaces = (values.get(name, "").strip("/") for name in ("ros_namespace", "namespace"))
-    namespace = "/".join(filter(None, spaces)) or None
     scenario = Deployment(
-        Path(values["scenario"]), platform="gazebo", namespace=namespace
+        Path(values["scenario"]), platform="gazebo", namespace=launch_namespace(values)
     ).scenario()
     gz_sim = Path(FindPackageShare("ros_gz_sim").perform(context), "launch", "gz_sim.launch.py")
     flags = "-r" if IfCondition(LaunchConfiguration("gui")).evaluate(context) else "-r -s"
 
-    folder = Path(tempfile.mkdtemp(prefix="etlp_gazebo_"))
+    folder, removal = scratch_folder("gazebo")
     world, bridge = folder / "world.sdf", folder / "bridge.yaml"
     world.write_text(world_sdf(scenario), encoding="utf-8")
     bridge.write_text(bridge_config(scenario), encoding="utf-8")
@@ -64,9 +59,7 @@ def _simulator(context: LaunchContext) -> list[Any]:
         "on_exit_shutdown": "true",
     }
     return [
-        RegisterEventHandler(
-            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-        ),
+        removal,
         GroupAction([IncludeLaunchDescription(str(gz_sim), launch_arguments=gz_arguments.items())]),
         Node(
             package="ros_gz_bridge",

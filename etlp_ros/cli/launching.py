@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from etlp_ros.cli import arguments
 from etlp_ros.errors import InputError
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.launching import plan_actions
+from etlp_ros.ros.launching import launch_namespace, plan_actions
 from etlp_ros.share import config_file
 
 _OPTIONS = {
@@ -60,8 +60,8 @@ def launch_description(*, one_robot: bool) -> LaunchDescription:
 
 def _deployment(values: Mapping[str, str], one_robot: bool) -> Deployment:
     given = {name: values[name] for name in _OPTIONS if values[name]}
-    if pushed := values.get("ros_namespace", "").strip("/"):
-        given["namespace"] = f"{pushed}/{given.get('namespace', '').strip('/')}"
+    if namespace := launch_namespace(values):
+        given["namespace"] = namespace
     words = [f"--robot={values['robot']}"] if one_robot else []
     for name, value in given.items():
         flag = name.replace("_", "-")

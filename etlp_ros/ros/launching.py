@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,19 @@ def plan_actions(deployment: Deployment, *, rviz: bool) -> list[Any]:
     return actions + _rviz(plan, scenario) if rviz else actions
 
 
+def launch_namespace(values: Mapping[str, str]) -> str | None:
+    """The `namespace` argument, under any namespace that an including file has pushed."""
+    spaces = (values.get(name, "").strip("/") for name in ("ros_namespace", "namespace"))
+    return "/".join(filter(None, spaces)) or None
+
+
+def scratch_folder(purpose: str) -> tuple[Path, RegisterEventHandler]:
+    """A new folder, and the action that removes it at shutdown."""
+    folder = Path(tempfile.mkdtemp(prefix=f"etlp_{purpose}_"))
+    remove = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+    return folder, RegisterEventHandler(remove)
+
+
 def _node(plan: Plan, process: Process, on_exit: Any) -> Node:
     return Node(
         executable=ETLP[0],
@@ -58,12 +72,10 @@ def _shutdown(context: Any) -> list[Any]:
 
 
 def _rviz(plan: Plan, scenario: Scenario) -> list[Any]:
-    folder = Path(tempfile.mkdtemp(prefix="etlp_rviz_"))
+    folder, removal = scratch_folder("rviz")
     (folder / "fleet.rviz").write_text(rviz_view(scenario), encoding="utf-8")
     return [
-        RegisterEventHandler(
-            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-        ),
+        removal,
         Node(
             package="rviz2",
             executable="rviz2",
