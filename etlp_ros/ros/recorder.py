@@ -23,7 +23,7 @@ from etlp_ros.formats.bag_writer import BagWriter
 from etlp_ros.formats.qos import Qos
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.runtime import Runtime, qos_profile
 
 _GRAPH_PERIOD = 0.2
 _FLUSH_PERIOD = 1.0
@@ -150,11 +150,7 @@ class Recorder:
             if events:
                 self._notice_robot(data)
 
-        request = QoSProfile(
-            depth=_DEPTH,
-            reliability=ReliabilityPolicy[offered.reliability.upper()],
-            durability=DurabilityPolicy[offered.durability.upper()],
-        )
+        request = qos_profile(replace(offered, depth=_DEPTH))
         self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
         self._node.create_subscription(message_type, topic, take, request, raw=True)
 

@@ -29,7 +29,7 @@ from etlp_ros.ros.exchange import STALE, Exchange
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.markers import Markers
 from etlp_ros.ros.platforms.factory import make_platform
-from etlp_ros.ros.platforms.poses import from_message
+from etlp_ros.ros.platforms.poses import from_message, is_in_frame
 from etlp_ros.ros.runtime import Runtime
 
 _DISPLAY_PERIOD = 0.25
@@ -154,7 +154,7 @@ class RobotNode:
 
     def _on_plain_task(self, message: PoseStamped) -> None:
         frame, ours = message.header.frame_id, self._scenario.frame_id
-        if frame and frame.lstrip("/") != ours.lstrip("/"):
+        if not is_in_frame(frame, ours):
             raise WireError(f"its frame is {frame[:64]!r}, and the fleet's is {ours!r}")
         pose, stamp = from_message(message.pose), message.header.stamp
         nanoseconds = stamp.sec * 10**9 + stamp.nanosec

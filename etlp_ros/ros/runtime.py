@@ -88,12 +88,7 @@ class Runtime:
 
     def qos(self, entry: str) -> QoSProfile:
         """One entry of config/qos.yaml."""
-        settings = self._qos[entry]
-        return QoSProfile(
-            depth=settings.depth,
-            reliability=ReliabilityPolicy[settings.reliability.upper()],
-            durability=DurabilityPolicy[settings.durability.upper()],
-        )
+        return qos_profile(self._qos[entry])
 
     def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
         self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
@@ -106,6 +101,14 @@ class Runtime:
                 return False
             self.spin_once(deadline - time.monotonic())
         return True
+
+
+def qos_profile(settings: Qos) -> QoSProfile:
+    return QoSProfile(
+        depth=settings.depth,
+        reliability=ReliabilityPolicy[settings.reliability.upper()],
+        durability=DurabilityPolicy[settings.durability.upper()],
+    )
 
 
 def _without_renaming(ros_args: Sequence[str]) -> list[str]:

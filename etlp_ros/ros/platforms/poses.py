@@ -44,6 +44,11 @@ def from_message(message: geometry.Pose) -> Pose:
     return Pose(point.x, point.y, yaw)
 
 
+def is_in_frame(named: str, frame_id: str) -> bool:
+    """Whether a message that names this frame is in the fleet's. One that names none is."""
+    return not named or named.lstrip("/") == frame_id.lstrip("/")
+
+
 class PoseReader:
     """Checks the messages of one pose topic, and hands the good ones to `on_pose`."""
 
@@ -64,7 +69,7 @@ class PoseReader:
 
     def read(self, message: Any) -> None:
         frame = message.header.frame_id
-        if frame and frame.lstrip("/") != self._frame_id.lstrip("/"):
+        if not is_in_frame(frame, self._frame_id):
             self.refuse(
                 f"gives poses in the frame {frame[: limits.NAME_LENGTH]!r}, but the fleet's "
                 f"frame is {self._frame_id!r}. Set the robot's pose_topic to a topic in "
