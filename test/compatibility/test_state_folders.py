@@ -1,0 +1,105 @@
+"""State folders that release 93e74d1 wrote are read, and their work is carried on.
+
+Each was written by that release, unmodified: its simulator ran the robots with their real SQLite
+storage, and was stopped with work under way. Never remake or edit one: users have such files.
+Beside each are the scenario, and in `seen.json` the status that each robot last had.
+
+`mid_task`: nine robots, which all vote, and `old`, which shut down and was then retired. Battery
+reports took the log past 256 entries, and all were restarted. So there is a compacted snapshot, and
+after it every command but Close and Merge. Two robots are on their way to one task, one is
+dwelling, and other tasks are done, cancelled, failed and open.
+
+`redirected`: three robots, with a snapshot in which one has arrived, and another is recalled and
+promised a more urgent task.
+
+`solving`: three robots, with a snapshot in which an epoch is open. That release opens none while a
+task is promised, so no one snapshot has both. In these two, a brief restart wrote the snapshot.
+"""
+
+import json
+import shutil
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+
+from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.sim.fleet.machine import Body, Machine
+from support.fleet import Fleet
+
+RELEASE = Path(__file__).parent / "release_93e74d1"
+LEFT_TO_DO = {
+    "mid_task": ["beam", "far", "inspect", "queued"],
+    "redirected": ["far", "inspect", "urgent"],
+    "solving": ["far", "inspect", "urgent"],
+}
+
+
+def seen(sample):
+    return json.loads((RELEASE / sample / "seen.json").read_text())
+
+
+def copy_state(sample, folder):
+    """Opening a file may change it, so no test opens the sample itself."""
+    return shutil.copytree(RELEASE / sample / "state", folder / "state")
+
+
+def view(status):
+    robots = status["robots"]
+    return {
+        "tasks": {task["name"]: [task["state"], task["robots"]] for task in status["tasks"]},
+        "holding": {r["name"]: [r["state"], r["task"]] for r in robots if r["task"]},
+        "retired": [robot["name"] for robot in robots if robot["state"] == "retired"],
+    }
+
+
+@pytest.fixture
+def fleet(sample, tmp_path):
+    """A simulated fleet on a copy of the sample, with no robot started."""
+    scenario = read_scenario(RELEASE / sample / "scenario.yaml")
+    state = copy_state(sample, tmp_path)
+    fleet = Fleet(scenario, start=False)
+    with ExitStack() as stack:
+        for robot in scenario.robots:
+            storage = stack.enter_context(closing(LedgerDb(state, robot.name)))
+            body = Body(robot.x, robot.y, robot.speed)
+            fleet.machines[robot.name] = Machine(scenario, body, storage)
+        yield fleet
+
+
+@pytest.mark.parametrize("sample", LEFT_TO_DO)
+def test_every_robots_file_replays_to_what_that_robot_saw(sample, fleet):
+    for name in fleet.machines:
+        fleet.start(name)
+    assert {name: view(fleet.member(name).status()) for name in fleet.machines} == seen(sample)
+
+
+@pytest.mark.parametrize("sample", LEFT_TO_DO)
+def test_a_restarted_fleet_does_what_was_left_once_and_nothing_else(sample, fleet):
+    before, left = seen(sample)["r1"], LEFT_TO_DO[sample]
+    for name in fleet.machines:
+        if name not in before["retired"]:
+            fleet.start(name)
+    fleet.wait(lambda: len(fleet.done()) >= len(left))
+    fleet.settle()
+
+    after = view(fleet.status())
+    assert sorted(task for task, _ in fleet.done()) == left
+    assert (after["retired"], after["holding"]) == (before["retired"], {})
+    assert after["tasks"].keys() == before["tasks"].keys()
+    for task, (state, robots) in after["tasks"].items():
+        if task in left:
+            assert (state, len(robots)) == ("done", 2 if task == "beam" else 1), task
+            assert sorted(robot for robot, _ in fleet.audit.arrivals[task]) == sorted(robots)
+        else:
+            assert [state, robots] == before["tasks"][task]
+            assert not fleet.drives(task)
+
+
+@pytest.mark.usefixtures("ros_domain")
+def test_etlp_run_carries_on_from_a_state_folder(etlp, tmp_path):
+    scenario, state = RELEASE / "redirected" / "scenario.yaml", copy_state("redirected", tmp_path)
+    result = etlp("run", scenario, "--state-dir", state, "--until", "done")
+    assert sorted(each["task"] for each in result["completed"]) == LEFT_TO_DO["redirected"]
+    assert (result["status"], result["failed"]) == ("done", [])
