@@ -13,7 +13,7 @@ import time
 import traceback
 from collections import Counter
 
-from etlp_ros.fleet import leases
+from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.history import History, run_history

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import psutil
 
 from benchmarks.live_rig import Heard, Rig, cpu_seconds, keep_to_this_machine, rig
-from etlp_ros.fleet import topics
+from etlp_ros.protocol import topics
 
 _LEASE = 3.0
 _ROBOTS = [{"name": f"r{n}", "x": 2 * n, "y": 0, "speed": 5} for n in range(5)]

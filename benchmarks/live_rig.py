@@ -15,8 +15,8 @@ import psutil
 import yaml
 from std_msgs.msg import String
 
-from etlp_ros.fleet import topics
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
+from etlp_ros.protocol import topics
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.plan import ETLP

@@ -10,7 +10,7 @@ from scipy.sparse import vstack
 
 from etlp_ros.agents.options import Options
 from etlp_ros.arrays import Floats
-from etlp_ros.formats.program import read_program
+from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.program import Program
 

@@ -20,10 +20,10 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.costs import cost_function
 from etlp_ros.formats.kinds import file_kind
-from etlp_ros.formats.matrix import read_matrix
-from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.formats.matrix.reader import read_matrix
+from etlp_ros.formats.scenes.scenario import read_scenario
+from etlp_ros.world.costs import cost_function
 
 MEMORY_CAP = 2**30
 CPU_CAP = 30

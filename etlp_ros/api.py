@@ -11,9 +11,9 @@ from etlp_ros.agents.options import Method, Options
 from etlp_ros.agents.protocol import Outcome
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import InputError, NoAnswerError
-from etlp_ros.fleet.model import choose_layout
 from etlp_ros.lp.assignment import IDLE, Assignment
 from etlp_ros.sim.conditions import Conditions, Watch
+from etlp_ros.world.model import choose_layout
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

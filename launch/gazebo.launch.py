@@ -17,7 +17,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from etlp_ros.formats.gazebo import bridge_config, world_sdf
+from etlp_ros.formats.scenes.gazebo import bridge_config, world_sdf
 from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.launching import launch_namespace, scratch_folder

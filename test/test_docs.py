@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from etlp_ros.cli.main import build_parser, main
-from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.formats.scenes.scenario import read_scenario
 from support.commands import CONFIG, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

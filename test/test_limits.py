@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.oversized import EXCESSES, read_capped
 from etlp_ros import limits
-from etlp_ros.formats.matrix import read_matrix
+from etlp_ros.formats.matrix.reader import read_matrix
 
 
 def test_a_file_past_a_limit_is_refused_with_that_limit(tmp_path):

@@ -13,7 +13,7 @@ from benchmarks.assignment.problems import HARD, MAIN
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import WarmStart
 from etlp_ros.arrays import Floats
-from etlp_ros.formats.matrix import read_matrix
+from etlp_ros.formats.matrix.reader import read_matrix
 from etlp_ros.lp.assignment import IDLE
 from etlp_ros.sim import fast_assignment
 

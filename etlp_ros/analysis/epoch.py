@@ -13,10 +13,10 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.heard import Heard
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
-from etlp_ros.fleet import reports
 from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.shapes import NUMBER, check_shape
 from etlp_ros.lp.assignment import IDLE, Structure
+from etlp_ros.protocol import telemetry
+from etlp_ros.protocol.shapes import NUMBER, check_shape
 
 _PROBLEM = {
     "robots": [str],
@@ -121,7 +121,7 @@ class Epoch:
         elif report["report"] == "closed":
             outcome = report.get("outcome")
             if outcome is not None:
-                check_shape(report, {"outcome": reports.OUTCOME})
+                check_shape(report, {"outcome": telemetry.OUTCOME})
                 lists = {"tasks": [int], "prices": [NUMBER], "x": [NUMBER]}
                 given = {key: lists[key] for key in lists if outcome.get(key) is not None}
                 check_shape(report, {"outcome": given})
@@ -135,12 +135,12 @@ class Epoch:
     @property
     def x(self) -> Floats | None:
         """Of a linear program, from its hosts' shares. NaN where a share is absent."""
-        return reports.joined_x(self.outcomes)
+        return telemetry.joined_x(self.outcomes)
 
     @property
     def sent(self) -> Traffic:
         """What the robots whose reports are here say that they sent."""
-        return sum(map(reports.traffic_of, self.closed.values()), Traffic())
+        return sum(map(telemetry.traffic_of, self.closed.values()), Traffic())
 
     @property
     def is_reported(self) -> bool:

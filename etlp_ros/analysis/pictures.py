@@ -15,7 +15,7 @@ from etlp_ros.analysis.charts import PALETTE
 from etlp_ros.analysis.holders import holdings, task_events, task_key
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.errors import require
-from etlp_ros.fleet.floor import Floor
+from etlp_ros.world.floor import Floor
 
 Axes: TypeAlias = Any
 Figure: TypeAlias = Any

@@ -7,16 +7,16 @@ from typing import Any
 from etlp_ros import limits
 from etlp_ros.agents import wire
 from etlp_ros.analysis.epoch import Epoch
-from etlp_ros.analysis.mcap_file import Message
+from etlp_ros.analysis.journal import Journal
 from etlp_ros.analysis.sifting import sift
 from etlp_ros.analysis.tracks import Tracks
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
-from etlp_ros.fleet import topics
 from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.journal import Journal
-from etlp_ros.fleet.shapes import NUMBER, check_shape
-from etlp_ros.formats import cdr, program_record, scenario_record
+from etlp_ros.formats.bags import cdr, program_record, scenario_record
+from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.protocol import topics
+from etlp_ros.protocol.shapes import NUMBER, check_shape
 
 _LARGEST = {int: 2**63, float: 1e30}
 """Of any number in an event or a report. Sums of such numbers cannot overflow."""

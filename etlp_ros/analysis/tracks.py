@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from etlp_ros import limits
-from etlp_ros.analysis.mcap_file import Message
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError, require
+from etlp_ros.formats.bags.mcap_file import Message
 
 POSE_TYPES = (
     "geometry_msgs/msg/PoseWithCovarianceStamped",

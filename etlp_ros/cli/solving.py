@@ -14,16 +14,16 @@ from etlp_ros.api import minimised, run_agents
 from etlp_ros.cli import output
 from etlp_ros.cli.results import assignment_json, program_json
 from etlp_ros.errors import InputError, require
-from etlp_ros.fleet.costs import cost_function
-from etlp_ros.fleet.model import choose_layout
-from etlp_ros.fleet.problem import scenario_problem
+from etlp_ros.fleet.ledger.columns import scenario_problem
 from etlp_ros.formats.kinds import file_kind
-from etlp_ros.formats.matrix import read_matrix
-from etlp_ros.formats.program import read_program
-from etlp_ros.formats.scenario import check_solvable, read_scenario
+from etlp_ros.formats.matrix.reader import read_matrix
+from etlp_ros.formats.programs.reader import read_program
+from etlp_ros.formats.scenes.scenario import check_solvable, read_scenario
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+from etlp_ros.world.costs import cost_function
+from etlp_ros.world.model import choose_layout
 
 _PROGRESS_PERIOD = 0.2
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -8,8 +8,8 @@ from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Outcome, Packet, Topology, WarmStart
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
-from etlp_ros.fleet.model import Task
 from etlp_ros.lp.assignment import Structure
+from etlp_ros.world.model import Task
 
 Json = Mapping[str, Any]
 

@@ -13,22 +13,23 @@ from etlp_ros import limits
 from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet import codec, status
-from etlp_ros.fleet.commands import Battery, Leave, Report, task_fault
-from etlp_ros.fleet.costs import Cost
-from etlp_ros.fleet.desk import Desk
+from etlp_ros.fleet.cluster.founding import settings_of
+from etlp_ros.fleet.cluster.membership import Membership
+from etlp_ros.fleet.cluster.messages import Envelope, Propose
+from etlp_ros.fleet.cluster.replica import Storage
+from etlp_ros.fleet.cluster.report_sender import Reporter
 from etlp_ros.fleet.effects import Effect, Json
-from etlp_ros.fleet.founding import settings_of
-from etlp_ros.fleet.holdings import VERSION
-from etlp_ros.fleet.membership import Membership
-from etlp_ros.fleet.messages import Envelope, Propose
-from etlp_ros.fleet.model import Pose, Robot, Scenario
-from etlp_ros.fleet.notices import Notices
-from etlp_ros.fleet.replica import Storage
-from etlp_ros.fleet.reporter import Reporter
-from etlp_ros.fleet.solver import Solver
-from etlp_ros.fleet.state import Ledger, RobotRecord
-from etlp_ros.fleet.worker import Worker
+from etlp_ros.fleet.ledger.change import VERSION
+from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, task_fault
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.operator import status
+from etlp_ros.fleet.operator.notices import Notices
+from etlp_ros.fleet.operator.request_handler import Desk
+from etlp_ros.fleet.work.epoch_solver import Solver
+from etlp_ros.fleet.work.worker import Worker
+from etlp_ros.protocol import codec
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.model import Pose, Robot, Scenario
 
 _LEAVE_BEATS = 7
 _LONGEST_LEAVE = 4.0

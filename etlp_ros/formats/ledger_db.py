@@ -17,9 +17,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet import codec
-from etlp_ros.fleet.raft.messages import Entry, Snapshot
-from etlp_ros.fleet.replica import Head, Saved, ledger_of
+from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
+from etlp_ros.protocol import codec
+from etlp_ros.raft.messages import Entry, Snapshot
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"etlp", "big")

@@ -9,8 +9,8 @@ from std_msgs.msg import Float64MultiArray
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Agent
-from etlp_ros.fleet import topics
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
+from etlp_ros.protocol import topics
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.runtime import Runtime
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Literal
 
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.model import CHOSEN_AGENTS_LAYOUT_PAIRS, PlatformName, Scenario
 from etlp_ros.formats.kinds import file_kind
 from etlp_ros.formats.qos import Qos, read_qos
-from etlp_ros.formats.scenario import check_runnable, read_scenario
+from etlp_ros.formats.scenes.scenario import check_runnable, read_scenario
+from etlp_ros.world.model import CHOSEN_AGENTS_LAYOUT_PAIRS, PlatformName, Scenario
 
 if TYPE_CHECKING:
     from etlp_ros.lp.standard_form import Conversion
@@ -67,7 +67,7 @@ class Deployment:
 
     def program(self) -> "tuple[Conversion, int]":
         """The file's linear program in standard form, and how many processes host its agents."""
-        from etlp_ros.formats.program import read_program
+        from etlp_ros.formats.programs.reader import read_program
         from etlp_ros.lp.standard_form import standardize
 
         for option in ("robot", "platform", "state_dir"):

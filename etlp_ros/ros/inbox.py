@@ -12,7 +12,7 @@ from std_msgs.msg import String
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
 
 _MOST_REASONS = 100
 _BATCH = 64

@@ -13,10 +13,10 @@ from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.model import Scenario
-from etlp_ros.formats.rviz import rviz_view
+from etlp_ros.formats.scenes.rviz import rviz_view
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.plan import ETLP, Plan, Process, fleet_plan
+from etlp_ros.world.model import Scenario
 
 _STOPPING_TIME = "15"
 

@@ -18,14 +18,20 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from etlp_ros.fleet import topics
-from etlp_ros.fleet.floor import Wall
-from etlp_ros.fleet.model import Pose, Scenario, Task
-from etlp_ros.formats.scene import TASK_COLOUR, WALL_COLOUR, Colour, extent, robot_colour
+from etlp_ros.formats.scenes.appearance import (
+    TASK_COLOUR,
+    WALL_COLOUR,
+    Colour,
+    extent,
+    robot_colour,
+)
+from etlp_ros.motion.unicycle import distance, wrap
+from etlp_ros.protocol import topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
-from etlp_ros.sim.unicycle import distance, wrap
+from etlp_ros.world.floor import Wall
+from etlp_ros.world.model import Pose, Scenario, Task
 
 LABELLED_TASKS = 64
 _DRAWN_WALLS = 10_000

@@ -4,16 +4,17 @@ import time
 from typing import Any, Protocol
 
 from etlp_ros.agents.protocol import Outcome, Traffic
-from etlp_ros.fleet import reports, requests, topics
+from etlp_ros.analysis.journal import Journal
 from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.journal import Journal
-from etlp_ros.fleet.model import Scenario
-from etlp_ros.fleet.narration import listing
-from etlp_ros.fleet.shapes import check_shape
+from etlp_ros.fleet.operator import requests
+from etlp_ros.fleet.operator.narration import listing
+from etlp_ros.protocol import telemetry, topics
+from etlp_ros.protocol.shapes import check_shape
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Scenario
 
 _GATHERING_GRACE = 3.0
 """After a death, for the news that the fleet had already gathered."""
@@ -121,7 +122,7 @@ class ProgramObserver:
 
     @property
     def traffic(self) -> Traffic:
-        return sum(map(reports.traffic_of, self._reports.values()), Traffic())
+        return sum(map(telemetry.traffic_of, self._reports.values()), Traffic())
 
     def finished(self) -> bool:
         return len(self._reports) == self._hosts
@@ -138,12 +139,12 @@ class ProgramObserver:
         """The hosts' common result, with each one's columns of x."""
         outcomes = [report["outcome"] for report in self._reports.values()]
         return Outcome(
-            **{key: outcomes[0][key] for key in reports.OUTCOME},
-            x=reports.joined_x(outcomes),
+            **{key: outcomes[0][key] for key in telemetry.OUTCOME},
+            x=telemetry.joined_x(outcomes),
             traffic=self.traffic,
         )
 
     def _on_report(self, body: Json) -> None:
         if body.get("epoch") == [self._run, 1] and body.get("outcome"):
-            check_shape(body, {"robot": str, "sent": reports.SENT, "outcome": reports.OUTCOME})
+            check_shape(body, {"robot": str, "sent": telemetry.SENT, "outcome": telemetry.OUTCOME})
             self._reports[body["robot"]] = body

@@ -5,10 +5,10 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from etlp_ros.fleet import topics
-from etlp_ros.fleet.model import Scenario
+from etlp_ros.protocol import topics
 from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.deployment import Deployment
+from etlp_ros.world.model import Scenario
 
 ETLP = (sys.executable, "-m", "etlp_ros")
 

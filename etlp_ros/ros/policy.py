@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
-from etlp_ros.fleet import robot_topics, topics
-from etlp_ros.fleet.model import Robot, Scenario
+from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.ros.plan import Plan
+from etlp_ros.world.model import Robot, Scenario
 
 _AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.ROUNDS)
 _OF_EVERY_NODE = ("/parameter_events", "/rosout")

@@ -9,11 +9,11 @@ from etlp_ros.agents.hosts import program_host
 from etlp_ros.agents.options import Layout, Options
 from etlp_ros.agents.protocol import Host, Packet
 from etlp_ros.agents.wire import EpochId
-from etlp_ros.fleet import reports, topics
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
+from etlp_ros.protocol import telemetry, topics
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.exchange import Exchange
 from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.packet_link import Exchange
 from etlp_ros.ros.plan import host_name
 from etlp_ros.ros.runtime import Runtime
 
@@ -57,4 +57,4 @@ def _solve(runtime: Runtime, host: Host, index: int, epoch: EpochId, layout: Lay
             send(host.wake(time.monotonic()))
         runtime.spin_once(1.0 if host.wake_at is None else host.wake_at - time.monotonic())
     exchange.close()
-    report.publish(cdr.pack_json(reports.closed(name, epoch, host.outcome, exchange.sent)))
+    report.publish(cdr.pack_json(telemetry.closed(name, epoch, host.outcome, exchange.sent)))

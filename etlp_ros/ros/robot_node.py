@@ -16,21 +16,23 @@ from etlp_ros import limits
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet import effects, reports, requests, topics
-from etlp_ros.fleet.costs import cost_function
+from etlp_ros.fleet import effects
 from etlp_ros.fleet.member import Member
-from etlp_ros.fleet.model import Pose, Robot, Scenario, Task
-from etlp_ros.formats import cdr
+from etlp_ros.fleet.operator import requests
+from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.protocol import telemetry, topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.diagnostics import diagnostics
-from etlp_ros.ros.exchange import STALE, Exchange
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.markers import Markers
+from etlp_ros.ros.packet_link import STALE, Exchange
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.costs import cost_function
+from etlp_ros.world.model import Pose, Robot, Scenario, Task
 
 _DISPLAY_PERIOD = 0.25
 _DIAGNOSTICS_PERIOD = 1.0
@@ -195,14 +197,14 @@ class RobotNode:
                 assert task.x is not None and task.y is not None
                 self._goal = task
                 self._platform.drive(Pose(task.x, task.y, task.yaw))
-                self._publish("epochs", reports.goal(name, task.name))
+                self._publish("epochs", telemetry.goal(name, task.name))
             case effects.Stop():
                 self._goal = None
                 self._platform.stop()
             case effects.EpochOpened():
                 maximize = self._scenario.maximize
                 self._publish(
-                    "epochs", reports.opened(name, effect, maximize=maximize, audit=self._audit)
+                    "epochs", telemetry.opened(name, effect, maximize=maximize, audit=self._audit)
                 )
                 self._exchange.open(effect.epoch, effect.robots.index(name), effect.topology)
                 self._exchange.release()
@@ -210,7 +212,7 @@ class RobotNode:
                 self._exchange.close(abandoned=outcome is None)
                 self._publish(
                     "epochs",
-                    reports.closed(name, epoch, outcome, self._exchange.sent, audit=self._audit),
+                    telemetry.closed(name, epoch, outcome, self._exchange.sent, audit=self._audit),
                 )
             case effects.Log("info", text):
                 self._log.info(text)

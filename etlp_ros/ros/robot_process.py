@@ -4,13 +4,13 @@ import contextlib
 import time
 from collections.abc import Callable, Sequence
 
-from etlp_ros.fleet import topics
-from etlp_ros.fleet.model import Scenario
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.protocol import topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.robot_node import RobotNode
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Scenario
 
 _LEAVING_TIME = 2.0
 _FLUSH_TIME = 1.0

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from etlp_ros.fleet.model import Scenario
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.children import Children, describe_exit
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.observer import Observer
 from etlp_ros.ros.plan import Process
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Scenario
 
 _POLL = 0.05
 _PROGRESS_PERIOD = 0.5

@@ -4,7 +4,7 @@ import pytest
 
 from etlp_ros.agents import wire
 from etlp_ros.analysis.summary import analyze
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
 from support.bag_files import write_mcap
 from support.bags import Run, edited, scattered
 

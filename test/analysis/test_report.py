@@ -21,9 +21,9 @@ from etlp_ros.analysis.report import write_report
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.analysis.tables import write_tables
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.floor import Floor
-from etlp_ros.fleet.model import Pose
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.model import Pose
 from support.bag_files import write_mcap
 from support.bags import STRING, Run, scattered
 

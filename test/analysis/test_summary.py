@@ -9,16 +9,16 @@ from etlp_ros import limits
 from etlp_ros.agents.hosts import program_host
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Traffic
-from etlp_ros.analysis.mcap_file import Message
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.errors import InputError
-from etlp_ros.fleet import reports
-from etlp_ros.fleet.model import Robot, Scenario, Task
-from etlp_ros.formats import cdr, program_record
-from etlp_ros.formats.program import read_program
-from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.formats.bags import cdr, program_record
+from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.formats.programs.reader import read_program
+from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.lp.standard_form import standardize
+from etlp_ros.protocol import telemetry
 from etlp_ros.sim.network import run_hosts
+from etlp_ros.world.model import Robot, Scenario, Task
 from support.bag_files import write_mcap, write_sqlite
 from support.bags import STRING, Run, edited, pose_message, scattered
 from support.commands import CONFIG
@@ -235,7 +235,7 @@ def test_a_linear_program_comes_back_in_the_users_terms(analysis, tmp_path):
     outcomes = run_hosts([program_host(conversion.form, 2, host, Options()) for host in range(2)])
     bodies = [("/etlp/program", program_record.encode(conversion))]
     for host, outcome in enumerate(outcomes):
-        bodies.append(("/etlp/epochs", reports.closed(f"h{host}", (7, 1), outcome, Traffic())))
+        bodies.append(("/etlp/epochs", telemetry.closed(f"h{host}", (7, 1), outcome, Traffic())))
     messages = [Message(topic, STRING, 0, cdr.pack_json(body)) for topic, body in bodies]
 
     result = analysis(messages).result

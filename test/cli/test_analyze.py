@@ -12,13 +12,13 @@ import pytest
 from mcap.reader import make_reader
 
 from etlp_ros.agents.protocol import REVISION
-from etlp_ros.analysis.mcap_file import MAGIC, Message
 from etlp_ros.analysis.summary import analyze
-from etlp_ros.analysis.unpack import zstd
 from etlp_ros.cli import output
 from etlp_ros.cli.main import main
 from etlp_ros.errors import InputError
-from etlp_ros.formats import cdr
+from etlp_ros.formats.bags import cdr
+from etlp_ros.formats.bags.mcap_file import MAGIC, Message
+from etlp_ros.formats.bags.unpack import zstd
 from support.bag_files import read_all, write_mcap
 from support.bags import STRING, edited, pose_message
 from support.commands import ROOT, wait_for

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.model import Task
-from etlp_ros.fleet.raft.messages import Entry
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.raft.messages import Entry
 from etlp_ros.sim.fleet.machine import Body, Machine
+from etlp_ros.world.model import Task
 from support.fleet import Fleet, row_of_robots
 
 SAMPLE = Path(__file__).parent / "samples" / "ledger_format_1.sqlite3"

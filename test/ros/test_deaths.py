@@ -14,7 +14,7 @@ TRIO = {"a": (0, 0), "b": (4, 0), "c": (8, 0)}
 # just after the first packet that it sends. So the death falls inside a solve every time.
 DOOM = """
 import math, os, pathlib, signal
-from etlp_ros.ros.exchange import Exchange
+from etlp_ros.ros.packet_link import Exchange
 
 send = Exchange.send
 
@@ -118,7 +118,7 @@ def test_after_every_process_is_killed_tasks_remain_and_none_is_repeated(etlp, o
 
 DEAF = """
 import math
-from etlp_ros.ros.exchange import Exchange
+from etlp_ros.ros.packet_link import Exchange
 
 opened = Exchange.open
 

@@ -5,12 +5,12 @@ pytest.importorskip("rclpy")
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import Marker, MarkerArray
 
-from etlp_ros.fleet.model import Pose, Task
-from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.markers import LABELLED_TASKS, Markers
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.share import config_file
+from etlp_ros.world.model import Pose, Task
 
 
 class Viewer:

@@ -8,7 +8,7 @@ import yaml
 from mcap.reader import make_reader
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.model import Robot, Scenario, Task
+from etlp_ros.world.model import Robot, Scenario, Task
 from support.bag_files import read_all
 
 pytest.importorskip("rclpy")

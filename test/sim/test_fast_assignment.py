@@ -14,7 +14,7 @@ from etlp_ros.agents.fast import board
 from etlp_ros.agents.fast.exchange import Exchange
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Trigger, WarmStart
-from etlp_ros.formats.matrix import read_matrix
+from etlp_ros.formats.matrix.reader import read_matrix
 from etlp_ros.lp import certificate
 from etlp_ros.lp.assignment import IDLE, Assignment
 from etlp_ros.sim.conditions import Conditions

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import netlib
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Trigger
-from etlp_ros.formats.program import read_program
+from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.standard_form import standardize
 from etlp_ros.share import config_file

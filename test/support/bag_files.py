@@ -5,7 +5,7 @@ import sqlite3
 
 from mcap.writer import CompressionType, Writer
 
-from etlp_ros.analysis.storage import read_messages
+from etlp_ros.formats.bags.reader import read_messages
 
 
 def read_all(path):

@@ -11,13 +11,14 @@ from rosbags.typesys import Stores, get_typestore
 from etlp_ros.agents import wire
 from etlp_ros.agents.layout import Collector
 from etlp_ros.agents.protocol import Traffic
-from etlp_ros.analysis.mcap_file import Message
-from etlp_ros.fleet import effects, reports, topics
-from etlp_ros.fleet.costs import cost_function
-from etlp_ros.fleet.journal import Journal
+from etlp_ros.analysis.journal import Journal
+from etlp_ros.fleet import effects
 from etlp_ros.fleet.member import Member
-from etlp_ros.fleet.model import Pose, Robot, Scenario, Task
-from etlp_ros.formats import cdr, scenario_record
+from etlp_ros.formats.bags import cdr, scenario_record
+from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.protocol import telemetry, topics
+from etlp_ros.world.costs import cost_function
+from etlp_ros.world.model import Pose, Robot, Scenario, Task
 
 STRING = "std_msgs/msg/String"
 _TYPES = get_typestore(Stores.ROS2_HUMBLE)
@@ -128,7 +129,7 @@ class Run:
             case effects.EpochOpened():
                 self._open(body, effect)
             case effects.EpochClosed(epoch, outcome):
-                self._report(reports.closed(name, epoch, outcome, body.sent, audit=self._audit))
+                self._report(telemetry.closed(name, epoch, outcome, body.sent, audit=self._audit))
             case effects.SendPacket(epoch, packet):
                 self._publish(body, epoch, packet)
                 for other in others:
@@ -138,7 +139,7 @@ class Run:
         name, maximize = body.robot.name, self._scenario.maximize
         body.epoch, body.topology, body.sent = opened.epoch, opened.topology, Traffic()
         body.collector = opened.topology and Collector(opened.topology, opened.robots.index(name))
-        self._report(reports.opened(name, opened, maximize=maximize, audit=self._audit))
+        self._report(telemetry.opened(name, opened, maximize=maximize, audit=self._audit))
         early, self._early = self._early, []
         for waiting in early:
             self._deliver(*waiting)

@@ -3,9 +3,9 @@
 import json
 
 from etlp_ros.fleet.effects import Drive, Log, Send
-from etlp_ros.fleet.model import Policy, Robot, Scenario
-from etlp_ros.fleet.requests import status_request, submit_request
+from etlp_ros.fleet.operator.requests import status_request, submit_request
 from etlp_ros.sim.fleet.world import World
+from etlp_ros.world.model import Policy, Robot, Scenario
 
 LEASE = 3.0
 

@@ -2,10 +2,10 @@
 
 import random
 
-from etlp_ros.fleet.commands import Cancel
-from etlp_ros.fleet.raft.log import Log
-from etlp_ros.fleet.raft.messages import Entry, Snapshot
-from etlp_ros.fleet.raft.node import Raft
+from etlp_ros.fleet.ledger.commands import Cancel
+from etlp_ros.raft.log import Log
+from etlp_ros.raft.messages import Entry, Snapshot
+from etlp_ros.raft.node import Raft
 
 
 def command(text):

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from etlp_ros.fleet.model import Pose
+from etlp_ros.world.model import Pose
 
 
 class Listener(Protocol):

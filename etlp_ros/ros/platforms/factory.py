@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from etlp_ros.fleet.model import PlatformName, Robot, Scenario
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener, Platform
 from etlp_ros.ros.platforms.driven import GazeboPlatform, SimPlatform
@@ -12,6 +11,7 @@ from etlp_ros.ros.platforms.nav2 import Nav2Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.topics import TopicsPlatform
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import PlatformName, Robot, Scenario
 
 _PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
     "sim": SimPlatform,

@@ -6,11 +6,11 @@ from action_msgs.msg import GoalStatusArray
 from action_msgs.srv import CancelGoal
 from rclpy.qos import qos_profile_action_status_default
 
-from etlp_ros.fleet import robot_topics
-from etlp_ros.fleet.model import Pose
+from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2_goals import Nav2Goals
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD, PoseSource
+from etlp_ros.world.model import Pose
 
 _REASONS = {
     "aborted": "Nav2 gave up on the goal",

@@ -9,12 +9,12 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 
-from etlp_ros.fleet import topics
-from etlp_ros.fleet.model import Pose, Robot, Scenario
+from etlp_ros.protocol import topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Pose, Robot, Scenario
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 
+from etlp_ros.motion.unicycle import Velocity
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.parts import acknowledged
-from etlp_ros.sim.unicycle import Velocity
 
 
 class Wheels:

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.model import Task
-from etlp_ros.fleet.state import Ledger
+from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.world.model import Task
 
 _MOST_IDLE_EPOCHS = 4
 

@@ -7,12 +7,12 @@ from functools import partial
 from random import Random
 
 from etlp_ros.fleet.effects import Effect
-from etlp_ros.fleet.model import Policy, Robot, Scenario, Task
-from etlp_ros.fleet.requests import cancel_request, submit_request
-from etlp_ros.fleet.state import Ledger
+from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.operator.requests import cancel_request, submit_request
 from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.sim.fleet.world import Network, World
+from etlp_ros.world.model import Policy, Robot, Scenario, Task
 
 STORM_SECONDS = 12.0
 CALM_SECONDS = 300.0

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
+from etlp_ros.fleet.cluster.replica import Head, Saved
 from etlp_ros.fleet.effects import Effect
 from etlp_ros.fleet.member import Member
-from etlp_ros.fleet.model import Pose, Scenario, Task
-from etlp_ros.fleet.raft.messages import Entry
-from etlp_ros.fleet.replica import Head, Saved
+from etlp_ros.raft.messages import Entry
+from etlp_ros.world.model import Pose, Scenario, Task
 
 Call = Callable[[Member, float], list[Effect]]
 

@@ -12,7 +12,6 @@ from functools import partial
 from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.costs import Cost, cost_function
 from etlp_ros.fleet.effects import (
     Drive,
     Effect,
@@ -24,9 +23,10 @@ from etlp_ros.fleet.effects import (
     Stop,
 )
 from etlp_ros.fleet.member import Member
-from etlp_ros.fleet.model import Scenario
 from etlp_ros.sim.fleet.audit import Audit, Violation
 from etlp_ros.sim.fleet.machine import Body, Call, Machine, MemoryStorage, Process
+from etlp_ros.world.costs import Cost, cost_function
+from etlp_ros.world.model import Scenario
 
 DRIFT = 0.01
 _MOST_TICKS = 8

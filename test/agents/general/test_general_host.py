@@ -10,7 +10,7 @@ from etlp_ros.agents.general import GeneralHost
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Trigger
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.formats.program import read_program
+from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.lp.standard_form import standardize
 from etlp_ros.share import config_file
 from etlp_ros.sim.fast_program import solve

@@ -9,8 +9,8 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
-from etlp_ros.fleet.model import Pose, Robot
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Pose, Robot
 from support.nav2 import LATCHED
 from support.platforms import Rig
 

@@ -1,0 +1,1 @@
+"""Who is in the fleet, who leads it, and how its log reaches every robot."""

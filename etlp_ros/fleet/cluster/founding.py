@@ -1,0 +1,154 @@
+"""How a fleet begins: from a scenario, or from what is left of one that has lost its majority.
+
+Raft cannot go on once half of its voters are gone for good. The survivor with the longest log
+then starts a new fleet, with a new id, from that log. It waits for every other survivor, so no
+committed entry that any of them holds is lost, and no second group of them can do the same.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from etlp_ros.fleet.cluster.lobby import Guest
+from etlp_ros.fleet.cluster.replica import Replica
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.ledger import commands as c
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, default_lease, read_ledger
+from etlp_ros.fleet.ledger.merging import absorb
+from etlp_ros.fleet.ledger.transitions import RETIRED, dismiss, execute
+from etlp_ros.protocol import codec
+from etlp_ros.world.model import Scenario
+
+
+def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
+    policy = scenario.policy
+    return c.Settings(
+        scenario.method,
+        scenario.layout,
+        scenario.tolerance,
+        scenario.time_scale,
+        policy.lease,
+        policy.margin,
+        policy.max_tries,
+        policy.partition,
+        one_epoch,
+    )
+
+
+def join_of(guest: Guest, node: int) -> c.Join:
+    hello = guest.hello
+    return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging)
+
+
+def _is_ready(guest: Guest, founder: str) -> bool:
+    """Whether a robot has a pose, and is known to hear the founder."""
+    return guest.hello.posed and founder in (guest.name, guest.hello.backs)
+
+
+def gather(
+    name: str, scenario: Scenario, guests: Mapping[str, Guest], retired: set[str]
+) -> dict[str, Guest]:
+    """The robots of the scenario, once all that are not retired are ready. Until then, none."""
+    names = [robot.name for robot in scenario.robots]
+    founders = {n: guests[n] for n in names if n in guests and _is_ready(guests[n], name)}
+    return founders if name in founders and retired.issuperset(names - founders.keys()) else {}
+
+
+def found(
+    fleet: int, scenario: Scenario, settings: c.Settings, founders: Mapping[str, Guest]
+) -> Change:
+    """A new fleet's ledger. Robots of the scenario that are not among the founders are retired."""
+    lease = settings.lease or default_lease(len(founders))
+    change = Change(Ledger(fleet, len(founders), settings, lease))
+    for robot in scenario.robots:
+        if guest := founders.get(robot.name):
+            execute(change, join_of(guest, guest.hello.ticket))
+        else:
+            change.ledger.robots[robot.name] = RobotRecord(robot.name, presence="retired")
+    execute(change, c.Adopt(scenario.tasks))
+    for (name, task), cost in scenario.listed_costs.items():
+        if cost == math.inf and task in change.ledger.tasks:
+            change.ledger.tasks[task].barred |= {name}
+    return change
+
+
+@dataclass(frozen=True)
+class Census:
+    """Who is left of a fleet that has no leader."""
+
+    voters: int
+    here: int
+    gone: int
+    """Voters that were retired, or whose robot has come back without their memory."""
+    missing: list[str]
+    """Robots that may be alive elsewhere, and may hold entries that those here do not."""
+
+
+def take_census(replica: Replica, guests: Mapping[str, Guest], retired: set[str]) -> Census:
+    ledger, voters = replica.tip()[0], replica.raft.log.voters
+    here, missing, unaccounted = 0, [], 0
+    for name, robot in ledger.robots.items():
+        guest, votes = guests.get(name), robot.node in voters
+        if guest and (guest.fleet, guest.node) == (ledger.fleet, robot.node):
+            here += votes
+        elif guest or name in retired or robot.presence == "retired":
+            continue
+        elif votes or robot.present:
+            missing.append(name)
+            unaccounted += votes
+    return Census(len(voters), here, len(voters) - here - unaccounted, missing)
+
+
+def regroup(
+    name: str, replica: Replica, guests: Mapping[str, Guest], retired: set[str]
+) -> dict[str, Guest]:
+    """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
+    ledger, census = replica.tip()[0], take_census(replica, guests, retired)
+    allowed = (
+        ledger.settings.partition == "all"
+        or (ledger.closed and 2 * census.here > census.voters)
+        or (2 * census.gone >= census.voters and not census.missing)
+    )
+    if not allowed or not all(guest.hello.adrift for guest in guests.values()):
+        return {}
+    founders = {}
+    for guest in guests.values():
+        record = ledger.robot(guest.name, guest.process)
+        welcome = record is None or record.presence in ("present", "absent")
+        covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.position)
+        if welcome and covered and _is_ready(guest, name):
+            founders[guest.name] = guest
+    return founders if name in founders else {}
+
+
+def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
+    """The ledger of a fleet that carries on from this robot's log. Every lease is over by now."""
+    ledger = read_ledger(codec.encode(replica.tip()[0]))
+    absorb(ledger, ledger.fleet, replica.raft.log.last)
+    ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
+    ledger.generation = (ledger.generation + 1) % 2**32
+    ledger.index += 1
+    ledger.settled = False
+    change = Change(ledger)
+    for name, robot in ledger.robots.items():
+        dismiss(change, robot, "stopped when the fleet lost its majority")
+        robot.node = None
+        if name in retired and name not in founders and robot.presence != "retired":
+            robot.presence = "retired"
+            change.emit_robot(robot, RETIRED)
+    for guest in founders.values():
+        execute(change, join_of(guest, guest.hello.ticket))
+    return change
+
+
+def last_events(replica: Replica, successor: Ledger) -> list[Json]:
+    """The events of the old log that its leader may not have published."""
+    events = replica.tip()[1]
+    if successor.settings.partition == "all":
+        # The old fleet may be alive, and give the places of uncommitted entries to others.
+        events = [
+            {**event, "fleet": successor.fleet, "seq": [successor.generation, *event["seq"][1:]]}
+            for event in events
+        ]
+    return replica.unpublished() + events

@@ -1,0 +1,126 @@
+"""A robot that is not at work: when it says hello, and whom it is waiting for.
+
+A robot says hello until a leader lets it in. One that has no fleet, or has heard no leader of its
+own for a lease, is *adrift*: it joins any fleet that it hears, bringing its tasks, or else waits
+until the foremost of those adrift can found one.
+"""
+
+import math
+import random
+
+from etlp_ros.fleet.cluster import founding
+from etlp_ros.fleet.cluster.lobby import Guest, Lobby
+from etlp_ros.fleet.cluster.messages import LONGEST_HELLO_PERIOD, Hello
+from etlp_ros.fleet.cluster.replica import Replica
+from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.world.model import Robot, Scenario
+
+LISTEN = 3.0
+"""How long a robot that could found a fleet alone first listens for another."""
+_SETTLING_PERIODS = 3
+_DRIFT = 1.02
+
+
+class Greeter:
+    def __init__(
+        self, robot: Robot, scenario: Scenario, lobby: Lobby, rng: random.Random, now: float
+    ) -> None:
+        self._robot, self._scenario, self._lobby, self._rng = robot, scenario, lobby, rng
+        self.posed = self.charging = self.leaving = False
+        self.ticket = rng.getrandbits(48)
+        self.adrift_since: float | None = None
+        self.wake_at = now
+        self._last: Hello | None = None
+
+    @property
+    def period(self) -> float:
+        """Between this robot's hellos."""
+        return self._last.period if self._last else 0.0
+
+    def use_ticket(self) -> int:
+        """A ticket is used once, so a node that has forgotten its votes never comes back."""
+        used, self.ticket, self.adrift_since = self.ticket, self._rng.getrandbits(48), None
+        return used
+
+    def greet(self, replica: Replica | None, me: RobotRecord | None, now: float) -> Hello | None:
+        """The hello to send now, if any."""
+        adrift = replica is None or (
+            replica.raft.role != "leader"
+            and now >= replica.raft.heard + _DRIFT * replica.ledger.lease
+        )
+        if not adrift:
+            self.adrift_since = None
+            self._lobby.retired.clear()
+        elif self.adrift_since is None:
+            self.adrift_since = now
+        if self.leaving or (me and (me.presence == "retired" or (me.present and not adrift))):
+            self.wake_at, self._last = math.inf, None
+            self._lobby.forget(self._robot.name)
+            return None
+        hears = None
+        if adrift and (beacons := self._lobby.beacons(now).values()):
+            hears = max(beacons, key=lambda beacon: beacon.rank).fleet
+        elif replica and not adrift and replica.raft.leader is not None:
+            hears = replica.ledger.fleet
+        if self._last and now < self.wake_at and hears == self._last.hears:
+            return None
+        self._last = self._hello(replica, hears, now)
+        self.wake_at = now + self._last.period * self._rng.uniform(0.9, 1.0)
+        return self._last
+
+    def speaks(self, now: float) -> bool:
+        """Whether this robot acts for those that have no leader."""
+        if self.adrift_since is None or self._lobby.beacons(now):
+            return False
+        foremost = self._lobby.foremost(now)
+        return (
+            foremost is not None
+            and foremost.name == self._robot.name
+            and all(guest.hello.hears is None for guest in self._lobby.guests(now).values())
+        )
+
+    def founders(self, replica: Replica | None, now: float) -> dict[str, Guest]:
+        """Those with whom this robot should now begin a fleet. Empty if it should not."""
+        if self.adrift_since is None or self._last is None or not self.speaks(now):
+            return {}
+        name, waited = self._robot.name, now - self.adrift_since
+        guests, retired = self._lobby.guests(now), self._lobby.retired
+        if replica is None:
+            founders = founding.gather(name, self._scenario, guests, retired)
+            return founders if len(founders) > 1 or waited >= LISTEN else {}
+        settled = waited >= _SETTLING_PERIODS * self._last.period
+        return founding.regroup(name, replica, guests, retired) if settled else {}
+
+    def awaited(self, replica: Replica | None, now: float) -> tuple[list[str], list[str]]:
+        """The robots that are missing, and those that have no pose."""
+        guests, retired = self._lobby.guests(now), self._lobby.retired
+        unposed = [n for n, guest in guests.items() if not guest.hello.posed and n not in retired]
+        if replica is None:
+            names = [robot.name for robot in self._scenario.robots]
+            missing = [name for name in names if name not in guests and name not in retired]
+        elif self.adrift_since is None:
+            robots = replica.ledger.robots.items()
+            missing = [n for n, robot in robots if robot.presence == "absent" and n not in guests]
+        else:
+            missing = founding.take_census(replica, guests, retired).missing
+        return missing, sorted(unposed)
+
+    def _hello(self, replica: Replica | None, hears: int | None, now: float) -> Hello:
+        size = len(self._scenario.robots)
+        # Every robot hears every hello, so a crowd says at most 25 a second.
+        crowd = max(size, len(replica.ledger.robots) if replica else 0)
+        period = min(max(0.2, crowd / 25), LONGEST_HELLO_PERIOD)
+        foremost = self._lobby.foremost(now)
+        return Hello(
+            self.ticket,
+            min(period, 2 * replica.ledger.beat) if replica else period,
+            size,
+            foremost.name if foremost else self._robot.name,
+            self.posed,
+            self.adrift_since is not None,
+            self._robot.capabilities,
+            self.charging,
+            hears,
+            replica.ledger.generation if replica else 0,
+            replica.raft.log.last if replica else (0, 0),
+        )

@@ -1,0 +1,248 @@
+"""One robot's place in a fleet: entering or founding it, and exchanging Raft's messages."""
+
+import math
+import random
+
+from etlp_ros.fleet.cluster import founding
+from etlp_ros.fleet.cluster.joining import Greeter
+from etlp_ros.fleet.cluster.leadership import Steward
+from etlp_ros.fleet.cluster.lobby import Guest, Lobby
+from etlp_ros.fleet.cluster.messages import (
+    Body,
+    Envelope,
+    Fetch,
+    Hello,
+    Propose,
+    Pulse,
+)
+from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
+from etlp_ros.fleet.effects import Effect, Json, Log, Send
+from etlp_ros.fleet.ledger.change import VERSION, Change
+from etlp_ros.fleet.ledger.commands import Settings
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.merging import carry
+from etlp_ros.fleet.operator.narration import listing, narrate
+from etlp_ros.protocol import codec
+from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
+from etlp_ros.world.model import Robot, Scenario
+
+
+class Membership:
+    def __init__(
+        self,
+        robot: Robot,
+        scenario: Scenario,
+        settings: Settings,
+        process: int,
+        storage: Storage | None,
+        now: float,
+    ) -> None:
+        self._robot, self._scenario, self._settings = robot, scenario, settings
+        self.process, self._storage, self._rng = process, storage, random.Random(process)
+        self.lobby = Lobby()
+        self.greeter = Greeter(robot, scenario, self.lobby, self._rng, now)
+        saved = storage.load() if storage else None
+        self.replica = Replica(saved, storage, self._rng, now) if saved else None
+        self.steward: Steward | None = None
+        self.leader_name: str | None = None
+        self.effects: list[Effect] = []
+        """To be carried out only after `flush` has stored what they rest on."""
+        self._news: list[Effect] = []
+
+    @property
+    def ledger(self) -> Ledger | None:
+        return self.replica.ledger if self.replica else None
+
+    @property
+    def record(self) -> RobotRecord | None:
+        """This process, as the ledger has it."""
+        return self.replica.ledger.robot(self._robot.name, self.process) if self.replica else None
+
+    @property
+    def leader(self) -> int | None:
+        return self.replica.raft.leader if self.replica else None
+
+    @property
+    def adrift(self) -> bool:
+        return self.greeter.adrift_since is not None
+
+    @property
+    def at_work(self) -> bool:
+        record = self.record
+        return record is not None and record.present and not self.adrift
+
+    @property
+    def wake_at(self) -> float:
+        raft = self.replica.raft.wake_at if self.replica else math.inf
+        return min(raft, self.greeter.wake_at, self.steward.wake_at if self.steward else math.inf)
+
+    def is_for_me(self, to: object) -> bool:
+        return to in (None, self.greeter.ticket) or bool(
+            self.replica and to == self.replica.raft.node
+        )
+
+    def concerns(self, body: Json) -> bool:
+        """Whether a message is worth decoding: it is for this robot, or from one of its name."""
+        if body.get("process") == self.process:
+            return False
+        return self.is_for_me(body.get("to")) or body.get("robot") == self._robot.name
+
+    def take(self, envelope: Envelope, now: float) -> None:
+        """Take any message but a proposal."""
+        body, replica = envelope.body, self.replica
+        if isinstance(body, Hello):
+            if envelope.robot != self._robot.name:
+                self.lobby.greet(envelope, body, now)
+        elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose):
+            return
+        elif isinstance(body, Fetch):
+            self._answer_fetch(body, envelope.fleet, envelope.node, now)
+        elif replica is None or envelope.fleet != replica.ledger.fleet:
+            self._take_foreign(envelope, envelope.fleet, envelope.node, now)
+        elif envelope.node != replica.raft.node:
+            replica.step(envelope.node, body, now)
+            if envelope.node == replica.raft.leader:
+                self.leader_name = envelope.robot
+            if self.steward and isinstance(body, Ack) and body.term == replica.raft.term:
+                self.steward.leases.hear(envelope.process, envelope.clock, now)
+
+    def excuse(self, stall: float, now: float) -> None:
+        if self.replica and self.steward:
+            self.replica.raft.excuse(stall)
+            self.steward.leases.excuse(stall, now)
+
+    def advance(self, now: float) -> None:
+        """Run the timers, and apply what is committed."""
+        if self.replica:
+            self.replica.raft.tick(now)
+            self._follow_role(self.replica, now)
+            events = self.replica.apply(now)
+            if self.steward:
+                self.steward.leases.hear(self.process, now, now)
+                self._publish(events)
+        self._greet(now)
+
+    def act(self, now: float) -> bool:
+        """Lead, if it is ours to. Whether the ledger can now be advanced further."""
+        if self.replica is None or self.steward is None:
+            return False
+        self.steward.act(now)
+        return self.replica.raft.log.commit > self.replica.ledger.index
+
+    def flush(self, now: float) -> list[Effect]:
+        """Store what has changed, and return what may then be sent."""
+        if replica := self.replica:
+            raft, steward = replica.raft, self.steward
+            raft.flush(now)
+            replica.save()
+            for to, message in raft.outbox:
+                pulsed = to is None and isinstance(message, Append)
+                self.send(message, now, to, steward.pulse(now) if steward and pulsed else None)
+            raft.outbox.clear()
+            while steward and steward.fetches:
+                ticket, fetch = steward.fetches.pop()
+                self.send(fetch, now, ticket)
+            self._follow_role(replica, now)
+        effects = self.effects + self._news
+        self.effects, self._news = [], []
+        return effects
+
+    def send(
+        self,
+        body: Body,
+        now: float,
+        to: int | None = None,
+        pulse: Pulse | None = None,
+        fleet: int | None = None,
+    ) -> Envelope:
+        node = self.replica.raft.node if self.replica else None
+        if fleet is None and self.replica:
+            fleet = self.replica.ledger.fleet
+        name = self._robot.name
+        envelope = Envelope(VERSION, name, self.process, now, body, fleet, node, to, pulse)
+        lively = isinstance(body, Hello) or (isinstance(body, Append | Ack) and body.beat)
+        self.effects.append(Send("liveliness" if lively else "ledger", codec.encode(envelope)))
+        return envelope
+
+    def awaited(self, now: float) -> tuple[list[str], list[str]]:
+        return self.greeter.awaited(self.replica, now)
+
+    def seated(self) -> set[int]:
+        """The nodes that vote and, as far as this robot can tell, have the log."""
+        if self.replica is None:
+            return set()
+        log, replication = self.replica.raft.log, self.replica.raft.replication
+        voters = log.configuration(log.commit)[0]
+        return {node for node in voters if not replication or replication.peers[node].match >= 0}
+
+    def _answer_fetch(self, fetch: Fetch, fleet: int, leader: int, now: float) -> None:
+        if not fetch.tasks:
+            self.send(Propose(), now, leader, fleet=fleet)
+        elif self.replica and self.adrift:
+            tasks = carry(self.replica.tip()[0], self.replica.raft.log.last)
+            self.send(Propose((tasks,)), now, leader, fleet=fleet)
+
+    def _take_foreign(self, envelope: Envelope, fleet: int, sender: int, now: float) -> None:
+        body = envelope.body
+        if envelope.pulse:
+            self.lobby.notice_leader(fleet, envelope.pulse, now)
+        if not isinstance(body, Install) or (self.replica and not self.adrift):
+            return
+        ledger, old = ledger_of(body.snapshot), self.replica
+        record = ledger.robot(self._robot.name, self.process)
+        whole = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
+        if record and record.node == self.greeter.ticket and whole and ledger.fleet == fleet:
+            raft = self._enter(body.snapshot, body.term, now).raft
+            raft.outbox.append((sender, Ack(raft.term, raft.log.last, raft.log.commit, body.sent)))
+            self.take(envelope, now)
+
+    def _enter(self, snapshot: Snapshot, term: int, now: float) -> Replica:
+        head = Head(self.greeter.use_ticket(), term, None, snapshot.index)
+        self.replica = Replica(Saved(head, snapshot), self._storage, self._rng, now)
+        self.lobby.forget_fleet(self.replica.ledger.fleet)
+        return self.replica
+
+    def _follow_role(self, replica: Replica, now: float) -> None:
+        replication = replica.raft.replication
+        if replication is (self.steward and self.steward.replication):
+            return
+        self.steward = None
+        replica.queue.clear()
+        if replication:
+            durable = self._storage is not None
+            self.steward = Steward(
+                replica, replication, self.lobby, self._settings, durable=durable, now=now
+            )
+            self.leader_name = self._robot.name
+            self._news.append(Log("info", f"leading the fleet, in term {replica.raft.term}"))
+            self._news += [Send("events", event) for event in replica.unpublished()]
+
+    def _publish(self, events: list[Json]) -> None:
+        for event in events:
+            self._news += [Send("events", event), narrate(event)]
+
+    def _greet(self, now: float) -> None:
+        replica = self.replica
+        if (hello := self.greeter.greet(replica, self.record, now)) is None:
+            return
+        self.lobby.greet(self.send(hello, now), hello, now)
+        if not (founders := self.greeter.founders(replica, now)):
+            return
+        fleet = self._rng.randrange(1, 2**32)
+        if replica is None:
+            change = founding.found(fleet, self._scenario, self._settings, founders)
+        else:
+            self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
+            change = founding.fork(fleet, replica, founders, self.lobby.retired)
+            self._news += [Send("events", e) for e in founding.last_events(replica, change.ledger)]
+        self._lead_new_fleet(change, founders, now)
+
+    def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:
+        ledger = change.ledger
+        voters = tuple(sorted({guest.hello.ticket for guest in founders.values()}))
+        replica = self._enter(Snapshot(ledger.index, 0, voters, codec.encode(ledger)), 1, now)
+        raft = replica.raft
+        raft.outbox.append((None, Install(1, replica.snapshot(), now)))
+        raft.lead(now)
+        self._publish(change.events)
+        self.advance(now)

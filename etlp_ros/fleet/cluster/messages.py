@@ -1,0 +1,77 @@
+"""What robots say to each other on the ledger and liveliness topics."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from etlp_ros.fleet.ledger.commands import Position, Report, Request
+from etlp_ros.protocol.codec import Count, Name, Positive, Word
+from etlp_ros.raft.messages import Ack, Append, Canvass, Install, Vote
+
+LONGEST_HELLO_PERIOD = 30.0
+
+
+@dataclass(frozen=True)
+class Hello:
+    """From a robot that is not at work in a fleet: it is new, or was dropped, or has no leader."""
+
+    ticket: Count
+    """The Raft node that it will be if it enters a fleet other than its present one."""
+    period: Annotated[float, lambda value: 0 < value <= LONGEST_HELLO_PERIOD]
+    size: Count
+    """How many robots its scenario lists."""
+    backs: Name
+    """The robot that it expects to found a fleet."""
+    posed: bool
+    adrift: bool
+    """It has no fleet, or has heard no leader of its fleet for a whole lease."""
+    capabilities: frozenset[Name] = frozenset()
+    charging: bool = False
+    hears: Word | None = None
+    """The fleet whose leader it hears."""
+    generation: Word = 0
+    position: Position = (0, 0)
+
+
+@dataclass(frozen=True)
+class Propose:
+    """For the leader to put in the log. It is sent again until the ledger shows it."""
+
+    reports: tuple[Report, ...] = ()
+    requests: tuple[Request, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fetch:
+    """Asks a robot that says hello for a Propose, as proof that the ledger topic connects them."""
+
+    tasks: bool = False
+    """Whether it should hold the tasks of the robot's old fleet."""
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """What a leader adds to each Append that it sends to all."""
+
+    size: Count
+    lease: Positive
+    leases: dict[Count, float] = field(default_factory=dict)
+    """By grant, until when it may be worked on, on its holder's own clock."""
+    hears: tuple[Word, ...] = ()
+    """The other fleets whose leaders it hears. None of them ends itself for a recording."""
+
+
+Body = Append | Ack | Canvass | Vote | Install | Hello | Propose | Fetch
+
+
+@dataclass(frozen=True)
+class Envelope:
+    version: int
+    robot: Name
+    process: Count
+    clock: float
+    body: Body
+    fleet: Word | None = None
+    node: Count | None = None
+    to: Count | None = None
+    """A Raft node or a ticket. Others discard the message unread."""
+    pulse: Pulse | None = None

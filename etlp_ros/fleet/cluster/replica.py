@@ -1,0 +1,167 @@
+"""One robot's copy of the ledger: a Raft node, the state that its log builds, and their storage."""
+
+import random
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from etlp_ros.errors import WireError
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.ledger.commands import Command
+from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
+from etlp_ros.fleet.ledger.transitions import apply
+from etlp_ros.protocol import codec
+from etlp_ros.protocol.codec import Count
+from etlp_ros.raft.log import Log
+from etlp_ros.raft.messages import Entry, Install, Message, Serial, Snapshot
+from etlp_ros.raft.node import Raft
+
+SNAPSHOT_EVERY = 256
+"""Entries. The log is then cut to a quarter of that, for followers that are a little behind."""
+BATCH = 200
+"""Commands in one entry or message."""
+
+
+@dataclass(frozen=True)
+class Head:
+    """What a node must remember besides its log."""
+
+    node: Count
+    term: Serial
+    vote: Count | None
+    commit: Serial
+
+
+@dataclass(frozen=True)
+class Saved:
+    head: Head
+    snapshot: Snapshot
+    entries: tuple[Entry, ...] = ()
+
+
+class Storage(Protocol):
+    """Each write is atomic, and durable when it returns."""
+
+    def load(self) -> Saved | None: ...
+
+    def replace(self, saved: Saved) -> None: ...
+
+    def update(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
+        """Store the head, and the entries in place of those from index `first` on."""
+
+
+def ledger_of(snapshot: Snapshot) -> Ledger:
+    """Raises WireError if the snapshot does not hold a sound ledger."""
+    ledger = read_ledger(snapshot.state)
+    if ledger.index != snapshot.index:
+        raise WireError("malformed")
+    return ledger
+
+
+class Replica:
+    def __init__(
+        self, saved: Saved, storage: Storage | None, rng: random.Random, now: float
+    ) -> None:
+        self.ledger = ledger_of(saved.snapshot)
+        head, log = saved.head, Log(saved.snapshot)
+        for entry in saved.entries:
+            log.append(entry)
+        log.commit = max(log.commit, head.commit)
+        for entry in saved.entries[: log.commit - self.ledger.index]:
+            apply(self.ledger, entry.commands)
+        self.raft = Raft(
+            head.node,
+            log,
+            self.snapshot,
+            beat=self.ledger.beat,
+            rng=rng,
+            now=now,
+            term=head.term,
+            vote=head.vote,
+        )
+        self.queue: dict[Command, None] = {}
+        """On the leader, what waits for the next entry."""
+        self.recent: deque[tuple[float, Json]] = deque(maxlen=4096)
+        """Events that a leader may have died before publishing, with when they were applied."""
+        self._storage, self._head = storage, head
+        self._snapshot_index: int | None = None
+        self._tip: tuple[tuple[int, int], Ledger, list[Json]] | None = None
+        if self.ledger.closed:
+            self.raft.halt()
+
+    @property
+    def idle(self) -> bool:
+        """Whether the ledger shows the whole log."""
+        return self.ledger.index == self.raft.log.last_index
+
+    def step(self, sender: int, message: Message, now: float) -> None:
+        fresh = None
+        if isinstance(message, Install) and message.snapshot.index > self.raft.log.commit:
+            fresh = ledger_of(message.snapshot)
+            if fresh.fleet != self.ledger.fleet:
+                raise WireError("malformed")
+        self.raft.step(sender, message, now)
+        if fresh and self.raft.installed:
+            self.ledger, self.raft.installed, self._snapshot_index = fresh, None, None
+            self._heed_ledger()
+
+    def apply(self, now: float) -> list[Json]:
+        """Bring the ledger up to what is committed, and return the events."""
+        log, ledger = self.raft.log, self.ledger
+        if ledger.index == log.commit:
+            return []
+        entries = log.after(ledger.index)[: log.commit - ledger.index]
+        events = [event for entry in entries for event in apply(ledger, entry.commands)]
+        self.recent.extend((now, event) for event in events)
+        self._heed_ledger()
+        return events
+
+    def unpublished(self) -> list[Json]:
+        """The events of the last lease for which a leader was heard."""
+        while self.recent and self.recent[0][0] < self.raft.heard - self.ledger.lease:
+            self.recent.popleft()
+        return [event for _, event in self.recent]
+
+    def enqueue(self, commands: Iterable[Command]) -> None:
+        self.queue.update(dict.fromkeys(commands))
+
+    def propose_queue(self, now: float) -> None:
+        batch = tuple(self.queue)[:BATCH]
+        for command in batch:
+            del self.queue[command]
+        self.raft.propose(batch, now)
+
+    def tip(self) -> tuple[Ledger, list[Json]]:
+        """The ledger as it would be with the whole log committed, and the events on the way."""
+        log = self.raft.log
+        if self._tip is None or self._tip[0] != log.last:
+            ledger = read_ledger(codec.encode(self.ledger))
+            events = [e for entry in log.after(ledger.index) for e in apply(ledger, entry.commands)]
+            self._tip = log.last, ledger, events
+        return self._tip[1:]
+
+    def save(self) -> None:
+        """Store what has changed. Nothing may be sent before this."""
+        raft, log, applied = self.raft, self.raft.log, self.ledger.index
+        whole = self._snapshot_index is None or applied >= self._snapshot_index + SNAPSHOT_EVERY
+        if whole:
+            self._snapshot_index = applied
+            log.compact(applied - SNAPSHOT_EVERY // 4)
+            self.unpublished()
+        if self._storage is None:
+            return
+        head = Head(raft.node, raft.term, raft.vote, log.commit)
+        if whole:
+            self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
+        elif head != self._head or log.saved < log.last_index:
+            self._storage.update(head, log.saved + 1, log.after(log.saved))
+        self._head, log.saved = head, log.last_index
+
+    def snapshot(self) -> Snapshot:
+        return self.raft.log.snapshot(self.ledger.index, codec.encode(self.ledger))
+
+    def _heed_ledger(self) -> None:
+        self.raft.beat = self.ledger.beat
+        if self.ledger.closed:
+            self.raft.halt()

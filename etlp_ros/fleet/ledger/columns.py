@@ -1,0 +1,164 @@
+"""Decides which tasks are the columns of an assignment problem, from public facts alone.
+
+The sets of tasks that can be served at once form a matroid, so taking tasks in order of
+precedence, and keeping each that can be matched with those before it, serves as many of each
+priority as possible. A task for k robots is k columns, kept only if all k can be matched. A kept
+task that must not lose its place to a cheaper one goes in a class just above its priority.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.lp.assignment import Assignment
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.model import Scenario, Task
+
+RIVALS = 8
+"""How many queued tasks, beyond those that can be served, may compete on cost in a live epoch."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    task: Task
+    allowed: int
+    """A bit for each robot that may do it."""
+    holder: int = 0
+    """The bit of the robot that is on its way there."""
+    overdue: bool = False
+
+    @property
+    def guaranteed(self) -> bool:
+        return bool(self.holder) or self.overdue or self.task.robots > 1
+
+
+@dataclass(frozen=True)
+class Column:
+    task: str
+    allowed: int
+    priority: int
+
+
+def scenario_problem(scenario: Scenario, cost: Cost) -> tuple[Assignment, tuple[str, ...]]:
+    """The problem of a fleet's first epoch, and the task of each of its columns."""
+    robots, tasks = scenario.robots, scenario.tasks
+    costs = np.array(
+        [[cost(r, task) if task.accepts(r) else math.inf for task in tasks] for r in robots]
+    ).reshape(len(robots), len(tasks))
+    bits = np.packbits(np.isfinite(costs), axis=0, bitorder="little").T
+    masks = [int.from_bytes(row.tobytes(), "little") for row in bits]
+    columns = all_columns([Candidate(*pair) for pair in zip(tasks, masks, strict=True)])
+    if len(robots) * len(columns) > limits.PAIRS:
+        raise InputError(f"the tasks for several robots make more than {limits.PAIRS:,} pairs")
+    number = {task.name: index for index, task in enumerate(tasks)}
+    costs = np.ascontiguousarray(costs[:, [number[column.task] for column in columns]])
+    costs[:, [not column.allowed for column in columns]] = math.inf
+    priorities = np.array([column.priority for column in columns], dtype=np.int64)
+    return Assignment(costs, priorities), tuple(column.task for column in columns)
+
+
+def all_columns(candidates: Sequence[Candidate]) -> list[Column]:
+    """Every task, in order. One for several robots that cannot have them is a forbidden column."""
+    if not any(candidate.guaranteed for candidate in candidates):
+        return [Column(each.task.name, each.allowed, each.task.priority) for each in candidates]
+    served = {each.task.name for each in _select(candidates)[0]}
+    return [
+        column
+        for each in candidates
+        for column in (
+            _columns(each)
+            if each.task.name in served or each.task.robots == 1
+            else [Column(each.task.name, 0, 2 * each.task.priority)]
+        )
+    ]
+
+
+def queue_columns(candidates: Sequence[Candidate]) -> tuple[list[Column], bool]:
+    """The head of a queue, given oldest first, and whether any task not yet held can be served."""
+    served, rivals = _select(candidates)
+    chosen = {each.task.name: each for each in served + rivals}
+    names = (each.task.name for each in candidates)
+    columns = [column for name in names if name in chosen for column in _columns(chosen[name])]
+    if not rivals:
+        columns = [Column(column.task, column.allowed, 0) for column in columns]
+    return columns, not all(each.holder for each in served)
+
+
+def _columns(candidate: Candidate) -> list[Column]:
+    task = candidate.task
+    priority = 2 * task.priority + candidate.guaranteed
+    return [Column(task.name, candidate.allowed, priority)] * task.robots
+
+
+def _precedence(each: Candidate) -> tuple[int, int, int]:
+    if each.holder or each.overdue:
+        return -each.task.priority, 0 if each.holder else 1, 0
+    return -each.task.priority, 2, each.task.robots
+
+
+def _select(candidates: Sequence[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+    """A most urgent set that can be served at once, and some that may replace one of it."""
+    matching = _Matching()
+    served: list[Candidate] = []
+    rivals: list[Candidate] = []
+    contested: int | None = None
+    reserved = busy = 0
+    for each in sorted(candidates, key=_precedence):
+        if each.allowed & reserved and not each.holder:
+            continue
+        # A robot is not taken off its way merely so that a task no more urgent can start.
+        keeps = matching.add(each.holder, 1)
+        busy |= each.holder * keeps
+        if keeps or matching.add(each.allowed, each.task.robots):
+            served.append(each)
+            contested = contested if each.guaranteed else each.task.priority
+        elif each.overdue and each.task.robots > 1:
+            # Robots come free one by one, so some must wait for the rest.
+            reserved |= each.allowed
+        elif each.task.priority == contested and not each.guaranteed and len(rivals) < RIVALS:
+            free = each.allowed & ~busy
+            rivals += [replace(each, allowed=free)] if free else []
+    return served, rivals
+
+
+class _Matching:
+    """Grows by augmenting paths. A column is known by its set of robots."""
+
+    def __init__(self) -> None:
+        self._columns: dict[int, int] = {}
+        self._full = 0
+        """Robots from which no path leads to a free one."""
+
+    def add(self, allowed: int, count: int) -> bool:
+        """Match `count` more columns, or none."""
+        if not allowed & ~self._full:
+            return False
+        if count == 1:
+            return self._augment(allowed)
+        before = dict(self._columns), self._full
+        if all(self._augment(allowed) for _ in range(count)):
+            return True
+        self._columns, self._full = before
+        return False
+
+    def _augment(self, allowed: int) -> bool:
+        seen, parents, queue = self._full, {}, [(0, allowed)]
+        for parent, reach in queue:
+            fresh, seen = reach & ~seen, seen | reach
+            while fresh:
+                robot = fresh & -fresh
+                fresh ^= robot
+                parents[robot] = parent
+                if robot in self._columns:
+                    queue.append((robot, self._columns[robot]))
+                    continue
+                while robot:
+                    self._columns[robot] = self._columns.get(parents[robot], allowed)
+                    robot = parents[robot]
+                return True
+        self._full = seen
+        return False

@@ -1,0 +1,292 @@
+"""The state machine: what each command does to the ledger.
+
+Every robot applies the same entries in the same order, so all hold the same ledger and derive
+the same events. A command that no longer fits, because it is late or repeated, does nothing.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+from etlp_ros import limits
+from etlp_ros.fleet.effects import Json
+from etlp_ros.fleet.ledger import commands as c
+from etlp_ros.fleet.ledger import epochs, merging
+from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
+from etlp_ros.fleet.ledger.ledger import (
+    Ledger,
+    Receipt,
+    RobotRecord,
+    TaskRecord,
+    default_lease,
+    scenario_key,
+)
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.world.model import Task
+
+RETIRED = "was retired on request"
+QUEUE_BYTES = limits.MESSAGE_BYTES // 2
+"""The whole ledger must fit in one message."""
+
+
+def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Json]:
+    """Apply the next entry of the log, and return its events."""
+    ledger.index += 1
+    change = Change(ledger)
+    for command in commands:
+        execute(change, command)
+    change.keep_promises()
+    undisturbed = ledger.settled and ledger.due == "none"
+    epochs.open_epoch(change)
+    settled = undisturbed or _is_settled(ledger)
+    # Listeners take the last event as the present state, so it is said again after any other.
+    if settled and (not ledger.settled or any(e["event"] != "robot" for e in change.events)):
+        change.emit("settled")
+    ledger.settled = settled
+    return change.events
+
+
+def execute(change: Change, command: c.Command) -> None:
+    ledger = change.ledger
+    if ledger.closed:
+        return
+    if not isinstance(command, c.Request):
+        _HANDLERS[type(command)](change, command)
+    elif command.id not in ledger.receipts:
+        receipt = _HANDLERS[type(command)](change, command)
+        remember(ledger.receipts, command.id, receipt, RECEIPTS_KEPT)
+
+
+def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
+    """Take out of the work a robot that is known to have stopped. The reason follows its name."""
+    if robot.present:
+        robot.presence = "absent"
+        change.emit_robot(robot, reason)
+    _withdraw(change, robot)
+    change.release(robot, f"{robot.name} {reason}")
+
+
+def _withdraw(change: Change, robot: RobotRecord) -> None:
+    change.break_promise(robot.promised)
+    change.stir()
+    if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
+        epochs.abandon_epoch(change)
+
+
+def _is_settled(ledger: Ledger) -> bool:
+    if ledger.epoch or any(robot.task for robot in ledger.robots.values()):
+        return False
+    present = ledger.present()
+    return bool(present) and all(ledger.why_blocked(r, present) for r in ledger.tasks.values())
+
+
+def _accept(change: Change, task: Task, key: str) -> Receipt:
+    ledger = change.ledger
+    if task.name in ledger.tasks:
+        return Receipt(task.name, f"a task named {task.name} is already waiting or under way")
+    if len(ledger.tasks) >= limits.TASKS:
+        return Receipt(error=f"the queue is full: it holds {limits.TASKS:,} tasks", cause="refused")
+    while not task.name:
+        ledger.named += 1
+        name = f"task_{ledger.named}"
+        if not any(name in known for known in (ledger.tasks, ledger.finished, ledger.listed)):
+            task = replace(task, name=name)
+    change.add(TaskRecord(task, key))
+    return Receipt(task.name)
+
+
+def _submit(change: Change, submit: c.Submit) -> Receipt:
+    if len(change.ledger.receipts) >= RECEIPTS_KEPT:
+        # A task can outlive its receipt.
+        for record in change.ledger.tasks.values():
+            if record.key == submit.id:
+                return Receipt(record.task.name)
+    if change.ledger.queue_bytes >= QUEUE_BYTES:
+        return Receipt(error=f"the queue is full: it holds {QUEUE_BYTES:,} bytes", cause="refused")
+    return _accept(change, submit.task, submit.id)
+
+
+def _adopt(change: Change, adopt: c.Adopt) -> None:
+    ledger = change.ledger
+    for task in adopt.tasks:
+        if task.name and task.name not in ledger.listed:
+            remember(ledger.listed, task.name, scenario_key(task), LISTED_KEPT)
+            _accept(change, task, scenario_key(task))
+
+
+def _cancel(change: Change, cancel: c.Cancel) -> Receipt:
+    if record := change.ledger.tasks.get(cancel.task):
+        change.finish(record, "cancelled", "cancelled on request")
+        return Receipt(cancel.task)
+    ended = change.ledger.finished.get(cancel.task)
+    if ended is None:
+        return Receipt(error=f"there is no task named {cancel.task}")
+    error = None if ended.state == "cancelled" else f"{cancel.task} is already {ended.state}"
+    return Receipt(cancel.task, error, "refused")
+
+
+def no_such_robot(name: str) -> str:
+    return f"there is no robot named {name}"
+
+
+def _retire(change: Change, retire: c.Retire) -> Receipt:
+    robot = change.ledger.robots.get(retire.robot)
+    if robot is None:
+        return Receipt(error=no_such_robot(retire.robot))
+    if robot.presence != "retired":
+        robot.presence, robot.recalled = "retired", robot.task is not None
+        change.emit_robot(robot, RETIRED)
+        _withdraw(change, robot)
+    return Receipt()
+
+
+def _join(change: Change, join: c.Join) -> None:
+    ledger = change.ledger
+    old = ledger.robots.get(join.robot)
+    if old and not may_replace(old, join.process):
+        return
+    if old is None and len(ledger.robots) >= limits.ROBOTS:
+        if (spare := ledger.forgettable()) is None:
+            return
+        del ledger.robots[spare]
+    robot = RobotRecord(
+        join.robot, join.process, join.node, join.capabilities, "present", join.charging
+    )
+    ledger.robots[robot.name] = robot
+    ledger.lease = max(ledger.lease, ledger.settings.lease or default_lease(len(ledger.present())))
+    change.emit_robot(robot, "has rejoined" if old else "has joined")
+    epochs.rebalance(ledger)
+
+
+def may_replace(robot: RobotRecord, process: int) -> bool:
+    """Whether a process may join under a known name. One that has left or was retired may not."""
+    if robot.present or robot.task:
+        return False
+    return robot.presence == "absent" or robot.process != process
+
+
+def _expire(change: Change, expire: c.Expire) -> None:
+    if robot := change.ledger.robot(expire.robot, expire.process):
+        dismiss(change, robot, "was silent until its lease ended")
+
+
+def _leave(change: Change, leave: c.Leave) -> None:
+    robot = change.ledger.robot(leave.robot, leave.process)
+    if robot and robot.presence in ("present", "absent"):
+        robot.presence = "left"
+        change.emit_robot(robot, "has shut down")
+    if robot:
+        dismiss(change, robot, "has shut down")
+
+
+def _battery(change: Change, battery: c.Battery) -> None:
+    robot = change.ledger.robot(battery.robot, battery.process)
+    if robot and robot.present and robot.charging != battery.charging:
+        robot.charging = battery.charging
+        change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
+        if robot.charging:
+            change.break_promise(robot.promised)
+            change.stir()
+        else:
+            epochs.rebalance(change.ledger)
+
+
+def _reach(change: Change, reach: c.Reach) -> None:
+    ledger = change.ledger
+    robot = ledger.robot(reach.robot, reach.process)
+    if robot is None:
+        return
+    for record in filter(None, map(ledger.tasks.get, reach.tasks)):
+        if reach.reachable != (robot.name in record.barred):
+            continue
+        record.barred ^= {robot.name}
+        change.stir()
+        if not reach.reachable and robot.task == record.task.name and not robot.arrived:
+            robot.recalled = True
+        if not reach.reachable and ledger.epoch and record.task.name in ledger.epoch.tasks:
+            epochs.abandon_epoch(change)
+
+
+def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
+    robot = ledger.robots.get(name)
+    if robot is None or robot.task is None or robot.grant != grant:
+        return None
+    return robot, ledger.tasks[robot.task]
+
+
+def _arrive(change: Change, arrive: c.Arrive) -> None:
+    if holder := _holder(change.ledger, arrive.robot, arrive.grant):
+        robot, record = holder
+        robot.arrived = True
+        if robot.recalled and robot.present and record.task.robots == 1:
+            # It arrived before it heard of the redirection.
+            robot.recalled = False
+            change.break_promise(robot.promised)
+            change.break_promise(robot.task)
+
+
+def _release(change: Change, release: c.Release) -> None:
+    if (holder := _holder(change.ledger, release.robot, release.grant)) is None:
+        return
+    robot, record = holder
+    if release.failure is None:
+        change.release(robot, f"{robot.name} was recalled, and has stopped")
+        return
+    reason = as_text(f"{robot.name} gave up: {release.failure}")
+    record.tries += 1
+    record.tried |= {robot.name}
+    if record.tries >= change.ledger.settings.max_tries:
+        change.finish(record, "failed", f"{reason} (tries: {record.tries})")
+    else:
+        change.release(robot, reason)
+
+
+def _done(change: Change, done: c.Done) -> None:
+    record = change.ledger.tasks.get(done.task)
+    if record is None or record.key != done.key:
+        return
+    if done.robot in record.holders:
+        change.finish(record, "done", None, record.holders)
+    else:
+        change.overtake(record, "done", "reported after its lease ended", (done.robot,))
+
+
+def _abandon(change: Change, abandon: c.Abandon) -> None:
+    if change.ledger.epoch and change.ledger.epoch.number == abandon.epoch:
+        change.ledger.stalls += 1
+        epochs.abandon_epoch(change)
+
+
+def _reopen(change: Change, reopen: c.Reopen) -> None:
+    ledger = change.ledger
+    if not any(robot.present or robot.task for robot in ledger.robots.values()):
+        ledger.settings, ledger.prices = reopen.settings, {}
+        ledger.lease = reopen.settings.lease or ledger.lease
+        ledger.due = "founding" if ledger.due == "founding" else "reopening"
+
+
+def _close(change: Change, close: c.Close) -> None:
+    for robot in change.ledger.robots.values():
+        dismiss(change, robot, "is moving to a larger fleet")
+    change.ledger.closed = True
+
+
+_HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
+    c.Submit: _submit,
+    c.Cancel: _cancel,
+    c.Retire: _retire,
+    c.Adopt: _adopt,
+    c.Join: _join,
+    c.Expire: _expire,
+    c.Leave: _leave,
+    c.Battery: _battery,
+    c.Reach: _reach,
+    c.Arrive: _arrive,
+    c.Release: _release,
+    c.Done: _done,
+    c.Solved: epochs.close_epoch,
+    c.Abandon: _abandon,
+    c.Reopen: _reopen,
+    c.Close: _close,
+    c.Merge: merging.merge,
+}

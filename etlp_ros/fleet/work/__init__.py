@@ -1,0 +1,1 @@
+"""This robot's part in a solve, and the task that it carries out."""

@@ -1,0 +1,247 @@
+"""This robot's part in an epoch: freezing its costs, running its agents, reporting the end."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.agents.hosts import assignment_host
+from etlp_ros.agents.options import Options
+from etlp_ros.agents.protocol import Host, Outcome, Packet, WarmStart
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
+from etlp_ros.fleet.ledger.commands import Abandon, Reach, Report, Solved
+from etlp_ros.fleet.ledger.epochs import current_task
+from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.lp.assignment import IDLE, Structure
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.model import Pose, Robot, Task, choose_layout
+
+STALL = 8.0
+"""Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
+_MOST_DOUBLINGS = 4
+_LINGER_BEATS = 3
+_RECHECK_SECONDS, _RECHECK_METRES, _RECHECK_TASKS = 2.0, 0.25, 16
+
+
+@dataclass
+class _Run:
+    id: EpochId
+    robots: tuple[str, ...]
+    patience: float
+    stagger: float
+    """How long to leave it to others to report, so that one does and not all."""
+    active_at: float
+    host: Host | None = None
+    report: Report | None = None
+    report_at: float = math.inf
+    give_up_at: float = math.inf
+
+
+class Solver:
+    def __init__(self, robot: Robot, cost: Cost) -> None:
+        self._robot, self._cost = robot, cost
+        self.pose = Pose(0.0, 0.0)
+        self._run: _Run | None = None
+        self._reachable: tuple[str, ...] = ()
+        self._doubts: list[Task] = []
+        self._checked_pose, self._check_at = Pose(math.inf, 0.0), -math.inf
+        self.wake_at = math.inf
+        self.effects: list[Effect] = []
+
+    @property
+    def epoch(self) -> EpochId | None:
+        """The epoch in which this robot's agents are at work."""
+        return self._run.id if self._run and self._run.host else None
+
+    def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        epoch, run = ledger.epoch, self._run
+        if epoch and me and me.present and me.name in epoch.robots:
+            if run is None or run.id != (ledger.fleet, epoch.number):
+                self.close()
+                self._run = self._open(ledger, epoch, now)
+        elif run:
+            # The result may be committed before this robot has read the last round.
+            run.give_up_at = min(run.give_up_at, now + _LINGER_BEATS * ledger.beat)
+            if run.host is None or now >= run.give_up_at:
+                self.close()
+        run = self._run
+        if run and run.host and run.host.wake_at is not None and now >= run.host.wake_at:
+            self._send(run, run.host.wake(now), now)
+        if now >= self._check_at and me and me.present and not me.task:
+            self._recheck(ledger, now)
+
+    def receive(self, epoch: EpochId, packet: Packet, now: float) -> bool:
+        """Whether the packet ended the solve."""
+        run = self._run
+        if run is None or run.host is None or run.id != epoch:
+            return False
+        packets = run.host.receive(packet, now)
+        run.active_at = now
+        self._send(run, packets, now)
+        if run.host and run.host.wake_at is not None:
+            self.wake_at = min(self.wake_at, run.host.wake_at)
+        return run.host is None
+
+    def reports(self, ledger: Ledger, leader: str | None, now: float) -> list[Report]:
+        """What the ledger does not yet show. Also sets `wake_at`."""
+        reports: list[Report] = []
+        run, name = self._run, self._robot.name
+        self.wake_at = math.inf
+        if run and ledger.epoch and run.id == (ledger.fleet, ledger.epoch.number):
+            first = name == (leader if leader in run.robots else run.robots[0])
+            delay = 0.0 if first or isinstance(run.report, Reach) else run.stagger
+            report_at, abandon_at = run.report_at + delay, run.active_at + run.patience + delay
+            if run.report and now >= report_at:
+                reports.append(run.report)
+            if now >= abandon_at:
+                reports.append(Abandon(run.id.number))
+            timers = [time for time in (report_at, abandon_at) if time > now]
+            self.wake_at = min(timers, default=math.inf)
+        if run and run.host:
+            alarm = math.inf if run.host.wake_at is None else run.host.wake_at
+            self.wake_at = min(self.wake_at, run.give_up_at, alarm)
+        if self._reachable:
+            records = filter(None, map(ledger.tasks.get, self._reachable))
+            self._reachable = tuple(r.task.name for r in records if name in r.barred)
+        if self._reachable:
+            reports.append(Reach(name, ledger.robots[name].process, self._reachable, True))
+        return reports
+
+    def excuse(self, stall: float) -> None:
+        """This process did not run for so long, and packets may be waiting to be read."""
+        if self._run:
+            self._run.active_at += stall
+
+    def close(self) -> None:
+        if self._run and self._run.host:
+            self.effects.append(EpochClosed(self._run.id, None))
+        self._run, self.wake_at = None, math.inf
+
+    def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
+        name = self._robot.name
+        row = epoch.robots.index(name)
+        patience = max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS)
+        stagger = ledger.beat * (1 + row / 2)
+        run = _Run(EpochId(ledger.fleet, epoch.number), epoch.robots, patience, stagger, now)
+        costs, unreachable = self._freeze(ledger, epoch, row)
+        if unreachable:
+            run.report = Reach(name, ledger.robots[name].process, unreachable, False)
+            run.report_at, self._checked_pose = now, self.pose
+            return run
+        try:
+            self._start(run, ledger, epoch, costs, now)
+        except InputError as error:
+            self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
+            run.report, run.report_at = _solved(run.id, Outcome("not_converged")), now
+        return run
+
+    def _freeze(self, ledger: Ledger, epoch: Epoch, row: int) -> tuple[Floats, tuple[str, ...]]:
+        """This robot's row, and the tasks for which it is infinite but should not be."""
+        here, known = self._here(), {}
+        for name, allowed in dict(zip(epoch.tasks, epoch.allowed, strict=True)).items():
+            if allowed >> row & 1:
+                # A task that has finished since the epoch opened is given to nobody, at any cost.
+                record = current_task(ledger, epoch, name)
+                known[name] = self._cost_of(here, record.task, log=True) if record else 0.0
+        costs = np.array([known.get(name, math.inf) for name in epoch.tasks], dtype=np.float64)
+        if (held := epoch.column(epoch.held[row])) is not None:
+            costs[held] -= ledger.settings.margin
+        return costs, tuple(name for name, cost in known.items() if cost == math.inf)
+
+    def _start(self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float) -> None:
+        settings, robots, tasks = ledger.settings, epoch.robots, epoch.tasks
+        layout = choose_layout(settings.layout, len(robots), len(tasks))
+        options = Options(
+            settings.method, layout, settings.tolerance, time_scale=settings.time_scale
+        )
+        structure, warm = _structure(epoch), _warm_start(ledger, epoch)
+        row = robots.index(self._robot.name)
+        run.host = host = assignment_host(structure, robots, row, costs, options, warm)
+        topology = host.topology() if layout == "agents" else None
+        self.effects.append(
+            EpochOpened(
+                run.id,
+                robots,
+                tasks,
+                structure,
+                costs,
+                settings.method,
+                layout,
+                settings.tolerance,
+                topology,
+                warm,
+            )
+        )
+        self._send(run, host.start(now), now)
+
+    def _send(self, run: _Run, packets: list[Packet], now: float) -> None:
+        if packets:
+            run.active_at = now
+            self.effects += [SendPacket(run.id, packet) for packet in packets]
+        if run.host and (outcome := run.host.outcome):
+            self.effects.append(EpochClosed(run.id, outcome))
+            run.host, run.report, run.report_at = None, _solved(run.id, outcome), now
+
+    def _here(self) -> Robot:
+        return replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
+
+    def _cost_of(self, here: Robot, task: Task, *, log: bool) -> float:
+        try:
+            cost = float(self._cost(here, task))
+        except InputError as error:
+            if log:
+                self.effects.append(Log("error", f"cannot take task {task.name}: {error}"))
+            return math.inf
+        return cost if abs(cost) <= limits.MAGNITUDE else math.inf
+
+    def _recheck(self, ledger: Ledger, now: float) -> None:
+        """Once the robot has moved, see a few at a time whether tasks are still out of reach."""
+        self._check_at = now + _RECHECK_SECONDS
+        then, pose = self._checked_pose, self.pose
+        if not self._doubts and math.hypot(pose.x - then.x, pose.y - then.y) >= _RECHECK_METRES:
+            self._checked_pose = pose
+            self._doubts = [r.task for r in ledger.tasks.values() if self._robot.name in r.barred]
+        tasks, self._doubts = self._doubts[:_RECHECK_TASKS], self._doubts[_RECHECK_TASKS:]
+        self._reachable += tuple(
+            task.name for task in tasks if self._cost_of(self._here(), task, log=False) < math.inf
+        )
+
+
+def _structure(epoch: Epoch) -> Structure:
+    robots, width = len(epoch.robots), (len(epoch.robots) + 7) // 8
+    packed = b"".join(mask.to_bytes(width, "little") for mask in epoch.allowed)
+    columns = np.frombuffer(packed, np.uint8).reshape(len(epoch.tasks), width)
+    allowed = np.unpackbits(columns, axis=1, count=robots, bitorder="little").T
+    return Structure(
+        np.ascontiguousarray(allowed, dtype=bool), np.array(epoch.priorities, np.int64)
+    )
+
+
+def _warm_start(ledger: Ledger, epoch: Epoch) -> WarmStart | None:
+    if ledger.prices.keys().isdisjoint(epoch.tasks):
+        return None
+    columns = map(epoch.column, epoch.held)
+    held = np.array([IDLE if column is None else column for column in columns], dtype=np.int64)
+    prices = np.array([ledger.prices.get(task, math.nan) for task in epoch.tasks])
+    return WarmStart(held, prices)
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _solved(epoch: EpochId, outcome: Outcome) -> Solved:
+    tasks = [] if outcome.tasks is None else outcome.tasks.tolist()
+    return Solved(
+        epoch.number,
+        outcome.status,
+        tuple(None if task == IDLE else task for task in tasks),
+        () if outcome.prices is None else tuple(map(_finite, outcome.prices.tolist())),
+        _finite(outcome.objective),
+        _finite(outcome.gap),
+        None if outcome.rounds is None else int(outcome.rounds),
+    )

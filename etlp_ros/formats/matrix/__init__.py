@@ -1,0 +1,1 @@
+"""Cost matrices: delimited text, workbooks and NumPy files."""

@@ -1,0 +1,222 @@
+"""Reads scenario files. config/scenario.schema.json gives each key's type and range."""
+
+import dataclasses
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.formats.document import Node, read_document
+from etlp_ros.formats.matrix.cells import FORBIDDEN
+from etlp_ros.formats.names import RESERVED, ros_fault, suggestion
+from etlp_ros.formats.scenes.maps import read_map
+from etlp_ros.formats.schema import Fields, number, read_fields
+from etlp_ros.formats.text import at, beside, shown, tidy
+from etlp_ros.share import config_file
+from etlp_ros.world.costs import BUILT_IN
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.model import Policy, Robot, Scenario, Task
+
+_SIMULATED = ("sim", "gazebo")
+_FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
+
+
+def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
+    """Read a YAML or JSON scenario, with its map."""
+    schema = json.loads(config_file("scenario.schema.json").read_text(encoding="utf-8"))
+    top = read_fields(read_document(path, encoding), schema, path, "the scenario")
+    robot_entries, task_entries = top.values["robots"], top.values.get("tasks", [])
+    _check_unique(robot_entries, "robot")
+    _check_unique(task_entries, "task")
+    robots = {entry.values["name"]: _robot(entry) for entry in robot_entries}
+    capabilities = {name for robot in robots.values() for name in robot.capabilities}
+    tasks = tuple(_task(entry, robots, capabilities) for entry in task_entries)
+    if (pairs := len(robots) * sum(task.robots for task in tasks)) > limits.PAIRS:
+        raise top.refuse("tasks", f"makes {pairs:,} pairs, and the limit is {limits.PAIRS:,}")
+
+    settings: dict[str, Any] = _taken_by(Scenario, top) | {
+        "robots": tuple(robots.values()),
+        "tasks": tasks,
+        "namespace": _namespace(top),
+        "cost": _cost(top),
+        "listed_costs": _listed_costs(top, list(robots), [task.name for task in tasks]),
+        "maximize": "benefits" in top.values,
+        "policy": _policy(top),
+        "floor": _floor(top),
+    }
+    settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
+    scenario = Scenario(**settings)
+    computed = not scenario.listed_costs
+    for entry in robot_entries:
+        _check_place(entry, "robot", scenario.floor, computed and scenario.platform in _SIMULATED)
+    for entry in task_entries:
+        _check_place(entry, "task", scenario.floor, computed)
+    return scenario
+
+
+def check_solvable(scenario: Scenario, path: str | Path) -> None:
+    """Refuse a scenario in which some pair has neither a listed cost nor two positions."""
+    unplaced = [task for task in scenario.tasks if task.x is None]
+    for robot in scenario.robots:
+        for task in scenario.tasks if robot.x is None else unplaced:
+            if (robot.name, task.name) not in scenario.listed_costs:
+                who = f"robot {robot.name!r}" if robot.x is None else f"task {task.name!r}"
+                raise InputError(
+                    f"{path}: {who} has no x and y, and `etlp solve` reads no pose from a topic. "
+                    "Give them, or list costs"
+                )
+
+
+def check_runnable(scenario: Scenario, path: str | Path) -> None:
+    """Refuse a scenario that can be solved, but not driven."""
+    if scenario.method not in ("fast", "paper"):
+        raise InputError(
+            f"{path}: method {scenario.method} is for `etlp solve` only. A fleet runs fast or paper"
+        )
+    for task in scenario.tasks:
+        if task.x is None:
+            raise InputError(f"{path}: task {task.name!r} needs x and y for a robot to go there")
+    for robot in scenario.robots:
+        if robot.x is None and scenario.platform in _SIMULATED:
+            raise InputError(
+                f"{path}: robot {robot.name!r} needs x and y to start from on {scenario.platform}"
+            )
+
+
+def _taken_by(model: Any, fields: Fields) -> dict[str, Any]:
+    names = {field.name for field in dataclasses.fields(model)}
+    return {key: value for key, value in fields.values.items() if key in names}
+
+
+def _check_unique(entries: list[Fields], kind: str) -> None:
+    seen: dict[str, Fields] = {}
+    for entry in entries:
+        name = entry.values["name"]
+        if (first := seen.setdefault(name, entry)) is not entry:
+            raise entry.refuse(
+                "name", f"duplicate {kind} name {name!r}, first on line {first.line}"
+            )
+
+
+def _robot(entry: Fields) -> Robot:
+    capabilities = frozenset(entry.values.get("capabilities", ()))
+    robot = dataclasses.replace(Robot(**entry.values), capabilities=capabilities)
+    if fault := ros_fault(robot.name):
+        raise entry.refuse("name", f"the robot name {robot.name!r} {fault}")
+    if robot.name == RESERVED:
+        raise entry.refuse("name", f"the robot name {RESERVED!r} is kept for the fleet's topics")
+    if robot.pose_topic and (fault := ros_fault(*robot.pose_topic.removeprefix("/").split("/"))):
+        raise entry.refuse("pose_topic", f"pose_topic {robot.pose_topic!r} {fault}")
+    return robot
+
+
+def _task(entry: Fields, robots: dict[str, Robot], capabilities: set[str]) -> Task:
+    requires = frozenset(entry.values.get("requires", ()))
+    task = dataclasses.replace(Task(**entry.values), requires=requires)
+    if "robot" in entry.nodes and (written := str(entry.nodes["robot"].value)) in robots:
+        task = dataclasses.replace(task, robot=written)  # Even a robot named `null`.
+    if task.robot is not None and task.robot not in robots:
+        cause = f"task {task.name!r} is pinned to {task.robot!r}, which is not among the robots"
+        raise entry.refuse("robot", f"{cause}. {suggestion(task.robot, robots)}")
+    if task.robot is not None and task.robots > 1:
+        cause = f"task {task.name!r} needs {task.robots} robots, so it cannot be pinned to one"
+        raise entry.refuse("robot", cause)
+    for missing in sorted(task.requires - capabilities):
+        for spelling in {missing.lower(), missing.upper(), missing.capitalize()} & capabilities:
+            cause = f"task {task.name!r} requires {missing!r}, and the robots spell it {spelling!r}"
+            raise entry.refuse("requires", cause)
+    return task
+
+
+def _check_place(entry: Fields, kind: str, floor: Floor | None, needed: bool) -> None:
+    who, x, y = f"{kind} {entry.values['name']!r}", entry.values.get("x"), entry.values.get("y")
+    if x is None and y is None:
+        if needed:
+            raise entry.refuse("name", f"{who} needs x and y, since no costs are listed")
+    elif x is None or y is None:
+        raise entry.refuse("name", f"{who} has no {'x' if x is None else 'y'}. Give both x and y")
+    elif floor and (problem := floor.obstruction(x, y)):
+        raise entry.refuse("x", f"{who} at {problem}")
+
+
+def _namespace(top: Fields) -> str:
+    namespace: str = top.values.get("namespace", "").strip("/")
+    if namespace and (fault := ros_fault(*namespace.split("/"))):
+        raise top.refuse("namespace", f"the namespace {namespace!r} {fault}")
+    if RESERVED in namespace.split("/"):
+        raise top.refuse("namespace", f"the name {RESERVED!r} is kept for the fleet's topics")
+    return namespace
+
+
+def _cost(top: Fields) -> str:
+    cost: str = top.values.get("cost", Scenario.cost)
+    if _FUNCTION.fullmatch(cost):
+        return cost
+    if cost.lower() not in BUILT_IN:
+        choices = (*BUILT_IN, "package.module:function")
+        raise top.refuse("cost", f"cost cannot be {shown(cost)}. {suggestion(cost, choices)}")
+    if cost.lower() == "path" and "map" not in top.values:
+        raise top.refuse("cost", "cost: path needs a map")
+    return cost.lower()
+
+
+def _policy(top: Fields) -> Policy:
+    policy = Policy(**_taken_by(Policy, top))
+    if policy.battery_recovered < policy.battery_low:
+        raise top.refuse(
+            "battery_recovered" if "battery_recovered" in top.values else "battery_low",
+            f"battery_recovered ({policy.battery_recovered:g}) must be at least "
+            f"battery_low ({policy.battery_low:g})",
+        )
+    return policy
+
+
+def _floor(top: Fields) -> Floor | None:
+    if "map" not in top.values:
+        return None
+    try:
+        return read_map(beside(top.path, top.values["map"]))
+    except InputError as error:
+        raise top.refuse("map", f"map: {error}") from error
+
+
+def _listed_costs(top: Fields, robots: list[str], tasks: list[str]) -> dict[tuple[str, str], float]:
+    if "costs" in top.values and "benefits" in top.values:
+        raise top.refuse("benefits", "give costs or benefits, not both")
+    key = "benefits" if "benefits" in top.values else "costs"
+    if key not in top.values:
+        return {}
+    listed = {}
+    rows = _entries(top.values[key], len(robots), top.path, key, "row per robot")
+    for robot, row in zip(robots, rows, strict=True):
+        cells = _entries(row, len(tasks), top.path, f"the row of {robot!r}", "number per task")
+        for task, cell in zip(tasks, cells, strict=True):
+            cost = _listed_cost(cell, maximize=key == "benefits")
+            if math.isnan(cost):
+                raise InputError(
+                    f"{at(top.path, cell.line)}: {key} has {shown(str(cell.value))} for robot "
+                    f"{robot!r} and task {task!r}. Give a number within ±{limits.MAGNITUDE:g}, "
+                    "or null to forbid the pair"
+                )
+            listed[robot, task] = cost
+    return listed
+
+
+def _entries(node: Node, count: int, path: str | Path, label: str, each: str) -> list[Node]:
+    if isinstance(node.value, list) and len(node.value) == count:
+        return node.value
+    found = f"has {len(node.value)}" if isinstance(node.value, list) else "is no list"
+    raise InputError(f"{at(path, node.line)}: {label} needs one {each} ({count}), and {found}")
+
+
+def _listed_cost(cell: Node, maximize: bool) -> float:
+    """NaN for a cell that holds no cost."""
+    value = number(cell)
+    if abs(value) <= limits.MAGNITUDE:
+        return 0.0 - value if maximize else value
+    word = tidy(str(cell.value)).lower().replace(".inf", "inf")
+    forbids = cell.null or word in FORBIDDEN or (maximize and word in ("-inf", "-infinity"))
+    return math.inf if forbids else math.nan

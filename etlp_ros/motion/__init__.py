@@ -1,0 +1,1 @@
+"""The driver, which real robots run too, and simulated bodies."""

@@ -1,0 +1,69 @@
+"""The control law that takes a unicycle along a path.
+
+How it works: the robot aims at the next corner of the path, and at the last one turns to the
+goal's yaw. It asks for the velocity that would remove its errors of heading and distance in
+`Handling.response` seconds, so a command held for no longer cannot overshoot, whatever the
+robot's speed. It also slows until it drifts sideways by only a part of `Handling.precision` in
+that time. So it turns on the spot at a corner, and keeps to a path that brushes a wall.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from etlp_ros.motion.unicycle import LONGEST_STEP, TURN_RATE, Velocity, distance, wrap
+from etlp_ros.world.model import Pose
+
+_YAW_PRECISION = 0.02
+
+
+@dataclass(frozen=True)
+class Handling:
+    """How hard a body can be driven. The defaults suit one with no inertia."""
+
+    response: float = LONGEST_STEP
+    precision: float = 0.01
+    turn_rate: float = TURN_RATE
+    braking: float = math.inf
+
+
+WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
+"""For a body with inertia, whose commands reach it a tenth of a second late."""
+
+
+class Driver:
+    """Drives through `corners`, in order, and then to `goal`."""
+
+    def __init__(
+        self, corners: Iterable[Pose], goal: Pose, speed: float, handling: Handling
+    ) -> None:
+        self._ahead = deque([*corners, goal])
+        self._yaw = goal.yaw
+        self._speed = speed
+        self._handling = handling
+
+    def command(self, pose: Pose) -> Velocity | None:
+        """What a robot at `pose` should do next, or None when it has arrived."""
+        handling = self._handling
+        while self._ahead and distance(pose, self._ahead[0]) <= handling.precision:
+            self._ahead.popleft()
+        if self._ahead:
+            target = self._ahead[0]
+            error = wrap(math.atan2(target.y - pose.y, target.x - pose.x) - pose.yaw)
+            linear = self._forward(distance(pose, target), error)
+        else:
+            error, linear = wrap(self._yaw - pose.yaw), 0.0
+            if abs(error) <= _YAW_PRECISION:
+                return None
+        return Velocity(linear, error / handling.response).limited(self._speed, handling.turn_rate)
+
+    def _forward(self, remaining: float, heading_error: float) -> float:
+        handling = self._handling
+        if abs(heading_error) > handling.turn_rate * handling.response:
+            return 0.0
+        reach = remaining * max(math.cos(heading_error), 0.0)
+        sideways, drift = abs(math.sin(heading_error)), handling.precision / 4
+        if reach * sideways > drift:
+            reach = drift / sideways
+        return min(reach / handling.response, math.sqrt(2 * handling.braking * remaining))

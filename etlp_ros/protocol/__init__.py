@@ -1,0 +1,1 @@
+"""What travels on the fleet's topics: their names, typed messages, and one validator of JSON."""

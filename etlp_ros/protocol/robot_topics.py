@@ -1,0 +1,27 @@
+"""The topics between a robot and its platform, relative to the fleet's namespace."""
+
+from etlp_ros.world.model import PlatformName, Robot
+
+
+def odom(robot: str) -> str:
+    return f"{robot}/odom"
+
+
+def cmd_vel(robot: str) -> str:
+    return f"{robot}/cmd_vel"
+
+
+def nav2_status(robot: str) -> str:
+    return f"{robot}/navigate_to_pose/_action/status"
+
+
+def nav2_cancel(robot: str) -> str:
+    """A service, not a topic."""
+    return f"{robot}/navigate_to_pose/_action/cancel_goal"
+
+
+def pose(robot: Robot, platform: PlatformName) -> str:
+    """Where the robot's pose comes from. A `pose_topic` with no slash is under the robot's name."""
+    if robot.pose_topic is None or platform == "sim":
+        return f"{robot.name}/amcl_pose" if platform == "nav2" else odom(robot.name)
+    return robot.pose_topic if "/" in robot.pose_topic else f"{robot.name}/{robot.pose_topic}"

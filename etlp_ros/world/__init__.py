@@ -1,0 +1,1 @@
+"""Robots, tasks, maps and costs."""

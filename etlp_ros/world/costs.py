@@ -1,0 +1,108 @@
+"""What it costs a robot to do a task."""
+
+import importlib
+import math
+import sys
+from collections.abc import Callable
+from functools import partial, reduce
+from pathlib import Path
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.world.floor import Floor, Point
+from etlp_ros.world.model import Robot, Scenario, Task
+
+Cost = Callable[[Robot, Task], float]
+"""The robot carries its current pose. Infinity forbids the pair."""
+
+BUILT_IN = ("distance", "time", "path")
+
+
+def cost_function(scenario: Scenario) -> Cost:
+    """The scenario's listed cost for a pair that has one, and its `cost` for any other.
+
+    Capabilities and pins are left to the caller.
+    """
+    unlisted = _named_cost(scenario)
+
+    def cost(robot: Robot, task: Task) -> float:
+        listed = scenario.listed_costs.get((robot.name, task.name))
+        return unlisted(robot, task) if listed is None else listed
+
+    return cost
+
+
+def _named_cost(scenario: Scenario) -> Cost:
+    if scenario.cost == "distance":
+        return _distance
+    if scenario.cost not in BUILT_IN:
+        return partial(_call, scenario.cost, _load(scenario.cost))
+    if scenario.cost == "path" and scenario.floor is None:
+        raise InputError("cost: path needs a map")
+    way = partial(_path_length, scenario.floor) if scenario.floor else _distance
+    return way if scenario.cost == "path" else lambda robot, task: way(robot, task) / robot.speed
+
+
+def _position(placed: Robot | Task) -> Point:
+    if placed.x is None or placed.y is None:
+        kind = "robot" if isinstance(placed, Robot) else "task"
+        raise InputError(f"{kind} {placed.name!r} has no x and y to work out a cost from")
+    return placed.x, placed.y
+
+
+def _distance(robot: Robot, task: Task) -> float:
+    return math.dist(_position(robot), _position(task))
+
+
+def _path_length(floor: Floor, robot: Robot, task: Task) -> float:
+    start, goal = _position(robot), _position(task)
+    try:
+        return floor.path_length(start, goal, robot.radius)
+    except InputError as error:
+        raise InputError(f"robot {robot.name!r} at {error}") from error
+
+
+def _load(name: str) -> Callable[..., object]:
+    module, _, attribute = name.partition(":")
+    # Last on the path, so that a stray file in the current folder shadows no installed module.
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        function = reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"cost function {name} cannot be loaded: {type(error).__name__}: {error}. "
+            f"Modules are looked for on PYTHONPATH, among installed packages and in {here}"
+        ) from error
+    if not callable(function):
+        raise InputError(f"cost function {name} is a {type(function).__name__}, not a function")
+    return function
+
+
+def _call(name: str, function: Callable[..., object], robot: Robot, task: Task) -> float:
+    pair = f"for robot {robot.name!r} and task {task.name!r}"
+    try:
+        result = function(robot, task)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"cost function {name} raised {type(error).__name__} {pair}: {error}"
+        ) from error
+    cost = math.inf if result is None else _real(result)
+    if cost != math.inf and not abs(cost) <= limits.MAGNITUDE:
+        raise InputError(
+            f"cost function {name} returned {result!r:.60} {pair}. It must return a number "
+            f"within ±{limits.MAGNITUDE:g}, or None or inf to forbid the pair"
+        )
+    return cost
+
+
+def _real(result: object) -> float:
+    """NaN for what is no number. False is none: it was meant to forbid, and would cost nothing."""
+    if isinstance(result, bool | np.bool_ | str | bytes):
+        return math.nan
+    try:
+        return float(result)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,107 @@
+"""Robots, tasks and scenarios: plain data, in metres, radians and seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from etlp_ros.agents.options import Layout, Method
+
+if TYPE_CHECKING:
+    from etlp_ros.world.floor import Floor
+
+PlatformName = Literal["sim", "topics", "nav2", "gazebo"]
+
+AGENTS_LAYOUT_ROBOTS = 8
+AGENTS_LAYOUT_PAIRS = 128
+CHOSEN_AGENTS_LAYOUT_PAIRS = 400
+
+
+@dataclass(frozen=True)
+class Pose:
+    x: float
+    y: float
+    yaw: float = 0.0
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A robot. A cost function gets one whose x, y and yaw are where it stands now."""
+
+    name: str
+    x: float | None = None
+    y: float | None = None
+    yaw: float = 0.0
+    speed: float = 0.5
+    radius: float = 0.0
+    capabilities: frozenset[str] = frozenset()
+    pose_topic: str | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """A place to go to. Only a task with listed costs, and only for `solve`, may have no place."""
+
+    name: str
+    x: float | None = None
+    y: float | None = None
+    yaw: float = 0.0
+    requires: frozenset[str] = frozenset()
+    priority: int = 0
+    robot: str | None = None
+    """The only robot that may do it."""
+    dwell: float = 0.0
+    """How long to stay."""
+    robots: int = 1
+    """How many robots it needs at once."""
+
+    def accepts(self, robot: Robot) -> bool:
+        """Whether the robot has the capabilities, and no other robot is pinned."""
+        return self.requires <= robot.capabilities and self.robot in (None, robot.name)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How a live fleet behaves. In a scenario file these are top-level keys."""
+
+    lease: float | None = None
+    """How long a robot keeps its task without word from a majority. None suits the fleet's size."""
+    margin: float = 0.5
+    """The gain, in units of cost, above which a robot on its way is redirected."""
+    partition: Literal["majority", "all"] = "majority"
+    """Which sides of a split network go on working."""
+    battery_low: float = 0.2
+    battery_recovered: float = 0.4
+    progress_timeout: float = 30.0
+    max_tries: int = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    robots: tuple[Robot, ...]
+    tasks: tuple[Task, ...] = ()
+    frame_id: str = "map"
+    namespace: str = ""
+    """Goes before every topic of the fleet. It has no slash at either end."""
+    platform: PlatformName = "sim"
+    method: Method = "fast"
+    layout: Layout | None = None
+    tolerance: float | None = None
+    time_scale: float | None = None
+    cost: str = "distance"
+    floor: "Floor | None" = None
+    """The map that the file's `map` key names."""
+    listed_costs: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """By robot and task name, to be minimised: benefits are negated, and null is infinity."""
+    maximize: bool = False
+    """Whether the user gave benefits, so that objectives are negated when shown."""
+    arrival_radius: float = 0.15
+    use_sim_time: bool = False
+    policy: Policy = Policy()
+
+
+def choose_layout(chosen: Layout | None, robots: int, tasks: int) -> Layout:
+    """The layout of one epoch. A node per pair is too slow to discover when pairs are many."""
+    if chosen == "agents" and robots * tasks <= CHOSEN_AGENTS_LAYOUT_PAIRS:
+        return "agents"
+    small = robots <= AGENTS_LAYOUT_ROBOTS and robots * tasks <= AGENTS_LAYOUT_PAIRS
+    return "agents" if chosen is None and small else "compact"

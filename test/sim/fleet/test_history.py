@@ -1,0 +1,73 @@
+import math
+from collections import Counter
+
+import pytest
+
+from etlp_ros.fleet.cluster import leases
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.sim.fleet.audit import Violation
+from etlp_ros.sim.fleet.history import run_history
+from etlp_ros.sim.fleet.machine import MemoryStorage
+from etlp_ros.world.model import Task
+from support.fleet import Fleet, row_of_robots
+
+SEEDS = range(100)
+
+
+def test_the_guarantees_hold_under_every_kind_of_fault():
+    histories = [run_history(seed) for seed in SEEDS]
+    faults = sum((history.faults for history in histories), Counter())
+    assert len(faults) == 12
+    assert sum(history.tasks_done for history in histories) > 3 * len(SEEDS)
+
+
+def test_a_seed_gives_the_same_history():
+    def trace():
+        steps = []
+        run_history(3, lambda world, name, effect: steps.append((world.time, name, type(effect))))
+        return steps
+
+    assert trace() == trace()
+
+
+def assert_caught(words):
+    with pytest.raises(Violation, match=words):
+        for seed in range(400):
+            run_history(seed)
+
+
+def test_a_lease_that_lasts_too_long_is_caught(monkeypatch):
+    monkeypatch.setattr(leases, "HOLDER_SHARE", 1.5)
+    assert_caught("two holders")
+
+
+def strand_the_leader_and_a_driver():
+    fleet = Fleet(row_of_robots(5, [Task("t", 40, 40)]))
+    fleet.run(2)
+    fleet.cut_off("r1", "r5")
+    fleet.wait(lambda: len(fleet.drives("t")) == 2)
+
+
+def test_a_leader_that_renews_leases_without_a_majority_is_caught(monkeypatch):
+    strand_the_leader_and_a_driver()
+    renew = leases.Leases.renewals
+    monkeypatch.setattr(leases.Leases, "renewals", lambda self, at, _: renew(self, at, math.inf))
+    with pytest.raises(Violation, match="two holders"):
+        strand_the_leader_and_a_driver()
+
+
+def test_a_new_leader_that_does_not_wait_out_old_leases_is_caught(monkeypatch):
+    start = leases.Leases.__init__
+    monkeypatch.setattr(leases.Leases, "__init__", lambda self, heard: start(self, heard - 1))
+    with pytest.raises(Violation, match="two holders"):
+        strand_the_leader_and_a_driver()
+
+
+def test_a_disk_that_forgets_is_caught(monkeypatch):
+    monkeypatch.setattr(MemoryStorage, "update", lambda *_: None)
+    assert_caught("lost|differ|twice|did not settle")
+
+
+def test_a_ledger_that_never_grants_is_caught(monkeypatch):
+    monkeypatch.setattr(Change, "keep_promises", lambda _: None)
+    assert_caught("did not settle")
