@@ -17,19 +17,21 @@ from etlp_ros.fleet.cluster.founding import settings_of
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope, Propose
 from etlp_ros.fleet.cluster.replica import Storage
-from etlp_ros.fleet.cluster.report_sender import Reporter
+from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import Effect, Json
 from etlp_ros.fleet.ledger.change import VERSION
 from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, task_fault
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
-from etlp_ros.fleet.operator.request_handler import Desk
-from etlp_ros.fleet.work.epoch_solver import Solver
+from etlp_ros.fleet.operator.request_handler import RequestHandler
+from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.world.costs import Cost
-from etlp_ros.world.model import Pose, Robot, Scenario
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario
 
 _LEAVE_BEATS = 7
 _LONGEST_LEAVE = 4.0
@@ -51,12 +53,14 @@ class Member:
             if fault := task_fault(task):
                 raise InputError(f"task {task.name}: {fault}")
         self._scenario, self._one_epoch = scenario, one_epoch
-        settings = settings_of(scenario, one_epoch)
-        self.membership = Membership(robot, scenario, settings, incarnation, storage, now)
+        settings, self.readiness = settings_of(scenario, one_epoch), Readiness()
+        self.membership = Membership(
+            robot, scenario, settings, self.readiness, incarnation, storage, now
+        )
         self._worker = Worker(robot.name, scenario.policy.progress_timeout)
-        self._solver = Solver(robot, cost)
-        self._desk = Desk(self.membership, self.status)
-        self._reporter = Reporter(self.membership)
+        self._solver = EpochSolver(robot, cost)
+        self._requests = RequestHandler(self.membership, self.status)
+        self._sender = ReportSender(self.membership)
         self._notices = Notices(robot.name, scenario, self.membership)
         self._now = now
         self._leave_by = math.inf
@@ -68,9 +72,9 @@ class Member:
             self.membership.wake_at,
             self._worker.wake_at,
             self._solver.wake_at,
-            self._desk.wake_at,
+            self._requests.wake_at,
             self._leave_by if self._now < self._leave_by else math.inf,
-            self._reporter.wake_at,
+            self._sender.wake_at,
         )
 
     @property
@@ -122,22 +126,22 @@ class Member:
     def request(self, body: Json, now: float) -> list[Effect]:
         """Take a user's request. Raises WireError if it has no id to answer to."""
         self._begin(now)
-        self._desk.take(body, now)
+        self._requests.take(body, now)
         return self._advance(now)
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            self._solver.pose, self.membership.greeter.posed = pose, True
+            self._solver.pose, self.readiness.posed = pose, True
             self._worker.observe(pose)
         return []
 
     def observe_battery(self, fraction: float, now: float) -> list[Effect]:
-        policy, greeter = self._scenario.policy, self.membership.greeter
+        policy, readiness = self._scenario.policy, self.readiness
         low, recovered = fraction < policy.battery_low, fraction >= policy.battery_recovered
-        if not (recovered if greeter.charging else low):
+        if not (recovered if readiness.low_battery else low):
             return []
         self._begin(now)
-        greeter.charging = not greeter.charging
+        readiness.low_battery = not readiness.low_battery
         return self._advance(now)
 
     def arrived(self, now: float) -> list[Effect]:
@@ -197,7 +201,7 @@ class Member:
 
     def _state(self) -> str:
         membership, me = self.membership, self.membership.record
-        if membership.greeter.leaving:
+        if self.readiness.leaving:
             return "leaving"
         if membership.replica is None:
             return "gathering"
@@ -206,7 +210,7 @@ class Member:
         if not membership.at_work:
             return "no_majority" if membership.adrift else "joining"
         stage = self._worker.stage
-        return "charging" if stage == "idle" and membership.greeter.charging else stage
+        return "charging" if stage == "idle" and self.readiness.low_battery else stage
 
     def _begin(self, now: float) -> None:
         if replica := self.membership.replica:
@@ -221,56 +225,54 @@ class Member:
         while True:
             membership.advance(now)
             if ledger := membership.ledger:
-                me, steward = membership.record, membership.steward
-                if steward and me and me.task:
-                    leases = steward.renewals()
+                me, leadership = membership.record, membership.leadership
+                if leadership and me and me.task:
+                    leases = leadership.renewals()
                 self._worker.sync(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
-                self._solver.sync(ledger, None if membership.greeter.leaving else me, now)
-                self._reporter.report(self._reports(ledger, me, now), now)
-            self._desk.sync(now)
+                self._solver.sync(ledger, None if self.readiness.leaving else me, now)
+                self._sender.report(self._reports(ledger, me, now), now)
+            self._requests.sync(now)
             if not membership.act(now):
                 break
-        self._notices.announce_standing()
+        self._notices.announce_standing(leaving=self.readiness.leaving)
         self._notices.announce_wait(now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
         return [
             *_drain(self._worker.effects),
             *membership.flush(now),
-            *_drain(self._desk.effects),
+            *_drain(self._requests.effects),
             *_drain(self._notices.effects),
             *_drain(self._solver.effects),
         ]
 
     def _follow_leave(self, ledger: Ledger, now: float) -> None:
-        greeter = self.membership.greeter
-        if self._leave_by == math.inf or greeter.leaving:
+        if self._leave_by == math.inf or self.readiness.leaving:
             return
         # A run that ends at the assignment must still publish this robot's goal.
         awaits_goal = ledger.epoch is not None or self._worker.stage == "waiting"
         if self._one_epoch and awaits_goal and now < self._leave_by:
             return
-        greeter.leaving = True
+        self.readiness.leaving = True
         self._worker.resign(stop=not self._one_epoch)
         self._solver.close()
 
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
-        greeter = self.membership.greeter
         reports = self._worker.reports(ledger, me)
         reports += self._solver.reports(ledger, self.membership.leader_name, now)
-        if me and greeter.leaving and (me.presence in ("present", "absent") or me.task):
+        if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):
             reports.append(Leave(me.name, me.process))
         elif me and me.present:
-            if me.charging != greeter.charging:
-                reports.append(Battery(me.name, me.process, greeter.charging))
+            if me.charging != self.readiness.low_battery:
+                reports.append(Battery(me.name, me.process, self.readiness.low_battery))
             reports += self._notices.unlisted_tasks(ledger)
         return reports
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:
-        if self.membership.steward:
-            self.membership.steward.take_reports(process, proposal.reports)
+        if self.membership.leadership:
+            self.membership.leadership.take_reports(process, proposal.reports)
             for request in proposal.requests:
-                self._desk.admit(request, now, first_hand=False)
+                self._requests.admit(request, now, first_hand=False)
 
 
 def _drain(effects: list[Effect]) -> list[Effect]:

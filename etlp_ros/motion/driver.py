@@ -12,8 +12,8 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from etlp_ros.motion.unicycle import LONGEST_STEP, TURN_RATE, Velocity, distance, wrap
-from etlp_ros.world.model import Pose
+from etlp_ros.motion.unicycle import LONGEST_STEP, TURN_RATE, Velocity
+from etlp_ros.world.geometry import Pose, distance, wrap
 
 _YAW_PRECISION = 0.02
 

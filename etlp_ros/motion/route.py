@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from etlp_ros.errors import InputError
-from etlp_ros.world.floor import Floor, Point
-from etlp_ros.world.model import Pose
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Point, Pose
 
 _LEAST_CLEARANCE = 0.02
 _LONGEST_SHORTCUT = 50.0

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose, wrap
 
 LONGEST_STEP = 0.1
 """The seconds for which one command can move a body."""
@@ -34,12 +34,3 @@ def advance(pose: Pose, velocity: Velocity, seconds: float) -> Pose:
         pose.y + chord * math.sin(pose.yaw + half_turn),
         wrap(pose.yaw + 2 * half_turn),
     )
-
-
-def distance(first: Pose, second: Pose) -> float:
-    return math.hypot(second.x - first.x, second.y - first.y)
-
-
-def wrap(angle: float) -> float:
-    """The same direction, between -π and π."""
-    return math.remainder(angle, math.tau)

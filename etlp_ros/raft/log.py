@@ -7,7 +7,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.raft.messages import Entry, Snapshot
 
 
-class Log:
+class RaftLog:
     def __init__(self, snapshot: Snapshot) -> None:
         self.restore(snapshot)
 

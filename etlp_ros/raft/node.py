@@ -13,7 +13,7 @@ from typing import Literal
 
 from etlp_ros.errors import WireError
 from etlp_ros.fleet.ledger.commands import Command
-from etlp_ros.raft.log import Log
+from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import (
     Ack,
     Append,
@@ -42,7 +42,7 @@ class Raft:
     def __init__(
         self,
         node: int,
-        log: Log,
+        log: RaftLog,
         snapshot: Callable[[], Snapshot],
         *,
         beat: float,

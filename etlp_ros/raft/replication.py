@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from etlp_ros.errors import WireError
-from etlp_ros.raft.log import Log
+from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import Ack, Append, Entry, Install, Outbox, Snapshot
 
 _MOST_COMMANDS = 400
@@ -31,7 +31,7 @@ class Replication:
     """Lives for one term of leadership."""
 
     def __init__(
-        self, node: int, term: int, log: Log, outbox: Outbox, snapshot: Callable[[], Snapshot]
+        self, node: int, term: int, log: RaftLog, outbox: Outbox, snapshot: Callable[[], Snapshot]
     ) -> None:
         self._node, self._term, self._log = node, term, log
         self._outbox, self._snapshot = outbox, snapshot

@@ -25,13 +25,13 @@ from etlp_ros.formats.scenes.appearance import (
     extent,
     robot_colour,
 )
-from etlp_ros.motion.unicycle import distance, wrap
 from etlp_ros.protocol import topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.floor import Wall
-from etlp_ros.world.model import Pose, Scenario, Task
+from etlp_ros.world.geometry import Pose, distance, wrap
+from etlp_ros.world.model import Scenario, Task
 
 LABELLED_TASKS = 64
 _DRAWN_WALLS = 10_000

@@ -42,7 +42,7 @@ class _Heard:
         return len(packet.agents) + len(packet.control) if isinstance(packet, Packet) else 1
 
 
-class Exchange:
+class PacketLink:
     def __init__(
         self,
         runtime: Runtime,

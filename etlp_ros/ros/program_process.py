@@ -13,7 +13,7 @@ from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.packet_link import Exchange
+from etlp_ros.ros.packet_link import PacketLink
 from etlp_ros.ros.plan import host_name
 from etlp_ros.ros.runtime import Runtime
 
@@ -49,7 +49,7 @@ def _solve(runtime: Runtime, host: Host, index: int, epoch: EpochId, layout: Lay
         if host.outcome is None:
             send(host.receive(packet, time.monotonic()))
 
-    exchange = Exchange(runtime, node, name, Inbox(), receive)
+    exchange = PacketLink(runtime, node, name, Inbox(), receive)
     exchange.open(epoch, index, host.topology() if layout == "agents" else None)
     send(host.start(time.monotonic()))
     while host.outcome is None and not runtime.interrupted:

@@ -27,12 +27,13 @@ from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.diagnostics import diagnostics
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.markers import Markers
-from etlp_ros.ros.packet_link import STALE, Exchange
+from etlp_ros.ros.packet_link import STALE, PacketLink
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.costs import cost_function
-from etlp_ros.world.model import Pose, Robot, Scenario, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario, Task
 
 _DISPLAY_PERIOD = 0.25
 _DIAGNOSTICS_PERIOD = 1.0
@@ -80,7 +81,7 @@ class RobotNode:
             one_epoch=deployment.until == "assigned",
         )
         self._connect(runtime)
-        self._exchange = Exchange(runtime, self._node, robot.name, self._inbox, self._on_packet)
+        self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         self._markers = Markers(self._node, runtime, scenario, robot.name, clock)
         self._platform = make_platform(runtime, self._node, robot, scenario, self, clock)
 
@@ -189,7 +190,7 @@ class RobotNode:
         name = self._robot.name
         match effect:
             case effects.SendPacket(epoch, packet):
-                self._exchange.send(epoch, packet)
+                self._link.send(epoch, packet)
             case effects.Send(topic, body):
                 self._publish(topic, body)
                 self._tasks_changed |= topic == "events"
@@ -206,13 +207,13 @@ class RobotNode:
                 self._publish(
                     "epochs", telemetry.opened(name, effect, maximize=maximize, audit=self._audit)
                 )
-                self._exchange.open(effect.epoch, effect.robots.index(name), effect.topology)
-                self._exchange.release()
+                self._link.open(effect.epoch, effect.robots.index(name), effect.topology)
+                self._link.release()
             case effects.EpochClosed(epoch, outcome):
-                self._exchange.close(abandoned=outcome is None)
+                self._link.close(abandoned=outcome is None)
                 self._publish(
                     "epochs",
-                    telemetry.closed(name, epoch, outcome, self._exchange.sent, audit=self._audit),
+                    telemetry.closed(name, epoch, outcome, self._link.sent, audit=self._audit),
                 )
             case effects.Log("info", text):
                 self._log.info(text)

@@ -11,7 +11,8 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.world.floor import Floor, Point
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Robot, Scenario, Task
 
 Cost = Callable[[Robot, Task], float]

@@ -14,10 +14,8 @@ import numpy as np
 from etlp_ros import limits
 from etlp_ros.arrays import Bools
 from etlp_ros.errors import InputError
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.wavefront import Cell, Wavefront
-
-Point = tuple[float, float]
 
 JSON_VERSION = 1
 POSE_ERROR = 0.5

@@ -2,25 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from etlp_ros.agents.options import Layout, Method
-
-if TYPE_CHECKING:
-    from etlp_ros.world.floor import Floor
+from etlp_ros.world.floor import Floor
 
 PlatformName = Literal["sim", "topics", "nav2", "gazebo"]
 
 AGENTS_LAYOUT_ROBOTS = 8
 AGENTS_LAYOUT_PAIRS = 128
 CHOSEN_AGENTS_LAYOUT_PAIRS = 400
-
-
-@dataclass(frozen=True)
-class Pose:
-    x: float
-    y: float
-    yaw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +79,7 @@ class Scenario:
     tolerance: float | None = None
     time_scale: float | None = None
     cost: str = "distance"
-    floor: "Floor | None" = None
+    floor: Floor | None = None
     """The map that the file's `map` key names."""
     listed_costs: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """By robot and task name, to be minimised: benefits are negated, and null is infinity."""

@@ -23,7 +23,7 @@ from etlp_ros.analysis.tables import write_tables
 from etlp_ros.errors import InputError
 from etlp_ros.formats.bags import cdr
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 from support.bag_files import write_mcap
 from support.bags import STRING, Run, scattered
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from etlp_ros.motion.driver import WHEELED, Driver, Handling
-from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, advance, distance, wrap
-from etlp_ros.world.model import Pose
+from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, advance
+from etlp_ros.world.geometry import Pose, distance, wrap
 
 coordinates = st.floats(-3, 3)
 poses = st.builds(Pose, coordinates, coordinates, st.floats(-7, 7))

@@ -10,10 +10,10 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.motion.driver import Driver, Handling
 from etlp_ros.motion.route import corners
-from etlp_ros.motion.unicycle import advance, distance
+from etlp_ros.motion.unicycle import advance
 from etlp_ros.share import config_file
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose, distance
 
 
 def drive(floor, pose, goal, speed=5.0, radius=0.0):

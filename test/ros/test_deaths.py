@@ -14,9 +14,9 @@ TRIO = {"a": (0, 0), "b": (4, 0), "c": (8, 0)}
 # just after the first packet that it sends. So the death falls inside a solve every time.
 DOOM = """
 import math, os, pathlib, signal
-from etlp_ros.ros.packet_link import Exchange
+from etlp_ros.ros.packet_link import PacketLink
 
-send = Exchange.send
+send = PacketLink.send
 
 def last_words(*arguments):
     send(*arguments)
@@ -26,7 +26,7 @@ def cost(robot, task):
     mark = pathlib.Path(task.name)
     if task.name == f"doom_{robot.name}" and not mark.exists():
         mark.touch()
-        Exchange.send = last_words
+        PacketLink.send = last_words
     return math.dist((robot.x, robot.y), (task.x, task.y))
 """
 
@@ -118,19 +118,19 @@ def test_after_every_process_is_killed_tasks_remain_and_none_is_repeated(etlp, o
 
 DEAF = """
 import math
-from etlp_ros.ros.packet_link import Exchange
+from etlp_ros.ros.packet_link import PacketLink
 
-opened = Exchange.open
+opened = PacketLink.open
 
 def deaf_once(exchange, *arguments):
     exchange._reader.callback = lambda raw: None
-    Exchange.open = opened
+    PacketLink.open = opened
     opened(exchange, *arguments)
     exchange._held_back.clear()
 
 def cost(robot, task):
     if robot.name == "b" and not hasattr(cost, "armed"):
-        cost.armed, Exchange.open = True, deaf_once
+        cost.armed, PacketLink.open = True, deaf_once
     return math.dist((robot.x, robot.y), (task.x, task.y))
 """
 

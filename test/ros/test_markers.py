@@ -10,7 +10,8 @@ from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.markers import LABELLED_TASKS, Markers
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.share import config_file
-from etlp_ros.world.model import Pose, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Task
 
 
 class Viewer:

@@ -18,7 +18,8 @@ from etlp_ros.formats.bags import cdr, scenario_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.world.costs import cost_function
-from etlp_ros.world.model import Pose, Robot, Scenario, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario, Task
 
 STRING = "std_msgs/msg/String"
 _TYPES = get_typestore(Stores.ROS2_HUMBLE)

@@ -39,7 +39,7 @@ class Fleet(World):
 
     @property
     def leader(self):
-        return next((n for n, p in self.processes.items() if p.member.membership.steward), None)
+        return next((n for n, p in self.processes.items() if p.member.membership.leadership), None)
 
     @property
     def ledger(self):

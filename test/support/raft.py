@@ -3,7 +3,7 @@
 import random
 
 from etlp_ros.fleet.ledger.commands import Cancel
-from etlp_ros.raft.log import Log
+from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import Entry, Snapshot
 from etlp_ros.raft.node import Raft
 
@@ -14,7 +14,7 @@ def command(text):
 
 def node(number, voters=(1, 2, 3), terms=(), term=None, seed=0):
     """A follower whose log has an entry of each given term. Its heartbeat is one second."""
-    log = Log(Snapshot(0, 0, tuple(voters), None))
+    log = RaftLog(Snapshot(0, 0, tuple(voters), None))
     for each in terms:
         log.append(Entry(each))
     term = max(terms, default=0) if term is None else term

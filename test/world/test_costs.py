@@ -7,7 +7,8 @@ import pytest
 from etlp_ros.errors import InputError
 from etlp_ros.world.costs import cost_function
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.model import Pose, Robot, Scenario, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario, Task
 
 ROBOT, TASK = Robot("r1", 0, 0, speed=2), Task("t1", 3, 4)
 

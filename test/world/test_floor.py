@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from etlp_ros.errors import InputError
 from etlp_ros.world import floor as floor_module
 from etlp_ros.world.floor import Floor, inflate
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.wavefront import Wavefront
 
 

@@ -13,6 +13,7 @@ from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import LONGEST_HELLO_PERIOD, Hello
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.world.model import Robot, Scenario
 
 LISTEN = 3.0
@@ -21,12 +22,18 @@ _SETTLING_PERIODS = 3
 _DRIFT = 1.02
 
 
-class Greeter:
+class Joining:
     def __init__(
-        self, robot: Robot, scenario: Scenario, lobby: Lobby, rng: random.Random, now: float
+        self,
+        robot: Robot,
+        scenario: Scenario,
+        readiness: Readiness,
+        lobby: Lobby,
+        rng: random.Random,
+        now: float,
     ) -> None:
         self._robot, self._scenario, self._lobby, self._rng = robot, scenario, lobby, rng
-        self.posed = self.charging = self.leaving = False
+        self._readiness = readiness
         self.ticket = rng.getrandbits(48)
         self.adrift_since: float | None = None
         self.wake_at = now
@@ -53,7 +60,8 @@ class Greeter:
             self._lobby.retired.clear()
         elif self.adrift_since is None:
             self.adrift_since = now
-        if self.leaving or (me and (me.presence == "retired" or (me.present and not adrift))):
+        at_work = me is not None and me.present and not adrift
+        if at_work or self._readiness.leaving or (me and me.presence == "retired"):
             self.wake_at, self._last = math.inf, None
             self._lobby.forget(self._robot.name)
             return None
@@ -116,10 +124,10 @@ class Greeter:
             min(period, 2 * replica.ledger.beat) if replica else period,
             size,
             foremost.name if foremost else self._robot.name,
-            self.posed,
+            self._readiness.posed,
             self.adrift_since is not None,
             self._robot.capabilities,
-            self.charging,
+            self._readiness.low_battery,
             hears,
             replica.ledger.generation if replica else 0,
             replica.raft.log.last if replica else (0, 0),

@@ -25,7 +25,7 @@ _SILENT_LEASES = 2
 """Before an absent robot loses its vote."""
 
 
-class Steward:
+class Leadership:
     """Lives for one term of leadership."""
 
     def __init__(

@@ -4,8 +4,8 @@ import math
 import random
 
 from etlp_ros.fleet.cluster import founding
-from etlp_ros.fleet.cluster.joining import Greeter
-from etlp_ros.fleet.cluster.leadership import Steward
+from etlp_ros.fleet.cluster.joining import Joining
+from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import (
     Body,
@@ -21,7 +21,8 @@ from etlp_ros.fleet.ledger.change import VERSION, Change
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.merging import carry
-from etlp_ros.fleet.operator.narration import listing, narrate
+from etlp_ros.fleet.narration import listing, narrate
+from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
 from etlp_ros.world.model import Robot, Scenario
@@ -33,6 +34,7 @@ class Membership:
         robot: Robot,
         scenario: Scenario,
         settings: Settings,
+        readiness: Readiness,
         process: int,
         storage: Storage | None,
         now: float,
@@ -40,10 +42,10 @@ class Membership:
         self._robot, self._scenario, self._settings = robot, scenario, settings
         self.process, self._storage, self._rng = process, storage, random.Random(process)
         self.lobby = Lobby()
-        self.greeter = Greeter(robot, scenario, self.lobby, self._rng, now)
+        self._joining = Joining(robot, scenario, readiness, self.lobby, self._rng, now)
         saved = storage.load() if storage else None
         self.replica = Replica(saved, storage, self._rng, now) if saved else None
-        self.steward: Steward | None = None
+        self.leadership: Leadership | None = None
         self.leader_name: str | None = None
         self.effects: list[Effect] = []
         """To be carried out only after `flush` has stored what they rest on."""
@@ -63,8 +65,17 @@ class Membership:
         return self.replica.raft.leader if self.replica else None
 
     @property
+    def adrift_since(self) -> float | None:
+        """Since when this robot has had no fleet, or has heard no leader for a lease."""
+        return self._joining.adrift_since
+
+    @property
+    def hello_period(self) -> float:
+        return self._joining.period
+
+    @property
     def adrift(self) -> bool:
-        return self.greeter.adrift_since is not None
+        return self.adrift_since is not None
 
     @property
     def at_work(self) -> bool:
@@ -74,10 +85,12 @@ class Membership:
     @property
     def wake_at(self) -> float:
         raft = self.replica.raft.wake_at if self.replica else math.inf
-        return min(raft, self.greeter.wake_at, self.steward.wake_at if self.steward else math.inf)
+        return min(
+            raft, self._joining.wake_at, self.leadership.wake_at if self.leadership else math.inf
+        )
 
     def is_for_me(self, to: object) -> bool:
-        return to in (None, self.greeter.ticket) or bool(
+        return to in (None, self._joining.ticket) or bool(
             self.replica and to == self.replica.raft.node
         )
 
@@ -103,13 +116,13 @@ class Membership:
             replica.step(envelope.node, body, now)
             if envelope.node == replica.raft.leader:
                 self.leader_name = envelope.robot
-            if self.steward and isinstance(body, Ack) and body.term == replica.raft.term:
-                self.steward.leases.hear(envelope.process, envelope.clock, now)
+            if self.leadership and isinstance(body, Ack) and body.term == replica.raft.term:
+                self.leadership.leases.hear(envelope.process, envelope.clock, now)
 
     def excuse(self, stall: float, now: float) -> None:
-        if self.replica and self.steward:
+        if self.replica and self.leadership:
             self.replica.raft.excuse(stall)
-            self.steward.leases.excuse(stall, now)
+            self.leadership.leases.excuse(stall, now)
 
     def advance(self, now: float) -> None:
         """Run the timers, and apply what is committed."""
@@ -117,30 +130,32 @@ class Membership:
             self.replica.raft.tick(now)
             self._follow_role(self.replica, now)
             events = self.replica.apply(now)
-            if self.steward:
-                self.steward.leases.hear(self.process, now, now)
+            if self.leadership:
+                self.leadership.leases.hear(self.process, now, now)
                 self._publish(events)
         self._greet(now)
 
     def act(self, now: float) -> bool:
         """Lead, if it is ours to. Whether the ledger can now be advanced further."""
-        if self.replica is None or self.steward is None:
+        if self.replica is None or self.leadership is None:
             return False
-        self.steward.act(now)
+        self.leadership.act(now)
         return self.replica.raft.log.commit > self.replica.ledger.index
 
     def flush(self, now: float) -> list[Effect]:
         """Store what has changed, and return what may then be sent."""
         if replica := self.replica:
-            raft, steward = replica.raft, self.steward
+            raft, leadership = replica.raft, self.leadership
             raft.flush(now)
             replica.save()
             for to, message in raft.outbox:
                 pulsed = to is None and isinstance(message, Append)
-                self.send(message, now, to, steward.pulse(now) if steward and pulsed else None)
+                self.send(
+                    message, now, to, leadership.pulse(now) if leadership and pulsed else None
+                )
             raft.outbox.clear()
-            while steward and steward.fetches:
-                ticket, fetch = steward.fetches.pop()
+            while leadership and leadership.fetches:
+                ticket, fetch = leadership.fetches.pop()
                 self.send(fetch, now, ticket)
             self._follow_role(replica, now)
         effects = self.effects + self._news
@@ -164,8 +179,12 @@ class Membership:
         self.effects.append(Send("liveliness" if lively else "ledger", codec.encode(envelope)))
         return envelope
 
+    def speaks(self, now: float) -> bool:
+        """Whether this robot answers for the fleet: it leads, or is foremost where none does."""
+        return self.leadership is not None or self._joining.speaks(now)
+
     def awaited(self, now: float) -> tuple[list[str], list[str]]:
-        return self.greeter.awaited(self.replica, now)
+        return self._joining.awaited(self.replica, now)
 
     def seated(self) -> set[int]:
         """The nodes that vote and, as far as this robot can tell, have the log."""
@@ -191,26 +210,26 @@ class Membership:
         ledger, old = ledger_of(body.snapshot), self.replica
         record = ledger.robot(self._robot.name, self.process)
         whole = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
-        if record and record.node == self.greeter.ticket and whole and ledger.fleet == fleet:
+        if record and record.node == self._joining.ticket and whole and ledger.fleet == fleet:
             raft = self._enter(body.snapshot, body.term, now).raft
             raft.outbox.append((sender, Ack(raft.term, raft.log.last, raft.log.commit, body.sent)))
             self.take(envelope, now)
 
     def _enter(self, snapshot: Snapshot, term: int, now: float) -> Replica:
-        head = Head(self.greeter.use_ticket(), term, None, snapshot.index)
+        head = Head(self._joining.use_ticket(), term, None, snapshot.index)
         self.replica = Replica(Saved(head, snapshot), self._storage, self._rng, now)
         self.lobby.forget_fleet(self.replica.ledger.fleet)
         return self.replica
 
     def _follow_role(self, replica: Replica, now: float) -> None:
         replication = replica.raft.replication
-        if replication is (self.steward and self.steward.replication):
+        if replication is (self.leadership and self.leadership.replication):
             return
-        self.steward = None
+        self.leadership = None
         replica.queue.clear()
         if replication:
             durable = self._storage is not None
-            self.steward = Steward(
+            self.leadership = Leadership(
                 replica, replication, self.lobby, self._settings, durable=durable, now=now
             )
             self.leader_name = self._robot.name
@@ -223,10 +242,10 @@ class Membership:
 
     def _greet(self, now: float) -> None:
         replica = self.replica
-        if (hello := self.greeter.greet(replica, self.record, now)) is None:
+        if (hello := self._joining.greet(replica, self.record, now)) is None:
             return
         self.lobby.greet(self.send(hello, now), hello, now)
-        if not (founders := self.greeter.founders(replica, now)):
+        if not (founders := self._joining.founders(replica, now)):
             return
         fleet = self._rng.randrange(1, 2**32)
         if replica is None:

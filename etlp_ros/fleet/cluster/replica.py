@@ -13,7 +13,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count
-from etlp_ros.raft.log import Log
+from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import Entry, Install, Message, Serial, Snapshot
 from etlp_ros.raft.node import Raft
 
@@ -64,7 +64,7 @@ class Replica:
         self, saved: Saved, storage: Storage | None, rng: random.Random, now: float
     ) -> None:
         self.ledger = ledger_of(saved.snapshot)
-        head, log = saved.head, Log(saved.snapshot)
+        head, log = saved.head, RaftLog(saved.snapshot)
         for entry in saved.entries:
             log.append(entry)
         log.commit = max(log.commit, head.commit)

@@ -9,7 +9,7 @@ from etlp_ros.fleet.ledger.commands import Report
 _REPEAT_BEATS = 2
 
 
-class Reporter:
+class ReportSender:
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
         self._sent: list[Report] = []
@@ -27,7 +27,7 @@ class Reporter:
         self._sent, self._sent_to = reports, leader
         if news or now >= self.wake_at:
             self.wake_at = now + _REPEAT_BEATS * replica.ledger.beat
-            if membership.steward:
+            if membership.leadership:
                 replica.enqueue(reports)
             else:
                 membership.send(Propose(tuple(reports)), now, replica.raft.leader)

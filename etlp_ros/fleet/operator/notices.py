@@ -11,7 +11,7 @@ from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import VERSION
 from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import Ledger, default_lease, scenario_key
-from etlp_ros.fleet.operator.narration import describe_wait, listing
+from etlp_ros.fleet.narration import describe_wait, listing
 from etlp_ros.world.model import Scenario
 
 _PERIOD = 0.5
@@ -45,17 +45,17 @@ class Notices:
         news = self._twins.hear(name, envelope.process, now, patience)
         if name == self._name:
             news |= self._twins.hear(name, membership.process, now, patience)
-        if news and (name == self._name or membership.steward):
+        if news and (name == self._name or membership.leadership):
             self.effects.append(Log("error", _twin_problem(name)))
 
-    def announce_standing(self) -> None:
+    def announce_standing(self, *, leaving: bool) -> None:
         """Say when this robot loses its place at work, and when it has it back."""
         membership, me = self._membership, self._membership.record
         if membership.at_work:
             if self._standing == "out":
                 self.effects.append(Log("info", "back at work in the fleet"))
             self._standing = "in"
-        elif self._standing == "in" and not membership.greeter.leaving:
+        elif self._standing == "in" and not leaving:
             self._standing = "out"
             why = "no word from a majority" if membership.adrift else "dropped by the fleet"
             if me and me.presence == "retired":
@@ -64,13 +64,13 @@ class Notices:
 
     def announce_wait(self, now: float) -> None:
         """Say who is missing, whenever that changes."""
-        membership, since = self._membership, self._membership.greeter.adrift_since
+        membership, since = self._membership, self._membership.adrift_since
         if since is None:
             self._awaited = self._logged = [], []
             self._check_room(now)
-        elif now >= max(since, self._looked_at) + max(_PERIOD, membership.greeter.period):
+        elif now >= max(since, self._looked_at) + max(_PERIOD, membership.hello_period):
             self._looked_at = now
-            if membership.greeter.speaks(now):
+            if membership.speaks(now):
                 self._say_awaited(membership.awaited(now), now - since)
 
     def _say_awaited(self, awaited: tuple[list[str], list[str]], waited: float) -> None:
@@ -96,7 +96,7 @@ class Notices:
 
     def _check_room(self, now: float) -> None:
         membership, ledger = self._membership, self._membership.ledger
-        if ledger and membership.steward and len(ledger.robots) >= limits.ROBOTS:
+        if ledger and membership.leadership and len(ledger.robots) >= limits.ROBOTS:
             names = sorted(membership.lobby.guests(now).keys() - ledger.robots.keys())
             if names and names != self._turned_away and not ledger.has_room():
                 text = f"the fleet is full, at {limits.ROBOTS:,} robots: {listing(names)} must wait"

@@ -19,7 +19,7 @@ from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Request, Retire
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, default_lease
 from etlp_ros.fleet.ledger.transitions import no_such_robot
-from etlp_ros.fleet.operator.narration import describe_wait
+from etlp_ros.fleet.narration import describe_wait
 from etlp_ros.fleet.operator.requests import (
     POSE_ID,
     Status,
@@ -46,7 +46,7 @@ class _Pending:
     passed_on: float | None = None
 
 
-class Desk:
+class RequestHandler:
     def __init__(self, membership: Membership, status: Callable[[], Json]) -> None:
         self._membership, self._status = membership, status
         self._pending: dict[str, _Pending] = {}
@@ -71,7 +71,7 @@ class Desk:
                 self._answer_status(request.id, now)
                 return
         elif ledger and request.id in ledger.receipts:
-            if first_hand and membership.steward:
+            if first_hand and membership.leadership:
                 self._answer(_answer_of(request.id, ledger.receipts[request.id]), now)
             return
         if request.id in self._pending:
@@ -83,21 +83,21 @@ class Desk:
             return
         self._pending[request.id] = _Pending(request, now)
         self.wake_at = min(self.wake_at, now + _POLL)
-        if membership.replica and membership.steward and not isinstance(request, Status):
+        if membership.replica and membership.leadership and not isinstance(request, Status):
             membership.replica.enqueue([request])
 
     def sync(self, now: float) -> None:
         if not self._pending:
             return
         membership, ledger = self._membership, self._membership.ledger
-        seen = ledger and (ledger.fleet, ledger.index, membership.steward)
+        seen = ledger and (ledger.fleet, ledger.index, membership.leadership)
         if ledger and seen != self._seen:
             self._seen = seen
             self._settle(ledger, now)
         if now >= self.wake_at:
-            if (since := membership.greeter.adrift_since) is not None:
+            if (since := membership.adrift_since) is not None:
                 self._answer_adrift(since, now)
-            elif ledger and membership.leader is not None and not membership.steward:
+            elif ledger and membership.leader is not None and not membership.leadership:
                 self._pass_on(ledger, now)
             oldest = now - self._keep()
             self._pending = {id: each for id, each in self._pending.items() if each.at > oldest}
@@ -129,12 +129,11 @@ class Desk:
         """Past the limit it is silent, and the asker asks again."""
         membership, ledger = self._membership, self._membership.ledger
         rows = len(ledger.tasks) + len(ledger.finished) if ledger else 0
-        speaks = membership.steward or membership.greeter.speaks(now)
-        if speaks and self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
+        if membership.speaks(now) and self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
             self.effects.append(Send("answers", accepted(id, status=self._status())))
 
     def _answer(self, answer: Json, now: float) -> None:
-        if self._membership.steward or self._membership.greeter.speaks(now):
+        if self._membership.speaks(now):
             self.effects.append(Send("answers", answer))
 
     def _settle(self, ledger: Ledger, now: float) -> None:
@@ -148,7 +147,7 @@ class Desk:
             elif id in ledger.receipts:
                 del self._pending[id]
                 self.admit(request, now)
-            elif membership.replica and membership.steward and membership.replica.idle:
+            elif membership.replica and membership.leadership and membership.replica.idle:
                 membership.replica.queue[request] = None
 
     def _pass_on(self, ledger: Ledger, now: float) -> None:
@@ -198,7 +197,7 @@ class Desk:
             self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
             return
         self._answer(declined(request.id, "unavailable", error), now)
-        if request.id.startswith(POSE_ID) and membership.greeter.speaks(now):
+        if request.id.startswith(POSE_ID) and membership.speaks(now):
             # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 

@@ -18,7 +18,8 @@ from etlp_ros.fleet.ledger.epochs import current_task
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.world.costs import Cost
-from etlp_ros.world.model import Pose, Robot, Task, choose_layout
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Task, choose_layout
 
 STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
@@ -41,7 +42,7 @@ class _Run:
     give_up_at: float = math.inf
 
 
-class Solver:
+class EpochSolver:
     def __init__(self, robot: Robot, cost: Cost) -> None:
         self._robot, self._cost = robot, cost
         self.pose = Pose(0.0, 0.0)

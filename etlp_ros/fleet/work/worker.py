@@ -9,7 +9,8 @@ from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Arrive, Done, Release, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.protocol.codec import as_text
-from etlp_ros.world.model import Pose, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Task
 
 PROGRESS_CELL = 0.1
 """A robot makes progress when it enters a square of this side that is new on this drive."""

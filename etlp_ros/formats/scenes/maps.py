@@ -14,7 +14,7 @@ from etlp_ros.formats.scenes.images import check_map_size, read_image
 from etlp_ros.formats.schema import read_fields
 from etlp_ros.formats.text import at, beside, read_text
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 
 _COORDINATE = {"type": "number", "minimum": -limits.COORDINATE, "maximum": limits.COORDINATE}
 _FRACTION = {"type": "number", "minimum": 0, "maximum": 1}

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 
 
 class Listener(Protocol):

@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, TURN_RATE, Velocity, advance
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 
 _MOVING_PERIOD = 0.05
 _RESTING_PERIOD = 0.8

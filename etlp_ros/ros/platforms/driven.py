@@ -8,13 +8,13 @@ from nav_msgs.msg import Odometry
 from etlp_ros.errors import InputError
 from etlp_ros.motion.driver import WHEELED, Driver, Handling
 from etlp_ros.motion.route import corners
-from etlp_ros.motion.unicycle import STILL, distance
+from etlp_ros.motion.unicycle import STILL
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.body import Body
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.ros.platforms.poses import PoseReader, PoseSource, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose, distance
 
 _LAST_STOP_TIMEOUT = 0.5
 

@@ -10,7 +10,7 @@ from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2_goals import Nav2Goals
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD, PoseSource
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose
 
 _REASONS = {
     "aborted": "Nav2 gave up on the goal",

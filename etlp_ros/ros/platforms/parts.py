@@ -14,7 +14,8 @@ from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
-from etlp_ros.world.model import Pose, Robot, Scenario
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """`platform: topics`: we publish the goal and watch the pose, and something else drives."""
 
-from etlp_ros.motion.unicycle import distance
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.ros.platforms.poses import PoseSource
-from etlp_ros.world.model import Pose
+from etlp_ros.world.geometry import Pose, distance
 
 
 class TopicsPlatform:

@@ -114,7 +114,7 @@ class _Storm:
             len(ledgers) == len(self.names)
             and len({(ledger.fleet, ledger.index) for ledger in ledgers}) == 1
             and ledgers[0].settled
-            and any(each.replica and each.steward and each.replica.idle for each in memberships)
+            and any(each.replica and each.leadership and each.replica.idle for each in memberships)
             and not any(process in self._leaving for process in world.processes.values())
             and all(
                 any(answer.get("cause") != "unavailable" for answer in answers)
@@ -229,7 +229,7 @@ class _Storm:
     def _victim(self) -> Process:
         """The leader, as often as not."""
         processes = list(self.world.processes.values())
-        leaders = [process for process in processes if process.member.membership.steward]
+        leaders = [process for process in processes if process.member.membership.leadership]
         return self.rng.choice(leaders if leaders and self.rng.random() < 0.5 else processes)
 
     def _place(self) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from etlp_ros.fleet.cluster.replica import Head, Saved
 from etlp_ros.fleet.effects import Effect
 from etlp_ros.fleet.member import Member
 from etlp_ros.raft.messages import Entry
-from etlp_ros.world.model import Pose, Scenario, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Scenario, Task
 
 Call = Callable[[Member, float], list[Effect]]
 

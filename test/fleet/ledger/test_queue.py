@@ -12,7 +12,8 @@ from etlp_ros.fleet.ledger.epochs import PATIENCE
 from etlp_ros.fleet.operator.request_handler import BURST_SECONDS
 from etlp_ros.fleet.operator.requests import cancel_request, pose_request, submit_request
 from etlp_ros.world.costs import cost_function
-from etlp_ros.world.model import Pose, Task
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Task
 from support.fleet import LEASE, Fleet, row_of_robots
 
 

@@ -10,10 +10,11 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 
 from etlp_ros.formats.scenes.scenario import read_scenario
-from etlp_ros.motion.unicycle import STILL, Velocity, advance, distance
+from etlp_ros.motion.unicycle import STILL, Velocity, advance
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
-from etlp_ros.world.model import Pose, Robot
+from etlp_ros.world.geometry import Pose, distance
+from etlp_ros.world.model import Robot
 from support.nav2 import LATCHED
 from support.platforms import Rig
 

@@ -8,7 +8,8 @@ pytest.importorskip("rclpy")
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 
-from etlp_ros.world.model import Pose, Robot
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot
 from support import nav2
 from support.nav2 import LATCHED, Nav2StandIn
 

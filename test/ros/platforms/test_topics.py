@@ -10,7 +10,8 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
 from etlp_ros.ros.runtime import Runtime
-from etlp_ros.world.model import Pose, Robot
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot
 from support.nav2 import LATCHED
 from support.platforms import Rig
 
