@@ -17,9 +17,9 @@ from etlp_ros.analysis.holders import holder_faults, stray_goals
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.analysis.series import Series
 from etlp_ros.arrays import Floats, Ints
-from etlp_ros.fleet.effects import Json
 from etlp_ros.lp import certificate
 from etlp_ros.lp.assignment import IDLE, Assignment
+from etlp_ros.protocol.codec import Json
 
 _ROUNDING = 1e-9
 """Relative to the numbers that were summed."""

@@ -13,9 +13,9 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.heard import Heard
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.protocol import telemetry
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import NUMBER, check_shape
 
 _PROBLEM = {

@@ -8,7 +8,7 @@ import numpy as np
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.arrays import Floats
-from etlp_ros.fleet.effects import Json
+from etlp_ros.protocol.codec import Json
 
 _NEAR = 0.5
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from etlp_ros.agents.protocol import Traffic
-from etlp_ros.fleet.effects import Json
 from etlp_ros.protocol import telemetry
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import NUMBER, check_shape
 
 _EVENT_FIELDS: dict[str, dict[str, Any]] = {

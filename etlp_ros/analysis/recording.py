@@ -12,10 +12,10 @@ from etlp_ros.analysis.sifting import sift
 from etlp_ros.analysis.tracks import Tracks
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.formats.bags import cdr, program_record, scenario_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.protocol import topics
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import NUMBER, check_shape
 
 _LARGEST = {int: 2**63, float: 1e30}

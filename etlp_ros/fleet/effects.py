@@ -1,17 +1,14 @@
 """What a fleet member asks its driver to do."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from etlp_ros.agents.options import Layout, Method
-from etlp_ros.agents.protocol import Outcome, Packet, Topology, WarmStart
+from etlp_ros.agents.protocol import Outcome, Packet
 from etlp_ros.agents.wire import EpochId
-from etlp_ros.arrays import Floats
-from etlp_ros.lp.assignment import Structure
+from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import Event, Gathering, write_event
+from etlp_ros.protocol.telemetry import EpochOpened
 from etlp_ros.world.model import Task
-
-Json = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -20,6 +17,10 @@ class Send:
 
     topic: Literal["ledger", "liveliness", "answers", "events"]
     body: Json
+
+
+def announce(event: Event | Gathering) -> Send:
+    return Send("events", write_event(event))
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,6 @@ class Stop:
     """The task was withdrawn before the robot arrived: stand still."""
 
     reason: str
-
-
-@dataclass(frozen=True, eq=False)
-class EpochOpened:
-    """This robot takes part in an epoch, whose packets follow."""
-
-    epoch: EpochId
-    robots: tuple[str, ...]
-    tasks: tuple[str, ...]
-    """One per column, so a task for several robots appears several times."""
-    structure: Structure
-    costs: Floats
-    """This robot's row, as its agents got it."""
-    method: Method
-    layout: Layout
-    tolerance: float | None
-    topology: Topology | None
-    """In the agents layout."""
-    warm: WarmStart | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,7 @@ from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
-from etlp_ros.fleet.effects import Effect, Json
-from etlp_ros.fleet.ledger.change import VERSION
+from etlp_ros.fleet.effects import Effect
 from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, task_fault
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.operator import status
@@ -29,6 +28,7 @@ from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
+from etlp_ros.protocol.codec import VERSION, Json
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario

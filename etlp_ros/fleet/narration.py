@@ -1,6 +1,7 @@
 """Sentences for the operator."""
 
-from etlp_ros.fleet.effects import Json, Log
+from etlp_ros.fleet.effects import Log
+from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, TaskEvent
 
 _MOST_LISTED = 12
 
@@ -17,23 +18,22 @@ def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str
     return f"{state}: {'; '.join(causes)}"
 
 
-def narrate(event: Json) -> Log:
+def narrate(event: Event) -> Log:
     """The log line for one of the ledger's events."""
-    why = f": {event['reason']}" if event.get("reason") else ""
-    if event["event"] == "task":
-        robots = ", ".join(event["robots"])
-        who = f" {'by' if event['state'] == 'done' else 'to'} {robots}" if robots else ""
-        text = f"task {event['task']} is {event['state']}{who}{why}"
-        return Log("warning" if event["state"] == "failed" else "info", text)
-    if event["event"] == "robot":
-        text = f"robot {event['robot']} {event['reason']}"
-        return Log("warning" if event["state"] == "absent" else "info", text)
-    if event["event"] == "epoch":
-        served = sum(task is not None for task in event["assignment"].values())
-        rounds = "" if event["rounds"] is None else f" after {event['rounds']} rounds"
+    if isinstance(event, TaskEvent):
+        robots, why = ", ".join(event.robots), f": {event.reason}" if event.reason else ""
+        who = f" {'by' if event.state == 'done' else 'to'} {robots}" if robots else ""
+        text = f"task {event.task} is {event.state}{who}{why}"
+        return Log("warning" if event.state == "failed" else "info", text)
+    if isinstance(event, RobotEvent):
+        text = f"robot {event.robot} {event.reason}"
+        return Log("warning" if event.state == "absent" else "info", text)
+    if isinstance(event, EpochEvent):
+        served = sum(task is not None for task in event.assignment.values())
+        rounds = "" if event.rounds is None else f" after {event.rounds} rounds"
         text = (
-            f"epoch {event['epoch'][1]} is {event['status']}{rounds}: "
-            f"{served} of {len(event['robots'])} robots have a task"
+            f"epoch {event.epoch[1]} is {event.status}{rounds}: "
+            f"{served} of {len(event.robots)} robots have a task"
         )
-        return Log("info" if event["status"] == "optimal" else "warning", text)
+        return Log("info" if event.status == "optimal" else "warning", text)
     return Log("info", "the fleet has done all that it can")

@@ -5,7 +5,7 @@
 | `record` | `robot`, `head` (node, term, vote, commit) and `snapshot`, by key |
 | `entry` | The log after the snapshot, by index |
 
-Each value is JSON as `fleet.codec` writes it, beside its CRC-32, since SQLite does not notice a
+Each value is JSON as `protocol.codec` writes it, beside its CRC-32, since SQLite does not notice a
 changed byte inside a value. `PRAGMA user_version` is the format's version.
 """
 
@@ -18,10 +18,12 @@ from pathlib import Path
 
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
+from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Entry, Snapshot
 
 FORMAT = 1
+_ENTRY = Entry[Command]
 _APPLICATION = int.from_bytes(b"etlp", "big")
 _TABLES = (
     "CREATE TABLE record (key TEXT PRIMARY KEY, value TEXT NOT NULL, crc INTEGER NOT NULL)",
@@ -31,7 +33,7 @@ _REMEDY = "Move the file away, and the robot rejoins with the other robots' copy
 
 
 class LedgerDb:
-    """Implements `fleet.replica.Storage`. Every failure is an InputError that names the file."""
+    """Implements the replica's `Storage`. Every failure is an InputError that names the file."""
 
     def __init__(self, directory: Path, robot: str) -> None:
         self.path = Path(directory) / f"{robot}.sqlite3"
@@ -63,7 +65,7 @@ class LedgerDb:
             indices = [row[0] for row in rows]
             if indices != list(range(snapshot.index + 1, last + 1)) or head.commit > last:
                 raise ValueError("its log has a gap")
-            entries = tuple(codec.decode(Entry, _unpack(*row[1:])) for row in rows)
+            entries = tuple(codec.decode(_ENTRY, _unpack(*row[1:])) for row in rows)
             return Saved(head, snapshot, entries)
 
     def replace(self, saved: Saved) -> None:
@@ -124,7 +126,10 @@ class LedgerDb:
 
     def _write(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
         self._put("head", codec.encode(head))
-        rows = [(index, *_pack(codec.encode(entry))) for index, entry in enumerate(entries, first)]
+        rows = [
+            (index, *_pack(codec.encode(entry, _ENTRY)))
+            for index, entry in enumerate(entries, first)
+        ]
         self._db.executemany("INSERT INTO entry VALUES (?, ?, ?)", rows)
         self._promise = head.term, head.vote
 

@@ -1,27 +1,49 @@
 """Turns dataclasses into JSON values and back, refusing whatever their annotations do not allow.
 
-A field at its default is left out. A dict becomes a list of pairs, which keeps its order. In a
-union of dataclasses, the key `type` holds the class's name. Stored ledgers are in this form, so
-to rename a class or a field, or to change a default, is to change the format.
+A field at its default is left out, and an unknown key is refused, except in a `Public` message.
+A `Mapping` becomes an object, and a `dict` a list of pairs, which keeps its order. In a union of
+dataclasses, the key `type` holds the class's name. Stored ledgers are in this form, so to rename a
+class or a field, or to change a default, is to change the format.
 """
 
 import dataclasses
 import re
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
 
+VERSION = 1
+"""Of every JSON message."""
+
 T = TypeVar("T")
+Json = Mapping[str, Any]
 _Convert = Callable[[Any], Any]
 
 _LARGEST = 1e300
 _LONGEST_TEXT = 2048
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+class Public:
+    """A message for other programs. Every field is written, and unknown keys are passed over."""
+
+
+class Malformed(WireError):
+    """Its text is one of a few reasons, by which dropped messages are counted."""
+
+    def __init__(self, fault: str, reason: str = "malformed") -> None:
+        super().__init__(reason)
+        self.fault = fault
+        self.path: list[str] = []
+
+    def explain(self, whole: str) -> str:
+        """For a person. `whole` is what to call the value that was being read."""
+        return f"{'.'.join(self.path) or whole} {self.fault}"
 
 
 def is_name(value: object) -> bool:
@@ -37,16 +59,17 @@ def _is_text(value: object, longest: int = _LONGEST_TEXT) -> bool:
     return type(value) is str and len(value) <= longest and not _CONTROL.search(value)
 
 
+# After the type come a test of the value and, optionally, what passes that test in words.
 Count = Annotated[int, lambda value: 0 <= value < 2**63]
 Word = Annotated[int, lambda value: 0 <= value < 2**32]
-Name = Annotated[str, is_name]
+Name = Annotated[str, is_name, f"a name of 1 to {limits.NAME_LENGTH} characters, on one line"]
 NonNegative = Annotated[float, lambda value: value >= 0]
 Positive = Annotated[float, lambda value: value > 0]
 
 
-def encode(value: Any) -> Any:
-    """The JSON form of a dataclass."""
-    kind: Any = type(value)
+def encode(value: Any, kind: Any = None) -> Any:
+    """The JSON form of a dataclass. A generic one needs its full type as `kind`."""
+    kind = kind or type(value)
     return _codec(kind)[0](value)
 
 
@@ -55,24 +78,38 @@ def decode(kind: type[T], data: object) -> T:
     return _codec(typing.cast(Any, kind))[1](data)
 
 
+def write_message(message: Public, **tags: str) -> dict[str, Any]:
+    """A whole message: its version, the keys that say what kind it is, and its fields."""
+    return {"version": VERSION, **tags, **encode(message)}
+
+
+def read_message(kind: type[T], body: Json) -> T:
+    """The inverse of `write_message`. Raises WireError."""
+    if body.get("version") != VERSION:
+        raise WireError("wrong version")
+    return decode(kind, body)
+
+
 def _same(value: Any) -> Any:
     return value
 
 
-def _checked(is_valid: Callable[[Any], bool], read: _Convert = _same) -> _Convert:
+def _checked(read: _Convert, is_valid: Callable[[Any], bool], wanted: str = "in range") -> _Convert:
     def check(data: Any) -> Any:
         value = read(data)
         if not is_valid(value):
-            raise WireError("malformed")
+            raise Malformed(f"must be {wanted}")
         return value
 
     return check
 
 
-def _exactly(kind: type, is_valid: Callable[[Any], bool] = lambda data: True) -> _Convert:
+def _exactly(
+    kind: type, is_valid: Callable[[Any], bool] | None = None, wanted: str = "in range"
+) -> _Convert:
     def check(data: Any) -> Any:
-        if type(data) is not kind or not is_valid(data):
-            raise WireError("malformed")
+        if type(data) is not kind or (is_valid and not is_valid(data)):
+            raise Malformed(f"must be {wanted}")
         return data
 
     return check
@@ -80,19 +117,20 @@ def _exactly(kind: type, is_valid: Callable[[Any], bool] = lambda data: True) ->
 
 def _read_float(data: Any) -> float:
     if not isinstance(data, float) and type(data) is not int:
-        raise WireError("malformed")
+        raise Malformed("must be a number")
     if not -_LARGEST <= data <= _LARGEST:
-        raise WireError("not finite")
+        raise Malformed("must be finite", "not finite")
     return float(data)
 
 
-_read_list = _exactly(list)
+_read_list = _exactly(list, wanted="a list")
+_read_object = _exactly(dict, wanted="an object")
 _SCALARS: dict[Any, _Convert] = {
     Any: _same,
     float: _read_float,
-    int: _exactly(int),
-    bool: _exactly(bool),
-    str: _checked(_is_text),
+    int: _exactly(int, wanted="a whole number"),
+    bool: _exactly(bool, wanted="true or false"),
+    str: _exactly(str, _is_text, "short text on one line"),
 }
 
 
@@ -100,24 +138,27 @@ _SCALARS: dict[Any, _Convert] = {
 def _codec(kind: Any) -> tuple[_Convert, _Convert]:
     """The functions that write and read one type."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if kind in _SCALARS:
-        return _same, _SCALARS[kind]
+    if kind in _SCALARS or isinstance(kind, TypeVar):
+        return _same, _SCALARS.get(kind, _same)
     if origin is Annotated:
-        base, is_valid = arguments
-        if base in (int, str):
-            return _same, _exactly(base, is_valid)
+        base, *rule = arguments
         write, read = _codec(base)
-        return write, _checked(is_valid, read)
+        return write, _exactly(base, *rule) if base in (int, str) else _checked(read, *rule)
     if origin is Literal:
-        return _same, _checked(arguments.__contains__)
+        choices = ", ".join(map(str, arguments))
+        return _same, _checked(_same, arguments.__contains__, f"one of {choices}")
     if origin in (typing.Union, types.UnionType):
         return _union(arguments)
+    if origin is Mapping:
+        return _object(arguments[1])
     if origin is dict:
         write, read = _collection(list, tuple[arguments])  # type: ignore[valid-type]
         return lambda value: write(value.items()), lambda data: dict(read(data))
     if origin is tuple and arguments[-1] is not ...:
         return _row(arguments)
-    return _collection(origin, arguments[0]) if origin else _record(kind)
+    if dataclasses.is_dataclass(origin or kind):
+        return _record(origin or kind, arguments)
+    return _collection(origin, arguments[0])
 
 
 def _collection(container: Any, item: Any) -> tuple[_Convert, _Convert]:
@@ -129,12 +170,20 @@ def _collection(container: Any, item: Any) -> tuple[_Convert, _Convert]:
     )
 
 
+def _object(item: Any) -> tuple[_Convert, _Convert]:
+    write, read = _codec(item)
+    return (
+        lambda value: {key: write(each) for key, each in value.items()},
+        lambda data: {key: read(each) for key, each in _read_object(data).items()},
+    )
+
+
 def _row(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
     writers, readers = zip(*map(_codec, kinds), strict=True)
-    sized = _exactly(list, lambda data: len(data) == len(kinds))
+    sized = _exactly(list, lambda data: len(data) == len(kinds), f"a list of {len(kinds)}")
     return (
         lambda value: [write(item) for write, item in zip(writers, value, strict=True)],
-        lambda data: tuple(read(item) for read, item in zip(readers, sized(data), strict=True)),
+        lambda data: tuple([read(item) for read, item in zip(readers, sized(data), strict=True)]),
     )
 
 
@@ -150,40 +199,55 @@ def _union(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
 
 
 def _tagged(kinds: list[Any]) -> tuple[_Convert, _Convert]:
-    codecs = {kind.__name__: _codec(kind) for kind in kinds}
+    codecs = {(typing.get_origin(kind) or kind).__name__: _codec(kind) for kind in kinds}
 
     def write(value: Any) -> Any:
         name = type(value).__name__
         return {"type": name, **codecs[name][0](value)}
 
     def read(data: Any) -> Any:
-        fields = dict(data) if type(data) is dict else {}
+        fields = dict(_read_object(data))
         name = fields.pop("type", None)
         if type(name) is not str or name not in codecs:
-            raise WireError("malformed")
+            raise Malformed("is of no known type")
         return codecs[name][1](fields)
 
     return write, read
 
 
-def _record(kind: Any) -> tuple[_Convert, _Convert]:
-    hints = typing.get_type_hints(kind, include_extras=True)
-    fields = dataclasses.fields(kind)
-    writers = [(f.name, _codec(hints[f.name])[0], _default(f)) for f in fields]
-    readers = {f.name: _codec(hints[f.name])[1] for f in fields}
-    required = {f.name for f in fields if _default(f) is dataclasses.MISSING}
+def _record(kind: Any, arguments: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
+    hints, public = typing.get_type_hints(kind, include_extras=True), issubclass(kind, Public)
+    if arguments:
+        hints = {
+            n: h[arguments] if getattr(h, "__parameters__", ()) else h for n, h in hints.items()
+        }
+    defaults = {field.name: _default(field) for field in dataclasses.fields(kind)}
+    required = {name for name, default in defaults.items() if default is dataclasses.MISSING}
+    writers = [(name, _codec(hints[name])[0], default) for name, default in defaults.items()]
+    readers = {name: _codec(hints[name])[1] for name in defaults}
 
     def write(value: Any) -> Any:
         return {
             name: convert(item)
             for name, convert, default in writers
-            if (item := getattr(value, name)) != default
+            if (item := getattr(value, name)) != default or public
         }
 
     def read(data: Any) -> Any:
-        if type(data) is not dict or not required <= data.keys() <= readers.keys():
-            raise WireError("malformed")
-        return kind(**{name: readers[name](item) for name, item in data.items()})
+        fields = {}
+        for name, item in _read_object(data).items():
+            if name in readers:
+                try:
+                    fields[name] = readers[name](item)
+                except Malformed as error:
+                    error.path.insert(0, name)
+                    raise
+            elif not public:
+                known = ", ".join(readers)
+                raise Malformed(f"has an unknown key {name[:40]!r}; its keys are {known}")
+        if not required <= fields.keys():
+            raise Malformed(f"needs {', '.join(sorted(required - fields.keys()))}")
+        return kind(**fields)
 
     return write, read
 

@@ -1,15 +1,17 @@
 """What a robot tells observers about its epochs. No other robot listens to these."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from etlp_ros.agents.protocol import REVISION, Outcome, Traffic
+from etlp_ros.agents.options import Layout, Method
+from etlp_ros.agents.protocol import REVISION, Outcome, Topology, Traffic, WarmStart
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
-from etlp_ros.fleet.effects import EpochOpened, Json
+from etlp_ros.lp.assignment import Structure
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import NUMBER
 
 VERSION = 1
@@ -24,6 +26,25 @@ OUTCOME = {
     "details": {str: NUMBER},
 }
 """The shapes of these two parts of a `closed` report, for its readers."""
+
+
+@dataclass(frozen=True, eq=False)
+class EpochOpened:
+    """This robot takes part in an epoch, whose packets follow."""
+
+    epoch: EpochId
+    robots: tuple[str, ...]
+    tasks: tuple[str, ...]
+    """One per column, so a task for several robots appears several times."""
+    structure: Structure
+    costs: Floats
+    """This robot's row, as its agents got it."""
+    method: Method
+    layout: Layout
+    tolerance: float | None
+    topology: Topology | None
+    """In the agents layout."""
+    warm: WarmStart | None = None
 
 
 def opened(robot: str, epoch: EpochOpened, *, maximize: bool, audit: bool) -> Json:

@@ -1,20 +1,21 @@
 """What Raft nodes store and send."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Generic, TypeVar
 
-from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.protocol.codec import Count, NonNegative
 
+C = TypeVar("C")
+"""A command, which means nothing to Raft."""
 Voters = Annotated[tuple[Count, ...], lambda nodes: 0 < len(nodes) == len(set(nodes))]
 Serial = Annotated[int, lambda value: 0 <= value < 2**53]
 """A term or an index, which has room to grow."""
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entry(Generic[C]):
     term: Serial
-    commands: tuple[Command, ...] = ()
+    commands: tuple[C, ...] = ()
     voters: Voters | None = None
     """A new configuration, which is in force as soon as it is in a node's log."""
 
@@ -30,7 +31,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
-class Append:
+class Append(Generic[C]):
     """AppendEntries. It is answered if it is a heartbeat, has entries or does not fit."""
 
     term: Serial
@@ -39,7 +40,7 @@ class Append:
     commit: Serial
     sent: float
     """On the leader's clock."""
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[Entry[C], ...] = ()
     beat: bool = False
 
 

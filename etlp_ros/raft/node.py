@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import Literal
 
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import (
     Ack,
@@ -31,8 +30,10 @@ from etlp_ros.raft.replication import Replication
 ELECTION_BEATS = (3.0, 5.0)
 QUORUM_BEATS = 6.0
 _HURRIED_BEATS = (0.5, 2.0)
+"""Between the first few tries at an election, so that a split vote costs little."""
 _HURRIED_TRIES = 3
 _LOYAL_BEATS = 2.5
+"""A node that has heard its leader within this time gives no vote."""
 _OUTSIDER_BEATS = 10.0
 
 Role = Literal["follower", "precandidate", "candidate", "leader"]
@@ -98,7 +99,7 @@ class Raft:
             self.replication.take_ack(sender, message, now, self.beat)
             self.heard = max(self.heard, self.replication.confirmed)
 
-    def propose(self, commands: tuple[Command, ...], now: float) -> None:
+    def propose(self, commands: tuple[object, ...], now: float) -> None:
         assert self.replication
         self.replication.append(Entry(self.term, commands), now)
 
@@ -160,7 +161,10 @@ class Raft:
         if not trial:
             self.term, self.vote = self.term + 1, self.node
         if not self._tally(now):
-            self.outbox.append((None, Canvass(self.term + trial, self.log.last, trial)))
+            self.outbox.append((None, Canvass(self._term_sought(trial), self.log.last, trial)))
+
+    def _term_sought(self, trial: bool) -> int:
+        return self.term + 1 if trial else self.term
 
     def _tally(self, now: float) -> bool:
         if 2 * len(self._votes.intersection(self.log.voters)) <= len(self.log.voters):
@@ -175,7 +179,8 @@ class Raft:
         loyal = self.leader is not None and now < self.heard + _LOYAL_BEATS * self.beat
         if loyal or self.replication:
             return
-        if canvass.term - canvass.trial < self.term:
+        senders_term = canvass.term - 1 if canvass.trial else canvass.term
+        if senders_term < self.term:
             self.outbox.append((sender, Vote(self.term, canvass.trial, granted=False)))
             return
         if canvass.term > self.term and not canvass.trial:
@@ -196,7 +201,7 @@ class Raft:
         if not vote.granted:
             if vote.term > self.term:
                 self._follow(vote.term, now)
-        elif self.role == asked and vote.term == self.term + vote.trial:
+        elif self.role == asked and vote.term == self._term_sought(vote.trial):
             self._votes.add(sender)
             if not vote.trial:
                 self.heard = max(self.heard, now - vote.quiet)
@@ -218,6 +223,7 @@ class Raft:
         self.leader, self.heard, self._tries = sender, now, 0
         self._wait(now, ELECTION_BEATS)
         if sender not in log.voters and log.voters_index <= log.commit and fits:
+            # The leader has committed its own removal, and is about to step down.
             self.leader = None
             self._wait(now, _HURRIED_BEATS)
         if answer:

@@ -20,8 +20,9 @@ _FORGET_BEATS = 100
 
 
 @dataclass
-class Progress:
+class Peer:
     match: int = -1
+    """The follower's log is known to be the leader's up to this index."""
     echo: float = -math.inf
     """When the latest message that the follower has answered was sent."""
     repaired: float = -math.inf
@@ -35,11 +36,12 @@ class Replication:
     ) -> None:
         self._node, self._term, self._log = node, term, log
         self._outbox, self._snapshot = outbox, snapshot
-        self.peers: dict[int, Progress] = defaultdict(Progress)
+        self.peers: dict[int, Peer] = defaultdict(Peer)
         self.confirmed = -math.inf
         """When the latest message that a majority has answered was sent."""
-        self._told = log.commit
+        self._announced = log.commit
         self._overdue = self._at_last_beat = log.last_index
+        """Where the log ended two heartbeats ago, and one."""
         self._offered = -math.inf
 
     def append(self, entry: Entry, now: float) -> None:
@@ -47,7 +49,6 @@ class Replication:
         self._send(None, self._log.last_index - 1, now)
 
     def heartbeat(self, now: float, beat: float) -> None:
-        # A heartbeat can overtake an entry, so one is missed only when it is a whole beat late.
         self._overdue, self._at_last_beat = self._at_last_beat, self._log.last_index
         self._send(None, self._log.last_index, now, beat=True)
         for node, peer in list(self.peers.items()):
@@ -56,7 +57,7 @@ class Replication:
 
     def announce_commit(self, now: float) -> None:
         """Tell followers of a commit now, unless a later message has."""
-        if self._told < self._log.commit:
+        if self._announced < self._log.commit:
             self._send(None, self._log.last_index, now)
 
     def offer_snapshot(self, now: float, beat: float) -> None:
@@ -78,20 +79,22 @@ class Replication:
             raise WireError("answers nothing that was sent")
         peer = self.peers[sender]
         peer.echo = max(peer.echo, ack.echo)
+        # Where the follower's log ends in entries that are not ours, only its committed ones match.
         peer.match = max(peer.match, ack.last[1] if self._log.holds(ack.last) else ack.commit)
         self._count()
-        missed = peer.match < (self._overdue if ack.beat else self._log.last_index * ack.rejected)
+        if ack.beat:
+            # A newer entry may merely have been overtaken by the heartbeat.
+            missed = peer.match < self._overdue
+        else:
+            missed = ack.rejected and peer.match < self._log.last_index
         if missed and now >= peer.repaired + beat:
             peer.repaired = now
             self._repair(sender, peer.match, now, beat)
 
     def _repair(self, node: int, match: int, now: float, beat: float) -> None:
         log = self._log
-        if (
-            match < log.base_index
-            or sum(len(entry.commands) for entry in log.after(match)[: max(log.commit - match, 0)])
-            > _MOST_COMMANDS
-        ):
+        committed = log.after(match)[: max(log.commit - match, 0)]
+        if match < log.base_index or sum(len(e.commands) for e in committed) > _MOST_COMMANDS:
             self.offer_snapshot(now, beat)
         else:
             self._send(node, match, now)
@@ -102,8 +105,8 @@ class Replication:
         append = Append(self._term, log.position(after), log.commit, now, entries, beat)
         self._outbox.append((to, append))
         if to is None and not beat:
-            self._told = log.commit
-        self.peers[self._node] = Progress(log.last_index, now)
+            self._announced = log.commit
+        self.peers[self._node] = Peer(log.last_index, now)
         self._count()
 
     def _count(self) -> None:

@@ -10,10 +10,10 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from etlp_ros.errors import InputError, NoAnswerError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import topics
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import check_shape
 from etlp_ros.ros.dds import client_environment
 from etlp_ros.ros.inbox import Inbox

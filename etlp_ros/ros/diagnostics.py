@@ -6,7 +6,7 @@ from collections import Counter
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from etlp_ros.fleet.effects import Json
+from etlp_ros.protocol.codec import Json
 
 
 def diagnostics(

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from etlp_ros.agents.protocol import Outcome, Traffic
 from etlp_ros.analysis.journal import Journal
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol import telemetry, topics
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import check_shape
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment

@@ -15,13 +15,13 @@ from etlp_ros import limits
 from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.options import Options
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.formats.bags import cdr, program_record, scenario_record
 from etlp_ros.formats.bags.writer import BagWriter
 from etlp_ros.formats.qos import Qos
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol.codec import Json
 from etlp_ros.ros.runtime import Runtime, qos_profile
 from etlp_ros.world.model import Robot, Scenario, choose_layout
 

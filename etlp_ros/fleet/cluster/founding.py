@@ -7,17 +7,19 @@ committed entry that any of them holds is lost, and no second group of them can 
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.cluster.replica import Replica
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, default_lease, read_ledger
 from etlp_ros.fleet.ledger.merging import absorb
 from etlp_ros.fleet.ledger.transitions import RETIRED, dismiss, execute
 from etlp_ros.protocol import codec
+from etlp_ros.protocol.events import (
+    Event,
+)
 from etlp_ros.world.model import Scenario
 
 
@@ -142,13 +144,13 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     return change
 
 
-def last_events(replica: Replica, successor: Ledger) -> list[Json]:
+def last_events(replica: Replica, successor: Ledger) -> list[Event]:
     """The events of the old log that its leader may not have published."""
     events = replica.tip()[1]
     if successor.settings.partition == "all":
         # The old fleet may be alive, and give the places of uncommitted entries to others.
         events = [
-            {**event, "fleet": successor.fleet, "seq": [successor.generation, *event["seq"][1:]]}
+            replace(event, fleet=successor.fleet, seq=(successor.generation, *event.seq[1:]))
             for event in events
         ]
     return replica.unpublished() + events

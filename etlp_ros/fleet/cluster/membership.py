@@ -8,22 +8,26 @@ from etlp_ros.fleet.cluster.joining import Joining
 from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import (
-    Body,
     Envelope,
     Fetch,
     Hello,
+    Payload,
     Propose,
     Pulse,
 )
 from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
-from etlp_ros.fleet.effects import Effect, Json, Log, Send
-from etlp_ros.fleet.ledger.change import VERSION, Change
+from etlp_ros.fleet.effects import Effect, Log, Send, announce
+from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.merging import carry
 from etlp_ros.fleet.narration import listing, narrate
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
+from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.protocol.events import (
+    Event,
+)
 from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
 from etlp_ros.world.model import Robot, Scenario
 
@@ -164,7 +168,7 @@ class Membership:
 
     def send(
         self,
-        body: Body,
+        body: Payload,
         now: float,
         to: int | None = None,
         pulse: Pulse | None = None,
@@ -234,11 +238,11 @@ class Membership:
             )
             self.leader_name = self._robot.name
             self._news.append(Log("info", f"leading the fleet, in term {replica.raft.term}"))
-            self._news += [Send("events", event) for event in replica.unpublished()]
+            self._news += map(announce, replica.unpublished())
 
-    def _publish(self, events: list[Json]) -> None:
+    def _publish(self, events: list[Event]) -> None:
         for event in events:
-            self._news += [Send("events", event), narrate(event)]
+            self._news += [announce(event), narrate(event)]
 
     def _greet(self, now: float) -> None:
         replica = self.replica
@@ -253,7 +257,7 @@ class Membership:
         else:
             self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
             change = founding.fork(fleet, replica, founders, self.lobby.retired)
-            self._news += [Send("events", e) for e in founding.last_events(replica, change.ledger)]
+            self._news += map(announce, founding.last_events(replica, change.ledger))
         self._lead_new_fleet(change, founders, now)
 
     def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from etlp_ros.fleet.ledger.commands import Position, Report, Request
+from etlp_ros.fleet.ledger.commands import Command, Position, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
 from etlp_ros.raft.messages import Ack, Append, Canvass, Install, Vote
 
@@ -57,10 +57,11 @@ class Pulse:
     leases: dict[Count, float] = field(default_factory=dict)
     """By grant, until when it may be worked on, on its holder's own clock."""
     hears: tuple[Word, ...] = ()
-    """The other fleets whose leaders it hears. None of them ends itself for a recording."""
+    """The other fleets whose leaders it hears. A fleet closes to join a larger one only if that
+    one hears it, which a recording that is being played back never does."""
 
 
-Body = Append | Ack | Canvass | Vote | Install | Hello | Propose | Fetch
+Payload = Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Envelope:
     robot: Name
     process: Count
     clock: float
-    body: Body
+    body: Payload
     fleet: Word | None = None
     node: Count | None = None
     to: Count | None = None

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count
+from etlp_ros.protocol.events import (
+    Event,
+)
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import Entry, Install, Message, Serial, Snapshot
 from etlp_ros.raft.node import Raft
@@ -37,7 +39,7 @@ class Head:
 class Saved:
     head: Head
     snapshot: Snapshot
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[Entry[Command], ...] = ()
 
 
 class Storage(Protocol):
@@ -47,7 +49,7 @@ class Storage(Protocol):
 
     def replace(self, saved: Saved) -> None: ...
 
-    def update(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
+    def update(self, head: Head, first: int, entries: Sequence[Entry[Command]]) -> None:
         """Store the head, and the entries in place of those from index `first` on."""
 
 
@@ -82,11 +84,11 @@ class Replica:
         )
         self.queue: dict[Command, None] = {}
         """On the leader, what waits for the next entry."""
-        self.recent: deque[tuple[float, Json]] = deque(maxlen=4096)
+        self.recent: deque[tuple[float, Event]] = deque(maxlen=4096)
         """Events that a leader may have died before publishing, with when they were applied."""
         self._storage, self._head = storage, head
         self._snapshot_index: int | None = None
-        self._tip: tuple[tuple[int, int], Ledger, list[Json]] | None = None
+        self._tip: tuple[tuple[int, int], Ledger, list[Event]] | None = None
         if self.ledger.closed:
             self.raft.halt()
 
@@ -106,7 +108,7 @@ class Replica:
             self.ledger, self.raft.installed, self._snapshot_index = fresh, None, None
             self._heed_ledger()
 
-    def apply(self, now: float) -> list[Json]:
+    def apply(self, now: float) -> list[Event]:
         """Bring the ledger up to what is committed, and return the events."""
         log, ledger = self.raft.log, self.ledger
         if ledger.index == log.commit:
@@ -117,7 +119,7 @@ class Replica:
         self._heed_ledger()
         return events
 
-    def unpublished(self) -> list[Json]:
+    def unpublished(self) -> list[Event]:
         """The events of the last lease for which a leader was heard."""
         while self.recent and self.recent[0][0] < self.raft.heard - self.ledger.lease:
             self.recent.popleft()
@@ -132,7 +134,7 @@ class Replica:
             del self.queue[command]
         self.raft.propose(batch, now)
 
-    def tip(self) -> tuple[Ledger, list[Json]]:
+    def tip(self) -> tuple[Ledger, list[Event]]:
         """The ledger as it would be with the whole log committed, and the events on the way."""
         log = self.raft.log
         if self._tip is None or self._tip[0] != log.last:

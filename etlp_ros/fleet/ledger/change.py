@@ -4,11 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from etlp_ros import limits
-from etlp_ros.fleet.effects import Json
-from etlp_ros.fleet.ledger.commands import TaskState
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.protocol.events import Event, RobotEvent, TaskEvent, TaskState
 
-VERSION = 1
 FINISHED_KEPT = 1_000
 RECEIPTS_KEPT = 4_096
 LISTED_KEPT = 2 * limits.TASKS
@@ -27,32 +25,30 @@ class Change:
     """The changes that one log entry makes to a ledger."""
 
     ledger: Ledger
-    events: list[Json] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
-    def emit(self, event: str, **fields: object) -> None:
-        ledger = self.ledger
-        seq = [ledger.generation, ledger.index, len(self.events)]
-        self.events.append(
-            {"version": VERSION, "event": event, "fleet": ledger.fleet, "seq": seq, **fields}
-        )
+    def stamp(self) -> tuple[int, tuple[int, ...]]:
+        """The `fleet` and `seq` of the next event."""
+        return self.ledger.fleet, (self.ledger.generation, self.ledger.index, len(self.events))
 
     def emit_robot(self, robot: RobotRecord, reason: str) -> None:
         state = "charging" if robot.present and robot.charging else robot.presence
-        self.emit("robot", robot=robot.name, state=state, reason=reason)
+        self.events.append(RobotEvent(*self.stamp(), robot.name, state, reason))
 
     def emit_task(self, record: TaskRecord) -> None:
-        self.emit(
-            "task",
+        event = TaskEvent(
+            *self.stamp(),
             task=record.task.name,
             id=record.key,
             state=record.state,
             robot=record.holders[0] if record.holders else None,
-            robots=list(record.holders),
+            robots=record.holders,
             reason=record.reason,
             x=record.task.x,
             y=record.task.y,
-            epoch=[self.ledger.fleet, self.ledger.epochs],
+            epoch=(self.ledger.fleet, self.ledger.epochs),
         )
+        self.events.append(event)
 
     def stir(self) -> None:
         """Something has happened that may let a task be served."""

@@ -7,9 +7,11 @@ from etlp_ros import limits
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Status
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word, is_name
+from etlp_ros.protocol.events import (
+    TaskState,
+)
 from etlp_ros.world.model import Task
 
-TaskState = Literal["open", "assigned", "done", "cancelled", "failed"]
 Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 

@@ -10,6 +10,9 @@ from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.columns import Candidate, Column, all_columns, queue_columns
 from etlp_ros.fleet.ledger.commands import Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
+from etlp_ros.protocol.events import (
+    EpochEvent,
+)
 
 PATIENCE = 3
 """After so many epochs have served a newer task in its place, a task goes first."""
@@ -157,19 +160,20 @@ def _announce(
     pairs = zip(epoch.held, assignment.values(), strict=True)
     kept = sum(old is not None and old == new for old, new in pairs)
     discount, served = kept * change.ledger.settings.margin, set(assignment.values())
-    change.emit(
-        "epoch",
-        epoch=[change.ledger.fleet, epoch.number],
+    event = EpochEvent(
+        *change.stamp(),
+        epoch=(change.ledger.fleet, epoch.number),
         status=solved.status,
-        robots=list(epoch.robots),
-        tasks=list(epoch.tasks),
+        robots=epoch.robots,
+        tasks=epoch.tasks,
         assignment=assignment,
-        unassigned=[task for task in dict.fromkeys(epoch.tasks) if task not in served],
+        unassigned=tuple(task for task in dict.fromkeys(epoch.tasks) if task not in served),
         objective=None if solved.objective is None else solved.objective + discount,
         gap=None if solved.gap is None else solved.gap + discount,
         discount=discount,
         rounds=solved.rounds,
     )
+    change.events.append(event)
 
 
 def current_task(ledger: Ledger, epoch: Epoch, name: str) -> TaskRecord | None:

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Position, Settings, TaskState, ValidTask
+from etlp_ros.fleet.ledger.commands import Position, Settings, ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
+from etlp_ros.protocol.events import TaskState
 from etlp_ros.world.model import Task
 
 BEATS_PER_LEASE = 10

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 from etlp_ros import limits
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger import epochs, merging
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
@@ -22,6 +21,11 @@ from etlp_ros.fleet.ledger.ledger import (
     scenario_key,
 )
 from etlp_ros.protocol.codec import as_text
+from etlp_ros.protocol.events import (
+    Event,
+    RobotEvent,
+    Settled,
+)
 from etlp_ros.world.model import Task
 
 RETIRED = "was retired on request"
@@ -29,7 +33,7 @@ QUEUE_BYTES = limits.MESSAGE_BYTES // 2
 """The whole ledger must fit in one message."""
 
 
-def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Json]:
+def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     """Apply the next entry of the log, and return its events."""
     ledger.index += 1
     change = Change(ledger)
@@ -40,8 +44,9 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Json]:
     epochs.open_epoch(change)
     settled = undisturbed or _is_settled(ledger)
     # Listeners take the last event as the present state, so it is said again after any other.
-    if settled and (not ledger.settled or any(e["event"] != "robot" for e in change.events)):
-        change.emit("settled")
+    stirred = not all(isinstance(event, RobotEvent) for event in change.events)
+    if settled and (stirred or not ledger.settled):
+        change.events.append(Settled(*change.stamp()))
     ledger.settled = settled
     return change.events
 

@@ -7,11 +7,13 @@ from etlp_ros.fleet.cluster.lobby import Twins
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
-from etlp_ros.fleet.effects import Effect, Log, Send
-from etlp_ros.fleet.ledger.change import VERSION
+from etlp_ros.fleet.effects import Effect, Log, announce
 from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import Ledger, default_lease, scenario_key
 from etlp_ros.fleet.narration import describe_wait, listing
+from etlp_ros.protocol.events import (
+    Gathering,
+)
 from etlp_ros.world.model import Scenario
 
 _PERIOD = 0.5
@@ -77,10 +79,7 @@ class Notices:
         gathered = self._membership.replica is not None
         if awaited != self._awaited:
             self._awaited, (missing, unposed) = awaited, awaited
-            event = {"version": VERSION, "event": "gathering", "robot": self._name}
-            self.effects.append(
-                Send("events", {**event, "missing": missing, "without_pose": unposed})
-            )
+            self.effects.append(announce(Gathering(self._name, tuple(missing), tuple(unposed))))
         if any(awaited) and awaited != self._logged and (gathered or waited >= _USUAL_START):
             self._logged, text = awaited, describe_wait(gathered, *awaited)
             self.effects.append(Log("warning" if gathered else "info", text))

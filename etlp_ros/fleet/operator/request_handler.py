@@ -14,7 +14,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Propose
 from etlp_ros.fleet.cluster.replica import BATCH
-from etlp_ros.fleet.effects import Effect, Json, Log, Send
+from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Request, Retire
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, default_lease
@@ -28,6 +28,7 @@ from etlp_ros.fleet.operator.requests import (
     read_request,
     request_id,
 )
+from etlp_ros.protocol.codec import Json
 
 BURST_SECONDS = 10
 """A burst may use so many seconds' worth of the rate limit at once."""

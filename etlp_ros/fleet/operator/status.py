@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from etlp_ros.fleet.cluster.lobby import Guest
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.protocol.codec import Json
 from etlp_ros.world.model import Scenario, Task
 
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
+from etlp_ros.protocol.codec import Json
 
 _LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _EMPTY_LAYOUT = bytes(8)

@@ -6,8 +6,8 @@ import numpy as np
 
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.lp.standard_form import Conversion
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import check_shape
 
 TOPIC = "etlp/program"

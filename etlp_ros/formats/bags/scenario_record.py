@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from etlp_ros import __version__
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet.effects import Json
 from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.shapes import NUMBER, check_shape
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.model import Scenario

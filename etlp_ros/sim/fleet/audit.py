@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from etlp_ros.fleet.effects import Json
 from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.world.model import Task
 

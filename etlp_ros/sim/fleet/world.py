@@ -12,17 +12,9 @@ from functools import partial
 from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.effects import (
-    Drive,
-    Effect,
-    EpochClosed,
-    EpochOpened,
-    Json,
-    Send,
-    SendPacket,
-    Stop,
-)
+from etlp_ros.fleet.effects import Drive, Effect, EpochClosed, EpochOpened, Send, SendPacket, Stop
 from etlp_ros.fleet.member import Member
+from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.audit import Audit, Violation
 from etlp_ros.sim.fleet.machine import Body, Call, Machine, MemoryStorage, Process
 from etlp_ros.world.costs import Cost, cost_function

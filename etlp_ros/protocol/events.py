@@ -1,0 +1,90 @@
+"""What a fleet announces on its events topic. docs/topics.md says what each key means.
+
+Bags hold these, so a field that is added needs a default, and none is ever removed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from etlp_ros.protocol import codec
+from etlp_ros.protocol.codec import Json
+
+TaskState = Literal["open", "assigned", "done", "cancelled", "failed"]
+FINISHED = ("done", "cancelled", "failed")
+
+
+@dataclass(frozen=True)
+class Event(codec.Public):
+    """A change in the ledger. One of a kind that a later release adds is read as just this."""
+
+    fleet: int
+    seq: tuple[int, ...]
+    """Sorts in the order of the ledger, and is the same if the event is announced again."""
+
+
+@dataclass(frozen=True)
+class TaskEvent(Event):
+    task: str
+    id: str
+    state: TaskState
+    robot: str | None
+    robots: tuple[str, ...]
+    reason: str | None
+    x: float | None
+    y: float | None
+    epoch: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class RobotEvent(Event):
+    robot: str
+    state: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class EpochEvent(Event):
+    epoch: tuple[int, int]
+    status: str
+    robots: tuple[str, ...]
+    tasks: tuple[str, ...]
+    assignment: Mapping[str, str | None]
+    unassigned: tuple[str, ...]
+    objective: float | None
+    gap: float | None
+    discount: float
+    rounds: int | None
+
+
+@dataclass(frozen=True)
+class Settled(Event):
+    """The fleet has done all that it can."""
+
+
+@dataclass(frozen=True)
+class Gathering(codec.Public):
+    """Robots are awaited. There may be no ledger yet, so this has no place in one."""
+
+    robot: str
+    missing: tuple[str, ...]
+    without_pose: tuple[str, ...]
+
+
+_KINDS: dict[str, type[Event | Gathering]] = {
+    "task": TaskEvent,
+    "robot": RobotEvent,
+    "epoch": EpochEvent,
+    "settled": Settled,
+    "gathering": Gathering,
+}
+_NAMES = {kind: name for name, kind in _KINDS.items()}
+
+
+def write_event(event: Event | Gathering) -> Json:
+    return codec.write_message(event, event=_NAMES[type(event)])
+
+
+def read_event(body: Json) -> Event | Gathering:
+    """Raises WireError if it is malformed."""
+    return codec.read_message(_KINDS.get(codec.decode(str, body.get("event")), Event), body)
