@@ -6,7 +6,8 @@
 | `entry` | The log after the snapshot, by index |
 
 Each value is JSON as `protocol.codec` writes it, beside its CRC-32, since SQLite does not notice a
-changed byte inside a value. `PRAGMA user_version` is the format's version.
+changed byte inside a value. `PRAGMA user_version` is the format's version. A file of an earlier
+format is read as it is, and becomes one of today's when its snapshot is next written.
 """
 
 import json
@@ -21,8 +22,9 @@ from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
 from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Entry, Snapshot
+from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
 
-FORMAT = 1
+FORMAT = 2
 _ENTRY = Entry[Command]
 _APPLICATION = int.from_bytes(b"etlp", "big")
 _TABLES = (
@@ -59,6 +61,8 @@ class LedgerDb:
             if records.keys() == {"robot"} and not rows:
                 return None
             head = codec.decode(Head, records.get("head"))
+            if self._pragma("user_version") == 1:
+                upgrade_snapshot(records.get("snapshot"))
             snapshot = codec.decode(Snapshot, records.get("snapshot"))
             ledger_of(snapshot)
             last = snapshot.index + len(rows)
@@ -70,6 +74,7 @@ class LedgerDb:
 
     def replace(self, saved: Saved) -> None:
         with self._errors(), self._transaction():
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
             self._put("snapshot", codec.encode(saved.snapshot))
             self._db.execute("DELETE FROM entry")
             self._write(saved.head, saved.snapshot.index + 1, saved.entries)
@@ -98,10 +103,10 @@ class LedgerDb:
     def _check(self) -> None:
         if self._pragma("application_id") != _APPLICATION:
             raise InputError(f"{self.path}: this is some other program's database, not a ledger")
-        if (version := self._pragma("user_version")) != FORMAT:
+        if (version := self._pragma("user_version")) not in range(1, FORMAT + 1):
             raise InputError(
-                f"{self.path}: the ledger has format {version}, and this release reads format "
-                f"{FORMAT}. Upgrade etlp_ros, or use another --state-dir."
+                f"{self.path}: the ledger has format {version}, and this release reads formats "
+                f"1 to {FORMAT}. Upgrade etlp_ros, or use another --state-dir."
             )
         if (verdict := self._pragma("quick_check")) != "ok":
             raise ValueError(" ".join(str(verdict).split())[:200])
@@ -146,7 +151,7 @@ class LedgerDb:
             yield
         except InputError:
             raise
-        except (OSError, sqlite3.Error, ValueError, RecursionError) as error:
+        except (OSError, sqlite3.Error, ValueError, LookupError, TypeError, RecursionError) as error:
             raise InputError(f"{self.path}: {self._explain(error)}") from error
 
     def _explain(self, error: Exception) -> str:

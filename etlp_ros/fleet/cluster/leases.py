@@ -59,5 +59,5 @@ class Leases:
                 stamp, at = self._stamps[robot.process]
                 left = HOLDER_SHARE * ledger.lease - max(at - confirmed, 0.0)
                 if left > 0:
-                    renewals[robot.grant] = stamp + left
+                    renewals[robot.hold.grant] = stamp + left
         return renewals

@@ -6,6 +6,7 @@ from typing import Any
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.events import Event, RobotEvent, TaskEvent, TaskState
+from etlp_ros.fleet.ledger.hold import Hold
 
 FINISHED_KEPT = 1_000
 RECEIPTS_KEPT = 4_096
@@ -68,7 +69,7 @@ class Change:
     def grant(self, record: TaskRecord, robots: list[RobotRecord]) -> None:
         for robot in robots:
             self.ledger.grants += 1
-            robot.task, robot.grant, robot.promised = record.task.name, self.ledger.grants, None
+            robot.hold = Hold("driving", record.task.name, self.ledger.grants)
         record.state, record.reason = "assigned", None
         record.holders = tuple(robot.name for robot in robots)
         self.emit_task(record)
@@ -81,7 +82,7 @@ class Change:
         self._free(robot)
         record.holders = tuple(name for name in record.holders if name != robot.name)
         for name in record.holders:
-            self.ledger.robots[name].recalled = True
+            self.ledger.robots[name].recall()
         record.state, record.reason = "assigned" if record.holders else "open", reason
         self.emit_task(record)
 
@@ -109,21 +110,21 @@ class Change:
 
     def break_promise(self, task: str | None) -> None:
         for robot in self.ledger.robots.values():
-            if task and robot.promised == task:
-                robot.promised = None
+            if task and robot.hold.next == task:
+                robot.hold = robot.hold.promise(None)
                 self.stir()
 
     def keep_promises(self) -> None:
         """Grant each promised task whose old holder and new holders have all stopped."""
         waiting: dict[str, list[RobotRecord]] = {}
         for robot in self.ledger.robots.values():
-            if robot.promised:
-                waiting.setdefault(robot.promised, []).append(robot)
+            if robot.hold.next:
+                waiting.setdefault(robot.hold.next, []).append(robot)
         for name, robots in waiting.items():
             record = self.ledger.tasks[name]
             if not record.holders and not any(robot.task for robot in robots):
                 self.grant(record, robots)
 
     def _free(self, robot: RobotRecord) -> None:
-        robot.task, robot.arrived, robot.recalled = None, False, False
+        robot.hold = robot.hold.end()
         self.stir()

@@ -25,7 +25,8 @@ def open_epoch(change: Change) -> None:
     if ledger.epoch or ledger.due == "none" or (ledger.settings.one_epoch and not owed):
         return
     present = ledger.present()
-    if not present or any(robot.recalled or robot.promised for robot in ledger.robots.values()):
+    changing = any(r.hold.stage in ("recalled", "promised") for r in ledger.robots.values())
+    if changing or not present:
         return
     robots = [robot for robot in present if _takes_part(ledger, robot)]
     columns = _choose_columns(ledger, robots, present)
@@ -86,19 +87,19 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
         if task is not None and task != held:
             teams.setdefault(task, []).append(ledger.robots[name])
         if not outdated and held not in (None, task):
-            ledger.robots[name].recalled = True
+            ledger.robots[name].recall()
     if outdated:
         teams = {task: team for task, team in teams.items() if _are_free(ledger, epoch, task, team)}
         change.stir()
     teams = {task: t for task, t in teams.items() if len(t) == ledger.tasks[task].task.robots}
     for task, team in teams.items():
         for robot in team:
-            robot.promised = task
+            robot.hold = robot.hold.promise(task)
     _age_queue(ledger, teams)
 
 
 def _takes_part(ledger: Ledger, robot: RobotRecord) -> bool:
-    if robot.charging or robot.arrived:
+    if robot.charging or robot.hold.stage == "arrived":
         return False
     return robot.task is None or ledger.tasks[robot.task].task.robots == 1
 

@@ -1,4 +1,4 @@
-"""The ledger: all that the fleet agrees on. ledger.py says how commands change it."""
+"""The ledger: all that the fleet agrees on. transitions.py says how commands change it."""
 
 import hashlib
 import json
@@ -12,6 +12,7 @@ from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
 from etlp_ros.protocol.events import TaskState
 from etlp_ros.world.model import Task
+from etlp_ros.fleet.ledger.hold import Hold
 
 BEATS_PER_LEASE = 10
 Priority = Annotated[int, lambda value: abs(value) < 2**62]
@@ -40,18 +41,18 @@ class RobotRecord:
     capabilities: frozenset[Name] = frozenset()
     presence: Literal["present", "absent", "left", "retired"] = "absent"
     charging: bool = False
-    task: Name | None = None
-    grant: Count = 0
-    """Tells this holding of a task from every other."""
-    arrived: bool = False
-    recalled: bool = False
-    """It must stop and say so. Until then, or until its lease ends, it still holds its task."""
-    promised: Name | None = None
-    """What it gets once it, and that task's holder, have stopped."""
+    hold: Hold = field(default_factory=Hold)
+
+    @property
+    def task(self) -> str | None:
+        return self.hold.task
 
     @property
     def present(self) -> bool:
         return self.presence == "present"
+
+    def recall(self) -> None:
+        self.hold = self.hold.recall()
 
 
 @dataclass
@@ -210,7 +211,7 @@ def read_ledger(state: object) -> Ledger:
         by_robots == by_tasks
         and all(name == robot.name for name, robot in robots.items())
         and all(name == each.task.name for name, each in (*tasks.items(), *ledger.finished.items()))
-        and all(robot.promised in tasks for robot in robots.values() if robot.promised)
+        and all(robot.hold.next in tasks for robot in robots.values() if robot.hold.next)
         and (ledger.epoch is None or robots.keys() >= set(ledger.epoch.robots))
     ):
         raise WireError("malformed")

@@ -72,7 +72,7 @@ def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
 
 
 def _withdraw(change: Change, robot: RobotRecord) -> None:
-    change.break_promise(robot.promised)
+    change.break_promise(robot.hold.next)
     change.stir()
     if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
         epochs.abandon_epoch(change)
@@ -139,7 +139,8 @@ def _retire(change: Change, retire: c.Retire) -> Receipt:
     if robot is None:
         return Receipt(error=no_such_robot(retire.robot))
     if robot.presence != "retired":
-        robot.presence, robot.recalled = "retired", robot.task is not None
+        robot.presence = "retired"
+        robot.recall()
         change.emit_robot(robot, RETIRED)
         _withdraw(change, robot)
     return Receipt()
@@ -190,7 +191,7 @@ def _battery(change: Change, battery: c.Battery) -> None:
         robot.charging = battery.charging
         change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
         if robot.charging:
-            change.break_promise(robot.promised)
+            change.break_promise(robot.hold.next)
             change.stir()
         else:
             epochs.rebalance(change.ledger)
@@ -206,15 +207,15 @@ def _reach(change: Change, reach: c.Reach) -> None:
             continue
         record.barred ^= {robot.name}
         change.stir()
-        if not reach.reachable and robot.task == record.task.name and not robot.arrived:
-            robot.recalled = True
+        if not reach.reachable and robot.task == record.task.name and robot.hold.stage == "driving":
+            robot.recall()
         if not reach.reachable and ledger.epoch and record.task.name in ledger.epoch.tasks:
             epochs.abandon_epoch(change)
 
 
 def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
     robot = ledger.robots.get(name)
-    if robot is None or robot.task is None or robot.grant != grant:
+    if robot is None or robot.task is None or robot.hold.grant != grant:
         return None
     return robot, ledger.tasks[robot.task]
 
@@ -222,12 +223,13 @@ def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRec
 def _arrive(change: Change, arrive: c.Arrive) -> None:
     if holder := _holder(change.ledger, arrive.robot, arrive.grant):
         robot, record = holder
-        robot.arrived = True
-        if robot.recalled and robot.present and record.task.robots == 1:
+        if robot.hold.stage == "recalled":
+            if not robot.present or record.task.robots > 1:
+                return
             # It arrived before it heard of the redirection.
-            robot.recalled = False
-            change.break_promise(robot.promised)
+            change.break_promise(robot.hold.next)
             change.break_promise(robot.task)
+        robot.hold = robot.hold.arrive()
 
 
 def _release(change: Change, release: c.Release) -> None:

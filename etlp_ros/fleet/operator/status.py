@@ -53,7 +53,7 @@ def _robot_state(robot: RobotRecord, seated: set[int]) -> str:
     if not robot.present:
         return robot.presence
     if robot.task:
-        return "stopping" if robot.recalled else "dwelling" if robot.arrived else "driving"
+        return {"recalled": "stopping", "arrived": "dwelling"}.get(robot.hold.stage, "driving")
     if robot.node not in seated:
         return "joining"
     return "charging" if robot.charging else "idle"

@@ -66,7 +66,7 @@ class Worker:
     ) -> None:
         """Do as the ledger says. `leases` are those that the leader has just renewed."""
         job = self._job
-        if job and not (me and me.task and (job.fleet, job.grant) == (ledger.fleet, me.grant)):
+        if job and not (me and me.task and (job.fleet, job.grant) == (ledger.fleet, me.hold.grant)):
             ended = ledger.finished.get(job.task.name)
             self._halt(job, ended.state if ended and ended.key == job.key else "withdrawn")
             job = self._job = None
@@ -74,7 +74,7 @@ class Worker:
             return
         if job is None:
             record = ledger.tasks[me.task]
-            job = self._job = _Job(ledger.fleet, me.grant, record.task, record.key)
+            job = self._job = _Job(ledger.fleet, me.hold.grant, record.task, record.key)
             if any(done.key == job.key for done in self._finished):
                 job.stage = "over"
         job.lease_end = max(job.lease_end, leases.get(job.grant, -math.inf))
@@ -93,7 +93,7 @@ class Worker:
         job = self._job
         if job and job.release:
             reports.append(job.release)
-        elif job and me and job.stage in ("arrived", "dwelling") and not me.arrived:
+        elif job and me and job.stage in ("arrived", "dwelling") and me.hold.stage != "arrived":
             reports.append(Arrive(self._name, job.grant))
         return reports
 
@@ -147,7 +147,7 @@ class Worker:
 
     def _work(self, job: _Job, ledger: Ledger, me: RobotRecord, now: float) -> None:
         stays = job.stage in ("arrived", "dwelling") and job.task.robots == 1 and me.present
-        if me.recalled and not stays:
+        if me.hold.stage == "recalled" and not stays:
             self._halt(job, "recalled")
             job.release = Release(self._name, job.grant)
         elif now >= job.lease_end:
@@ -159,7 +159,7 @@ class Worker:
             self.effects += [Drive(job.task), Log("info", f"driving to {job.task.name}")]
         elif job.stage == "arrived":
             team = ledger.tasks[job.task.name].holders
-            if job.task.robots == 1 or all(ledger.robots[name].arrived for name in team):
+            if job.task.robots == 1 or all(ledger.robots[name].hold.stage == "arrived" for name in team):
                 job.stage, job.since, self._poll_at = "dwelling", None, now
 
     def _finish(self, job: _Job) -> None:

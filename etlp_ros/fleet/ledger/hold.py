@@ -1,0 +1,46 @@
+"""A robot's hold on a task, as the ledger has it.
+
+| Stage | The robot | Can become |
+|---|---|---|
+| `free` | has no task | `promised` |
+| `promised` | gets `next` once that task's old holder has stopped | `driving`, `free` |
+| `driving` | is on its way, and may be redirected | `arrived`, `recalled`, `free` |
+| `arrived` | has reached its task | `recalled`, `free` |
+| `recalled` | must stop and say so, and holds its task until then or until its lease ends | any |
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from etlp_ros.errors import WireError
+from etlp_ros.protocol.codec import Count, Name
+
+
+@dataclass(frozen=True)
+class Hold:
+    stage: Literal["free", "promised", "driving", "arrived", "recalled"] = "free"
+    task: Name | None = None
+    grant: Count = 0
+    """Tells this holding of the task from every other."""
+    next: Name | None = None
+
+    def __post_init__(self) -> None:
+        task_fits = (self.task is None) == (self.stage in ("free", "promised"))
+        next_fits = self.stage == "recalled" or (self.next is None) != (self.stage == "promised")
+        if not (task_fits and next_fits):
+            raise WireError("malformed")
+
+    def promise(self, task: str | None) -> "Hold":
+        """With this task to follow, or with None, no task."""
+        if self.task:
+            return replace(self, next=task)
+        return Hold("promised", next=task) if task else Hold()
+
+    def arrive(self) -> "Hold":
+        return Hold("arrived", self.task, self.grant)
+
+    def recall(self) -> "Hold":
+        return replace(self, stage="recalled") if self.task else self
+
+    def end(self) -> "Hold":
+        return Hold().promise(self.next)
