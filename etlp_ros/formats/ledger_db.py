@@ -20,9 +20,9 @@ from pathlib import Path
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
 from etlp_ros.fleet.ledger.commands import Command
+from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
 from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Entry, Snapshot
-from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
 
 FORMAT = 2
 _ENTRY = Entry[Command]
@@ -151,7 +151,14 @@ class LedgerDb:
             yield
         except InputError:
             raise
-        except (OSError, sqlite3.Error, ValueError, LookupError, TypeError, RecursionError) as error:
+        except (
+            OSError,
+            sqlite3.Error,
+            ValueError,
+            LookupError,
+            TypeError,
+            RecursionError,
+        ) as error:
             raise InputError(f"{self.path}: {self._explain(error)}") from error
 
     def _explain(self, error: Exception) -> str:

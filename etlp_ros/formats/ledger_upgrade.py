@@ -7,7 +7,9 @@ def upgrade_snapshot(snapshot: Any) -> None:
     """From format 1, in which a robot's hold on a task was three flags."""
     for _, robot in snapshot["state"].get("robots", []):
         task, grant = robot.pop("task", None), robot.pop("grant", 0)
-        arrived, recalled, promised = (robot.pop(k, None) for k in ("arrived", "recalled", "promised"))
+        arrived, recalled, promised = (
+            robot.pop(k, None) for k in ("arrived", "recalled", "promised")
+        )
         if task:
             stage = "recalled" if recalled else "arrived" if arrived else "driving"
             robot["hold"] = {"stage": stage, "task": task, "grant": grant, "next": promised}

@@ -24,7 +24,7 @@ from pathlib import Path
 import pytest
 
 from etlp_ros.formats.ledger_db import LedgerDb
-from etlp_ros.formats.scenario import read_scenario
+from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.sim.fleet.machine import Body, Machine
 from support.fleet import Fleet
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from etlp_ros import limits
+from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.events import Event, RobotEvent, TaskEvent, TaskState
-from etlp_ros.fleet.ledger.hold import Hold
 
 FINISHED_KEPT = 1_000
 RECEIPTS_KEPT = 4_096

@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 from etlp_ros import limits
 from etlp_ros.errors import WireError
 from etlp_ros.fleet.ledger.commands import Position, Settings, ValidTask
+from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
 from etlp_ros.protocol.events import TaskState
 from etlp_ros.world.model import Task
-from etlp_ros.fleet.ledger.hold import Hold
 
 BEATS_PER_LEASE = 10
 Priority = Annotated[int, lambda value: abs(value) < 2**62]

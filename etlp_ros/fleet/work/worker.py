@@ -159,7 +159,9 @@ class Worker:
             self.effects += [Drive(job.task), Log("info", f"driving to {job.task.name}")]
         elif job.stage == "arrived":
             team = ledger.tasks[job.task.name].holders
-            if job.task.robots == 1 or all(ledger.robots[name].hold.stage == "arrived" for name in team):
+            if job.task.robots == 1 or all(
+                ledger.robots[name].hold.stage == "arrived" for name in team
+            ):
                 job.stage, job.since, self._poll_at = "dwelling", None, now
 
     def _finish(self, job: _Job) -> None:
