@@ -1,14 +1,17 @@
 """General linear programs: from the user's terms to the agents, and back."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from numbers import Real
 from typing import Any, get_args
 
 from etlp_ros.agents.options import Method, Options
 from etlp_ros.agents.protocol import Outcome, Status
+from etlp_ros.api import in_users_sign
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
-from etlp_ros.lp.arguments import positive_number, program_from_arrays
+from etlp_ros.lp.arguments import program_from_arrays
 from etlp_ros.lp.program import Program
 from etlp_ros.lp.standard_form import Conversion, standardize
 from etlp_ros.sim import fast_program
@@ -70,7 +73,9 @@ def linprog(
     if method not in get_args(Method):
         raise InputError(f"method must be one of {', '.join(get_args(Method))}, not {method!r}")
     if tolerance is not None:
-        tolerance = positive_number(tolerance, "tolerance")
+        if not isinstance(tolerance, Real) or not 0 < float(tolerance) < math.inf:
+            raise InputError(f"tolerance must be a positive number, not {tolerance!r}")
+        tolerance = float(tolerance)
     program = program_from_arrays(c, A_ub, b_ub, A_eq, b_eq, bounds)
     return solve_program(program, Options(method=method, tolerance=tolerance))
 
@@ -97,13 +102,11 @@ def program_result(conversion: Conversion, outcome: Outcome) -> ProgramResult:
     return ProgramResult(
         status=outcome.status,
         x=None if outcome.x is None else conversion.columns(outcome.x),
-        objective=None if outcome.objective is None else conversion.objective(outcome.objective),
+        objective=in_users_sign(outcome.objective, conversion.program.maximize),
         gap=outcome.gap,
         proved=outcome.proved,
         rounds=outcome.rounds,
-        broadcasts=outcome.traffic.broadcasts,
-        messages=outcome.traffic.messages,
-        bytes=outcome.traffic.bytes,
+        **asdict(outcome.traffic),
         details=dict(outcome.details),
         columns=conversion.program.columns,
     )

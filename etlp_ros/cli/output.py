@@ -121,15 +121,11 @@ def progress(every: float) -> Iterator[Callable[[str], None]]:
 
 
 def _figures(result: Mapping[str, Any], which: str) -> Iterator[tuple[str, object]]:
-    total = (
-        "objective" if "x" in result else f"total {'benefit' if result.get('maximize') else 'cost'}"
-    )
+    total = "total benefit" if result.get("maximize") else "total cost"
+    gap = "proved gap" if result.get("proved", True) else "estimated gap"
     yield "status", result["status"]
-    yield total + which, result.get("objective")
-    yield (
-        ("proved gap" if result.get("proved", True) else "estimated gap") + which,
-        result.get("gap"),
-    )
+    yield ("objective" if "x" in result else total) + which, result.get("objective")
+    yield gap + which, result.get("gap")
     yield "unassigned", ", ".join(result.get("unassigned", ())) or None
     for failure in result.get("failed", ()):
         yield "failed", f"{failure['task']} ({failure['reason']})"

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from etlp_ros.cli import arguments, output
+from etlp_ros.cli import output
+from etlp_ros.cli.arguments import count, non_negative, positive, whole
 
 EXAMPLE = """\
 etlp solve config/floor.yaml
@@ -18,27 +19,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", choices=("fast", "paper", "centralized", "continuous"))
     add("--maximize", action="store_true", help="the numbers are benefits")
-    add("--tolerance", type=arguments.non_negative, metavar="T", help="the total's largest error")
+    add("--tolerance", type=non_negative, metavar="T", help="the total's largest error")
     add("--layout", choices=("agents", "compact"), help="the layout whose traffic is counted")
-    add(
-        "--max-rounds", type=arguments.count, metavar="N", help="give up after N rounds or instants"
-    )
+    add("--max-rounds", type=count, metavar="N", help="give up after N rounds or instants")
     add("--plot", type=Path, metavar="FILE", help="draw the run: .png, .svg or .pdf")
 
     add = parser.add_argument_group("the simulated network").add_argument
-    add(
-        "--noise", type=arguments.non_negative, default=0.0, metavar="SD", help="on each state sent"
-    )
-    add(
-        "--delay", type=arguments.non_negative, default=0.0, metavar="T", help="in the paper's time"
-    )
-    add("--seed", type=arguments.whole, default=0, metavar="N", help="of the noise")
+    add("--noise", type=non_negative, default=0.0, metavar="SD", help="on each state sent")
+    add("--delay", type=non_negative, default=0.0, metavar="T", help="in the paper's time")
+    add("--seed", type=whole, default=0, metavar="N", help="of the noise")
 
     add = parser.add_argument_group("the paper's methods").add_argument
-    add("--gamma", type=arguments.positive, help="fix γ (default: raise it until certified)")
-    add("--mu", type=arguments.positive, help="the error trigger's threshold μ")
-    add("--tau", type=arguments.positive, help="the request trigger's period τ")
-    add("--r-min", type=arguments.positive, help="the synch trigger's window")
+    add("--gamma", type=positive, help="fix γ (default: raise it until certified)")
+    add("--mu", type=positive, help="the error trigger's threshold μ")
+    add("--tau", type=positive, help="the request trigger's period τ")
+    add("--r-min", type=positive, help="the synch trigger's window")
 
     add = parser.add_argument_group("where a file is ambiguous").add_argument
     add("--names", choices=("none", "rows", "columns", "both"), help="which of them have names")

@@ -29,7 +29,9 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _JSON_PART = re.compile(
     r'"[^"\\\n]*(?:\\.[^"\\\n]*){0,9999}"?|//[^\n]*|/\*.*?(?:\*/|\Z)|\t+', re.DOTALL
 )
-_SURROGATES = re.compile(r"\\u(d[89ab]..)\\u(d[c-f]..)|\\.", re.IGNORECASE)
+# JSON may escape a character as a pair of surrogates, and YAML may not. Other escapes match too,
+# so that an escaped backslash cannot begin a pair.
+_ESCAPE = re.compile(r"(\\u(?i:d[89ab][0-9a-f]{2})\\u(?i:d[c-f][0-9a-f]{2}))|\\.")
 
 
 @dataclass(slots=True)
@@ -62,14 +64,7 @@ def read_document(path: str | Path, encoding: str | None = None) -> Node:
 def _as_yaml(part: re.Match[str]) -> str:
     if not part[0].startswith('"'):
         return " " + "\n" * part[0].count("\n")
-    return _SURROGATES.sub(_whole_character, part[0])
-
-
-def _whole_character(escape: re.Match[str]) -> str:
-    try:
-        return json.loads(f'"{escape[0]}"') if escape[1] else escape[0]
-    except ValueError:
-        return escape[0]
+    return _ESCAPE.sub(lambda got: json.loads(f'"{got[1]}"') if got[1] else got[0], part[0])
 
 
 def _plain_spaces(text: str) -> str:

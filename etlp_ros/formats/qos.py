@@ -30,11 +30,9 @@ def read_qos(path: str | Path | None = None) -> dict[str, Qos]:
     defaults = read_document(shipped)
     assert isinstance(defaults.value, dict)
     schema = {"properties": dict.fromkeys(defaults.value, _ENTRY)}
-    layers = [read_fields(defaults, schema, shipped, "the QoS file")]
-    if path is not None:
-        layers.append(read_fields(read_document(path), schema, path, "the QoS file"))
     settings: dict[str, dict] = {name: {} for name in defaults.value}
-    for layer in layers:
-        for name, entry in layer.values.items():
+    for file in [shipped] if path is None else [shipped, path]:
+        document = defaults if file is shipped else read_document(file)
+        for name, entry in read_fields(document, schema, file, "the QoS file").values.items():
             settings[name].update(entry.values)
     return {name: Qos(**entry) for name, entry in settings.items()}

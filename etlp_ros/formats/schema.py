@@ -52,7 +52,7 @@ def read_fields(node: Node, schema: Schema, path: str | Path, label: str) -> Fie
     required = schema.get("required", ())
     for key, child in node.value.items():
         if key in schema["properties"]:
-            # A key that needs a value may have `null` for its text.
+            # Where a value is required, as for a name, `null` is taken as text.
             if not child.null or (key in required and child.value):
                 fields.values[key] = _read(child, schema["properties"][key], path, key)
         elif not schema.get("additionalProperties") or _misspelt(key, schema):
@@ -121,8 +121,7 @@ def _string(node: Node, schema: Schema) -> str:
     if not isinstance(node.value, str):
         raise ValueError(f"must be text, not {_described(node)}. Put quotes around it")
     text = tidy(node.value)
-    may_be_empty = "minLength" not in schema
-    if (text or not may_be_empty) and (fault := text_fault(text, schema["maxLength"])):
+    if (text or "minLength" in schema) and (fault := text_fault(text, schema["maxLength"])):
         raise ValueError(f"{shown(text)} {fault}")
     return text
 

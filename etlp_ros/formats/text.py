@@ -68,7 +68,7 @@ def decode(raw: bytes, path: str | Path, encoding: str | None = None) -> str:
     for end in _LINE_ENDS:
         text = text.replace(end, "\n")
     if junk := _BINARY.search(text):
-        place = at(path, text.count("\n", 0, junk.start()) + 1)
+        place = at_offset(path, text, junk.start())
         raise InputError(f"{place}: has the control character {junk[0]!r}, so it is not text")
     return text
 
@@ -104,6 +104,10 @@ def _western(raw: bytes, path: str | Path, known: str | None, failed_at: int) ->
 def at(path: str | Path, line: int) -> str:
     """A place in a file, as messages give it."""
     return f"{path}, line {line}"
+
+
+def at_offset(path: str | Path, text: str, offset: int) -> str:
+    return at(path, text.count("\n", 0, offset) + 1)
 
 
 def tidy(text: str) -> str:

@@ -1,7 +1,5 @@
 """Makes a program of the arguments of `linprog`, by SciPy's conventions."""
 
-import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,12 +32,6 @@ def program_from_arrays(c: Any, a_ub: Any, b_ub: Any, a_eq: Any, b_eq: Any, boun
         columns=tuple(f"x{index}" for index in range(len(cost))),
         rows=(*(f"ub{i}" for i in range(len(b_ub))), *(f"eq{i}" for i in range(len(b_eq)))),
     )
-
-
-def positive_number(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
 
 
 def _numbers(value: Any, name: str) -> Floats:

@@ -137,6 +137,7 @@ def _find_caps(a: csr_matrix, form: StandardForm) -> _Caps:
     row, slack, slack_entry = _find_slacks(a, form.c)
     pairs = np.diff(a.indptr)[row] == 2
     row, slack, slack_entry = row[pairs], slack[pairs], slack_entry[pairs]
+    # Of the row's two stored entries, the position of the one that is not the slack's.
     other = a.indptr[row] + (a.indices[a.indptr[row]] == slack)
     entry, b = a.data[other], form.b[row]
     caps = _Caps(row, a.indices[other], entry, slack, slack_entry, b, np.zeros(len(row), bool))

@@ -43,7 +43,7 @@ def complete(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -
 
 
 def _match(structure: Structure, robots: Ints, tasks: Ints, weights: Floats) -> tuple[Ints, bool]:
-    """An assignment on these pairs, as far as the first quota that it misses, and if it met all."""
+    """An assignment on these pairs, and whether it meets every quota. It stops at a missed one."""
     classes = structure.classes.tolist()
     by_class: list[list[_Pair]] = [[] for _ in structure.quotas]
     by_task: dict[int, list[_Pair]] = {}
@@ -81,6 +81,7 @@ def _augment(
             continue
         reached_from[robot] = task
         if robot not in task_of:
+            # Walk the path back: each robot takes the task that reached it from its old holder.
             while robot != IDLE:
                 task = reached_from[robot]
                 task_of[robot] = task

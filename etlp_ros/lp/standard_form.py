@@ -31,10 +31,6 @@ class Conversion:
         """The user's columns at the form's x."""
         return self.origin + self.parts @ x[: self.parts.shape[1]]
 
-    def objective(self, value: float) -> float:
-        """The form's objective, offset included, in the user's sign."""
-        return 0.0 - value if self.program.maximize else value
-
 
 def standardize(program: Program) -> Conversion:
     """The form lists parts, then slacks, and the user's rows before those that limit room."""

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 from benchmarks.netlib import reference, violation
+from etlp_ros.api import in_users_sign
 from etlp_ros.lp.standard_form import standardize
 from support.programs import make_program, random_program
 
@@ -21,7 +22,8 @@ def test_the_form_has_the_programs_optimum(seed):
     assert result.success == (status == "optimal")
     if result.success:
         x = conversion.columns(result.x)
-        assert conversion.objective(result.fun + form.offset) == pytest.approx(optimum, abs=1e-7)
+        objective = in_users_sign(result.fun + form.offset, conversion.program.maximize)
+        assert objective == pytest.approx(optimum, abs=1e-7)
         assert program.c @ x + program.offset == pytest.approx(optimum, abs=1e-7)
         assert violation(program, x) < 1e-7
 

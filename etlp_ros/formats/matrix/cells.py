@@ -103,7 +103,7 @@ def decimal_mark(rows: list[Row], delimiter: str, path: str | Path) -> Decimal:
             whole_numbers |= point is not None and point == comma
     if delimiter != ";" and not (delimiter == "\t" and whole_numbers):
         doubtful.pop(".", None)
-    for line, cell in doubtful.values():
+    for line, cell in doubtful.values():  # The first is enough.
         raise InputError(
             f"{at(path, line)}: {shown(cell)} is ambiguous: it is {number(cell, 'point'):g} with "
             f"--decimal point, and {number(cell, 'comma'):g} with --decimal comma"

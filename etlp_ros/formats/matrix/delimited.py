@@ -131,7 +131,8 @@ def _space_or_aligned(spaced: dict[int, str], aligned: dict[int, str], path: str
     word, name = first_cells[0]
     if word == name:
         return SPACE
-    if is_text(word) and len(dict(first_cells)) < len(first_cells):
+    first_words_repeat = len(dict(first_cells)) < len(first_cells)
+    if is_text(word) and first_words_repeat:
         return ALIGNED
     raise InputError(
         f"{path}: {shown(name)} is ambiguous: it may be one cell or several. "
@@ -174,12 +175,10 @@ def _spaced_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         if not line.strip():
             continue
         cells = _cells(line, delimiter)
-        if any(map(is_text, cells[1:3] + cells[-1:])):
-            # No row of costs: a title or the header, whose spacing may differ from theirs.
-            spacings = _cells(line, SPACE), _cells(line, ALIGNED)
-            yield Row(number, cells, spacings, indented=line[0].isspace())
-        else:
-            yield Row(number, cells, indented=line[0].isspace())
+        # A line with text among its costs is a title or the header, whose spacing may differ.
+        heading = any(map(is_text, cells[1:3] + cells[-1:]))
+        spacings = (_cells(line, SPACE), _cells(line, ALIGNED)) if heading else ()
+        yield Row(number, cells, spacings, indented=line[0].isspace())
 
 
 def _separated_rows(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:

@@ -35,20 +35,25 @@ def detect_names(rows: list[Row], headed: bool, path: str | Path) -> Names:
     """`headed` says that the first row has text where a row of costs has none."""
     edges = _Edges(rows, path)
     names = edges.under_header() if headed else edges.without_header()
-    for line, name, kind, named in (
-        (edges.below[-1].line if edges.below else 0, edges.down[-1:], "row", ("rows", "both")),
-        (edges.top.line, edges.across[-1:], "column", ("columns", "both")),
-    ):
-        if names in named and _TOTAL.fullmatch("".join(name).lower()):
-            raise InputError(
-                f"{at(path, line)}: the {kind} {name[0]!r} seems to add up the others. "
-                f"Delete it, or pass --names {names} if it holds costs"
-            )
+    if names in ("rows", "both") and edges.below:
+        _refuse_total(edges.down[-1], "row", names, at(path, edges.below[-1].line))
+    if names in ("columns", "both") and edges.across:
+        _refuse_total(edges.across[-1], "column", names, at(path, edges.top.line))
     edges.warn_of_numbering(names)
     return names
 
 
+def _refuse_total(name: str, kind: str, names: Names, place: str) -> None:
+    if _TOTAL.fullmatch(name.lower()):
+        raise InputError(
+            f"{place}: the {kind} {name!r} seems to add up the others. "
+            f"Delete it, or pass --names {names} if it holds costs"
+        )
+
+
 class _Edges:
+    """A table's corner, the rest of its first row (`across`) and of its first column (`down`)."""
+
     def __init__(self, rows: list[Row], path: str | Path) -> None:
         self.top, self.below = rows[0], [row for row in rows[1:] if row.extent]
         self.corner = self.top.cells[0]
@@ -80,7 +85,8 @@ class _Edges:
             if self.down and (labelled or _heads(self.corner, self.across, self.down)):
                 raise self._ambiguous(f"beside {shown(self.corner)}", "both", "rows")
             return "rows"
-        for row in [self.top] if is_text(self.corner) else self._named:
+        if is_text(self.corner) or self._named:
+            row = self.top if is_text(self.corner) else self._named[0]
             raise self._stray(row.line, row.cells[0], "column", "rows" if self._named else "both")
         if not self.corner and self._numbered_both_ways():
             raise self._ambiguous("beside and below the empty corner", "both", "none")

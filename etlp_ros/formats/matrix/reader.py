@@ -4,7 +4,7 @@ import contextlib
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -87,7 +87,8 @@ def _or_library(text: str, names: Names | None, path: str | Path) -> Table | Non
     words_by_line = np.cumsum([len(line.split()) for line in text.split("\n")])
 
     def line_of(row: int, column: int) -> int:
-        return int(np.searchsorted(words_by_line, row * size + column + 2)) + 1
+        word = row * size + column + 2  # Counted from 1, and the size is the first.
+        return int(np.searchsorted(words_by_line, word)) + 1
 
     rows = [Row(line_of(n, 0), words[n * size : (n + 1) * size]) for n in range(size)]
     return Table(rows, None, None, lambda row, column: at(path, line_of(row, column)))
@@ -129,7 +130,8 @@ def _matrix(table: Table, decimal: Decimal | None, delimiter: str, path: str | P
     values = np.empty((len(robots), len(tasks)))
     for index, row in enumerate(rows):
         values[index] = _costs(row.cells, mark)
-        for column in _faults(values[index])[:1]:
+        if faults := _faults(values[index]):
+            column = faults[0]
             cell, pair = row.cells[column], f"robot {robots[index]!r}, task {tasks[column]!r}"
             place = table.place(index, column)
             raise InputError(f"{place} ({pair}): {shown(cell)} {_cause(cell, mark)}")
@@ -156,7 +158,7 @@ def _costs(row: list[str], decimal: Decimal) -> list[float]:
     return [cells.cost(cell, decimal) for cell in row]
 
 
-def _faults(costs: Floats) -> Sequence[int]:
+def _faults(costs: Floats) -> list[int]:
     return np.flatnonzero(~(np.abs(costs) <= limits.MAGNITUDE) & (costs != np.inf)).tolist()
 
 
@@ -186,11 +188,11 @@ def _read_npy(path: str | Path) -> Matrix:
     if len(raw) - file.tell() != math.prod(shape) * kind.itemsize:
         raise InputError(f"{path}: is cut short, or holds more than one array")
     stored = np.frombuffer(file.read(), kind).reshape(shape, order="F" if by_column else "C")
-    if (faults := _faults(stored.astype(float).ravel()))[:1]:
+    values = stored.astype(float, order="C")
+    if faults := _faults(values.ravel()):
         row, column = divmod(faults[0], shape[1])
         raise InputError(
             f"{path}: entry [{row}, {column}] (robot_{row + 1}, task_{column + 1}) is "
             f"{stored[row, column]}. A cost is within ±{limits.MAGNITUDE:g}, or inf to forbid"
         )
-    values = stored.astype(float, order="C")
     return Matrix(_numbered("robot", shape[0]), _numbered("task", shape[1]), values)

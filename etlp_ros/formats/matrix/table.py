@@ -92,12 +92,13 @@ def _first_costs(rows: list[Row], path: str | Path) -> int:
     if top is not None:
         return top
     used = [row for row in rows if row.extent]
-    if len(used) > 1 and width > 1 and all(row.extent == 1 < len(row.cells) for row in used[1:]):
+    if len(used) < 2:
+        raise InputError(f"{path}: has no row of costs")
+    if width > 1 and all(row.extent == 1 and len(row.cells) > 1 for row in used[1:]):
         return rows.index(used[1])  # Every pair is forbidden.
-    for row in used[1:][-1:]:
-        cell = next(filter(is_text, row.filled[1:] or row.filled))
-        raise InputError(f"{at(path, row.line)}: {shown(cell)} is not a number")
-    raise InputError(f"{path}: has no row of costs")
+    last = used[-1]
+    cell = next(filter(is_text, last.filled[1:] or last.filled))
+    raise InputError(f"{at(path, last.line)}: {shown(cell)} is not a number")
 
 
 def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:

@@ -63,19 +63,18 @@ def _scan(raw: bytes, path: str | Path) -> set[re.Pattern[bytes]]:
 
 
 def _rows(sheet: Any, path: str | Path) -> list[Row]:
-    used: dict[int, Row] = {}
+    used: dict[int, list[str]] = {}
     width = 0
     for line, values in _lines(sheet):
         if values.count(None) < len(values) and (row := Row(line, [*map(_text, values)])).extent:
-            used[line], width = Row(line, row.cells[: row.extent]), max(width, row.extent)
+            used[line] = row.cells[: row.extent]
+            width = max(width, row.extent)
             if width * (line - next(iter(used))) > 2 * limits.PAIRS:
                 raise InputError(f"{path}: has more cells than the limit of {limits.PAIRS:,} pairs")
-    if not used:
-        return []
-    if max(used) - min(used) > 2 * limits.ROBOTS:
+    lines = range(min(used), max(used) + 1) if used else range(0)
+    if len(lines) > 2 * limits.ROBOTS + 1:
         raise InputError(f"{path}: has more rows than the limit of {limits.ROBOTS:,} robots")
-    rows = (used.get(line, Row(line, [])) for line in range(min(used), max(used) + 1))
-    return [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows]
+    return [Row(line, (used.get(line, []) + [""] * width)[:width]) for line in lines]
 
 
 def _lines(sheet: Any, values_only: bool = True) -> Iterator[tuple[int, Any]]:
@@ -115,9 +114,9 @@ def _check_formulas(formulas: Any, results: Any, uncalculated: bool, path: str |
     """Libraries write a formula with no result, or with 0. Either would pass for a cost."""
     for (line, written), (_, cells) in zip(_lines(formulas), _lines(results, False), strict=False):
         for formula, cell in zip(written, cells, strict=False):
+            absent = cell.value is None or (uncalculated and cell.value == 0)
             # A formula that gave "" has no value either, but has the type of a string.
-            absent = cell.data_type == "n" and cell.value in (None, 0 if uncalculated else None)
-            if absent and formula != cell.value:
+            if absent and cell.data_type == "n" and formula != cell.value:
                 raise InputError(
                     f"{at(path, line)}: the formula in {cell.coordinate} has no stored result. "
                     "Open the workbook in a spreadsheet and save it again"

@@ -7,12 +7,11 @@ What it gets from here has numbers for names, and every field present.
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.programs.highs import SMALLEST_ENTRY
-from etlp_ros.formats.text import at, shown
+from etlp_ros.formats.text import at_offset, shown
 from etlp_ros.lp.program import INFINITY
 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX")
@@ -33,14 +32,8 @@ _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}).*")
 _LONGEST_LINE = 10_000
 _LINE = re.compile(r"^[^\S\n]*\S.*", re.M)
 
-
-@dataclass(frozen=True)
-class Tidy:
-    """A file for HiGHS, and the user's names in the order in which HiGHS will list them."""
-
-    text: str
-    columns: tuple[str, ...]
-    rows: tuple[str, ...]
+Tidy = tuple[str, tuple[str, ...], tuple[str, ...]]
+"""A file for HiGHS, then the user's names of the columns and of the rows, in HiGHS's order."""
 
 
 class _LineError(ValueError):
@@ -59,9 +52,9 @@ def tidy_mps(text: str, source: str) -> Tidy:
             return reader.finish()
         except _LineError as error:
             failures.append((position, str(error)))
+    # The reading that got further is the likelier to be the one that was meant.
     position, cause = max(failures, key=lambda failure: failure[0])
-    number = text.count("\n", 0, position) + 1
-    raise InputError(f"{at(source, number)}: {cause}")
+    raise InputError(f"{at_offset(source, text, position)}: {cause}")
 
 
 def _free_fields(line: str) -> list[str]:
@@ -91,7 +84,7 @@ class _Reader:
         self._sense = "MIN"
         self._objective = ""
         self._sense_due = False
-        self._marked = False
+        self._in_integers = False
         self._rows: dict[str, tuple[int, str]] = {}
         self._columns: dict[str, int] = {}
         self._entries: list[list[str]] = []
@@ -99,7 +92,7 @@ class _Reader:
         self._lines: dict[str, list[str]] = {"RHS": [], "RANGES": [], "BOUNDS": []}
         self._sets: dict[str, str] = {}
         self._seen: set[tuple[object, ...]] = set()
-        self._negative: list[str] = []
+        self._negative_upper: list[str] = []
 
     def take(self, line: str) -> None:
         if len(line) > _LONGEST_LINE:
@@ -136,12 +129,14 @@ class _Reader:
         lines += [f" {kind} r{number}" for number, kind in self._rows.values()]
         lines.append("COLUMNS")
         for number, entries in enumerate(self._entries):
-            marked = number in self._integers
-            lines += [" m 'MARKER' 'INTORG'"] * marked + entries + [" m 'MARKER' 'INTEND'"] * marked
+            if number in self._integers:
+                lines += [" m 'MARKER' 'INTORG'", *entries, " m 'MARKER' 'INTEND'"]
+            else:
+                lines += entries
         for section, entries in self._lines.items():
             lines += [section, *entries]
         rows = tuple(name for name, (_, kind) in self._rows.items() if kind != "N")
-        return Tidy("\n".join([*lines, "ENDATA\n"]), tuple(self._columns), rows)
+        return "\n".join([*lines, "ENDATA\n"]), tuple(self._columns), rows
 
     def _set_sense(self, words: list[str]) -> None:
         if len(words) != 1 or words[0][:3] not in ("MAX", "MIN"):
@@ -164,12 +159,12 @@ class _Reader:
             raise _LineError(f"{shown(section)} is neither a known section nor a whole entry")
         self._once(f"the {section} section", section)
         self._section = section
-        for name in self._negative if section == "ENDATA" else ():
-            if ("lower", name) not in self._seen:
-                raise _LineError(
-                    f"column {name!r} has a negative upper bound and no lower bound, which some "
-                    "solvers take as 0 and others as -infinity: add an MI or LO bound"
-                )
+        unclear = [name for name in self._negative_upper if ("lower", name) not in self._seen]
+        if section == "ENDATA" and unclear:
+            raise _LineError(
+                f"column {unclear[0]!r} has a negative upper bound and no lower bound, which some "
+                "solvers take as 0 and others as -infinity: add an MI or LO bound"
+            )
 
     def _once(self, what: str, *key: object) -> None:
         if key in self._seen:
@@ -198,12 +193,12 @@ class _Reader:
     def _column(self, fields: list[str]) -> None:
         name, last = fields[0], fields[-1].upper().strip("'\"")
         if len(fields) == 3 and last in ("INTORG", "INTEND"):
-            self._marked = last == "INTORG"
+            self._in_integers = last == "INTORG"
             return
         column = self._columns.setdefault(name, len(self._columns))
         if column == len(self._entries):
             self._entries.append([])
-        if self._marked:
+        if self._in_integers:
             self._integers.add(column)
         for row, number, value in self._pairs(fields[1:]):
             what = f"the entry of column {name!r} in row {row!r}"
@@ -252,7 +247,7 @@ class _Reader:
             _check_infinity(value, loose, f"the {kind} bound of column {name!r}")
             number = repr(_capped(value))
             if kind == "UP" and value < 0:
-                self._negative.append(name)
+                self._negative_upper.append(name)
         self._lines["BOUNDS"].append(f" {kind} s c{self._columns[name]} {number}")
 
 

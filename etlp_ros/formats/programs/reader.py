@@ -40,9 +40,9 @@ def read_program(path: Path, *, encoding: str | None = None) -> Program:
         program = _program(model.lp_)
         _refuse_decimal_commas(program.columns, source)
     else:
-        tidy = tidy_mps(text, source)
-        model = read_model(tidy.text, ".mps", source)
-        program = replace(_program(model.lp_), columns=tidy.columns, rows=tidy.rows)
+        tidy, columns, rows = tidy_mps(text, source)
+        model = read_model(tidy, ".mps", source)
+        program = replace(_program(model.lp_), columns=columns, rows=rows)
     _refuse_nonlinear(model, program.columns, source)
     if not program.columns:
         raise InputError(f"{source}: the program has no columns")

@@ -2,7 +2,7 @@
 
 import colorsys
 import zlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from etlp_ros.world.model import Robot, Scenario, Task
 
@@ -16,8 +16,7 @@ _BARE_FLOOR = [(-4.0, -4.0), (4.0, 4.0)]
 _GOLDEN_RATIO = 0.618
 
 
-@dataclass(frozen=True)
-class Extent:
+class Extent(NamedTuple):
     """A rectangle by its centre, along the frame's axes."""
 
     x: float
@@ -29,9 +28,7 @@ class Extent:
 def extent(scenario: Scenario) -> Extent:
     """What holds the scenario's robots, tasks and map, with a margin."""
     things: list[Robot | Task] = [*scenario.robots, *scenario.tasks]
-    places = [
-        (x, y) for thing in things if (x := thing.x) is not None and (y := thing.y) is not None
-    ]
+    places = [(each.x, each.y) for each in things if each.x is not None and each.y is not None]
     if floor := scenario.floor:
         rows, columns = floor.blocked.shape
         places += [floor.to_world(row, column) for row in (0, rows) for column in (0, columns)]

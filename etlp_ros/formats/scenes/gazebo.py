@@ -90,7 +90,7 @@ def _topics(scenario: Scenario, robot: Robot) -> list[str]:
 def _ground(scenario: Scenario) -> Element:
     area = extent(scenario)
     plane = _tag("plane", normal=(0, 0, 1), size=(area.width + 20, area.height + 20))
-    shapes = _visual("ground", plane, _GROUND_COLOUR), _collision("ground", plane, _ALL_BITS)
+    shapes = _solid("ground", plane, _GROUND_COLOUR, _ALL_BITS)
     return _fixture("etlp-ground", (area.x, area.y, 0, 0, 0, 0), *shapes)
 
 
@@ -99,8 +99,7 @@ def _walls(floor: Floor, mask: int) -> Element:
     for number, wall in enumerate(floor.walls()):
         box = _tag("box", size=(wall.width, wall.height, _WALL_HEIGHT))
         pose = (wall.x, wall.y, _WALL_HEIGHT / 2, 0, 0, wall.yaw)
-        shapes.append(_visual(f"wall-{number}", box, WALL_COLOUR, pose=pose))
-        shapes.append(_collision(f"wall-{number}", box, mask, pose=pose))
+        shapes += _solid(f"wall-{number}", box, WALL_COLOUR, mask, pose=pose)
     return _fixture("etlp-walls", (0,) * 6, *shapes)
 
 
@@ -160,21 +159,17 @@ def _chassis(colour: Colour, mask: int) -> Element:
     return _tag(
         "link",
         _inertial(3.0, 0.02, pose=(-0.04, 0, 0.05, 0, 0, 0)),
-        _visual("body", box, colour, pose=box_pose),
-        _collision("body", box, mask, pose=box_pose),
-        _visual("caster", ball, _TYRE_COLOUR, pose=ball_pose),
-        _collision("caster", ball, mask, friction=0, pose=ball_pose),
+        *_solid("body", box, colour, mask, pose=box_pose),
+        *_solid("caster", ball, _TYRE_COLOUR, mask, friction=0, pose=ball_pose),
         name="base_link",
     )
 
 
 def _wheel(side: str, offset: float, mask: int) -> list[Element]:
-    ball = _tag("sphere", radius=_WHEEL_RADIUS)
     link = _tag(
         "link",
         _inertial(0.3, 0.0003),
-        _visual("tyre", ball, _TYRE_COLOUR),
-        _collision("tyre", ball, mask),
+        *_solid("tyre", _tag("sphere", radius=_WHEEL_RADIUS), _TYRE_COLOUR, mask),
         name=f"{side}_wheel",
         pose=(0, offset, _WHEEL_RADIUS, 0, 0, 0),
     )
@@ -199,13 +194,14 @@ def _visual(name: str, shape: Element, colour: Colour, **fields: Any) -> Element
     return _tag("visual", _tag("geometry", shape), material, name=f"{name}-visual", **fields)
 
 
-def _collision(name: str, shape: Element, mask: int, friction: float = 1, **fields: Any) -> Element:
-    surface = _tag(
-        "surface",
-        _tag("contact", collide_bitmask=mask),
-        _tag("friction", _tag("ode", mu=friction, mu2=friction)),
-    )
-    return _tag("collision", _tag("geometry", shape), surface, name=name, **fields)
+def _solid(
+    name: str, shape: Element, colour: Colour, mask: int, friction: float = 1, **fields: Any
+) -> list[Element]:
+    """A shape that is both seen and touched."""
+    grip = _tag("friction", _tag("ode", mu=friction, mu2=friction))
+    surface = _tag("surface", _tag("contact", collide_bitmask=mask), grip)
+    collision = _tag("collision", _tag("geometry", shape), surface, name=name, **fields)
+    return [_visual(name, shape, colour, **fields), collision]
 
 
 def _plugin(system: str, **fields: Any) -> Element:

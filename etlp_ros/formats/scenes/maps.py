@@ -12,7 +12,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.document import read_document
 from etlp_ros.formats.scenes.images import check_map_size, read_image
 from etlp_ros.formats.schema import read_fields
-from etlp_ros.formats.text import at, beside, read_text
+from etlp_ros.formats.text import at, at_offset, beside, read_text
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose
 
@@ -85,13 +85,14 @@ def _moving_ai(path: str | Path) -> Floor:
     if header[1].lower() == "width":
         height, width = width, height
     check_map_size(width, height, path)
-    start, cells = header.end(), bytearray()
-    for row in re.compile(r"\S+").finditer(text, start):
-        strange = row[0].strip(_GROUND + _OBSTACLES)[:1]
-        if strange or len(row[0]) != width:
-            cause = f"has {strange!r}, which is none of {_GROUND}{_OBSTACLES}"
-            cause = cause if strange else f"has {len(row[0])} cells, and the width is {width}"
-            raise InputError(f"{at(path, text.count(chr(10), 0, row.start()) + 1)}: {cause}")
+    cells = bytearray()
+    for row in re.compile(r"\S+").finditer(text, header.end()):
+        if strange := row[0].strip(_GROUND + _OBSTACLES):
+            cause = f"has {strange[0]!r}, which is none of {_GROUND}{_OBSTACLES}"
+            raise InputError(f"{at_offset(path, text, row.start())}: {cause}")
+        if len(row[0]) != width:
+            cause = f"has {len(row[0])} cells, and the width is {width}"
+            raise InputError(f"{at_offset(path, text, row.start())}: {cause}")
         cells += row[0].encode("ascii")
     if len(cells) != height * width:
         raise InputError(f"{path}: has {len(cells) // width} rows, and its height is {height}")
