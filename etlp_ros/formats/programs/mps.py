@@ -65,7 +65,7 @@ def _free_fields(line: str) -> list[str]:
 
 def _fixed_fields(line: str) -> list[str]:
     match = _FIXED.fullmatch(line.ljust(61))
-    if not match or line[61:72].strip():
+    if not match or not line[:61].strip() or line[61:72].strip():
         raise _LineError("the fields are not in the columns of fixed MPS")
     return [field.strip() for field in match.groups() if field.strip()]
 

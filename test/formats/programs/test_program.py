@@ -129,6 +129,12 @@ def test_fixed_mps_may_have_spaces_in_names(tmp_path):
     assert (program["c"], program["a"], program["row_lower"]) == ([2], [[3]], [4])
 
 
+@pytest.mark.parametrize("section", ["COLUMNS", "BOUNDS"])
+def test_a_line_with_text_only_beyond_the_fixed_columns_is_refused(tmp_path, section):
+    with pytest.raises(InputError, match="line 4: "):
+        read(tmp_path, "mps", f"ROWS\n N  cost\n{section}\n{' ' * 72}a b\nENDATA\n")
+
+
 @pytest.mark.parametrize(
     ("kind", "old", "new", "message"),
     [
