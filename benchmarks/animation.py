@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from etlp_ros.analysis import pictures
-from etlp_ros.analysis.holders import holdings, task_events
+from etlp_ros.analysis.holders import holdings
 from etlp_ros.analysis.summary import Analysis, analyze
 from etlp_ros.errors import InputError
 
@@ -38,8 +38,8 @@ class Scene:
         figure = pictures.new_figure(8.4, 5.3)
         self._canvas = FigureCanvasAgg(figure)
         self._axes = axes = figure.subplots()
-        if recording.scenario and recording.scenario.floor:
-            pictures.draw_walls(axes, recording.scenario.floor)
+        if recording.floor:
+            pictures.draw_walls(axes, recording.floor)
         for points in (*(path[:, 1:] for path in recording.paths.values()), self._places.values()):
             axes.update_datalim(list(points))
         axes.set_aspect("equal")
@@ -90,7 +90,7 @@ class Scene:
     def _caption(self, time: float, done: int) -> str:
         analysis = self._analysis
         ended = [view.result for view in analysis.epochs if view.epoch.time <= time]
-        tasks = len({event["id"] for _, event in task_events(analysis.recording)})
+        tasks = len({event.id for _, event in analysis.recording.task_events})
         rounds = sum(result["rounds"] or 0 for result in ended)
         values = sum(result["broadcasts"] for result in ended)
         return (

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from etlp_ros.agents.protocol import Outcome
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.epoch import Epoch
 from etlp_ros.analysis.holders import holder_faults, stray_goals
@@ -19,11 +20,11 @@ from etlp_ros.analysis.series import Series
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp import certificate
 from etlp_ros.lp.assignment import IDLE, Assignment
-from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import EpochEvent
+from etlp_ros.protocol.telemetry import Numbers, ReportedOutcome
 
 _ROUNDING = 1e-9
 """Relative to the numbers that were summed."""
-_FIGURES = ("status", "rounds", "objective", "gap")
 _LACKS_TRAFFIC = "the bag lacks some of the traffic"
 
 
@@ -106,22 +107,22 @@ def _holders(recording: Recording) -> Check:
 def _one_to_one(epoch: Epoch, _: Series) -> None:
     if epoch.decided is None:
         raise _UnknownError("the bag lacks the agreed assignment")
-    assignment = epoch.decided["assignment"]
-    places = Counter(epoch.problem.tasks if epoch.problem else epoch.decided["tasks"])
+    assignment = epoch.decided.assignment
+    places = Counter(epoch.problem.tasks if epoch.problem else epoch.decided.tasks)
     for task, robots in Counter(filter(None, assignment.values())).items():
         if robots > places[task]:
             names = ", ".join(robot for robot in assignment if assignment[robot] == task)
             raise _WrongError(f"{task}, which has room for {places[task]}, went to {names}")
-    if set(assignment) != set(epoch.problem.robots if epoch.problem else epoch.decided["robots"]):
+    if set(assignment) != set(epoch.problem.robots if epoch.problem else epoch.decided.robots):
         raise _WrongError("the assignment is not of the epoch's robots")
-    optimal = epoch.decided["status"] == "optimal"
+    optimal = epoch.decided.status == "optimal"
     if optimal and epoch.structure and not epoch.structure.admits(_agreed_columns(epoch)):
         raise _WrongError("it uses a forbidden pair, or serves fewer tasks than it could")
 
 
 def _certificate(epoch: Epoch, course: Series) -> None:
     decided, problem, costs = epoch.decided, epoch.problem, epoch.costs
-    if decided and decided["status"] != "optimal":
+    if decided and decided.status != "optimal":
         raise _UnknownError("no optimum was claimed")
     if _is_empty(epoch):
         return
@@ -129,23 +130,23 @@ def _certificate(epoch: Epoch, course: Series) -> None:
         raise _UnknownError("the bag lacks the problem or the agreed assignment")
     if costs is None:
         raise _UnknownError("the bag has no costs: run with --record or --audit")
-    if decided["objective"] is None or decided["gap"] is None:
+    if decided.objective is None or decided.gap is None:
         raise _WrongError("it is called optimal without an objective and a gap")
-    whole, columns = Assignment(costs, problem.priorities), _agreed_columns(epoch)
+    whole, columns = Assignment(costs, epoch.structure.priorities), _agreed_columns(epoch)
     if not whole.structure.admits(columns):
         raise _WrongError("the assignment is not a valid one")
     # The agents saw costs less the margin on the pairs that were under way.
-    discount, total = decided["discount"], whole.objective(columns)
+    discount, total = decided.discount, whole.objective(columns)
     prices = _prices(epoch, course, costs.shape[1])
     slack = _ROUNDING * (abs(total) + abs(discount))
-    if abs(total + discount - decided["objective"]) > slack:
+    if abs(total + discount - decided.objective) > slack:
         raise _WrongError(
-            f"its pairs cost {total + discount:.10g}, and not {decided['objective']:.10g}"
+            f"its pairs cost {total + discount:.10g}, and not {decided.objective:.10g}"
         )
     gap = certificate.gap(whole, columns, prices)
-    if gap + discount > decided["gap"] + slack + _ROUNDING * decided["gap"]:
+    if gap + discount > decided.gap + slack + _ROUNDING * decided.gap:
         raise _WrongError(
-            f"its prices prove a gap of {gap + discount:.6g}, and not {decided['gap']:.6g}"
+            f"its prices prove a gap of {gap + discount:.6g}, and not {decided.gap:.6g}"
         )
     floor = certificate.resolution(costs[columns != IDLE, columns[columns != IDLE]], prices)
     tolerance = problem.options.tolerance
@@ -165,35 +166,37 @@ def _replay(epoch: Epoch, course: Series) -> None:
         raise _WrongError("all of the traffic is here, and it leads to no result")
     if outcome is None:
         raise _UnknownError(_LACKS_TRAFFIC)
-    found = {key: getattr(outcome, key) for key in _FIGURES}
     if epoch.decided:
         tasks = outcome.tasks
-        if tasks is not None and epoch.problem.named(tasks) != epoch.decided["assignment"]:
+        if tasks is not None and epoch.named(tasks) != epoch.decided.assignment:
             raise _WrongError("the traffic leads to another assignment than the one agreed on")
-        _compare("the fleet agreed on", epoch.decided, found, epoch.decided["discount"])
+        _compare("the fleet agreed on", epoch.decided, outcome, epoch.decided.discount)
     for robot, report in epoch.closed.items():
-        if claim := report.get("outcome"):
-            _compare(f"{robot} reported", claim, found)
-            for key, values in (("tasks", outcome.tasks), ("prices", outcome.prices)):
-                if claim.get(key) and not _are_close(claim[key], values):
+        if claim := report.outcome:
+            _compare(f"{robot} reported", claim, outcome)
+            for key in ("tasks", "prices"):
+                if (said := getattr(claim, key)) and not _are_close(said, getattr(outcome, key)):
                     raise _WrongError(f"{robot} reported other {key} than the traffic gives")
 
 
-def _are_close(claimed: list[float | None], found: Floats | Ints | None) -> bool:
+def _are_close(claimed: Numbers, found: Floats | Ints | None) -> bool:
     if found is None or len(claimed) != len(found):
         return False
     slack = _ROUNDING * np.abs(found).max()
     return bool((np.abs(np.array(claimed, dtype=float) - found) <= slack).all())
 
 
-def _compare(who: str, claim: Json, found: Json, discount: float = 0.0) -> None:
-    for key, value in found.items():
-        same = value == claim[key]
-        if isinstance(value, float) and claim[key] is not None:
+def _compare(
+    who: str, claim: EpochEvent | ReportedOutcome, found: Outcome, discount: float = 0.0
+) -> None:
+    for key in ("status", "rounds", "objective", "gap"):
+        claimed, value = getattr(claim, key), getattr(found, key)
+        same = value == claimed
+        if isinstance(value, float) and claimed is not None:
             value += discount
-            same = math.isclose(value, claim[key], abs_tol=_ROUNDING * abs(discount))
+            same = math.isclose(value, claimed, abs_tol=_ROUNDING * abs(discount))
         if not same:
-            raise _WrongError(f"{who} {key} = {claim[key]}, but the traffic gives {value}")
+            raise _WrongError(f"{who} {key} = {claimed}, but the traffic gives {value}")
 
 
 def _traffic(epoch: Epoch, ours: bool) -> None:
@@ -216,7 +219,7 @@ def _is_empty(epoch: Epoch) -> bool:
     """Whether no robot could do any task, so that the agents were never started."""
     if epoch.decided is None or epoch.opened or epoch.heard.traffic.messages:
         return False
-    return epoch.decided["rounds"] == 0 and not any(epoch.decided["assignment"].values())
+    return epoch.decided.rounds == 0 and not any(epoch.decided.assignment.values())
 
 
 def _agreed_columns(epoch: Epoch) -> Ints:
@@ -225,13 +228,13 @@ def _agreed_columns(epoch: Epoch) -> Ints:
     free: dict[str | None, list[int]] = {None: [IDLE] * len(epoch.problem.robots)}
     for column, task in enumerate(epoch.problem.tasks):
         free.setdefault(task, []).append(column)
-    given = [free.get(epoch.decided["assignment"].get(robot), []) for robot in epoch.problem.robots]
+    given = [free.get(epoch.decided.assignment.get(robot), []) for robot in epoch.problem.robots]
     return np.array([left.pop() if left else len(epoch.problem.tasks) for left in given], dtype=int)
 
 
 def _prices(epoch: Epoch, course: Series, tasks: int) -> Floats:
     """Any prices give a valid bound, so it does not matter whose word they are."""
-    reported = (outcome.get("prices") for outcome in epoch.outcomes)
+    reported = (outcome.prices for outcome in epoch.outcomes)
     for prices in (*reported, course.outcome.prices if course.outcome else None):
         if prices is not None and len(prices) == tasks:
             return np.array(prices, dtype=float)

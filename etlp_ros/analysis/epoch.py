@@ -6,92 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from etlp_ros import limits
-from etlp_ros.agents.options import Options
-from etlp_ros.agents.protocol import Traffic, WarmStart
+from etlp_ros.agents.protocol import Traffic
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.heard import Heard
 from etlp_ros.arrays import Floats, Ints
-from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.protocol import telemetry
-from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.shapes import NUMBER, check_shape
-
-_PROBLEM = {
-    "robots": [str],
-    "tasks": [str],
-    "priorities": [int],
-    "method": str,
-    "layout": str,
-    "tolerance": NUMBER,
-    "maximize": bool,
-}
-_WARM = {"tasks": [int], "prices": [NUMBER]}
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What all robots of an epoch share."""
-
-    robots: tuple[str, ...]
-    tasks: tuple[str, ...]
-    """One per column."""
-    priorities: Ints
-    options: Options
-    maximize: bool
-    warm: WarmStart | None
-    revision: object
-    """Of the methods that solved it."""
-
-    @classmethod
-    def from_report(cls, report: Json) -> "Problem":
-        check_shape(report, {"problem": _PROBLEM})
-        body = report["problem"]
-        robots, tasks = len(body["robots"]), len(body["tasks"])
-        if not 0 < robots * tasks <= limits.PAIRS or len(body["priorities"]) != tasks:
-            raise WireError("malformed")
-        warm = None
-        if body.get("warm") is not None:
-            check_shape(report, {"problem": {"warm": _WARM}})
-            last, prices = (body["warm"][key] for key in _WARM)
-            if (len(last), len(prices)) != (robots, tasks) or not _within(last, IDLE, tasks):
-                raise WireError("malformed")
-            warm = WarmStart(np.array(last, dtype=int), np.array(prices, dtype=float))
-        return cls(
-            tuple(body["robots"]),
-            tuple(body["tasks"]),
-            np.array(body["priorities"], dtype=np.int64),
-            Options(body["method"], body["layout"], body["tolerance"]),
-            body["maximize"],
-            warm,
-            body.get("revision"),
-        )
-
-    def named(self, columns: Ints) -> dict[str, str | None]:
-        """An assignment, by robot and task name."""
-        pairs = zip(self.robots, columns.tolist(), strict=True)
-        return {robot: None if column == IDLE else self.tasks[column] for robot, column in pairs}
-
-    def agent_name(self, agent: int) -> str:
-        robots, tasks = len(self.robots), len(self.tasks)
-        if agent < robots * tasks:
-            return f"broker {self.robots[agent // tasks]} → {self._column_names[agent % tasks]}"
-        virtual = agent - robots * tasks
-        if virtual < robots:
-            return f"virtual agent of robot {self.robots[virtual]}"
-        if virtual < robots + tasks:
-            return f"virtual agent of task {self._column_names[virtual - robots]}"
-        return f"slack agent {virtual - robots - tasks + 1}"
-
-    @cached_property
-    def _column_names(self) -> list[str]:
-        """A task for several robots has a column for each, and the later ones get a number."""
-        seen, names = Counter[str](), []
-        for task in self.tasks:
-            seen[task] += 1
-            names.append(task if seen[task] == 1 else f"{task} ({seen[task]})")
-        return names
+from etlp_ros.protocol.events import EpochEvent
 
 
 @dataclass(eq=False)
@@ -102,35 +23,25 @@ class Epoch:
     time: float
     """When it was first heard of, in seconds since the bag began."""
     heard: Heard = field(default_factory=Heard)
-    problem: Problem | None = None
-    opened: dict[int, Json] = field(default_factory=dict)
+    problem: telemetry.Problem | None = None
+    opened: dict[int, telemetry.Opened] = field(default_factory=dict)
     """By the robot's index."""
-    closed: dict[str, Json] = field(default_factory=dict)
+    closed: dict[str, telemetry.Closed] = field(default_factory=dict)
     """By the robot's name."""
-    decided: Json | None = None
+    decided: EpochEvent | None = None
     """The event in which the fleet agreed on the epoch's result."""
 
-    def add_report(self, report: Json) -> None:
-        """Raises WireError if it is malformed."""
-        if report["report"] == "opened":
-            costs = {"costs": [NUMBER]} if "costs" in report else {}
-            check_shape(report, {"index": int, "forbidden": [int], **costs})
-            if "problem" in report:
-                self.problem = Problem.from_report(report)
-            self.opened[report["index"]] = report
-        elif report["report"] == "closed":
-            outcome = report.get("outcome")
-            if outcome is not None:
-                check_shape(report, {"outcome": telemetry.OUTCOME})
-                lists = {"tasks": [int], "prices": [NUMBER], "x": [NUMBER]}
-                given = {key: lists[key] for key in lists if outcome.get(key) is not None}
-                check_shape(report, {"outcome": given})
-            self.closed[report["robot"]] = report
+    def add_report(self, report: telemetry.Opened | telemetry.Closed) -> None:
+        if isinstance(report, telemetry.Opened):
+            self.problem = report.problem or self.problem
+            self.opened[report.index] = report
+        else:
+            self.closed[report.robot] = report
 
     @property
-    def outcomes(self) -> list[Json]:
+    def outcomes(self) -> list[telemetry.ReportedOutcome]:
         """How it ended, for each robot that says it did."""
-        return [report["outcome"] for report in self.closed.values() if report.get("outcome")]
+        return [report.outcome for report in self.closed.values() if report.outcome]
 
     @property
     def x(self) -> Floats | None:
@@ -140,7 +51,7 @@ class Epoch:
     @property
     def sent(self) -> Traffic:
         """What the robots whose reports are here say that they sent."""
-        return sum(map(telemetry.traffic_of, self.closed.values()), Traffic())
+        return sum((report.traffic for report in self.closed.values()), Traffic())
 
     @property
     def is_reported(self) -> bool:
@@ -148,7 +59,7 @@ class Epoch:
         if self.problem:
             return self.closed.keys() >= set(self.problem.robots)
         if self.decided:
-            return self.decided["rounds"] == 0 or self.closed.keys() >= set(self.decided["robots"])
+            return self.decided.rounds == 0 or self.closed.keys() >= set(self.decided.robots)
         return bool(self.closed) and len(self.closed) == len(self.heard.senders())
 
     @property
@@ -166,10 +77,11 @@ class Epoch:
             return None
         allowed = np.ones((robots, tasks), dtype=bool)
         for index, row in enumerate(allowed):
-            if not _within(self.opened[index]["forbidden"], 0, tasks):
+            forbidden = list(self.opened[index].forbidden)
+            if not all(0 <= task < tasks for task in forbidden):
                 return None
-            row[self.opened[index]["forbidden"]] = False
-        return Structure(allowed, self.problem.priorities)
+            row[forbidden] = False
+        return Structure(allowed, np.array(self.problem.priorities, dtype=np.int64))
 
     @cached_property
     def costs(self) -> Floats | None:
@@ -177,12 +89,36 @@ class Epoch:
         if self.structure is None:
             return None
         allowed = self.structure.allowed
-        rows = [self.opened[index].get("costs") for index in range(len(allowed))]
+        rows = [self.opened[index].costs for index in range(len(allowed))]
         if any(row is None or len(row) != allowed.shape[1] for row in rows):
             return None
         costs = np.where(allowed, np.array(rows, dtype=float).reshape(allowed.shape), np.inf)
         return None if np.isnan(costs).any() else costs
 
+    def named(self, columns: Ints) -> dict[str, str | None]:
+        """An assignment, by robot and task name."""
+        assert self.problem
+        pairs, tasks = zip(self.problem.robots, columns.tolist(), strict=True), self.problem.tasks
+        return {robot: None if column == IDLE else tasks[column] for robot, column in pairs}
 
-def _within(numbers: list[int], least: int, end: int) -> bool:
-    return all(least <= number < end for number in numbers)
+    def agent_name(self, agent: int) -> str:
+        if self.problem is None:
+            return f"agent {agent}"
+        robots, tasks = self.problem.robots, self._column_names
+        virtual = agent - len(robots) * len(tasks)
+        if virtual < 0:
+            return f"broker {robots[agent // len(tasks)]} → {tasks[agent % len(tasks)]}"
+        if virtual < len(robots):
+            return f"virtual agent of robot {robots[virtual]}"
+        if virtual < len(robots) + len(tasks):
+            return f"virtual agent of task {tasks[virtual - len(robots)]}"
+        return f"slack agent {virtual - len(robots) - len(tasks) + 1}"
+
+    @cached_property
+    def _column_names(self) -> list[str]:
+        """A task for several robots has a column for each, and the later ones get a number."""
+        seen, names = Counter[str](), []
+        for task in self.problem.tasks if self.problem else ():
+            seen[task] += 1
+            names.append(task if seen[task] == 1 else f"{task} ({seen[task]})")
+        return names

@@ -8,7 +8,7 @@ import numpy as np
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.arrays import Floats
-from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import TaskEvent
 
 _NEAR = 0.5
 
@@ -29,10 +29,10 @@ class Holding:
 def holdings(recording: Recording) -> list[Holding]:
     since: dict[TaskKey, dict[str, float]] = {}
     names, found = {}, []
-    for time, event in task_events(recording):
-        key, state = task_key(event), event["state"]
-        names[key], holders = event["task"], since.setdefault(key, {})
-        now = event["robots"] if state == "assigned" else []
+    for time, event in recording.task_events:
+        key, state = task_key(event), event.state
+        names[key], holders = event.task, since.setdefault(key, {})
+        now = event.robots if state == "assigned" else ()
         for robot in [robot for robot in holders if robot not in now]:
             ending = "released" if state in ("open", "assigned") else state
             found.append(Holding(robot, names[key], holders.pop(robot), time, ending))
@@ -46,24 +46,24 @@ def holdings(recording: Recording) -> list[Holding]:
 def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
     """For each task, what was wrong with the way that it changed hands."""
     faults: dict[TaskKey, list[str]] = {}
-    last: dict[TaskKey, Json] = {}
+    last: dict[TaskKey, TaskEvent] = {}
     busy: dict[tuple[int, str], str] = {}
-    for _, event in task_events(recording):
-        key, ledger = task_key(event), event["fleet"]
+    for _, event in recording.task_events:
+        key, ledger = task_key(event), event.fleet
         before = last.get(key)
-        holders = before["robots"] if before and before["state"] == "assigned" else []
+        holders = before.robots if before and before.state == "assigned" else ()
         for robot in holders:
             busy.pop((ledger, robot), None)
         found = faults.setdefault(key, [])
-        newcomers = [robot for robot in event["robots"] if robot not in holders]
-        if before and before["state"] == "done":
-            found.append(f"{event['task']} was {event['state']} after it had been done")
+        newcomers = [robot for robot in event.robots if robot not in holders]
+        if before and before.state == "done":
+            found.append(f"{event.task} was {event.state} after it had been done")
         elif holders and newcomers:
-            found.append(f"{event['task']} went to {newcomers[0]} while {holders[0]} held it")
-        elif event["state"] == "assigned":
+            found.append(f"{event.task} went to {newcomers[0]} while {holders[0]} held it")
+        elif event.state == "assigned":
             found += filter(None, (_bad_grant(recording, event, r, busy) for r in newcomers))
-        if event["state"] == "assigned":
-            busy.update({(ledger, robot): event["task"] for robot in event["robots"]})
+        if event.state == "assigned":
+            busy.update({(ledger, robot): event.task for robot in event.robots})
         last[key] = event
     return faults
 
@@ -72,12 +72,12 @@ def stray_goals(recording: Recording) -> list[str]:
     """Goals at the place of a task that another robot did, and that this one never held."""
     if recording.began_late:
         return []
-    done: dict[tuple[float, float], str] = {}
-    held: set[tuple[str, float, float]] = set()
-    for _, event in task_events(recording):
-        held.update((robot, event["x"], event["y"]) for robot in event["robots"])
-        if event["state"] == "done":
-            done[event["x"], event["y"]] = event["task"]
+    done: dict[tuple[float | None, float | None], str] = {}
+    held: set[tuple[str, float | None, float | None]] = set()
+    for _, event in recording.task_events:
+        held.update((robot, event.x, event.y) for robot in event.robots)
+        if event.state == "done":
+            done[event.x, event.y] = event.task
     return [
         f"{robot} was sent to {done[x, y]}, which it never held"
         for robot, goals in recording.goals.items()
@@ -89,12 +89,8 @@ def stray_goals(recording: Recording) -> list[str]:
     ]
 
 
-def task_events(recording: Recording) -> list[tuple[float, Json]]:
-    return [(time, event) for time, event in recording.events if event["event"] == "task"]
-
-
-def task_key(event: Json) -> TaskKey:
-    return event["fleet"], event["id"]
+def task_key(event: TaskEvent) -> TaskKey:
+    return event.fleet, event.id
 
 
 def _stands_at(path: Floats | None, time: float, x: float, y: float) -> bool:
@@ -104,11 +100,11 @@ def _stands_at(path: Floats | None, time: float, x: float, y: float) -> bool:
 
 
 def _bad_grant(
-    recording: Recording, event: Json, robot: str, busy: dict[tuple[int, str], str]
+    recording: Recording, event: TaskEvent, robot: str, busy: dict[tuple[int, str], str]
 ) -> str | None:
-    if other := busy.get((event["fleet"], robot)):
-        return f"{robot} got {event['task']} while it held {other}"
-    epoch = recording.epochs.get(EpochId(*event["epoch"]))
-    if epoch and epoch.decided and epoch.decided["assignment"].get(robot) != event["task"]:
-        return f"{robot} got {event['task']}, which its epoch did not give it"
+    if other := busy.get((event.fleet, robot)):
+        return f"{robot} got {event.task} while it held {other}"
+    epoch = recording.epochs.get(EpochId(*event.epoch))
+    if epoch and epoch.decided and epoch.decided.assignment.get(robot) != event.task:
+        return f"{robot} got {event.task}, which its epoch did not give it"
     return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.analysis.charts import PALETTE
-from etlp_ros.analysis.holders import holdings, task_events, task_key
+from etlp_ros.analysis.holders import holdings, task_key
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.errors import require
 from etlp_ros.world.floor import Floor
@@ -73,13 +73,13 @@ def colours(recording: Recording) -> dict[str, str]:
 
 def places(recording: Recording) -> dict[tuple[str, float, float], str]:
     """The last state of each task that has a place, by its name, x and y."""
-    listed = recording.scenario.tasks if recording.scenario else []
-    states = {(task["name"], task["x"], task["y"]): "open" for task in listed}
-    states.update({(e["task"], e["x"], e["y"]): e["state"] for _, e in task_events(recording)})
+    listed = recording.scenario.tasks if recording.scenario else ()
+    states = {(task.name, task.x, task.y): "open" for task in listed}
+    states.update({(e.task, e.x, e.y): e.state for _, e in recording.task_events})
     return {
-        key: state
-        for key, state in states.items()
-        if all(value is not None and abs(value) <= limits.COORDINATE for value in key[1:])
+        (name, x, y): state
+        for (name, x, y), state in states.items()
+        if x is not None and y is not None and max(abs(x), abs(y)) <= limits.COORDINATE
     }
 
 
@@ -114,13 +114,13 @@ def draw_walls(axes: Axes, floor: Floor) -> None:
 
 
 def floor_picture(recording: Recording) -> Figure | None:
-    tasks, scenario = places(recording), recording.scenario
+    tasks = places(recording)
     if not (recording.paths or tasks):
         return None
     figure = new_figure(10, 6)
     axes = figure.subplots()
-    if scenario and scenario.floor:
-        draw_walls(axes, scenario.floor)
+    if recording.floor:
+        draw_walls(axes, recording.floor)
     colour, width = colours(recording), 1.5 if len(tasks) <= _MOST_LABELS else 0.5
     for robot, path in recording.paths.items():
         axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=width)
@@ -138,13 +138,13 @@ def floor_picture(recording: Recording) -> Figure | None:
     if tasks:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", "box" if scenario and scenario.floor else "datalim")
+    axes.set_aspect("equal", "box" if recording.floor else "datalim")
     return figure
 
 
 def timeline_picture(recording: Recording) -> Figure | None:
     """A row per robot with a bar per task that it held, above the length of the queue."""
-    if not task_events(recording):
+    if not recording.task_events:
         return None
     from matplotlib.collections import PolyCollection
 
@@ -159,7 +159,7 @@ def timeline_picture(recording: Recording) -> Figure | None:
         boxes = [[(a, r - 0.4), (b, r - 0.4), (b, r + 0.4), (a, r + 0.4)] for a, b, r in spans]
         if boxes:
             bars.add_collection(PolyCollection(boxes, fc=colour, ec="white", lw=0.4, label=ending))
-    first = min(time for time, _ in task_events(recording))
+    first = min(time for time, _ in recording.task_events)
     span = max(recording.duration - first, 1e-3)
     for holding in held:
         if (room := int(130 * (holding.end - holding.start) / span)) >= min(len(holding.task), 5):
@@ -205,8 +205,8 @@ def _annotate(axes: Axes, name: str, point: Any, offset: Any, colour: str, **fon
 
 def _queue_length(recording: Recording) -> tuple[list[float], list[int]]:
     waiting, times, lengths = set(), [0.0], [0]
-    for time, event in task_events(recording):
-        if event["state"] == "open":
+    for time, event in recording.task_events:
+        if event.state == "open":
             waiting.add(task_key(event))
         else:
             waiting.discard(task_key(event))

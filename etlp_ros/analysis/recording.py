@@ -15,16 +15,13 @@ from etlp_ros.errors import WireError
 from etlp_ros.formats.bags import cdr, program_record, scenario_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.protocol import topics
-from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.shapes import NUMBER, check_shape
+from etlp_ros.protocol.codec import Json, as_text
+from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, TaskEvent
+from etlp_ros.protocol.telemetry import Closed, Opened
+from etlp_ros.world.floor import Floor
 
 _LARGEST = {int: 2**63, float: 1e30}
 """Of any number in an event or a report. Sums of such numbers cannot overflow."""
-_EVENT_FIELDS: dict[str, dict[str, Any]] = {
-    "task": {"id": str, "robots": [str], "reason": (str, type(None)), "x": NUMBER, "y": NUMBER},
-    "epoch": {"tasks": [str], "discount": (int, float)},
-}
-"""Those that are read here, beyond what the journal checks."""
 
 
 @dataclass(eq=False)
@@ -38,7 +35,7 @@ class Recording:
     program: program_record.ProgramRecord | None = None
     """Only our own recorder writes either of these."""
     journal: Journal = field(default_factory=lambda: Journal(kept=None))
-    events: list[tuple[float, Json]] = field(default_factory=list)
+    events: list[tuple[float, Event]] = field(default_factory=list)
     """Each once, with when it was first heard, in the ledger's order."""
     epochs: dict[wire.EpochId, Epoch] = field(default_factory=dict)
     paths: dict[str, Floats] = field(default_factory=dict)
@@ -49,9 +46,17 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def floor(self) -> Floor | None:
+        return self.scenario.floor if self.scenario else None
+
+    @property
+    def task_events(self) -> list[tuple[float, TaskEvent]]:
+        return [(time, event) for time, event in self.events if isinstance(event, TaskEvent)]
+
+    @property
     def ledgers(self) -> list[int]:
         """The fleet ids. A fleet takes a new one to merge, or to recover a lost majority."""
-        return list(dict.fromkeys(event["fleet"] for _, event in self.events))
+        return list(dict.fromkeys(event.fleet for _, event in self.events))
 
     @property
     def is_program(self) -> bool:
@@ -67,10 +72,10 @@ class Recording:
 
     @property
     def robots(self) -> list[str]:
-        names = list(self.scenario.pose_topics) if self.scenario else []
+        names = [robot.name for robot in self.scenario.robots] if self.scenario else []
         for epoch in self.epochs.values():
             names += epoch.problem.robots if epoch.problem else epoch.closed
-        names += [event["robot"] for event in self.journal.events("robot")]
+        names += [event.robot for event in self.journal.events(RobotEvent)]
         return list(dict.fromkeys(names))
 
 
@@ -94,7 +99,8 @@ def read_recording(path: Path, namespace: str | None = None) -> Recording:
 
 
 def _take(recording: Recording, message: Message, time: float) -> None:
-    def epoch(name: wire.EpochId) -> Epoch:
+    def epoch(numbers: tuple[int, int]) -> Epoch:
+        name = wire.EpochId(*numbers)
         if name not in recording.epochs:
             recording.epochs[name] = Epoch(name, time)
         return recording.epochs[name]
@@ -104,20 +110,14 @@ def _take(recording: Recording, message: Message, time: float) -> None:
         name, packet = wire.decode_packet(data)
         epoch(name).heard.add_packet(data, packet)
     elif message.topic == topics.EVENTS:
-        body = _unpack_json(message)
-        check_shape(body, {"event": str})
-        if body["event"] in _EVENT_FIELDS:
-            check_shape(body, _EVENT_FIELDS[body["event"]])
-            _epoch_id(body)
-        if recording.journal.add_event(body):
-            recording.events.append((time, body))
-            if body["event"] == "epoch":
-                epoch(_epoch_id(body)).decided = body
+        if event := recording.journal.add_event(_unpack_json(message)):
+            recording.events.append((time, event))
+            if isinstance(event, EpochEvent):
+                epoch(event.epoch).decided = event
     elif message.topic == topics.EPOCHS:
-        body = _unpack_json(message)
-        recording.journal.add_report(body)
-        if body["report"] in ("opened", "closed"):
-            epoch(_epoch_id(body)).add_report(body)
+        report = recording.journal.add_report(_unpack_json(message))
+        if isinstance(report, Opened | Closed):
+            epoch(report.epoch).add_report(report)
     elif message.topic == scenario_record.TOPIC:
         recording.scenario = scenario_record.decode(_unpack_json(message))
     elif message.topic == program_record.TOPIC:
@@ -129,27 +129,24 @@ def _take(recording: Recording, message: Message, time: float) -> None:
 
 
 def _unpack_json(message: Message) -> Json:
+    """The codec refuses control characters. Escaped, they cannot hide a claim from the audit."""
     body = cdr.unpack_json(message.data, 2 * limits.MESSAGE_BYTES)
-    values: list[Any] = [body]
-    for value in values:
-        if isinstance(value, dict | list):
-            values.extend(value.values() if isinstance(value, dict) else value)
-        elif type(value) in _LARGEST and not abs(value) < _LARGEST[type(value)]:
-            raise WireError("absurd value")
+    containers: list[Any] = [body]
+    for container in containers:
+        for key, value in container.items() if type(container) is dict else enumerate(container):
+            if isinstance(value, dict | list):
+                containers.append(value)
+            elif isinstance(value, str) and not value.isprintable():
+                container[key] = "".join(c if as_text(c) == c else ascii(c)[1:-1] for c in value)
+            elif type(value) in _LARGEST and not abs(value) < _LARGEST[type(value)]:
+                raise WireError("absurd value")
     return body
-
-
-def _epoch_id(body: Json) -> wire.EpochId:
-    check_shape(body, {"epoch": [int]})
-    if len(body["epoch"]) != len(wire.EpochId._fields):
-        raise WireError("malformed")
-    return wire.EpochId(*body["epoch"])
 
 
 def _put_in_order(recording: Recording) -> None:
     """By the fleet's own numbers, since DDS keeps no order between two robots' messages."""
     rank = {fleet: index for index, fleet in enumerate(recording.ledgers)}
-    recording.events.sort(key=lambda timed: (rank[timed[1]["fleet"]], timed[1]["seq"]))
+    recording.events.sort(key=lambda timed: (rank[timed[1].fleet], timed[1].seq))
     began = {name.fleet: epoch.time for name, epoch in reversed(recording.epochs.items())}
     order = sorted(recording.epochs, key=lambda name: (began[name.fleet], name))
     recording.epochs = {name: recording.epochs[name] for name in order}
@@ -157,13 +154,14 @@ def _put_in_order(recording: Recording) -> None:
 
 def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
     scenario, elsewhere = recording.scenario, []
+    pose_topics = {robot.name: robot.pose_topic for robot in scenario.robots} if scenario else {}
     for robot in recording.robots:
         goals = tracks.by_topic.get(topics.absolute(recording.namespace, topics.goal(robot)))
         if goals:
             recording.goals[robot] = goals.rows(start)
         frame = scenario.frame_id.lstrip("/") if scenario else goals.frame if goals else None
-        if scenario and robot in scenario.pose_topics:
-            track = tracks.by_topic.get(scenario.pose_topics[robot])
+        if robot in pose_topics:
+            track = tracks.by_topic.get(pose_topics[robot])
         else:
             track = tracks.of_robot(topics.absolute(recording.namespace, f"{robot}/"), frame)
         if track and frame and track.frame not in ("", frame):

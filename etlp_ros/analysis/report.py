@@ -14,7 +14,6 @@ import numpy as np
 from etlp_ros import __version__
 from etlp_ros.analysis import pictures
 from etlp_ros.analysis.charts import Line, chart
-from etlp_ros.analysis.holders import task_events
 from etlp_ros.analysis.summary import Analysis, EpochView
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -88,8 +87,8 @@ def _audit(analysis: Analysis) -> str:
 
 def _events(analysis: Analysis) -> str:
     rows = [
-        (f"{time:.2f}", event["task"], event["state"], ", ".join(event["robots"]), event["reason"])
-        for time, event in task_events(analysis.recording)
+        (f"{time:.2f}", event.task, event.state, ", ".join(event.robots), event.reason)
+        for time, event in analysis.recording.task_events
     ]
     table = _table(("seconds", "task", "state", "robots", "reason"), rows)
     return _details(f"All {len(rows):,} changes of state", table)
@@ -159,9 +158,9 @@ def _charts(view: EpochView) -> str:
         if problem:
             robot, column = divmod(agent, len(problem.tasks))
             faint = view.result["assignment"].get(problem.robots[robot]) != problem.tasks[column]
-        x.append(Line(view.agent_name(agent), steps, curve, robot, faint))
+        x.append(Line(view.epoch.agent_name(agent), steps, curve, robot, faint))
     multipliers = [
-        Line(view.agent_name(agent), steps, curve, colour)
+        Line(view.epoch.agent_name(agent), steps, curve, colour)
         for colour, (agent, curve) in enumerate(course.multipliers.items())
     ]
     residual = [] if course.residual is None else [Line("residual", steps, course.residual)]

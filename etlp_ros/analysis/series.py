@@ -12,11 +12,12 @@ import numpy as np
 
 from etlp_ros.agents import fast
 from etlp_ros.agents.hosts import assignment_host
-from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet, Topology
-from etlp_ros.analysis.epoch import Epoch, Problem
+from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet, Topology, WarmStart
+from etlp_ros.analysis.epoch import Epoch
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.lp.assignment import Structure
+from etlp_ros.protocol.telemetry import Problem
 from etlp_ros.sim import paper_replay
 
 _SAMPLES = 500
@@ -67,7 +68,9 @@ def series(epoch: Epoch) -> Series:
 def _fast(problem: Problem, structure: Structure, packets: list[Packet]) -> Series:
     steps, prices, residual, gaps, outcome = [], [], [], [], None
     positive: dict[int, dict[int, float]] = {}
-    for step, state in enumerate(fast.replay(structure, packets, problem.options, problem.warm)):
+    last = problem.warm
+    warm = WarmStart(np.array(last.tasks, int), np.array(last.prices, float)) if last else None
+    for step, state in enumerate(fast.replay(structure, packets, problem.options, warm)):
         steps.append(state.number)
         prices.append(state.prices.copy())
         residual.append(state.residual)

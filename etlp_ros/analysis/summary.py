@@ -11,12 +11,9 @@ from etlp_ros.agents.protocol import Kind, Traffic
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.audit import Check, audit
 from etlp_ros.analysis.epoch import Epoch
-from etlp_ros.analysis.holders import task_events
 from etlp_ros.analysis.recording import Recording, read_recording
 from etlp_ros.analysis.series import Series, series
-
-_FIGURES = ("status", "objective", "gap", "rounds")
-_PAIRS = ("assignment", "unassigned")
+from etlp_ros.protocol.telemetry import FIGURES
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +41,6 @@ class EpochView:
         steps = len(heard.steps(Kind.FLOW) or heard.steps(Kind.ROUND))
         return speakers * steps + heard.controls + heard.aside
 
-    def agent_name(self, agent: int) -> str:
-        return self.epoch.problem.agent_name(agent) if self.epoch.problem else f"agent {agent}"
-
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
@@ -61,7 +55,7 @@ class Analysis:
         agents, triggers = Counter[str](), Counter[str]()
         for view in self.epochs:
             for (agent, trigger), count in view.epoch.heard.fired.items():
-                agents[view.agent_name(agent)] += count
+                agents[view.epoch.agent_name(agent)] += count
                 triggers[trigger.name.lower()] += count
             triggers["control"] += view.epoch.heard.controls
         return agents, +triggers
@@ -93,16 +87,17 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
 
 def _epoch_result(epoch: Epoch, course: Series, maximize: bool) -> dict[str, Any]:
     """From the traffic where that gives an outcome, and else from the fleet's word."""
-    result: dict[str, Any] = dict.fromkeys(_FIGURES)
+    result: dict[str, Any] = dict.fromkeys(FIGURES)
     result.update(status="abandoned", assignment={}, unassigned=[])
-    if epoch.decided:
-        result.update({key: epoch.decided[key] for key in (*_FIGURES, *_PAIRS)})
+    if decided := epoch.decided:
+        result.update({key: getattr(decided, key) for key in FIGURES})
+        result.update(assignment=dict(decided.assignment), unassigned=list(decided.unassigned))
     elif epoch.outcomes:
-        result.update({key: epoch.outcomes[0][key] for key in _FIGURES})
+        result.update({key: getattr(epoch.outcomes[0], key) for key in FIGURES})
     outcome, problem = course.outcome, epoch.problem
     if outcome and problem and outcome.tasks is not None:
-        discount = epoch.decided["discount"] if epoch.decided else 0.0
-        assignment = problem.named(outcome.tasks)
+        discount = epoch.decided.discount if epoch.decided else 0.0
+        assignment = epoch.named(outcome.tasks)
         served = set(assignment.values())
         result.update(
             status=outcome.status,
@@ -138,9 +133,9 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
 
 def _is_done(recording: Recording) -> bool:
     """A fleet that is shutting down can settle too, on tasks that those who left had begun."""
-    events = [event for _, event in task_events(recording)]
-    begun = {event["id"] for event in events if event["state"] == "assigned"}
-    ended = {event["id"] for event in events if event["state"] not in ("open", "assigned")}
+    events = [event for _, event in recording.task_events]
+    begun = {event.id for event in events if event.state == "assigned"}
+    ended = {event.id for event in events if event.state not in ("open", "assigned")}
     return recording.journal.settled and begun <= ended
 
 
@@ -149,8 +144,9 @@ def _program_result(recording: Recording, epoch: Epoch) -> dict[str, Any]:
     if x is not None and np.isfinite(x).all():
         numbered = {f"standard_{n}": value for n, value in enumerate(x.tolist(), 1)}
         columns = recording.program.columns(x) if recording.program else numbered
-    said = next(iter(epoch.outcomes), {})
-    return {"x": columns, "proved": said.get("proved", False), "details": said.get("details", {})}
+    if not epoch.outcomes:
+        return {"x": columns, "proved": False, "details": {}}
+    return {"x": columns, "proved": epoch.outcomes[0].proved, "details": epoch.outcomes[0].details}
 
 
 def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
@@ -181,4 +177,4 @@ def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
 
 def _is_unheard(epoch: Epoch) -> bool:
     """Whether the fleet agreed on a result that took rounds, of which the bag has none."""
-    return bool(epoch.decided and epoch.decided["rounds"] != 0 and not epoch.heard.traffic.messages)
+    return bool(epoch.decided and epoch.decided.rounds != 0 and not epoch.heard.traffic.messages)

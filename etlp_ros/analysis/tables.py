@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from etlp_ros.analysis.holders import task_events
 from etlp_ros.analysis.series import Curves
 from etlp_ros.analysis.summary import Analysis, EpochView
 
@@ -79,7 +78,7 @@ def _curves(epochs: Iterable[tuple[EpochView, Curves]]) -> Rows:
     for view, curves in epochs:
         steps = view.course.steps.tolist()
         for agent, curve in curves.items():
-            name = view.agent_name(agent)
+            name = view.epoch.agent_name(agent)
             yield from ((view.number, name, *p) for p in zip(steps, curve.tolist(), strict=True))
 
 
@@ -88,16 +87,16 @@ def _broadcasts(views: list[EpochView]) -> Rows:
     for view in views:
         heard = view.epoch.heard
         for (agent, trigger), count in sorted(heard.fired.items()):
-            yield view.number, view.agent_name(agent), trigger.name.lower(), count
+            yield view.number, view.epoch.agent_name(agent), trigger.name.lower(), count
         if heard.controls:
             yield view.number, None, "control", heard.controls
 
 
 def _tasks(analysis: Analysis) -> Rows:
     yield "time", "task", "state", "robots", "x", "y", "reason"
-    for time, event in task_events(analysis.recording):
-        robots = " ".join(event["robots"])
-        yield time, event["task"], event["state"], robots, event["x"], event["y"], event["reason"]
+    for time, event in analysis.recording.task_events:
+        robots = " ".join(event.robots)
+        yield time, event.task, event.state, robots, event.x, event.y, event.reason
 
 
 def _poses(analysis: Analysis) -> Rows:

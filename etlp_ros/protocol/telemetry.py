@@ -1,31 +1,27 @@
 """What a robot tells observers about its epochs. No other robot listens to these."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
-from etlp_ros.agents.options import Layout, Method
+from etlp_ros import limits
+from etlp_ros.agents.options import Layout, Method, Options
 from etlp_ros.agents.protocol import REVISION, Outcome, Topology, Traffic, WarmStart
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
-from etlp_ros.lp.assignment import Structure
-from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.shapes import NUMBER
+from etlp_ros.lp.assignment import IDLE, Structure
+from etlp_ros.protocol import codec
+from etlp_ros.protocol.codec import Json, Public
 
-VERSION = 1
+FIGURES = ("status", "objective", "gap", "rounds")
+"""The fields that an outcome, its report and an epoch's event all have."""
+SHARED = (*FIGURES, "proved", "details")
+"""Those that an outcome and its report have in the same form."""
 
-SENT = dict.fromkeys(asdict(Traffic()), int)
-OUTCOME = {
-    "status": str,
-    "objective": NUMBER,
-    "gap": NUMBER,
-    "rounds": (int, type(None)),
-    "proved": bool,
-    "details": {str: NUMBER},
-}
-"""The shapes of these two parts of a `closed` report, for its readers."""
+Numbers = tuple[float | None, ...]
+"""None stands for a value that is not finite, which JSON cannot hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,74 +43,162 @@ class EpochOpened:
     warm: WarmStart | None = None
 
 
+@dataclass(frozen=True)
+class Report(Public):
+    """One of a kind that a later release adds is read as just this."""
+
+    robot: str
+
+
+@dataclass(frozen=True)
+class Warm(Public):
+    tasks: tuple[int, ...]
+    prices: Numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Public):
+    """What all robots of an epoch share."""
+
+    robots: tuple[str, ...]
+    tasks: tuple[str, ...]
+    """One per column."""
+    priorities: tuple[int, ...]
+    method: str
+    revision: Any = None
+    """Of the methods that solved it."""
+    layout: str
+    tolerance: float | None
+    maximize: bool
+    warm: Warm | None = None
+
+    @property
+    def options(self) -> Options:
+        return Options(cast(Method, self.method), cast(Layout, self.layout), self.tolerance)
+
+    def is_consistent(self) -> bool:
+        robots, tasks, warm = len(self.robots), len(self.tasks), self.warm
+        if not 0 < robots * tasks <= limits.PAIRS or len(self.priorities) != tasks:
+            return False
+        return warm is None or (
+            (len(warm.tasks), len(warm.prices)) == (robots, tasks)
+            and all(IDLE <= task < tasks for task in warm.tasks)
+        )
+
+
+@dataclass(frozen=True)
+class Opened(Report):
+    epoch: tuple[int, int]
+    index: int
+    forbidden: tuple[int, ...]
+    costs: Numbers | None = None
+    problem: Annotated[Problem, Problem.is_consistent] | None = None
+
+
+@dataclass(frozen=True)
+class Sent(Public):
+    broadcasts: int
+    messages: int
+    bytes: int
+
+
+@dataclass(frozen=True)
+class ReportedOutcome(Public):
+    status: str
+    objective: float | None
+    gap: float | None
+    rounds: int | None
+    proved: bool
+    details: Mapping[str, float | None]
+    x: Numbers | None = None
+    tasks: tuple[int, ...] | None = None
+    prices: Numbers | None = None
+
+
+@dataclass(frozen=True)
+class Closed(Report):
+    epoch: tuple[int, int]
+    sent: Sent
+    outcome: ReportedOutcome | None = None
+
+    @property
+    def traffic(self) -> Traffic:
+        return Traffic(**asdict(self.sent))
+
+
+@dataclass(frozen=True)
+class Goal(Report):
+    task: str
+
+
+_KINDS: dict[str, type[Report]] = {"opened": Opened, "closed": Closed, "goal": Goal}
+
+
+def read_report(body: Json) -> Report:
+    """Raises WireError if it is malformed."""
+    report = codec.read_message(Report, body)
+    kind = _KINDS.get(codec.decode(str, body.get("report")))
+    return codec.decode(kind, body) if kind else report
+
+
 def opened(robot: str, epoch: EpochOpened, *, maximize: bool, audit: bool) -> Json:
     """A robot's row of the problem. The first robot adds what all rows share."""
     index = epoch.robots.index(robot)
-    report = _head("opened", robot, epoch.epoch)
-    report["index"] = index
-    report["forbidden"] = np.flatnonzero(~epoch.structure.allowed[index]).tolist()
-    if audit:
-        report["costs"] = _finite(epoch.costs)
-    if index == 0:
-        report["problem"] = {
-            "robots": epoch.robots,
-            "tasks": epoch.tasks,
-            "priorities": epoch.structure.priorities.tolist(),
-            "method": epoch.method,
-            "revision": REVISION,
-            "layout": epoch.layout,
-            "tolerance": epoch.tolerance,
-            "maximize": maximize,
-            "warm": epoch.warm
-            and {
-                "tasks": epoch.warm.tasks.tolist(),
-                "prices": _finite(epoch.warm.prices),
-            },
-        }
-    return report
+    forbidden = tuple(np.flatnonzero(~epoch.structure.allowed[index]).tolist())
+    costs = _finite(epoch.costs) if audit else None
+    problem = _problem(epoch, maximize) if index == 0 else None
+    report = Opened(robot, epoch.epoch, index, forbidden, costs, problem)
+    body = codec.write_message(report, report="opened")
+    return {key: value for key, value in body.items() if value is not None}
 
 
 def closed(
     robot: str, epoch: EpochId, outcome: Outcome | None, sent: Traffic, *, audit: bool = False
 ) -> Json:
     """What one robot sent in an epoch, and how the epoch ended for it."""
-    report = _head("closed", robot, epoch)
-    report["sent"] = asdict(sent)
-    report["outcome"] = outcome and {
-        "status": outcome.status,
-        "objective": outcome.objective,
-        "gap": outcome.gap,
-        "rounds": outcome.rounds,
-        "proved": outcome.proved,
-        "details": dict(outcome.details),
-        "x": None if outcome.x is None else _finite(outcome.x),
-    }
-    if audit and outcome and outcome.tasks is not None and outcome.prices is not None:
-        report["outcome"].update(tasks=outcome.tasks.tolist(), prices=_finite(outcome.prices))
-    return report
+    report = Closed(robot, epoch, Sent(**asdict(sent)), _reported(outcome) if outcome else None)
+    body = codec.write_message(report, report="closed")
+    if outcome and not (audit and outcome.tasks is not None and outcome.prices is not None):
+        del body["outcome"]["tasks"], body["outcome"]["prices"]
+    return body
 
 
 def goal(robot: str, task: str) -> Json:
     """The robot has published the goal of this task."""
-    return {"version": VERSION, "report": "goal", "robot": robot, "task": task}
+    return codec.write_message(Goal(robot, task), report="goal")
 
 
-def traffic_of(report: Json) -> Traffic:
-    """What the sender of a `closed` report sent."""
-    return Traffic(*(report["sent"][key] for key in SENT))
-
-
-def joined_x(outcomes: Iterable[Json]) -> Floats | None:
+def joined_x(outcomes: Iterable[ReportedOutcome]) -> Floats | None:
     """A linear program's x, from its hosts' shares. NaN where a share is absent."""
-    shares = [outcome["x"] for outcome in outcomes if outcome.get("x")]
+    shares = [outcome.x for outcome in outcomes if outcome.x]
     if len(set(map(len, shares))) != 1:
         return None
     return np.fmax.reduce(np.array(shares, dtype=float))
 
 
-def _head(kind: str, robot: str, epoch: EpochId) -> dict[str, Any]:
-    return {"version": VERSION, "report": kind, "robot": robot, "epoch": list(epoch)}
+def _problem(epoch: EpochOpened, maximize: bool) -> Problem:
+    warm = epoch.warm
+    return Problem(
+        robots=epoch.robots,
+        tasks=epoch.tasks,
+        priorities=tuple(epoch.structure.priorities.tolist()),
+        method=epoch.method,
+        revision=REVISION,
+        layout=epoch.layout,
+        tolerance=epoch.tolerance,
+        maximize=maximize,
+        warm=Warm(tuple(warm.tasks.tolist()), _finite(warm.prices)) if warm else None,
+    )
 
 
-def _finite(values: Floats) -> list[float | None]:
-    return [float(value) if np.isfinite(value) else None for value in values]
+def _reported(outcome: Outcome) -> ReportedOutcome:
+    return ReportedOutcome(
+        **{key: getattr(outcome, key) for key in SHARED},
+        x=None if outcome.x is None else _finite(outcome.x),
+        tasks=None if outcome.tasks is None else tuple(outcome.tasks.tolist()),
+        prices=None if outcome.prices is None else _finite(outcome.prices),
+    )
+
+
+def _finite(values: Floats) -> Numbers:
+    return tuple(float(value) if np.isfinite(value) else None for value in values)

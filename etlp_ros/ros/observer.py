@@ -9,7 +9,7 @@ from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.shapes import check_shape
+from etlp_ros.protocol.events import FINISHED, TaskEvent
 from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
@@ -60,7 +60,7 @@ class FleetObserver:
             return False
         if self._until == "done":
             return journal.settled
-        assignment = journal.first_epoch["assignment"]
+        assignment = journal.first_epoch.assignment
         return all(robot in journal.goals for robot in self._ours if assignment.get(robot))
 
     def complete(self) -> bool:
@@ -73,14 +73,14 @@ class FleetObserver:
             if missing := self._missing():
                 waits.append(f"missing robots: {listing(missing)}")
             if journal.without_pose:
-                waits.append(f"no pose yet from: {listing(journal.without_pose)}")
+                waits.append(f"no pose yet from: {listing(list(journal.without_pose))}")
             return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
         if journal.first_epoch is None:
             return "waiting for the agents to certify an assignment"
         if journal.settled:
             return "waiting for new tasks"
-        states = {event["task"]: event["state"] for event in journal.events("task")}
-        left = [task for task, state in states.items() if state in ("open", "assigned")]
+        states = {event.task: event.state for event in journal.events(TaskEvent)}
+        left = [task for task, state in states.items() if state not in FINISHED]
         return f"waiting for {len(left)} of {len(states)} tasks: {listing(left)}"
 
     def doomed(self, since_death: float, survivors: int) -> bool:
@@ -90,7 +90,7 @@ class FleetObserver:
             return not survivors
         self._client = self._client or Client(self._runtime, self._node)
         now, answer = time.monotonic(), self._client.answer
-        if answer and answer.get("status", {}).get("majority"):
+        if answer and answer.status and answer.status["majority"]:
             self._majority_at = self._asked_at
         if now > self._asked_at + 1.0:
             self._asked_at = now
@@ -109,20 +109,20 @@ class FleetObserver:
     def _missing(self) -> list[str]:
         """What the robots say. Until one speaks, those that this machine does not start."""
         if self._journal.missing is not None:
-            return self._journal.missing
+            return list(self._journal.missing)
         return [robot.name for robot in self._scenario.robots if robot.name not in self._ours]
 
 
 class ProgramObserver:
     def __init__(self, runtime: Runtime, hosts: int, run: int) -> None:
-        self._hosts, self._run = hosts, run
-        self._reports: dict[str, Json] = {}
+        self._hosts, self._epoch = hosts, (run, 1)
+        self._reports: dict[str, telemetry.Closed] = {}
         node = runtime.hidden_node("observer")
         Inbox().json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)
 
     @property
     def traffic(self) -> Traffic:
-        return sum(map(telemetry.traffic_of, self._reports.values()), Traffic())
+        return sum((report.traffic for report in self._reports.values()), Traffic())
 
     def finished(self) -> bool:
         return len(self._reports) == self._hosts
@@ -137,14 +137,11 @@ class ProgramObserver:
 
     def outcome(self) -> Outcome:
         """The hosts' common result, with each one's columns of x."""
-        outcomes = [report["outcome"] for report in self._reports.values()]
-        return Outcome(
-            **{key: outcomes[0][key] for key in telemetry.OUTCOME},
-            x=telemetry.joined_x(outcomes),
-            traffic=self.traffic,
-        )
+        outcomes = [report.outcome for report in self._reports.values() if report.outcome]
+        shared = {key: getattr(outcomes[0], key) for key in telemetry.SHARED}
+        return Outcome(**shared, x=telemetry.joined_x(outcomes), traffic=self.traffic)
 
     def _on_report(self, body: Json) -> None:
-        if body.get("epoch") == [self._run, 1] and body.get("outcome"):
-            check_shape(body, {"robot": str, "sent": telemetry.SENT, "outcome": telemetry.OUTCOME})
-            self._reports[body["robot"]] = body
+        report = telemetry.read_report(body)
+        if isinstance(report, telemetry.Closed) and report.outcome and report.epoch == self._epoch:
+            self._reports[report.robot] = report

@@ -86,7 +86,7 @@ def test_each_epochs_course_ends_at_the_optimum(analysis, run):
         assert len(course.multipliers) == costs.shape[1]
         assert x.sum() > 0
         assert course.gaps[-1][1] == course.outcome.gap
-        if not view.epoch.problem.priorities.any():
+        if not view.epoch.structure.priorities.any():
             best = costs[linear_sum_assignment(costs)].sum()
             assert course.outcome.objective == pytest.approx(best, rel=1e-4)
 
@@ -107,7 +107,7 @@ def test_broadcasts_add_up_by_agent_and_by_trigger(analysis, run):
 
 def test_the_columns_of_a_task_for_two_have_names_of_their_own(analysis):
     view = analysis(Run(TEAM).messages).epochs[0]
-    names = [view.agent_name(agent) for agent in view.course.multipliers]
+    names = [view.epoch.agent_name(agent) for agent in view.course.multipliers]
     assert len(set(names)) == len(names)
     assert "virtual agent of task beam (2)" in names
 
