@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from etlp_ros.analysis import pictures
+from etlp_ros.analysis.figures import new_figure
 from etlp_ros.analysis.holders import holdings
 from etlp_ros.analysis.summary import Analysis, analyze
 from etlp_ros.errors import InputError
@@ -35,7 +36,7 @@ class Scene:
         self.end = max(holding.end for holding in self._holdings)
         self._colours = pictures.colours(recording)
         self._places = {name: (x, y) for name, x, y in pictures.places(recording)}
-        figure = pictures.new_figure(8.4, 5.3)
+        figure = new_figure(8.4, 5.3)
         self._canvas = FigureCanvasAgg(figure)
         self._axes = axes = figure.subplots()
         if recording.floor:

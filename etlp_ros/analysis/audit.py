@@ -13,7 +13,7 @@ import numpy as np
 
 from etlp_ros.agents.protocol import Outcome
 from etlp_ros.agents.wire import EpochId
-from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.holders import holder_faults, stray_goals
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.analysis.series import Series
@@ -70,15 +70,22 @@ class Check:
 
 
 def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check]:
+    # Only our own recorder writes the scenario, and it misses no message.
     ours = recording.scenario is not None and not recording.damaged
-    questions: list[tuple[str, str, Callable[[Epoch, Series], None]]] = [
+    questions: list[tuple[str, str, Callable[[RecordedEpoch, Series], None]]] = [
         ("one_to_one", "Was each assignment one-to-one?", _one_to_one),
         ("certificate", "Was each certificate valid?", _certificate),
         ("replay", "Does the agents' traffic lead to each result?", _replay),
-        ("traffic", "Was the traffic as the robots counted it?", lambda e, _: _traffic(e, ours)),
+        (
+            "traffic",
+            "Was the traffic as the robots counted it?",
+            lambda e, _: _traffic(e, ours),
+        ),
     ]
     checks = []
-    for name, question, ask in questions[-1:] if recording.is_program else questions:
+    for name, question, ask in questions:
+        if recording.is_program and name != "traffic":
+            continue
         checks.append(check := Check(name, question))
         for number, epoch in enumerate(recording.epochs.values(), 1):
             # An abandoned epoch has no result to check.
@@ -104,7 +111,7 @@ def _holders(recording: Recording) -> Check:
     return check
 
 
-def _one_to_one(epoch: Epoch, _: Series) -> None:
+def _one_to_one(epoch: RecordedEpoch, _: Series) -> None:
     if epoch.decided is None:
         raise _UnknownError("the bag lacks the agreed assignment")
     assignment = epoch.decided.assignment
@@ -120,7 +127,7 @@ def _one_to_one(epoch: Epoch, _: Series) -> None:
         raise _WrongError("it uses a forbidden pair, or serves fewer tasks than it could")
 
 
-def _certificate(epoch: Epoch, course: Series) -> None:
+def _certificate(epoch: RecordedEpoch, course: Series) -> None:
     decided, problem, costs = epoch.decided, epoch.problem, epoch.costs
     if decided and decided.status != "optimal":
         raise _UnknownError("no optimum was claimed")
@@ -154,7 +161,7 @@ def _certificate(epoch: Epoch, course: Series) -> None:
         raise _WrongError(f"its gap of {gap:.6g} is over the tolerance")
 
 
-def _replay(epoch: Epoch, course: Series) -> None:
+def _replay(epoch: RecordedEpoch, course: Series) -> None:
     if _is_empty(epoch):
         return
     if course.fault:
@@ -199,40 +206,41 @@ def _compare(
             raise _WrongError(f"{who} {key} = {claimed}, but the traffic gives {value}")
 
 
-def _traffic(epoch: Epoch, ours: bool) -> None:
+def _traffic(epoch: RecordedEpoch, ours: bool) -> None:
     """Another recorder may start late or drop messages, so too few prove nothing."""
-    heard, sent = epoch.heard.traffic, epoch.sent
-    if conflicts := epoch.heard.conflicts():
+    recorded, sent = epoch.traffic.total, epoch.sent
+    if conflicts := epoch.traffic.conflicts():
         raise _WrongError(f"{conflicts} broadcasts have different values on their two topics")
-    if ours and epoch.heard.has_holes():
+    if ours and epoch.traffic.has_holes():
         raise _WrongError("rounds are missing from the middle of the bag")
     if not epoch.is_reported:
         raise _UnknownError("some robot's count is not in the bag")
     if not epoch.is_whole:
         raise _UnknownError(_LACKS_TRAFFIC)
-    for key, count in asdict(heard).items():
+    for key, count in asdict(recorded).items():
         if count != getattr(sent, key):
             raise _WrongError(f"the bag has {count} {key}, but {getattr(sent, key)} were reported")
 
 
-def _is_empty(epoch: Epoch) -> bool:
+def _is_empty(epoch: RecordedEpoch) -> bool:
     """Whether no robot could do any task, so that the agents were never started."""
-    if epoch.decided is None or epoch.opened or epoch.heard.traffic.messages:
+    if epoch.decided is None or epoch.opened or epoch.traffic.total.messages:
         return False
     return epoch.decided.rounds == 0 and not any(epoch.decided.assignment.values())
 
 
-def _agreed_columns(epoch: Epoch) -> Ints:
+def _agreed_columns(epoch: RecordedEpoch) -> Ints:
     """Columns of one name are alike, so any of them will do for a robot that got that name."""
     assert epoch.problem and epoch.decided
     free: dict[str | None, list[int]] = {None: [IDLE] * len(epoch.problem.robots)}
     for column, task in enumerate(epoch.problem.tasks):
         free.setdefault(task, []).append(column)
     given = [free.get(epoch.decided.assignment.get(robot), []) for robot in epoch.problem.robots]
+    # A robot for which no column is left gets one out of range, which no structure admits.
     return np.array([left.pop() if left else len(epoch.problem.tasks) for left in given], dtype=int)
 
 
-def _prices(epoch: Epoch, course: Series, tasks: int) -> Floats:
+def _prices(epoch: RecordedEpoch, course: Series, tasks: int) -> Floats:
     """Any prices give a valid bound, so it does not matter whose word they are."""
     reported = (outcome.prices for outcome in epoch.outcomes)
     for prices in (*reported, course.outcome.prices if course.outcome else None):

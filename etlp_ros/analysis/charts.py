@@ -6,7 +6,7 @@ take minutes over them, and these take a millisecond each.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
 import numpy as np
@@ -100,12 +100,13 @@ class _Axis:
 
 def _finite(line: Line) -> Line:
     kept = np.isfinite(line.steps) & (np.abs(line.values) < 1e100)
-    return Line(line.name, line.steps[kept], line.values[kept], line.colour, line.faint)
+    return replace(line, steps=line.steps[kept], values=line.values[kept])
 
 
 def _polyline(line: Line, across: _Axis, up: _Axis) -> str:
     xs = (_LEFT + (_RIGHT - _LEFT) * across.scale(line.steps)).round().astype(int)
     ys = (_BOTTOM + (_TOP - _BOTTOM) * up.scale(line.values)).round().astype(int)
+    # The points inside a level stretch are left out.
     corner = np.ones(len(ys), dtype=bool)
     corner[1:-1] = (ys[1:-1] != ys[:-2]) | (ys[1:-1] != ys[2:])
     points = [f"{x},{y}" for x, y in zip(xs[corner].tolist(), ys[corner].tolist(), strict=True)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from etlp_ros.agents.protocol import Traffic
 from etlp_ros.agents.wire import EpochId
-from etlp_ros.analysis.heard import Heard
+from etlp_ros.analysis.agent_traffic import AgentTraffic
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.protocol import telemetry
@@ -16,13 +16,13 @@ from etlp_ros.protocol.events import EpochEvent
 
 
 @dataclass(eq=False)
-class Epoch:
+class RecordedEpoch:
     """Any part may be absent, as in a bag that was started late."""
 
     id: EpochId
     time: float
     """When it was first heard of, in seconds since the bag began."""
-    heard: Heard = field(default_factory=Heard)
+    traffic: AgentTraffic = field(default_factory=AgentTraffic)
     problem: telemetry.Problem | None = None
     opened: dict[int, telemetry.Opened] = field(default_factory=dict)
     """By the robot's index."""
@@ -60,12 +60,12 @@ class Epoch:
             return self.closed.keys() >= set(self.problem.robots)
         if self.decided:
             return self.decided.rounds == 0 or self.closed.keys() >= set(self.decided.robots)
-        return bool(self.closed) and len(self.closed) == len(self.heard.senders())
+        return bool(self.closed) and len(self.closed) == len(self.traffic.senders())
 
     @property
     def is_whole(self) -> bool:
         """Whether as many messages are here as the robots say that they sent."""
-        return self.is_reported and self.heard.traffic.messages >= self.sent.messages
+        return self.is_reported and self.traffic.total.messages >= self.sent.messages
 
     @cached_property
     def structure(self) -> Structure | None:

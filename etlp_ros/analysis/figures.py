@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _INSET_SAMPLES = 150
 _HEADROOM = 0.75
 """Space above the curves for the inset, as a share of their range."""
 
-Axes = Any
+Axes: TypeAlias = Any
 Draw = Callable[[Axes, Sequence[Sample]], None]
 
 

@@ -61,7 +61,12 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
         elif holders and newcomers:
             found.append(f"{event.task} went to {newcomers[0]} while {holders[0]} held it")
         elif event.state == "assigned":
-            found += filter(None, (_bad_grant(recording, event, r, busy) for r in newcomers))
+            epoch = recording.epochs.get(EpochId(*event.epoch))
+            for robot in newcomers:
+                if other := busy.get((ledger, robot)):
+                    found.append(f"{robot} got {event.task} while it held {other}")
+                elif epoch and epoch.decided and epoch.decided.assignment.get(robot) != event.task:
+                    found.append(f"{robot} got {event.task}, which its epoch did not give it")
         if event.state == "assigned":
             busy.update({(ledger, robot): event.task for robot in event.robots})
         last[key] = event
@@ -97,14 +102,3 @@ def _stands_at(path: Floats | None, time: float, x: float, y: float) -> bool:
     if path is None:
         return False
     return math.dist([np.interp(time, path[:, 0], path[:, n]) for n in (1, 2)], (x, y)) < _NEAR
-
-
-def _bad_grant(
-    recording: Recording, event: TaskEvent, robot: str, busy: dict[tuple[int, str], str]
-) -> str | None:
-    if other := busy.get((event.fleet, robot)):
-        return f"{robot} got {event.task} while it held {other}"
-    epoch = recording.epochs.get(EpochId(*event.epoch))
-    if epoch and epoch.decided and epoch.decided.assignment.get(robot) != event.task:
-        return f"{robot} got {event.task}, which its epoch did not give it"
-    return None

@@ -69,8 +69,8 @@ class Journal:
         if isinstance(report, Goal):
             self.goals[report.robot] = report.task
         elif isinstance(report, Closed):
-            is_new = self._remember(self._sent, (report.epoch, report.robot), report.traffic)
-            if is_new:
+            key = report.epoch, report.robot
+            if self._remember(self._sent, key, report.traffic):
                 self.traffic += report.traffic
         return report
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.analysis.charts import PALETTE
+from etlp_ros.analysis.figures import Axes, new_figure
 from etlp_ros.analysis.holders import holdings, task_key
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.errors import require
 from etlp_ros.world.floor import Floor
 
-Axes: TypeAlias = Any
 Figure: TypeAlias = Any
 
 _MOST_LABELS = 40
@@ -48,11 +48,6 @@ def style() -> Iterator[None]:
         # The browser draws the text, and has more fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
-
-
-def new_figure(width: float, height: float) -> Figure:
-    figures = require("matplotlib.figure", "plot", "Drawing a run")
-    return figures.Figure(figsize=(width, height), layout="constrained")
 
 
 def to_svg(figure: Figure) -> bytes:

@@ -6,9 +6,9 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.agents import wire
-from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.journal import Journal
-from etlp_ros.analysis.sifting import sift
+from etlp_ros.analysis.selection import select_fleet
 from etlp_ros.analysis.tracks import Tracks
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
@@ -37,7 +37,7 @@ class Recording:
     journal: Journal = field(default_factory=lambda: Journal(kept=None))
     events: list[tuple[float, Event]] = field(default_factory=list)
     """Each once, with when it was first heard, in the ledger's order."""
-    epochs: dict[wire.EpochId, Epoch] = field(default_factory=dict)
+    epochs: dict[wire.EpochId, RecordedEpoch] = field(default_factory=dict)
     paths: dict[str, Floats] = field(default_factory=dict)
     """By robot: rows of time, x and y."""
     goals: dict[str, Floats] = field(default_factory=dict)
@@ -80,35 +80,36 @@ class Recording:
 
 
 def read_recording(path: Path, namespace: str | None = None) -> Recording:
-    sifted = sift(path, namespace)
-    recording = Recording(path, sifted.namespace, damaged=bool(sifted.damage))
-    recording.warnings += [f"{damage}. This is what it holds" for damage in sifted.damage]
-    start = sifted.messages[0].nanoseconds
-    for message in sifted.messages:
+    selection = select_fleet(path, namespace)
+    recording = Recording(path, selection.namespace, damaged=bool(selection.damage))
+    recording.warnings += [f"{damage}. This is what it holds" for damage in selection.damage]
+    start = selection.messages[0].nanoseconds
+    for message in selection.messages:
         recording.duration = (message.nanoseconds - start) / 1e9
         try:
             _take(recording, message, recording.duration)
         except WireError as error:
-            sifted.drop(message, error)
+            selection.drop(message, error)
     _put_in_order(recording)
-    _find_paths(recording, sifted.tracks, start / 1e9)
-    if sifted.dropped:
-        causes = ", ".join(f"{count} on {cause}" for cause, count in sifted.dropped.most_common(5))
+    _find_paths(recording, selection.tracks, start / 1e9)
+    if selection.dropped:
+        commonest = selection.dropped.most_common(5)
+        causes = ", ".join(f"{count} on {cause}" for cause, count in commonest)
         recording.warnings.append(f"unreadable messages were left out: {causes}")
     return recording
 
 
 def _take(recording: Recording, message: Message, time: float) -> None:
-    def epoch(numbers: tuple[int, int]) -> Epoch:
+    def epoch(numbers: tuple[int, int]) -> RecordedEpoch:
         name = wire.EpochId(*numbers)
         if name not in recording.epochs:
-            recording.epochs[name] = Epoch(name, time)
+            recording.epochs[name] = RecordedEpoch(name, time)
         return recording.epochs[name]
 
     if message.topic == topics.ROUNDS:
         data = cdr.unpack_bytes(message.data)
         name, packet = wire.decode_packet(data)
-        epoch(name).heard.add_packet(data, packet)
+        epoch(name).traffic.add_packet(data, packet)
     elif message.topic == topics.EVENTS:
         if event := recording.journal.add_event(_unpack_json(message)):
             recording.events.append((time, event))
@@ -125,7 +126,7 @@ def _take(recording: Recording, message: Message, time: float) -> None:
     else:
         fields = cdr.unpack_floats(message.data)
         name, state = wire.decode_state(fields)
-        epoch(name).heard.add_state(message.topic, fields, state)
+        epoch(name).traffic.add_state(message.topic, fields, state)
 
 
 def _unpack_json(message: Message) -> Json:
@@ -147,6 +148,7 @@ def _put_in_order(recording: Recording) -> None:
     """By the fleet's own numbers, since DDS keeps no order between two robots' messages."""
     rank = {fleet: index for index, fleet in enumerate(recording.ledgers)}
     recording.events.sort(key=lambda timed: (rank[timed[1].fleet], timed[1].seq))
+    # Reversed, so that each ledger is left with the time of its first epoch.
     began = {name.fleet: epoch.time for name, epoch in reversed(recording.epochs.items())}
     order = sorted(recording.epochs, key=lambda name: (began[name.fleet], name))
     recording.epochs = {name: recording.epochs[name] for name in order}
@@ -159,7 +161,8 @@ def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
         goals = tracks.by_topic.get(topics.absolute(recording.namespace, topics.goal(robot)))
         if goals:
             recording.goals[robot] = goals.rows(start)
-        frame = scenario.frame_id.lstrip("/") if scenario else goals.frame if goals else None
+        goals_frame = goals.frame if goals else None
+        frame = scenario.frame_id.lstrip("/") if scenario else goals_frame
         if robot in pose_topics:
             track = tracks.by_topic.get(pose_topics[robot])
         else:

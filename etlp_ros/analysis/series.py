@@ -13,7 +13,7 @@ import numpy as np
 from etlp_ros.agents import fast
 from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet, Topology, WarmStart
-from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.lp.assignment import Structure
@@ -47,8 +47,8 @@ class Series:
     """Why the method refused the packets."""
 
 
-def series(epoch: Epoch) -> Series:
-    packets, problem, structure = epoch.heard.packets(), epoch.problem, epoch.structure
+def series(epoch: RecordedEpoch) -> Series:
+    packets, problem, structure = epoch.traffic.packets(), epoch.problem, epoch.structure
     if problem is None or structure is None:
         return replace(_as_broadcast(epoch, packets), unreplayed="the bag lacks the problem")
     if problem.revision != REVISION or problem.options.method not in ("fast", "paper"):
@@ -57,7 +57,7 @@ def series(epoch: Epoch) -> Series:
         if problem.options.method == "fast":
             replayed = _fast(problem, structure, packets)
         else:
-            replayed = _paper(epoch, problem, structure, packets)
+            replayed = _paper(problem, structure, packets, epoch.costs)
     except (WireError, InputError) as error:
         return replace(_as_broadcast(epoch, packets), fault=str(error))
     if replayed.outcome is None and len(replayed.steps) < 2:
@@ -89,12 +89,14 @@ def _fast(problem: Problem, structure: Structure, packets: list[Packet]) -> Seri
     )
 
 
-def _paper(epoch: Epoch, problem: Problem, structure: Structure, packets: list[Packet]) -> Series:
+def _paper(
+    problem: Problem, structure: Structure, packets: list[Packet], costs: Floats | None
+) -> Series:
     # A state on a constraint's topic does not say which robot hosts its agent.
     row = np.where(structure.allowed[0], 0.0, np.inf)
     agents = assignment_host(structure, problem.robots, 0, row, problem.options).topology()
     packets = [_from_host(packet, agents) for packet in packets]
-    run = paper_replay.replay(structure, packets, problem.options, epoch.costs, _SAMPLES)
+    run = paper_replay.replay(structure, packets, problem.options, costs, _SAMPLES)
     x = {agent: curve for agent, curve in enumerate(run.x.T) if curve.any()}
     multipliers = dict(enumerate(run.z.T, structure.allowed.size))
     return Series(
@@ -108,7 +110,7 @@ def _from_host(packet: Packet, agents: Topology) -> Packet:
     return replace(packet, sender=agents[packet.agents[0]].host)
 
 
-def _as_broadcast(epoch: Epoch, packets: list[Packet]) -> Series:
+def _as_broadcast(epoch: RecordedEpoch, packets: list[Packet]) -> Series:
     """Each agent's last broadcast value, which is zero before its first."""
     states = [packet for packet in packets if packet.kind in (Kind.FLOW, Kind.ROUND, Kind.PRICE)]
     said: dict[int, list[tuple[float, float]]] = {}
@@ -129,7 +131,7 @@ def _as_broadcast(epoch: Epoch, packets: list[Packet]) -> Series:
     return Series(unit, steps, x, multipliers)
 
 
-def _brokers(epoch: Epoch, packets: list[Packet]) -> float:
+def _brokers(epoch: RecordedEpoch, packets: list[Packet]) -> float:
     """How many agents hold a part of x. They are numbered first."""
     if epoch.problem:
         return len(epoch.problem.robots) * len(epoch.problem.tasks)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from etlp_ros.agents.protocol import Kind, Traffic
-from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.audit import Check, audit
-from etlp_ros.analysis.epoch import Epoch
+from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.recording import Recording, read_recording
 from etlp_ros.analysis.series import Series, series
+from etlp_ros.protocol.events import FINISHED
 from etlp_ros.protocol.telemetry import FIGURES
 
 
@@ -21,7 +21,7 @@ class EpochView:
     """An epoch for people: by its number in the bag, with its figures and its course."""
 
     number: int
-    epoch: Epoch
+    epoch: RecordedEpoch
     course: Series
     result: dict[str, Any]
     """An entry of the result's `epochs`. The status of one that never ended is `abandoned`."""
@@ -29,7 +29,7 @@ class EpochView:
     @property
     def baseline(self) -> int | None:
         """The broadcasts, had every agent that may speak spoken at every step."""
-        problem, structure, heard = self.epoch.problem, self.epoch.structure, self.epoch.heard
+        problem, structure, traffic = self.epoch.problem, self.epoch.structure, self.epoch.traffic
         if problem is None or structure is None:
             return None
         speakers = int(structure.allowed.sum())
@@ -37,9 +37,9 @@ class EpochView:
             speakers += len(problem.robots) + len(problem.tasks)
         elif problem.options.layout == "agents":
             speakers += len(problem.tasks)
-        speakers = max(speakers, len({agent for agent, _ in heard.fired}))
-        steps = len(heard.steps(Kind.FLOW) or heard.steps(Kind.ROUND))
-        return speakers * steps + heard.controls + heard.aside
+        speakers = max(speakers, len({agent for agent, _ in traffic.fired}))
+        steps = len(traffic.steps(Kind.FLOW) or traffic.steps(Kind.ROUND))
+        return speakers * steps + traffic.controls + traffic.outside_rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +54,11 @@ class Analysis:
         """By agent's name, and by trigger. Control values belong to no agent."""
         agents, triggers = Counter[str](), Counter[str]()
         for view in self.epochs:
-            for (agent, trigger), count in view.epoch.heard.fired.items():
+            for (agent, trigger), count in view.epoch.traffic.fired.items():
                 agents[view.epoch.agent_name(agent)] += count
                 triggers[trigger.name.lower()] += count
-            triggers["control"] += view.epoch.heard.controls
-        return agents, +triggers
+            triggers["control"] += view.epoch.traffic.controls
+        return agents, +triggers  # The + drops the counts of zero.
 
     def saving(self) -> tuple[int, int]:
         """Broadcasts sent, and their baseline, in the epochs that have one."""
@@ -70,7 +70,7 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
     recording = read_recording(path, namespace)
     problems = [epoch.problem for epoch in recording.epochs.values() if epoch.problem]
     maximize = any(each and each.maximize for each in (*problems[:1], recording.program))
-    courses: dict[EpochId, Series] = {name: series(e) for name, e in recording.epochs.items()}
+    courses = {name: series(epoch) for name, epoch in recording.epochs.items()}
     views = [
         EpochView(number, epoch, courses[name], _epoch_result(epoch, courses[name], maximize))
         for number, (name, epoch) in enumerate(recording.epochs.items(), 1)
@@ -81,11 +81,11 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
         "ok": not any(check.failures for check in checks),
         "checks": {check.name: check.to_json() for check in checks},
     }
-    result["warnings"] = [*recording.warnings, *_warnings(recording, views)]
+    result["warnings"] = [*recording.warnings, *_warnings(recording)]
     return Analysis(recording, views, checks, result)
 
 
-def _epoch_result(epoch: Epoch, course: Series, maximize: bool) -> dict[str, Any]:
+def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[str, Any]:
     """From the traffic where that gives an outcome, and else from the fleet's word."""
     result: dict[str, Any] = dict.fromkeys(FIGURES)
     result.update(status="abandoned", assignment={}, unassigned=[])
@@ -109,7 +109,7 @@ def _epoch_result(epoch: Epoch, course: Series, maximize: bool) -> dict[str, Any
         )
     if maximize and result["objective"]:
         result["objective"] = -result["objective"]
-    return {"epoch": list(epoch.id), **result, **asdict(epoch.heard.traffic)}
+    return {"epoch": list(epoch.id), **result, **asdict(epoch.traffic.total)}
 
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
@@ -123,7 +123,7 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
             result["unassigned"] = ended[0]["unassigned"]
     rounds = [epoch["rounds"] for epoch in ended if epoch["rounds"] is not None]
     result.update(rounds=sum(rounds) if rounds else None, epochs=ended)
-    result.update(asdict(sum((view.epoch.heard.traffic for view in views), Traffic())))
+    result.update(asdict(sum((view.epoch.traffic.total for view in views), Traffic())))
     if _is_done(recording):
         result["status"] = "done"
     if recording.is_program and views:
@@ -135,11 +135,11 @@ def _is_done(recording: Recording) -> bool:
     """A fleet that is shutting down can settle too, on tasks that those who left had begun."""
     events = [event for _, event in recording.task_events]
     begun = {event.id for event in events if event.state == "assigned"}
-    ended = {event.id for event in events if event.state not in ("open", "assigned")}
+    ended = {event.id for event in events if event.state in FINISHED}
     return recording.journal.settled and begun <= ended
 
 
-def _program_result(recording: Recording, epoch: Epoch) -> dict[str, Any]:
+def _program_result(recording: Recording, epoch: RecordedEpoch) -> dict[str, Any]:
     x, columns = epoch.x, dict[str, float]()
     if x is not None and np.isfinite(x).all():
         numbered = {f"standard_{n}": value for n, value in enumerate(x.tolist(), 1)}
@@ -149,12 +149,13 @@ def _program_result(recording: Recording, epoch: Epoch) -> dict[str, Any]:
     return {"x": columns, "proved": epoch.outcomes[0].proved, "details": epoch.outcomes[0].details}
 
 
-def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
-    epochs, found = [view.epoch for view in views], []
-    if short := sum(e.heard.traffic.messages < e.sent.messages or _is_unheard(e) for e in epochs):
+def _warnings(recording: Recording) -> list[str]:
+    found = []
+    if short := sum(map(_lacks_traffic, recording.epochs.values())):
         found.append(
-            f"the bag lacks some of the agents' traffic in {short} of {len(epochs)} epochs, so its "
-            "counts are too low. The recorder began late, ended early or missed messages"
+            f"the bag lacks some of the agents' traffic in {short} of {len(recording.epochs)} "
+            "epochs, so its counts are too low. "
+            "The recorder began late, ended early or missed messages"
         )
     if recording.began_late:
         found.append(
@@ -175,6 +176,7 @@ def _warnings(recording: Recording, views: list[EpochView]) -> list[str]:
     return found
 
 
-def _is_unheard(epoch: Epoch) -> bool:
-    """Whether the fleet agreed on a result that took rounds, of which the bag has none."""
-    return bool(epoch.decided and epoch.decided.rounds != 0 and not epoch.heard.traffic.messages)
+def _lacks_traffic(epoch: RecordedEpoch) -> bool:
+    recorded = epoch.traffic.total.messages
+    took_rounds = epoch.decided is not None and epoch.decided.rounds != 0
+    return recorded < epoch.sent.messages or (took_rounds and not recorded)

@@ -3,15 +3,15 @@
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TextIO
 
 from etlp_ros.analysis.series import Curves
 from etlp_ros.analysis.summary import Analysis, EpochView
+from etlp_ros.protocol.telemetry import FIGURES
 
 Rows = Iterator[Sequence[object]]
 """The header comes first."""
 
-_FIGURES = ("status", "objective", "gap", "rounds", "broadcasts", "messages", "bytes")
+_COLUMNS = (*FIGURES, "broadcasts", "messages", "bytes")
 
 
 def write_tables(analysis: Analysis, directory: Path) -> None:
@@ -30,13 +30,9 @@ def write_tables(analysis: Analysis, directory: Path) -> None:
     for name, rows in tables.items():
         path = directory / f"{name}.csv"
         with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            _write(file, rows)
-
-
-def _write(file: TextIO, rows: Rows) -> None:
-    # All text is quoted, so that a semicolon splits no cell where that is the separator.
-    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([_inert(cell) for cell in row] for row in rows)
+            # All text is quoted, so that a semicolon splits no cell where that is the separator.
+            writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+            writer.writerows([_inert(cell) for cell in row] for row in rows)
 
 
 def _inert(cell: object) -> object:
@@ -49,9 +45,9 @@ def _inert(cell: object) -> object:
 
 
 def _epochs(views: list[EpochView]) -> Rows:
-    yield "epoch", "time", *_FIGURES, "baseline"
+    yield "epoch", "time", *_COLUMNS, "baseline"
     for view in views:
-        yield view.number, view.epoch.time, *(view.result[key] for key in _FIGURES), view.baseline
+        yield view.number, view.epoch.time, *(view.result[key] for key in _COLUMNS), view.baseline
 
 
 def _assignments(views: list[EpochView]) -> Rows:
@@ -85,11 +81,11 @@ def _curves(epochs: Iterable[tuple[EpochView, Curves]]) -> Rows:
 def _broadcasts(views: list[EpochView]) -> Rows:
     yield "epoch", "agent", "trigger", "count"
     for view in views:
-        heard = view.epoch.heard
-        for (agent, trigger), count in sorted(heard.fired.items()):
+        traffic = view.epoch.traffic
+        for (agent, trigger), count in sorted(traffic.fired.items()):
             yield view.number, view.epoch.agent_name(agent), trigger.name.lower(), count
-        if heard.controls:
-            yield view.number, None, "control", heard.controls
+        if traffic.controls:
+            yield view.number, None, "control", traffic.controls
 
 
 def _tasks(analysis: Analysis) -> Rows:

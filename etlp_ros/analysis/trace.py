@@ -47,7 +47,8 @@ class Trace:
     def __call__(self, snapshot: Snapshot) -> None:
         if not self._seen:
             self.broker_count, self.virtual_count = snapshot.x.size, snapshot.z.size
-            self.virtual_agents = _spread(self.virtual_count)
+            spread = np.linspace(0, self.virtual_count - 1, min(self.virtual_count, _MOST_SERIES))
+            self.virtual_agents = spread.round().astype(np.int64)
             if self.broker_count <= _MOST_SERIES:
                 self.brokers = np.arange(self.broker_count)
         self._follow(snapshot.x.ravel())
@@ -81,7 +82,3 @@ class Trace:
             new = np.setdiff1d(np.flatnonzero(x), self.brokers)
             largest = new[np.argsort(-np.abs(x[new]), kind="stable")[: (room + 1) // 2]]
             self.brokers = np.concatenate([self.brokers, largest])
-
-
-def _spread(count: int) -> Ints:
-    return np.linspace(0, count - 1, min(count, _MOST_SERIES)).round().astype(np.int64)

@@ -33,6 +33,7 @@ class Track:
 
     def add(self, time: float, x: float, y: float) -> None:
         rows = self._rows
+        # Rows are time, x and y, end to end. In a standstill, the last but one is its start.
         if self._standing and math.dist((x, y), rows[-5:-3]) < _LEAST_MOVE:
             del rows[-3:]
         else:

@@ -122,7 +122,7 @@ def test_a_fleet_that_settles_as_it_shuts_down_is_not_done(analysis, run):
 
 def test_the_baseline_is_every_pair_in_every_round(analysis):
     (view,) = analysis(Run(scattered(4, 4, layout="compact")).messages).epochs
-    assert view.baseline == 16 * view.result["rounds"] + view.epoch.heard.controls
+    assert view.baseline == 16 * view.result["rounds"] + view.epoch.traffic.controls
 
 
 def test_a_bag_of_another_revision_is_whole_without_a_replay(analysis, run):

@@ -22,8 +22,7 @@ _SQLITE_MAGIC = b"SQLite format 3\0"
 def read_messages(path: Path, wanted: Wanted, damaged: Callable[[str], None]) -> Iterator[Message]:
     """The wanted messages of a folder or of one file. `damaged` is told what was unreadable."""
     try:
-        files = _files(path)
-        for file in files:
+        for file in _files(path):
             try:
                 yield from _read_file(file, Unpacker(file), wanted)
             except DamageError as error:
@@ -46,6 +45,7 @@ def _files(path: Path) -> list[Path]:
     files -= {file.with_name(f"{file.name}.zstd") for file in files}
     if not files:
         raise InputError(f"{path}: not a ROS 2 bag: the folder has no .mcap or .db3 file")
+    # Padding the numbers puts part 2 before part 10.
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
 
 

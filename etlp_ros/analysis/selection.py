@@ -20,7 +20,7 @@ _LONGEST_TOPIC = 1024
 
 
 @dataclass
-class Sifted:
+class Selection:
     namespace: str = ""
     messages: list[Message] = field(default_factory=list)
     """In the order of their stamps, with topics relative to the namespace. Never empty."""
@@ -33,17 +33,17 @@ class Sifted:
         self.dropped[f"{message.topic} ({error})"] += 1
 
 
-def sift(path: Path, namespace: str | None) -> Sifted:
+def select_fleet(path: Path, namespace: str | None) -> Selection:
     """Raises InputError unless the bag holds the named fleet or, with no name, exactly one."""
     wanted = None if namespace is None else namespace.strip("/")
-    sifted, room = Sifted(), limits.BAG_TRAFFIC_BYTES
+    selection, room = Selection(), limits.BAG_TRAFFIC_BYTES
     fleets: dict[str, list[Message]] = defaultdict(list)
-    for message in read_messages(path, _is_read, sifted.damage.append):
+    for message in read_messages(path, _is_read, selection.damage.append):
         if message.kind in POSE_TYPES:
             try:
-                sifted.tracks.add(message)
+                selection.tracks.add(message)
             except WireError as error:
-                sifted.drop(message, error)
+                selection.drop(message, error)
         elif match := _OURS.fullmatch(message.topic):
             fleet = fleets[match["namespace"] or ""]
             if wanted in (None, match["namespace"] or ""):
@@ -55,9 +55,11 @@ def sift(path: Path, namespace: str | None) -> Sifted:
                 f"{limits.BAG_TRAFFIC_BYTES // 2**20:,} MiB of memory. Split the bag with "
                 "`ros2 bag convert`, and analyse one file at a time"
             )
-    sifted.namespace = _choose(path, sorted(fleets), wanted, sifted.damage)
-    sifted.messages = sorted(fleets[sifted.namespace], key=lambda message: message.nanoseconds)
-    return sifted
+    selection.namespace = _choose(path, sorted(fleets), wanted, selection.damage)
+    selection.messages = sorted(
+        fleets[selection.namespace], key=lambda message: message.nanoseconds
+    )
+    return selection
 
 
 def _is_read(topic: str, kind: str) -> bool:
@@ -78,7 +80,8 @@ def _choose(path: Path, names: list[str], wanted: str | None, damage: list[str])
     found = ", ".join(f"/{name}" for name in names[:10])
     if not names:
         advice = "Record the topics under /etlp/, or use `etlp run --record`"
-        raise InputError(f"{path}: the bag has no messages of a fleet. {[*damage, advice][0]}")
+        why = damage[0] if damage else advice
+        raise InputError(f"{path}: the bag has no messages of a fleet. {why}")
     if wanted is None and len(names) > 1:
         raise InputError(f"{path}: holds several fleets. Give --namespace one of {found}")
     if wanted is not None and wanted not in names:

@@ -10,7 +10,7 @@ from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Kind, Packet, Traffic, Trigger
 
 
-class Heard:
+class AgentTraffic:
     """A value on two topics is one broadcast. A message that DDS delivered twice counts once."""
 
     def __init__(self) -> None:
@@ -23,11 +23,11 @@ class Heard:
         self._order: list[Packet | wire.State] = []
 
     @property
-    def traffic(self) -> Traffic:
+    def total(self) -> Traffic:
         return Traffic(sum(self.fired.values()) + self.controls, self._messages, self._bytes)
 
     @property
-    def aside(self) -> int:
+    def outside_rounds(self) -> int:
         """The states that were broadcast in pre-processing and checks, outside any round."""
         others = (message for message in self._order if message.kind in (Kind.SETUP, Kind.CHECK))
         return sum(len(each.values) if isinstance(each, Packet) else 1 for each in others)
@@ -42,7 +42,9 @@ class Heard:
             self.fired.update(zip(packet.agents.tolist(), triggers, strict=False))
 
     def add_state(self, topic: str, fields: Sequence[float], state: wire.State) -> None:
-        if self._count((topic, state), state.kind, 8 * len(fields)) > self._states[state]:
+        copies_on_topic = self._count((topic, state), state.kind, 8 * len(fields))
+        # Otherwise this broadcast has already come on its other topic.
+        if copies_on_topic > self._states[state]:
             self._states[state] += 1
             self._order.append(state)
             self.fired[state.agent, state.trigger] += 1
@@ -84,7 +86,7 @@ class Heard:
         return packets
 
     def _count(self, message: object, kind: Kind, size: int) -> int:
-        """Which of its like this message is, or 0 for a second delivery."""
+        """Count a message, and say how often it has now been sent. 0 for a second delivery."""
         # Only the paper's agents can have cause to say the same thing twice.
         if message in self._copies and kind is not Kind.FLOW:
             return 0
