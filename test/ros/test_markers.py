@@ -111,4 +111,5 @@ def test_a_robot_that_takes_over_the_tasks_leaves_none_stale(runtime, markers_of
     late = Viewer(runtime)
     bo.update(Pose(0, 0), "idle", None)
     assert runtime.spin_until(lambda: {"third", "bo\nidle"} <= late.texts & early.texts, 30)
+    assert runtime.spin_until(lambda: late.messages >= 3, 30)
     assert (late.messages, late.shown.keys()) == (3, early.shown.keys())

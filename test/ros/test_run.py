@@ -35,30 +35,40 @@ def publish_poses(outsider, places, frame="map"):
 
 
 def test_the_papers_example_is_solved_by_eight_nodes_that_then_fall_silent(etlp, outsider):
-    from std_msgs.msg import Float64MultiArray
+    from std_msgs.msg import Float64MultiArray, UInt8MultiArray
 
     names = ("robot_agent_1", "robot_agent_2", "task_0", "task_1")
     heard = [outsider.listen(Float64MultiArray, f"/etlp/constraints/{n}", True) for n in names]
-    run = etlp.start("run", CONFIG / "paper.yaml", "--json")
-    outsider.event(event="epoch")
+    heard.append(outsider.listen(UInt8MultiArray, "/etlp/rounds", True))
+    reports = outsider.listen_json("/etlp/epochs", latched=True)
+    # Writers keep the whole solve, so that none of it is lost to a reader that is found late.
+    qos = etlp.folder / "qos.yaml"
+    qos.write_text("constraints: {depth: 4096}\nrounds: {depth: 4096}\n")
+    run = etlp.start("run", CONFIG / "paper.yaml", "--qos", qos, "--json")
+    epoch = outsider.event(event="epoch")["epoch"]
 
     def agents(prefix):
         return sorted(name for name in outsider.nodes() if name.startswith(prefix))
 
+    def speakers():
+        found = outsider.node.get_publishers_info_by_topic("/etlp/constraints/task_0")
+        return sorted(speaker.node_name for speaker in found)
+
+    def closed():
+        return [report for report in reports if report["report"] == "closed"]
+
     outsider.wait(lambda: len(agents("broker_")) == len(agents("virtual_")) == 4, "eight nodes")
-    speakers = outsider.node.get_publishers_info_by_topic("/etlp/constraints/task_0")
-    assert sorted(speaker.node_name for speaker in speakers) == [
-        "broker_agent_1_0",
-        "broker_agent_2_0",
-        "virtual_task_0",
-    ]
-    outsider.wait(lambda: outsider.history(state="done"), "the first arrival")
+    expected = ["broker_agent_1_0", "broker_agent_2_0", "virtual_task_0"]
+    outsider.wait(lambda: speakers() == expected, "the three speakers of task_0")
+    outsider.wait(lambda: sum(r["epoch"] == epoch for r in closed()) == 2, "both robots' reports")
+    sent = sum(report["sent"]["messages"] for report in closed())
+    outsider.wait(lambda: sum(map(len, heard)) >= sent, "every message of the solve")
     held = {int(state.data[5]): state.data[7] for state in heard[0] + heard[1]}
     assert [round(held[broker]) for broker in range(4)] == [0, 1, 1, 0]
-    counts = list(map(len, heard))
+    outsider.event(state="done")
     outsider.event(event="settled")
-    outsider.spin(0.5)
-    assert list(map(len, heard)) == counts
+    outsider.wait_for_heartbeats(4)
+    assert sum(map(len, heard)) == sent
 
     run.signal()
     result = run.result()

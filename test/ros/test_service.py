@@ -113,22 +113,20 @@ def test_a_low_battery_keeps_a_robot_from_new_tasks_until_it_recovers(pair, outs
     )
 
 
-def test_at_rest_only_liveliness_crosses_the_network(pair, outsider):
-    from rclpy.qos import qos_profile_sensor_data
+def test_at_rest_only_liveliness_crosses_the_network(etlp, outsider):
     from std_msgs.msg import String, UInt8MultiArray
 
-    others = [outsider.listen(String, f"/etlp/{name}") for name in ("ledger", "events", "epochs")]
-    others.append(outsider.listen(UInt8MultiArray, "/etlp/rounds"))
-    beats = outsider.listen(String, "/etlp/liveliness", profile=qos_profile_sensor_data)
+    others = [outsider.listen(String, f"/etlp/{name}", True) for name in ("events", "epochs")]
+    others.append(outsider.listen(UInt8MultiArray, "/etlp/rounds", True))
+    # The ledger is not latched, so its reader is there before the fleet is.
+    others.append(outsider.listen(String, "/etlp/ledger"))
+    etlp.start("run", etlp.scenario(PAIR))
+    outsider.status()
     outsider.submit("one", 1, 1)
+    outsider.event(task="one", state="done")
     outsider.status(lambda status: status["settled"])
-
-    def wait_for_beats(count):
-        beats.clear()
-        outsider.wait(lambda: len(beats) >= count, "heartbeats")
-
-    wait_for_beats(4)
+    outsider.wait(lambda: all(others), "a message on each topic")
+    outsider.wait_for_heartbeats(4)
     counts = list(map(len, others))
-    assert all(counts)
-    wait_for_beats(10)
+    outsider.wait_for_heartbeats(10)
     assert list(map(len, others)) == counts

@@ -80,6 +80,8 @@ def test_junk_is_dropped_and_counted_and_moves_no_robot(etlp, outsider):
 
     outsider.wait(all_counted, "a count for each topic")
     assert [task["name"] for task in outsider.status()["tasks"]] == ["first"]
+    outsider.wait(lambda: goals[0], "the first task's goal")
+    outsider.catch_up()
     assert list(map(len, goals)) == [1, 0]
     outsider.submit("second", 4, 1)
     assert outsider.event(task="second", state="done")["robot"] == "b"
@@ -121,15 +123,25 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(etlp,
 
     graph = outsider.node
     outsider.wait(lambda: {"broker_a_0", "broker_b_0", "virtual_task_0"} <= {*outsider.nodes()})
-    used = set()
-    for name, space, enclave in graph.get_node_names_and_namespaces_with_enclaves():
-        for verb, found in (
-            ("publish", graph.get_publisher_names_and_types_by_node(name, space)),
-            ("subscribe", graph.get_subscriber_names_and_types_by_node(name, space)),
-        ):
-            used |= {(enclave, verb, topic) for topic, _ in found if name != "outsider"}
-    assert ("/lab/etlp/robots/a", "publish", "/lab/a/goal_pose") in used
-    assert [use for use in used if not allows(*use)] == []
+
+    def uses():
+        used = set()
+        for name, space, enclave in graph.get_node_names_and_namespaces_with_enclaves():
+            for verb, found in (
+                ("publish", graph.get_publisher_names_and_types_by_node(name, space)),
+                ("subscribe", graph.get_subscriber_names_and_types_by_node(name, space)),
+            ):
+                used |= {(enclave, verb, topic) for topic, _ in found if name != "outsider"}
+        return used
+
+    # A node may be discovered before its topics are.
+    expected = {
+        (f"/lab/etlp/robots/{robot}", "publish", f"/lab/{topic}")
+        for robot in PAIR
+        for topic in (f"{robot}/goal_pose", "etlp/constraints/task_0")
+    }
+    outsider.wait(lambda: expected <= uses(), "both robots' topics")
+    assert [use for use in uses() if not allows(*use)] == []
     for topic in (
         "b/goal_pose",
         "b/cmd_vel",

@@ -6,7 +6,7 @@ import uuid
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import String
 
 from support.commands import wait_for
@@ -24,6 +24,7 @@ class Outsider:
         self.node = rclpy.create_node("outsider", context=self._context, namespace=namespace)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
+        self._taken = 0
         self.events = self.listen_json("etlp/events", latched=True)
         self._answers = self.listen_json("etlp/answers")
         self._requests = self.node.create_publisher(String, "etlp/requests", qos())
@@ -36,8 +37,12 @@ class Outsider:
     def listen(self, kind, topic, latched=False, profile=None, convert=lambda message: message):
         """A list that grows while this node waits."""
         heard = []
-        profile = profile or qos(latched)
-        self.node.create_subscription(kind, topic, lambda m: heard.append(convert(m)), profile)
+
+        def take(message):
+            self._taken += 1
+            heard.append(convert(message))
+
+        self.node.create_subscription(kind, topic, take, profile or qos(latched))
         return heard
 
     def listen_json(self, topic, latched=False):
@@ -53,6 +58,20 @@ class Outsider:
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
+
+    def catch_up(self):
+        """Take every message that has already reached this node."""
+        idle = 0
+        while idle < 2:  # One idle turn may only be the end of the executor's last batch.
+            before = self._taken
+            self._executor.spin_once(timeout_sec=0)
+            idle = idle + 1 if self._taken == before else 0
+
+    def wait_for_heartbeats(self, count):
+        """Let the fleet run for so many of its own heartbeats, and catch up with it."""
+        beats = self.listen(String, "etlp/liveliness", profile=qos_profile_sensor_data)
+        self.wait(lambda: len(beats) >= count, "heartbeats")
+        self.catch_up()
 
     def wait(self, condition, what="a condition", **options):
         return wait_for(condition, what, pause=self.spin, **options)

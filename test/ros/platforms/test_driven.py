@@ -64,6 +64,7 @@ def test_the_robot_drives_by_cmd_vel_at_its_speed_and_arrives_once(make_rig):
     assert distance(rig.poses[-1], Pose(1, 0.2)) <= 0.01
     assert rig.poses[-1].yaw == pytest.approx(0.5, abs=0.02)
     rig.wait_for_poses(1)
+    rig.wait(lambda: commands and commands[-1] == Twist())
     assert max(command.linear.x for command in commands) == 2.0
     assert (commands[-1], rig.arrivals) == (Twist(), 1)
 
@@ -139,7 +140,7 @@ def test_a_paused_clock_pauses_the_body(make_rig):
         publisher.publish(message)
 
     rig.peer.create_timer(0.02, tick)
-    rig.wait(lambda: rig.arrivals)
+    rig.wait(lambda: rig.arrivals and odometry and odometry[-1].header.stamp.sec)
     assert 0 < odometry[-1].header.stamp.sec <= rig.clock.now() <= message.clock.sec
 
 
