@@ -20,18 +20,20 @@ def assignment_host(
 ) -> Host:
     """The agents of robot number `index`, whose own row of costs is `costs`."""
     if options.method == "paper":
-        from etlp_ros.agents.paper import PaperRobot
+        from etlp_ros.agents.paper.assignment import AssignmentSolver
+        from etlp_ros.agents.paper.host import PaperHost
 
-        return PaperRobot(structure, robots, index, costs, options)
+        return PaperHost(AssignmentSolver(structure, {index: costs}, options), robots)
     return FastRobot(structure, robots, index, costs, options, warm)
 
 
 def program_host(form: StandardForm, hosts: int, index: int, options: Options) -> Host:
     """The share of host number `index` in a linear program. It keeps only that share's data."""
     if options.method == "paper":
-        from etlp_ros.agents.paper import PaperHost
+        from etlp_ros.agents.paper.host import PaperHost
+        from etlp_ros.agents.paper.program import ProgramSolver
 
-        return PaperHost(form, hosts, index, options)
-    from etlp_ros.agents.general import GeneralHost
+        return PaperHost(ProgramSolver(form, hosts, [index], options))
+    from etlp_ros.agents.general.host import GeneralHost
 
     return GeneralHost(form, hosts, index, options)

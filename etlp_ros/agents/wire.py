@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _WIDE_AGENTS, _WIDE_VALUES, _NO_VALUES = 1, 2, 4
 _KINDS = tuple(Kind)
 _LAST_TRIGGER = int(max(Trigger))
 _STATE_FIELDS = 8
+STATE_BYTES = 8 * _STATE_FIELDS
 _EMPTY = Packet(Kind.ROUND, 0, 0)
 
 
@@ -52,10 +53,16 @@ def _flags(packet: Packet) -> int:
     return flags if narrow else flags | _WIDE_VALUES
 
 
+def packet_bytes(controls: Any, agents: Any, wide_agents: Any, wide_values: Any) -> Any:
+    """The size of a packet whose agents have values, or of many if given arrays."""
+    number, value, trigger = 2 + 2 * wide_agents, 4 + 4 * wide_values, 1
+    return _HEADER.size + 8 * controls + agents * (number + value + trigger)
+
+
 def _size(flags: int, controls: int, agents: int) -> int:
-    index = 4 if flags & _WIDE_AGENTS else 2
-    value = 0 if flags & _NO_VALUES else 9 if flags & _WIDE_VALUES else 5
-    return _HEADER.size + 8 * controls + agents * (index + value)
+    if flags & _NO_VALUES:
+        return _HEADER.size + 8 * controls + agents * (4 if flags & _WIDE_AGENTS else 2)
+    return packet_bytes(controls, agents, bool(flags & _WIDE_AGENTS), bool(flags & _WIDE_VALUES))
 
 
 def encode_packet(epoch: EpochId, packet: Packet) -> bytes:
@@ -145,7 +152,7 @@ def traffic(packet: Packet, topology: Topology | None = None) -> Traffic:
     if topology is None:
         return Traffic(agents + controls, 1, _size(_flags(packet), controls, agents))
     states = sum(len(topology[agent].constraints) for agent in packet.agents.tolist())
-    total = Traffic(agents + controls, states, states * 8 * _STATE_FIELDS)
+    total = Traffic(agents + controls, states, states * STATE_BYTES)
     if packet.kind is Kind.FLOW:
         return total
     return total + Traffic(0, 1, _size(_flags(packet) | _NO_VALUES, controls, agents))

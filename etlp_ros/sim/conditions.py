@@ -18,6 +18,9 @@ class Conditions:
     seed: int = 0
 
 
+IDEAL = Conditions()
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """The whole network at one moment. The arrays may be reused after the call."""

@@ -12,15 +12,13 @@ from etlp_ros.agents.fast.speech import Numbering
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Packet, Traffic, Trigger, WarmStart
 from etlp_ros.lp.assignment import Assignment
-from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
-
-_CALM = Conditions()
+from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
 
 
 def solve(
     problem: Assignment,
     options: Options,
-    conditions: Conditions = _CALM,
+    conditions: Conditions = IDEAL,
     watch: Watch | None = None,
     warm: WarmStart | None = None,
     record: list[Packet] | None = None,

@@ -10,14 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from etlp_ros.agents import wire
-from etlp_ros.agents.general.plan import Phase, Stage, default_rounds, make_plan
-from etlp_ros.agents.general.shard import Shard, trigger
+from etlp_ros.agents.general.plan import Phase, Stage, StagePlan, default_rounds
+from etlp_ros.agents.general.shard import GeneralShard, trigger
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.protocol import Kind, Outcome, Packet, Traffic, Trigger
+from etlp_ros.agents.protocol import Outcome, Traffic, Trigger
 from etlp_ros.lp.folding import fold
 from etlp_ros.lp.program import StandardForm
-from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
 
+_HEADER_BYTES = wire.packet_bytes(0, 0, wide_agents=False, wide_values=False)
+_STATE_BYTES = wire.packet_bytes(0, 1, wide_agents=False, wide_values=True)
 _NOISY_SHARE = 0.1
 """Of the usual rounds. Noise sets a floor under the residuals, which more rounds do not lower."""
 
@@ -25,7 +27,7 @@ _NOISY_SHARE = 0.1
 def solve(
     form: StandardForm,
     options: Options,
-    conditions: Conditions = Conditions(),  # noqa: B008
+    conditions: Conditions = IDEAL,
     watch: Watch | None = None,
 ) -> Outcome:
     """Rounds are self-timed, so delay changes nothing. Noise spares the scaling and the checks."""
@@ -33,16 +35,16 @@ def solve(
     max_rounds = options.max_rounds
     if conditions.noise and max_rounds is None:
         max_rounds = int(_NOISY_SHARE * default_rounds(folded.rows.entries))
-    plan = make_plan(folded.rows.entries, max_rounds)
-    shard = Shard(folded, plan, np.arange(len(plan.parents)), form.offset, options.tolerance)
+    plan = StagePlan(folded.rows.entries, max_rounds)
+    shard = GeneralShard(folded, plan, np.arange(len(plan.parents)), form.offset, options.tolerance)
     rng = np.random.default_rng(conditions.seed)
     states: Counter[Trigger] = Counter()
-    lines: Counter[int] = Counter()
+    lines = line_values = 0
     with np.errstate(all="ignore"):
         for stage in plan.stages():
             agents, values = shard.speak(stage)
             if values.ndim == 2:
-                lines[values.shape[1]] += len(agents)
+                lines, line_values = lines + len(agents), line_values + values.size
             else:
                 states[trigger(stage)] += len(agents)
                 if conditions.noise and trigger(stage) is Trigger.ERROR:
@@ -52,7 +54,9 @@ def solve(
                 watch(_snapshot(form, shard, stage, states))
             if shard.report:
                 break
-        return replace(shard.outcome(), traffic=_traffic(states.total(), lines))
+        sent = states.total()
+        size = sent * _STATE_BYTES + lines * _HEADER_BYTES + 8 * line_values
+        return replace(shard.outcome(), traffic=Traffic(sent + line_values, sent + lines, size))
 
 
 def _is_shown(stage: Stage) -> bool:
@@ -60,19 +64,9 @@ def _is_shown(stage: Stage) -> bool:
     return stage.phase is Phase.PRICE and stage.round % min(1 + stage.round // 100, 250) == 0
 
 
-def _snapshot(form: StandardForm, shard: Shard, stage: Stage, states: Counter[Trigger]) -> Snapshot:
+def _snapshot(
+    form: StandardForm, shard: GeneralShard, stage: Stage, states: Counter[Trigger]
+) -> Snapshot:
     x = shard.x()
     residual = float(np.abs(form.a @ x - form.b).max(initial=0.0))
     return Snapshot(stage.round, x, x, shard.z(), dict(states), residual, shard.gap)
-
-
-def _traffic(states: int, lines: Counter[int]) -> Traffic:
-    state = Packet(Kind.ROUND, 0, 0, np.zeros(1, dtype=int), np.array([0.1]))
-    packets = [(states, state)]
-    packets += [(n, Packet(Kind.CHECK, 0, 0, control=(0.0,) * width)) for width, n in lines.items()]
-    costs = [(count, wire.traffic(packet)) for count, packet in packets]
-    return Traffic(
-        sum(count * cost.broadcasts for count, cost in costs),
-        sum(count for count, _ in costs),
-        sum(count * cost.bytes for count, cost in costs),
-    )

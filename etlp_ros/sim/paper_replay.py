@@ -1,7 +1,9 @@
 """Rebuilds an epoch of the paper's method from its recorded packets."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.admission import admit
 from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.shard import Volley
-from etlp_ros.agents.paper.solver import Exchanges, Progress, T
+from etlp_ros.agents.paper.solver import Progress, carry_out
 from etlp_ros.agents.protocol import Kind, Outcome, Packet, Trigger
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
@@ -53,9 +55,7 @@ def replay(
     """Listen as a host without agents. Raises WireError for a packet that cannot be right."""
     listener = AssignmentSolver(structure, {}, options)
     volleys, recorded = _sort(listener, packets)
-    gammas: list[float] = []
-    gaps: list[tuple[float, float]] = []
-    outcome = _follow_checks(listener, recorded, gammas, gaps)
+    outcome, gammas, gaps = _follow_checks(listener, recorded)
     times, states, phases = _held_states(listener, volleys, samples)
 
     brokers, program = listener.graph.brokers, listener.program
@@ -92,42 +92,35 @@ def _sort(listener: AssignmentSolver, packets: Iterable[Packet]) -> tuple[list[V
 
 
 def _follow_checks(
-    listener: AssignmentSolver,
-    recorded: _Recorded,
-    gammas: list[float],
-    gaps: list[tuple[float, float]],
-) -> Outcome | None:
-    """Adds each γ to `gammas`, and each gap to `gaps` with the share of the run before it."""
+    listener: AssignmentSolver, recorded: _Recorded
+) -> tuple[Outcome | None, list[float], list[tuple[float, float]]]:
+    """The outcome, each γ, and each gap with the share of the run before it."""
 
-    def listen(exchanges: Exchanges[T], steps: Iterator[tuple[Kind, int]]) -> T:
-        try:
-            next(exchanges)
-            while True:
-                heard = recorded.get(next(steps), {})
-                if len(heard) < listener.graph.hosts:
-                    raise _CutShortError
-                exchanges.send([heard[host] for host in sorted(heard)])
-        except StopIteration as end:
-            return end.value
+    def recall(steps: Iterator[tuple[Kind, int]], _: list[Packet]) -> list[Packet]:
+        heard = recorded.get(next(steps), {})
+        if len(heard) < listener.graph.hosts:
+            raise _CutShortError
+        return [heard[host] for host in sorted(heard)]
 
+    outcome, gammas = None, []
+    gaps: list[tuple[float, float]] = []
     windows = sum(kind is Kind.CHECK and step % 2 == 0 for kind, step in recorded)
     nothing = np.zeros(len(listener.graph.owners))
-    try:
-        listen(listener.survey(), iter([(Kind.SETUP, 0)]))
+    with suppress(_CutShortError):
+        carry_out(listener.survey(), partial(recall, iter([(Kind.SETUP, 0)])))
         gammas.append(listener.gamma)
         for window in range(windows):
             listener.gap = None
             steps = iter([(Kind.CHECK, 2 * window), (Kind.CHECK, 2 * window + 1)])
-            outcome = listen(listener.check(window, nothing, Progress.EARLY), steps)
+            check = listener.check(window, nothing, Progress.EARLY)
+            outcome = carry_out(check, partial(recall, steps))
             if listener.gap is not None:
                 gaps.append(((window + 1) / windows, listener.gap))
             if outcome is not None:
-                return outcome
+                break
             if listener.gamma != gammas[-1]:
                 gammas.append(listener.gamma)
-    except _CutShortError:
-        pass
-    return None
+    return outcome, gammas, gaps
 
 
 def _held_states(

@@ -11,17 +11,16 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.program import ProgramSolver
 from etlp_ros.agents.paper.shard import SAME_TIME, Shard, Volley
-from etlp_ros.agents.paper.solver import Exchanges, Solver, T
+from etlp_ros.agents.paper.solver import Solver, carry_out
 from etlp_ros.agents.paper.synchronous import CentralizedShard, ContinuousShard
-from etlp_ros.agents.paper.triggers import DistributedShard, design
+from etlp_ros.agents.paper.triggers import Design, DistributedShard
 from etlp_ros.agents.protocol import Outcome
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.lp.program import StandardForm
-from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
 from etlp_ros.sim.paper_lyapunov import Lyapunov
 from etlp_ros.sim.paper_traffic import Meter
 
-_IDEAL = Conditions()
 _SYNCHRONOUS_WINDOW = 1.0
 _DETAILED_STEPS = 400
 """A watch sees each of this many first steps, and ever fewer of the later ones."""
@@ -31,7 +30,7 @@ _LONGEST_STRIDE = 200
 def solve_assignment(
     problem: Assignment,
     options: Options,
-    conditions: Conditions = _IDEAL,
+    conditions: Conditions = IDEAL,
     watch: Watch | None = None,
 ) -> Outcome:
     """Each robot is a host. The outcome's x holds the state of every pair, row by row."""
@@ -42,7 +41,7 @@ def solve_assignment(
 def solve_program(
     form: StandardForm,
     options: Options,
-    conditions: Conditions = _IDEAL,
+    conditions: Conditions = IDEAL,
     watch: Watch | None = None,
 ) -> Outcome:
     """Traffic is that of a single host, which holds every agent."""
@@ -57,12 +56,12 @@ class Simulation:
     """
 
     def __init__(
-        self, solver: Solver, conditions: Conditions = _IDEAL, watch: Watch | None = None
+        self, solver: Solver, conditions: Conditions = IDEAL, watch: Watch | None = None
     ) -> None:
         self._solver, self._conditions, self._watch = solver, conditions, watch
         self._rng = np.random.default_rng(conditions.seed)
         self.meter = Meter(solver.graph, solver.options.layout)
-        share = self._exchange(solver.prepare())
+        share = carry_out(solver.prepare(), self.meter.count_exchange)
         self.shard: Shard
         self._window = _SYNCHRONOUS_WINDOW
         if solver.options.method == "centralized":
@@ -70,7 +69,7 @@ class Simulation:
         elif solver.options.method == "continuous":
             self.shard = ContinuousShard(share, solver.gamma)
         else:
-            triggers = design(solver.graph, solver.options)
+            triggers = Design(solver.graph, solver.options)
             self.shard = DistributedShard(share, solver.gamma, solver.graph, triggers)
             self._window = triggers.window
         self.instants = 0
@@ -86,7 +85,8 @@ class Simulation:
             gamma = shard.gamma
             with np.errstate(over="ignore", invalid="ignore"):
                 self.flow((window + 1) * self._window)
-            outcome = self._exchange(self._solver.review(window, shard, self.instants))
+            review = self._solver.review(window, shard, self.instants)
+            outcome = carry_out(review, self.meter.count_exchange)
             if shard.gamma != gamma:
                 self._in_flight.clear()
                 self._measure_from_here()
@@ -136,15 +136,6 @@ class Simulation:
                 shard.hear(volley)
         self.meter.count_instant(volleys)
         return bool(volleys)
-
-    def _exchange(self, exchanges: Exchanges[T]) -> T:
-        try:
-            packets = next(exchanges)
-            while True:
-                self.meter.count_exchange(packets)
-                packets = exchanges.send(packets)
-        except StopIteration as end:
-            return end.value
 
     def _measure_from_here(self) -> None:
         shard = self.shard

@@ -6,23 +6,9 @@ from etlp_ros.agents import wire
 from etlp_ros.agents.options import Layout
 from etlp_ros.agents.paper.graph import Graph
 from etlp_ros.agents.paper.shard import Volley
-from etlp_ros.agents.protocol import Agent, Kind, Packet, Traffic, Trigger
+from etlp_ros.agents.protocol import Packet, Traffic, Trigger
 
 _BATCH = 50_000
-
-
-def _bytes(agents: list[int], value: float) -> int:
-    values, triggers = np.full(len(agents), value), np.zeros(len(agents), dtype=np.uint8)
-    return wire.traffic(Packet(Kind.FLOW, 0, 0, np.array(agents), values, triggers)).bytes
-
-
-_HEADER = _bytes([], 0.0)
-_VALUE = _bytes([0], 0.0) - _HEADER
-_WIDER_VALUE = _bytes([0], 0.1) - _bytes([0], 0.0)
-_WIDER_AGENT = _bytes([2**16], 0.0) - _bytes([0], 0.0)
-_STATE = wire.traffic(
-    Packet(Kind.FLOW, 0, 0, np.zeros(1, dtype=np.int64)), {0: Agent("", 0, ("",))}
-).bytes
 
 
 class Meter:
@@ -30,10 +16,7 @@ class Meter:
 
     def __init__(self, graph: Graph, layout: Layout) -> None:
         self._graph = graph
-        self._topology = None
-        if layout == "agents":
-            rows, columns = graph.pattern.shape
-            self._topology = graph.topology([""] * columns, [""] * rows)
+        self._topology = graph.topology() if layout == "agents" else None
         self._total = Traffic()
         self._by_trigger = np.zeros(len(Trigger), dtype=np.int64)
         self._volleys: list[Volley] = []
@@ -52,9 +35,10 @@ class Meter:
         counts = zip(Trigger, self._by_trigger.tolist(), strict=True)
         return {trigger: count for trigger, count in counts if count}
 
-    def count_exchange(self, packets: list[Packet]) -> None:
+    def count_exchange(self, packets: list[Packet]) -> list[Packet]:
         for packet in packets:
             self._total += wire.traffic(packet, self._topology)
+        return packets
 
     def count_instant(self, volleys: list[Volley]) -> None:
         """Volleys that leave at the same time, for the same instant."""
@@ -73,7 +57,7 @@ class Meter:
         self._by_trigger += np.bincount(triggers, minlength=len(Trigger))
         if self._topology is not None:
             states = int(graph.topics[agents].sum())
-            self._total += Traffic(len(agents), states, states * _STATE)
+            self._total += Traffic(len(agents), states, states * wire.STATE_BYTES)
         else:
             turns = np.repeat(self._turns, [len(volley.agents) for volley in self._volleys])
             message = turns * graph.hosts + graph.owners[agents]
@@ -81,7 +65,6 @@ class Meter:
             with np.errstate(over="ignore"):
                 wide_values = np.bincount(message, values.astype(np.float32) != values) > 0
             wide_agents = np.bincount(message, graph.numbers[agents] >= 2**16) > 0
-            each = _VALUE + _WIDER_VALUE * wide_values + _WIDER_AGENT * wide_agents
-            messages = int(np.count_nonzero(counts))
-            self._total += Traffic(len(agents), messages, messages * _HEADER + int(counts @ each))
+            sizes = wire.packet_bytes(0, counts, wide_agents, wide_values)[counts > 0]
+            self._total += Traffic(len(agents), len(sizes), int(sizes.sum()))
         self._volleys, self._turns, self._waiting = [], [], 0

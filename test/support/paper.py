@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_matrix
 
+from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.paper import PaperRobot
 from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.program import ProgramSolver
 from etlp_ros.lp.assignment import IDLE, Assignment
@@ -81,7 +81,7 @@ def robots_of(problem, **settings):
     names = [f"r{index}" for index in range(len(problem.costs))]
     options = Options(method="paper", **settings)
     return [
-        PaperRobot(problem.structure, names, index, row, options)
+        assignment_host(problem.structure, names, index, row, options)
         for index, row in enumerate(problem.costs)
     ]
 

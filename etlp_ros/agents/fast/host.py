@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from etlp_ros.agents.fast.brokers import Brokers
-from etlp_ros.agents.fast.listener import Listener
+from etlp_ros.agents.fast.listener import RoundListener
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Packet, Topology, WarmStart
 from etlp_ros.arrays import Floats
@@ -26,7 +26,7 @@ class FastRobot:
         warm: WarmStart | None = None,
     ) -> None:
         self._names, self._index = tuple(robots), index
-        self._listener = Listener(structure, options, warm)
+        self._listener = RoundListener(structure, options, warm)
         self._brokers = Brokers(structure, costs[None, :], index)
 
     @property

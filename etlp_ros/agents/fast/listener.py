@@ -25,7 +25,7 @@ def _exceeds(values: Iterable[float], largest: float) -> bool:
     return False
 
 
-class Listener:
+class RoundListener:
     """Follows an epoch from its packets. A peer is never more than one round ahead."""
 
     def __init__(self, structure: Structure, options: Options, warm: WarmStart | None) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from etlp_ros.agents.fast.listener import Listener
+from etlp_ros.agents.fast.listener import RoundListener
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Packet, WarmStart
 from etlp_ros.arrays import Floats
@@ -30,7 +30,7 @@ def replay(
 
     Raises WireError for a packet that cannot be right.
     """
-    listener = Listener(structure, options, warm)
+    listener = RoundListener(structure, options, warm)
     board = listener.board
     if board.outcome:
         yield Round(0, *board.view(), board.outcome.gap, board.outcome)

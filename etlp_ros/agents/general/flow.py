@@ -20,7 +20,7 @@ from etlp_ros.lp.folding import Columns, Rows
 LARGEST_STATE = 1e100
 SCALES = (1e-50, 1e50)
 
-_STEP = 0.998
+STEP = 0.998
 """Safe, since the scaling brings the matrix's norm to at most 1."""
 _TRIGGER, _TRIGGER_ROUNDS = 0.1, 20
 """The share starts here and falls so that its sum is finite. Reflection damps no error."""
@@ -39,7 +39,7 @@ class Side(ABC):
         self.scale = np.ones(size)
         self.heard = np.zeros(others)
         self.point, self.held, self.anchor = np.zeros((3, 2, size))
-        self.step = _STEP
+        self.step = STEP
         self.age = 0
         """Rounds since the restart."""
         self._factors = np.ones(size)
@@ -77,15 +77,12 @@ class Side(ABC):
         reflection = self.held + self.held - self.point
         self.point = reflection + (self.anchor - reflection) / (self.age + 1)
 
-    def restart(self) -> None:
+    def restart(self, step: float) -> None:
+        self.step = step
         self.point, self.anchor, self.age = self.held.copy(), self.held.copy(), 0
 
     def forget(self) -> None:
         self.held[:] = self.heard[:] = 0.0
-
-    @abstractmethod
-    def weigh(self, weight: float) -> None:
-        """Set the step from the primal weight."""
 
     @abstractmethod
     def _propose(self) -> Floats: ...
@@ -94,15 +91,12 @@ class Side(ABC):
     def _rescale_data(self, factors: Floats) -> None: ...
 
 
-class Brokers(Side):
+class ColumnBrokers(Side):
     """Each holds one x, within `lower` and `upper`."""
 
     def __init__(self, columns: Columns) -> None:
         super().__init__(columns.entries, np.zeros(len(columns.cost)), columns.upper)
         self.cost = columns.cost
-
-    def weigh(self, weight: float) -> None:
-        self.step = _STEP / weight
 
     def _propose(self) -> Floats:
         x = self.point[0] - self.step * (self.cost + self.point[1])
@@ -118,11 +112,9 @@ class VirtualAgents(Side):
     def __init__(self, rows: Rows) -> None:
         super().__init__(rows.entries, rows.lower, rows.upper)
 
-    def weigh(self, weight: float) -> None:
-        self.step = _STEP * weight
-
     def _propose(self) -> Floats:
-        ahead = self.point[0] / self.step + (self.held[1] + self.held[1] - self.point[1])
+        reflected_activity = 2 * self.held[1] - self.point[1]
+        ahead = self.point[0] / self.step + reflected_activity
         z = self.step * (ahead - np.minimum(np.maximum(ahead, self.lower), self.upper))
         return np.fmin(np.fmax(z, -LARGEST_STATE), LARGEST_STATE)
 

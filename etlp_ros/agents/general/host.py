@@ -7,14 +7,14 @@ that the plan has speak.
 """
 
 from collections import deque
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from etlp_ros.agents.general.flow import LARGEST_STATE, SCALES
 from etlp_ros.agents.general.judge import WEIGHTS, Action, Order, Report
-from etlp_ros.agents.general.plan import Phase, Stage, make_plan
-from etlp_ros.agents.general.shard import Shard, trigger
+from etlp_ros.agents.general.plan import Phase, Stage, StagePlan
+from etlp_ros.agents.general.shard import GeneralShard, trigger
 from etlp_ros.agents.general.sums import LARGEST_SUM, Sizes, Sums
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Agent, Kind, Outcome, Packet, Topology
@@ -42,7 +42,7 @@ class GeneralHost:
     def __init__(self, form: StandardForm, hosts: int, index: int, options: Options) -> None:
         folded = fold(form)
         self._hosts, self._index = hosts, index
-        self._plan = make_plan(folded.rows.entries, options.max_rounds)
+        self._plan = StagePlan(folded.rows.entries, options.max_rounds)
         counts = len(folded.columns.number), len(folded.rows.number)
         self._homes = np.concatenate([np.arange(n) * hosts // max(n, 1) for n in counts])
         if np.bincount(self._homes, minlength=1).max() > _MOST_AGENTS:
@@ -52,7 +52,7 @@ class GeneralHost:
             )
         self._topology = _topology(folded, self._homes)
         own = np.flatnonzero(self._homes == index)
-        self._shard = Shard(folded, self._plan, own, form.offset, options.tolerance)
+        self._shard = GeneralShard(folded, self._plan, own, form.offset, options.tolerance)
         self._stages = self._plan.stages()
         self._open: deque[tuple[Stage, dict[int, _Speech]]] = deque()
         """The current stage and the next, with what each host has said at them."""
@@ -165,14 +165,9 @@ def _merged(stage: Stage, said: dict[int, _Speech]) -> _Speech:
 def _topology(folded: Folded, homes: Ints) -> Topology:
     constraints = [f"row_{row}" for row in folded.rows.number]
     entries = folded.columns.entries
-    agents = [
-        (f"broker_{column}", tuple(constraints[row] for row in entries.indices[start:end]))
-        for column, start, end in zip(
-            folded.columns.number, entries.indptr[:-1], entries.indptr[1:], strict=True
-        )
-    ]
-    agents += [(f"virtual_{row}", (f"row_{row}",)) for row in folded.rows.number]
-    return {
-        number: Agent(name, int(homes[number]), topics)
-        for number, (name, topics) in enumerate(agents)
-    }
+    by_column = [entries.indices[start:end] for start, end in pairwise(entries.indptr)]
+    names = [f"broker_{column}" for column in folded.columns.number]
+    names += [f"virtual_{row}" for row in folded.rows.number]
+    topics = [tuple(constraints[row] for row in rows) for rows in by_column]
+    topics += [(name,) for name in constraints]
+    return dict(enumerate(map(Agent, names, homes.tolist(), topics)))

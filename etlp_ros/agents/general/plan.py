@@ -5,7 +5,6 @@ first, then virtual agents.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -46,22 +45,28 @@ class Stage(NamedTuple):
     """In the tree: whether the rounds allow no further check."""
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    brokers: int
-    parents: Ints
-    levels: tuple[Ints, ...]
-    """The agents at each depth, from the root down."""
-    relays: tuple[Ints, ...]
-    """Those of each level who have children. A root that is alone has a verdict all the same."""
-    max_rounds: int
+class StagePlan:
+    """The plan for the agents of a matrix's columns and rows."""
+
+    def __init__(self, a: csr_matrix, max_rounds: int | None) -> None:
+        self.brokers = a.shape[1]
+        self.max_rounds = default_rounds(a) if max_rounds is None else max_rounds
+        self.parents = np.zeros(0, dtype=int)
+        self.levels: list[Ints] = []
+        """The agents at each depth, from the root down."""
+        if any(a.shape):
+            depths, self.parents = _spanning_tree(_connected_graph(a))
+            order = np.argsort(depths, kind="stable")
+            self.levels = np.split(order, np.cumsum(np.bincount(depths))[:-1])
+        self.relays = [np.unique(self.parents[level]) for level in self.levels[1:]] or self.levels
+        """Those of each level who have children. A lone root has a verdict all the same."""
 
     def stages(self) -> Iterator[Stage]:
         """The scaling, then runs of rounds with a check after each, while the rounds last."""
         depth = len(self.levels) - 1
         check_rounds = depth + len(self.relays)
         done = _RUIZ_PASSES + 1
-        if done + 2 * check_rounds >= self.max_rounds:
+        if not self.levels or done + 2 * check_rounds >= self.max_rounds:
             return
         for number in range(1, done + 1):
             yield Stage(Phase.SCALE, number, closing=number == done)
@@ -71,10 +76,11 @@ class Plan:
             done += check_rounds
             if spare <= 0:
                 return
+            # Runs lengthen with the solve, and with the depth, which sets the cost of a check.
             run = min(max(min(done // 25, _LONGEST_RUN), _SHORTEST_RUN, 4 * depth), spare)
             for number in range(done + 1, done + run + 1):
-                yield Stage(Phase.MOVE, number, 0, number == done + run)
-                yield Stage(Phase.PRICE, number, 0, number == done + run)
+                yield Stage(Phase.MOVE, number, closing=number == done + run)
+                yield Stage(Phase.PRICE, number, closing=number == done + run)
             done += run
 
     def speakers(self, stage: Stage) -> Ints:
@@ -86,20 +92,6 @@ class Plan:
         steps += [(Phase.SPREAD, level) for level in range(len(self.relays))]
         for number, (phase, level) in enumerate(steps, 1):
             yield Stage(phase, done + number, level, number == len(steps), check, final)
-
-
-def make_plan(a: csr_matrix, max_rounds: int | None) -> Plan:
-    """The plan for the agents of a matrix's columns and rows."""
-    height, width = a.shape
-    if max_rounds is None:
-        max_rounds = default_rounds(a)
-    if not height + width:
-        return Plan(0, np.zeros(0, dtype=int), (), (), 0)
-    depths, parents = _spanning_tree(_connected_graph(a))
-    order = np.argsort(depths, kind="stable")
-    levels = tuple(np.split(order, np.cumsum(np.bincount(depths))[:-1]))
-    relays = tuple(np.unique(parents[level]) for level in levels[1:]) or levels
-    return Plan(width, parents, levels, relays, max_rounds)
 
 
 def default_rounds(a: csr_matrix) -> int:

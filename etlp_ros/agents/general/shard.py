@@ -5,14 +5,15 @@ these agents' neighbours said, their own words included. Sums are always added i
 agents' numbers, so the result is the same to the last bit however the agents are sharded.
 """
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from etlp_ros.agents.general import sums
-from etlp_ros.agents.general.flow import Brokers, VirtualAgents
+from etlp_ros.agents.general.flow import STEP, ColumnBrokers, VirtualAgents
 from etlp_ros.agents.general.judge import Action, Judge, Order, Report
-from etlp_ros.agents.general.plan import Phase, Plan, Stage
+from etlp_ros.agents.general.plan import Phase, Stage, StagePlan
 from etlp_ros.agents.protocol import Outcome, Status, Trigger
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.folding import Folded
@@ -25,16 +26,16 @@ def trigger(stage: Stage) -> Trigger:
     return Trigger.SYNCH if stage.closing else Trigger.ERROR
 
 
-class Shard:
+class GeneralShard:
     """The agents numbered `agents`, in rising order. It keeps no other agent's data."""
 
     def __init__(
-        self, folded: Folded, plan: Plan, agents: Ints, offset: float, tolerance: float | None
+        self, folded: Folded, plan: StagePlan, agents: Ints, offset: float, tolerance: float | None
     ) -> None:
         self._plan, self._agents, self._offset = plan, agents, offset
         self._columns, self._rows = agents[agents < plan.brokers], agents[agents >= plan.brokers]
         self._share = folded.share(self._columns, self._rows - plan.brokers)
-        self._brokers = Brokers(self._share.columns)
+        self._brokers = ColumnBrokers(self._share.columns)
         self._virtual = VirtualAgents(self._share.rows)
         self._place = np.full(len(plan.parents), -1)
         self._place[agents] = np.arange(len(agents))
@@ -110,17 +111,15 @@ class Shard:
             return Outcome("not_converged", rounds=self._round, proved=False)
         status = cast(Status, Action(int(self.report.action)).name.lower())
         details = {"restarts": float(self._restarts - 1)}
+        outcome = Outcome(status, rounds=self._round, proved=False, details=details)
         if status in ("infeasible", "unbounded"):
-            return Outcome(status, rounds=self._round, proved=False, details=details)
+            return outcome
         _, objective, gap, primal, dual, relative_gap = self.report
+        details["primal_residual"] = primal
         if self._costs_dropped:
-            details["primal_residual"] = primal
-            return Outcome(status, rounds=self._round, proved=False, details=details)
-        details.update(primal_residual=primal, dual_residual=dual, relative_gap=relative_gap)
-        x, z = self.x(), self.z()
-        return Outcome(
-            status, objective, gap, self._round, prices=z, x=x, proved=False, details=details
-        )
+            return outcome
+        details.update(dual_residual=dual, relative_gap=relative_gap)
+        return replace(outcome, objective=objective, gap=gap, prices=self.z(), x=self.x())
 
     def _rescale(self, agents: Ints, values: Floats, last: bool) -> None:
         factors = np.ones(len(self._place))
@@ -165,9 +164,8 @@ class Shard:
             self._virtual.forget()
         if order.action != Action.CONTINUE:
             self._restarts += 1
-            for side in (self._brokers, self._virtual):
-                side.weigh(order.weight)
-                side.restart()
+            self._brokers.restart(STEP / order.weight)
+            self._virtual.restart(STEP * order.weight)
 
 
 def _bounded(values: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from etlp_ros.agents.general.flow import Brokers, Side, VirtualAgents
+from etlp_ros.agents.general.flow import ColumnBrokers, Side, VirtualAgents
 from etlp_ros.arrays import Floats
 
 LARGEST_SUM = 1e250
@@ -54,13 +54,10 @@ class Sums(NamedTuple):
 
 def table(terms: Sizes | Sums, agents: int) -> Floats:
     """A line of terms for each agent."""
-    lines = np.empty((agents, len(terms)))
-    for column, term in enumerate(terms):
-        lines[:, column] = term
-    return lines
+    return np.column_stack([np.broadcast_to(term, agents) for term in terms])
 
 
-def broker_sizes(brokers: Brokers) -> Sizes:
+def broker_sizes(brokers: ColumnBrokers) -> Sizes:
     profits = np.minimum(brokers.cost, 0.0) ** 2
     return Sizes(*_reciprocals(brokers.cost), profits, *_reciprocals(brokers.upper))
 
@@ -70,7 +67,7 @@ def row_sizes(rows: VirtualAgents) -> Sizes:
     return Sizes(0.0, 0.0, 0.0, *_reciprocals(nearest), np.clip(0.0, rows.lower, rows.upper) ** 2)
 
 
-def broker_steps(brokers: Brokers) -> Floats:
+def broker_steps(brokers: ColumnBrokers) -> Floats:
     """Their terms of this round's step, squared, in the norm in which PDHG never expands."""
     return (brokers.held[0] - brokers.point[0]) ** 2 / brokers.step
 
@@ -80,7 +77,7 @@ def row_steps(rows: VirtualAgents) -> Floats:
     return z_step * (z_step / rows.step - 2 * activity_step)
 
 
-def broker_sums(brokers: Brokers, first_steps: Floats) -> Sums:
+def broker_sums(brokers: ColumnBrokers, first_steps: Floats) -> Sums:
     x, reduced = brokers.held[0], brokers.cost + brokers.held[1]
     x_drift, price_drift = brokers.held - brokers.anchor
     capped, upper = np.isfinite(brokers.upper), _finite(brokers.upper)

@@ -36,4 +36,6 @@ def _control_values(solver: Solver, packet: Packet) -> int:
         return 0
     if packet.kind not in (Kind.SETUP, Kind.CHECK) or packet.step % 1:
         raise WireError("malformed")
-    return solver.control_values(packet.kind, int(packet.step), packet.sender)
+    if packet.kind is Kind.CHECK:
+        return solver.check_values(int(packet.step), packet.sender)
+    return solver.SURVEY_VALUES if packet.step == 0 else int(packet.step > 1)

@@ -6,7 +6,7 @@ although the flow has settled, γ was too small.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import assignment_graph
 from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
-from etlp_ros.agents.protocol import Kind, Outcome
+from etlp_ros.agents.protocol import Kind, Outcome, Topology
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp import certificate, scaling
 from etlp_ros.lp.assignment import IDLE, Structure
@@ -88,8 +88,8 @@ class AssignmentSolver(Solver):
 
         pairs = self.shown_x(x)
         # The last rounding may use any pair, so that there is always an assignment to report.
-        weights = np.maximum(pairs, spent / LARGEST_VALUE).reshape(self.structure.allowed.shape)
-        tasks = round_support(self.structure, weights)
+        weights = np.maximum(pairs, 1 / LARGEST_VALUE if spent else 0.0)
+        tasks = round_support(self.structure, weights.reshape(self.structure.allowed.shape))
         if tasks is None:
             return None
         outcome = yield from self._certify(2 * window + 1, tasks, self._prices(multipliers))
@@ -97,11 +97,22 @@ class AssignmentSolver(Solver):
         if outcome.status == "optimal" or spent:
             return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
         settled = progress is Progress.SETTLED and violations.sum() <= _NEARLY_FEASIBLE
-        if settled and self.may_raise_gamma:
+        if settled and self.raises_left:
             # z grows with γ, to keep the prices. Where it holds none, it would swamp small costs.
             priced = np.abs(multipliers * self._unit_factors).max() > _REGULARISER
             self.raise_gamma(_GROWTH, multipliers * (_GROWTH if priced else 1.0))
         return None
+
+    def topology(self, robots: Sequence[str]) -> Topology:
+        program = self.program
+        pairs = zip(program.pair_robots, program.pair_tasks, strict=True)
+        brokers = [f"{robots[i]}_{j}" for i, j in pairs]
+        brokers += [f"{robots[i]}_idle" for i in program.idlers]
+        brokers += [f"{j}_skip" for j in program.skippable]
+        constraints = [f"robot_{name}" for name in robots]
+        constraints += [f"task_{j}" for j in program.tasks]
+        constraints += [f"class_{level}" for level in program.classes]
+        return self.graph.topology(brokers, constraints)
 
     def shown_x(self, x: Floats) -> Floats:
         """Every pair, row by row, without the slacks."""

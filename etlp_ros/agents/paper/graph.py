@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, hstack, identity
 
 from etlp_ros.agents.protocol import Agent, Topology
-from etlp_ros.arrays import Bools, Floats, Ints
+from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment_program import AssignmentProgram
 
 _MOST_LINKS = 5_000_000
@@ -31,10 +31,6 @@ class Graph:
     @property
     def brokers(self) -> int:
         return int(self.pattern.shape[1])
-
-    @cached_property
-    def is_broker(self) -> Bools:
-        return np.arange(len(self.owners)) < self.brokers
 
     @cached_property
     def members(self) -> csr_matrix:
@@ -75,16 +71,10 @@ class Graph:
         places = enumerate(self.owners.tolist())
         return dict(zip(self.numbers.tolist(), places, strict=True))
 
-    def indices(self, numbers: Ints) -> Ints:
-        """The agents that have these numbers."""
-        return self._by_number[np.searchsorted(self.numbers, numbers, sorter=self._by_number)]
-
-    @cached_property
-    def _by_number(self) -> Ints:
-        return np.argsort(self.numbers)
-
-    def topology(self, brokers: Sequence[str], constraints: Sequence[str]) -> Topology:
-        """Given the names of the brokers, and of the virtual agents' constraints."""
+    def topology(self, brokers: Sequence[str] = (), constraints: Sequence[str] = ()) -> Topology:
+        """Given the names of the brokers and of the constraints, or else by column and row."""
+        brokers = brokers or [str(column) for column in range(self.brokers)]
+        constraints = constraints or [f"row_{row}" for row in range(self.pattern.shape[0])]
         names = [f"broker_{name}" for name in brokers]
         names += [f"virtual_{name.removeprefix('row_')}" for name in constraints]
         columns = self.members.tocsc()
@@ -124,20 +114,6 @@ def assignment_graph(program: AssignmentProgram, robots: int, tasks: int) -> Gra
     ]
     owners = np.concatenate([brokers, np.arange(robots), task_hosts, class_hosts])
     return Graph(program.a, robots, owners, np.concatenate(numbers))
-
-
-def assignment_names(
-    program: AssignmentProgram, robots: Sequence[str]
-) -> tuple[list[str], list[str]]:
-    """The names of the brokers and of the constraints, for `Graph.topology`."""
-    pairs = zip(program.pair_robots, program.pair_tasks, strict=True)
-    brokers = [f"{robots[i]}_{j}" for i, j in pairs]
-    brokers += [f"{robots[i]}_idle" for i in program.idlers]
-    brokers += [f"{j}_skip" for j in program.skippable]
-    constraints = [f"robot_{name}" for name in robots]
-    constraints += [f"task_{j}" for j in program.tasks]
-    constraints += [f"class_{level}" for level in program.classes]
-    return brokers, constraints
 
 
 def _take_turns(pattern: csr_matrix, owners: Ints) -> Ints:

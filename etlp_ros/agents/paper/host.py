@@ -11,24 +11,19 @@ a window ahead, or has more than a window of values in flight. What arrives earl
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.admission import admit
-from etlp_ros.agents.paper.assignment import AssignmentSolver
-from etlp_ros.agents.paper.graph import Graph, assignment_names
-from etlp_ros.agents.paper.program import ProgramSolver
-from etlp_ros.agents.paper.shard import SAME_TIME, Share, Volley
+from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.shard import SAME_TIME, Volley
 from etlp_ros.agents.paper.solver import Exchanges, Solver
-from etlp_ros.agents.paper.triggers import DistributedShard, design
+from etlp_ros.agents.paper.triggers import Design, DistributedShard
 from etlp_ros.agents.protocol import Kind, Outcome, Packet, Topology
-from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
-from etlp_ros.lp.assignment import Structure
-from etlp_ros.lp.program import StandardForm
 
 _MOST_EARLY = 2048
 """Values per agent that may wait for their window."""
@@ -36,13 +31,13 @@ _SECONDS_PER_DELIVERY = 1e-4
 _SHORTEST_PERIOD = 1e-3
 
 
-class _Host:
-    """A `protocol.Host` for any problem."""
+class PaperHost:
+    """The agents of one solver's share. `robots` names the hosts of an assignment."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver, self._graph = solver, solver.graph
+    def __init__(self, solver: Solver, robots: Sequence[str] = ()) -> None:
+        self._solver, self._graph, self._robots = solver, solver.graph, robots
         self._index = solver.hosts[0]
-        self._design = design(solver.graph, solver.options)
+        self._design = Design(solver.graph, solver.options)
         self._time_scale = solver.options.time_scale or (
             _period(solver.graph, solver.options) / self._design.period
         )
@@ -58,7 +53,6 @@ class _Host:
         """The first exchange of each kind that is not over."""
         self._exchanges: Exchanges[Any] | None = None
         self._awaited = (Kind.SETUP, 0.0)
-        self._then: Callable[[Any, float], None] = self._begin
         self._out: list[Packet] = []
         self.outcome: Outcome | None = None
 
@@ -68,8 +62,11 @@ class _Host:
             return None
         return self._origin + self._time_scale * min(self._next_time, self._window_end)
 
+    def topology(self) -> Topology:
+        return self._solver.topology(self._robots)
+
     def start(self, now: float) -> list[Packet]:
-        self._enter(self._solver.prepare(), self._begin)
+        self._enter(self._solver.prepare())
         return self._proceed(now)
 
     def wake(self, now: float) -> list[Packet]:
@@ -80,7 +77,7 @@ class _Host:
             self._step(shard, shard.next_time)
         else:
             shard.advance(self._window_end)
-            self._enter(self._solver.review(self._window, shard, self._instants), self._resume)
+            self._enter(self._solver.review(self._window, shard, self._instants))
         self._origin = now - self._time_scale * shard.time
         return self._proceed(now)
 
@@ -106,7 +103,9 @@ class _Host:
 
     def _take_flow(self, volley: Volley, now: float) -> None:
         shard = self._flowing
-        if volley.instant >= (self._window + 1 + (shard is None)) * self._design.window:
+        # While this host waits for a check, a peer may have begun the next window.
+        last_window = self._window + 1 if shard is None else self._window
+        if volley.instant >= (last_window + 1) * self._design.window:
             raise WireError("too far ahead")
         if shard is not None:
             self._hear(shard, volley, now)
@@ -156,8 +155,8 @@ class _Host:
         self._next_time = shard.next_time
         return bool(volleys)
 
-    def _enter(self, exchanges: Exchanges[Any], then: Callable[[Any, float], None]) -> None:
-        self._exchanges, self._then = exchanges, then
+    def _enter(self, exchanges: Exchanges[Any]) -> None:
+        self._exchanges = exchanges
         self._say(next(exchanges))
 
     def _say(self, packets: list[Packet]) -> None:
@@ -175,60 +174,26 @@ class _Host:
                 self._say(self._exchanges.send([heard[host] for host in sorted(heard)]))
             except StopIteration as end:
                 self._exchanges = None
-                self._then(end.value, now)
+                self._go_on(end.value, now)
         out, self._out = self._out, []
         return out
 
-    def _begin(self, share: Share, now: float) -> None:
-        self._shard = DistributedShard(share, self._solver.gamma, self._graph, self._design)
-        self._open_window(self._shard, now)
-
-    def _resume(self, outcome: Outcome | None, now: float) -> None:
-        self.outcome = outcome
-        self._window += 1
-        self._inbox.pop((Kind.CHECK, 2 * self._window - 1), None)
-        self._steps[Kind.CHECK] = 2 * self._window
-        if self._flowing is not None:
-            self._open_window(self._flowing, now)
-
-    def _open_window(self, shard: DistributedShard, now: float) -> None:
+    def _go_on(self, result: Any, now: float) -> None:
+        """Open the next window, given the pre-processing's share or a check's outcome."""
+        if self._shard is None:
+            self._shard = DistributedShard(result, self._solver.gamma, self._graph, self._design)
+        else:
+            self.outcome = result
+            self._window += 1
+            self._inbox.pop((Kind.CHECK, 2 * self._window - 1), None)
+            self._steps[Kind.CHECK] = 2 * self._window
+        if (shard := self._flowing) is None:
+            return
         self._origin = now - self._time_scale * shard.time
         self._step(shard, shard.time)
         early, self._early = self._early, []
         for volley in early:
             self._hear(shard, volley, now)
-
-
-class PaperRobot(_Host):
-    """The agents of robot number `index`, whose own row of costs is `costs`."""
-
-    def __init__(
-        self,
-        structure: Structure,
-        robots: Sequence[str],
-        index: int,
-        costs: Floats,
-        options: Options,
-    ) -> None:
-        solver = AssignmentSolver(structure, {index: costs}, options)
-        super().__init__(solver)
-        self._program, self._robots = solver.program, robots
-
-    def topology(self) -> Topology:
-        return self._graph.topology(*assignment_names(self._program, self._robots))
-
-
-class PaperHost(_Host):
-    """The share of host number `index` in a linear program. It keeps only that share's data."""
-
-    def __init__(self, form: StandardForm, hosts: int, index: int, options: Options) -> None:
-        super().__init__(ProgramSolver(form, hosts, [index], options))
-
-    def topology(self) -> Topology:
-        rows, columns = self._graph.pattern.shape
-        return self._graph.topology(
-            [str(column) for column in range(columns)], [f"row_{row}" for row in range(rows)]
-        )
 
 
 def _period(graph: Graph, options: Options) -> float:

@@ -97,7 +97,7 @@ class ProgramSolver(Solver):
             (_most(np.abs(self.c * factors)[columns]), _most(np.abs(self.b[rows])))
             for columns, rows in map(self._parts, self.hosts)
         ]
-        heard = yield self.packets(Kind.SETUP, 0, sizes, self.graph.is_broker, factors)
+        heard = yield self.packets(Kind.SETUP, 0, sizes, factors)
         self._scale_columns(self.values(heard)[:brokers])
         cost, x = np.max([packet.control for packet in heard], axis=0).tolist()
         self._has_costs = cost > 1 / LARGEST_VALUE
@@ -113,8 +113,7 @@ class ProgramSolver(Solver):
         return len(_Sums._fields + _Maxima._fields) if step % 2 else 1
 
     def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
-        flags, everyone = [(progress,)] * len(self.hosts), np.ones(len(state), dtype=bool)
-        heard = yield self.packets(Kind.CHECK, 2 * window, flags, everyone, state)
+        heard = yield self.packets(Kind.CHECK, 2 * window, [(progress,)] * len(self.hosts), state)
         spent = agreed_progress(heard) is Progress.SPENT
         shown = self.values(heard)
         x, z = shown[: self.graph.brokers], shown[self.graph.brokers :]
@@ -128,7 +127,7 @@ class ProgramSolver(Solver):
         status = self._judge(sums, maxima) or ("not_converged" if spent else None)
         if status:
             return self._outcome(status, sums, maxima, np.concatenate([x, y]))
-        if self.may_raise_gamma and self._gamma_is_too_small(sums, maxima):
+        if self.raises_left and self._gamma_is_too_small(sums, maxima):
             self._last_gamma, self._last_z = self.gamma, z
             self.raise_gamma(_GROWTH, z + (_GROWTH - 1) * self.gamma * y)
         return None

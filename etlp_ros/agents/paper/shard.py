@@ -67,6 +67,7 @@ class Shard(ABC):
         self.is_broker = own < len(share.c)
         self._lower = np.where(self.is_broker, 0.0, -math.inf)
         self._instants = np.full(len(own), -math.inf)
+        self._spoke_at = np.zeros(len(own))
         self.spoken = -math.inf
         """The latest instant at or after which every agent has spoken."""
         self._linear = _linear_part(share.a, own)
@@ -124,6 +125,7 @@ class Shard(ABC):
         if not len(who):
             return None
         values = self.sent + self.error
+        # An x that will reach zero within this instant is sent as zero.
         values[values - SAME_TIME * np.abs(self._rate) <= self._lower] = 0.0
         self.sent[who] = values = values[who]
         self.error[who] = 0.0
@@ -136,6 +138,9 @@ class Shard(ABC):
     def hear(self, volley: Volley) -> None:
         self.held[volley.agents] = volley.values
         self._stale = True
+
+    def _spoke(self, who: Ints) -> None:
+        self._spoke_at[who] = self.time
 
     def _refresh(self) -> None:
         if not self._stale:
@@ -163,10 +168,6 @@ class Shard(ABC):
     @abstractmethod
     def _triggered(self, instant: float) -> tuple[Ints, Ints]:
         """The positions in `agents` of those that must speak now, and why."""
-
-    @abstractmethod
-    def _spoke(self, who: Ints) -> None:
-        """Reset the triggers' own state."""
 
 
 def _linear_part(a: csr_matrix, agents: Ints) -> Callable[[Floats], Floats]:

@@ -15,7 +15,7 @@ reader of a bag for none.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from enum import IntEnum
 from typing import TypeVar
 
@@ -25,7 +25,7 @@ from scipy.sparse import csr_matrix
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import Graph
 from etlp_ros.agents.paper.shard import Shard, Share
-from etlp_ros.agents.protocol import Kind, Outcome, Packet, Trigger
+from etlp_ros.agents.protocol import Kind, Outcome, Packet, Topology, Trigger
 from etlp_ros.arrays import Bools, Floats
 from etlp_ros.errors import InputError
 from etlp_ros.lp import scaling
@@ -36,6 +36,7 @@ Exchanges = Generator[list[Packet], list[Packet], T]
 LARGEST_VALUE = 1e60
 """A state beyond this has diverged, and no sum of squares below it overflows."""
 
+_NO_VALUES = np.zeros(0)
 _SETTLING_TIME = 3.0
 """Along the feasible set, x comes to rest at a rate of 1."""
 _MOST_RAISES = 40
@@ -52,6 +53,16 @@ class Progress(IntEnum):
     """γ has been the same for long enough to judge it."""
     SPENT = 2
     """The budget is used up, or the flow diverged."""
+
+
+def carry_out(exchanges: Exchanges[T], carry: Callable[[list[Packet]], list[Packet]]) -> T:
+    """Run exchanges to their end. `carry` takes our hosts' packets and returns those of all."""
+    try:
+        packets = next(exchanges)
+        while True:
+            packets = exchanges.send(carry(packets))
+    except StopIteration as end:
+        return end.value
 
 
 def agreed_progress(packets: Sequence[Packet]) -> Progress:
@@ -82,7 +93,7 @@ class Solver(ABC):
         self.c = np.zeros(graph.brokers)
         self.spectral_factors = np.ones(len(b))
         self.gamma = options.gamma or 1.0
-        self._raises_left = 0 if options.gamma else _MOST_RAISES
+        self.raises_left = 0 if options.gamma else _MOST_RAISES
         self._multipliers = np.zeros(len(b))
         self.gap: float | None = None
         """As of the last check that worked one out."""
@@ -105,6 +116,9 @@ class Solver(ABC):
     def check_values(self, step: int, host: int) -> int:
         """How many control values a host's CHECK packet has."""
 
+    def topology(self, robots: Sequence[str]) -> Topology:
+        return self.graph.topology()
+
     def shown_x(self, x: Floats) -> Floats:
         """The brokers' states as users number them."""
         return x
@@ -112,11 +126,6 @@ class Solver(ABC):
     def shown_z(self, z: Floats) -> Floats:
         """The virtual agents' states as users number them."""
         return z
-
-    def control_values(self, kind: Kind, step: int, host: int) -> int:
-        if kind is Kind.CHECK:
-            return self.check_values(step, host)
-        return self.SURVEY_VALUES if step == 0 else int(step > 1)
 
     def prepare(self) -> Exchanges[Share]:
         """The whole pre-processing."""
@@ -141,13 +150,9 @@ class Solver(ABC):
             shard.restart(self.gamma, state[self.agents])
         return outcome
 
-    @property
-    def may_raise_gamma(self) -> bool:
-        return self._raises_left > 0
-
     def raise_gamma(self, growth: float, multipliers: Floats) -> None:
         """Have the flow go on with a larger γ, from these multipliers of the unit rows."""
-        self._raises_left -= 1
+        self.raises_left -= 1
         self.gamma *= growth
         self._multipliers = multipliers
 
@@ -156,18 +161,15 @@ class Solver(ABC):
         kind: Kind,
         step: int,
         controls: Sequence[Sequence[float]],
+        values: Floats = _NO_VALUES,
         speaks: Bools | None = None,
-        values: Floats | None = None,
     ) -> list[Packet]:
-        """A packet from each of our hosts, with control values and those of agents that speak."""
+        """A packet from each of our hosts. `values` may end early, or be picked by `speaks`."""
         packets = []
         for host, control in zip(self.hosts, controls, strict=True):
             control = tuple(map(float, control))
-            if speaks is None or values is None:
-                packets.append(Packet(kind, host, step, control=control))
-                continue
             own = self.graph.by_host[host]
-            who = own[speaks[own]]
+            who = own[own < len(values) if speaks is None else speaks[own]]
             triggers = np.full(len(who), Trigger.START, dtype=np.uint8)
             numbers = self.graph.numbers[who]
             packets.append(Packet(kind, host, step, numbers, values[who], triggers, control))
@@ -177,16 +179,16 @@ class Solver(ABC):
         """The value that each agent sent in an exchange, or 0."""
         values = np.zeros(len(self.graph.owners))
         for packet in packets:
-            values[self.graph.indices(packet.agents)] = packet.values
+            indices = [self.graph.directory[number][0] for number in packet.agents.tolist()]
+            values[indices] = packet.values
         return values
 
     def _max_consensus(self) -> Exchanges[Floats]:
         """ρ* of each row that we know. Estimates pass between virtual agents through brokers."""
         graph = self.graph
         brokers = graph.brokers
-        nothing = [()] * len(self.hosts)
         weights = scaling.column_weights(self.a)
-        heard = yield self.packets(Kind.SETUP, 1, nothing, graph.is_broker, weights)
+        heard = yield self.packets(Kind.SETUP, 1, [()] * len(self.hosts), weights)
         estimates = scaling.gershgorin_estimates(self.a, self.values(heard)[:brokers])
         best = np.concatenate([np.zeros(brokers), estimates])
         held = np.zeros(len(best))
@@ -195,7 +197,7 @@ class Solver(ABC):
         while True:
             rose = best > held
             flags = [(bool(rose[graph.by_host[host]].any()),) for host in self.hosts]
-            heard = yield self.packets(Kind.SETUP, step, flags, rose, best)
+            heard = yield self.packets(Kind.SETUP, step, flags, best, rose)
             if not any(packet.control[0] for packet in heard):
                 return held[brokers:]
             held = np.maximum(held, self.values(heard))

@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from etlp_ros.agents.paper.shard import SAME_TIME, Shard, Share
+from etlp_ros.agents.paper.shard import SAME_TIME, Shard
 from etlp_ros.agents.protocol import Trigger
 from etlp_ros.arrays import Floats, Ints
 
@@ -14,10 +14,7 @@ STEP = 0.01
 
 
 class _SynchronousShard(Shard):
-    def __init__(self, share: Share, gamma: float) -> None:
-        super().__init__(share, gamma)
-        self._cause = Trigger.START
-        self._spoke_at = 0.0
+    _cause = Trigger.START
 
     @abstractmethod
     def _waits(self) -> dict[Trigger, float]:
@@ -32,9 +29,6 @@ class _SynchronousShard(Shard):
         holds = self.next_time <= self.time + SAME_TIME
         who, triggers = self._everyone(self._cause)
         return (who, triggers) if holds else (who[:0], triggers[:0])
-
-    def _spoke(self, who: Ints) -> None:
-        self._spoke_at = self.time
 
 
 class CentralizedShard(_SynchronousShard):
@@ -66,7 +60,7 @@ class ContinuousShard(_SynchronousShard):
     """The saddle-point dynamics, by Euler steps that end early where an x reaches zero."""
 
     def _waits(self) -> dict[Trigger, float]:
-        return {Trigger.SYNCH: self._spoke_at + STEP - self.time}
+        return {Trigger.SYNCH: float(self._spoke_at.max(initial=0.0)) + STEP - self.time}
 
 
 def _soonest(waits: Floats) -> float:

@@ -11,7 +11,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,44 +33,34 @@ _ANSWERS = np.array([Trigger.SYNCH, Trigger.SEND], dtype=np.uint8)
 _NOBODY = (np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.uint8))
 
 
-@dataclass(frozen=True, eq=False)
 class Design:
-    """The triggers' parameters: μ, and each agent's τ and r_min."""
+    """The triggers' parameters: μ, and each agent's τ and r_min.
 
-    mu: float
-    tau: Floats
-    r_min: Floats
+    They are the user's settings, with a warning outside the theorem's bounds, and else our own.
+    """
 
-    @property
-    def period(self) -> float:
+    def __init__(self, graph: Graph, options: Options) -> None:
+        bounds = tau_bounds(graph)
+        self.mu = mu = options.mu or LARGEST_MU
+        tau = np.full(len(bounds), options.tau) if options.tau else _SHARE_OF_TAU_BOUND * bounds
+        self.tau = tau
+        self.r_min = np.full(len(bounds), options.r_min) if options.r_min else tau / 2
+        self.period = float(tau.min(initial=math.sqrt(mu)))
         """The usual time between instants."""
-        return float(self.tau.min(initial=math.sqrt(self.mu)))
-
-    @property
-    def window(self) -> float:
+        self.window = min(_PERIODS_PER_WINDOW * self.period, 1.0)
         """The time between checks of the stopping rule."""
-        return min(_PERIODS_PER_WINDOW * self.period, 1.0)
+        if mu > LARGEST_MU:
+            _warn(f"mu = {mu:g} is above 1/160")
+        if (tau >= bounds).any():
+            _warn(f"tau = {options.tau:g} is not below this problem's bound of {bounds.min():.3g}")
+        if (self.r_min > tau).any():
+            _warn(f"r_min = {options.r_min:g} is above tau = {tau.min():.3g}")
 
 
 def tau_bounds(graph: Graph) -> Floats:
     """The theorem's bound on each τ. An agent without neighbours is taken to have one."""
     sizes, largest = graph.neighbourhoods
     return 1 / np.sqrt(960 * np.maximum(sizes * largest, 1.0))
-
-
-def design(graph: Graph, options: Options) -> Design:
-    """The user's settings, with a warning outside the theorem's bounds, and else our own."""
-    bounds = tau_bounds(graph)
-    mu = options.mu or LARGEST_MU
-    tau = np.full(len(bounds), options.tau) if options.tau else _SHARE_OF_TAU_BOUND * bounds
-    r_min = np.full(len(bounds), options.r_min) if options.r_min else tau / 2
-    if mu > LARGEST_MU:
-        _warn(f"mu = {mu:g} is above 1/160")
-    if (tau >= bounds).any():
-        _warn(f"tau = {options.tau:g} is not below this problem's bound of {bounds.min():.3g}")
-    if (r_min > tau).any():
-        _warn(f"r_min = {options.r_min:g} is above tau = {tau.min():.3g}")
-    return Design(mu, tau, r_min)
 
 
 def _warn(fault: str) -> None:
@@ -89,7 +78,6 @@ class DistributedShard(Shard):
         # The timer s stops at τ, so it never passes an r_min of τ or more.
         self._r_min = np.where(design.r_min < design.tau, design.r_min, math.inf)[own]
         self._over_neighbours = product(graph.members.T.tocsr()[own], graph.members)
-        self._spoke_at = np.zeros(len(own))
         self._owed = np.zeros(len(own))
         """The loudness that each agent has yet to answer."""
         self._due = np.zeros((len(_TIMED), len(own)))
@@ -127,5 +115,5 @@ class DistributedShard(Shard):
         return who, _TIMED[holds.argmax(axis=0)[who]]
 
     def _spoke(self, who: Ints) -> None:
-        self._spoke_at[who] = self.time
+        super()._spoke(who)
         self._owed[who] = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from etlp_ros.agents import wire
-from etlp_ros.agents.general import GeneralHost
+from etlp_ros.agents.general.host import GeneralHost
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Trigger
 from etlp_ros.errors import InputError, WireError

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from etlp_ros.agents.hosts import program_host
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.paper import PaperHost
 from etlp_ros.agents.protocol import Kind, Packet, Trigger
 from etlp_ros.errors import WireError
 from etlp_ros.lp import certificate
@@ -81,7 +81,7 @@ def test_robots_agree_on_a_certified_assignment_under_delay_and_jitter(problem, 
 def test_hosts_of_a_program_share_its_solution(layout):
     form = form_of([1, 2, 3, 1], [[1, 1, 0, 0], [0, 0, 1, 1]], [1, 2])
     options = Options(method="paper", layout=layout, tolerance=0.01)
-    hosts = [PaperHost(form, 3, index, options) for index in range(3)]
+    hosts = [program_host(form, 3, index, options) for index in range(3)]
     outcomes = run_hosts(hosts, layout, delay=0.005, jitter=0.02)
     assert len({(outcome.status, outcome.objective, outcome.gap) for outcome in outcomes}) == 1
     assert outcomes[0].objective == pytest.approx(highs(form), abs=0.01)
@@ -172,7 +172,7 @@ def test_a_hostile_packet_is_refused_and_changes_nothing(packet):
 def test_a_peer_that_sends_nonsense_never_crashes_a_host(data, program):
     if program:
         form = form_of([1, 2], [[1, 1]], [1])
-        host, peer = (PaperHost(form, 2, index, Options(method="paper")) for index in range(2))
+        host, peer = (program_host(form, 2, index, Options(method="paper")) for index in range(2))
     else:
         host, peer = robots_of(UNEVEN)
     numbers = st.sampled_from([0.0, 1.0, -1.0, 2.0, 1e-300, 1e-50, 1e60, -1e60])

@@ -10,7 +10,7 @@ import pytest
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import program_graph
 from etlp_ros.agents.paper.shard import Volley
-from etlp_ros.agents.paper.triggers import design, tau_bounds
+from etlp_ros.agents.paper.triggers import Design, tau_bounds
 from etlp_ros.agents.protocol import Trigger
 from etlp_ros.errors import InputError
 from support.paper import EXAMPLE, UNEVEN, form_of, instants, seeded_program, simulation_of
@@ -162,7 +162,7 @@ def test_default_parameters_are_within_the_theorems_bounds():
     graph = program_graph(seeded_program(1, 4, 7).a, 1)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        chosen = design(graph, Options())
+        chosen = Design(graph, Options())
     assert chosen.mu <= 1 / 160
     assert ((chosen.r_min > 0) & (chosen.r_min <= chosen.tau)).all()
     assert (chosen.tau < tau_bounds(graph)).all()
