@@ -13,10 +13,10 @@ import time
 import traceback
 from collections import Counter
 
+from benchmarks.history import History, run_history
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.sim.fleet.audit import Violation
-from etlp_ros.sim.fleet.history import History, run_history
 from etlp_ros.sim.fleet.world import World
 
 _PROGRESS_EVERY = 500

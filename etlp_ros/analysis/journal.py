@@ -5,8 +5,7 @@ from dataclasses import asdict
 from typing import Any, TypeVar
 
 from etlp_ros.agents.protocol import Traffic
-from etlp_ros.errors import WireError
-from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
     EpochEvent,
     Event,
@@ -48,8 +47,6 @@ class Journal:
 
     def add_event(self, body: Json) -> Event | None:
         """The event, if it is news of the ledger. Raises WireError if it is malformed."""
-        if body.get("version") != VERSION:
-            raise WireError("wrong version")
         event = read_event(body)
         if isinstance(event, Gathering):
             self.missing, self.without_pose = event.missing, event.without_pose

@@ -87,4 +87,4 @@ def write_event(event: Event | Gathering) -> Json:
 
 def read_event(body: Json) -> Event | Gathering:
     """Raises WireError if it is malformed."""
-    return codec.read_message(_KINDS.get(codec.decode(str, body.get("event")), Event), body)
+    return codec.read_message(_KINDS.get(str(body.get("event")), Event), body)

@@ -1,1 +1,1 @@
-"""The in-process network with its faults, and robot kinematics."""
+"""Solves in one process, and the simulated fleet."""

@@ -17,11 +17,11 @@ from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.lp.standard_form import standardize
 from etlp_ros.protocol import telemetry
-from etlp_ros.sim.network import run_hosts
 from etlp_ros.world.model import Robot, Scenario, Task
 from support.bag_files import write_mcap, write_sqlite
 from support.bags import STRING, Run, edited, pose_message, scattered
 from support.commands import CONFIG
+from support.network import run_hosts
 
 PAPER = replace(read_scenario(CONFIG / "paper.yaml"), method="paper")
 TEAM = Scenario(

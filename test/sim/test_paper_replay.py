@@ -5,8 +5,8 @@ import pytest
 
 from etlp_ros.agents.protocol import Kind
 from etlp_ros.errors import WireError
-from etlp_ros.sim.network import run_hosts
 from etlp_ros.sim.paper_replay import replay
+from support.network import run_hosts
 from support.paper import problem_of, record, robots_of
 
 PROBLEM = problem_of([[0.5, 4, np.inf, 9], [0.5, 6, np.inf, 9]])

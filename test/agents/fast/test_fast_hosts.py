@@ -12,8 +12,8 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Packet, WarmStart
 from etlp_ros.errors import WireError
 from etlp_ros.sim.fast_assignment import solve
-from etlp_ros.sim.network import run_hosts
 from support.assignments import plain, problems, random_problem
+from support.network import run_hosts
 
 LAYOUTS = ["compact", "agents"]
 

@@ -14,7 +14,7 @@ from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.lp.standard_form import standardize
 from etlp_ros.share import config_file
 from etlp_ros.sim.fast_program import solve
-from etlp_ros.sim.network import run_hosts
+from support.network import run_hosts
 from support.programs import make_program, random_program
 
 EPOCH = wire.EpochId(1, 1)

@@ -12,8 +12,8 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Kind, Packet, Trigger
 from etlp_ros.errors import WireError
 from etlp_ros.lp import certificate
-from etlp_ros.sim.network import run_hosts
 from etlp_ros.sim.paper_run import solve_assignment
+from support.network import run_hosts
 from support.paper import (
     CLOSE,
     EXAMPLE,

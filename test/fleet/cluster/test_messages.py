@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.history import run_history
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import Send
 from etlp_ros.fleet.operator.requests import read_request, status_request, submit_request
 from etlp_ros.protocol import codec
-from etlp_ros.sim.fleet.history import run_history
 from etlp_ros.world.model import Task
 from support.fleet import Fleet, row_of_robots
 
