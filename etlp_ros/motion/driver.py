@@ -1,10 +1,11 @@
-"""The control law that takes a unicycle along a path.
+"""The control law that takes a robot along a path.
 
 How it works: the robot aims at the next corner of the path, and at the last one turns to the
 goal's yaw. It asks for the velocity that would remove its errors of heading and distance in
 `Handling.response` seconds, so a command held for no longer cannot overshoot, whatever the
 robot's speed. It also slows until it drifts sideways by only a part of `Handling.precision` in
 that time. So it turns on the spot at a corner, and keeps to a path that brushes a wall.
+An omni body slides straight at each corner, and turns only at the goal.
 """
 
 import math
@@ -26,6 +27,7 @@ class Handling:
     precision: float = 0.01
     turn_rate: float = TURN_RATE
     braking: float = math.inf
+    omni: bool = False
 
 
 WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
@@ -51,12 +53,26 @@ class Driver:
         if self._ahead:
             target = self._ahead[0]
             error = wrap(math.atan2(target.y - pose.y, target.x - pose.x) - pose.yaw)
+            if handling.omni:
+                pace = min(self._forward(distance(pose, target), 0.0), self._speed)
+                return Velocity(pace * math.cos(error), 0.0, pace * math.sin(error))
             linear = self._forward(distance(pose, target), error)
         else:
             error, linear = wrap(self._yaw - pose.yaw), 0.0
             if abs(error) <= _YAW_PRECISION:
                 return None
         return Velocity(linear, error / handling.response).limited(self._speed, handling.turn_rate)
+
+    def cruise(self, pose: Pose, command: Velocity) -> float:
+        """For how many seconds the robot may drive straight on, in place of this command."""
+        handling, speed = self._handling, self._speed
+        if command.linear < speed:
+            return 0.0
+        remaining = distance(pose, self._ahead[0])
+        if abs(command.angular) * handling.response * remaining > handling.precision / 100:
+            return 0.0
+        slowing = max(speed * handling.response, speed**2 / (2 * handling.braking))
+        return max(remaining - slowing - handling.precision, 0.0) / speed
 
     def _forward(self, remaining: float, heading_error: float) -> float:
         handling = self._handling

@@ -66,3 +66,16 @@ def test_a_body_with_inertia_and_a_late_link_stops_at_its_goal(path, speed):
         assert off_path(pose, path) <= 0.1
         assert elapsed <= sum(distance(*leg) / 0.5 + 6 for leg in pairwise(path)) + 5
     assert distance(pose, goal) <= WHEELED.precision
+
+
+@given(path=st.lists(poses, min_size=2, max_size=5), speed=st.sampled_from([0.5, 5]))
+def test_an_omni_robot_keeps_to_its_path_and_turns_only_at_the_goal(path, speed):
+    pose, goal = path[0], path[-1]
+    driver = Driver(path[1:-1], goal, speed, Handling(omni=True))
+    while command := driver.command(pose):
+        before, pose = pose, advance(pose, command, 0.05)
+        assert distance(before, pose) <= 0.05 * speed + 1e-9
+        assert off_path(pose, path) <= 0.0101
+        assert command.angular == 0 or distance(pose, goal) <= 0.01
+    assert distance(pose, goal) <= 0.01
+    assert abs(wrap(pose.yaw - goal.yaw)) <= 0.02
