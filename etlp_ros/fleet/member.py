@@ -14,8 +14,9 @@ from etlp_ros.agents.protocol import Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.founding import settings_of
+from etlp_ros.fleet.cluster.link_check import LinkCheck
 from etlp_ros.fleet.cluster.membership import Membership
-from etlp_ros.fleet.cluster.messages import Envelope, Propose
+from etlp_ros.fleet.cluster.messages import Envelope, Probe, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import Effect
@@ -61,6 +62,7 @@ class Member:
         self._solver = EpochSolver(robot, cost)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
+        self._links = LinkCheck(self.membership)
         self._notices = Notices(robot.name, scenario, self.membership)
         self._now = now
         self._leave_by = math.inf
@@ -113,6 +115,8 @@ class Member:
                 leases = envelope.pulse.leases if envelope.pulse else {}
                 if isinstance(envelope.body, Propose):
                     self._take_proposal(envelope.process, envelope.body, now)
+                elif isinstance(envelope.body, Probe):
+                    self._links.take_probe(envelope.robot)
         self._notices.check_sender(envelope, now)
         return self._advance(now, leases)
 
@@ -237,6 +241,7 @@ class Member:
                 break
         self._notices.announce_standing(leaving=self.readiness.leaving)
         self._notices.announce_wait(now)
+        self._notices.announce_problems(now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
         return [
             *_drain(self._worker.effects),
@@ -260,6 +265,7 @@ class Member:
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
         reports = self._worker.reports(ledger, me)
         reports += self._solver.reports(ledger, self.membership.leader_name, now)
+        reports += self._links.sync(ledger, me, now)
         if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):
             reports.append(Leave(me.name, me.process))
         elif me and me.present:

@@ -55,7 +55,7 @@ class Policy:
     """How a live fleet behaves. In a scenario file these are top-level keys."""
 
     lease: float | None = None
-    """How long a robot keeps its task without word from a majority. None suits the fleet's size."""
+    """How long a robot keeps its task without word from a majority. None is the default."""
     margin: float = 0.5
     """The gain, in units of cost, above which a robot on its way is redirected."""
     partition: Literal["majority", "all"] = "majority"
@@ -64,6 +64,8 @@ class Policy:
     battery_recovered: float = 0.4
     progress_timeout: float = 30.0
     max_tries: int = 3
+    voters: int = 7
+    """How many robots vote on the ledger. The rest follow it."""
 
 
 @dataclass(frozen=True, eq=False)

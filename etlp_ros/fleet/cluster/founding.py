@@ -35,6 +35,8 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         policy.max_tries,
         policy.partition,
         one_epoch,
+        voters=policy.voters,
+        revision=c.REVISION,
     )
 
 
@@ -44,8 +46,8 @@ def join_of(guest: Guest, node: int) -> c.Join:
 
 
 def _is_ready(guest: Guest, founder: str) -> bool:
-    """Whether a robot has a pose, and is known to hear the founder."""
-    return guest.hello.posed and founder in (guest.name, guest.hello.backs)
+    """Whether a robot is fit for work, and is known to hear the founder."""
+    return guest.fit and founder in (guest.name, guest.hello.backs)
 
 
 def gather(

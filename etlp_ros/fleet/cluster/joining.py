@@ -8,6 +8,7 @@ until the foremost of those adrift can found one.
 import math
 import random
 
+from etlp_ros.agents.protocol import REVISION
 from etlp_ros.fleet.cluster import founding
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import LONGEST_HELLO_PERIOD, Hello
@@ -131,4 +132,5 @@ class Joining:
             hears,
             replica.ledger.generation if replica else 0,
             replica.raft.log.last if replica else (0, 0),
+            REVISION,
         )

@@ -125,7 +125,7 @@ class Leadership:
     def _consider(self, guest: Guest, now: float) -> c.Join | None:
         """Take the next step towards letting a robot in."""
         ledger, hello = self._replica.ledger, guest.hello
-        if hello.hears != ledger.fleet or not hello.posed:
+        if hello.hears != ledger.fleet or not guest.fit:
             return None
         inside = guest.fleet == ledger.fleet
         node = guest.node if inside and guest.node is not None else hello.ticket

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from etlp_ros import limits
+from etlp_ros.agents.protocol import REVISION
 from etlp_ros.fleet.cluster.messages import Envelope, Hello, Pulse
 from etlp_ros.fleet.ledger.change import remember
 
@@ -22,6 +23,13 @@ class Guest:
     node: int | None
     hello: Hello
     at: float
+    since: float
+    """When it began to say hello, or last changed the fleet that it hears."""
+
+    @property
+    def fit(self) -> bool:
+        """Whether it could work alongside this robot."""
+        return self.hello.posed and self.hello.revision == REVISION
 
 
 @dataclass(frozen=True)
@@ -45,8 +53,11 @@ class Lobby:
         """Those whom an operator has retired while there was no leader to record it."""
 
     def greet(self, envelope: Envelope, hello: Hello, now: float) -> None:
-        guest = Guest(envelope.robot, envelope.process, envelope.fleet, envelope.node, hello, now)
-        remember(self._guests, guest.name, guest, 2 * limits.ROBOTS)
+        name, process, last = envelope.robot, envelope.process, self._guests.get(envelope.robot)
+        same = last and (last.process, last.hello.hears) == (process, hello.hears)
+        since = last.since if last and same else now
+        guest = Guest(name, process, envelope.fleet, envelope.node, hello, now, since)
+        remember(self._guests, name, guest, 2 * limits.ROBOTS)
 
     def forget(self, name: str) -> None:
         self._guests.pop(name, None)

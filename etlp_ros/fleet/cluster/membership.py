@@ -12,6 +12,7 @@ from etlp_ros.fleet.cluster.messages import (
     Fetch,
     Hello,
     Payload,
+    Probe,
     Propose,
     Pulse,
 )
@@ -105,12 +106,12 @@ class Membership:
         return self.is_for_me(body.get("to")) or body.get("robot") == self._robot.name
 
     def take(self, envelope: Envelope, now: float) -> None:
-        """Take any message but a proposal."""
+        """Take any message but a proposal or a probe."""
         body, replica = envelope.body, self.replica
         if isinstance(body, Hello):
             if envelope.robot != self._robot.name:
                 self.lobby.greet(envelope, body, now)
-        elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose):
+        elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose | Probe):
             return
         elif isinstance(body, Fetch):
             self._answer_fetch(body, envelope.fleet, envelope.node, now)

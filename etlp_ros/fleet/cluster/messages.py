@@ -30,6 +30,8 @@ class Hello:
     """The fleet whose leader it hears."""
     generation: Word = 0
     position: Position = (0, 0)
+    revision: Count = 1
+    """Of its methods. Robots of different revisions would disagree about a solve."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Fetch:
 
 
 @dataclass(frozen=True)
+class Probe:
+    """From a robot that another could not hear, to find out whether it can by now."""
+
+
+@dataclass(frozen=True)
 class Pulse:
     """What a leader adds to each Append that it sends to all."""
 
@@ -61,7 +68,7 @@ class Pulse:
     one hears it, which a recording that is being played back never does."""
 
 
-Payload = Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch
+Payload = Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch | Probe
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
+from etlp_ros.fleet.ledger.commands import REVISION
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.model import Scenario, Task
@@ -77,9 +78,11 @@ def all_columns(candidates: Sequence[Candidate]) -> list[Column]:
     ]
 
 
-def queue_columns(candidates: Sequence[Candidate]) -> tuple[list[Column], bool]:
+def queue_columns(
+    candidates: Sequence[Candidate], revision: int = REVISION
+) -> tuple[list[Column], bool]:
     """The head of a queue, given oldest first, and whether any task not yet held can be served."""
-    served, rivals = _select(candidates)
+    served, rivals = _select(candidates, revision)
     chosen = {each.task.name: each for each in served + rivals}
     names = (each.task.name for each in candidates)
     columns = [column for name in names if name in chosen for column in _columns(chosen[name])]
@@ -100,7 +103,9 @@ def _precedence(each: Candidate) -> tuple[int, int, int]:
     return -each.task.priority, 2, each.task.robots
 
 
-def _select(candidates: Sequence[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+def _select(
+    candidates: Sequence[Candidate], revision: int = REVISION
+) -> tuple[list[Candidate], list[Candidate]]:
     """A most urgent set that can be served at once, and some that may replace one of it."""
     matching = _Matching()
     served: list[Candidate] = []
@@ -109,7 +114,10 @@ def _select(candidates: Sequence[Candidate]) -> tuple[list[Candidate], list[Cand
     reserved = busy = 0
     for each in sorted(candidates, key=_precedence):
         if each.allowed & reserved and not each.holder:
-            continue
+            # Revision 1 kept the task from the robots that were not reserved, too.
+            each = replace(each, allowed=each.allowed & ~reserved)
+            if revision == 1 or not each.allowed:
+                continue
         # A robot is not taken off its way merely so that a task no more urgent can start.
         keeps = matching.add(each.holder, 1)
         busy |= each.holder * keeps

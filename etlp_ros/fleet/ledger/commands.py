@@ -16,6 +16,8 @@ Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
 LONGEST_DWELL = 1e9
+REVISION = 2
+"""Of the ledger's rules in this release."""
 
 
 def task_fault(task: Task) -> str | None:
@@ -54,6 +56,9 @@ class Settings:
     max_tries: Count
     partition: Literal["majority", "all"]
     one_epoch: bool
+    voters: Annotated[int, lambda value: value >= 3] = 7
+    revision: Count = 1
+    """Of the rules by which the log is applied. A stored log must replay by its own."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,16 @@ class Reach:
     process: Count
     tasks: tuple[Name, ...]
     reachable: bool
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """Whether these robots' messages reach this one."""
+
+    robot: Name
+    process: Count
+    peers: frozenset[Name]
+    hears: bool
 
 
 @dataclass(frozen=True)
@@ -199,6 +214,8 @@ class Merge:
 
 
 Request = Submit | Cancel | Retire
-Report = Adopt | Leave | Battery | Reach | Arrive | Release | Done | Solved | Abandon | Merge
+Report = (
+    Adopt | Leave | Battery | Reach | Hearing | Arrive | Release | Done | Solved | Abandon | Merge
+)
 """What a robot may ask its leader to put in the log."""
 Command = Request | Report | Join | Expire | Reopen | Close

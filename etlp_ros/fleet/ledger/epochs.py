@@ -10,9 +10,8 @@ from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.columns import Candidate, Column, all_columns, queue_columns
 from etlp_ros.fleet.ledger.commands import Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
-from etlp_ros.protocol.events import (
-    EpochEvent,
-)
+from etlp_ros.fleet.ledger.links import bad_links, groups
+from etlp_ros.protocol.events import EpochEvent
 
 PATIENCE = 3
 """After so many epochs have served a newer task in its place, a task goes first."""
@@ -24,12 +23,13 @@ def open_epoch(change: Change) -> None:
     owed = ledger.due in ("founding", "reopening")
     if ledger.epoch or ledger.due == "none" or (ledger.settings.one_epoch and not owed):
         return
-    present = ledger.present()
     changing = any(r.hold.stage in ("recalled", "promised") for r in ledger.robots.values())
-    if changing or not present:
+    if changing or not ledger.present():
         return
-    robots = [robot for robot in present if _takes_part(ledger, robot)]
-    columns = _choose_columns(ledger, robots, present)
+    for group in groups(ledger):
+        robots = [robot for robot in group if _takes_part(ledger, robot)]
+        if columns := _choose_columns(ledger, robots, group):
+            break
     if not columns and not owed:
         ledger.due = "none"
         return
@@ -75,6 +75,8 @@ def close_epoch(change: Change, solved: Solved) -> None:
     if ledger.due in ("founding", "reopening"):
         # A solve that failed would only fail again, until something changes.
         ledger.due = "if_useful" if solved.status == "optimal" else "none"
+    if solved.status == "optimal" and bad_links(ledger):
+        change.stir()  # Those that were left out get their turn.
     _announce(change, epoch, solved, assignment)
     _promise(change, epoch, assignment)
 
@@ -119,7 +121,7 @@ def _choose_columns(
         least = min((ledger.tasks[name].task.priority for name in held if name), default=None)
         if least is None or all(r.holders or r.task.priority <= least for r in records):
             return []
-    columns, useful = queue_columns(_candidates(records, robots, present))
+    columns, useful = queue_columns(_candidates(records, robots, present), ledger.settings.revision)
     columns = columns[: limits.PAIRS // max(len(robots), 1)]
     return columns if useful or (ledger.due == "rebalancing" and None in held) else []
 

@@ -42,6 +42,8 @@ class RobotRecord:
     presence: Literal["present", "absent", "left", "retired"] = "absent"
     charging: bool = False
     hold: Hold = field(default_factory=Hold)
+    deaf_to: frozenset[Name] = frozenset()
+    """The robots that it cannot hear."""
 
     @property
     def task(self) -> str | None:

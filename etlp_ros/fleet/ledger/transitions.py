@@ -213,6 +213,18 @@ def _reach(change: Change, reach: c.Reach) -> None:
             epochs.abandon_epoch(change)
 
 
+def _hearing(change: Change, hearing: c.Hearing) -> None:
+    ledger = change.ledger
+    if (robot := ledger.robot(hearing.robot, hearing.process)) is None:
+        return
+    if hearing.hears:
+        robot.deaf_to -= hearing.peers
+        epochs.rebalance(ledger)
+    elif ledger.epoch and {robot.name, *hearing.peers} <= set(ledger.epoch.robots):
+        robot.deaf_to |= hearing.peers
+        _abandon(change, c.Abandon(ledger.epoch.number))
+
+
 def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
     robot = ledger.robots.get(name)
     if robot is None or robot.task is None or robot.hold.grant != grant:
@@ -288,6 +300,7 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Leave: _leave,
     c.Battery: _battery,
     c.Reach: _reach,
+    c.Hearing: _hearing,
     c.Arrive: _arrive,
     c.Release: _release,
     c.Done: _done,

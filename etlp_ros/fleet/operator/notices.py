@@ -3,6 +3,7 @@
 import math
 
 from etlp_ros import limits
+from etlp_ros.agents.protocol import REVISION
 from etlp_ros.fleet.cluster.lobby import Twins
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
@@ -10,10 +11,9 @@ from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
 from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import Ledger, default_lease, scenario_key
+from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.narration import describe_wait, listing
-from etlp_ros.protocol.events import (
-    Gathering,
-)
+from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.model import Scenario
 
 _PERIOD = 0.5
@@ -22,7 +22,7 @@ _USUAL_START = 2.0
 
 
 class Notices:
-    """Of missing robots, doubled names, and a scenario that is not the fleet's."""
+    """Of missing robots, doubled names, bad links, and a scenario that is not the fleet's."""
 
     def __init__(self, name: str, scenario: Scenario, membership: Membership) -> None:
         self._name, self._scenario, self._membership = name, scenario, membership
@@ -34,11 +34,45 @@ class Notices:
         self._turned_away: list[str] = []
         self._compared: int | None = None
         self._conflicts: list[str] = []
+        self._problems: list[str] = []
+        self._problems_at = -math.inf
         self._unlisted: list[Adopt] = []
         self.effects: list[Effect] = []
 
     def problems(self, now: float) -> list[str]:
-        return [*map(_twin_problem, self._twins.names(now)), *self._conflicts]
+        twins = map(_twin_problem, self._twins.names(now))
+        return [*twins, *self._conflicts, *self._fleet_problems(now)]
+
+    def _fleet_problems(self, now: float) -> list[str]:
+        membership, ledger = self._membership, self._membership.ledger
+        unheard: dict[str, list[str]] = {}
+        for listener, speaker in bad_links(ledger) if ledger else ():
+            unheard.setdefault(listener, []).append(speaker)
+        problems = [
+            f"{listener} does not hear {listing(speakers)}, so they take turns at new tasks"
+            for listener, speakers in unheard.items()
+        ]
+        guests = membership.lobby.guests(now).values()
+        if ledger and membership.leadership:
+            deaf = [
+                g.name for g in guests if g.hello.hears is None and now > g.since + ledger.lease
+            ]
+            problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
+        problems += [
+            f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "
+            f"has {REVISION}, so they cannot work together: install one release on every robot"
+            for guest in guests
+            if guest.hello.revision != REVISION
+        ]
+        return problems
+
+    def announce_problems(self, now: float) -> None:
+        """Log each of the fleet's problems when it begins."""
+        if now >= self._problems_at:
+            self._problems_at = now + _PERIOD
+            problems = self._fleet_problems(now) if self._membership.speaks(now) else []
+            self.effects += [Log("warning", p) for p in problems if p not in self._problems]
+            self._problems = problems
 
     def check_sender(self, envelope: Envelope, now: float) -> None:
         membership, name = self._membership, envelope.robot

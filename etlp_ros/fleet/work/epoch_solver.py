@@ -1,7 +1,7 @@
 """This robot's part in an epoch: freezing its costs, running its agents, reporting the end."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
-from etlp_ros.fleet.ledger.commands import Abandon, Reach, Report, Solved
+from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Solved
 from etlp_ros.fleet.ledger.epochs import current_task
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
 from etlp_ros.lp.assignment import IDLE, Structure
@@ -40,6 +40,8 @@ class _Run:
     report: Report | None = None
     report_at: float = math.inf
     give_up_at: float = math.inf
+    heard: set[int] = field(default_factory=set)
+    """The rows from which a packet has come."""
 
 
 class EpochSolver:
@@ -80,6 +82,7 @@ class EpochSolver:
         run = self._run
         if run is None or run.host is None or run.id != epoch:
             return False
+        run.heard.add(packet.sender)
         packets = run.host.receive(packet, now)
         run.active_at = now
         self._send(run, packets, now)
@@ -95,12 +98,16 @@ class EpochSolver:
         if run and ledger.epoch and run.id == (ledger.fleet, ledger.epoch.number):
             first = name == (leader if leader in run.robots else run.robots[0])
             delay = 0.0 if first or isinstance(run.report, Reach) else run.stagger
-            report_at, abandon_at = run.report_at + delay, run.active_at + run.patience + delay
+            report_at, stalled_at = run.report_at + delay, run.active_at + run.patience
+            # A robot that knows the cause of a stall gets a heartbeat in which to say it first.
+            abandon_at = stalled_at + ledger.beat + delay
             if run.report and now >= report_at:
                 reports.append(run.report)
+            if now >= stalled_at:
+                reports += self._unheard(run, ledger)
             if now >= abandon_at:
                 reports.append(Abandon(run.id.number))
-            timers = [time for time in (report_at, abandon_at) if time > now]
+            timers = [time for time in (report_at, stalled_at, abandon_at) if time > now]
             self.wake_at = min(timers, default=math.inf)
         if run and run.host:
             alarm = math.inf if run.host.wake_at is None else run.host.wake_at
@@ -121,6 +128,16 @@ class EpochSolver:
         if self._run and self._run.host:
             self.effects.append(EpochClosed(self._run.id, None))
         self._run, self.wake_at = None, math.inf
+
+    def _unheard(self, run: _Run, ledger: Ledger) -> list[Report]:
+        """The robots from which no packet at all has come, if there are any."""
+        me = ledger.robots[self._robot.name]
+        silent = {name for row, name in enumerate(run.robots) if row not in run.heard} - {me.name}
+        # Discovery may be slow at the start, and the first epoch should have every robot.
+        excused = ledger.due == "founding" and not ledger.stalls
+        if run.host is None or excused or not silent:
+            return []
+        return [Hearing(me.name, me.process, frozenset(silent), False)]
 
     def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
         name = self._robot.name
@@ -185,6 +202,9 @@ class EpochSolver:
             self.effects += [SendPacket(run.id, packet) for packet in packets]
         if run.host and (outcome := run.host.outcome):
             self.effects.append(EpochClosed(run.id, outcome))
+            if outcome.details.get("divergences"):
+                text = f"the robots' arithmetic differed in epoch {run.id.number}, which slowed it"
+                self.effects.append(Log("warning", text))
             run.host, run.report, run.report_at = None, _solved(run.id, outcome), now
 
     def _here(self) -> Robot:

@@ -85,7 +85,9 @@ def test_an_epoch_that_lost_a_packet_is_restarted():
     fleet.submit("t", 1)
     fleet.run(1)
     fleet.network.packet_loss = 0.0
-    fleet.wait(fleet.done, STALL + 1)
+    fleet.wait(lambda: fleet.drives("t"), STALL)
+    fleet.settle()
+    assert fleet.done() == [("t", "r1")]
 
 
 def test_an_epoch_that_is_slow_but_moving_is_left_alone():
