@@ -12,6 +12,13 @@ SCENARIO_VALUES = 500_000
 """Keys, values, lists and mappings in one YAML or JSON file."""
 ROBOTS = 2_000
 TASKS = 10_000
+STEPS = 100
+"""Of one task."""
+AFTER = 1_000
+"""How many tasks one task may come after."""
+ARGS_BYTES = 12 * 2**10
+"""The arguments of all of a task's actions, as JSON."""
+ARGS_NESTING = 16
 PAIRS = 4_000_000
 NAME_LENGTH = 128
 MAP_CELLS = 25_000_000

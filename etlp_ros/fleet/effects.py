@@ -6,8 +6,9 @@ from typing import Literal
 from etlp_ros.agents.protocol import Outcome, Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.events import Event, Gathering, write_event
+from etlp_ros.protocol.events import Event, Gathering, Purpose, write_event
 from etlp_ros.protocol.telemetry import EpochOpened
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Task
 
 
@@ -25,9 +26,36 @@ def announce(event: Event | Gathering) -> Send:
 
 @dataclass(frozen=True)
 class Drive:
-    """Go to this task, in place of any other."""
+    """Go to `goal`, in place of any other."""
 
     task: Task
+    """With the x, y and yaw of the present step. For another `purpose`, it is named for a place."""
+    step: int = 0
+    purpose: Purpose = "task"
+
+    @property
+    def goal(self) -> Pose:
+        assert self.task.x is not None and self.task.y is not None
+        return Pose(self.task.x, self.task.y, self.task.yaw)
+
+
+@dataclass(frozen=True)
+class Act:
+    """Ask the robot for an action. It is repeated until `Member.action_result` has the answer."""
+
+    id: str
+    task: str
+    step: int
+    action: str
+    args: Json
+    dwell: float
+
+
+@dataclass(frozen=True)
+class ActionOver:
+    """The action is no longer asked for, so a server that starts later must not be told of it."""
+
+    id: str
 
 
 @dataclass(frozen=True)
@@ -59,4 +87,4 @@ class Log:
     text: str
 
 
-Effect = Send | Drive | Stop | EpochOpened | SendPacket | EpochClosed | Log
+Effect = Send | Drive | Stop | Act | ActionOver | EpochOpened | SendPacket | EpochClosed | Log

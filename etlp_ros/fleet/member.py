@@ -101,12 +101,15 @@ class Member:
 
     def receive(self, body: Json, now: float) -> list[Effect]:
         """Take a message of the ledger or liveliness topic. Raises WireError to have it dropped."""
-        membership = self.membership
         if not isinstance(body, dict) or body.get("version") != VERSION:
             raise WireError("wrong version")
-        if not membership.concerns(body):
+        if not self.membership.concerns(body):
             return []
-        envelope = codec.decode(Envelope, body)
+        return self.take(codec.decode(Envelope, body), now)
+
+    def take(self, envelope: Envelope, now: float) -> list[Effect]:
+        """Take a message that is already decoded."""
+        membership = self.membership
         self._begin(now)
         leases: Mapping[int, float] = {}
         if membership.is_for_me(envelope.to):
@@ -139,7 +142,7 @@ class Member:
             self._worker.observe(pose)
         return []
 
-    def observe_battery(self, fraction: float, now: float) -> list[Effect]:
+    def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
         policy, readiness = self._scenario.policy, self.readiness
         low, recovered = fraction < policy.battery_low, fraction >= policy.battery_recovered
         if not (recovered if readiness.low_battery else low):

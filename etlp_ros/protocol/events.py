@@ -4,13 +4,25 @@ Bags hold these, so a field that is added needs a default, and none is ever remo
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Json
 
 TaskState = Literal["open", "assigned", "done", "cancelled", "failed"]
+Activity = Literal[
+    "idle",
+    "driving",
+    "acting",
+    "to_charger",
+    "charging",
+    "to_parking",
+    "parked",
+    "paused",
+    "absent",
+]
+Purpose = Literal["task", "charger", "parking"]
 FINISHED = ("done", "cancelled", "failed")
 
 
@@ -21,6 +33,8 @@ class Event(codec.Public):
     fleet: int
     seq: tuple[int, ...]
     """Sorts in the order of the ledger, and is the same if the event is announced again."""
+    time: float | None = field(default=None, kw_only=True)
+    """The fleet's clock, as are all other times here."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,42 @@ class TaskEvent(Event):
     x: float | None
     y: float | None
     epoch: tuple[int, int]
+    step: int = 0
+    steps: int = 1
+    released: float | None = None
+    due: float | None = None
+    late: bool = False
+    arrivals: tuple[float, ...] = ()
+    """When each step was reached, on the present try."""
+
+
+@dataclass(frozen=True)
+class StepEvent(Event):
+    """Progress within a task that has steps or an action."""
+
+    task: str
+    id: str
+    step: int
+    steps: int
+    state: Literal["reached", "acting", "done"]
+    robots: tuple[str, ...]
+    x: float | None
+    y: float | None
+    at: str | None
+    action: str | None
+    action_id: str | None
+
+
+@dataclass(frozen=True)
+class ActivityEvent(Event):
+    """What a robot does from now on. A dwell counts as `acting`."""
+
+    robot: str
+    activity: Activity
+    task: str | None
+    place: str | None
+    """The charger or parking place that it holds."""
+    battery: float | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +105,8 @@ class EpochEvent(Event):
     gap: float | None
     discount: float
     rounds: int | None
+    purpose: Purpose = "task"
+    """Unless it is `task`, the epoch's `tasks` are places."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +125,9 @@ class Gathering(codec.Public):
 
 _KINDS: dict[str, type[Event | Gathering]] = {
     "task": TaskEvent,
+    "step": StepEvent,
     "robot": RobotEvent,
+    "activity": ActivityEvent,
     "epoch": EpochEvent,
     "settled": Settled,
     "gathering": Gathering,

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.world.floor import Floor
 
 PlatformName = Literal["sim", "topics", "nav2", "gazebo"]
+QueueOrder = Literal["cost", "oldest"]
+BerthKind = Literal["parking", "charger"]
 
 AGENTS_LAYOUT_ROBOTS = 8
 AGENTS_LAYOUT_PAIRS = 128
@@ -26,11 +28,44 @@ class Robot:
     radius: float = 0.0
     capabilities: frozenset[str] = frozenset()
     pose_topic: str | None = None
+    drive: Literal["differential", "omni"] = "differential"
+    range: float | None = None
+    """Metres on a full battery."""
+    charge_time: float | None = None
+    """Seconds from empty to full."""
+    battery: float = 1.0
+    """A simulated body's charge at the start."""
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    x: float
+    y: float
+    yaw: float = 0.0
+    kind: BerthKind | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """A place to go to, and what to do there. `jobs.locate` works out x, y and yaw from `at`."""
+
+    x: float | None = None
+    y: float | None = None
+    yaw: float = 0.0
+    at: str | None = None
+    action: str | None = None
+    args: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    dwell: float = 0.0
+    """How long to stay, at least."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """A place to go to. Only a task with listed costs, and only for `solve`, may have no place."""
+    """One step, or with `steps` several, of which the first gives x, y and yaw.
+
+    Only a task with listed costs, and only for `solve`, may have no place.
+    """
 
     name: str
     x: float | None = None
@@ -44,6 +79,25 @@ class Task:
     """How long to stay."""
     robots: int = 1
     """How many robots it needs at once."""
+    at: str | None = None
+    action: str | None = None
+    args: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    steps: tuple[Step, ...] = ()
+    not_before: float = 0.0
+    """Its release, in seconds after the fleet accepted it."""
+    deadline: float | None = None
+    """When it should be finished, counted likewise."""
+    after: tuple[str, ...] = ()
+    """The tasks that must be done first."""
+    even_if_low: bool = False
+    """Whether a robot may take it whatever its battery, as when it is sent to be charged."""
+
+    @property
+    def route(self) -> tuple[Step, ...]:
+        """The steps of any task."""
+        if self.steps:
+            return self.steps
+        return (Step(self.x, self.y, self.yaw, self.at, self.action, self.args, self.dwell),)
 
     def accepts(self, robot: Robot) -> bool:
         """Whether the robot has the capabilities, and no other robot is pinned."""
@@ -66,6 +120,10 @@ class Policy:
     max_tries: int = 3
     voters: int = 7
     """How many robots vote on the ledger. The rest follow it."""
+    queue: QueueOrder = "cost"
+    """Whether the whole queue competes, or only its oldest tasks."""
+    action_timeout: float = 120.0
+    """How long past its step's dwell an action may take."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +148,12 @@ class Scenario:
     arrival_radius: float = 0.15
     use_sim_time: bool = False
     policy: Policy = Policy()
+    places: tuple[Place, ...] = ()
+
+    @property
+    def simulates_actions(self) -> bool:
+        """Whether an action just takes its step's dwell, and succeeds."""
+        return self.platform in ("sim", "gazebo")
 
 
 def choose_layout(chosen: Layout | None, robots: int, tasks: int) -> Layout:

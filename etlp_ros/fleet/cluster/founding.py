@@ -37,6 +37,8 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         one_epoch,
         voters=policy.voters,
         revision=c.REVISION,
+        queue=policy.queue,
+        places=scenario.places,
     )
 
 

@@ -32,9 +32,12 @@ class Change:
         """The `fleet` and `seq` of the next event."""
         return self.ledger.fleet, (self.ledger.generation, self.ledger.index, len(self.events))
 
+    def emit(self, event: Event) -> None:
+        self.events.append(replace(event, time=self.ledger.time))
+
     def emit_robot(self, robot: RobotRecord, reason: str) -> None:
         state = "charging" if robot.present and robot.charging else robot.presence
-        self.events.append(RobotEvent(*self.stamp(), robot.name, state, reason))
+        self.emit(RobotEvent(*self.stamp(), robot.name, state, reason))
 
     def emit_task(self, record: TaskRecord) -> None:
         event = TaskEvent(
@@ -49,7 +52,7 @@ class Change:
             y=record.task.y,
             epoch=(self.ledger.fleet, self.ledger.epochs),
         )
-        self.events.append(event)
+        self.emit(event)
 
     def stir(self) -> None:
         """Something has happened that may let a task be served."""

@@ -10,7 +10,7 @@ from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word, is
 from etlp_ros.protocol.events import (
     TaskState,
 )
-from etlp_ros.world.model import Task
+from etlp_ros.world.model import Place, QueueOrder, Task
 
 Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
@@ -59,6 +59,8 @@ class Settings:
     voters: Annotated[int, lambda value: value >= 3] = 7
     revision: Count = 1
     """Of the rules by which the log is applied. A stored log must replay by its own."""
+    queue: QueueOrder = "oldest"
+    places: tuple[Place, ...] = ()
 
 
 @dataclass(frozen=True)

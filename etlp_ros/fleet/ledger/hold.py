@@ -30,6 +30,11 @@ class Hold:
         if not (task_fits and next_fits):
             raise WireError("malformed")
 
+    @property
+    def started(self) -> bool:
+        """Whether the robot has reached the task's first step, and so keeps the task."""
+        return self.stage == "arrived"
+
     def promise(self, task: str | None) -> "Hold":
         """With this task to follow, or with None, no task."""
         if self.task:

@@ -10,7 +10,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.fleet.ledger.commands import Position, Settings, ValidTask
 from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.protocol import codec
-from etlp_ros.protocol.codec import Count, Name, Positive, Word
+from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskState
 from etlp_ros.world.model import Task
 
@@ -73,6 +73,19 @@ class TaskRecord:
     barred: frozenset[Name] = frozenset()
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()
+    released: float = 0.0
+    """The fleet's time at its release, which may be still to come."""
+    due: float | None = None
+    """The fleet's time at its deadline."""
+    ready_since: float | None = 0.0
+    """Since when it has been released and has had no task to wait for. None until then."""
+    carriers: tuple[Name, ...] = ()
+    """The robots that began one of its actions. No others can go on with it."""
+
+    @property
+    def plannable(self) -> bool:
+        """Whether an epoch may take it into account."""
+        return self.ready_since is not None and not self.carriers
 
     @property
     def size(self) -> int:
@@ -156,6 +169,11 @@ class Ledger:
     prices: dict[Name, float] = field(default_factory=dict)
     settled: bool = False
     closed: bool = False
+    time: NonNegative = 0.0
+    """Seconds of the world's time for which the fleet has run, as of the latest entry."""
+    paused: dict[Name, Literal["alone", "with_fleet"]] = field(default_factory=dict)
+    loads: dict[Name, Name] = field(default_factory=dict)
+    """By carrier, its task."""
 
     @property
     def beat(self) -> float:
@@ -172,6 +190,23 @@ class Ledger:
         """A robot's record, if it is of that process."""
         record = self.robots.get(name)
         return record if record and record.process == process else None
+
+    def is_available(self, robot: RobotRecord, record: TaskRecord) -> bool:
+        """Whether a present robot could be given the task, now or once it is free."""
+        fit = record.task.even_if_low or not robot.charging
+        return fit and robot.name not in self.paused and record.suits(robot)
+
+    def takes_part(self, robot: RobotRecord) -> bool:
+        """Whether a present robot is a row of the next epoch."""
+        if robot.name in self.paused or robot.name in self.loads:
+            return False
+        if robot.task:
+            alone = self.tasks[robot.task].task.robots == 1
+            return alone and not robot.charging and not robot.hold.started
+        return not robot.charging or any(
+            record.task.even_if_low and record.plannable and record.suits(robot)
+            for record in self.tasks.values()
+        )
 
     def has_room(self) -> bool:
         return len(self.robots) < limits.ROBOTS or self.forgettable() is not None

@@ -46,7 +46,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     # Listeners take the last event as the present state, so it is said again after any other.
     stirred = not all(isinstance(event, RobotEvent) for event in change.events)
     if settled and (stirred or not ledger.settled):
-        change.events.append(Settled(*change.stamp()))
+        change.emit(Settled(*change.stamp()))
     ledger.settled = settled
     return change.events
 

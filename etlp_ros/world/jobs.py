@@ -1,0 +1,75 @@
+"""Checks and completes tasks: their steps, their named places and their order."""
+
+import graphlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.world.model import Place, Step, Task
+
+_Placed = TypeVar("_Placed", Task, Step)
+_MOST_NAMED = 12
+
+
+def locate(task: Task, places: Iterable[Place]) -> Task:
+    """With x, y and yaw wherever `at` stood for them. Raises InputError for an unknown place."""
+    if not task.steps:
+        return _locate(task, places)
+    steps = tuple(_locate(step, places) for step in task.steps)
+    return replace(task, steps=steps, x=steps[0].x, y=steps[0].y, yaw=steps[0].yaw)
+
+
+def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
+    if placed.at is None or placed.x is not None:
+        return placed
+    for place in places:
+        if place.name == placed.at:
+            return replace(placed, x=place.x, y=place.y, yaw=placed.yaw or place.yaw)
+    raise InputError(f"there is no place named {placed.at}")
+
+
+def in_order(tasks: Sequence[Task], *, complete: bool = True) -> list[Task]:
+    """Each task behind those that it comes `after`. Raises InputError for a cycle.
+
+    If the tasks are `complete`, so that no others exist, an unknown name is an InputError too.
+    """
+    number = {task.name: index for index, task in enumerate(tasks)}
+    sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(len(tasks)), ()))
+    for index, task in enumerate(tasks):
+        for name in task.after:
+            if name in number:
+                sorter.add(index, number[name])
+            elif complete:
+                raise InputError(f"task {task.name} comes after {name}, and there is no such task")
+    try:
+        return [tasks[index] for index in sorter.static_order()]
+    except graphlib.CycleError as error:
+        names = [tasks[index].name for index in reversed(error.args[1])]
+        if len(names) > _MOST_NAMED:
+            names[_MOST_NAMED - 1 : -1] = ["..."]
+        raise InputError(f"tasks wait for each other in a cycle: {' after '.join(names)}") from None
+
+
+def args_fault(args: object) -> str | None:
+    """Why an action's arguments could not reach the robot unchanged, if they could not."""
+    level = [args]
+    for _ in range(limits.ARGS_NESTING):
+        objects = [each for each in level if isinstance(each, dict)]
+        if not all(isinstance(key, str) for each in objects for key in each):
+            return "the keys of args must be text"
+        level = [item for each in level if isinstance(each, list) for item in each]
+        level += [item for each in objects for item in each.values()]
+        if len(level) > limits.ARGS_BYTES:
+            return f"args must take at most {limits.ARGS_BYTES:,} bytes as JSON"
+    if level:
+        return f"args must be nested less than {limits.ARGS_NESTING} deep"
+    try:
+        size = len(json.dumps(args, allow_nan=False))
+    except (TypeError, ValueError):
+        return "args may hold only text, finite numbers, true, false, null, lists and objects"
+    if size > limits.ARGS_BYTES:
+        return f"args must take at most {limits.ARGS_BYTES:,} bytes as JSON"
+    return None
