@@ -19,10 +19,9 @@ import numpy as np
 from etlp_ros.arrays import Floats, Ints
 
 REVISION = 1
-"""Raised when a method changes what it sends or concludes.
-
-A bag of another revision is summarised and audited, but not replayed.
-"""
+"""Raised when a method changes what it sends or concludes."""
+REPLAYABLE = (REVISION,)
+"""A bag of any other revision is summarised and audited, but not replayed."""
 
 Status = Literal["optimal", "infeasible", "unbounded", "not_converged"]
 
