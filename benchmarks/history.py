@@ -11,7 +11,8 @@ from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.operator.requests import cancel_request, submit_request
 from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.machine import Process
-from etlp_ros.sim.fleet.world import Network, World
+from etlp_ros.sim.fleet.network import Network
+from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.model import Policy, Robot, Scenario, Task
 
 STORM_SECONDS = 12.0
@@ -55,7 +56,13 @@ class _Storm:
         self.names = [f"r{number}" for number in range(1, rng.choice((2, 3, 3, 3, 4, 5, 5)) + 1)]
         speed = rng.choice((0.3, 1.0))
         robots = tuple(
-            Robot(name, *self._place(), speed=speed, capabilities=self._capabilities(0.6))
+            Robot(
+                name,
+                *self._place(),
+                speed=speed,
+                drive="omni",
+                capabilities=self._capabilities(0.6),
+            )
             for name in self.names
         )
         self.tasks: list[Task] = []

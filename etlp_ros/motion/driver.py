@@ -11,7 +11,7 @@ An omni body slides straight at each corner, and turns only at the goal.
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from etlp_ros.motion.unicycle import LONGEST_STEP, TURN_RATE, Velocity
 from etlp_ros.world.geometry import Pose, distance, wrap
@@ -28,6 +28,10 @@ class Handling:
     turn_rate: float = TURN_RATE
     braking: float = math.inf
     omni: bool = False
+
+    def within(self, arrival_radius: float) -> "Handling":
+        """Precise enough to arrive."""
+        return replace(self, precision=max(min(self.precision, arrival_radius), 1e-6))
 
 
 WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)

@@ -12,7 +12,7 @@ LEASE = 3.0
 
 def row_of_robots(count, tasks=(), **policy):
     """Robots r1, r2... at x = 0, 10..., which drive a metre a second."""
-    robots = tuple(Robot(f"r{n + 1}", 10.0 * n, 0.0, speed=1.0) for n in range(count))
+    robots = tuple(Robot(f"r{n + 1}", 10.0 * n, 0.0, speed=1.0, drive="omni") for n in range(count))
     return Scenario(robots, tuple(tasks), layout="compact", policy=Policy(**policy))
 
 

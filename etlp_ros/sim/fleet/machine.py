@@ -1,17 +1,15 @@
 """One simulated robot: a body and a disk that last, and a process that may not."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from etlp_ros.agents.protocol import Packet
-from etlp_ros.agents.wire import EpochId
 from etlp_ros.fleet.cluster.replica import Head, Saved
-from etlp_ros.fleet.effects import Effect
+from etlp_ros.fleet.effects import Drive, Effect
 from etlp_ros.fleet.member import Member
 from etlp_ros.raft.messages import Entry
-from etlp_ros.world.geometry import Pose
+from etlp_ros.sim.fleet.body import Body
+from etlp_ros.sim.fleet.packets import PacketInbox
 from etlp_ros.world.model import Scenario, Task
 
 Call = Callable[[Member, float], list[Effect]]
@@ -34,40 +32,13 @@ class MemoryStorage:
         self._saved = Saved(head, snapshot, (*kept, *entries))
 
 
-@dataclass
-class Body:
-    """Drives in a straight line."""
-
-    x: float
-    y: float
-    speed: float
-    goal: Task | None = None
-    at: float = 0.0
-    stuck: bool = False
-
-    def move(self, time: float) -> Pose:
-        if self.goal and not self.stuck and (distance := self.distance()):
-            share = min(self.speed * (time - self.at) / distance, 1.0)
-            self.x += share * ((self.goal.x or 0.0) - self.x)
-            self.y += share * ((self.goal.y or 0.0) - self.y)
-        self.at = time
-        return Pose(self.x, self.y)
-
-    def hurry(self, time: float) -> None:
-        """Drive so fast from now on that little time need be simulated."""
-        self.move(time)
-        self.speed = 20.0
-
-    def distance(self) -> float:
-        assert self.goal
-        return math.hypot((self.goal.x or 0.0) - self.x, (self.goal.y or 0.0) - self.y)
-
-
 @dataclass(eq=False)
 class Process:
     """A running robot. Its clock starts anywhere, and runs a little fast or slow."""
 
     name: str
+    """Its machine's."""
+    robot: str
     member: Member
     body: Body
     offset: float
@@ -76,11 +47,21 @@ class Process:
     backlog: list[Call] | None = None
     """While it is paused, what waits to be read."""
     alarm: float = math.inf
-    drives: int = 0
+    drive: Drive | None = None
+    """The one that is under way."""
     visiting: Task | None = None
     """The task at which it has arrived, and may still be dwelling."""
-    epoch: EpochId | None = None
-    early: dict[EpochId, list[Packet]] = field(default_factory=lambda: defaultdict(list))
+    packets: PacketInbox = field(default_factory=PacketInbox)
+    sense_at: float = -math.inf
+    place: tuple[float, float, float] | None = None
+    charge: tuple[float, bool] | None = None
+    """When it next reads its body, and the pose and battery that it last read."""
+    _busy_until: dict[str | None, float] = field(default_factory=dict)
+
+    def in_order(self, link: str | None, due: float) -> float:
+        """When something that it sends now arrives, if it may not overtake others on its link."""
+        due = self._busy_until[link] = max(due, self._busy_until.get(link, 0.0) + 1e-9)
+        return due
 
     def holds(self) -> Task | None:
         """A paused robot holds nothing: its base is taken to stop when commands stop coming."""

@@ -1,51 +1,36 @@
 """Drives fleet members as their ROS nodes do, on a network and a clock that a seed controls."""
 
-import heapq
-import itertools
 import math
 import random
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 
-from etlp_ros.agents.protocol import Packet
-from etlp_ros.agents.wire import EpochId
-from etlp_ros.errors import WireError
+from etlp_ros.agents.protocol import Kind, Packet
+from etlp_ros.errors import InputError, WireError
+from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import Drive, Effect, EpochClosed, EpochOpened, Send, SendPacket, Stop
 from etlp_ros.fleet.member import Member
+from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.audit import Audit, Violation
-from etlp_ros.sim.fleet.machine import Body, Call, Machine, MemoryStorage, Process
+from etlp_ros.sim.fleet.body import Body
+from etlp_ros.sim.fleet.clock import Clock
+from etlp_ros.sim.fleet.machine import Call, Machine, MemoryStorage, Process
+from etlp_ros.sim.fleet.network import Network
 from etlp_ros.world.costs import Cost, cost_function
 from etlp_ros.world.model import Scenario
 
 DRIFT = 0.01
 _MOST_TICKS = 8
-_POSE_PERIOD = 0.5
+_SENSOR_PERIOD = 0.05
+_TRAVEL_PERIOD = 0.5
 _REQUEST_PERIOD = 0.5
 
 
-@dataclass
-class Network:
-    """Messages may overtake each other. The agents' packets may be lost or late, but keep order."""
+class World(Clock):
+    """With `audited` off, the guarantees are not checked, and nothing is kept for checking them."""
 
-    delay: float = 0.002
-    jitter: float = 0.002
-    loss: float = 0.0
-    duplication: float = 0.0
-    packet_loss: float = 0.0
-    packet_delay: float = 0.0
-    cuts: set[tuple[str, str]] = field(default_factory=set)
-    """Pairs of a sender and a robot that does not hear it."""
-    undiscovered: set[str] = field(default_factory=set)
-    """Robots that hear the liveliness topic, but not yet the ledger topic."""
-
-    def split(self, side: set[str], rest: set[str]) -> None:
-        self.cuts |= {*itertools.product(side, rest), *itertools.product(rest, side)}
-
-
-class World:
     def __init__(
         self,
         scenario: Scenario,
@@ -54,40 +39,23 @@ class World:
         durable: bool = False,
         one_epoch: bool = False,
         cost: Cost | None = None,
+        audited: bool = True,
     ) -> None:
-        self.scenario, self.rng, self.network, self.time = (
-            scenario,
-            random.Random(seed),
-            Network(),
-            0.0,
-        )
+        super().__init__()
+        self.scenario, self.rng, self.network = scenario, random.Random(seed), Network()
         self._durable, self._one_epoch, self._cost = durable, one_epoch, cost
         self.machines: dict[str, Machine] = {}
         self.processes: dict[str, Process] = {}
         self.audit = Audit(exclusive=scenario.policy.partition == "majority")
+        self._audited = audited
         self.answers: dict[str, list[Json]] = {}
+        """By a request's id. Without an audit, only until the fleet has decided it."""
         self.mute: set[str] = set()
         """Robots whose events no observer hears."""
         self.sent: Counter[str] = Counter()
         self.watch: Callable[[str, Effect], None] | None = None
         self.world_time: Callable[[], float] = lambda: self.time
-        self._queue: list[tuple[float, int, Callable[[], object]]] = []
-        self._order = itertools.count()
-        self._busy_until: dict[tuple[Process, Process], float] = {}
-
-    def after(self, delay: float, action: Callable[[], object]) -> None:
-        heapq.heappush(self._queue, (self.time + delay, next(self._order), action))
-
-    def run(self, seconds: float, until: Callable[[], object] | None = None) -> bool:
-        """Whether `until` came true in that time."""
-        end, queue = self.time + seconds, self._queue
-        while not (until and until()):
-            if not queue or queue[0][0] > end:
-                self.time = end
-                return False
-            self.time, _, action = heapq.heappop(queue)
-            action()
-        return True
+        self._decoded: tuple[Json, Envelope] | None = None
 
     def start(self, name: str, scenario: Scenario | None = None, *, label: str = "") -> Process:
         """Start a robot. A `label` puts it on a machine of that name, as a second of its name."""
@@ -95,7 +63,7 @@ class World:
         known = self.machines.get(label)
         scenario = scenario or (known.scenario if known else self.scenario)
         robot = next(robot for robot in scenario.robots if robot.name == name)
-        body = Body(robot.x or 0.0, robot.y or 0.0, robot.speed)
+        body = Body(robot, scenario, self.time)
         machine = Machine(scenario, body, MemoryStorage() if self._durable else None)
         machine = self.machines.setdefault(label, machine)
         offset, rate = self.rng.uniform(0, 1e5), 1 + self.rng.uniform(-DRIFT, DRIFT)
@@ -104,34 +72,36 @@ class World:
             scenario,
             self._cost or cost_function(scenario),
             incarnation=self.rng.getrandbits(63),
-            now=offset + rate * self.time,
+            now=offset + rate * self.steady,
             storage=machine.storage,
             one_epoch=self._one_epoch,
         )
-        process = self.processes[label] = Process(label, member, machine.body, offset, rate)
-        self._observe(process)
+        process = self.processes[label] = Process(label, name, member, machine.body, offset, rate)
+        self.call(process, lambda member, now: [])
         return process
 
     def kill(self, name: str) -> None:
         process = self.processes.pop(name)
-        process.body.move(self.time)
-        process.alive, process.body.goal = False, None
+        process.body.halt(self.time)
+        process.alive, process.body.goal, process.body.frozen = False, None, False
 
     def pause(self, name: str, seconds: float) -> None:
         process = self.processes[name]
         if process.backlog is None:
             process.body.move(self.time)
-            process.backlog = []
+            process.backlog, process.body.frozen = [], True
             self.after(seconds, partial(self._resume, process))
 
     def ask(self, request: Json, *, repeat: bool = True) -> None:
         """Send a request to every robot, again and again until the fleet has decided it."""
         answers = self.answers.setdefault(request["id"], [])
         if all(answer.get("cause") == "unavailable" for answer in answers):
-            for process in self.processes.values():
-                self._transmit(process, lambda member, now: member.request(request, now))
+            hearers = list(self.processes.values())
+            self._transmit(None, hearers, lambda member, now: member.request(request, now))
             if repeat:
                 self.after(_REQUEST_PERIOD, partial(self.ask, request))
+        elif not self._audited:
+            del self.answers[request["id"]]
 
     def call(self, process: Process, call: Call) -> None:
         """One step of one robot, after which the guarantees are checked."""
@@ -139,25 +109,44 @@ class World:
             process.backlog.append(call)
         elif process.alive:
             self._step(process, call)
-            self.audit.check_holders(self.processes.values())
+            self._check_holders()
 
     def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
-        """A robot must never refuse what another has sent."""
-        return member.receive(body, now)
+        """A robot must never refuse what another has sent. Its hearers share one decoding."""
+        if self._decoded is None or self._decoded[0] is not body:
+            self._decoded = body, codec.decode(Envelope, body)
+        return member.take(self._decoded[1], now) if member.membership.concerns(body) else []
 
     def _step(self, process: Process, call: Call) -> None:
-        member, now = process.member, process.offset + process.rate * self.time
-        effects = call(member, now)
+        member, now = process.member, process.offset + process.rate * self.steady
+        effects = self._sense(process, now) if self.time >= process.sense_at else []
+        self._follow_up(process, effects + call(member, now), now)
+
+    def _follow_up(self, process: Process, effects: list[Effect], now: float) -> None:
+        member = process.member
         for effect in effects:
             self._carry_out(process, effect)
-        if effects:
+        if effects and self._audited:
             self.audit.check_leader(process)
         if member.left and process.alive:
             self.kill(process.name)
-        alarm = self.time + max(member.wake_at - now, 0.0) / process.rate + 1e-9
+        alarm = self.steady + max(member.wake_at - now, 0.0) / process.rate + 1e-9
         if alarm < process.alarm - 1e-6:
             process.alarm = alarm
-            self.after(alarm - self.time, partial(self._ring, process, alarm))
+            self.at_steady(alarm, partial(self._ring, process, alarm))
+
+    def _sense(self, process: Process, now: float) -> list[Effect]:
+        """Tell the robot what has changed in its body."""
+        body, member, effects = process.body, process.member, []
+        body.move(self.time)
+        process.sense_at = self.time + _SENSOR_PERIOD
+        if process.charge != (charge := (body.battery.level, body.charging)):
+            process.charge = charge
+            effects += member.observe_battery(body.battery.level, now, body.charging)
+        if process.place != (place := (body.x, body.y, body.yaw)):
+            process.place = place
+            effects += member.observe_pose(body.pose, now)
+        return effects
 
     def _ring(self, process: Process, alarm: float) -> None:
         if alarm == process.alarm:
@@ -173,11 +162,18 @@ class World:
         raise Violation("a robot keeps asking to be woken at once, and would spin")
 
     def _resume(self, process: Process) -> None:
-        backlog, process.backlog, process.body.at = process.backlog or [], None, self.time
+        backlog, process.backlog = process.backlog or [], None
+        if process.alive:
+            process.body.move(self.time)
+            process.body.frozen = False
         for call in [*backlog, self._tick]:
             if process.alive:
                 self._step(process, call)
-        self.audit.check_holders(self.processes.values())
+        self._check_holders()
+
+    def _check_holders(self) -> None:
+        if self._audited:
+            self.audit.check_holders(self.processes.values())
 
     def _carry_out(self, process: Process, effect: Effect) -> None:
         if self.watch:
@@ -186,90 +182,105 @@ class World:
             self._publish(process, effect)
         elif isinstance(effect, SendPacket):
             self.sent["packets"] += 1
-            for other in self.processes.values():
-                if other is not process and self.rng.random() >= self.network.packet_loss:
-                    self._stream(process, other, effect)
+            others = [other for other in self.processes.values() if other is not process]
+            for due, group in self.network.carry_packet(process, others, self.steady, self.rng):
+                self.at_steady(due, partial(self._deliver, group, effect))
         elif isinstance(effect, Drive | Stop):
-            process.member.observe_pose(process.body.move(self.time), 0.0)
-            process.body.goal = effect.task if isinstance(effect, Drive) else None
-            process.drives, process.visiting = process.drives + 1, None
-            if isinstance(effect, Drive):
-                self.audit.see_drive(process.name, self.time)
-                self.after(0.0, partial(self._travel, process, process.drives))
+            process.body.halt(self.time)
+            process.body.goal, process.visiting, process.sense_at = None, None, -math.inf
+            process.drive = effect if isinstance(effect, Drive) else None
+            if process.drive:
+                self._set_out(process, process.drive)
         elif isinstance(effect, EpochOpened):
-            process.epoch = effect.epoch
-            self.after(0.0, partial(self.call, process, partial(self._read_packets, process)))
+            process.packets.open(effect, process.robot)
+            self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))
         elif isinstance(effect, EpochClosed):
-            process.epoch = None
-            process.early.pop(effect.epoch, None)
+            process.packets.epoch = None
 
     def _publish(self, process: Process, send: Send) -> None:
         body = send.body
         self.sent[send.topic] += 1
         if send.topic == "events":
-            if process.name not in self.mute:
+            if self._audited and process.name not in self.mute:
                 self.audit.see_event(body, self.time)
         elif send.topic == "answers":
-            self.answers.setdefault(body["id"], []).append(body)
-            if body["ok"] and "task" in body:
+            if self._audited or body["id"] in self.answers:
+                self.answers.setdefault(body["id"], []).append(body)
+            if self._audited and body["ok"] and "task" in body:
                 self.audit.accepted.add(body["task"])
         else:
             deaf = self.network.undiscovered if send.topic == "ledger" else ()
-            for name, other in self.processes.items():
-                heard = name not in deaf and (process.name, name) not in self.network.cuts
-                # A robot discards another's mail unread, so that need not be simulated.
-                if heard and other.member.membership.concerns(body):
-                    self._transmit(other, partial(self.receive, body))
+            # A robot discards another's mail unread, so that need not be simulated.
+            hearers = [
+                other
+                for name, other in self.processes.items()
+                if name not in deaf and other.member.membership.concerns(body)
+            ]
+            self._transmit(process, hearers, partial(self.receive, body))
 
-    def _transmit(self, process: Process, call: Call) -> None:
-        network, chance = self.network, self.rng.random
-        for _ in range(1 + (chance() < network.duplication)):
-            if chance() >= network.loss:
-                delay = network.delay + network.jitter * chance() ** 3
-                self.after(delay, partial(self.call, process, call))
+    def _transmit(self, sender: Process | None, hearers: list[Process], call: Call) -> None:
+        for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):
+            self.at_steady(due, partial(self._call_each, group, call))
 
-    def _stream(self, sender: Process, target: Process, send: SendPacket) -> None:
-        network, link = self.network, (sender, target)
-        if (sender.name, target.name) not in network.cuts:
-            delay = network.delay + network.packet_delay + network.jitter * self.rng.random() ** 3
-            due = max(self.time + delay, self._busy_until.get(link, 0.0) + 1e-9)
-            self._busy_until[link] = due
-            self.after(due - self.time, partial(self._deliver, target, send.epoch, send.packet))
+    def _call_each(self, processes: list[Process], call: Call) -> None:
+        for process in processes:
+            self.call(process, call)
 
-    def _deliver(self, process: Process, epoch: EpochId, packet: Packet) -> None:
-        process.early[epoch].append(packet)
-        self.call(process, partial(self._read_packets, process))
+    def _deliver(self, hearers: list[Process], send: SendPacket) -> None:
+        for process in hearers:
+            if process.backlog is not None or not process.packets.is_ready(send.epoch):
+                process.packets.hold_back(send.epoch, send.packet)
+                if process.packets.epoch == send.epoch:
+                    self.call(process, partial(self._read_held_back, process))
+            elif process.alive:
+                now = process.offset + process.rate * self.steady
+                effects = self._read(process, send.packet, now)
+                # Most packets of `fast` only wait for the rest of their round.
+                if effects or send.packet.kind is not Kind.ROUND:
+                    self._follow_up(process, effects, now)
+                    self._check_holders()
 
-    def _read_packets(self, process: Process, member: Member, now: float) -> list[Effect]:
-        if process.epoch is None:
-            return []
-        effects = []
-        for packet in process.early.pop(process.epoch, []):
-            try:
-                effects += member.receive_packet(process.epoch, packet, now)
-            except WireError:
-                # After a lost packet, the later ones make no sense. The node drops them too.
-                self.sent["dropped"] += 1
+    def _read_held_back(self, process: Process, member: Member, now: float) -> list[Effect]:
+        packets = process.packets.release()
+        return [effect for packet in packets for effect in self._read(process, packet, now)]
+
+    def _read(self, process: Process, packet: Packet, now: float) -> list[Effect]:
+        epoch, effects = process.packets.epoch, []
+        assert epoch
+        try:
+            for heard in process.packets.audible(packet):
+                effects += process.member.receive_packet(epoch, heard, now)
+        except WireError:
+            # After a lost packet, the later ones make no sense. The node drops them too.
+            self.sent["dropped"] += 1
         return effects
 
-    def _observe(self, process: Process) -> None:
-        pose = process.body.move(self.time)
-        self.call(process, lambda member, now: member.observe_pose(pose, now))
+    def _set_out(self, process: Process, drive: Drive) -> None:
+        try:
+            process.body.drive(drive.goal, self.time)
+        except InputError as error:
+            self.after(0.0, partial(self._fail, process, drive, str(error)))
+            return
+        process.body.goal = drive.task if drive.purpose == "task" else None
+        if self._audited and drive.purpose == "task":
+            self.audit.see_drive(process.name, self.time)
+        self.after(0.0, partial(self._travel, process, drive))
 
-    def _travel(self, process: Process, drive: int) -> None:
+    def _fail(self, process: Process, drive: Drive, reason: str) -> None:
+        if drive is process.drive:
+            self.call(process, lambda member, now: member.failed(reason, now))
+
+    def _travel(self, process: Process, drive: Drive) -> None:
         body = process.body
-        if not process.alive or drive != process.drives or body.goal is None:
+        if not process.alive or drive is not process.drive:
             return
-        if process.backlog is None:
-            self._observe(process)
-        if process.backlog is not None or body.stuck or body.distance() > 1e-6:
-            left = (
-                _POSE_PERIOD
-                if body.stuck or process.backlog is not None
-                else body.distance() / body.speed
-            )
-            self.after(min(left, _POSE_PERIOD), partial(self._travel, process, drive))
+        body.move(self.time)
+        if not body.arrived:
+            due = self.steady + min(body.stops_in, _TRAVEL_PERIOD)
+            self.at_steady(due, partial(self._travel, process, drive))
             return
-        self.audit.see_arrival(process.name, body.goal)
-        process.visiting, body.goal = body.goal, None
+        if self._audited and body.goal:
+            self.audit.see_arrival(process.name, body.goal)
+        process.visiting, body.goal, process.drive = body.goal, None, None
+        process.sense_at = -math.inf
         self.call(process, lambda member, now: member.arrived(now))
