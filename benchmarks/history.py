@@ -9,6 +9,7 @@ from random import Random
 from etlp_ros.fleet.effects import Effect
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.operator.requests import cancel_request, submit_request
+from etlp_ros.protocol import codec
 from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.sim.fleet.network import Network
@@ -213,8 +214,7 @@ class _Storm:
 
     def submit(self) -> None:
         task = self._new_task()
-        fields = {**vars(task), "requires": sorted(task.requires)}
-        self.world.ask(submit_request(fields, f"submit-{task.name}"))
+        self.world.ask(submit_request(codec.encode(task), f"submit-{task.name}"))
 
     def _may_stop(self) -> bool:
         """Without storage, nothing is promised if a robot dies before the last is replaced."""
