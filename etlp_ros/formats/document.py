@@ -19,9 +19,10 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.text import at, read_text, shown, tidy
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_TAGS = {None, "!"} | {
-    f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
-}
+_NOT_TEXT = {f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "bool", "null")}
+_TAGS = {None, "!", *_NOT_TEXT, *(f"tag:yaml.org,2002:{kind}" for kind in ("str", "seq", "map"))}
+_VERBATIM = "args"
+"""Under this key are the user's own keys, which stay as written."""
 _TOO_MANY = f"has more than the limit of {limits.SCENARIO_VALUES:,} values"
 _TOO_DEEP = f"is nested deeper than the limit of {limits.NESTING} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -41,6 +42,8 @@ class Node:
     line: int
     null: bool = False
     """Whether YAML would take the text for no value."""
+    bare: bool = False
+    """Whether the text had no quotes, so that YAML might take it for another type."""
 
 
 def read_document(path: str | Path, encoding: str | None = None) -> Node:
@@ -48,10 +51,14 @@ def read_document(path: str | Path, encoding: str | None = None) -> Node:
     text = read_text(path, encoding=encoding, limit=limits.SCENARIO_BYTES)
     if max(text.count(","), text.count('"') // 2) > limits.SCENARIO_VALUES:
         raise InputError(f"{path}: {_TOO_MANY}")
-    is_json = Path(path).suffix.lower() == ".json"
+    return parse_document(text, path, is_json=Path(path).suffix.lower() == ".json")
+
+
+def parse_document(text: str, path: str | Path, *, is_json: bool, verbatim: bool = False) -> Node:
+    """`path` is where the text came from. With `verbatim`, all keys stay as written."""
     text = _JSON_PART.sub(_as_yaml, text) if is_json else _plain_spaces(text)
     try:
-        documents = _Builder(path, yaml.parse(text, _LOADER), is_json).documents()
+        documents = _Builder(path, yaml.parse(text, _LOADER), is_json).documents(verbatim)
     except yaml.YAMLError as error:
         raise _syntax_error(path, text, error, "JSON" if is_json else "YAML") from error
     if not documents:
@@ -96,16 +103,15 @@ class _Builder:
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._values = self._repeated = 0
 
-    def documents(self) -> list[Node]:
-        roots = (
-            self._node(event, 1) for event in self._events if isinstance(event, yaml.NodeEvent)
-        )
+    def documents(self, verbatim: bool) -> list[Node]:
+        starts = (event for event in self._events if isinstance(event, yaml.NodeEvent))
+        roots = (self._node(event, 1, verbatim) for event in starts)
         return [root for root in roots if not root.null]
 
     def _refuse(self, line: int, cause: str) -> InputError:
         return InputError(f"{at(self._path, line)}: {cause}")
 
-    def _node(self, event: Any, depth: int) -> Node:
+    def _node(self, event: Any, depth: int, verbatim: bool) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor), line)
@@ -116,15 +122,15 @@ class _Builder:
         if event.tag not in _TAGS:
             raise self._refuse(line, f"the YAML tag {shown(event.tag)} is not allowed")
         if isinstance(event, yaml.ScalarEvent):
-            untyped = event.implicit[0] or event.tag == "tag:yaml.org,2002:null"
-            null = untyped and event.value in _NULLS
-            node = Node("" if null and self._is_json else event.value, line, null)
+            bare = event.implicit[0] or event.tag in _NOT_TEXT
+            null = bare and event.value in _NULLS
+            node = Node("" if null and self._is_json else event.value, line, null, bare)
         elif depth > limits.NESTING:
             raise self._refuse(line, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = Node(list(self._children(depth)), line)
+            node = Node(list(self._children(depth, verbatim)), line)
         else:
-            node = Node(self._mapping(self._children(depth)), line)
+            node = Node(self._mapping(depth, verbatim), line)
         if event.anchor:
             self._anchors[event.anchor] = node, self._values - before
         return node
@@ -138,24 +144,26 @@ class _Builder:
         if self._repeated > limits.YAML_ALIAS_NODES:
             cause = f"aliases repeat more than the limit of {limits.YAML_ALIAS_NODES:,} values"
             raise self._refuse(line, cause)
-        return Node(node.value, line, node.null)
+        return Node(node.value, line, node.null, node.bare)
 
-    def _children(self, depth: int) -> Iterator[Node]:
+    def _children(self, depth: int, verbatim: bool) -> Iterator[Node]:
         for event in self._events:
             if isinstance(event, yaml.CollectionEndEvent):
                 return
-            yield self._node(event, depth + 1)
+            yield self._node(event, depth + 1, verbatim)
 
-    def _mapping(self, children: Iterator[Node]) -> dict[str, Node]:
+    def _mapping(self, depth: int, verbatim: bool) -> dict[str, Node]:
         entries: dict[str, Node] = {}
-        for key in children:
+        for key in self._children(depth, verbatim):
             if not isinstance(key.value, str):
                 raise self._refuse(key.line, "a key must be a word, not a list or a mapping")
-            name = re.sub(r"(?<=\w)[\s-]+", "_", tidy(key.value).casefold())
+            name = key.value
+            if not verbatim:
+                name = re.sub(r"(?<=\w)[\s-]+", "_", tidy(name).casefold())
             if name in entries:
                 cause = f"duplicate key {shown(key.value)}, first on line {entries[name].line}"
                 raise self._refuse(key.line, cause)
-            entries[name] = next(children)
+            entries[name] = next(self._children(depth, verbatim or name == _VERBATIM))
             entries[name].line = key.line
         if merge := entries.pop("<<", None):
             for source in merge.value if isinstance(merge.value, list) else [merge]:

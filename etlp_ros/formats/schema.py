@@ -2,7 +2,8 @@
 
 A validator needs typed values, and a value's type here depends on the schema. So the few keywords
 that our schemas use are applied on the way: type, enum, properties, additionalProperties (false
-unless given), required, items, and the bounds on numbers, lengths and counts.
+unless given), required, items, and the bounds on numbers, lengths and counts. An object with no
+properties may hold anything.
 """
 
 import difflib
@@ -21,6 +22,7 @@ from etlp_ros.formats.text import at, shown, tidy
 Schema = Mapping[str, Any]
 
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[+-]?((0|[1-9]\d{0,99})(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -69,6 +71,21 @@ def number(node: Node) -> float:
     return float(text) if _NUMBER.fullmatch(text) else math.nan
 
 
+def free_value(node: Node) -> Any:
+    """A value that no schema types. Text stays text, unless it is plainly a number or a truth."""
+    if isinstance(node.value, dict):
+        return {key: free_value(child) for key, child in node.value.items()}
+    if isinstance(node.value, list):
+        return [free_value(child) for child in node.value]
+    if node.null:
+        return None
+    if node.bare and node.value.lower() in ("true", "false"):
+        return _TRUTHS[node.value.lower()]
+    if node.bare and _PLAIN_NUMBER.fullmatch(node.value):
+        return int(node.value) if node.value.lstrip("+-").isdigit() else float(node.value)
+    return node.value
+
+
 def _misspelt(key: str, schema: Schema) -> bool:
     return bool(difflib.get_close_matches(key[:64], schema["properties"], cutoff=0.8))
 
@@ -91,11 +108,11 @@ def _read(node: Node, schema: Schema, path: str | Path, label: str) -> Any:
     kind = "enum" if "enum" in schema else schema.get("type")
     if kind is None:
         return node
-    if kind == "object":
+    if kind == "object" and "properties" in schema:
         return read_fields(node, schema, path, label)
     try:
         if kind != "array":
-            return _SCALARS[kind](node, schema)
+            return _READERS[kind](node, schema)
         items = _items(node, schema)
     except ValueError as error:
         raise InputError(f"{at(path, node.line)}: {label} {error}") from None
@@ -129,7 +146,9 @@ def _string(node: Node, schema: Schema) -> str:
 def _choice(node: Node, schema: Schema) -> str:
     word = tidy(node.value).casefold() if isinstance(node.value, str) else ""
     if word not in schema["enum"]:
-        raise ValueError(f"cannot be {_described(node)}. {suggestion(word, schema['enum'])}")
+        choices = schema["enum"]
+        hint = suggestion(word, choices) if len(choices) > 2 else f"Write {' or '.join(choices)}."
+        raise ValueError(f"cannot be {_described(node)}. {hint}")
     return word
 
 
@@ -160,7 +179,14 @@ def _integer(node: Node, schema: Schema) -> int:
     return int(_number(node, schema))
 
 
-_SCALARS = {
+def _free_object(node: Node, schema: Schema) -> dict[str, Any]:
+    if not isinstance(node.value, dict):
+        raise ValueError(f"must be a mapping, such as {{key: value}}, not {_described(node)}")
+    return dict(free_value(node))
+
+
+_READERS = {
+    "object": _free_object,
     "string": _string,
     "enum": _choice,
     "boolean": _boolean,

@@ -1,7 +1,6 @@
 """Reads scenario files. config/scenario.schema.json gives each key's type and range."""
 
 import dataclasses
-import json
 import math
 import re
 from pathlib import Path
@@ -13,12 +12,18 @@ from etlp_ros.formats.document import Node, read_document
 from etlp_ros.formats.matrix.cells import FORBIDDEN
 from etlp_ros.formats.names import RESERVED, ros_fault, suggestion
 from etlp_ros.formats.scenes.maps import read_map
+from etlp_ros.formats.scenes.tasks import (
+    check_order,
+    check_unique,
+    position,
+    read_task,
+    scenario_schema,
+)
 from etlp_ros.formats.schema import Fields, number, read_fields
 from etlp_ros.formats.text import at, beside, shown, tidy
-from etlp_ros.share import config_file
 from etlp_ros.world.costs import BUILT_IN
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.model import Policy, Robot, Scenario, Task
+from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
 _SIMULATED = ("sim", "gazebo")
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
@@ -26,20 +31,24 @@ _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     """Read a YAML or JSON scenario, with its map."""
-    schema = json.loads(config_file("scenario.schema.json").read_text(encoding="utf-8"))
-    top = read_fields(read_document(path, encoding), schema, path, "the scenario")
+    top = read_fields(read_document(path, encoding), scenario_schema(), path, "the scenario")
     robot_entries, task_entries = top.values["robots"], top.values.get("tasks", [])
-    _check_unique(robot_entries, "robot")
-    _check_unique(task_entries, "task")
-    robots = {entry.values["name"]: _robot(entry) for entry in robot_entries}
+    place_entries = top.values.get("places", [])
+    check_unique(robot_entries, "robot")
+    check_unique(task_entries, "task")
+    check_unique(place_entries, "place")
+    places = {entry.values["name"]: Place(**entry.values) for entry in place_entries}
+    robots = {entry.values["name"]: _robot(entry, places) for entry in robot_entries}
     capabilities = {name for robot in robots.values() for name in robot.capabilities}
-    tasks = tuple(_task(entry, robots, capabilities) for entry in task_entries)
+    tasks = tuple(_task(entry, places, robots, capabilities) for entry in task_entries)
+    check_order(task_entries, tasks)
     if (pairs := len(robots) * sum(task.robots for task in tasks)) > limits.PAIRS:
         raise top.refuse("tasks", f"makes {pairs:,} pairs, and the limit is {limits.PAIRS:,}")
 
     settings: dict[str, Any] = _taken_by(Scenario, top) | {
         "robots": tuple(robots.values()),
         "tasks": tasks,
+        "places": tuple(places.values()),
         "namespace": _namespace(top),
         "cost": _cost(top),
         "listed_costs": _listed_costs(top, list(robots), [task.name for task in tasks]),
@@ -50,10 +59,16 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
     scenario = Scenario(**settings)
     computed = not scenario.listed_costs
+    for entry in place_entries:
+        _check_spot(entry, f"place {entry.values['name']!r}", scenario.floor, needed=True)
     for entry in robot_entries:
-        _check_place(entry, "robot", scenario.floor, computed and scenario.platform in _SIMULATED)
+        needed = computed and scenario.platform in _SIMULATED
+        _check_spot(entry, f"robot {entry.values['name']!r}", scenario.floor, needed)
     for entry in task_entries:
-        _check_place(entry, "task", scenario.floor, computed)
+        who = f"task {entry.values['name']!r}"
+        _check_spot(entry, who, scenario.floor, computed and "steps" not in entry.values)
+        for count, step in enumerate(entry.values.get("steps", ()), 1):
+            _check_spot(step, f"step {count} of {who}", scenario.floor, needed=True)
     return scenario
 
 
@@ -91,19 +106,10 @@ def _taken_by(model: Any, fields: Fields) -> dict[str, Any]:
     return {key: value for key, value in fields.values.items() if key in names}
 
 
-def _check_unique(entries: list[Fields], kind: str) -> None:
-    seen: dict[str, Fields] = {}
-    for entry in entries:
-        name = entry.values["name"]
-        if (first := seen.setdefault(name, entry)) is not entry:
-            raise entry.refuse(
-                "name", f"duplicate {kind} name {name!r}, first on line {first.line}"
-            )
-
-
-def _robot(entry: Fields) -> Robot:
-    capabilities = frozenset(entry.values.get("capabilities", ()))
-    robot = dataclasses.replace(Robot(**entry.values), capabilities=capabilities)
+def _robot(entry: Fields, places: dict[str, Place]) -> Robot:
+    values = _taken_by(Robot, entry) | position(entry, f"robot {entry.values['name']!r}", places)
+    values["capabilities"] = frozenset(values.get("capabilities", ()))
+    robot = Robot(**values)
     if fault := ros_fault(robot.name):
         raise entry.refuse("name", f"the robot name {robot.name!r} {fault}")
     if robot.name == RESERVED:
@@ -113,17 +119,15 @@ def _robot(entry: Fields) -> Robot:
     return robot
 
 
-def _task(entry: Fields, robots: dict[str, Robot], capabilities: set[str]) -> Task:
-    requires = frozenset(entry.values.get("requires", ()))
-    task = dataclasses.replace(Task(**entry.values), requires=requires)
+def _task(
+    entry: Fields, places: dict[str, Place], robots: dict[str, Robot], capabilities: set[str]
+) -> Task:
     if "robot" in entry.nodes and (written := str(entry.nodes["robot"].value)) in robots:
-        task = dataclasses.replace(task, robot=written)  # Even a robot named `null`.
+        entry.values["robot"] = written  # Even a robot named `null`.
+    task = read_task(entry, places)
     if task.robot is not None and task.robot not in robots:
         cause = f"task {task.name!r} is pinned to {task.robot!r}, which is not among the robots"
         raise entry.refuse("robot", f"{cause}. {suggestion(task.robot, robots)}")
-    if task.robot is not None and task.robots > 1:
-        cause = f"task {task.name!r} needs {task.robots} robots, so it cannot be pinned to one"
-        raise entry.refuse("robot", cause)
     for missing in sorted(task.requires - capabilities):
         for spelling in {missing.lower(), missing.upper(), missing.capitalize()} & capabilities:
             cause = f"task {task.name!r} requires {missing!r}, and the robots spell it {spelling!r}"
@@ -131,15 +135,13 @@ def _task(entry: Fields, robots: dict[str, Robot], capabilities: set[str]) -> Ta
     return task
 
 
-def _check_place(entry: Fields, kind: str, floor: Floor | None, needed: bool) -> None:
-    who, x, y = f"{kind} {entry.values['name']!r}", entry.values.get("x"), entry.values.get("y")
-    if x is None and y is None:
-        if needed:
-            raise entry.refuse("name", f"{who} needs x and y, since no costs are listed")
-    elif x is None or y is None:
-        raise entry.refuse("name", f"{who} has no {'x' if x is None else 'y'}. Give both x and y")
-    elif floor and (problem := floor.obstruction(x, y)):
-        raise entry.refuse("x", f"{who} at {problem}")
+def _check_spot(entry: Fields, who: str, floor: Floor | None, needed: bool) -> None:
+    """Whatever is `at` a place needs no check, since the place has had one."""
+    if "x" in entry.values:
+        if floor and (problem := floor.obstruction(entry.values["x"], entry.values["y"])):
+            raise entry.refuse("x", f"{who} at {problem}")
+    elif needed and "at" not in entry.values:
+        raise entry.refuse("name", f"{who} needs x and y, or `at`, since no costs are listed")
 
 
 def _namespace(top: Fields) -> str:

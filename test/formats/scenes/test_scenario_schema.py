@@ -13,11 +13,12 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.share import config_file
-from etlp_ros.world.model import Policy, Robot, Scenario, Task
+from etlp_ros.world.model import Place, Policy, Robot, Scenario, Step, Task
 
 SCHEMA = json.loads(config_file("scenario.schema.json").read_text())
 TOP = SCHEMA["properties"]
 ROBOT, TASK = (TOP[key]["items"]["properties"] for key in ("robots", "tasks"))
+PLACE, STEP = TOP["places"]["items"]["properties"], TASK["steps"]["items"]["properties"]
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
 
@@ -35,7 +36,10 @@ def test_the_schema_has_each_field_of_the_model_with_its_default():
     top = defaults(Scenario, Policy)
     assert top.keys() - TOP.keys() == {"floor", "listed_costs", "maximize", "policy"}
     assert TOP.keys() - top.keys() == {"map", "costs", "benefits", "$schema"}
-    assert (ROBOT.keys(), TASK.keys()) == (defaults(Robot).keys(), defaults(Task).keys())
+    assert ROBOT.keys() == defaults(Robot).keys() | {"at"}
+    for properties, model in ((TASK, Task), (STEP, Step), (PLACE, Place)):
+        assert properties.keys() == defaults(model).keys()
+    assert all(rule == TASK[key] for key, rule in STEP.items())
     for properties, model in ((TOP, top), (ROBOT, defaults(Robot)), (TASK, defaults(Task))):
         stated = {key: rule["default"] for key, rule in properties.items() if "default" in rule}
         assert stated == {key: model[key] for key in stated}
@@ -44,7 +48,8 @@ def test_the_schema_has_each_field_of_the_model_with_its_default():
 def test_the_schema_has_the_stated_limits():
     assert (TOP["robots"]["maxItems"], TOP["tasks"]["maxItems"]) == (limits.ROBOTS, limits.TASKS)
     assert SCHEMA["definitions"]["table"]["items"]["items"]["maximum"] == limits.MAGNITUDE
-    for entry in (ROBOT, TASK):
+    assert (TASK["steps"]["maxItems"], TASK["after"]["maxItems"]) == (limits.STEPS, limits.AFTER)
+    for entry in (ROBOT, TASK, PLACE):
         assert entry["name"]["maxLength"] == limits.NAME_LENGTH
         assert entry["x"]["maximum"] == entry["y"]["maximum"] == limits.COORDINATE
 
@@ -67,8 +72,8 @@ def probes(rule):
 
 FREE_KEYS = [
     *(("top", key) for key in TOP.keys() - {"robots", "tasks", "cost", "map"}),
-    *(("robots", key) for key in ROBOT),
-    *(("tasks", key) for key in TASK.keys() - {"robot"}),
+    *(("robots", key) for key in ROBOT.keys() - {"at"}),
+    *(("tasks", key) for key in TASK.keys() - {"robot", "at", "after"}),
 ]
 
 
@@ -77,6 +82,7 @@ def test_the_reader_takes_exactly_the_values_that_the_schema_allows(folder, part
     for value in probes({"top": TOP, "robots": ROBOT, "tasks": TASK}[part][key]):
         document = {"battery_low": 0, "battery_recovered": 1}
         document |= {kind: [{"name": "a", "x": 0, "y": 0}] for kind in ("robots", "tasks")}
+        document["tasks"][0]["action"] = "look"
         (document if part == "top" else document[part][0])[key] = value
         (folder / "s.json").write_text(json.dumps(document))
         if not VALIDATOR.is_valid(document):

@@ -1,0 +1,109 @@
+"""Reads tasks: those that a scenario lists, and files of tasks for a running fleet."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.ledger.commands import task_fault
+from etlp_ros.formats.document import read_document
+from etlp_ros.formats.names import suggestion
+from etlp_ros.formats.schema import Fields, Schema, read_fields
+from etlp_ros.formats.text import at
+from etlp_ros.share import config_file
+from etlp_ros.world.jobs import in_order, locate
+from etlp_ros.world.model import Place, Step, Task
+
+_OF_A_STEP = ("at", "x", "y", "yaw", "action", "args", "dwell")
+
+
+def scenario_schema() -> Schema:
+    return dict(json.loads(config_file("scenario.schema.json").read_text(encoding="utf-8")))
+
+
+def read_task_file(path: str | Path, encoding: str | None = None) -> list[Fields]:
+    """The entries of a file with one task, a list of them, or such a list under `tasks`."""
+    node = read_document(path, encoding)
+    if isinstance(node.value, dict) and node.value.keys() == {"tasks"}:
+        node = node.value["tasks"]
+    nodes = node.value if isinstance(node.value, list) else [node]
+    if not 0 < len(nodes) <= limits.TASKS:
+        cause = f"has {len(nodes):,} tasks, and needs 1 to {limits.TASKS:,}"
+        raise InputError(f"{at(path, node.line)}: {cause}")
+    schema = {**scenario_schema()["properties"]["tasks"]["items"], "required": []}
+    entries = [read_fields(each, schema, path, "a task") for each in nodes]
+    check_unique([entry for entry in entries if "name" in entry.values], "task")
+    return entries
+
+
+def read_task(entry: Fields, places: Mapping[str, Place]) -> Task:
+    """The task, with x and y wherever it has `at`. With no name, its name is empty."""
+    values = {"name": "", **entry.values}
+    who = f"task {values['name']!r}" if values["name"] else "the task"
+    if "steps" in values:
+        for key in (key for key in _OF_A_STEP if key in values):
+            raise entry.refuse(key, f"{who} has steps, so its {key} belongs in one of them")
+        values["steps"] = tuple(
+            _step(step, f"step {count} of {who}", places)
+            for count, step in enumerate(values["steps"], 1)
+        )
+    values["requires"] = frozenset(values.get("requires", ()))
+    values["after"] = tuple(dict.fromkeys(values.get("after", ())))
+    task = locate(Task(**values | position(entry, who, places)), ())
+    if task.robot is not None and task.robots > 1:
+        cause = f"{who} needs {task.robots} robots, so it cannot be pinned to one"
+        raise entry.refuse("robot", cause)
+    if task.x is not None and (fault := task_fault(task)):
+        raise entry.refuse("name", f"{who}: {fault}")
+    return task
+
+
+def _step(entry: Fields, who: str, places: Mapping[str, Place]) -> Step:
+    step = Step(**entry.values | position(entry, who, places))
+    if step.x is None:
+        raise entry.refuse("at", f"{who} needs x and y, or `at`")
+    return step
+
+
+def position(entry: Fields, who: str, places: Mapping[str, Place]) -> dict[str, Any]:
+    """What the entry's `at` stands for, if it has one. Its own yaw outranks the place's."""
+    values = entry.values
+    if "at" not in values:
+        if ("x" in values) != ("y" in values):
+            missing = "y" if "x" in values else "x"
+            raise entry.refuse("name", f"{who} has no {missing}. Give both x and y")
+        return {}
+    if "x" in values or "y" in values:
+        raise entry.refuse("at", f"{who} may have `at`, or x and y, but not both")
+    if (place := places.get(values["at"])) is None:
+        hint = suggestion(values["at"], places) if places else "There are no `places`."
+        raise entry.refuse("at", f"{who} is at the unknown place {values['at']!r}. {hint}")
+    return {"x": place.x, "y": place.y, "yaw": values.get("yaw", place.yaw)}
+
+
+def check_unique(entries: Sequence[Fields], kind: str) -> None:
+    seen: dict[str, Fields] = {}
+    for entry in entries:
+        name = entry.values["name"]
+        if (first := seen.setdefault(name, entry)) is not entry:
+            raise entry.refuse(
+                "name", f"duplicate {kind} name {name!r}, first on line {first.line}"
+            )
+
+
+def check_order(
+    entries: Sequence[Fields], tasks: Sequence[Task], others: Collection[str] = ()
+) -> None:
+    """Refuse a cycle in `after`, or a name there that is neither among the tasks nor `others`."""
+    named = {task.name: entry for task, entry in zip(tasks, entries, strict=True) if task.name}
+    for task, entry in zip(tasks, entries, strict=True):
+        for name in (name for name in task.after if name not in named and name not in others):
+            hint = suggestion(name, [*named, *others]) if named or others else ""
+            raise entry.refuse("after", f"`after` has the unknown task {name!r}. {hint}".strip())
+    try:
+        in_order(tasks, complete=False)
+    except InputError as error:
+        entry = named[getattr(error, "task", str(error).rpartition(" after ")[2])]
+        raise entry.refuse("after", str(error)) from None
