@@ -146,8 +146,8 @@ def _string(node: Node, schema: Schema) -> str:
 def _choice(node: Node, schema: Schema) -> str:
     word = tidy(node.value).casefold() if isinstance(node.value, str) else ""
     if word not in schema["enum"]:
-        choices = schema["enum"]
-        hint = suggestion(word, choices) if len(choices) > 2 else f"Write {' or '.join(choices)}."
+        close = difflib.get_close_matches(word[:64], schema["enum"])
+        hint = f"Write {' or '.join(close)}." if close[1:] else suggestion(word, schema["enum"])
         raise ValueError(f"cannot be {_described(node)}. {hint}")
     return word
 
