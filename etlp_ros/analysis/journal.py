@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from etlp_ros.agents.protocol import Traffic
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
+    ActivityEvent,
     EpochEvent,
     Event,
     Gathering,
@@ -53,7 +54,7 @@ class Journal:
             return None
         if not self._remember(self._events, (event.fleet, event.seq), event):
             return None
-        if event.seq >= self._latest and not isinstance(event, RobotEvent):
+        if event.seq >= self._latest and not isinstance(event, RobotEvent | ActivityEvent):
             self._latest, self.settled = event.seq, isinstance(event, Settled)
         first = self.first_epoch
         if isinstance(event, EpochEvent) and (first is None or event.seq < first.seq):

@@ -7,6 +7,7 @@ have to report is sent again until the ledger shows it. So a lost message costs 
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from etlp_ros import limits
@@ -20,18 +21,21 @@ from etlp_ros.fleet.cluster.messages import Envelope, Probe, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import Effect
-from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, task_fault
+from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
 from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
+from etlp_ros.world.jobs import in_order, locate
 from etlp_ros.world.model import Robot, Scenario
 
 _LEAVE_BEATS = 7
@@ -50,15 +54,14 @@ class Member:
         storage: Storage | None = None,
         one_epoch: bool = False,
     ) -> None:
-        for task in scenario.tasks:
-            if fault := task_fault(task):
-                raise InputError(f"task {task.name}: {fault}")
+        scenario = _checked(scenario)
         self._scenario, self._one_epoch = scenario, one_epoch
         settings, self.readiness = settings_of(scenario, one_epoch), Readiness()
         self.membership = Membership(
             robot, scenario, settings, self.readiness, incarnation, storage, now
         )
-        self._worker = Worker(robot.name, scenario.policy.progress_timeout)
+        self._clock = FleetClock()
+        self._worker = Worker(robot.name, scenario, self._clock)
         self._solver = EpochSolver(robot, cost)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
@@ -77,7 +80,13 @@ class Member:
             self._requests.wake_at,
             self._leave_by if self._now < self._leave_by else math.inf,
             self._sender.wake_at,
+            self._clock.wake_at,
         )
+
+    @property
+    def world_alarm(self) -> float:
+        """The world's time at which a dwell, a timeout or the wait for a release ends."""
+        return self._clock.to_world(min(self._worker.alarm, self._clock.release_at))
 
     @property
     def left(self) -> bool:
@@ -95,8 +104,9 @@ class Member:
         return not replica.ledger.present() or me.node not in log.configuration(log.commit)[0]
 
     def tick(self, now: float, world_time: Callable[[], float]) -> list[Effect]:
+        """`world_time` is kept, and read on any later call too."""
+        self._clock.world_time = world_time
         self._begin(now)
-        self._worker.poll(now, world_time)
         return self._advance(now)
 
     def receive(self, body: Json, now: float) -> list[Effect]:
@@ -161,6 +171,11 @@ class Member:
         self._worker.fail(reason)
         return self._advance(now)
 
+    def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
+        self._begin(now)
+        self._worker.actions.answer(id, None if ok else error or "it gave no reason")
+        return self._advance(now)
+
     def leave(self, now: float) -> list[Effect]:
         """Stop, give the task up and take no more. Go on driving this object until `left`."""
         self._begin(now)
@@ -177,7 +192,10 @@ class Member:
         guests = membership.lobby.guests(now)
         return {
             "robots": status.robot_rows(self._scenario, ledger, guests, membership.seated()),
-            "tasks": status.task_rows(self._scenario, ledger),
+            "tasks": status.task_rows(self._scenario, ledger, self._clock.time),
+            "places": status.place_rows(self._scenario, ledger),
+            "time": self._clock.time if ledger else None,
+            "paused": bool(ledger and ledger.fleet_paused),
             "gathered": ledger is not None,
             "missing": missing,
             "without_pose": unposed,
@@ -216,8 +234,10 @@ class Member:
             return "retired"
         if not membership.at_work:
             return "no_majority" if membership.adrift else "joining"
+        if me and me.name in membership.replica.ledger.paused:
+            return "paused"
         stage = self._worker.stage
-        return "charging" if stage == "idle" and self.readiness.low_battery else stage
+        return "low_battery" if stage == "idle" and self.readiness.low_battery else stage
 
     def _begin(self, now: float) -> None:
         if replica := self.membership.replica:
@@ -226,6 +246,7 @@ class Member:
                 self.membership.excuse(stall, now)
                 self._solver.excuse(stall)
         self._now = now
+        self._clock.read()
 
     def _advance(self, now: float, leases: Mapping[int, float] = {}) -> list[Effect]:
         membership = self.membership
@@ -235,6 +256,7 @@ class Member:
                 me, leadership = membership.record, membership.leadership
                 if leadership and me and me.task:
                     leases = leadership.renewals()
+                self._keep_time(ledger, now)
                 self._worker.sync(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
                 self._solver.sync(ledger, None if self.readiness.leaving else me, now)
@@ -253,6 +275,13 @@ class Member:
             *_drain(self._notices.effects),
             *_drain(self._solver.effects),
         ]
+
+    def _keep_time(self, ledger: Ledger, now: float) -> None:
+        due = self._clock.sync(ledger, now, leading=self.membership.leadership is not None)
+        if replica := self.membership.replica:
+            replica.time = self._clock.time
+            if due and replica.idle and not replica.queue:
+                replica.enqueue([Tick(replica.time)])
 
     def _follow_leave(self, ledger: Ledger, now: float) -> None:
         if self._leave_by == math.inf or self.readiness.leaving:
@@ -282,6 +311,14 @@ class Member:
             self.membership.leadership.take_reports(process, proposal.reports)
             for request in proposal.requests:
                 self._requests.admit(request, now, first_hand=False)
+
+
+def _checked(scenario: Scenario) -> Scenario:
+    """With its tasks' places looked up. Raises InputError if a fleet could not take the tasks."""
+    for task in in_order(scenario.tasks):
+        if fault := task_fault(task):
+            raise InputError(f"task {task.name}: {fault}")
+    return replace(scenario, tasks=tuple(locate(task, scenario.places) for task in scenario.tasks))
 
 
 def _drain(effects: list[Effect]) -> list[Effect]:

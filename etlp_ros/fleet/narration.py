@@ -1,7 +1,17 @@
 """Sentences for the operator."""
 
+from collections.abc import Iterator
+
 from etlp_ros.fleet.effects import Log
-from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, TaskEvent
+from etlp_ros.protocol.events import (
+    ActivityEvent,
+    EpochEvent,
+    Event,
+    RobotEvent,
+    Settled,
+    StepEvent,
+    TaskEvent,
+)
 
 _MOST_LISTED = 12
 
@@ -18,22 +28,29 @@ def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str
     return f"{state}: {'; '.join(causes)}"
 
 
-def narrate(event: Event) -> Log:
-    """The log line for one of the ledger's events."""
+def narrate(event: Event) -> Iterator[Log]:
+    """The log line for one of the ledger's events, if it is worth one."""
     if isinstance(event, TaskEvent):
         robots, why = ", ".join(event.robots), f": {event.reason}" if event.reason else ""
         who = f" {'by' if event.state == 'done' else 'to'} {robots}" if robots else ""
-        text = f"task {event.task} is {event.state}{who}{why}"
-        return Log("warning" if event.state == "failed" else "info", text)
-    if isinstance(event, RobotEvent):
+        late = ", after its deadline" if event.late and event.state == "done" else ""
+        text = f"task {event.task} is {event.state}{who}{late}{why}"
+        yield Log("warning" if event.state == "failed" or late else "info", text)
+    elif isinstance(event, StepEvent) and event.state == "acting":
+        text = f"task {event.task} is at step {event.step}: {event.action}"
+        yield Log("info", f"{text}, by {', '.join(event.robots)}")
+    elif isinstance(event, RobotEvent):
         text = f"robot {event.robot} {event.reason}"
-        return Log("warning" if event.state == "absent" else "info", text)
-    if isinstance(event, EpochEvent):
+        yield Log("warning" if event.state == "absent" else "info", text)
+    elif isinstance(event, ActivityEvent) and event.activity == "paused":
+        yield Log("info", f"robot {event.robot} is paused")
+    elif isinstance(event, EpochEvent):
         served = sum(task is not None for task in event.assignment.values())
         rounds = "" if event.rounds is None else f" after {event.rounds} rounds"
         text = (
             f"epoch {event.epoch[1]} is {event.status}{rounds}: "
             f"{served} of {len(event.robots)} robots have a task"
         )
-        return Log("info" if event.status == "optimal" else "warning", text)
-    return Log("info", "the fleet has done all that it can")
+        yield Log("info" if event.status == "optimal" else "warning", text)
+    elif isinstance(event, Settled):
+        yield Log("info", "the fleet has done all that it can")

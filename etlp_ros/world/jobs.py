@@ -8,10 +8,19 @@ from typing import TypeVar
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
+from etlp_ros.world.geometry import wrap
 from etlp_ros.world.model import Place, Step, Task
 
 _Placed = TypeVar("_Placed", Task, Step)
 _MOST_NAMED = 12
+
+
+class OrderError(InputError):
+    """About the `after` of the task named `task`."""
+
+    def __init__(self, task: str, message: str) -> None:
+        super().__init__(message)
+        self.task = task
 
 
 def locate(task: Task, places: Iterable[Place]) -> Task:
@@ -27,14 +36,15 @@ def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
         return placed
     for place in places:
         if place.name == placed.at:
-            return replace(placed, x=place.x, y=place.y, yaw=placed.yaw or place.yaw)
+            yaw = wrap(placed.yaw) if placed.yaw else place.yaw
+            return replace(placed, x=place.x, y=place.y, yaw=yaw)
     raise InputError(f"there is no place named {placed.at}")
 
 
 def in_order(tasks: Sequence[Task], *, complete: bool = True) -> list[Task]:
-    """Each task behind those that it comes `after`. Raises InputError for a cycle.
+    """Each task behind those that it comes `after`. Raises OrderError for a cycle.
 
-    If the tasks are `complete`, so that no others exist, an unknown name is an InputError too.
+    If the tasks are `complete`, so that no others exist, an unknown name is an OrderError too.
     """
     number = {task.name: index for index, task in enumerate(tasks)}
     sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(len(tasks)), ()))
@@ -43,14 +53,16 @@ def in_order(tasks: Sequence[Task], *, complete: bool = True) -> list[Task]:
             if name in number:
                 sorter.add(index, number[name])
             elif complete:
-                raise InputError(f"task {task.name} comes after {name}, and there is no such task")
+                fault = f"task {task.name} comes after {name}, and there is no such task"
+                raise OrderError(task.name, fault)
     try:
         return [tasks[index] for index in sorter.static_order()]
     except graphlib.CycleError as error:
         names = [tasks[index].name for index in reversed(error.args[1])]
         if len(names) > _MOST_NAMED:
             names[_MOST_NAMED - 1 : -1] = ["..."]
-        raise InputError(f"tasks wait for each other in a cycle: {' after '.join(names)}") from None
+        fault = f"tasks wait for each other in a cycle: {' after '.join(names)}"
+        raise OrderError(names[0], fault) from None
 
 
 def args_fault(args: object) -> str | None:

@@ -63,7 +63,7 @@ def fleet(sample, tmp_path):
     with ExitStack() as stack:
         for robot in scenario.robots:
             storage = stack.enter_context(closing(LedgerDb(state, robot.name)))
-            body = Body(robot.x, robot.y, robot.speed)
+            body = Body(robot, scenario, 0.0)
             fleet.machines[robot.name] = Machine(scenario, body, storage)
         yield fleet
 

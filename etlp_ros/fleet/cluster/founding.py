@@ -20,6 +20,7 @@ from etlp_ros.protocol import codec
 from etlp_ros.protocol.events import (
     Event,
 )
+from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
 
@@ -72,7 +73,7 @@ def found(
             execute(change, join_of(guest, guest.hello.ticket))
         else:
             change.ledger.robots[robot.name] = RobotRecord(robot.name, presence="retired")
-    execute(change, c.Adopt(scenario.tasks))
+    execute(change, c.Adopt(tuple(in_order(scenario.tasks))))
     for (name, task), cost in scenario.listed_costs.items():
         if cost == math.inf and task in change.ledger.tasks:
             change.ledger.tasks[task].barred |= {name}

@@ -77,7 +77,7 @@ class Leadership:
         else:
             commands = [*self._expire(now), *self._admit(now)]
         if commands:
-            replica.raft.propose(tuple(commands), now)
+            replica.propose(commands, now)
         elif (node := self._voter_to_change(now)) is not None:
             replica.raft.reconfigure(node, now)
         elif replica.queue:

@@ -243,7 +243,7 @@ class Membership:
 
     def _publish(self, events: list[Event]) -> None:
         for event in events:
-            self._news += [announce(event), narrate(event)]
+            self._news += [announce(event), *narrate(event)]
 
     def _greet(self, now: float) -> None:
         replica = self.replica

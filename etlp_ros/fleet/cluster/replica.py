@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Command
+from etlp_ros.fleet.ledger.commands import Command, Tick
 from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol import codec
@@ -84,6 +84,8 @@ class Replica:
         )
         self.queue: dict[Command, None] = {}
         """On the leader, what waits for the next entry."""
+        self.time = 0.0
+        """On the leader, the fleet's time, with which it stamps that entry."""
         self.recent: deque[tuple[float, Event]] = deque(maxlen=4096)
         """Events that a leader may have died before publishing, with when they were applied."""
         self._storage, self._head = storage, head
@@ -132,7 +134,11 @@ class Replica:
         batch = tuple(self.queue)[:BATCH]
         for command in batch:
             del self.queue[command]
-        self.raft.propose(batch, now)
+        self.propose(batch, now)
+
+    def propose(self, commands: Iterable[Command], now: float) -> None:
+        others = (command for command in commands if not isinstance(command, Tick))
+        self.raft.propose((Tick(self.time), *others), now)
 
     def tip(self) -> tuple[Ledger, list[Event]]:
         """The ledger as it would be with the whole log committed, and the events on the way."""

@@ -1,12 +1,14 @@
 """The only ways in which a task changes hands. Each leaves an event."""
 
+import bisect
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.hold import Hold
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
-from etlp_ros.protocol.events import Event, RobotEvent, TaskEvent, TaskState
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.protocol.events import Event, RobotEvent, StepEvent, TaskEvent, TaskState
 
 FINISHED_KEPT = 1_000
 RECEIPTS_KEPT = 4_096
@@ -51,8 +53,33 @@ class Change:
             x=record.task.x,
             y=record.task.y,
             epoch=(self.ledger.fleet, self.ledger.epochs),
+            step=record.step,
+            steps=record.steps,
+            released=record.released,
+            due=record.due,
+            late=record.is_late(self.ledger.time),
+            arrivals=record.arrivals,
         )
         self.emit(event)
+
+    def emit_step(self, record: TaskRecord, state: Literal["reached", "acting", "done"]) -> None:
+        task, step = record.task, record.present_step
+        if task.steps or task.action:
+            event = StepEvent(
+                *self.stamp(),
+                task=task.name,
+                id=record.key,
+                step=record.step,
+                steps=record.steps,
+                state=state,
+                robots=record.holders or record.carriers,
+                x=step.x,
+                y=step.y,
+                at=step.at,
+                action=step.action,
+                action_id=record.action_id if step.action else None,
+            )
+            self.emit(event)
 
     def stir(self) -> None:
         """Something has happened that may let a task be served."""
@@ -60,19 +87,39 @@ class Change:
             self.ledger.due = "if_useful"
 
     def add(self, record: TaskRecord) -> None:
-        ledger = self.ledger
+        """Any task in its `after` that is neither waiting nor finished is taken to be done."""
+        ledger, name, after = self.ledger, record.task.name, record.task.after
         record.since, record.reason = ledger.index, ledger.why_blocked(record, ledger.present())
-        ledger.finished.pop(record.task.name, None)
-        ledger.tasks[record.task.name] = record
+        record.awaits = frozenset(other for other in after if other in ledger.tasks)
+        for other in record.awaits:
+            ledger.tasks[other].followers.add(name)
+        if record.released > ledger.time:
+            bisect.insort(ledger.releases, (record.released, name))
+        record.ready_since = ledger.time if self._is_ready(record) else None
+        ledger.finished.pop(name, None)
+        ledger.tasks[name] = record
         ledger.queue_bytes += record.size
         self.emit_task(record)
-        if record.reason is None:
+        if record.reason is None and record.plannable:
             self.stir()
+        for earlier in filter(None, map(ledger.finished.get, after)):
+            if earlier.state != "done":
+                self.finish(record, earlier.state, _inherited_reason(earlier))
+                break
+
+    def pass_time(self, time: float) -> None:
+        ledger = self.ledger
+        ledger.time = max(ledger.time, time)
+        due = bisect.bisect(ledger.releases, ledger.time, key=lambda release: release[0])
+        for _, name in ledger.releases[:due]:
+            self._queue_if_ready(ledger.tasks[name])
+        del ledger.releases[:due]
 
     def grant(self, record: TaskRecord, robots: list[RobotRecord]) -> None:
+        stage: Literal["continuing", "driving"] = "continuing" if record.carriers else "driving"
         for robot in robots:
             self.ledger.grants += 1
-            robot.hold = Hold("driving", record.task.name, self.ledger.grants)
+            robot.hold = Hold(stage, record.task.name, self.ledger.grants)
         record.state, record.reason = "assigned", None
         record.holders = tuple(robot.name for robot in robots)
         self.emit_task(record)
@@ -86,22 +133,33 @@ class Change:
         record.holders = tuple(name for name in record.holders if name != robot.name)
         for name in record.holders:
             self.ledger.robots[name].recall()
+        if record.carriers:
+            self.interrupt(record)
+            reason = as_text(f"{reason}; {waiting_for_load(', '.join(record.carriers))}")
+        elif not record.holders:
+            record.step, record.arrivals, record.through = 0, (), frozenset()
         record.state, record.reason = "assigned" if record.holders else "open", reason
         self.emit_task(record)
+
+    def interrupt(self, record: TaskRecord) -> None:
+        if record.task.name not in self.ledger.interrupted:
+            self.ledger.interrupted.append(record.task.name)
 
     def finish(
         self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...] = ()
     ) -> None:
-        for name in record.holders:
-            self._free(self.ledger.robots[name])
-        self.break_promise(record.task.name)
-        if self.ledger.tasks.pop(record.task.name, None):
-            self.ledger.queue_bytes -= record.size
-        task = replace(record.task, requires=frozenset())
-        ended = TaskRecord(task, record.key, record.since, state, by, reason)
-        remember(self.ledger.finished, record.task.name, ended, FINISHED_KEPT)
-        self.emit_task(ended)
-        self.stir()
+        """Unless the task is done, all that come after it end as it does."""
+        tasks, ended = self.ledger.tasks, self._end(record, state, reason, by)
+        followers = sorted(record.followers)
+        for name in followers:
+            if (follower := tasks.get(name)) is None:
+                continue
+            follower.awaits -= {record.task.name}
+            if state == "done":
+                self._queue_if_ready(follower)
+            else:
+                followers += sorted(follower.followers)
+                self._end(follower, state, _inherited_reason(ended))
 
     def overtake(
         self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...]
@@ -128,6 +186,56 @@ class Change:
             if not record.holders and not any(robot.task for robot in robots):
                 self.grant(record, robots)
 
+    def _is_ready(self, record: TaskRecord) -> bool:
+        return not record.awaits and record.released <= self.ledger.time
+
+    def _queue_if_ready(self, record: TaskRecord) -> None:
+        """It joins the end of the queue, as if it had only now been submitted."""
+        ledger, name = self.ledger, record.task.name
+        if record.ready_since is None and self._is_ready(record):
+            record.ready_since, record.since = ledger.time, ledger.index
+            ledger.tasks[name] = ledger.tasks.pop(name)
+            self.stir()
+
+    def _end(
+        self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...] = ()
+    ) -> TaskRecord:
+        ledger, name = self.ledger, record.task.name
+        for holder in record.holders:
+            self._free(ledger.robots[holder])
+        self.break_promise(name)
+        if ledger.tasks.pop(name, None):
+            ledger.queue_bytes -= record.size
+            if record.released > ledger.time:
+                del ledger.releases[bisect.bisect_left(ledger.releases, (record.released, name))]
+        if name in ledger.interrupted:
+            ledger.interrupted.remove(name)
+        for earlier in filter(None, map(ledger.tasks.get, record.awaits)):
+            earlier.followers.discard(name)
+        ended = TaskRecord(
+            replace(record.task, requires=frozenset(), args={}, steps=(), after=()),
+            record.key,
+            record.since,
+            state,
+            by,
+            reason,
+            released=record.released,
+            due=record.due,
+            step=record.step,
+            steps=record.steps,
+            arrivals=record.arrivals,
+            finished=ledger.time,
+        )
+        remember(ledger.finished, name, ended, FINISHED_KEPT)
+        self.emit_task(ended)
+        self.stir()
+        return ended
+
     def _free(self, robot: RobotRecord) -> None:
         robot.hold = robot.hold.end()
         self.stir()
+
+
+def _inherited_reason(earlier: TaskRecord) -> str:
+    how = "failed" if earlier.state == "failed" else "was cancelled"
+    return as_text(f"it comes after {earlier.task.name}, which {how}: {earlier.reason}")

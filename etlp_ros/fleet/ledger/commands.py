@@ -3,44 +3,20 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from etlp_ros import limits
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Status
-from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word, is_name
+from etlp_ros.fleet.ledger.validity import ValidTask
+from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import (
     TaskState,
 )
-from etlp_ros.world.model import Place, QueueOrder, Task
+from etlp_ros.world.model import Place, QueueOrder
 
 Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
-LONGEST_DWELL = 1e9
 REVISION = 2
 """Of the ledger's rules in this release."""
-
-
-def task_fault(task: Task) -> str | None:
-    """Why a fleet cannot take the task, if it cannot. An empty name asks the fleet for one."""
-    names = [task.name or "task", *task.requires, *([] if task.robot is None else [task.robot])]
-    if not all(map(is_name, names)):
-        return f"a name must be 1 to {limits.NAME_LENGTH} characters, on one line"
-    if task.x is None or task.y is None:
-        return "a task needs x and y"
-    if not all(abs(value) <= limits.COORDINATE for value in (task.x, task.y, task.yaw)):
-        return f"x, y and yaw must be between -{limits.COORDINATE:g} and {limits.COORDINATE:g}"
-    if not abs(task.priority) <= limits.MAGNITUDE:
-        return f"priority must be between -{limits.MAGNITUDE:g} and {limits.MAGNITUDE:g}"
-    if not 0 <= task.dwell <= LONGEST_DWELL:
-        return f"dwell must be between 0 and {LONGEST_DWELL:g} seconds"
-    if not 1 <= task.robots <= limits.ROBOTS:
-        return f"robots must be between 1 and {limits.ROBOTS}"
-    if task.robots > 1 and task.robot is not None:
-        return "a task for several robots cannot be pinned to one"
-    return None
-
-
-ValidTask = Annotated[Task, lambda task: task_fault(task) is None]
 
 
 @dataclass(frozen=True)
@@ -79,6 +55,26 @@ class Cancel:
 class Retire:
     id: Name
     robot: Name
+
+
+@dataclass(frozen=True)
+class Pause:
+    id: Name
+    robot: Name | None = None
+    """None is the whole fleet."""
+
+
+@dataclass(frozen=True)
+class Resume:
+    id: Name
+    robot: Name | None = None
+
+
+@dataclass(frozen=True)
+class Tick:
+    """The leader's reading of the fleet's clock. It comes first in an entry."""
+
+    time: NonNegative
 
 
 @dataclass(frozen=True)
@@ -142,6 +138,17 @@ class Hearing:
 class Arrive:
     robot: Name
     grant: Count
+    step: Count = 0
+
+
+@dataclass(frozen=True)
+class EndStep:
+    """The dwell is over and the action has succeeded, or it has failed with an `error`."""
+
+    robot: Name
+    grant: Count
+    step: Count
+    error: str | None = None
 
 
 @dataclass(frozen=True)
@@ -155,7 +162,10 @@ class Release:
 
 @dataclass(frozen=True)
 class Done:
-    """Counts even if it comes after the robot's lease, so that finished work is not repeated."""
+    """The end of a last step that has no action.
+
+    It counts even if it comes after the robot's lease, so that finished work is not repeated.
+    """
 
     robot: Name
     task: Name
@@ -202,6 +212,13 @@ class Carried:
     state: TaskState
     robots: tuple[Name, ...] = ()
     reason: str | None = None
+    released: float = 0.0
+    """Like its other times, on the clock of the fleet that it comes from."""
+    due: float | None = None
+    arrivals: tuple[float, ...] = ()
+    step: Count = 0
+    acting: bool = False
+    carriers: tuple[Name, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -213,11 +230,24 @@ class Merge:
     """That fleet, last, after those that it had taken in."""
     tasks: tuple[Carried, ...]
     listed: tuple[tuple[Name, Name], ...]
+    time: NonNegative = 0.0
+    paused: tuple[Name, ...] = ()
 
 
-Request = Submit | Cancel | Retire
+Request = Submit | Cancel | Retire | Pause | Resume
 Report = (
-    Adopt | Leave | Battery | Reach | Hearing | Arrive | Release | Done | Solved | Abandon | Merge
+    Adopt
+    | Leave
+    | Battery
+    | Reach
+    | Hearing
+    | Arrive
+    | EndStep
+    | Release
+    | Done
+    | Solved
+    | Abandon
+    | Merge
 )
 """What a robot may ask its leader to put in the log."""
-Command = Request | Report | Join | Expire | Reopen | Close
+Command = Request | Report | Join | Expire | Reopen | Close | Tick

@@ -27,7 +27,7 @@ def open_epoch(change: Change) -> None:
     if changing or not ledger.present():
         return
     for group in groups(ledger):
-        robots = [robot for robot in group if _takes_part(ledger, robot)]
+        robots = [robot for robot in group if ledger.takes_part(robot)]
         if columns := _choose_columns(ledger, robots, group):
             break
     if not columns and not owed:
@@ -100,43 +100,43 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
     _age_queue(ledger, teams)
 
 
-def _takes_part(ledger: Ledger, robot: RobotRecord) -> bool:
-    if robot.charging or robot.hold.stage == "arrived":
-        return False
-    return robot.task is None or ledger.tasks[robot.task].task.robots == 1
-
-
 def _choose_columns(
     ledger: Ledger, robots: list[RobotRecord], present: list[RobotRecord]
 ) -> list[Column]:
     if ledger.due == "founding":
-        listed = (record for record in ledger.tasks.values() if record.since == 0)
-        columns = all_columns(_candidates(listed, robots, present))
+        listed = (r for r in ledger.tasks.values() if r.since == 0 and r.plannable)
+        columns = all_columns(_candidates(ledger, listed, robots, present))
         if len(columns) * len(robots) <= limits.PAIRS:
             return columns
     held = {robot.task for robot in robots}
     records = [r for name, r in ledger.tasks.items() if not r.holders or name in held]
+    records = [record for record in records if record.plannable]
     if ledger.due == "if_useful" and None not in held:
         # With no robot free, only a more urgent task can change anything.
         least = min((ledger.tasks[name].task.priority for name in held if name), default=None)
         if least is None or all(r.holders or r.task.priority <= least for r in records):
             return []
-    columns, useful = queue_columns(_candidates(records, robots, present), ledger.settings.revision)
+    columns, useful = queue_columns(
+        _candidates(ledger, records, robots, present), ledger.settings.revision
+    )
     columns = columns[: limits.PAIRS // max(len(robots), 1)]
     return columns if useful or (ledger.due == "rebalancing" and None in held) else []
 
 
 def _candidates(
-    records: Iterable[TaskRecord], robots: list[RobotRecord], present: list[RobotRecord]
+    ledger: Ledger,
+    records: Iterable[TaskRecord],
+    robots: list[RobotRecord],
+    present: list[RobotRecord],
 ) -> list[Candidate]:
     bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
     kinds: dict[object, tuple[int, bool]] = {}
     candidates = []
     for record in records:
         task = record.task
-        kind = task.requires, task.robot, task.robots, record.barred, record.tried
+        kind = task.requires, task.robot, task.robots, record.barred, record.tried, task.even_if_low
         if kind not in kinds:
-            able = {robot.name for robot in present if record.suits(robot) and not robot.charging}
+            able = {robot.name for robot in present if ledger.is_available(robot, record)}
             if len(able - record.tried) >= task.robots:
                 able -= record.tried
             kinds[kind] = sum(bits.get(name, 0) for name in able), len(able) >= task.robots
@@ -176,7 +176,7 @@ def _announce(
         discount=discount,
         rounds=solved.rounds,
     )
-    change.events.append(event)
+    change.emit(event)
 
 
 def current_task(ledger: Ledger, epoch: Epoch, name: str) -> TaskRecord | None:
@@ -190,7 +190,7 @@ def _is_outdated(ledger: Ledger, epoch: Epoch) -> bool:
     robots = [ledger.robots[name] for name in epoch.robots]
     return not (
         all(current_task(ledger, epoch, name) for name in epoch.tasks)
-        and all(_takes_part(ledger, robot) for robot in robots)
+        and all(map(ledger.takes_part, robots))
         and tuple(robot.task for robot in robots) == epoch.held
     )
 
@@ -201,7 +201,7 @@ def _are_free(ledger: Ledger, epoch: Epoch, task: str, team: list[RobotRecord]) 
         record is not None
         and not record.holders
         and task not in epoch.held
-        and not any(robot.task or robot.charging for robot in team)
+        and all(not robot.task and ledger.is_available(robot, record) for robot in team)
     )
 
 
@@ -213,7 +213,7 @@ def _age_queue(ledger: Ledger, teams: dict[str, list[RobotRecord]]) -> None:
     for name, waiting in ledger.tasks.items():
         if waiting.since >= newest:
             break
-        if not waiting.holders and name not in teams:
+        if waiting.plannable and not waiting.holders and name not in teams:
             waiting.passed += any(
                 waiting.since < record.since
                 and waiting.task.priority >= record.task.priority

@@ -5,7 +5,8 @@
 | `free` | has no task | `promised` |
 | `promised` | gets `next` once that task's old holder has stopped | `driving`, `free` |
 | `driving` | is on its way, and may be redirected | `arrived`, `recalled`, `free` |
-| `arrived` | has reached its task | `recalled`, `free` |
+| `arrived` | is at the task's present step | `continuing`, `recalled`, `free` |
+| `continuing` | is on its way to a later step, or back to an interrupted one | as `driving` |
 | `recalled` | must stop and say so, and holds its task until then or until its lease ends | any |
 """
 
@@ -18,7 +19,7 @@ from etlp_ros.protocol.codec import Count, Name
 
 @dataclass(frozen=True)
 class Hold:
-    stage: Literal["free", "promised", "driving", "arrived", "recalled"] = "free"
+    stage: Literal["free", "promised", "driving", "arrived", "continuing", "recalled"] = "free"
     task: Name | None = None
     grant: Count = 0
     """Tells this holding of the task from every other."""
@@ -33,7 +34,7 @@ class Hold:
     @property
     def started(self) -> bool:
         """Whether the robot has reached the task's first step, and so keeps the task."""
-        return self.stage == "arrived"
+        return self.stage in ("arrived", "continuing")
 
     def promise(self, task: str | None) -> "Hold":
         """With this task to follow, or with None, no task."""
@@ -43,6 +44,9 @@ class Hold:
 
     def arrive(self) -> "Hold":
         return Hold("arrived", self.task, self.grant)
+
+    def go_on(self) -> "Hold":
+        return replace(self, stage="continuing") if self.stage == "arrived" else self
 
     def recall(self) -> "Hold":
         return replace(self, stage="recalled") if self.task else self

@@ -7,14 +7,16 @@ from typing import Annotated, Literal
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Position, Settings, ValidTask
+from etlp_ros.fleet.ledger.commands import Position, Settings
 from etlp_ros.fleet.ledger.hold import Hold
+from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
-from etlp_ros.protocol.events import TaskState
-from etlp_ros.world.model import Task
+from etlp_ros.protocol.events import Activity, TaskState
+from etlp_ros.world.model import Step, Task
 
 BEATS_PER_LEASE = 10
+_PLAIN_KEYS = ("name", "x", "y", "yaw", "requires", "priority", "robot", "dwell", "robots")
 Priority = Annotated[int, lambda value: abs(value) < 2**62]
 Mask = Annotated[int, lambda value: value >= 0]
 """A set of an epoch's robots, a bit each."""
@@ -29,7 +31,27 @@ def scenario_key(task: Task) -> str:
     """The same for a task that any robot's scenario lists in the same way."""
     numbers = [float(number or 0) for number in (task.x, task.y, task.yaw, task.dwell)]
     fields = [task.name, numbers, sorted(task.requires), task.priority, task.robot, task.robots]
-    return "scenario-" + hashlib.sha256(json.dumps(fields).encode()).hexdigest()[:16]
+    if details := _details(task):
+        # Reading it back turns each 1 that should be 1.0 into that.
+        fields.append(codec.encode(codec.decode(Task, {"name": "", **details})))
+    return "scenario-" + _digest(json.dumps(fields, sort_keys=True))
+
+
+def _details(task: Task) -> dict[str, object]:
+    """What a task has beyond a place and a dwell. Stored keys were made without these."""
+    return {key: value for key, value in codec.encode(task).items() if key not in _PLAIN_KEYS}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def waiting_for_load(robots: str) -> str:
+    return f"waiting for {robots}, which may be carrying something"
+
+
+def no_such_robot(name: str) -> str:
+    return f"there is no robot named {name}"
 
 
 @dataclass
@@ -44,6 +66,9 @@ class RobotRecord:
     hold: Hold = field(default_factory=Hold)
     deaf_to: frozenset[Name] = frozenset()
     """The robots that it cannot hear."""
+
+    announced: tuple[Activity, Name | None] = ("absent", None)
+    """Its activity and task, as of its last `activity` event."""
 
     @property
     def task(self) -> str | None:
@@ -81,6 +106,38 @@ class TaskRecord:
     """Since when it has been released and has had no task to wait for. None until then."""
     carriers: tuple[Name, ...] = ()
     """The robots that began one of its actions. No others can go on with it."""
+    awaits: frozenset[Name] = frozenset()
+    """The unfinished tasks that it comes after."""
+    followers: set[Name] = field(default_factory=set)
+    """The tasks that await it."""
+    step: Count = 0
+    """The one under way."""
+    steps: Count = 1
+    """How many it has. Of a finished task, the steps themselves are not kept."""
+    arrivals: tuple[float, ...] = ()
+    acting: bool = False
+    """Whether the present step's action has begun."""
+    through: frozenset[Name] = frozenset()
+    """Those of its team that have ended the present step."""
+    finished: float | None = None
+
+    def __post_init__(self) -> None:
+        self.steps = len(self.task.steps) or self.steps
+        if self.step >= self.steps:
+            raise WireError("malformed")
+
+    @property
+    def present_step(self) -> Step:
+        return self.task.route[self.step]
+
+    @property
+    def action_id(self) -> str:
+        """Of the present step. It is the same for every robot, process and fleet."""
+        return f"{_digest(self.key)}-{self.step}"
+
+    def is_late(self, time: float) -> bool:
+        end = time if self.finished is None else self.finished
+        return self.due is not None and end > self.due
 
     @property
     def plannable(self) -> bool:
@@ -92,7 +149,10 @@ class TaskRecord:
         """About how many bytes it takes in a snapshot."""
         task = self.task
         names = [task.name, task.name, self.key, task.robot or "", *task.requires]
-        return 150 + len(json.dumps(names))
+        if not (details := _details(task)):
+            return 150 + len(json.dumps(names))
+        names += [*task.after, *[task.name] * len(task.after)]
+        return 250 + 20 * self.steps + len(json.dumps([names, details]))
 
     def suits(self, robot: RobotRecord) -> bool:
         return (
@@ -172,8 +232,12 @@ class Ledger:
     time: NonNegative = 0.0
     """Seconds of the world's time for which the fleet has run, as of the latest entry."""
     paused: dict[Name, Literal["alone", "with_fleet"]] = field(default_factory=dict)
-    loads: dict[Name, Name] = field(default_factory=dict)
-    """By carrier, its task."""
+    fleet_paused: bool = False
+    """Whether a robot that joins is paused too."""
+    releases: list[tuple[float, Name]] = field(default_factory=list)
+    """The tasks that are yet to be released, soonest first."""
+    interrupted: list[Name] = field(default_factory=list)
+    """The tasks that wait for their carriers."""
 
     @property
     def beat(self) -> float:
@@ -198,7 +262,7 @@ class Ledger:
 
     def takes_part(self, robot: RobotRecord) -> bool:
         """Whether a present robot is a row of the next epoch."""
-        if robot.name in self.paused or robot.name in self.loads:
+        if robot.name in self.paused or self.load_of(robot.name):
             return False
         if robot.task:
             alone = self.tasks[robot.task].task.robots == 1
@@ -207,6 +271,18 @@ class Ledger:
             record.task.even_if_low and record.plannable and record.suits(robot)
             for record in self.tasks.values()
         )
+
+    def load_of(self, robot: str) -> str | None:
+        """The interrupted task of which a robot is a carrier."""
+        return next((name for name in self.interrupted if robot in self.tasks[name].carriers), None)
+
+    def have_arrived(self, record: TaskRecord) -> bool:
+        """Whether a task's whole team is at its present step."""
+        arrived = sum(self.robots[name].hold.stage == "arrived" for name in record.holders)
+        return arrived == record.task.robots
+
+    def lost_carriers(self, record: TaskRecord) -> list[str]:
+        return [n for n in record.carriers if n not in self.robots or not self.robots[n].present]
 
     def has_room(self) -> bool:
         return len(self.robots) < limits.ROBOTS or self.forgettable() is not None
@@ -222,6 +298,9 @@ class Ledger:
 
     def why_blocked(self, record: TaskRecord, present: list[RobotRecord]) -> str | None:
         """Why the present robots could not do a task even if all were free."""
+        if record.carriers:
+            lost = ", ".join(self.lost_carriers(record))
+            return codec.as_text(waiting_for_load(lost)) if lost else None
         task, able = record.task, sum(map(record.suits, present))
         if able >= task.robots:
             return None
@@ -249,6 +328,8 @@ def read_ledger(state: object) -> Ledger:
         and all(name == robot.name for name, robot in robots.items())
         and all(name == each.task.name for name, each in (*tasks.items(), *ledger.finished.items()))
         and all(robot.hold.next in tasks for robot in robots.values() if robot.hold.next)
+        and tasks.keys() >= {*ledger.interrupted, *(name for _, name in ledger.releases)}
+        and all(name in tasks for each in tasks.values() for name in each.awaits | each.followers)
         and (ledger.epoch is None or robots.keys() >= set(ledger.epoch.robots))
     ):
         raise WireError("malformed")

@@ -6,20 +6,61 @@ from dataclasses import replace
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.commands import Carried, Merge, Position
-from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, TaskRecord
+from etlp_ros.fleet.ledger.epochs import abandon_epoch
+from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, RobotRecord, TaskRecord
+from etlp_ros.world.jobs import in_order
+from etlp_ros.world.model import Task
 
 _FLEETS_KEPT = 64
+_SHARED = ("released", "due", "arrivals", "step", "acting", "carriers")
 
 
 def carry(ledger: Ledger, position: Position) -> Merge:
     """A ledger's tasks, as of the end of a log, for another fleet to take in."""
-    records = [*ledger.finished.values(), *ledger.tasks.values()]
+    waiting = [replace(r.task, after=tuple(sorted(r.awaits))) for r in ledger.tasks.values()]
     return Merge(
         ledger.generation,
         (*ledger.absorbed.items(), (ledger.fleet, position)),
-        tuple(Carried(r.task, r.key, r.state, r.holders, r.reason) for r in records),
+        (
+            *(_pack(record.task, record) for record in ledger.finished.values()),
+            *(_pack(task, ledger.tasks[task.name]) for task in in_order(waiting)),
+        ),
         tuple(ledger.listed.items()),
+        ledger.time,
+        tuple(ledger.paused),
     )
+
+
+def _pack(task: Task, record: TaskRecord) -> Carried:
+    shared = {name: getattr(record, name) for name in _SHARED}
+    return Carried(task, record.key, record.state, record.holders, record.reason, **shared)
+
+
+def _unpack(carried: Carried, shift: float) -> TaskRecord:
+    """With its times moved to this fleet's clock. Its progress is left to `_catch_up`."""
+    record = TaskRecord(carried.task, carried.key, released=carried.released + shift)
+    record.due = None if carried.due is None else carried.due + shift
+    record.steps = max(record.steps, carried.step + 1)
+    return record
+
+
+def _catch_up(change: Change, record: TaskRecord, carried: Carried, shift: float) -> None:
+    """Take over the progress of robots that may be carrying something, if ours have less."""
+    ledger, theirs = change.ledger, (carried.step, carried.acting)
+    if record.carriers and theirs <= (record.step, record.acting):
+        return
+    for name in record.holders:
+        change.release(ledger.robots[name], f"{carried.carriers[0]} has got further with it")
+    change.break_promise(record.task.name)
+    record.step, record.acting = theirs
+    record.carriers, record.through = carried.carriers, frozenset()
+    record.arrivals = tuple(time + shift for time in carried.arrivals)
+    change.interrupt(record)
+    for name in record.carriers:
+        if len(ledger.robots) < limits.ROBOTS:
+            ledger.robots.setdefault(name, RobotRecord(name))
+    if ledger.epoch and record.task.name in ledger.epoch.tasks:
+        abandon_epoch(change)
 
 
 def merge(change: Change, merge: Merge) -> None:
@@ -29,21 +70,32 @@ def merge(change: Change, merge: Merge) -> None:
     for fleet, position in merge.fleets:
         absorb(ledger, fleet, position)
     ledger.generation = max(ledger.generation, (merge.generation + 1) % 2**32)
-    waiting = {record.key: record for record in ledger.tasks.values()}
-    known = {*ledger.receipts, *ledger.listed.values(), *(r.key for r in ledger.finished.values())}
-    known.update(waiting)
+    records = [*ledger.finished.values(), *ledger.tasks.values()]
+    names = {record.key: record.task.name for record in records}
+    known = {*ledger.receipts, *ledger.listed.values(), *names}
+    their_keys, shift = {each.task.name: each.key for each in merge.tasks}, ledger.time - merge.time
     for each in merge.tasks:
         ended = each.state not in ("open", "assigned")
-        if ended and each.key in waiting:
-            change.overtake(waiting.pop(each.key), each.state, each.reason, each.robots)
-        elif each.key not in known:
+        if each.key not in known:
             known.add(each.key)
-            task = replace(each.task, name=_free_name(ledger, each.task.name))
-            remember(ledger.receipts, each.key, Receipt(task.name), RECEIPTS_KEPT)
+            name = names[each.key] = _free_name(ledger, each.task.name)
+            remember(ledger.receipts, each.key, Receipt(name), RECEIPTS_KEPT)
+            after = (names.get(their_keys.get(earlier, "")) for earlier in each.task.after)
+            task = replace(each.task, name=name, after=tuple(filter(None, after)))
+            new = _unpack(replace(each, task=task), shift)
             if ended:
-                change.finish(TaskRecord(task, each.key), each.state, each.reason, each.robots)
+                new.step, new.arrivals = each.step, tuple(time + shift for time in each.arrivals)
+                change.finish(new, each.state, each.reason, each.robots)
             else:
-                change.add(TaskRecord(task, each.key))
+                change.add(new)
+        record = ledger.tasks.get(names.get(each.key, ""))
+        if record and ended:
+            change.overtake(record, each.state, each.reason, each.robots)
+        elif record and each.carriers and each.step < record.steps:
+            _catch_up(change, record, each, shift)
+    for name in merge.paused:
+        if name not in ledger.robots or not ledger.robots[name].present:
+            remember(ledger.paused, name, "alone", 2 * limits.ROBOTS)
     for name, key in merge.listed:
         remember(ledger.listed, name, ledger.listed.get(name, key), LISTED_KEPT)
 

@@ -9,8 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from etlp_ros import limits
+from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger import commands as c
-from etlp_ros.fleet.ledger import epochs, merging
+from etlp_ros.fleet.ledger import epochs, merging, pauses, steps
+from etlp_ros.fleet.ledger.activity import announce_activities
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.ledger import (
     Ledger,
@@ -18,14 +20,16 @@ from etlp_ros.fleet.ledger.ledger import (
     RobotRecord,
     TaskRecord,
     default_lease,
+    no_such_robot,
     scenario_key,
 )
-from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.events import (
+    ActivityEvent,
     Event,
     RobotEvent,
     Settled,
 )
+from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Task
 
 RETIRED = "was retired on request"
@@ -40,11 +44,13 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     for command in commands:
         execute(change, command)
     change.keep_promises()
+    steps.resume_interrupted(change)
     undisturbed = ledger.settled and ledger.due == "none"
     epochs.open_epoch(change)
-    settled = undisturbed or _is_settled(ledger)
-    # Listeners take the last event as the present state, so it is said again after any other.
-    stirred = not all(isinstance(event, RobotEvent) for event in change.events)
+    announce_activities(change)
+    settled = not ledger.releases and (undisturbed or _is_settled(ledger))
+    # Listeners take the last event about the work as its state, so this is said again after any.
+    stirred = not all(isinstance(event, RobotEvent | ActivityEvent) for event in change.events)
     if settled and (stirred or not ledger.settled):
         change.emit(Settled(*change.stamp()))
     ledger.settled = settled
@@ -82,7 +88,8 @@ def _is_settled(ledger: Ledger) -> bool:
     if ledger.epoch or any(robot.task for robot in ledger.robots.values()):
         return False
     present = ledger.present()
-    return bool(present) and all(ledger.why_blocked(r, present) for r in ledger.tasks.values())
+    tasks = ledger.tasks.values()
+    return bool(present) and all(r.awaits or ledger.why_blocked(r, present) for r in tasks)
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:
@@ -91,12 +98,20 @@ def _accept(change: Change, task: Task, key: str) -> Receipt:
         return Receipt(task.name, f"a task named {task.name} is already waiting or under way")
     if len(ledger.tasks) >= limits.TASKS:
         return Receipt(error=f"the queue is full: it holds {limits.TASKS:,} tasks", cause="refused")
+    for name in task.after:
+        if name not in ledger.tasks and name not in ledger.finished:
+            return Receipt(error=f"there is no task named {name} to come after")
+    try:
+        task = locate(task, ledger.settings.places)
+    except InputError as error:
+        return Receipt(error=str(error))
     while not task.name:
         ledger.named += 1
         name = f"task_{ledger.named}"
         if not any(name in known for known in (ledger.tasks, ledger.finished, ledger.listed)):
             task = replace(task, name=name)
-    change.add(TaskRecord(task, key))
+    due = None if task.deadline is None else ledger.time + task.deadline
+    change.add(TaskRecord(task, key, released=ledger.time + task.not_before, due=due))
     return Receipt(task.name)
 
 
@@ -115,8 +130,12 @@ def _adopt(change: Change, adopt: c.Adopt) -> None:
     ledger = change.ledger
     for task in adopt.tasks:
         if task.name and task.name not in ledger.listed:
-            remember(ledger.listed, task.name, scenario_key(task), LISTED_KEPT)
-            _accept(change, task, scenario_key(task))
+            key = scenario_key(task)
+            remember(ledger.listed, task.name, key, LISTED_KEPT)
+            receipt = _accept(change, task, key)
+            if receipt.error and task.after and task.name not in ledger.tasks:
+                # Nobody is there to be answered, so the task itself has to say what was wrong.
+                change.finish(TaskRecord(task, key), "failed", receipt.error)
 
 
 def _cancel(change: Change, cancel: c.Cancel) -> Receipt:
@@ -128,10 +147,6 @@ def _cancel(change: Change, cancel: c.Cancel) -> Receipt:
         return Receipt(error=f"there is no task named {cancel.task}")
     error = None if ended.state == "cancelled" else f"{cancel.task} is already {ended.state}"
     return Receipt(cancel.task, error, "refused")
-
-
-def no_such_robot(name: str) -> str:
-    return f"there is no robot named {name}"
 
 
 def _retire(change: Change, retire: c.Retire) -> Receipt:
@@ -155,10 +170,13 @@ def _join(change: Change, join: c.Join) -> None:
         if (spare := ledger.forgettable()) is None:
             return
         del ledger.robots[spare]
+        ledger.paused.pop(spare, None)
     robot = RobotRecord(
         join.robot, join.process, join.node, join.capabilities, "present", join.charging
     )
     ledger.robots[robot.name] = robot
+    if ledger.fleet_paused:
+        ledger.paused.setdefault(robot.name, "with_fleet")
     ledger.lease = max(ledger.lease, ledger.settings.lease or default_lease(len(ledger.present())))
     change.emit_robot(robot, "has rejoined" if old else "has joined")
     epochs.rebalance(ledger)
@@ -225,51 +243,6 @@ def _hearing(change: Change, hearing: c.Hearing) -> None:
         _abandon(change, c.Abandon(ledger.epoch.number))
 
 
-def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
-    robot = ledger.robots.get(name)
-    if robot is None or robot.task is None or robot.hold.grant != grant:
-        return None
-    return robot, ledger.tasks[robot.task]
-
-
-def _arrive(change: Change, arrive: c.Arrive) -> None:
-    if holder := _holder(change.ledger, arrive.robot, arrive.grant):
-        robot, record = holder
-        if robot.hold.stage == "recalled":
-            if not robot.present or record.task.robots > 1:
-                return
-            # It arrived before it heard of the redirection.
-            change.break_promise(robot.hold.next)
-            change.break_promise(robot.task)
-        robot.hold = robot.hold.arrive()
-
-
-def _release(change: Change, release: c.Release) -> None:
-    if (holder := _holder(change.ledger, release.robot, release.grant)) is None:
-        return
-    robot, record = holder
-    if release.failure is None:
-        change.release(robot, f"{robot.name} was recalled, and has stopped")
-        return
-    reason = as_text(f"{robot.name} gave up: {release.failure}")
-    record.tries += 1
-    record.tried |= {robot.name}
-    if record.tries >= change.ledger.settings.max_tries:
-        change.finish(record, "failed", f"{reason} (tries: {record.tries})")
-    else:
-        change.release(robot, reason)
-
-
-def _done(change: Change, done: c.Done) -> None:
-    record = change.ledger.tasks.get(done.task)
-    if record is None or record.key != done.key:
-        return
-    if done.robot in record.holders:
-        change.finish(record, "done", None, record.holders)
-    else:
-        change.overtake(record, "done", "reported after its lease ended", (done.robot,))
-
-
 def _abandon(change: Change, abandon: c.Abandon) -> None:
     if change.ledger.epoch and change.ledger.epoch.number == abandon.epoch:
         change.ledger.stalls += 1
@@ -294,6 +267,9 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Submit: _submit,
     c.Cancel: _cancel,
     c.Retire: _retire,
+    c.Pause: pauses.pause,
+    c.Resume: pauses.resume,
+    c.Tick: lambda change, tick: change.pass_time(tick.time),
     c.Adopt: _adopt,
     c.Join: _join,
     c.Expire: _expire,
@@ -301,9 +277,10 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Battery: _battery,
     c.Reach: _reach,
     c.Hearing: _hearing,
-    c.Arrive: _arrive,
-    c.Release: _release,
-    c.Done: _done,
+    c.Arrive: steps.arrive,
+    c.EndStep: steps.end_step,
+    c.Release: steps.release,
+    c.Done: steps.done,
     c.Solved: epochs.close_epoch,
     c.Abandon: _abandon,
     c.Reopen: _reopen,

@@ -14,6 +14,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger, default_lease, scenario_key
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.narration import describe_wait, listing
 from etlp_ros.protocol.events import Gathering
+from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
 _PERIOD = 0.5
@@ -138,7 +139,7 @@ class Notices:
 
     def _compare(self, ledger: Ledger) -> None:
         tasks = self._scenario.tasks
-        new = [task for task in tasks if task.name not in ledger.listed]
+        new = [task for task in in_order(tasks) if task.name not in ledger.listed]
         self._unlisted = [Adopt(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)]
         keys = {task.name: scenario_key(task) for task in tasks}
         added = [task.name for task in new if task.name not in ledger.tasks]

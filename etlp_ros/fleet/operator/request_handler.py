@@ -17,8 +17,7 @@ from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Request, Retire
-from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, default_lease
-from etlp_ros.fleet.ledger.transitions import no_such_robot
+from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, default_lease, no_such_robot
 from etlp_ros.fleet.narration import describe_wait
 from etlp_ros.fleet.operator.requests import (
     POSE_ID,

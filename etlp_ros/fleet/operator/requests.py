@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import math
 import uuid
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, Literal
 
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet.ledger.commands import Cancel, Request, Retire, Submit, task_fault
+from etlp_ros.fleet.ledger.commands import Cancel, Pause, Request, Resume, Retire, Submit
+from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, is_name
 from etlp_ros.world.model import Task
@@ -24,6 +26,8 @@ _OPERATIONS: dict[str, Any] = {
     "submit": Submit,
     "cancel": Cancel,
     "retire": Retire,
+    "pause": Pause,
+    "resume": Resume,
     "status": Status,
 }
 
@@ -40,6 +44,15 @@ def cancel_request(task: str, id: str | None = None) -> dict[str, Any]:
 
 def retire_request(robot: str, id: str | None = None) -> dict[str, Any]:
     return _request("retire", id, robot=robot)
+
+
+def pause_request(robot: str | None = None, id: str | None = None) -> dict[str, Any]:
+    """With no robot, for the whole fleet."""
+    return _request("pause", id, robot=robot)
+
+
+def resume_request(robot: str | None = None, id: str | None = None) -> dict[str, Any]:
+    return _request("resume", id, robot=robot)
 
 
 def status_request(id: str | None = None) -> dict[str, Any]:
@@ -79,20 +92,37 @@ def read_request(body: Json) -> Request | Status:
     if not isinstance(op, str) or op not in _OPERATIONS:
         raise InputError(f"op must be one of {', '.join(_OPERATIONS)}")
     names = [field.name for field in fields(_OPERATIONS[op])]
-    if body.keys() != (keys := {"version", "op", *names}):
+    optional = {field.name for field in fields(_OPERATIONS[op]) if field.default is not MISSING}
+    if body.keys() | optional != (keys := {"version", "op", *names}):
         raise InputError(f"a {op} request has the keys {', '.join(sorted(keys))}, and no others")
     try:
         if op == "submit":
             return Submit(id, _read_task(body["task"]))
-        return codec.decode(_OPERATIONS[op], {name: body[name] for name in names})
+        return codec.decode(_OPERATIONS[op], {name: body.get(name) for name in names})
     except codec.Malformed as error:
         raise InputError(error.explain("task")) from None
 
 
 def _read_task(given: object) -> Task:
     if isinstance(given, dict):
-        given = {"name": "", **{key: value for key, value in given.items() if value is not None}}
+        keys = _read_place(given)
+        if isinstance(steps := keys.get("steps"), list):
+            if not steps or not keys.keys().isdisjoint(("x", "y", "yaw")):
+                raise InputError("a task has either one place of its own, or at least one step")
+            keys["steps"] = [_read_place(s) if isinstance(s, dict) else s for s in steps]
+        given = {"name": "", **keys}
     task = codec.decode(Task, given)
     if fault := task_fault(task):
         raise InputError(fault)
     return task
+
+
+def _read_place(given: Json) -> dict[str, Any]:
+    """The keys of a task or of a step. One that is null takes its default."""
+    keys = {key: value for key, value in given.items() if value is not None}
+    if "at" in keys and ("x" in keys or "y" in keys):
+        raise InputError("give either at, or x and y")
+    if "at" in keys and keys.get("yaw") == 0:
+        # A yaw of 0 is the default, which stands for the place's own. A whole turn does not.
+        keys["yaw"] = math.tau
+    return keys

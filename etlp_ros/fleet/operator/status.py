@@ -1,12 +1,22 @@
 """The fleet as one robot knows it, for `etlp status` and the markers."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.activity import activity
+from etlp_ros.fleet.ledger.ledger import (
+    Ledger,
+    RobotRecord,
+    TaskRecord,
+    scenario_key,
+    waiting_for_load,
+)
+from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
-from etlp_ros.world.model import Scenario, Task
+from etlp_ros.protocol.events import FINISHED
+from etlp_ros.world.model import Scenario
 
 
 def robot_rows(
@@ -15,77 +25,124 @@ def robot_rows(
     if ledger is None:
         rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
     else:
-        rows = {
-            name: _robot_row(name, _robot_state(robot, seated), robot.capabilities, robot.task)
-            for name, robot in ledger.robots.items()
-        }
+        rows = {name: _member_row(ledger, robot, seated) for name, robot in ledger.robots.items()}
     for name, guest in guests.items():
         record = ledger.robot(name, guest.process) if ledger else None
         if record is None or record.presence == "absent":
-            state = "joining" if guest.hello.posed else "no_pose"
-            task = rows[name]["task"] if name in rows else None
-            rows[name] = _robot_row(name, state, guest.hello.capabilities, task)
+            state, able = "joining" if guest.hello.posed else "no_pose", guest.hello.capabilities
+            row = rows.get(name) or _robot_row(name, state, able)
+            rows[name] = {**row, "state": state, "capabilities": sorted(able)}
     return list(rows.values())
 
 
-def task_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
+def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Json]:
     if ledger is None:
-        return [_task_row(task, "open", (), "the fleet is gathering") for task in scenario.tasks]
+        records = (TaskRecord(task, scenario_key(task)) for task in scenario.tasks)
+        return [{**_task_row(r, "the fleet is gathering", 0.0), "released": None} for r in records]
     present = ledger.present()
     rows: list[Json] = []
     reasons: dict[object, str] = {}
     for record in sorted([*ledger.finished.values(), *ledger.tasks.values()], key=_age):
         task, reason = record.task, record.reason
-        if record.state == "open":
-            kind = task.requires, task.robot, task.robots, record.barred
+        if record.state == "open" and not record.plannable:
+            reason = _why_unplanned(ledger, record, time)
+        elif record.state == "open":
+            kind = task.requires, task.robot, task.robots, record.barred, task.even_if_low
             if kind not in reasons:
                 reasons[kind] = _why_open(ledger, record, present)
             reason = "; ".join(filter(None, [reasons[kind], _history(scenario, record)]))
-        rows.append(_task_row(task, record.state, record.holders, reason))
+        elif paused := [name for name in record.holders if name in ledger.paused]:
+            reason = reason if record.state in FINISHED else _paused(ledger, paused)
+        rows.append(_task_row(record, reason, time, ledger.lost_carriers(record)))
     return rows
+
+
+def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
+    return [asdict(place) for place in (ledger.settings if ledger else scenario).places]
 
 
 def _age(record: TaskRecord) -> int:
     return record.since
 
 
-def _robot_state(robot: RobotRecord, seated: set[int]) -> str:
+def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int]) -> Json:
+    return {
+        **_robot_row(robot.name, _robot_state(ledger, robot, seated), robot.capabilities),
+        "task": robot.task,
+        "step": ledger.tasks[robot.task].step if robot.task else None,
+        "paused": robot.name in ledger.paused,
+        "low_battery": robot.charging,
+    }
+
+
+def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int]) -> str:
     if not robot.present:
         return robot.presence
-    if robot.task:
-        return {"recalled": "stopping", "arrived": "dwelling"}.get(robot.hold.stage, "driving")
-    if robot.node not in seated:
+    if robot.hold.stage == "recalled":
+        return "stopping"
+    if not robot.task and robot.node not in seated:
         return "joining"
-    return "charging" if robot.charging else "idle"
+    doing = activity(ledger, robot)
+    if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
+        return "dwelling"
+    return "low_battery" if doing == "idle" and robot.charging else doing
 
 
-def _robot_row(
-    name: str, state: str, capabilities: frozenset[str], task: str | None = None
-) -> Json:
-    return {"name": name, "state": state, "task": task, "capabilities": sorted(capabilities)}
+def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
+    return {
+        "name": name,
+        "state": state,
+        "task": None,
+        "capabilities": sorted(capabilities),
+        "step": None,
+        "paused": False,
+        "battery": None,
+        "low_battery": False,
+        "place": None,
+    }
+
+
+def _why_unplanned(ledger: Ledger, record: TaskRecord, time: float) -> str:
+    if record.carriers:
+        paused = [name for name in record.carriers if name in ledger.paused]
+        waiting = waiting_for_load(listing(ledger.lost_carriers(record) or list(record.carriers)))
+        return f"{waiting}; {_paused(ledger, paused)}" if paused else waiting
+    if record.awaits:
+        return f"waiting for {listing(sorted(record.awaits))} to be done"
+    return f"to be released in {math.ceil(max(record.released - time, 0.0))} s"
 
 
 def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
     if blocked := ledger.why_blocked(record, present):
         return blocked
-    if sum(record.suits(robot) and not robot.charging for robot in present) < record.task.robots:
-        return "waiting for a battery to recover"
-    return "waiting for a free robot"
+    if sum(ledger.is_available(robot, record) for robot in present) >= record.task.robots:
+        return "waiting for a free robot"
+    paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]
+    return _paused(ledger, paused) if paused else "waiting for a battery to recover"
+
+
+def _paused(ledger: Ledger, robots: list[str]) -> str:
+    if ledger.fleet_paused:
+        return "the fleet is paused"
+    return f"{listing(robots)} {'is' if len(robots) == 1 else 'are'} paused"
 
 
 def _history(scenario: Scenario, record: TaskRecord) -> str | None:
-    task = record.task
-    if record.barred and scenario.floor and task.x is not None and task.y is not None:
-        return scenario.floor.obstruction(task.x, task.y)
+    if record.barred and (floor := scenario.floor):
+        faults = (floor.obstruction(step.x or 0.0, step.y or 0.0) for step in record.task.route)
+        return next(filter(None, faults), None)
     return record.reason if record.tries else None
 
 
 def _task_row(
-    task: Task, state: str, holders: tuple[str, ...], reason: str | None
-) -> dict[str, Any]:
+    record: TaskRecord, reason: str | None, time: float, lost: Sequence[str] = ()
+) -> Json:
+    task, holders = record.task, record.holders
+    route = () if record.state in FINISHED else task.route
     return {
         "name": task.name,
-        "state": state,
+        "id": record.key,
+        "state": record.state,
         "robot": holders[0] if holders else None,
         "robots": list(holders),
         "reason": reason,
@@ -93,4 +150,16 @@ def _task_row(
         "y": task.y,
         "yaw": task.yaw,
         "priority": task.priority,
+        "step": record.step,
+        "steps": record.steps,
+        "route": [[step.x, step.y] for step in route],
+        "at": route[record.step].at if route else None,
+        "action": route[record.step].action if route else None,
+        "after": sorted(record.awaits),
+        "waiting_for": list(lost),
+        "released": record.released,
+        "due": record.due,
+        "late": record.is_late(time),
+        "arrivals": list(record.arrivals),
+        "finished": record.finished,
     }

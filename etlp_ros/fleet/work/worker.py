@@ -1,37 +1,55 @@
-"""Carries out the task that the ledger grants this robot, for as long as its lease runs."""
+"""Carries out the task that the ledger grants this robot, for as long as its lease runs.
+
+It works on one step at a time: it drives there, stays once the ledger shows that the whole team
+has arrived, and reports the step's end. It sets out again when the ledger is at the next step.
+"""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
-from etlp_ros.fleet.ledger.commands import Arrive, Done, Release, Report
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.effects import Act, Drive, Effect, Log, Stop
+from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.work.actions import Actions
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.progress import Progress
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Pose
-from etlp_ros.world.model import Task
+from etlp_ros.world.model import Scenario, Step, Task
 
-PROGRESS_CELL = 0.1
-"""A robot makes progress when it enters a square of this side that is new on this drive."""
-_MOST_CELLS = 100_000
-_DWELL_POLL = 0.1
-_PROGRESS_POLL = 1.0
+_SHORTEST_POLL, _DWELL_POLL = 0.01, 0.1
+"""The world's clock may run at any speed, so it is polled."""
 
 
 @dataclass
 class _Job:
+    """One step of one grant."""
+
     fleet: int
     grant: int
     task: Task
     key: str
-    stage: Literal["waiting", "driving", "arrived", "dwelling", "over"] = "waiting"
-    lease_end: float = -math.inf
-    release: Release | None = None
-    since: float | None = None
-    """The world's time at the last progress, or at the start of the dwell."""
-    cells: set[tuple[int, int]] = field(default_factory=set)
-    moved: bool = False
+    number: int
+    lease_end: float
+    stage: Literal["waiting", "driving", "arrived", "dwelling", "ended", "over"] = "waiting"
+    report: Release | EndStep | None = None
+    progress: Progress | None = None
+    dwell_end: float = math.inf
+    action_end: float = math.inf
+
+    @property
+    def step(self) -> Step:
+        return self.task.route[self.number]
+
+    @property
+    def last(self) -> bool:
+        return self.number + 1 == len(self.task.route)
+
+    @property
+    def there(self) -> bool:
+        return self.stage in ("arrived", "dwelling", "ended")
 
     @property
     def active(self) -> bool:
@@ -39,13 +57,14 @@ class _Job:
 
 
 class Worker:
-    def __init__(self, name: str, progress_timeout: float) -> None:
-        self._name, self._progress_timeout = name, progress_timeout
+    def __init__(self, name: str, scenario: Scenario, clock: FleetClock) -> None:
+        self._name, self._policy, self._clock = name, scenario.policy, clock
         self._job: _Job | None = None
         self._finished: list[Done] = []
         self._poll_at = math.inf
         self._resigned = False
         self.effects: list[Effect] = []
+        self.actions = Actions(self.effects, simulated=scenario.simulates_actions)
 
     @property
     def task(self) -> Task | None:
@@ -54,12 +73,27 @@ class Worker:
 
     @property
     def stage(self) -> str:
-        return self._job.stage if self._job and self._job.stage != "over" else "idle"
+        job = self._job
+        if job is None or job.stage == "over":
+            return "idle"
+        if job.stage == "dwelling" and job.step.action:
+            return "acting"
+        return "arrived" if job.stage == "ended" else job.stage
 
     @property
     def wake_at(self) -> float:
         job = self._job
         return min(job.lease_end, self._poll_at) if job and job.active else math.inf
+
+    @property
+    def alarm(self) -> float:
+        """The clock's `elapsed` at which a dwell or a timeout ends."""
+        job = self._job
+        if job and job.stage == "driving" and job.progress:
+            return job.progress.due
+        if job and job.stage == "dwelling":
+            return job.dwell_end if job.dwell_end > self._clock.elapsed else job.action_end
+        return math.inf
 
     def sync(
         self, ledger: Ledger, me: RobotRecord | None, leases: Mapping[int, float], now: float
@@ -72,12 +106,18 @@ class Worker:
             job = self._job = None
         if me is None or me.task is None or self._resigned:
             return
-        if job is None:
-            record = ledger.tasks[me.task]
-            job = self._job = _Job(ledger.fleet, me.hold.grant, record.task, record.key)
+        record = ledger.tasks[me.task]
+        if job is None or job.number != record.step:
+            lease_end = job.lease_end if job else -math.inf
+            job = _Job(ledger.fleet, me.hold.grant, record.task, record.key, record.step, lease_end)
+            self._job = job
             if any(done.key == job.key for done in self._finished):
                 job.stage = "over"
+        if job.step.action and not record.acting:
+            # It has not been asked for yet, so any answer is left over from an earlier run.
+            self.actions.answers.pop(record.action_id, None)
         job.lease_end = max(job.lease_end, leases.get(job.grant, -math.inf))
+        self._poll_at = math.inf
         if job.stage != "over":
             self._work(job, ledger, me, now)
 
@@ -91,52 +131,29 @@ class Worker:
             ]
         reports: list[Report] = list(self._finished)
         job = self._job
-        if job and job.release:
-            reports.append(job.release)
-        elif job and me and job.stage in ("arrived", "dwelling") and me.hold.stage != "arrived":
-            reports.append(Arrive(self._name, job.grant))
+        if job and me and job.there and me.hold.stage != "arrived":
+            reports.append(Arrive(self._name, job.grant, job.number))
+        if job and job.report:
+            reports.append(job.report)
         return reports
 
     def observe(self, pose: Pose) -> None:
-        job = self._job
-        if job and job.stage == "driving":
-            cell = math.floor(pose.x / PROGRESS_CELL), math.floor(pose.y / PROGRESS_CELL)
-            if len(job.cells) >= _MOST_CELLS:
-                job.cells.clear()
-            job.moved = job.moved or cell not in job.cells
-            job.cells.add(cell)
-
-    def poll(self, now: float, world_time: Callable[[], float]) -> None:
-        """Time the dwell, or the lack of progress."""
-        job = self._job
-        if job is None or not job.active or not self._poll_at <= now < job.lease_end:
-            return
-        world = world_time()
-        if job.since is None or job.moved or world < job.since:
-            job.since, job.moved = world, False
-        if job.stage == "dwelling":
-            left = job.since + job.task.dwell - world
-            self._poll_at = now + min(max(left, 0.01), _DWELL_POLL)
-            if left <= 0:
-                self._finish(job)
-        else:
-            self._poll_at = now + min(max(self._progress_timeout / 4, 0.01), _PROGRESS_POLL)
-            if world >= job.since + self._progress_timeout:
-                self.fail(f"no progress for {self._progress_timeout:g} s")
+        if self._job and self._job.stage == "driving" and self._job.progress:
+            self._job.progress.observe(pose)
 
     def arrive(self) -> None:
         job = self._job
         if job and job.stage == "driving":
-            job.stage, job.moved, self._poll_at = "arrived", False, math.inf
-            if job.task.robots == 1 and not job.task.dwell:
-                self._finish(job)
+            job.stage = "arrived"
+            if job.last and job.task.robots == 1 and not (job.step.dwell or job.step.action):
+                self._end_step(job)
 
     def fail(self, reason: str) -> None:
         job = self._job
         if job and job.stage == "driving":
             reason = as_text(reason)
             self._halt(job, f"given up: {reason}")
-            job.release = Release(self._name, job.grant, reason)
+            job.report = Release(self._name, job.grant, reason)
 
     def resign(self, *, stop: bool) -> None:
         """Give the task up, and take no other."""
@@ -146,30 +163,79 @@ class Worker:
         self._job = None
 
     def _work(self, job: _Job, ledger: Ledger, me: RobotRecord, now: float) -> None:
-        stays = job.stage in ("arrived", "dwelling") and job.task.robots == 1 and me.present
+        record, paused = ledger.tasks[job.task.name], me.name in ledger.paused
+        stays = job.there and job.task.robots == 1 and me.present
         if me.hold.stage == "recalled" and not stays:
             self._halt(job, "recalled")
-            job.release = Release(self._name, job.grant)
+            job.report = Release(self._name, job.grant)
         elif now >= job.lease_end:
             self._halt(job, "on hold: its lease ran out with no word from a majority")
             job.stage = "waiting"
-        elif job.stage == "waiting":
-            job.stage, job.since, self._poll_at = "driving", None, now
-            job.cells.clear()
-            self.effects += [Drive(job.task), Log("info", f"driving to {job.task.name}")]
-        elif job.stage == "arrived":
-            team = ledger.tasks[job.task.name].holders
-            if job.task.robots == 1 or all(
-                ledger.robots[name].hold.stage == "arrived" for name in team
-            ):
-                job.stage, job.since, self._poll_at = "dwelling", None, now
+        elif job.there:
+            self._stay(job, ledger, record, now)
+        elif paused:
+            self._halt(job, "on hold: the robot is paused")
+            job.stage = "waiting"
+        else:
+            self._drive(job, now)
 
-    def _finish(self, job: _Job) -> None:
-        job.stage = "over"
-        self._finished.append(Done(self._name, job.task.name, job.key))
+    def _drive(self, job: _Job, now: float) -> None:
+        if job.stage == "waiting" or job.progress is None:
+            job.stage, job.report = "driving", None
+            job.progress = Progress(self._policy.progress_timeout, self._clock.elapsed)
+            step, name = job.step, job.task.name
+            where = f"step {job.number} of {name}" if job.task.steps else name
+            self.effects.append(
+                Drive(replace(job.task, x=step.x, y=step.y, yaw=step.yaw), job.number)
+            )
+            self.effects.append(Log("info", f"driving to {where}"))
+        self._poll_at = now + job.progress.poll_period
+        if failure := job.progress.failure(self._clock.elapsed):
+            self.fail(failure)
+
+    def _stay(self, job: _Job, ledger: Ledger, record: TaskRecord, now: float) -> None:
+        step, time = job.step, self._clock.elapsed
+        may_begin = ledger.have_arrived(record) and (record.acting or not step.action)
+        if self._name in record.through:
+            job.stage, job.report = "ended", None
+        elif job.stage == "arrived" and may_begin:
+            job.stage, job.dwell_end, job.action_end = "dwelling", time + step.dwell, math.inf
+        if job.stage != "dwelling":
+            return
+        answers, left = self.actions.answers, job.dwell_end - time
+        self._poll_at = now + (
+            min(max(left, _SHORTEST_POLL), _DWELL_POLL) if left > 0 else _DWELL_POLL
+        )
+        if step.action:
+            self._act(job, step.action, record.action_id, self._name in ledger.paused, now)
+            if record.action_id not in answers:
+                return
+        error = answers[record.action_id] if step.action else None
+        if error is not None or left <= 0:
+            self._end_step(job, error)
+
+    def _act(self, job: _Job, action: str, id: str, paused: bool, now: float) -> None:
+        """A paused robot asks for nothing, and its action does not time out."""
+        step, time, timeout = job.step, self._clock.elapsed, self._policy.action_timeout
+        if paused:
+            job.action_end = math.inf
+            self.actions.stop_asking()
+            return
+        job.action_end = min(job.action_end, max(time, job.dwell_end) + timeout)
+        if time >= job.action_end:
+            self.actions.answer(id, f"timed out, with no result after {timeout:g} s")
+        self.actions.ask(Act(id, job.task.name, job.number, action, step.args, step.dwell), now)
+
+    def _end_step(self, job: _Job, error: str | None = None) -> None:
+        if job.last and not job.step.action:
+            job.stage = "over"
+            self._finished.append(Done(self._name, job.task.name, job.key))
+        else:
+            job.stage, job.report = "ended", EndStep(self._name, job.grant, job.number, error)
 
     def _halt(self, job: _Job, why: str) -> None:
         if job.stage == "driving":
             reason = f"task {job.task.name} is {why}"
             self.effects += [Stop(reason), Log("info", f"stopping: {reason}")]
+        self.actions.stop_asking()
         job.stage = "over"

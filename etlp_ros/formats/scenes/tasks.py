@@ -7,7 +7,7 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger.commands import task_fault
+from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.formats.document import read_document
 from etlp_ros.formats.names import suggestion
 from etlp_ros.formats.schema import Fields, Schema, read_fields

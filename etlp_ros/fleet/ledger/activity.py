@@ -1,0 +1,23 @@
+"""What each robot is spending its time on, as far as the ledger shows."""
+
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.protocol.events import Activity, ActivityEvent
+
+
+def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
+    if not robot.present:
+        return "absent"
+    if robot.name in ledger.paused:
+        return "paused"
+    if robot.task:
+        return "acting" if robot.hold.stage == "arrived" else "driving"
+    return "idle"
+
+
+def announce_activities(change: Change) -> None:
+    for robot in change.ledger.robots.values():
+        doing = activity(change.ledger, robot), robot.task
+        if doing != robot.announced:
+            robot.announced = doing
+            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, None, None))

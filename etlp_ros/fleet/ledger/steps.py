@@ -1,0 +1,122 @@
+"""How a task that has its robots gets through its steps.
+
+A robot reports that it has reached a step. Once the whole team has, the ledger notes that the
+step's action begins, and only then does a robot ask for it. So the ledger knows of every robot
+that may be carrying something. Those are the task's *carriers*: if they are lost, or give up,
+the task is *interrupted*, and is granted to them again at the same step, with no epoch.
+"""
+
+from etlp_ros.fleet.ledger import commands as c
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.protocol.codec import as_text
+
+
+def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
+    robot = ledger.robots.get(name)
+    if robot is None or robot.task is None or robot.hold.grant != grant:
+        return None
+    return robot, ledger.tasks[robot.task]
+
+
+def arrive(change: Change, arrival: c.Arrive) -> None:
+    if (holder := _holder(change.ledger, arrival.robot, arrival.grant)) is None:
+        return
+    robot, record = holder
+    if arrival.step != record.step:
+        return
+    if robot.hold.stage == "recalled":
+        if not robot.present or record.task.robots > 1:
+            return
+        # It arrived before it heard of the redirection.
+        change.break_promise(robot.hold.next)
+        change.break_promise(robot.task)
+    robot.hold = robot.hold.arrive()
+    if change.ledger.have_arrived(record):
+        _note_arrival(change, record)
+    begin_action(change, record)
+
+
+def _note_arrival(change: Change, record: TaskRecord) -> None:
+    if len(record.arrivals) == record.step:
+        record.arrivals += (change.ledger.time,)
+        change.emit_step(record, "reached")
+
+
+def begin_action(change: Change, record: TaskRecord) -> None:
+    """Let the present step's action begin, if its robots are all there and none is paused."""
+    ledger = change.ledger
+    ready = ledger.have_arrived(record) and ledger.paused.keys().isdisjoint(record.holders)
+    if ready and record.present_step.action and not record.acting:
+        record.acting, record.carriers = True, record.holders
+        change.emit_step(record, "acting")
+
+
+def end_step(change: Change, end: c.EndStep) -> None:
+    if (holder := _holder(change.ledger, end.robot, end.grant)) is None:
+        return
+    robot, record = holder
+    if end.step != record.step or robot.hold.stage != "arrived":
+        return
+    if end.error is not None:
+        reason = f"{robot.name} could not {record.present_step.action}: {end.error}"
+        change.finish(record, "failed", as_text(reason))
+        return
+    record.through |= {robot.name}
+    if len(record.through) < record.task.robots:
+        return
+    change.emit_step(record, "done")
+    if record.step + 1 == record.steps:
+        change.finish(record, "done", None, record.holders)
+        return
+    record.step, record.acting, record.through = record.step + 1, False, frozenset()
+    for name in record.holders:
+        change.ledger.robots[name].hold = change.ledger.robots[name].hold.go_on()
+
+
+def done(change: Change, report: c.Done) -> None:
+    record = change.ledger.tasks.get(report.task)
+    if record is None or record.key != report.key:
+        return
+    if report.robot not in (*record.holders, *record.carriers):
+        change.overtake(record, "done", "reported after its lease ended", (report.robot,))
+        return
+    if record.step + 1 == record.steps:
+        _note_arrival(change, record)
+        change.emit_step(record, "done")
+    change.finish(record, "done", None, record.carriers or record.holders)
+
+
+def release(change: Change, report: c.Release) -> None:
+    if (holder := _holder(change.ledger, report.robot, report.grant)) is None:
+        return
+    robot, record = holder
+    if report.failure is None:
+        change.release(robot, f"{robot.name} was recalled, and has stopped")
+        return
+    reason = as_text(f"{robot.name} gave up: {report.failure}")
+    record.tries += 1
+    record.tried |= {robot.name}
+    if record.tries >= change.ledger.settings.max_tries:
+        change.finish(record, "failed", f"{reason} (tries: {record.tries})")
+    else:
+        change.release(robot, reason)
+
+
+def resume_interrupted(change: Change) -> None:
+    """Give each interrupted task back to its carriers once all can go on, or end it."""
+    ledger = change.ledger
+    for name in list(ledger.interrupted):
+        record = ledger.tasks.get(name)
+        if record is None or record.holders:
+            continue
+        robots = [ledger.robots[name] for name in record.carriers if name in ledger.robots]
+        if retired := [robot.name for robot in robots if robot.presence == "retired"]:
+            reason = f"{retired[0]} was retired, and may be carrying something"
+            change.finish(record, "failed", reason)
+        elif len(robots) == len(record.carriers) and all(
+            robot.present and robot.hold.stage == "free" and robot.name not in ledger.paused
+            for robot in robots
+        ):
+            ledger.interrupted.remove(name)
+            change.grant(record, robots)

@@ -1,0 +1,58 @@
+"""One robot's reading of the fleet's clock, which counts the world's seconds since it gathered.
+
+The leader stamps each entry of the log with its reading. The others set theirs by each stamp and
+let it run on, so a new leader carries on from about where the old one was. No robot compares its
+world's time with another's, and nothing is counted while the world is paused or no robot runs.
+"""
+
+import math
+from collections.abc import Callable
+
+from etlp_ros.fleet.ledger.ledger import Ledger
+
+_STAMP_PERIOD = 10.0
+"""While a release is pending. So a power cut delays that release by no more than this."""
+_SHORTEST_WAIT = 0.01
+
+
+class FleetClock:
+    def __init__(self) -> None:
+        self.world_time: Callable[[], float] = lambda: 0.0
+        self.elapsed = 0.0
+        """The world's seconds that this process has seen. It does not go back on a reset."""
+        self.release_at = math.inf
+        """On the leader, the `elapsed` at which the next task is to be released."""
+        self.wake_at = math.inf
+        self._world = 0.0
+        self._offset = 0.0
+        self._stamp: tuple[int, float] | None = None
+
+    @property
+    def time(self) -> float:
+        return self.elapsed + self._offset
+
+    def read(self) -> None:
+        world = self.world_time()
+        # A simulator's clock is zero until its first message, which may then be of any time.
+        if self._world:
+            self.elapsed += max(world - self._world, 0.0)
+        self._world = world
+
+    def to_world(self, elapsed: float) -> float:
+        return self._world + (elapsed - self.elapsed)
+
+    def sync(self, ledger: Ledger, now: float, *, leading: bool) -> bool:
+        """Follow the ledger's time. Whether the leader should make an entry just for its stamp."""
+        if (stamp := (ledger.fleet, ledger.time)) != self._stamp:
+            if not leading or self._stamp is None or self.time < ledger.time:
+                self._offset = ledger.time - self.elapsed
+            self._stamp = stamp
+        self.release_at = self.wake_at = math.inf
+        if not leading or not ledger.releases:
+            return False
+        release = ledger.releases[0][0]
+        self.release_at = release - self._offset
+        left = min(release, ledger.time + _STAMP_PERIOD) - self.time
+        if left > 0:
+            self.wake_at = now + max(left, _SHORTEST_WAIT)
+        return left <= 0
