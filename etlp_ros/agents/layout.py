@@ -82,4 +82,6 @@ def _joined(marker: Packet, states: list[wire.State]) -> Packet:
         np.array([state.value for state in states], dtype=np.float64),
         np.array([state.trigger for state in states], dtype=np.uint8),
         marker.control,
+        marker.digest,
+        marker.revision,
     )

@@ -17,10 +17,11 @@ from typing import Literal, Protocol
 import numpy as np
 
 from etlp_ros.arrays import Floats, Ints
+from etlp_ros.errors import WireError
 
-REVISION = 1
-"""Raised when a method changes what it sends or concludes."""
-REPLAYABLE = (REVISION,)
+REVISION = 2
+"""Raised when a method changes what it sends or concludes. Hosts work only with their own."""
+REPLAYABLE = (1, REVISION)
 """A bag of any other revision is summarised and audited, but not replayed."""
 
 Status = Literal["optimal", "infeasible", "unbounded", "not_converged"]
@@ -72,6 +73,20 @@ class Packet:
     triggers: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.uint8))
     control: tuple[float, ...] = ()
     """Finite values for every host. Each counts as a broadcast."""
+    digest: int | None = None
+    """32 bits that stand for the sender's copy of the public state. It counts as a broadcast."""
+    revision: int = REVISION
+
+    @property
+    def shared_values(self) -> int:
+        """How many of its broadcasts belong to no agent."""
+        return len(self.control) + (self.digest is not None)
+
+    def check_revision(self) -> None:
+        if self.revision != REVISION:
+            raise WireError(
+                f"its sender runs revision {self.revision} of the methods, and this is {REVISION}"
+            )
 
 
 @dataclass(frozen=True)

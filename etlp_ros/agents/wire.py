@@ -16,7 +16,10 @@ VERSION = 1
 
 # version, kind, flags, control values, sender, fleet, epoch, agents, step
 _HEADER = struct.Struct("<BBBHHIIId")
-_WIDE_AGENTS, _WIDE_VALUES, _NO_VALUES = 1, 2, 4
+_DIGEST = struct.Struct("<I")
+_WIDE_AGENTS, _WIDE_VALUES, _NO_VALUES, _HAS_DIGEST = 1, 2, 4, 8
+_PER_REVISION = 16
+"""The upper half of the flags' byte is the revision of the methods, less one."""
 _KINDS = tuple(Kind)
 _LAST_TRIGGER = int(max(Trigger))
 _STATE_FIELDS = 8
@@ -43,9 +46,11 @@ class State:
 
 
 def _flags(packet: Packet) -> int:
+    flags = (packet.revision - 1) * _PER_REVISION + (packet.digest is not None) * _HAS_DIGEST
     if not len(packet.agents):
-        return 0
-    flags = _WIDE_AGENTS if packet.agents.max() >= 2**16 else 0
+        return flags
+    if packet.agents.max() >= 2**16:
+        flags |= _WIDE_AGENTS
     if not len(packet.values):
         return flags | _NO_VALUES
     with np.errstate(over="ignore"):
@@ -60,9 +65,10 @@ def packet_bytes(controls: Any, agents: Any, wide_agents: Any, wide_values: Any)
 
 
 def _size(flags: int, controls: int, agents: int) -> int:
+    digest, wide_agents = _DIGEST.size if flags & _HAS_DIGEST else 0, bool(flags & _WIDE_AGENTS)
     if flags & _NO_VALUES:
-        return _HEADER.size + 8 * controls + agents * (4 if flags & _WIDE_AGENTS else 2)
-    return packet_bytes(controls, agents, bool(flags & _WIDE_AGENTS), bool(flags & _WIDE_VALUES))
+        return digest + _HEADER.size + 8 * controls + agents * (4 if wide_agents else 2)
+    return digest + packet_bytes(controls, agents, wide_agents, bool(flags & _WIDE_VALUES))
 
 
 def encode_packet(epoch: EpochId, packet: Packet) -> bytes:
@@ -78,6 +84,8 @@ def encode_packet(epoch: EpochId, packet: Packet) -> bytes:
         parts.append(packet.agents.astype("<u4" if flags & _WIDE_AGENTS else "<u2").tobytes())
         parts.append(packet.values.astype("<f8" if flags & _WIDE_VALUES else "<f4").tobytes())
         parts.append(packet.triggers.astype(np.uint8).tobytes())
+    if packet.digest is not None:
+        parts.append(_DIGEST.pack(packet.digest))
     return b"".join(parts)
 
 
@@ -88,7 +96,7 @@ def decode_packet(data: bytes) -> tuple[EpochId, Packet]:
     version, kind, flags, controls, sender, fleet, number, count, step = _HEADER.unpack_from(data)
     if version != VERSION:
         raise WireError("wrong version")
-    if kind >= len(_KINDS) or flags > 7 or len(data) != _size(flags, controls, count):
+    if kind >= len(_KINDS) or len(data) != _size(flags, controls, count):
         raise WireError("malformed")
     index = "I" if flags & _WIDE_AGENTS else "H"
     value = "d" if flags & _WIDE_VALUES else "f"
@@ -106,7 +114,9 @@ def decode_packet(data: bytes) -> tuple[EpochId, Packet]:
         agents = np.array(fields[controls:first], dtype=np.int64)
         values = np.array(fields[first : first + valued], dtype=np.float64)
         triggers = np.array(fields[first + valued :], dtype=np.uint8)
-    packet = Packet(_KINDS[kind], sender, step, agents, values, triggers, fields[:controls])
+    digest = _DIGEST.unpack(data[-_DIGEST.size :])[0] if flags & _HAS_DIGEST else None
+    control, revision = fields[:controls], flags // _PER_REVISION + 1
+    packet = Packet(_KINDS[kind], sender, step, agents, values, triggers, control, digest, revision)
     return EpochId(fleet, number), packet
 
 
@@ -135,7 +145,7 @@ def split(packet: Packet) -> tuple[list[State], Packet | None]:
     """A packet as the agents layout sends it: its states, and then a marker.
 
     The marker lists the agents that fired, so that listeners know which states to wait for, and
-    carries the control values. FLOW packets need none.
+    carries the control values and the digest. FLOW packets need none.
     """
     states = [
         State(packet.kind, packet.step, int(agent), Trigger(trigger), float(value))
@@ -149,10 +159,11 @@ def split(packet: Packet) -> tuple[list[State], Packet | None]:
 def traffic(packet: Packet, topology: Topology | None = None) -> Traffic:
     """What sending a packet costs: in the agents layout if given its topology, else compact."""
     controls, agents = len(packet.control), len(packet.agents)
+    broadcasts = agents + packet.shared_values
     if topology is None:
-        return Traffic(agents + controls, 1, _size(_flags(packet), controls, agents))
+        return Traffic(broadcasts, 1, _size(_flags(packet), controls, agents))
     states = sum(len(topology[agent].constraints) for agent in packet.agents.tolist())
-    total = Traffic(agents + controls, states, states * STATE_BYTES)
+    total = Traffic(broadcasts, states, states * STATE_BYTES)
     if packet.kind is Kind.FLOW:
         return total
     return total + Traffic(0, 1, _size(_flags(packet) | _NO_VALUES, controls, agents))

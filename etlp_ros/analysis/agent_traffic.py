@@ -36,7 +36,7 @@ class AgentTraffic:
         """A whole packet, or a marker, with the bytes that it came as."""
         if self._count(data, packet.kind, len(data)):
             self._order.append(packet)
-            self.controls += len(packet.control)
+            self.controls += packet.shared_values
             # A marker has no triggers: its agents count when their states come.
             triggers = map(Trigger, packet.triggers.tolist())
             self.fired.update(zip(packet.agents.tolist(), triggers, strict=False))

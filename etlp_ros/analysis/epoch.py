@@ -44,6 +44,11 @@ class RecordedEpoch:
         return [report.outcome for report in self.closed.values() if report.outcome]
 
     @property
+    def diverged(self) -> bool:
+        """Whether the robots say that their copies of the public state differed."""
+        return any(outcome.details.get("divergences") for outcome in self.outcomes)
+
+    @property
     def x(self) -> Floats | None:
         """Of a linear program, from its hosts' shares. NaN where a share is absent."""
         return telemetry.joined_x(self.outcomes)

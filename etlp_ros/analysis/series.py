@@ -12,7 +12,7 @@ import numpy as np
 
 from etlp_ros.agents import fast
 from etlp_ros.agents.hosts import assignment_host
-from etlp_ros.agents.protocol import REVISION, Kind, Outcome, Packet, Topology, WarmStart
+from etlp_ros.agents.protocol import REPLAYABLE, Kind, Outcome, Packet, Topology, WarmStart
 from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError, WireError
@@ -51,7 +51,7 @@ def series(epoch: RecordedEpoch) -> Series:
     packets, problem, structure = epoch.traffic.packets(), epoch.problem, epoch.structure
     if problem is None or structure is None:
         return replace(_as_broadcast(epoch, packets), unreplayed="the bag lacks the problem")
-    if problem.revision != REVISION or problem.options.method not in ("fast", "paper"):
+    if problem.revision not in REPLAYABLE or problem.options.method not in ("fast", "paper"):
         return replace(_as_broadcast(epoch, packets), unreplayed="another release's method ran")
     try:
         if problem.options.method == "fast":

@@ -157,6 +157,11 @@ def _warnings(recording: Recording) -> list[str]:
             "epochs, so its counts are too low. "
             "The recorder began late, ended early or missed messages"
         )
+    if diverged := sum(epoch.diverged for epoch in recording.epochs.values()):
+        found.append(
+            f"the robots' copies of the solve differed in {diverged} of {len(recording.epochs)} "
+            "epochs, which cost rounds. They may run different CPUs or versions of NumPy"
+        )
     if recording.began_late:
         found.append(
             "the bag does not hold the fleet's first epoch, so the assignment is a later one's"

@@ -39,12 +39,12 @@ def solve(
         speech = brokers.speak(board)
         if rng:
             speech = replace(speech, values=rng.normal(speech.values, conditions.noise))
-        packets = numbering.round_packets(speech, board.round)
+        packets = numbering.round_packets(speech, board.round, board.digest())
         fired, prices = board.hear(speech)
-        if hosted:
+        if hosted and board.flow and not board.outcome:
             if rng:
                 prices[fired] = rng.normal(prices[fired], conditions.noise)
-            hosts = numbering.price_hosts(fired)
+            hosts = numbering.price_hosts
             packets += [numbering.price_packet(i, board.round, fired, prices) for i in hosts]
         traffic = sum((wire.traffic(packet, topology) for packet in packets), traffic)
         if record is not None:

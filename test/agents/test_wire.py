@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.layout import Collector
-from etlp_ros.agents.protocol import Agent, Kind, Packet, Traffic, Trigger
+from etlp_ros.agents.protocol import REVISION, Agent, Kind, Packet, Traffic, Trigger
 from etlp_ros.errors import WireError
 
 EPOCH = wire.EpochId(2**32 - 1, 7)
@@ -16,10 +16,10 @@ numbers = st.floats(-1e30, 1e30) | st.floats(-1, 1, width=32)
 fired = st.tuples(st.integers(0, 2**32 - 1) | st.integers(0, 9), numbers, st.sampled_from(Trigger))
 
 
-def packet(states, kind=Kind.ROUND, sender=1, step=3, control=()):
+def packet(states, kind=Kind.ROUND, sender=1, step=3, control=(), digest=None, revision=REVISION):
     agents, values, triggers = zip(*states, strict=True) if states else ((), (), ())
     arrays = np.array(agents, int), np.array(values, float), np.array(triggers, np.uint8)
-    return Packet(kind, sender, step, *arrays, tuple(control))
+    return Packet(kind, sender, step, *arrays, tuple(control), digest, revision)
 
 
 def fields(p):
@@ -33,6 +33,8 @@ packets = st.builds(
     st.integers(0, 2**16 - 1),
     st.floats(0, 1e9),
     st.lists(numbers, max_size=4),
+    st.none() | st.integers(0, 2**32 - 1),
+    st.integers(1, 16),
 )
 
 
@@ -41,7 +43,9 @@ def test_a_packet_comes_back_exactly_and_costs_what_was_counted(sent):
     data = wire.encode_packet(EPOCH, sent)
     epoch, heard = wire.decode_packet(data)
     assert (epoch, fields(heard)) == (EPOCH, fields(sent))
-    assert wire.traffic(sent) == Traffic(len(sent.values) + len(sent.control), 1, len(data))
+    assert (heard.digest, heard.revision) == (sent.digest, sent.revision)
+    values = len(sent.values) + len(sent.control) + (sent.digest is not None)
+    assert wire.traffic(sent) == Traffic(values, 1, len(data))
 
 
 def test_version_1_still_reads():
@@ -52,6 +56,7 @@ def test_version_1_still_reads():
     )  # fmt: skip
     epoch, heard = wire.decode_packet(data)
     assert (epoch, fields(heard)) == ((5, 7), (Kind.ROUND, 2, 3, [9], [0.5], [1], (1.5,)))
+    assert (heard.digest, heard.revision) == (None, 1)
     assert wire.decode_state([1, 5, 7, 0, 0.25, 9, 2, 0.5]) == (
         (5, 7),
         wire.State(Kind.FLOW, 0.25, 9, Trigger.ZERO, 0.5),

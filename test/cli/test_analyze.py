@@ -11,7 +11,7 @@ from time import sleep
 import pytest
 from mcap.reader import make_reader
 
-from etlp_ros.agents.protocol import REVISION
+from etlp_ros.agents.protocol import REPLAYABLE
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.cli import output
 from etlp_ros.cli.main import main
@@ -45,7 +45,7 @@ def test_a_bag_of_version_1_still_gives_its_result(command):
     assert (code, err, result["warnings"]) == (0, "", [])
     assert {key: result[key] for key in PRINTED} == PRINTED
     found = analyze(SAMPLE)
-    same_method = found.epochs[0].epoch.problem.revision == REVISION
+    same_method = found.epochs[0].epoch.problem.revision in REPLAYABLE
     for name, check in result["audit"]["checks"].items():
         # If the replay fails here, a method has changed: raise REVISION.
         assert check["verdict"] == ("passed" if same_method or name != "replay" else "unchecked")

@@ -1,15 +1,21 @@
-"""Everything that follows from the broadcasts alone. Each robot keeps an identical copy.
+"""Everything that follows from the broadcasts alone. Each robot keeps a copy.
 
 A cold start goes from an *opening* round to the *flow*, and to the *exchange* if the flow runs
 out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
 
 Whenever `columns` holds an assignment, the next round also checks it against the certificate.
+
+Only a check can end a solve, so in that round the robots also compare digests of their copies. If
+those agree, so do the verdicts, which take only exactly rounded arithmetic. If not, the copies have
+*diverged*: the round is void, and the exchange goes on from one copy, which all adopt each round.
 """
 
 import math
+import zlib
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from etlp_ros.agents.fast.exchange import Bid, Exchange
 from etlp_ros.agents.fast.flow import Flow
@@ -34,6 +40,8 @@ _WARM_ROUNDS, _WARM_TARGETS = 12, 8
 """A warm start is dropped after about so many rounds, or if robots first want more columns."""
 _WARM_PRICE = 1e18
 """A larger price from the last epoch is forgotten."""
+_MOST_DIVERGENCES = 8
+"""After the first, it takes a robot that cannot even hold the values that it was sent."""
 _NONE = np.zeros(0, dtype=np.int64)
 
 
@@ -54,6 +62,8 @@ class Board:
         self.gap: float | None = None
         """Of the assignment that the last round checked, if it checked one."""
         self.outcome: Outcome | None = None
+        self.divergences = 0
+        self._digest = 0
         self._checked = Outcome("not_converged")
         self._warm = False
         self._deadline = self._settled = 0
@@ -65,6 +75,21 @@ class Board:
             self.outcome = Outcome("optimal", 0.0, 0.0, 0, tasks, self.prices[:-1])
         elif warm is not None:
             self._resume(warm)
+
+    def digest(self) -> int | None:
+        """Add this round's state to the digest of those before. Returns it in a round of checks."""
+        parts: list[ArrayLike] = [self.prices]
+        if self.flow:
+            parts += self.flow.state()
+        if self.exchange and not self.divergences:
+            # Later only the adopted copy's pointers move prices, and the others' may differ.
+            parts.append(self.exchange.state())
+        if self.columns is not None:
+            parts += [self.columns, self._tally.costs]
+        # Adding zero makes -0.0 the same as 0.0, between which CPUs choose differently.
+        state = (np.concatenate(parts) + 0.0).astype("<f8", copy=False)
+        self._digest = zlib.crc32(state.data, self._digest)
+        return None if self.columns is None else self._digest
 
     def hear(self, speech: Speech) -> tuple[Ints, Floats]:
         """End a round. Returns the tasks whose price is broadcast, and the next prices."""
@@ -97,6 +122,29 @@ class Board:
                 self.columns = self._settle(self.flow)
         if self.exchange:
             self.columns = self.exchange.columns.copy()
+
+    def diverge(self, speech: Speech) -> tuple[Ints, Floats]:
+        """In place of `hear`, for a round that robots spoke from different copies."""
+        self._tally.hear(speech)
+        self.divergences += 1
+        self.gap, self._warm = None, False
+        if self.round >= self._max_rounds or self.divergences >= _MOST_DIVERGENCES:
+            self._end("not_converged")
+        if self.exchange:
+            tasks = self.tasks(self.exchange.columns)
+        else:
+            support = self.flow.support() if self.flow else (_NONE, _NONE, np.zeros(0))
+            tasks = complete(self._structure, *support)
+        self._begin_exchange(tasks)
+        self.columns = self._columns(tasks)
+        return _NONE, self.prices
+
+    def adopt(self, tasks: Ints, task_prices: Floats) -> None:
+        """In place of `open`, once copies have diverged: begin the next round from these."""
+        self.columns, self.prices = self._columns(tasks), np.append(task_prices, 0.0)
+        self.round, self._digest = self.round + 1, 0
+        if not (self.exchange and np.array_equal(self.columns, self.exchange.columns)):
+            self.exchange = Exchange(self._structure, self.columns)
 
     def view(self) -> tuple[Floats, Floats, float]:
         """For observers: the held x, the task prices, and the worst task's residual."""
@@ -147,7 +195,8 @@ class Board:
             self._end("not_converged")
 
     def _end(self, status: Status) -> None:
-        self.outcome = replace(self._checked, status=status, rounds=self.round)
+        details = {"divergences": self.divergences} if self.divergences else {}
+        self.outcome = replace(self._checked, status=status, rounds=self.round, details=details)
 
     def _begin_flow(self, opening: Speech, figures: list[Figures]) -> Flow:
         spreads = np.array([abs(own[0]) if own else 0.0 for own in figures])

@@ -135,8 +135,11 @@ class Brokers:
         ]
 
     def _control(self, board: Board, row: int, column: int, *figures: float) -> tuple[float, ...]:
-        """As few control values as say what `Tally` does not know yet."""
-        if column == self._told[row]:
+        """As few control values as say what `Tally` does not know yet.
+
+        Once copies have differed, none is trusted to remember a cost.
+        """
+        if column == self._told[row] and not board.divergences:
             return () if figures == (0.0,) and not board.exchange else figures
         self._told[row] = column
         cost = float(self._costs[row, column])

@@ -10,6 +10,7 @@ This is Bellman-Ford on the prices, so within as many rounds as there are column
 is left or a ring turns. Each turn lowers the total cost, so no assignment comes twice.
 """
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -53,6 +54,10 @@ class Exchange:
     def gain(self, column: int) -> float:
         """What a bid from this column must beat."""
         return self._pointers[column].gain if column in self._pointers else -math.inf
+
+    def state(self) -> list[float]:
+        """The numbers in which two copies' pointers could differ."""
+        return [*itertools.chain.from_iterable(self._pointers.values())]
 
     def step(self, prices: Floats, bids: list[Bid], least: float) -> Floats:
         """The next prices. A ring turns if it saves more than `least`."""

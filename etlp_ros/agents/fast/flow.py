@@ -12,13 +12,14 @@ one broadcast, until it reaches zero and is forgotten. Each round is one proxima
 
 Where a class has tasks left over, one more row, whose costs are zero, takes up the vacancies.
 
-Copies must stay identical on different machines, so sums are taken in order, by `bincount` and
+Copies should stay identical on different machines, so sums are taken in order, by `bincount` and
 `cumsum`, and never by BLAS or `sum`.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from etlp_ros.agents.fast.speech import Speech
 from etlp_ros.arrays import Floats, Ints
@@ -159,6 +160,10 @@ class Flow:
         """The robot, the task and the x of every awake broker."""
         real = (self.rows < self._robots) & (self.columns < len(self._demand) - 1)
         return self.rows[real], self.columns[real], self.x[real]
+
+    def state(self) -> list[ArrayLike]:
+        """The numbers in which two copies could differ."""
+        return [self.rows, self.columns, self.x, self.velocity, [self.step]]
 
     def _keys(self, rows: Ints, columns: Ints) -> Ints:
         return rows * len(self._demand) + columns

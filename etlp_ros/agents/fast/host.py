@@ -42,6 +42,7 @@ class FastRobot:
     def receive(self, packet: Packet, now: float) -> list[Packet]:
         if self.outcome:
             return []
+        packet.check_revision()
         if packet.sender == self._index:
             raise WireError("another host has this one's number")
         self._listener.take(packet)
@@ -51,9 +52,9 @@ class FastRobot:
         return []
 
     def _speak(self) -> Packet:
-        listener = self._listener
-        speech = self._brokers.speak(listener.board)
-        (packet,) = listener.numbering.round_packets(speech, listener.board.round, self._index)
+        listener, board = self._listener, self._listener.board
+        speech, digest = self._brokers.speak(board), board.digest()
+        (packet,) = listener.numbering.round_packets(speech, board.round, digest, self._index)
         listener.keep(packet)
         return packet
 
@@ -61,11 +62,8 @@ class FastRobot:
         listener = self._listener
         packets: list[Packet] = []
         while True:
-            fired = listener.close_round()
-            if self.outcome:
-                return packets
-            if fired is not None and self._index in listener.numbering.price_hosts(fired):
-                packets.append(listener.price_packet(self._index))
+            if listener.close_round() and self._index in listener.repliers:
+                packets.append(listener.reply(self._index))
                 listener.keep(packets[-1])
             if not listener.open_round():
                 return packets

@@ -38,6 +38,6 @@ def replay(
         if board.outcome or packet.step > board.round:
             return
         listener.take(packet)
-        if listener.close_round() is not None:
+        if listener.close_round():
             yield Round(board.round, *board.view(), board.gap, board.outcome)
         listener.open_round()

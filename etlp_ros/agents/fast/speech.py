@@ -32,6 +32,8 @@ class Numbering:
         self.robots, self.tasks = structure.allowed.shape
         self.first_robot = self.robots * self.tasks
         self.first_task = self.first_robot + self.robots
+        self.price_hosts = range(min(self.robots, self.tasks))
+        """The robots that host tasks' virtual agents, in the agents layout."""
         self._idling = ("idle",) if structure.spare_robots else ()
 
     def topology(self, names: Sequence[str]) -> Topology:
@@ -51,7 +53,9 @@ class Numbering:
         ]
         return dict(enumerate(agents))
 
-    def round_packets(self, speech: Speech, step: int, first: int = 0) -> list[Packet]:
+    def round_packets(
+        self, speech: Speech, step: int, digest: int | None, first: int = 0
+    ) -> list[Packet]:
         """One packet for each of the robots that spoke, of which `first` is the first."""
         agents = np.where(
             speech.columns < self.tasks,
@@ -60,8 +64,9 @@ class Numbering:
         )
         ends = speech.robots.searchsorted(np.arange(first, first + len(speech.control) + 1))
         shares = map(slice, ends.tolist(), ends.tolist()[1:])
+        values, triggers = speech.values, speech.triggers
         return [
-            Packet(Kind.ROUND, robot, step, agents[s], speech.values[s], speech.triggers[s], said)
+            Packet(Kind.ROUND, robot, step, agents[s], values[s], triggers[s], said, digest)
             for robot, (s, said) in enumerate(zip(shares, speech.control, strict=True), first)
         ]
 
@@ -76,12 +81,8 @@ class Numbering:
         triggers = np.concatenate([packet.triggers for packet in packets])
         return Speech(robots, columns, values, triggers, [packet.control for packet in packets])
 
-    def price_hosts(self, tasks: Ints) -> list[int]:
-        """The robots that host the virtual agents of these tasks."""
-        return sorted(set((tasks % self.robots).tolist()))
-
     def price_packet(self, host: int, step: int, tasks: Ints, prices: Floats) -> Packet:
-        """One host's share of the prices that fired."""
+        """One host's share of the prices that fired, which it sends even if that is none."""
         own = tasks[tasks % self.robots == host]
         triggers = np.full(len(own), Trigger.ERROR, dtype=np.uint8)
         return Packet(Kind.PRICE, host, step, own + self.first_task, prices[own], triggers)

@@ -67,6 +67,7 @@ class GeneralHost:
         return [] if self.outcome else self._proceed()
 
     def receive(self, packet: Packet, now: float) -> list[Packet]:
+        packet.check_revision()
         if not 0 <= packet.sender < self._hosts or packet.sender == self._index:
             raise WireError("unknown sender")
         for stage, said in self._open:

@@ -96,7 +96,8 @@ class AssignmentSolver(Solver):
         self.gap = outcome.gap
         if outcome.status == "optimal" or spent:
             return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
-        settled = progress is Progress.SETTLED and violations.sum() <= _NEARLY_FEASIBLE
+        # An exact sum, since every host must decide alike, whatever its CPU.
+        settled = progress is Progress.SETTLED and math.fsum(violations) <= _NEARLY_FEASIBLE
         if settled and self.raises_left:
             # z grows with γ, to keep the prices. Where it holds none, it would swamp small costs.
             priced = np.abs(multipliers * self._unit_factors).max() > _REGULARISER

@@ -84,6 +84,7 @@ class PaperHost:
     def receive(self, packet: Packet, now: float) -> list[Packet]:
         if self.outcome is not None:
             return []
+        packet.check_revision()
         agents = admit(self._solver, packet)
         if packet.sender == self._index:
             raise WireError("unknown sender")

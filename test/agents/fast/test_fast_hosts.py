@@ -116,6 +116,8 @@ def one(agent, value=0.5):
         {"kind": Kind.FLOW},
         {"kind": Kind.PRICE},
         {"kind": Kind.PRICE, "control": (), **one(12)},
+        {"kind": Kind.CHECK},
+        {"revision": 1},
         {"control": (1.0,) * 5},
         {"control": (1e300,)},
         {"control": (float("nan"),)},
@@ -156,14 +158,16 @@ def test_every_duplicate_is_refused_until_the_end_and_ignored_after_it():
     assert answer(robot.outcome) == answer(expected)
 
 
-def nonsense(rng, problem, sender, step):
+def nonsense(rng, problem, sender, own):
     """A packet of the right form, with any content."""
     tasks = np.flatnonzero(problem.structure.allowed[sender] & (rng.random() < 0.8))
     agents = sender * problem.costs.shape[1] + tasks[rng.random(len(tasks)) < 0.3]
     values = rng.choice([-16, 0, 1e-300, 0.3, 16], len(agents))
     control = rng.choice([-1e25, -1, 0, 1e-300, 0.5, 3, 1e25], rng.integers(5))
     triggers = rng.integers(0, 9, len(agents))
-    return Packet(Kind.ROUND, sender, step, agents, values, triggers, tuple(control.tolist()))
+    digest = own.digest if rng.random() < 0.99 else 0
+    said = agents, values, triggers, tuple(control.tolist()), digest
+    return Packet(Kind.ROUND, sender, own.step, *said)
 
 
 @pytest.mark.filterwarnings("error")
@@ -173,10 +177,10 @@ def test_well_formed_nonsense_never_crashes_a_host(problem, seed):
     rng, robot = np.random.default_rng(seed), robots(problem, Options(max_rounds=40))[0]
     said = robot.start(0.0)
     while robot.outcome is None:
-        (own,) = said
+        own = said[-1]
         wire.decode_packet(wire.encode_packet(wire.EpochId(0, 0), own))
         for sender in range(1, len(problem.costs)):
-            said = robot.receive(nonsense(rng, problem, sender, own.step), 0.0)
+            said = robot.receive(nonsense(rng, problem, sender, own), 0.0)
     assert robot.outcome.tasks is None or problem.structure.admits(robot.outcome.tasks)
 
 
