@@ -11,6 +11,7 @@ epochs: {reliability: reliable, durability: transient_local, depth: 64}
 ledger: {reliability: reliable, durability: volatile, depth: 256}
 # A late heartbeat is worth nothing, so a lost one is not sent again.
 liveliness: {reliability: best_effort, durability: volatile, depth: 256}
+replies: {reliability: best_effort, durability: volatile, depth: 256}
 
 requests: {reliability: reliable, durability: volatile, depth: 1024}
 answers: {reliability: reliable, durability: volatile, depth: 1024}

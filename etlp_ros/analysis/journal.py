@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from etlp_ros.agents.protocol import Traffic
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
+    EARLIER_RUN,
     ActivityEvent,
     EpochEvent,
     Event,
@@ -51,6 +52,8 @@ class Journal:
         event = read_event(body)
         if isinstance(event, Gathering):
             self.missing, self.without_pose = event.missing, event.without_pose
+            return None
+        if body.get(EARLIER_RUN):
             return None
         if not self._remember(self._events, (event.fleet, event.seq), event):
             return None

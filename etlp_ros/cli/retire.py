@@ -12,12 +12,17 @@ EXAMPLE = "etlp retire r2"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("robot", metavar="ROBOT")
+    parser.add_argument(
+        "--force",
+        action="store_true",
+        help="let the robots that are left go on, although that cannot be shown to be safe",
+    )
     arguments.add_client_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     with arguments.connect(args) as client:
-        client.retire(args.robot, args.timeout)
+        client.retire(args.robot, args.timeout, force=args.force)
     if args.json:
         output.emit_json({"robot": args.robot, "state": "retired"})
     else:

@@ -16,7 +16,7 @@ from etlp_ros.world.model import Task
 class Send:
     """Publish a JSON object on one of the fleet's own topics."""
 
-    topic: Literal["ledger", "liveliness", "answers", "events"]
+    topic: Literal["ledger", "liveliness", "replies", "answers", "events"]
     body: Json
 
 

@@ -20,7 +20,7 @@ from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope, Probe, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
-from etlp_ros.fleet.effects import Effect
+from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.validity import task_fault
@@ -69,10 +69,14 @@ class Member:
         self._notices = Notices(robot.name, scenario, self.membership)
         self._now = now
         self._leave_by = math.inf
+        self.fault: str | None = None
+        """Why this robot has had to leave the fleet."""
 
     @property
     def wake_at(self) -> float:
         """When to call `tick`."""
+        if self.fault:
+            return math.inf
         return min(
             self.membership.wake_at,
             self._worker.wake_at,
@@ -110,7 +114,7 @@ class Member:
         return self._advance(now)
 
     def receive(self, body: Json, now: float) -> list[Effect]:
-        """Take a message of the ledger or liveliness topic. Raises WireError to have it dropped."""
+        """Take a message of another robot. Raises WireError to have it dropped."""
         if not isinstance(body, dict) or body.get("version") != VERSION:
             raise WireError("wrong version")
         if not self.membership.concerns(body):
@@ -250,6 +254,8 @@ class Member:
 
     def _advance(self, now: float, leases: Mapping[int, float] = {}) -> list[Effect]:
         membership = self.membership
+        if self.fault:
+            return []
         while True:
             membership.advance(now)
             if ledger := membership.ledger:
@@ -267,10 +273,14 @@ class Member:
         self._notices.announce_standing(leaving=self.readiness.leaving)
         self._notices.announce_wait(now)
         self._notices.announce_problems(now)
+        try:
+            stored = membership.flush(now)
+        except InputError as error:
+            return self._abandon(str(error), now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
         return [
             *_drain(self._worker.effects),
-            *membership.flush(now),
+            *stored,
             *_drain(self._requests.effects),
             *_drain(self._notices.effects),
             *_drain(self._solver.effects),
@@ -282,6 +292,18 @@ class Member:
             replica.time = self._clock.time
             if due and replica.idle and not replica.queue:
                 replica.enqueue([Tick(replica.time)])
+
+    def _abandon(self, fault: str, now: float) -> list[Effect]:
+        """Without its storage a robot may promise nothing more, so it stops and leaves at once."""
+        self.fault, self._leave_by, self.readiness.leaving = fault, now, True
+        self._worker.resign(stop=True)
+        self._solver.close()
+        unstored = _drain(self._worker.effects)
+        return [
+            *(effect for effect in unstored if isinstance(effect, Stop | ActionOver)),
+            Log("error", f"leaving the fleet: {fault}"),
+            *self.membership.abandon(now),
+        ]
 
     def _follow_leave(self, ledger: Ledger, now: float) -> None:
         if self._leave_by == math.inf or self.readiness.leaving:

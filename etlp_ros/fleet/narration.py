@@ -28,6 +28,15 @@ def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str
     return f"{state}: {'; '.join(causes)}"
 
 
+def describe_doubt(doubt: str, written_off: list[str]) -> str:
+    names = listing(written_off)
+    return (
+        f"it may not be safe to go on without {names}: {doubt}, so the fleet may have gone on out "
+        "of range, and a task could get two robots. Make sure that no other part of the fleet is "
+        f"running, and move away any state file of {names}. Then retire again, with --force"
+    )
+
+
 def narrate(event: Event) -> Iterator[Log]:
     """The log line for one of the ledger's events, if it is worth one."""
     if isinstance(event, TaskEvent):

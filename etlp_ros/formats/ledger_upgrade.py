@@ -5,7 +5,11 @@ from typing import Any
 
 def upgrade_snapshot(snapshot: Any) -> None:
     """From format 1, in which a robot's hold on a task was three flags."""
-    for _, robot in snapshot["state"].get("robots", []):
+    state = snapshot["state"]
+    if state["settings"]["partition"] == "majority":
+        # Format 1 did not tell the fleets that had ended from others that it had taken in.
+        state["ancestors"] = [fleet for fleet, _ in state.get("absorbed", [])]
+    for _, robot in state.get("robots", []):
         task, grant = robot.pop("task", None), robot.pop("grant", 0)
         arrived, recalled, promised = (
             robot.pop(k, None) for k in ("arrived", "recalled", "promised")

@@ -23,6 +23,8 @@ Activity = Literal[
     "absent",
 ]
 Purpose = Literal["task", "charger", "parking"]
+EARLIER_RUN = "earlier_run"
+"""A key, set to true, on an event that is announced again after all robots were restarted."""
 FINISHED = ("done", "cancelled", "failed")
 
 
@@ -122,6 +124,8 @@ class Gathering(codec.Public):
     missing: tuple[str, ...]
     without_pose: tuple[str, ...]
 
+
+LedgerEvent = TaskEvent | StepEvent | RobotEvent | ActivityEvent | EpochEvent | Settled
 
 _KINDS: dict[str, type[Event | Gathering]] = {
     "task": TaskEvent,

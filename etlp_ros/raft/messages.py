@@ -32,7 +32,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Append(Generic[C]):
-    """AppendEntries. It is answered if it is a heartbeat, has entries or does not fit."""
+    """AppendEntries. Heartbeats and misfits are answered, and entries by those who vote."""
 
     term: Serial
     previous: tuple[Serial, Serial]
@@ -73,6 +73,8 @@ class Canvass:
     term: Serial
     last: tuple[Serial, Serial]
     trial: bool
+    voters: Voters | None = None
+    """Those who are asked. With None, all are."""
 
 
 @dataclass(frozen=True)

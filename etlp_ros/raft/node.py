@@ -65,6 +65,8 @@ class Raft:
         self._votes: set[int] = set()
         self._tries = 0
         self._halted = False
+        self._needed = False
+        """Whether a candidate has been heard that has an older configuration."""
         self._excused = now
         self.wake_at: float
         self._wait(now, (0, 0) if log.voters == (node,) else ELECTION_BEATS)
@@ -155,13 +157,15 @@ class Raft:
         self.leader = None
         # A node with no vote may be the only one that holds the last configuration. If nobody
         # else is elected, it leads just long enough to pass its log on.
-        if self._halted or (self._is_outsider() and now < self.heard + _OUTSIDER_BEATS * self.beat):
+        steps_in = self._needed and now >= self.heard + _OUTSIDER_BEATS * self.beat
+        if self._halted or (self._is_outsider() and not steps_in):
             return
         self.role, self._votes = "precandidate" if trial else "candidate", {self.node}
         if not trial:
             self.term, self.vote = self.term + 1, self.node
         if not self._tally(now):
-            self.outbox.append((None, Canvass(self._term_sought(trial), self.log.last, trial)))
+            canvass = Canvass(self._term_sought(trial), self.log.last, trial, self.log.voters)
+            self.outbox.append((None, canvass))
 
     def _term_sought(self, trial: bool) -> int:
         return self.term + 1 if trial else self.term
@@ -177,7 +181,9 @@ class Raft:
 
     def _take_canvass(self, sender: int, canvass: Canvass, now: float) -> None:
         loyal = self.leader is not None and now < self.heard + _LOYAL_BEATS * self.beat
-        if loyal or self.replication:
+        self._needed |= canvass.last < self.log.last and canvass.voters != self.log.voters
+        asked = canvass.voters is None or self.node in canvass.voters
+        if loyal or self.replication or not asked:
             return
         senders_term = canvass.term - 1 if canvass.trial else canvass.term
         if senders_term < self.term:
@@ -218,9 +224,9 @@ class Raft:
             fits, answer = True, self._install(message.snapshot)
         else:
             fits = self._append(message)
-            answer = beat or not fits or bool(message.entries)
+            answer = beat or not fits or (bool(message.entries) and self.node in log.voters)
         self._follow(message.term, now)
-        self.leader, self.heard, self._tries = sender, now, 0
+        self.leader, self.heard, self._tries, self._needed = sender, now, 0, False
         self._wait(now, ELECTION_BEATS)
         if sender not in log.voters and log.voters_index <= log.commit and fits:
             # The leader has committed its own removal, and is about to step down.

@@ -72,6 +72,10 @@ class Replication:
         """The next offer is of something new, and need not wait."""
         self._offered = -math.inf
 
+    def keeps_up(self, node: int) -> bool:
+        """Whether a node is known to have all but the entries of the last two heartbeats."""
+        return node in self.peers and self.peers[node].match >= self._overdue
+
     def take_ack(self, sender: int, ack: Ack, now: float, beat: float) -> None:
         if ack.echo is None:
             return

@@ -102,8 +102,8 @@ class Client:
     def cancel(self, task: str, timeout: float | None = None) -> None:
         self.ask(requests.cancel_request(task), timeout)
 
-    def retire(self, robot: str, timeout: float | None = None) -> None:
-        self.ask(requests.retire_request(robot), timeout)
+    def retire(self, robot: str, timeout: float | None = None, *, force: bool = False) -> None:
+        self.ask(requests.retire_request(robot, force=force), timeout)
 
     def status(self, timeout: float | None = None) -> Json:
         return self.ask(requests.status_request(), timeout).status

@@ -7,7 +7,7 @@ from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.ros.plan import Plan
 from etlp_ros.world.model import Robot, Scenario
 
-_AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.ROUNDS)
+_AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.REPLIES, topics.ROUNDS)
 _OF_EVERY_NODE = ("/parameter_events", "/rosout")
 
 

@@ -40,6 +40,7 @@ _DIAGNOSTICS_PERIOD = 1.0
 _OUTGOING = {
     "ledger": topics.LEDGER,
     "liveliness": topics.LIVELINESS,
+    "replies": topics.REPLIES,
     "answers": topics.ANSWERS,
     "events": topics.EVENTS,
     "epochs": topics.EPOCHS,
@@ -96,6 +97,7 @@ class RobotNode:
         )
         inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
         inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
+        inbox.json(node, topics.REPLIES, qos("replies"), self._on_peer)
         inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
         battery = topics.battery(self._robot.name)

@@ -68,7 +68,7 @@ def test_3_4_a_leader_sends_a_heartbeat_each_beat():
 def test_3_4_a_candidate_raises_its_term_and_votes_for_itself():
     raft = candidate(terms=(1, 2))
     assert (raft.term, raft.vote) == (3, 1)
-    assert sent(raft)[-1] == Canvass(3, (2, 2), trial=False)
+    assert sent(raft)[-1] == Canvass(3, (2, 2), trial=False, voters=(1, 2, 3))
 
 
 @pytest.mark.parametrize(

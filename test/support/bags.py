@@ -115,7 +115,7 @@ class Run:
     def _carry_out(self, body, effect):
         name, others = body.robot.name, [other for other in self._bodies if other is not body]
         match effect:
-            case effects.Send("ledger" | "liveliness", said):
+            case effects.Send("ledger" | "liveliness" | "replies", said):
                 for other in others:
                     heard = other.member.receive(json.loads(json.dumps(said)), self._now)
                     self._queue.extend((other, effect) for effect in heard)

@@ -46,13 +46,14 @@ class Fleet(World):
         return self.member(self.leader).membership.ledger
 
     def whole(self):
-        """Whether every running robot is at work in one fleet, and votes in it."""
+        """Whether every running robot is at work in one fleet, with any vote that is due."""
         members = [process.member.membership for process in self.processes.values()]
         if not (self.leader and all(each.at_work for each in members)):
             return False
         nodes = {each.replica.raft.node for each in members}
         logs = [each.replica.raft.log for each in members]
-        return all(set(log.configuration(log.commit)[0]) >= nodes for log in logs)
+        due = min(len(nodes), self.ledger.settings.voters)
+        return all(len(nodes.intersection(log.configuration(log.commit)[0])) >= due for log in logs)
 
     def settle(self, seconds=120):
         self.run(0.1)

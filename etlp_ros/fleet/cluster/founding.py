@@ -3,23 +3,24 @@
 Raft cannot go on once half of its voters are gone for good. The survivor with the longest log
 then starts a new fleet, with a new id, from that log. It waits for every other survivor, so no
 committed entry that any of them holds is lost, and no second group of them can do the same.
+
+Robots that are written off may have gone on elsewhere before they died, and may come back with
+their disks. Neither can happen if they were no majority, and a voter here has been running all
+along, so that they cannot have written it off in turn. In any other case the operator must vouch.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from etlp_ros.fleet.cluster.lobby import Guest
+from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, default_lease, read_ledger
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, RobotRecord, read_ledger
 from etlp_ros.fleet.ledger.merging import absorb
 from etlp_ros.fleet.ledger.transitions import RETIRED, dismiss, execute
 from etlp_ros.protocol import codec
-from etlp_ros.protocol.events import (
-    Event,
-)
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
@@ -66,7 +67,7 @@ def found(
     fleet: int, scenario: Scenario, settings: c.Settings, founders: Mapping[str, Guest]
 ) -> Change:
     """A new fleet's ledger. Robots of the scenario that are not among the founders are retired."""
-    lease = settings.lease or default_lease(len(founders))
+    lease = settings.lease or DEFAULT_LEASE
     change = Change(Ledger(fleet, len(founders), settings, lease))
     for robot in scenario.robots:
         if guest := founders.get(robot.name):
@@ -87,35 +88,48 @@ class Census:
     voters: int
     here: int
     gone: int
-    """Voters that were retired, or whose robot has come back without their memory."""
+    """Voters that were written off, or whose robot has come back without their memory."""
     missing: list[str]
     """Robots that may be alive elsewhere, and may hold entries that those here do not."""
+    written_off: list[str]
+    """Voters that were retired, or have said farewell."""
+    doubt: str | None
+    """Why going on without those may not be safe, unless the operator has vouched for it."""
 
 
-def take_census(replica: Replica, guests: Mapping[str, Guest], retired: set[str]) -> Census:
-    ledger, voters = replica.tip()[0], replica.raft.log.voters
-    here, missing, unaccounted = 0, [], 0
+def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
+    ledger, voters, guests = replica.tip(), replica.raft.log.voters, lobby.guests(now)
+    here, missing, written_off, unaccounted = [], [], [], 0
     for name, robot in ledger.robots.items():
         guest, votes = guests.get(name), robot.node in voters
         if guest and (guest.fleet, guest.node) == (ledger.fleet, robot.node):
-            here += votes
-        elif guest or name in retired or robot.presence == "retired":
+            here += [guest] if votes else []
+        elif guest:
             continue
+        elif (
+            name in lobby.retired or robot.process in lobby.departed or robot.presence == "retired"
+        ):
+            written_off += [name] if votes else []
         elif votes or robot.present:
             missing.append(name)
             unaccounted += votes
-    return Census(len(voters), here, len(voters) - here - unaccounted, missing)
+    doubt = None
+    if written_off and not lobby.forced:
+        if 2 * len(here) < len(voters):
+            doubt = f"only {len(here)} of the {len(voters)} robots that vote can be heard"
+        elif all(guest.hello.resumed for guest in here):
+            doubt = "the robots that are left were switched off too"
+    gone = len(voters) - len(here) - unaccounted
+    return Census(len(voters), len(here), gone, missing, written_off, doubt)
 
 
-def regroup(
-    name: str, replica: Replica, guests: Mapping[str, Guest], retired: set[str]
-) -> dict[str, Guest]:
+def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:
     """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
-    ledger, census = replica.tip()[0], take_census(replica, guests, retired)
+    ledger, census, guests = replica.tip(), take_census(replica, lobby, now), lobby.guests(now)
     allowed = (
         ledger.settings.partition == "all"
         or (ledger.closed and 2 * census.here > census.voters)
-        or (2 * census.gone >= census.voters and not census.missing)
+        or (2 * census.gone >= census.voters and not census.missing and not census.doubt)
     )
     if not allowed or not all(guest.hello.adrift for guest in guests.values()):
         return {}
@@ -131,10 +145,21 @@ def regroup(
 
 def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
     """The ledger of a fleet that carries on from this robot's log. Every lease is over by now."""
-    ledger = read_ledger(codec.encode(replica.tip()[0]))
+    ledger = read_ledger(codec.encode(replica.tip()))
     absorb(ledger, ledger.fleet, replica.raft.log.last)
-    ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
+    ledger.parted[ledger.fleet] = ledger.index
     ledger.generation = (ledger.generation + 1) % 2**32
+    if ledger.settings.partition == "majority":
+        ledger.ancestors += (ledger.fleet,)
+    else:
+        # The old fleet may be alive, and give the places of uncommitted entries to others.
+        ledger.unannounced = [
+            (index, replace(event, fleet=fleet, seq=(ledger.generation, *event.seq[1:])))
+            if index > replica.raft.log.commit
+            else (index, event)
+            for index, event in ledger.unannounced
+        ]
+    ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
     ledger.index += 1
     ledger.settled = False
     change = Change(ledger)
@@ -147,15 +172,3 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     for guest in founders.values():
         execute(change, join_of(guest, guest.hello.ticket))
     return change
-
-
-def last_events(replica: Replica, successor: Ledger) -> list[Event]:
-    """The events of the old log that its leader may not have published."""
-    events = replica.tip()[1]
-    if successor.settings.partition == "all":
-        # The old fleet may be alive, and give the places of uncommitted entries to others.
-        events = [
-            replace(event, fleet=successor.fleet, seq=(successor.generation, *event.seq[1:]))
-            for event in events
-        ]
-    return replica.unpublished() + events

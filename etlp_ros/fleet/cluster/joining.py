@@ -39,6 +39,7 @@ class Joining:
         self.adrift_since: float | None = None
         self.wake_at = now
         self._last: Hello | None = None
+        self._was_led = False
 
     @property
     def period(self) -> float:
@@ -52,6 +53,7 @@ class Joining:
 
     def greet(self, replica: Replica | None, me: RobotRecord | None, now: float) -> Hello | None:
         """The hello to send now, if any."""
+        self._was_led |= replica is not None and replica.raft.leader is not None
         adrift = replica is None or (
             replica.raft.role != "leader"
             and now >= replica.raft.heard + _DRIFT * replica.ledger.lease
@@ -59,6 +61,7 @@ class Joining:
         if not adrift:
             self.adrift_since = None
             self._lobby.retired.clear()
+            self._lobby.forced = False
         elif self.adrift_since is None:
             self.adrift_since = now
         at_work = me is not None and me.present and not adrift
@@ -98,7 +101,7 @@ class Joining:
             founders = founding.gather(name, self._scenario, guests, retired)
             return founders if len(founders) > 1 or waited >= LISTEN else {}
         settled = waited >= _SETTLING_PERIODS * self._last.period
-        return founding.regroup(name, replica, guests, retired) if settled else {}
+        return founding.regroup(name, replica, self._lobby, now) if settled else {}
 
     def awaited(self, replica: Replica | None, now: float) -> tuple[list[str], list[str]]:
         """The robots that are missing, and those that have no pose."""
@@ -111,18 +114,20 @@ class Joining:
             robots = replica.ledger.robots.items()
             missing = [n for n, robot in robots if robot.presence == "absent" and n not in guests]
         else:
-            missing = founding.take_census(replica, guests, retired).missing
+            census = founding.take_census(replica, self._lobby, now)
+            missing = census.missing + (census.written_off if census.doubt else [])
         return missing, sorted(unposed)
 
     def _hello(self, replica: Replica | None, hears: int | None, now: float) -> Hello:
         size = len(self._scenario.robots)
+        shortest = min(0.2, 2 * replica.ledger.beat) if replica else 0.2
         # Every robot hears every hello, so a crowd says at most 25 a second.
-        crowd = max(size, len(replica.ledger.robots) if replica else 0)
-        period = min(max(0.2, crowd / 25), LONGEST_HELLO_PERIOD)
+        crowd = max(len(self._lobby.guests(now)), 0 if replica else size)
+        period = min(max(shortest, crowd / 25), LONGEST_HELLO_PERIOD)
         foremost = self._lobby.foremost(now)
         return Hello(
             self.ticket,
-            min(period, 2 * replica.ledger.beat) if replica else period,
+            period,
             size,
             foremost.name if foremost else self._robot.name,
             self._readiness.posed,
@@ -132,5 +137,6 @@ class Joining:
             hears,
             replica.ledger.generation if replica else 0,
             replica.raft.log.last if replica else (0, 0),
+            replica is not None and not self._was_led,
             REVISION,
         )

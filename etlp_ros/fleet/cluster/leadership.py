@@ -7,22 +7,21 @@ import math
 from collections.abc import Iterable
 
 from etlp_ros import limits
+from etlp_ros.fleet.cluster.announcer import Announcer
 from etlp_ros.fleet.cluster.founding import join_of
 from etlp_ros.fleet.cluster.leases import Leases
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import Fetch, Pulse
 from etlp_ros.fleet.cluster.replica import Replica
+from etlp_ros.fleet.cluster.voters import Voters
+from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import remember
-from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.ledger.merging import sift
 from etlp_ros.fleet.ledger.transitions import may_replace
+from etlp_ros.fleet.narration import listing
+from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
-
-_RESPONSIVE_BEATS = 4
-_CAUGHT_UP_ENTRIES = 2
-_LONGEST_GRACE = 1.0
-_SILENT_LEASES = 2
-"""Before an absent robot loses its vote."""
 
 
 class Leadership:
@@ -34,22 +33,24 @@ class Leadership:
         replication: Replication,
         lobby: Lobby,
         settings: c.Settings,
-        *,
-        durable: bool,
+        effects: list[Effect],
         now: float,
     ) -> None:
         self._replica, self.replication, self._lobby = replica, replication, lobby
         self._settings, self._since = settings, now
         self.leases = Leases(replica.raft.heard)
-        # Of two voters, both hold every committed entry, so either can carry on if the other
-        # comes back empty. With storage none comes back empty, and a third is worth keeping.
-        self._fewest_voters = 3 if durable else 2
-        self.wake_at = math.inf
+        self._voters = Voters(replica, replication, self.leases, now)
+        self.announcer, self._run_known = Announcer(replica.ledger), False
+        self._effects = effects
+        self._expiry = math.inf
         self.fetches: list[tuple[int, Fetch]] = []
         """To be sent, each to a ticket."""
         self._asked: dict[object, float] = {}
         self._answered: dict[int, None] = {}
-        self._leaving: dict[int, float] = {}
+
+    @property
+    def wake_at(self) -> float:
+        return min(self._expiry, self._voters.wake_at)
 
     def renewals(self) -> dict[int, float]:
         raft, ledger = self._replica.raft, self._replica.ledger
@@ -59,16 +60,22 @@ class Leadership:
 
     def pulse(self, now: float) -> Pulse:
         ledger = self._replica.ledger
-        return Pulse(ledger.size, ledger.lease, self.renewals(), tuple(self._lobby.beacons(now)))
+        hears = tuple(self._lobby.beacons(now))
+        return Pulse(ledger.size, ledger.lease, self.renewals(), hears, ledger.announced)
+
+    def publish(self, events: list[Event]) -> None:
+        ledger = self._replica.ledger
+        self._run_known = self._run_known or any(map(self.leases.has_heard, ledger.robots.values()))
+        self._effects += self.announcer.publish(ledger, events, run_known=self._run_known)
 
     def take_reports(self, process: int, reports: Iterable[c.Report]) -> None:
         remember(self._answered, process, None, 2 * limits.ROBOTS)
-        self._replica.enqueue(reports)
+        self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
     def act(self, now: float) -> None:
         """Put the next entry in the log, if there is one."""
         replica = self._replica
-        self.wake_at = math.inf
+        self._expiry = self._voters.wake_at = math.inf
         if not replica.idle or replica.ledger.closed:
             return
         ledger, beacons = replica.ledger, self._lobby.beacons(now).values()
@@ -78,21 +85,34 @@ class Leadership:
             commands = [*self._expire(now), *self._admit(now)]
         if commands:
             replica.propose(commands, now)
-        elif (node := self._voter_to_change(now)) is not None:
+        elif (node := self._voters.next_change(now)) is not None:
             replica.raft.reconfigure(node, now)
         elif replica.queue:
             replica.propose_queue(now)
 
-    def _expire(self, now: float) -> list[c.Expire]:
-        ledger, expired = self._replica.ledger, []
+    def _sift(self, merge: c.Merge) -> c.Merge:
+        merge, doubtful = sift(self._replica.ledger, merge)
+        if doubtful:
+            text = (
+                f"a robot's old ledger lists {listing(doubtful)} as unfinished. The fleet may have "
+                "done them long ago, and leaves them out: submit again any that are still wanted"
+            )
+            self._effects.append(Log("warning", text))
+        return merge
+
+    def _expire(self, now: float) -> list[c.Command]:
+        ledger = self._replica.ledger
+        expired: list[c.Command] = []
         for robot in ledger.robots.values():
             if robot.present or robot.task:
                 end = self.leases.last_heard(robot) + ledger.lease
-                if now >= end:
+                if robot.process in self._lobby.departed:
+                    expired.append(c.Leave(robot.name, robot.process))
+                elif now >= end:
                     self.leases.end(robot.process)
                     expired.append(c.Expire(robot.name, robot.process))
-                elif end < self.wake_at:
-                    self.wake_at = end
+                elif end < self._expiry:
+                    self._expiry = end
         return expired
 
     def _admit(self, now: float) -> list[c.Command]:
@@ -133,7 +153,7 @@ class Leadership:
         if not inside and not ledger.covers(guest.fleet, hello.position):
             self._ask(guest, Fetch(tasks=True), now)
         elif robot and robot.process == guest.process and robot.presence != "absent":
-            if robot.node == node and not inside and not self._is_responsive(node, now):
+            if robot.node == node and not inside and not self._voters.is_responsive(node, now):
                 self.replication.offer_snapshot(now, ledger.beat)
                 if ledger.due == "founding":
                     self.leases.begin(guest.process, now)
@@ -149,46 +169,3 @@ class Leadership:
         if now >= self._asked.get(subject, -math.inf) + self._replica.ledger.beat:
             remember(self._asked, subject, now, limits.ROBOTS)
             self.fetches.append((guest.hello.ticket, fetch))
-
-    def _is_responsive(self, node: int | None, now: float) -> bool:
-        peer = None if node is None else self.replication.peers.get(node)
-        return peer is not None and now < peer.echo + _RESPONSIVE_BEATS * self._replica.ledger.beat
-
-    def _voter_to_change(self, now: float) -> int | None:
-        raft, robots = self._replica.raft, self._replica.ledger.robots.values()
-        voters = raft.log.voters
-        present = {robot.node for robot in robots if robot.present}
-        if not present or present == set(voters) or raft.node not in voters:
-            self._leaving.clear()
-            return None
-        by_node = {robot.node: robot for robot in robots}
-        unwanted = [n for n in voters if n not in present and self._is_out(n, by_node.get(n), now)]
-        silent = [node for node in voters if not self._is_responsive(node, now)]
-        if unwanted and len(voters) > 1:
-            node = min(unwanted, key=lambda node: (node not in silent, node == raft.node))
-            # The voters that remain must have a majority that answers.
-            if node in silent or 2 * len(silent) < len(voters) - 1:
-                return node
-            return next((node for node in silent if node != raft.node), None)
-        for newcomer in present.difference(voters):
-            peer = None if newcomer is None else self.replication.peers.get(newcomer)
-            close = peer is not None and peer.match >= raft.log.commit - _CAUGHT_UP_ENTRIES
-            if close and self._is_responsive(newcomer, now):
-                return newcomer
-        return None
-
-    def _is_out(self, node: int, robot: RobotRecord | None, now: float) -> bool:
-        """Whether a voter whose robot is not present should lose its vote."""
-        ledger, voters = self._replica.ledger, self._replica.raft.log.voters
-        if robot is None or robot.presence == "retired":
-            return True
-        if robot.presence == "left":
-            # When all are stopped together, each keeps its vote for the next run.
-            due = self._leaving.setdefault(robot.process, now + min(ledger.beat, _LONGEST_GRACE))
-            if now < due:
-                self.wake_at = min(self.wake_at, due)
-            return now >= due
-        silent = (
-            now >= max(self.leases.last_heard(robot), self._since) + _SILENT_LEASES * ledger.lease
-        )
-        return silent and len(voters) > self._fewest_voters and not self._is_responsive(node, now)

@@ -51,6 +51,12 @@ class Lobby:
         self._beacons: dict[int, Beacon] = {}
         self.retired: set[str] = set()
         """Those whom an operator has retired while there was no leader to record it."""
+        self.forced = False
+        """Whether the operator has vouched that those left may go on without them."""
+        self.revived: dict[int, None] = {}
+        """The fleets that this robot's has taken over from, and that have been heard since."""
+        self.departed: dict[int, None] = {}
+        """The processes that have said farewell."""
 
     def greet(self, envelope: Envelope, hello: Hello, now: float) -> None:
         name, process, last = envelope.robot, envelope.process, self._guests.get(envelope.robot)
@@ -58,6 +64,12 @@ class Lobby:
         since = last.since if last and same else now
         guest = Guest(name, process, envelope.fleet, envelope.node, hello, now, since)
         remember(self._guests, name, guest, 2 * limits.ROBOTS)
+
+    def notice_ancestor(self, fleet: int) -> None:
+        remember(self.revived, fleet, None, _MOST_FLEETS)
+
+    def see_off(self, process: int) -> None:
+        remember(self.departed, process, None, limits.ROBOTS)
 
     def forget(self, name: str) -> None:
         self._guests.pop(name, None)

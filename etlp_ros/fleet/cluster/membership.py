@@ -9,26 +9,25 @@ from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import (
     Envelope,
+    Farewell,
     Fetch,
     Hello,
     Payload,
     Probe,
     Propose,
     Pulse,
+    topic_of,
 )
 from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
-from etlp_ros.fleet.effects import Effect, Log, Send, announce
+from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.merging import carry
-from etlp_ros.fleet.narration import listing, narrate
+from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
-from etlp_ros.protocol.events import (
-    Event,
-)
 from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
 from etlp_ros.world.model import Robot, Scenario
 
@@ -45,6 +44,7 @@ class Membership:
         now: float,
     ) -> None:
         self._robot, self._scenario, self._settings = robot, scenario, settings
+        self._readiness = readiness
         self.process, self._storage, self._rng = process, storage, random.Random(process)
         self.lobby = Lobby()
         self._joining = Joining(robot, scenario, readiness, self.lobby, self._rng, now)
@@ -55,6 +55,8 @@ class Membership:
         self.effects: list[Effect] = []
         """To be carried out only after `flush` has stored what they rest on."""
         self._news: list[Effect] = []
+        self._superseded: int | None = None
+        """This robot's fleet, if another is known to have taken over from it."""
 
     @property
     def ledger(self) -> Ledger | None:
@@ -88,6 +90,14 @@ class Membership:
         return record is not None and record.present and not self.adrift
 
     @property
+    def hears_replies(self) -> bool:
+        """Whether this robot needs the replies to heartbeats, as one that may soon lead does."""
+        if self.replica is None or not self.at_work:
+            return True
+        raft, most = self.replica.raft, self.replica.ledger.settings.voters
+        return raft.role == "leader" or raft.node in raft.log.voters or len(raft.log.voters) < most
+
+    @property
     def wake_at(self) -> float:
         raft = self.replica.raft.wake_at if self.replica else math.inf
         return min(
@@ -108,11 +118,19 @@ class Membership:
     def take(self, envelope: Envelope, now: float) -> None:
         """Take any message but a proposal or a probe."""
         body, replica = envelope.body, self.replica
+        if (
+            replica
+            and self._is_of_an_ended_fleet(envelope, replica)
+            and not isinstance(body, Hello)
+        ):
+            return
         if isinstance(body, Hello):
             if envelope.robot != self._robot.name:
                 self.lobby.greet(envelope, body, now)
         elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose | Probe):
             return
+        elif isinstance(body, Farewell):
+            self.lobby.see_off(envelope.process)
         elif isinstance(body, Fetch):
             self._answer_fetch(body, envelope.fleet, envelope.node, now)
         elif replica is None or envelope.fleet != replica.ledger.fleet:
@@ -121,6 +139,7 @@ class Membership:
             replica.step(envelope.node, body, now)
             if envelope.node == replica.raft.leader:
                 self.leader_name = envelope.robot
+                replica.ledger.forget_events(envelope.pulse.announced if envelope.pulse else 0)
             if self.leadership and isinstance(body, Ack) and body.term == replica.raft.term:
                 self.leadership.leases.hear(envelope.process, envelope.clock, now)
 
@@ -134,10 +153,10 @@ class Membership:
         if self.replica:
             self.replica.raft.tick(now)
             self._follow_role(self.replica, now)
-            events = self.replica.apply(now)
+            events = self.replica.apply()
             if self.leadership:
                 self.leadership.leases.hear(self.process, now, now)
-                self._publish(events)
+                self.leadership.publish(events)
         self._greet(now)
 
     def act(self, now: float) -> bool:
@@ -148,10 +167,13 @@ class Membership:
         return self.replica.raft.log.commit > self.replica.ledger.index
 
     def flush(self, now: float) -> list[Effect]:
-        """Store what has changed, and return what may then be sent."""
+        """Store what has changed, and return what may then be sent. Raises InputError."""
         if replica := self.replica:
             raft, leadership = replica.raft, self.leadership
             raft.flush(now)
+            if leadership:
+                confirmed, leaving = leadership.replication.confirmed, self._readiness.leaving
+                leadership.announcer.settle(replica.ledger, confirmed, now, leaving=leaving)
             replica.save()
             for to, message in raft.outbox:
                 pulsed = to is None and isinstance(message, Append)
@@ -164,8 +186,17 @@ class Membership:
                 self.send(fetch, now, ticket)
             self._follow_role(replica, now)
         effects = self.effects + self._news
-        self.effects, self._news = [], []
+        self.effects.clear()
+        self._news.clear()
         return effects
+
+    def abandon(self, now: float) -> list[Effect]:
+        """Give up the log, which cannot be stored, and all that was to be sent on its strength."""
+        self.effects.clear()
+        self._news.clear()
+        self.send(Farewell(), now)
+        self.replica = self.leadership = None
+        return self.flush(now)
 
     def send(
         self,
@@ -179,9 +210,11 @@ class Membership:
         if fleet is None and self.replica:
             fleet = self.replica.ledger.fleet
         name = self._robot.name
-        envelope = Envelope(VERSION, name, self.process, now, body, fleet, node, to, pulse)
-        lively = isinstance(body, Hello) or (isinstance(body, Append | Ack) and body.beat)
-        self.effects.append(Send("liveliness" if lively else "ledger", codec.encode(envelope)))
+        succeeds = self._succeeded() if pulse or isinstance(body, Hello) else ()
+        envelope = Envelope(
+            VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds
+        )
+        self.effects.append(Send(topic_of(body), codec.encode(envelope)))
         return envelope
 
     def speaks(self, now: float) -> bool:
@@ -191,19 +224,42 @@ class Membership:
     def awaited(self, now: float) -> tuple[list[str], list[str]]:
         return self._joining.awaited(self.replica, now)
 
-    def seated(self) -> set[int]:
-        """The nodes that vote and, as far as this robot can tell, have the log."""
+    def seated(self) -> set[int | None]:
+        """The nodes that, as far as this robot can tell, have the log and any vote that is due."""
         if self.replica is None:
             return set()
-        log, replication = self.replica.raft.log, self.replica.raft.replication
-        voters = log.configuration(log.commit)[0]
-        return {node for node in voters if not replication or replication.peers[node].match >= 0}
+        ledger, raft = self.replica.ledger, self.replica.raft
+        nodes = {robot.node for robot in ledger.present()}
+        voters = nodes.intersection(raft.log.configuration(raft.log.commit)[0])
+        if len(voters) < ledger.settings.voters:
+            nodes = voters
+        if raft.replication:
+            nodes &= {node for node, peer in raft.replication.peers.items() if peer.match >= 0}
+        return nodes
+
+    def _succeeded(self) -> tuple[int, ...]:
+        """The ancestors that are worth naming: the latest, and any that have been heard."""
+        ancestors = self.replica.ledger.ancestors if self.replica else ()
+        heard = (fleet for fleet in self.lobby.revived if fleet in ancestors[:-1])
+        return (*heard, *ancestors[-1:])
+
+    def _is_of_an_ended_fleet(self, envelope: Envelope, replica: Replica) -> bool:
+        """Old disks can start a fleet again that has ended. Its successor always wins."""
+        ledger = replica.ledger
+        if ledger.fleet in envelope.succeeds and self._superseded != ledger.fleet:
+            self._superseded = ledger.fleet
+            replica.raft.halt()
+        if envelope.fleet != ledger.fleet and envelope.fleet in ledger.ancestors:
+            self.lobby.notice_ancestor(envelope.fleet)
+            return True
+        return envelope.fleet == ledger.fleet == self._superseded
 
     def _answer_fetch(self, fetch: Fetch, fleet: int, leader: int, now: float) -> None:
         if not fetch.tasks:
             self.send(Propose(), now, leader, fleet=fleet)
         elif self.replica and self.adrift:
-            tasks = carry(self.replica.tip()[0], self.replica.raft.log.last)
+            log = self.replica.raft.log
+            tasks = carry(self.replica.tip(), log.last, log.commit)
             self.send(Propose((tasks,)), now, leader, fleet=fleet)
 
     def _take_foreign(self, envelope: Envelope, fleet: int, sender: int, now: float) -> None:
@@ -221,7 +277,7 @@ class Membership:
             self.take(envelope, now)
 
     def _enter(self, snapshot: Snapshot, term: int, now: float) -> Replica:
-        head = Head(self._joining.use_ticket(), term, None, snapshot.index)
+        head = Head(self._joining.use_ticket(), term, None, snapshot.index, announced=0)
         self.replica = Replica(Saved(head, snapshot), self._storage, self._rng, now)
         self.lobby.forget_fleet(self.replica.ledger.fleet)
         return self.replica
@@ -233,17 +289,11 @@ class Membership:
         self.leadership = None
         replica.queue.clear()
         if replication:
-            durable = self._storage is not None
             self.leadership = Leadership(
-                replica, replication, self.lobby, self._settings, durable=durable, now=now
+                replica, replication, self.lobby, self._settings, self._news, now
             )
             self.leader_name = self._robot.name
             self._news.append(Log("info", f"leading the fleet, in term {replica.raft.term}"))
-            self._news += map(announce, replica.unpublished())
-
-    def _publish(self, events: list[Event]) -> None:
-        for event in events:
-            self._news += [announce(event), *narrate(event)]
 
     def _greet(self, now: float) -> None:
         replica = self.replica
@@ -258,15 +308,19 @@ class Membership:
         else:
             self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
             change = founding.fork(fleet, replica, founders, self.lobby.retired)
-            self._news += map(announce, founding.last_events(replica, change.ledger))
         self._lead_new_fleet(change, founders, now)
 
     def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:
         ledger = change.ledger
-        voters = tuple(sorted({guest.hello.ticket for guest in founders.values()}))
+        ledger.keep_events(change.events)
+        guests = sorted(founders.values(), key=lambda guest: guest.name != self._robot.name)
+        voters = tuple(sorted({guest.hello.ticket for guest in guests[: ledger.settings.voters]}))
         replica = self._enter(Snapshot(ledger.index, 0, voters, codec.encode(ledger)), 1, now)
         raft = replica.raft
         raft.outbox.append((None, Install(1, replica.snapshot(), now)))
         raft.lead(now)
-        self._publish(change.events)
+        self._follow_role(replica, now)
+        assert self.leadership
+        self.leadership.leases.hear(self.process, now, now)
+        self.leadership.publish(change.events)
         self.advance(now)

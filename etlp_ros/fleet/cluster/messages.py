@@ -1,7 +1,7 @@
-"""What robots say to each other on the ledger and liveliness topics."""
+"""What robots say to each other on the ledger, liveliness and replies topics."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 from etlp_ros.fleet.ledger.commands import Command, Position, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
@@ -30,6 +30,8 @@ class Hello:
     """The fleet whose leader it hears."""
     generation: Word = 0
     position: Position = (0, 0)
+    resumed: bool = False
+    """Its log is from its disk, and it has heard no leader since it started."""
     revision: Count = 1
     """Of its methods. Robots of different revisions would disagree about a solve."""
 
@@ -56,6 +58,11 @@ class Probe:
 
 
 @dataclass(frozen=True)
+class Farewell:
+    """From a robot whose storage has failed. It has stopped, and will not vote again."""
+
+
+@dataclass(frozen=True)
 class Pulse:
     """What a leader adds to each Append that it sends to all."""
 
@@ -66,9 +73,13 @@ class Pulse:
     hears: tuple[Word, ...] = ()
     """The other fleets whose leaders it hears. A fleet closes to join a larger one only if that
     one hears it, which a recording that is being played back never does."""
+    announced: Count = 0
+    """Up to which entry the events have been published."""
 
 
-Payload = Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch | Probe
+Payload = (
+    Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch | Probe | Farewell
+)
 
 
 @dataclass(frozen=True)
@@ -83,3 +94,12 @@ class Envelope:
     to: Count | None = None
     """A Raft node or a ticket. Others discard the message unread."""
     pulse: Pulse | None = None
+    succeeds: tuple[Word, ...] = ()
+    """Fleets that the sender's has taken over from. Their robots must stop, and join it."""
+
+
+def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:
+    if isinstance(body, Ack) and body.beat:
+        return "replies"
+    lively = isinstance(body, Hello) or (isinstance(body, Append) and body.beat)
+    return "liveliness" if lively else "ledger"

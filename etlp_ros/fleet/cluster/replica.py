@@ -1,7 +1,6 @@
 """One robot's copy of the ledger: a Raft node, the state that its log builds, and their storage."""
 
 import random
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,9 +11,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count
-from etlp_ros.protocol.events import (
-    Event,
-)
+from etlp_ros.protocol.events import Event
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import Entry, Install, Message, Serial, Snapshot
 from etlp_ros.raft.node import Raft
@@ -33,6 +30,8 @@ class Head:
     term: Serial
     vote: Count | None
     commit: Serial
+    announced: Serial | None = None
+    """Up to which entry the events have been published. None is up to `commit`."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Saved:
 
 
 class Storage(Protocol):
-    """Each write is atomic, and durable when it returns."""
+    """Each write is atomic, and durable when it returns. A failure is an InputError."""
 
     def load(self) -> Saved | None: ...
 
@@ -72,6 +71,7 @@ class Replica:
         log.commit = max(log.commit, head.commit)
         for entry in saved.entries[: log.commit - self.ledger.index]:
             apply(self.ledger, entry.commands)
+        self.ledger.forget_events(head.commit if head.announced is None else head.announced)
         self.raft = Raft(
             head.node,
             log,
@@ -86,11 +86,9 @@ class Replica:
         """On the leader, what waits for the next entry."""
         self.time = 0.0
         """On the leader, the fleet's time, with which it stamps that entry."""
-        self.recent: deque[tuple[float, Event]] = deque(maxlen=4096)
-        """Events that a leader may have died before publishing, with when they were applied."""
-        self._storage, self._head = storage, head
+        self._storage, self._head, self.durable = storage, head, storage is not None
         self._snapshot_index: int | None = None
-        self._tip: tuple[tuple[int, int], Ledger, list[Event]] | None = None
+        self._tip: tuple[tuple[int, int], Ledger] | None = None
         if self.ledger.closed:
             self.raft.halt()
 
@@ -110,22 +108,15 @@ class Replica:
             self.ledger, self.raft.installed, self._snapshot_index = fresh, None, None
             self._heed_ledger()
 
-    def apply(self, now: float) -> list[Event]:
+    def apply(self) -> list[Event]:
         """Bring the ledger up to what is committed, and return the events."""
         log, ledger = self.raft.log, self.ledger
         if ledger.index == log.commit:
             return []
         entries = log.after(ledger.index)[: log.commit - ledger.index]
         events = [event for entry in entries for event in apply(ledger, entry.commands)]
-        self.recent.extend((now, event) for event in events)
         self._heed_ledger()
         return events
-
-    def unpublished(self) -> list[Event]:
-        """The events of the last lease for which a leader was heard."""
-        while self.recent and self.recent[0][0] < self.raft.heard - self.ledger.lease:
-            self.recent.popleft()
-        return [event for _, event in self.recent]
 
     def enqueue(self, commands: Iterable[Command]) -> None:
         self.queue.update(dict.fromkeys(commands))
@@ -140,14 +131,15 @@ class Replica:
         others = (command for command in commands if not isinstance(command, Tick))
         self.raft.propose((Tick(self.time), *others), now)
 
-    def tip(self) -> tuple[Ledger, list[Event]]:
-        """The ledger as it would be with the whole log committed, and the events on the way."""
+    def tip(self) -> Ledger:
+        """The ledger as it would be with the whole log committed."""
         log = self.raft.log
         if self._tip is None or self._tip[0] != log.last:
             ledger = read_ledger(codec.encode(self.ledger))
-            events = [e for entry in log.after(ledger.index) for e in apply(ledger, entry.commands)]
-            self._tip = log.last, ledger, events
-        return self._tip[1:]
+            for entry in log.after(ledger.index):
+                apply(ledger, entry.commands)
+            self._tip = log.last, ledger
+        return self._tip[1]
 
     def save(self) -> None:
         """Store what has changed. Nothing may be sent before this."""
@@ -156,10 +148,9 @@ class Replica:
         if whole:
             self._snapshot_index = applied
             log.compact(applied - SNAPSHOT_EVERY // 4)
-            self.unpublished()
         if self._storage is None:
             return
-        head = Head(raft.node, raft.term, raft.vote, log.commit)
+        head = Head(raft.node, raft.term, raft.vote, log.commit, self.ledger.announced)
         if whole:
             self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
         elif head != self._head or log.saved < log.last_index:

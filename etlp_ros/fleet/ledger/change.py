@@ -2,7 +2,7 @@
 
 import bisect
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.hold import Hold
@@ -146,10 +146,18 @@ class Change:
             self.ledger.interrupted.append(record.task.name)
 
     def finish(
-        self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...] = ()
+        self,
+        record: TaskRecord,
+        state: TaskState,
+        reason: str | None,
+        by: tuple[str, ...] = (),
+        ending: TaskEvent | None = None,
     ) -> None:
-        """Unless the task is done, all that come after it end as it does."""
-        tasks, ended = self.ledger.tasks, self._end(record, state, reason, by)
+        """Unless the task is done, all that come after it end as it does.
+
+        With an `ending`, another fleet has already announced it.
+        """
+        tasks, ended = self.ledger.tasks, self._end(record, state, reason, by, ending)
         followers = sorted(record.followers)
         for name in followers:
             if (follower := tasks.get(name)) is None:
@@ -198,7 +206,12 @@ class Change:
             self.stir()
 
     def _end(
-        self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...] = ()
+        self,
+        record: TaskRecord,
+        state: TaskState,
+        reason: str | None,
+        by: tuple[str, ...] = (),
+        ending: TaskEvent | None = None,
     ) -> TaskRecord:
         ledger, name = self.ledger, record.task.name
         for holder in record.holders:
@@ -225,9 +238,14 @@ class Change:
             steps=record.steps,
             arrivals=record.arrivals,
             finished=ledger.time,
+            until=ledger.index,
         )
         remember(ledger.finished, name, ended, FINISHED_KEPT)
-        self.emit_task(ended)
+        if ending:
+            self.events.append(ending)
+        else:
+            self.emit_task(ended)
+        ended.ending = cast(TaskEvent, self.events[-1])
         self.stir()
         return ended
 

@@ -7,9 +7,7 @@ from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Status
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
-from etlp_ros.protocol.events import (
-    TaskState,
-)
+from etlp_ros.protocol.events import TaskEvent, TaskState
 from etlp_ros.world.model import Place, QueueOrder
 
 Position = tuple[Count, Count]
@@ -55,6 +53,8 @@ class Cancel:
 class Retire:
     id: Name
     robot: Name
+    force: bool = False
+    """Whether those left may go on although that cannot be shown to be safe."""
 
 
 @dataclass(frozen=True)
@@ -219,6 +219,7 @@ class Carried:
     step: Count = 0
     acting: bool = False
     carriers: tuple[Name, ...] = ()
+    ending: TaskEvent | None = None
 
 
 @dataclass(frozen=True)
@@ -232,6 +233,7 @@ class Merge:
     listed: tuple[tuple[Name, Name], ...]
     time: NonNegative = 0.0
     paused: tuple[Name, ...] = ()
+    ancestors: tuple[Word, ...] = ()
 
 
 Request = Submit | Cancel | Retire | Pause | Resume

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
@@ -12,19 +13,16 @@ from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
-from etlp_ros.protocol.events import Activity, TaskState
+from etlp_ros.protocol.events import Activity, Event, LedgerEvent, TaskEvent, TaskState
 from etlp_ros.world.model import Step, Task
 
+DEFAULT_LEASE = 3.0
 BEATS_PER_LEASE = 10
+EVENTS_KEPT = 4_096
 _PLAIN_KEYS = ("name", "x", "y", "yaw", "requires", "priority", "robot", "dwell", "robots")
 Priority = Annotated[int, lambda value: abs(value) < 2**62]
 Mask = Annotated[int, lambda value: value >= 0]
 """A set of an epoch's robots, a bit each."""
-
-
-def default_lease(robots: int) -> float:
-    """Each robot hears every reply to a heartbeat, so a larger fleet beats more slowly."""
-    return 3.0 + 0.3 * max(robots - 8, 0)
 
 
 def scenario_key(task: Task) -> str:
@@ -98,6 +96,10 @@ class TaskRecord:
     barred: frozenset[Name] = frozenset()
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()
+    until: Count = 0
+    """The index at which it finished."""
+    ending: TaskEvent | None = None
+    """The event that said so. A fleet that takes the task in repeats it, and makes no other."""
     released: float = 0.0
     """The fleet's time at its release, which may be still to come."""
     due: float | None = None
@@ -205,7 +207,7 @@ class Ledger:
     """How many robots founded it. Of two fleets that meet, the smaller joins the larger."""
     settings: Settings
     lease: Positive
-    """It never shrinks while a robot is present, so a leader waits out any earlier leader's."""
+    """It never changes while a robot is present, so a leader waits out any earlier leader's."""
     generation: Word = 0
     """Above that of any fleet that it came from or took in."""
     index: Count = 0
@@ -218,6 +220,15 @@ class Ledger:
     """The key of each task that came from a scenario."""
     absorbed: dict[Count, Position] = field(default_factory=dict)
     """The other fleets whose tasks are in this one, and up to where."""
+    parted: dict[Count, Count] = field(default_factory=dict)
+    """The index at which each of those was first taken in."""
+    ancestors: tuple[Word, ...] = ()
+    """Those of them that have ended, and must not start again. The latest is last."""
+    reopened: Count = 0
+    """The index at which the present run began, after all robots had stopped."""
+    announced: Count = field(default=0, compare=False)
+    unannounced: list[tuple[Count, LedgerEvent]] = field(default_factory=list, compare=False)
+    """The events of the entries after `announced`, by index. Robots may differ in these two."""
     queue_bytes: int = 0
     named: Count = 0
     grants: Count = 0
@@ -283,6 +294,16 @@ class Ledger:
 
     def lost_carriers(self, record: TaskRecord) -> list[str]:
         return [n for n in record.carriers if n not in self.robots or not self.robots[n].present]
+
+    def keep_events(self, events: Iterable[Event]) -> None:
+        self.unannounced += [(self.index, cast(LedgerEvent, event)) for event in events]
+        del self.unannounced[:-EVENTS_KEPT]
+
+    def forget_events(self, index: int) -> None:
+        """Those of the entries up to this one have been published."""
+        if (index := min(index, self.index)) > self.announced:
+            self.announced = index
+            self.unannounced = [each for each in self.unannounced if each[0] > index]
 
     def has_room(self) -> bool:
         return len(self.robots) < limits.ROBOTS or self.forgettable() is not None

@@ -1,38 +1,61 @@
 """How the tasks of one fleet pass into another's ledger. A finished task stays finished."""
 
 import itertools
+import math
 from dataclasses import replace
 
 from etlp_ros import limits
-from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
+from etlp_ros.fleet.ledger.change import FINISHED_KEPT, LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.commands import Carried, Merge, Position
 from etlp_ros.fleet.ledger.epochs import abandon_epoch
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, RobotRecord, TaskRecord
+from etlp_ros.protocol.events import FINISHED
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Task
 
-_FLEETS_KEPT = 64
 _SHARED = ("released", "due", "arrivals", "step", "acting", "carriers")
 
 
-def carry(ledger: Ledger, position: Position) -> Merge:
+def carry(ledger: Ledger, position: Position, commit: int) -> Merge:
     """A ledger's tasks, as of the end of a log, for another fleet to take in."""
     waiting = [replace(r.task, after=tuple(sorted(r.awaits))) for r in ledger.tasks.values()]
     return Merge(
         ledger.generation,
         (*ledger.absorbed.items(), (ledger.fleet, position)),
         (
-            *(_pack(record.task, record) for record in ledger.finished.values()),
-            *(_pack(task, ledger.tasks[task.name]) for task in in_order(waiting)),
+            *(_pack(record.task, record, commit) for record in ledger.finished.values()),
+            *(_pack(task, ledger.tasks[task.name], commit) for task in in_order(waiting)),
         ),
         tuple(ledger.listed.items()),
         ledger.time,
         tuple(ledger.paused),
+        ledger.ancestors,
     )
 
 
-def _pack(task: Task, record: TaskRecord) -> Carried:
+def sift(ledger: Ledger, merge: Merge) -> tuple[Merge, list[str]]:
+    """Leave out what this fleet may have finished and forgotten, and name the unfinished of it.
+
+    That is any task that it does not know, if the two ledgers parted before its memory begins.
+    """
+    partings = [
+        min(ledger.parted.get(fleet, -1), index if fleet in ledger.ancestors else math.inf)
+        for fleet, (_, index) in merge.fleets
+        if fleet in ledger.absorbed
+    ]
+    partings += [index for fleet, (_, index) in merge.fleets if fleet == ledger.fleet]
+    forgets = len(ledger.finished) >= FINISHED_KEPT and ledger.settings.partition == "majority"
+    if not (partings and forgets) or next(iter(ledger.finished.values())).until <= max(partings):
+        return merge, []
+    sure = _known_keys(ledger).union(key for _, key in merge.listed)
+    doubtful = [each for each in merge.tasks if each.key not in sure]
+    kept = tuple(each for each in merge.tasks if each.key in sure)
+    return replace(merge, tasks=kept), [e.task.name for e in doubtful if e.state not in FINISHED]
+
+
+def _pack(task: Task, record: TaskRecord, commit: int) -> Carried:
     shared = {name: getattr(record, name) for name in _SHARED}
+    shared["ending"] = record.ending if record.until <= commit else None
     return Carried(task, record.key, record.state, record.holders, record.reason, **shared)
 
 
@@ -69,13 +92,16 @@ def merge(change: Change, merge: Merge) -> None:
         return
     for fleet, position in merge.fleets:
         absorb(ledger, fleet, position)
+    ledger.parted.setdefault(merge.fleets[-1][0], ledger.index)
+    ancestors = dict.fromkeys((*merge.ancestors, *ledger.ancestors))
+    ledger.ancestors = tuple(fleet for fleet in ancestors if fleet != ledger.fleet)
     ledger.generation = max(ledger.generation, (merge.generation + 1) % 2**32)
     records = [*ledger.finished.values(), *ledger.tasks.values()]
     names = {record.key: record.task.name for record in records}
-    known = {*ledger.receipts, *ledger.listed.values(), *names}
+    known = _known_keys(ledger)
     their_keys, shift = {each.task.name: each.key for each in merge.tasks}, ledger.time - merge.time
     for each in merge.tasks:
-        ended = each.state not in ("open", "assigned")
+        ended = each.state in FINISHED
         if each.key not in known:
             known.add(each.key)
             name = names[each.key] = _free_name(ledger, each.task.name)
@@ -85,11 +111,13 @@ def merge(change: Change, merge: Merge) -> None:
             new = _unpack(replace(each, task=task), shift)
             if ended:
                 new.step, new.arrivals = each.step, tuple(time + shift for time in each.arrivals)
-                change.finish(new, each.state, each.reason, each.robots)
+                change.finish(new, each.state, each.reason, each.robots, each.ending)
             else:
                 change.add(new)
         record = ledger.tasks.get(names.get(each.key, ""))
-        if record and ended:
+        if record and each.ending:
+            change.finish(record, each.state, each.reason, each.robots, each.ending)
+        elif record and ended:
             change.overtake(record, each.state, each.reason, each.robots)
         elif record and each.carriers and each.step < record.steps:
             _catch_up(change, record, each, shift)
@@ -101,8 +129,13 @@ def merge(change: Change, merge: Merge) -> None:
 
 
 def absorb(ledger: Ledger, fleet: int, position: Position) -> None:
-    latest = max(position, ledger.absorbed.get(fleet, position))
-    remember(ledger.absorbed, fleet, latest, _FLEETS_KEPT)
+    """No fleet is ever forgotten, since a disk of any age may come back."""
+    ledger.absorbed[fleet] = max(position, ledger.absorbed.get(fleet, position))
+
+
+def _known_keys(ledger: Ledger) -> set[str]:
+    records = (*ledger.tasks.values(), *ledger.finished.values())
+    return {*ledger.receipts, *ledger.listed.values(), *(record.key for record in records)}
 
 
 def _free_name(ledger: Ledger, wanted: str) -> str:

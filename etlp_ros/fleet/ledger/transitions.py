@@ -15,11 +15,11 @@ from etlp_ros.fleet.ledger import epochs, merging, pauses, steps
 from etlp_ros.fleet.ledger.activity import announce_activities
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.ledger import (
+    DEFAULT_LEASE,
     Ledger,
     Receipt,
     RobotRecord,
     TaskRecord,
-    default_lease,
     no_such_robot,
     scenario_key,
 )
@@ -54,6 +54,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     if settled and (stirred or not ledger.settled):
         change.emit(Settled(*change.stamp()))
     ledger.settled = settled
+    ledger.keep_events(change.events)
     return change.events
 
 
@@ -177,7 +178,6 @@ def _join(change: Change, join: c.Join) -> None:
     ledger.robots[robot.name] = robot
     if ledger.fleet_paused:
         ledger.paused.setdefault(robot.name, "with_fleet")
-    ledger.lease = max(ledger.lease, ledger.settings.lease or default_lease(len(ledger.present())))
     change.emit_robot(robot, "has rejoined" if old else "has joined")
     epochs.rebalance(ledger)
 
@@ -252,8 +252,8 @@ def _abandon(change: Change, abandon: c.Abandon) -> None:
 def _reopen(change: Change, reopen: c.Reopen) -> None:
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
-        ledger.settings, ledger.prices = reopen.settings, {}
-        ledger.lease = reopen.settings.lease or ledger.lease
+        ledger.settings, ledger.prices, ledger.reopened = reopen.settings, {}, ledger.index
+        ledger.lease = reopen.settings.lease or DEFAULT_LEASE
         ledger.due = "founding" if ledger.due == "founding" else "reopening"
 
 

@@ -10,7 +10,7 @@ from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
 from etlp_ros.fleet.ledger.commands import Adopt
-from etlp_ros.fleet.ledger.ledger import Ledger, default_lease, scenario_key
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, scenario_key
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.narration import describe_wait, listing
 from etlp_ros.protocol.events import Gathering
@@ -78,7 +78,7 @@ class Notices:
     def check_sender(self, envelope: Envelope, now: float) -> None:
         membership, name = self._membership, envelope.robot
         ledger = membership.ledger
-        patience = (ledger.lease if ledger else default_lease(len(self._scenario.robots))) / 2
+        patience = (ledger.lease if ledger else DEFAULT_LEASE) / 2
         news = self._twins.hear(name, envelope.process, now, patience)
         if name == self._name:
             news |= self._twins.hear(name, membership.process, now, patience)

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
+from etlp_ros.fleet.cluster.founding import take_census
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Propose
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Request, Retire
-from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, default_lease, no_such_robot
-from etlp_ros.fleet.narration import describe_wait
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, Receipt, no_such_robot
+from etlp_ros.fleet.narration import describe_doubt, describe_wait
 from etlp_ros.fleet.operator.requests import (
     POSE_ID,
     Status,
@@ -107,7 +108,7 @@ class RequestHandler:
 
     def _keep(self) -> float:
         ledger = self._membership.ledger
-        return _KEEP_LEASES * max(ledger.lease if ledger else 0.0, default_lease(1))
+        return _KEEP_LEASES * max(ledger.lease if ledger else 0.0, DEFAULT_LEASE)
 
     def _is_allowed(self, request: Request | Status, now: float) -> bool:
         """A refusal is remembered, so that a copy which another robot passes on is refused too."""
@@ -172,7 +173,7 @@ class RequestHandler:
         for id, pending in list(self._pending.items()):
             request = pending.request
             if isinstance(request, Retire) and request.robot in missing + unposed:
-                membership.lobby.retired.add(request.robot)
+                self._write_off(request, now)
             elif isinstance(request, Status):
                 if now >= pending.at + STATUS_WAIT:
                     del self._pending[id]
@@ -180,6 +181,20 @@ class RequestHandler:
             elif now >= max(pending.at, since) + REQUEST_WAIT and (missing or unposed):
                 del self._pending[id]
                 self._decline(request, missing, unposed, now)
+
+    def _write_off(self, retire: Retire, now: float) -> None:
+        """With no leader to record it, each robot notes for itself that another is gone."""
+        lobby, replica = self._membership.lobby, self._membership.replica
+        lobby.retired.add(retire.robot)
+        lobby.forced |= retire.force
+        census = replica and take_census(replica, lobby, now)
+        if census and census.doubt:
+            del self._pending[retire.id]
+            if census.missing:
+                self._decline(retire, census.missing, [], now)
+            else:
+                error = describe_doubt(census.doubt, census.written_off)
+                self._answer(declined(retire.id, "refused", error), now)
 
     def _decline(
         self, request: Request, missing: list[str], unposed: list[str], now: float

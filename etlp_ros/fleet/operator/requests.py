@@ -42,8 +42,8 @@ def cancel_request(task: str, id: str | None = None) -> dict[str, Any]:
     return _request("cancel", id, task=task)
 
 
-def retire_request(robot: str, id: str | None = None) -> dict[str, Any]:
-    return _request("retire", id, robot=robot)
+def retire_request(robot: str, id: str | None = None, *, force: bool = False) -> dict[str, Any]:
+    return _request("retire", id, robot=robot, **({"force": True} if force else {}))
 
 
 def pause_request(robot: str | None = None, id: str | None = None) -> dict[str, Any]:
@@ -98,7 +98,7 @@ def read_request(body: Json) -> Request | Status:
     try:
         if op == "submit":
             return Submit(id, _read_task(body["task"]))
-        return codec.decode(_OPERATIONS[op], {name: body.get(name) for name in names})
+        return codec.decode(_OPERATIONS[op], {name: body[name] for name in names if name in body})
     except codec.Malformed as error:
         raise InputError(error.explain("task")) from None
 

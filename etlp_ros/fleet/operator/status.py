@@ -20,7 +20,7 @@ from etlp_ros.world.model import Scenario
 
 
 def robot_rows(
-    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest], seated: set[int]
+    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest], seated: set[int | None]
 ) -> list[Json]:
     if ledger is None:
         rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
@@ -65,7 +65,7 @@ def _age(record: TaskRecord) -> int:
     return record.since
 
 
-def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int]) -> Json:
+def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> Json:
     return {
         **_robot_row(robot.name, _robot_state(ledger, robot, seated), robot.capabilities),
         "task": robot.task,
@@ -75,7 +75,7 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int]) -> Json:
     }
 
 
-def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int]) -> str:
+def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> str:
     if not robot.present:
         return robot.presence
     if robot.hold.stage == "recalled":

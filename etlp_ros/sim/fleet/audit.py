@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import EARLIER_RUN
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.world.model import Task
 
@@ -38,6 +39,7 @@ class Audit:
     def see_event(self, event: Json, time: float) -> None:
         if "seq" not in event:
             return
+        event = {key: value for key, value in event.items() if key != EARLIER_RUN}
         key = (*event["seq"], event["fleet"])
         if key in self._events:
             _require(self._events[key] == event, f"two ledgers differ at {event}")

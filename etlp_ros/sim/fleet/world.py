@@ -214,7 +214,9 @@ class World(Clock):
             hearers = [
                 other
                 for name, other in self.processes.items()
-                if name not in deaf and other.member.membership.concerns(body)
+                if name not in deaf
+                and other.member.membership.concerns(body)
+                and (send.topic != "replies" or other.member.membership.hears_replies)
             ]
             self._transmit(process, hearers, partial(self.receive, body))
 

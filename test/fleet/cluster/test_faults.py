@@ -179,7 +179,7 @@ def test_a_lost_majority_needs_each_of_its_robots_retired():
     fleet.kill("r3")
     first = fleet.answer(retire_request("r1"))
     assert (first["cause"], first["error"].endswith("no word from r3")) == ("unavailable", True)
-    assert fleet.answer(retire_request("r3"))["ok"]
+    assert fleet.answer(retire_request("r3", force=True))["ok"]
     fleet.settle()
     assert fleet.done() == [("t", "r2")]
 
@@ -232,6 +232,8 @@ def test_with_storage_all_can_be_restarted(size, polite, work_left):
     fleet.wait(fleet.whole, LEASE + 0.5)
     fleet.settle()
     events = [send.body for _, _, send in fleet.of_kind(Send) if send.topic == "events"]
+    assert not polite or not any("earlier_run" in e for e in events if e.get("state") == "done")
+    events = [event for event in events if "earlier_run" not in event]
     (epoch,) = [event for event in events if event["event"] == "epoch"]
     assert epoch["robots"] == list(fleet.machines)
     assert [event for event in events if event["event"] == "settled"] == events[-1:]

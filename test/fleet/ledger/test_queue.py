@@ -86,8 +86,8 @@ def test_at_rest_only_heartbeats_are_sent_and_finishing_opens_no_epoch():
     assert len(fleet.audit.events("epoch")) == 1
     fleet.sent.clear()
     fleet.run(10 * LEASE)
-    assert fleet.sent.keys() == {"liveliness"}
-    assert fleet.sent["liveliness"] == pytest.approx(3 * 100, rel=0.03)
+    assert fleet.sent.keys() == {"liveliness", "replies"}
+    assert fleet.sent.total() == pytest.approx(3 * 100, rel=0.03)
 
 
 def test_an_old_task_is_not_starved_by_nearer_new_ones():
