@@ -1,10 +1,12 @@
 """Works out a run's result from the events and reports that an observer heard."""
 
 from collections import OrderedDict
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from etlp_ros.agents.protocol import Traffic
+from etlp_ros.analysis.work import work_result
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
     EARLIER_RUN,
@@ -12,12 +14,11 @@ from etlp_ros.protocol.events import (
     EpochEvent,
     Event,
     Gathering,
-    RobotEvent,
     Settled,
     TaskEvent,
     read_event,
 )
-from etlp_ros.protocol.telemetry import Closed, Goal, Report, read_report
+from etlp_ros.protocol.telemetry import Closed, Driven, Goal, Report, read_report
 
 E = TypeVar("E", bound=Event)
 
@@ -39,6 +40,8 @@ class Journal:
         self.first_epoch: EpochEvent | None = None
         self.traffic = Traffic()
         """Of every epoch, abandoned ones too."""
+        self._first_heard: float | None = None
+        self._driven: OrderedDict[tuple[str, int], float] = OrderedDict()
         self._latest: tuple[int, ...] = ()
         self._events: OrderedDict[tuple[Any, ...], Event] = OrderedDict()
         self._sent: OrderedDict[tuple[tuple[int, ...], str], Traffic] = OrderedDict()
@@ -47,20 +50,35 @@ class Journal:
     def gathered(self) -> bool:
         return bool(self._events)
 
-    def add_event(self, body: Json) -> Event | None:
-        """The event, if it is news of the ledger. Raises WireError if it is malformed."""
+    @property
+    def driven(self) -> dict[str, float]:
+        """The metres that each robot says it has driven."""
+        metres: dict[str, float] = {}
+        for (robot, _), part in sorted(self._driven.items()):
+            metres[robot] = metres.get(robot, 0.0) + part
+        return metres
+
+    def add_event(self, body: Json, heard: float = 0.0) -> Event | None:
+        """The event, if it is news of the ledger. Raises WireError if it is malformed.
+
+        Events of release 0.1.0 have no time, and get one from when they were `heard`.
+        """
         event = read_event(body)
         if isinstance(event, Gathering):
             self.missing, self.without_pose = event.missing, event.without_pose
             return None
         if body.get(EARLIER_RUN):
             return None
+        self._first_heard = heard if self._first_heard is None else self._first_heard
+        if event.time is None:
+            event = replace(event, time=heard - self._first_heard)
         if not self._remember(self._events, (event.fleet, event.seq), event):
             return None
-        if event.seq >= self._latest and not isinstance(event, RobotEvent | ActivityEvent):
+        if event.seq >= self._latest and isinstance(event, TaskEvent | EpochEvent | Settled):
             self._latest, self.settled = event.seq, isinstance(event, Settled)
         first = self.first_epoch
-        if isinstance(event, EpochEvent) and (first is None or event.seq < first.seq):
+        of_tasks = isinstance(event, EpochEvent) and event.purpose == "task"
+        if isinstance(event, EpochEvent) and of_tasks and (first is None or event.seq < first.seq):
             self.first_epoch = event
         return event
 
@@ -69,6 +87,10 @@ class Journal:
         report = read_report(body)
         if isinstance(report, Goal):
             self.goals[report.robot] = report.task
+        elif isinstance(report, Driven):
+            meter = report.robot, report.process
+            self._remember(self._driven, meter, 0.0)
+            self._driven[meter] = max(self._driven[meter], report.metres)
         elif isinstance(report, Closed):
             key = report.epoch, report.robot
             if self._remember(self._sent, key, report.traffic):
@@ -86,11 +108,11 @@ class Journal:
         expected = {(epoch.epoch, robot) for epoch in solved for robot in epoch.robots}
         return sorted({robot for _, robot in expected - self._sent.keys()})
 
-    def result(self, *, maximize: bool) -> dict[str, Any]:
+    def result(self, *, maximize: bool, driven: Mapping[str, float] = {}) -> dict[str, Any]:
         """The run in the keys of `etlp run --json`.
 
         The assignment, objective and gap are the first epoch's, which is the scenario's own
-        problem. Rounds and traffic are the whole run's.
+        problem. Rounds and traffic are the whole run's. `driven` stands in for the robots' word.
         """
         epochs = [self._epoch_result(epoch, maximize) for epoch in self.events(EpochEvent)]
         tasks = self.events(TaskEvent)
@@ -126,12 +148,14 @@ class Journal:
             "epochs": epochs,
             "maximize": maximize,
             "unreported": self.unreported(),
+            **work_result(self.events(Event), self.driven or driven),
         }
 
     def _epoch_result(self, epoch: EpochEvent, maximize: bool) -> dict[str, Any]:
         sent = (self._sent.get((epoch.epoch, robot), Traffic()) for robot in epoch.robots)
         return {
             "epoch": list(epoch.epoch),
+            "purpose": epoch.purpose,
             "status": epoch.status,
             "objective": -epoch.objective if maximize and epoch.objective else epoch.objective,
             "assignment": dict(epoch.assignment),

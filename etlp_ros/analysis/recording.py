@@ -111,7 +111,7 @@ def _take(recording: Recording, message: Message, time: float) -> None:
         name, packet = wire.decode_packet(data)
         epoch(name).traffic.add_packet(data, packet)
     elif message.topic == topics.EVENTS:
-        if event := recording.journal.add_event(_unpack_json(message)):
+        if event := recording.journal.add_event(_unpack_json(message), time):
             recording.events.append((time, event))
             if isinstance(event, EpochEvent):
                 epoch(event.epoch).decided = event

@@ -109,18 +109,21 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
         )
     if maximize and result["objective"]:
         result["objective"] = -result["objective"]
-    return {"epoch": list(epoch.id), **result, **asdict(epoch.traffic.total)}
+    purpose = epoch.decided.purpose if epoch.decided else "task"
+    return {"epoch": list(epoch.id), "purpose": purpose, **result, **asdict(epoch.traffic.total)}
 
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
     """As `run` has it: the first epoch's answer, and the whole run's rounds and traffic."""
-    result = recording.journal.result(maximize=maximize)
+    steps = {robot: np.diff(path[:, 1:], axis=0) for robot, path in recording.paths.items()}
+    driven = {robot: float(np.hypot(*each.T).sum()) for robot, each in steps.items()}
+    result = recording.journal.result(maximize=maximize, driven=driven)
     ended = [view.result for view in views if view.epoch.decided]
     ended = ended or [view.result for view in views if view.result["status"] != "abandoned"]
-    if ended:
-        result.update({key: ended[0][key] for key in ("status", "objective", "assignment", "gap")})
+    if first := next((epoch for epoch in ended if epoch["purpose"] == "task"), None):
+        result.update({key: first[key] for key in ("status", "objective", "assignment", "gap")})
         if not recording.events:
-            result["unassigned"] = ended[0]["unassigned"]
+            result["unassigned"] = first["unassigned"]
     rounds = [epoch["rounds"] for epoch in ended if epoch["rounds"] is not None]
     result.update(rounds=sum(rounds) if rounds else None, epochs=ended)
     result.update(asdict(sum((view.epoch.traffic.total for view in views), Traffic())))

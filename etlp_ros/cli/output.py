@@ -90,14 +90,20 @@ def show_result(result: Mapping[str, Any]) -> None:
         table(("arrival", "robot", "task"), rows)
     elif result.get("assignment"):
         table(("robot", "task"), result["assignment"].items())
+    _robot_table(result)
     several = len(result.get("epochs", ())) > 1
     if several:
         keys = ("objective", "gap", "rounds", "broadcasts")
         epochs = enumerate(result["epochs"][:20], 1)
         table(("epoch", *keys), ((n, *(epoch.get(key) for key in keys)) for n, epoch in epochs))
-    for label, value in _figures(result, " (epoch 1)" if several else ""):
-        if value is not None:
-            console().print(f"{label + ':':<22} {_cell(value)}", soft_wrap=True)
+    _show_figures(_figures(result, " (epoch 1)" if several else ""))
+
+
+def show_simulation(result: Mapping[str, Any]) -> None:
+    """What a fleet's owner asks of `simulate --json`."""
+    _robot_table(result)
+    done = f"{len(result['completed']):,} of {len(result['tasks']):,}"
+    _show_figures([("status", result["status"]), ("tasks done", done), *_work_figures(result)])
 
 
 @contextlib.contextmanager
@@ -127,12 +133,63 @@ def _figures(result: Mapping[str, Any], which: str) -> Iterator[tuple[str, objec
     yield ("objective" if "x" in result else total) + which, result.get("objective")
     yield gap + which, result.get("gap")
     yield "unassigned", ", ".join(result.get("unassigned", ())) or None
-    for failure in result.get("failed", ()):
-        yield "failed", f"{failure['task']} ({failure['reason']})"
+    yield from _work_figures(result)
     for key in ("rounds", "broadcasts", "messages", "bytes"):
         yield key, result.get(key)
     for key, value in result.get("details", {}).items():
         yield key.replace("_", " "), value
+
+
+def _work_figures(result: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
+    if not result.get("tasks"):
+        return
+    from etlp_ros.analysis.work import service_times
+    from etlp_ros.fleet.narration import listing
+
+    if times := service_times(result["tasks"]):
+        yield (
+            "service time",
+            f"{result['service_time']:,.1f} s on average, {max(times):,.1f} s at worst",
+        )
+    yield "makespan", _amount(result["makespan"], "s")
+    late = result["late"]
+    yield "late tasks", f"{len(late):,} ({listing(late)})" if late else 0
+    yield "distance", _amount(result["distance"], "m")
+    for failure in result["failed"]:
+        yield "failed", f"{failure['task']} ({failure['reason']})"
+
+
+def _robot_table(result: Mapping[str, Any]) -> None:
+    """Once a task has ended. A column that no robot has a value for is left out."""
+    robots = result["robots"] if result.get("makespan") is not None else ()
+    rows = [
+        {
+            "robot": robot["name"],
+            "tasks": robot["tasks"],
+            "busy": _share(robot["busy"]),
+            "charging": _share(robot["charging"] or None),
+            "distance": _amount(robot["distance"], "m"),
+            "lowest battery": _share(robot["lowest_battery"]),
+        }
+        for robot in robots
+    ]
+    if rows:
+        columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+        table(columns, ([row[name] for name in columns] for row in rows))
+
+
+def _show_figures(figures: Iterable[tuple[str, object]]) -> None:
+    for label, value in figures:
+        if value is not None:
+            console().print(f"{label + ':':<22} {_cell(value)}", soft_wrap=True)
+
+
+def _amount(value: float | None, unit: str) -> str | None:
+    return None if value is None else f"{value:,.1f} {unit}"
+
+
+def _share(value: float | None) -> str | None:
+    return None if value is None else f"{value:.0%}"
 
 
 def _cell(value: object) -> str:

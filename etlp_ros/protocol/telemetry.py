@@ -131,7 +131,18 @@ class Goal(Report):
     task: str
 
 
-_KINDS: dict[str, type[Report]] = {"opened": Opened, "closed": Closed, "goal": Goal}
+@dataclass(frozen=True)
+class Driven(Report):
+    process: int
+    metres: codec.NonNegative
+
+
+_KINDS: dict[str, type[Report]] = {
+    "opened": Opened,
+    "closed": Closed,
+    "goal": Goal,
+    "driven": Driven,
+}
 
 
 def read_report(body: Json) -> Report:
@@ -166,6 +177,11 @@ def closed(
 def goal(robot: str, task: str) -> Json:
     """The robot has published the goal of this task."""
     return codec.write_message(Goal(robot, task), report="goal")
+
+
+def driven(robot: str, process: int, metres: float) -> Json:
+    """How far the robot has driven since that process of it began."""
+    return codec.write_message(Driven(robot, process, metres), report="driven")
 
 
 def joined_x(outcomes: Iterable[ReportedOutcome]) -> Floats | None:

@@ -42,7 +42,7 @@ class FleetObserver:
     def __init__(self, runtime: Runtime, deployment: Deployment, scenario: Scenario) -> None:
         self._runtime, self._scenario, self._until = runtime, scenario, deployment.until
         self._ours = deployment.robots(scenario)
-        self._journal = Journal()
+        self._journal = Journal(kept=None) if deployment.until else Journal()
         self._client: Client | None = None
         self._asked_at = self._majority_at = 0.0
         self._node = runtime.hidden_node("observer")

@@ -37,8 +37,8 @@ class Body:
         """Its process is paused, and a base is taken to stop when commands stop coming."""
         self.driven = 0.0
         """In metres."""
-        self.trace: Callable[[float, float, float], None] | None = None
-        """Is told a time, x and y, so often that straight lines between them are the truth."""
+        self.trace: Callable[[float, Pose], None] | None = None
+        """Is told a time and a pose, so often that straight lines between them are the truth."""
         self._legs: deque[Leg] = deque()
         self._left, self._haste = 0.0, 1.0
         self._arrives = False
@@ -112,7 +112,7 @@ class Body:
         if self.charging:
             self.battery.charge(spare)
         if self.trace:
-            self.trace(time, self.x, self.y)
+            self.trace(time, self.pose)
 
     def _follow_legs(self, spare: float) -> float:
         """The seconds that are left over."""
@@ -124,7 +124,7 @@ class Body:
             spare = max(spare - seconds, 0.0)
             self._go(end)
             if self.trace:
-                self.trace(self._time - spare / self._haste, self.x, self.y)
+                self.trace(self._time - spare / self._haste, end)
         if not legs:
             self._docked = self._is_on_charger()
             return spare

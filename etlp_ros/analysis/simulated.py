@@ -1,0 +1,77 @@
+"""Simulates a scenario to its end, and gives the result as `etlp run` would."""
+
+from collections.abc import Callable
+from typing import Any
+
+from etlp_ros.analysis.journal import Journal
+from etlp_ros.fleet.effects import Effect, Log
+from etlp_ros.fleet.narration import listing
+from etlp_ros.protocol.events import FINISHED
+from etlp_ros.sim.fleet.recorder import Recorder, Write
+from etlp_ros.sim.fleet.reporter import Reporter, Row
+from etlp_ros.sim.fleet.simulation import Simulation
+from etlp_ros.world.model import Scenario
+
+_LINGER = 0.05
+"""Seconds after the end, for the robots to report their last epoch."""
+_MOST_REASONS = 5
+
+
+class SimulatedRun:
+    """`warn` takes the errors that robots log."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int = 0, warn: Callable[[str], None] = lambda text: None
+    ) -> None:
+        self._world, self._warn = Simulation(scenario, seed), warn
+
+    def finish(
+        self,
+        write: Write | None = None,
+        row: Row | None = None,
+        interrupted: Callable[[], bool] = lambda: False,
+    ) -> dict[str, Any]:
+        """`write` takes a bag's messages, and `row` tracks. `interrupted` is asked at each step."""
+        world, journal = self._world, Journal(kept=None)
+        reporter = Reporter(world, journal, Recorder(world.scenario, write) if write else None, row)
+
+        def listen(robot: str, effect: Effect) -> None:
+            reporter.see(robot, effect)
+            if isinstance(effect, Log) and effect.level == "error":
+                self._warn(f"{robot}: {effect.text}")
+
+        world.listen = listen
+        world.advance(lambda: world.settled or interrupted())
+        status = "done" if world.settled else "stalled" if world.stuck else "interrupted"
+        if world.settled:
+            world.run(_LINGER, lambda: not any(p.packets.epoch for p in world.processes.values()))
+        reporter.close()
+        result = {**journal.result(maximize=world.scenario.maximize), "status": status}
+        left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
+        result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
+        if status == "interrupted":
+            result["error"] = f"interrupted {self.progress()}"
+        elif status == "stalled":
+            causes = "; ".join([str(world.stuck), *self._causes(result["unfinished"])])
+            result["error"] = f"the fleet can make no more progress: {causes}"
+        elif left:
+            result["reason"] = "; ".join(self._causes(result["unfinished"]))
+        return result
+
+    def progress(self) -> str:
+        world, total = self._world, len(self._world.scenario.tasks)
+        if world.origin is None:
+            return "while the fleet gathers"
+        return f"at {world.elapsed:,.0f} s, with {len(world.steps):,} of {total:,} tasks left"
+
+    def _causes(self, unfinished: list[dict[str, Any]]) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for each in unfinished:
+            by_reason.setdefault(each["reason"] or "under way", []).append(each["task"])
+        causes = [f"{listing(tasks)}: {reason}" for reason, tasks in by_reason.items()]
+        if (more := len(causes) - _MOST_REASONS) > 0:
+            causes[_MOST_REASONS:] = [f"and {more:,} more reasons"]
+        machines = self._world.machines.items()
+        if empty := [name for name, machine in machines if machine.body.battery.level < 1e-9]:
+            causes.append(f"the battery is empty in {listing(empty)}")
+        return causes

@@ -1,0 +1,147 @@
+"""Simulate a fleet, with the code that robots run. It needs no ROS.
+
+It ends when the fleet has done all that it can, and one seed always gives one result. Times are
+simulated seconds since the fleet gathered.
+"""
+
+import argparse
+import contextlib
+import csv
+import signal
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from etlp_ros.cli import arguments, output
+from etlp_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from etlp_ros.formats.bags.mcap_file import Message
+    from etlp_ros.sim.fleet.recorder import Write
+    from etlp_ros.sim.fleet.reporter import Row
+    from etlp_ros.world.model import Scenario
+
+EXAMPLE = """\
+etlp simulate config/warehouse.yaml
+etlp simulate config/warehouse.yaml --seed 3 --tracks tracks.csv --record run1"""
+
+_PROGRESS_PERIOD = 0.2
+_MOST_WARNINGS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, metavar="SCENARIO", help="a scenario in which each robot has a position")
+    add("--seed", type=arguments.whole, default=0, metavar="N", help="of the network's delays")
+    add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y to this CSV file")
+    add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
+    add("--encoding", help="the scenario's, where it cannot be detected")
+
+
+def main(args: argparse.Namespace) -> int:
+    scenario = _read(args.file, args.encoding)
+    if args.tracks and args.tracks.exists() and args.tracks.samefile(args.file):
+        raise InputError(f"{args.tracks}: the tracks would overwrite the scenario")
+    try:
+        result = _simulate(scenario, args)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or args.record or args.tracks}: {error.strerror}"
+        ) from None
+    if "error" in result:
+        output.error(result["error"])
+    elif "reason" in result:
+        output.warn(f"some tasks cannot be done. {result['reason']}")
+    if args.json:
+        output.emit_json(result)
+    else:
+        output.show_simulation(result)
+    return 1 if "error" in result else 0
+
+
+def _read(file: Path, encoding: str | None) -> "Scenario":
+    from etlp_ros.ros.deployment import Deployment
+
+    scenario = Deployment(file, encoding=encoding).scenario()
+    for robot in scenario.robots:
+        if robot.x is None:
+            raise InputError(f"{file}: robot {robot.name!r} needs x and y to be simulated from")
+    return scenario
+
+
+def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:
+    from etlp_ros.analysis.simulated import SimulatedRun
+
+    warned: set[str] = set()
+
+    def warn(text: str) -> None:
+        if text not in warned and len(warned) < _MOST_WARNINGS:
+            warned.add(text)
+            output.warn(text)
+
+    run = SimulatedRun(scenario, args.seed, warn)
+    with contextlib.ExitStack() as stack:
+        write = stack.enter_context(_bag(args.record)) if args.record else None
+        row = stack.enter_context(_tracks(args.tracks)) if args.tracks else None
+        show = stack.enter_context(output.progress(every=2.0))
+        interrupted = stack.enter_context(_catching_signals())
+        show_at = 0.0
+
+        def between_steps() -> bool:
+            nonlocal show_at
+            if (now := time.monotonic()) >= show_at:
+                show_at = now + _PROGRESS_PERIOD
+                show(f"simulating, {run.progress()}")
+            return interrupted()
+
+        return run.finish(write, row, between_steps)
+
+
+@contextlib.contextmanager
+def _catching_signals() -> Iterator[Callable[[], bool]]:
+    """The first Ctrl-C only asks for an end, so that no robot is stopped in mid-step."""
+    caught = []
+
+    def catch(number: int, _: object) -> None:
+        caught.append(number)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = {number: signal.signal(number, catch) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: bool(caught)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def _tracks(path: Path) -> Iterator["Row"]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(("robot", "time", "x", "y"))
+        yield lambda robot, time, pose: rows.writerow(
+            (robot, round(time, 6), round(pose.x, 4), round(pose.y, 4))
+        )
+
+
+@contextlib.contextmanager
+def _bag(directory: Path) -> Iterator["Write"]:
+    from etlp_ros.formats.bags.writer import BagWriter
+    from etlp_ros.formats.qos import read_qos
+
+    bag, entries, known = BagWriter(directory), read_qos(None), set()
+
+    def write(message: "Message", qos: str) -> None:
+        if message.topic not in known:
+            known.add(message.topic)
+            bag.add_topic(message.topic, message.kind, entries[qos])
+        bag.write(message.topic, message.nanoseconds, message.data)
+
+    try:
+        yield write
+    except BaseException:
+        bag.abandon()
+        raise
+    bag.close()

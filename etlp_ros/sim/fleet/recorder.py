@@ -1,0 +1,66 @@
+"""Turns a simulated fleet's doings into the messages that a recorder on ROS would have heard."""
+
+from collections.abc import Callable
+
+from etlp_ros.agents import wire
+from etlp_ros.agents.protocol import Topology
+from etlp_ros.fleet.effects import SendPacket
+from etlp_ros.formats.bags import cdr, poses, scenario_record
+from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Scenario
+
+Write = Callable[[Message, str], None]
+"""Takes a message, and its topic's entry in qos.yaml."""
+
+_LAST_STAMP = 2**62
+
+
+class Recorder:
+    """Stamps are simulated time since the fleet gathered."""
+
+    def __init__(self, scenario: Scenario, write: Write) -> None:
+        self._scenario, self._write = scenario, write
+        self._latest = -1
+        self.add_json(0.0, scenario_record.TOPIC, "goal", scenario_record.encode(scenario))
+
+    def add_json(self, time: float, topic: str, qos: str, body: Json) -> None:
+        self._add(topic, "std_msgs/msg/String", qos, self._next(time), cdr.pack_json(body))
+
+    def add_packet(self, time: float, send: SendPacket, topology: Topology | None) -> None:
+        states, packet = wire.split(send.packet) if topology else ([], send.packet)
+        for state in states:
+            data = cdr.pack_floats(wire.encode_state(send.epoch, state))
+            for name in topology[state.agent].constraints if topology else ():
+                kind = "std_msgs/msg/Float64MultiArray"
+                self._add(topics.constraint(name), kind, "constraints", self._next(time), data)
+        if packet:
+            data = cdr.pack_bytes(wire.encode_packet(send.epoch, packet))
+            kind = "std_msgs/msg/UInt8MultiArray"
+            self._add(topics.ROUNDS, kind, "rounds", self._next(time), data)
+
+    def add_goal(self, time: float, robot: str, goal: Pose) -> None:
+        stamp = self._next(time)
+        data = poses.pack_pose(goal, self._scenario.frame_id, stamp)
+        self._add(topics.goal(robot), poses.POSE_STAMPED, "goal", stamp, data)
+
+    def add_pose(self, time: float, robot: str, pose: Pose) -> None:
+        """A track's rows come late, so the time may be before that of the last message."""
+        stamp = _stamp(time)
+        data = poses.pack_odometry(pose, self._scenario.frame_id, stamp, f"{robot}/base_link")
+        self._add(robot_topics.odom(robot), poses.ODOMETRY, "sensors", stamp, data)
+
+    def _next(self, time: float) -> int:
+        """A bag's order is that of its stamps, so messages of one instant get rising ones."""
+        self._latest = max(_stamp(time), self._latest + 1)
+        return self._latest
+
+    def _add(self, topic: str, kind: str, qos: str, stamp: int, data: bytes) -> None:
+        name = topics.absolute(self._scenario.namespace, topic)
+        self._write(Message(name, kind, stamp, data), qos)
+
+
+def _stamp(time: float) -> int:
+    return min(round(time * 1e9), _LAST_STAMP)

@@ -1,0 +1,81 @@
+"""Tells observers what the robots' ROS nodes would, and follows each body's track."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+from etlp_ros.agents import wire
+from etlp_ros.agents.protocol import Topology, Traffic
+from etlp_ros.fleet.effects import Drive, Effect, EpochClosed, EpochOpened, Send, SendPacket
+from etlp_ros.protocol import telemetry, topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.sim.fleet.recorder import Recorder
+from etlp_ros.sim.fleet.simulation import Simulation
+from etlp_ros.sim.fleet.track import Track
+from etlp_ros.world.geometry import Pose
+
+Row = Callable[[str, float, Pose], None]
+"""Takes a robot, a time and where it was then."""
+
+
+class Observer(Protocol):
+    def add_event(self, body: Json) -> object: ...
+
+    def add_report(self, body: Json) -> object: ...
+
+
+class Reporter:
+    def __init__(
+        self, world: Simulation, observer: Observer, recorder: Recorder | None, row: Row | None
+    ) -> None:
+        self._world, self._observer, self._recorder, self._row = world, observer, recorder, row
+        self._topologies: dict[str, Topology | None] = {}
+        self._sent: dict[str, Traffic] = {}
+        self._tracks = []
+        for name, machine in world.machines.items() if recorder or row else ():
+            self._tracks.append(Track(partial(self._add_row, name), 0.0, machine.body.pose))
+            machine.body.trace = partial(self._trace, self._tracks[-1])
+
+    def see(self, robot: str, effect: Effect) -> None:
+        recorder, time = self._recorder, self._world.elapsed
+        match effect:
+            case SendPacket(_, packet):
+                self._sent[robot] += wire.traffic(packet, self._topologies[robot])
+                if recorder:
+                    recorder.add_packet(time, effect, self._topologies[robot])
+            case Send("events", body) if "seq" in body:
+                self._observer.add_event(body)
+                if recorder:
+                    recorder.add_json(time, topics.EVENTS, "events", body)
+            case EpochOpened():
+                self._topologies[robot], self._sent[robot] = effect.topology, Traffic()
+                if recorder:
+                    maximize = self._world.scenario.maximize
+                    self._report(telemetry.opened(robot, effect, maximize=maximize, audit=True))
+            case EpochClosed(epoch, outcome):
+                sent = self._sent[robot]
+                self._report(telemetry.closed(robot, epoch, outcome, sent, audit=bool(recorder)))
+            case Drive() if recorder:
+                recorder.add_goal(time, robot, effect.goal)
+
+    def close(self) -> None:
+        for name, machine in self._world.machines.items():
+            machine.body.move(self._world.time)
+            self._report(telemetry.driven(name, 0, machine.body.driven))
+        for track in self._tracks:
+            track.flush()
+
+    def _report(self, body: Json) -> None:
+        self._observer.add_report(body)
+        if self._recorder:
+            self._recorder.add_json(self._world.elapsed, topics.EPOCHS, "epochs", body)
+
+    def _trace(self, track: Track, time: float, pose: Pose) -> None:
+        if self._world.origin is not None:
+            track.add(time - self._world.origin, pose)
+
+    def _add_row(self, robot: str, time: float, pose: Pose) -> None:
+        if self._row:
+            self._row(robot, time, pose)
+        if self._recorder:
+            self._recorder.add_pose(time, robot, pose)

@@ -1,0 +1,116 @@
+"""A fleet with no faults, run until it has done all that it can, or is seen to be stuck.
+
+How it works: heartbeats are most of what a fleet says, so a long wait would take long to simulate.
+Once nothing else has been said for a while, the world's clock skips to just before the next thing
+that is due in it. If nothing is due, and still nothing is said, the fleet is stuck. So is one that
+goes on acting, but never brings a task any further.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
+from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import FINISHED
+from etlp_ros.sim.fleet.audit import Violation
+from etlp_ros.sim.fleet.world import World
+from etlp_ros.world.model import Scenario
+
+_SLICE = 0.5
+_QUIET = 2.5
+"""Seconds. No robot takes longer to think again, without a message."""
+_SILENT_LEASES, _SHORTEST_SILENCE = 50, 10.0
+_LONGEST_GATHERING = 600.0
+_CHANGES_PER_TRY, _MOST_TRIES = 20, 50
+
+
+class Simulation(World):
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        super().__init__(replace(scenario, platform="sim"), seed, audited=False)
+        self.network.together = True
+        self.listen: Callable[[str, Effect], None] | None = None
+        self.watch = self._see
+        self.origin: float | None = None
+        """The time at which the fleet gathered."""
+        self.settled = False
+        """Whether the fleet says that it has done all that it can."""
+        self.stuck: str | None = None
+        """Why it can make no more progress, if it has not settled."""
+        self.steps: dict[str, int] = {}
+        """By the id of each unfinished task, how many of its steps have been reached."""
+        self._active_at = 0.0
+        self._changes = 0
+        """Since a task last came further."""
+        for robot in scenario.robots:
+            self.start(robot.name)
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the fleet gathered."""
+        return 0.0 if self.origin is None else self.time - self.origin
+
+    def advance(self, until: Callable[[], object] | None = None, end: float = math.inf) -> None:
+        """Go on until that is true, the world's time is at `end`, or the fleet is stuck."""
+        while not self.stuck and self.time < end:
+            try:
+                if self.run(min(_SLICE, max(end - self.time, 1e-6)), until):
+                    return
+            except Violation as violation:
+                self.stuck = str(violation)
+            self._look_around(end)
+
+    def status(self) -> Json:
+        """As the leader has it, or any robot if there is none."""
+        members = [process.member for process in self.processes.values()]
+        return max(members, key=lambda member: member.membership.leadership is not None).status()
+
+    def _look_around(self, end: float) -> None:
+        processes, quiet = self.processes.values(), self.steady - self._active_at
+        ledger = next(filter(None, (p.member.membership.ledger for p in processes)), None)
+        tries = min(self.scenario.policy.max_tries + 1, _MOST_TRIES)
+        if ledger is None:
+            if self.steady > _LONGEST_GATHERING:
+                self.stuck = "the robots never gathered"
+        elif self._changes > _CHANGES_PER_TRY * tries * (len(processes) + len(self.steps)):
+            self.stuck = f"the last {self._changes:,} changes brought no task any further"
+        elif quiet > _QUIET:
+            calm, margin = min(self._due_in(), end - self.time), 1.0 + ledger.beat
+            if calm == math.inf and quiet > max(_SILENT_LEASES * ledger.lease, _SHORTEST_SILENCE):
+                self.stuck = "no robot moves, and none is waiting for a time to come"
+            elif 2 * margin < calm < math.inf:
+                self.skip(calm - margin)
+
+    def _due_in(self) -> float:
+        due = self.calm_for()
+        for process in self.processes.values():
+            process.body.move(self.time)
+            due = min(due, process.body.steady_for, process.member.world_alarm - self.time)
+        return due
+
+    def _see(self, robot: str, effect: Effect) -> None:
+        if isinstance(effect, SendPacket):
+            self._active_at = self.steady
+        elif isinstance(effect, Drive):
+            self._active_at, self._changes = self.steady, self._changes + 1
+        elif isinstance(effect, EpochOpened):
+            self._changes += robot == effect.robots[0]
+        elif isinstance(effect, Send) and effect.topic == "events" and "seq" in effect.body:
+            self._see_event(effect.body)
+        if self.listen:
+            self.listen(robot, effect)
+
+    def _see_event(self, event: Json) -> None:
+        if self.origin is None:
+            self.origin = self.time
+        self._active_at, self._changes = self.steady, self._changes + 1
+        kind, key = event["event"], event.get("id", "")
+        if kind in ("settled", "task", "epoch"):
+            self.settled = kind == "settled"
+        if kind == "task" and event["state"] in FINISHED:
+            self.steps.pop(key, None)
+            self._changes = 0
+        elif kind in ("task", "step"):
+            reached = event["step"] + 1 if kind == "step" else 0
+            if reached > self.steps.get(key, -1):
+                self.steps[key], self._changes = reached, 0
