@@ -23,6 +23,11 @@ from etlp_ros.protocol.telemetry import Closed, Driven, Goal, Report, read_repor
 E = TypeVar("E", bound=Event)
 
 
+def purpose_of(epoch: EpochEvent | None) -> dict[str, str]:
+    """The key that marks the result of an epoch for chargers or parking places."""
+    return {"purpose": epoch.purpose} if epoch and epoch.purpose != "task" else {}
+
+
 class Journal:
     """Takes events and reports in any order, and any number of times.
 
@@ -155,7 +160,7 @@ class Journal:
         sent = (self._sent.get((epoch.epoch, robot), Traffic()) for robot in epoch.robots)
         return {
             "epoch": list(epoch.epoch),
-            "purpose": epoch.purpose,
+            **purpose_of(epoch),
             "status": epoch.status,
             "objective": -epoch.objective if maximize and epoch.objective else epoch.objective,
             "assignment": dict(epoch.assignment),

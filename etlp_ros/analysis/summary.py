@@ -10,6 +10,7 @@ import numpy as np
 from etlp_ros.agents.protocol import Kind, Traffic
 from etlp_ros.analysis.audit import Check, audit
 from etlp_ros.analysis.epoch import RecordedEpoch
+from etlp_ros.analysis.journal import purpose_of
 from etlp_ros.analysis.recording import Recording, read_recording
 from etlp_ros.analysis.series import Series, series
 from etlp_ros.protocol.events import FINISHED
@@ -109,8 +110,7 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
         )
     if maximize and result["objective"]:
         result["objective"] = -result["objective"]
-    purpose = epoch.decided.purpose if epoch.decided else "task"
-    return {"epoch": list(epoch.id), "purpose": purpose, **result, **asdict(epoch.traffic.total)}
+    return {"epoch": list(epoch.id), **purpose_of(epoch.decided), **result, **asdict(epoch.traffic.total)}
 
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
@@ -120,7 +120,7 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
     result = recording.journal.result(maximize=maximize, driven=driven)
     ended = [view.result for view in views if view.epoch.decided]
     ended = ended or [view.result for view in views if view.result["status"] != "abandoned"]
-    if first := next((epoch for epoch in ended if epoch["purpose"] == "task"), None):
+    if first := next((epoch for epoch in ended if "purpose" not in epoch), None):
         result.update({key: first[key] for key in ("status", "objective", "assignment", "gap")})
         if not recording.events:
             result["unassigned"] = first["unassigned"]
