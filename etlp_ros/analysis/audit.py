@@ -13,6 +13,7 @@ import numpy as np
 
 from etlp_ros.agents.protocol import Outcome
 from etlp_ros.agents.wire import EpochId
+from etlp_ros.analysis import rules
 from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.holders import holder_faults, stray_goals
 from etlp_ros.analysis.recording import Recording
@@ -97,7 +98,21 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
                     check.failures.append(f"epoch {number}: {error}")
                 except _UnknownError as error:
                     check.unchecked[str(error)] += 1
-    return checks if recording.is_program else [*checks, _holders(recording)]
+    return checks if recording.is_program else [*checks, _holders(recording), *_rules(recording)]
+
+
+def _rules(recording: Recording) -> list[Check]:
+    """Only those that the run gave anything to check."""
+    questions = (
+        ("steps", "Was each step done in order, with one id for its action?", rules.step_faults),
+        ("times", "Was each release kept, and each late task called so?", rules.time_faults),
+        ("places", "Did each charger and parking place have one robot?", rules.place_faults),
+    )
+    return [
+        Check(name, question, faults.count([]), [fault for found in faults for fault in found])
+        for name, question, ask in questions
+        if (faults := ask(recording))
+    ]
 
 
 def _holders(recording: Recording) -> Check:

@@ -7,10 +7,13 @@ import numpy as np
 
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.analysis.recording import Recording
+from etlp_ros.analysis.work import Span, spans
 from etlp_ros.arrays import Floats
-from etlp_ros.protocol.events import TaskEvent
+from etlp_ros.protocol.events import StepEvent, TaskEvent
 
 _NEAR = 0.5
+_LAG = 1.0
+"""Seconds by which a recorder may hear a goal before or after the event that goes with it."""
 
 TaskKey = tuple[int, str]
 """The ledger, and the task's id in it. A name can be used again."""
@@ -48,6 +51,9 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
     faults: dict[TaskKey, list[str]] = {}
     last: dict[TaskKey, TaskEvent] = {}
     busy: dict[tuple[int, str], str] = {}
+    # A robot that began a task's action gets that task back with no epoch.
+    acted = [event for _, event in recording.step_events if event.state == "acting"]
+    carriers = {(task_key(event), robot) for event in acted for robot in event.robots}
     for _, event in recording.task_events:
         key, ledger = task_key(event), event.fleet
         before = last.get(key)
@@ -62,10 +68,15 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
             found.append(f"{event.task} went to {newcomers[0]} while {holders[0]} held it")
         elif event.state == "assigned":
             epoch = recording.epochs.get(EpochId(*event.epoch))
+            given = (
+                {r: epoch.decided.assignment.get(r) for r in newcomers}
+                if epoch and epoch.decided
+                else {}
+            )
             for robot in newcomers:
                 if other := busy.get((ledger, robot)):
                     found.append(f"{robot} got {event.task} while it held {other}")
-                elif epoch and epoch.decided and epoch.decided.assignment.get(robot) != event.task:
+                elif (key, robot) not in carriers and given.get(robot, event.task) != event.task:
                     found.append(f"{robot} got {event.task}, which its epoch did not give it")
         if event.state == "assigned":
             busy.update({(ledger, robot): event.task for robot in event.robots})
@@ -83,19 +94,36 @@ def stray_goals(recording: Recording) -> list[str]:
         held.update((robot, event.x, event.y) for robot in event.robots)
         if event.state == "done":
             done[event.x, event.y] = event.task
+    for _, step in recording.step_events:
+        held.update((robot, step.x, step.y) for robot in step.robots)
+    unknown = _unknown_errands(recording)
     return [
         f"{robot} was sent to {done[x, y]}, which it never held"
         for robot, goals in recording.goals.items()
         for time, x, y in goals.tolist()
         if (x, y) in done
         and (robot, x, y) not in held
+        and not any(start - _LAG <= time <= end + _LAG for start, end in unknown.get(robot, ()))
         # A robot is stopped by a goal at the place where it stands.
         and not _stands_at(recording.paths.get(robot), time, x, y)
     ]
 
 
-def task_key(event: TaskEvent) -> TaskKey:
+def task_key(event: TaskEvent | StepEvent) -> TaskKey:
     return event.fleet, event.id
+
+
+def _unknown_errands(recording: Recording) -> dict[str, list[tuple[float, float]]]:
+    """When each robot may have been on its way to a place that no event gives."""
+    stepped = {event.task for _, event in recording.task_events if event.steps > 1}
+    unknown: list[Holding | Span] = []
+    unknown += [h for h in holdings(recording) if h.task in stepped and h.ending != "done"]
+    activities = spans(recording.events, recording.duration)
+    unknown += [span for span in activities if span.activity in ("to_charger", "to_parking")]
+    found: dict[str, list[tuple[float, float]]] = {}
+    for each in unknown:
+        found.setdefault(each.robot, []).append((each.start, each.end))
+    return found
 
 
 def _stands_at(path: Floats | None, time: float, x: float, y: float) -> bool:

@@ -10,7 +10,6 @@ from etlp_ros.analysis.work import work_result
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
     EARLIER_RUN,
-    ActivityEvent,
     EpochEvent,
     Event,
     Gathering,

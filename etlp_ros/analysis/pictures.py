@@ -2,10 +2,11 @@
 
 import contextlib
 import io
+import itertools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,15 +14,16 @@ import numpy as np
 from etlp_ros import limits
 from etlp_ros.analysis.charts import PALETTE
 from etlp_ros.analysis.figures import Axes, new_figure
-from etlp_ros.analysis.holders import holdings, task_key
+from etlp_ros.analysis.holders import TaskKey, holdings, task_key
 from etlp_ros.analysis.recording import Recording
 from etlp_ros.errors import require
 from etlp_ros.world.floor import Floor
 
 Figure: TypeAlias = Any
 
-_MOST_LABELS = 40
+MOST_LABELS = 40
 _MOST_BARS = 20
+_MOST_EDGES = 600
 _MAP_PIXELS = 1200
 _ENDINGS = {
     "done": "#2e9457",
@@ -74,7 +76,7 @@ def places(recording: Recording) -> dict[tuple[str, float, float], str]:
     return {
         (name, x, y): state
         for (name, x, y), state in states.items()
-        if x is not None and y is not None and max(abs(x), abs(y)) <= limits.COORDINATE
+        if x is not None and y is not None and _is_on_floor(x, y)
     }
 
 
@@ -108,6 +110,34 @@ def draw_walls(axes: Axes, floor: Floor) -> None:
     axes.autoscale()
 
 
+def draw_bars(
+    axes: Axes,
+    spans: Sequence[tuple[float, float, int]],
+    colour: str,
+    name: str,
+    *,
+    half: float = 0.4,
+    edge: float = 0.0,
+) -> None:
+    """Each span is a start, an end and a row. A bar is twice `half` a row high."""
+    from matplotlib.collections import PolyCollection
+
+    boxes = [
+        [(a, row - half), (b, row - half), (b, row + half), (a, row + half)]
+        for a, b, row in spans
+        if b > a
+    ]
+    if boxes:
+        axes.add_collection(PolyCollection(boxes, fc=colour, ec="white", lw=edge, label=name))
+
+
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
+    """From the top down, and as many as there is room for."""
+    named = range(0, len(names), math.ceil(len(names) / MOST_LABELS) or 1)
+    axes.set_yticks(named, [label(names[row]) for row in named])
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
+
+
 def floor_picture(recording: Recording) -> Figure | None:
     tasks = places(recording)
     if not (recording.paths or tasks):
@@ -116,22 +146,26 @@ def floor_picture(recording: Recording) -> Figure | None:
     axes = figure.subplots()
     if recording.floor:
         draw_walls(axes, recording.floor)
-    colour, width = colours(recording), 1.5 if len(tasks) <= _MOST_LABELS else 0.5
+    colour, width = colours(recording), 1.5 if len(tasks) <= MOST_LABELS else 0.5
     for robot, path in recording.paths.items():
         axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=width)
-        if len(recording.paths) <= _MOST_LABELS:
+        if len(recording.paths) <= MOST_LABELS:
             _annotate(axes, robot, path[0, 1:], (-5, -12), colour[robot], weight="bold", ha="right")
     for state in dict.fromkeys(tasks.values()):
         points = np.array([key[1:] for key in tasks if tasks[key] == state], dtype=float)
         face = _ENDINGS.get("held" if state == "assigned" else state, "white")
-        size = 6.5 if len(tasks) <= _MOST_LABELS else 3.5
+        size = 6.5 if len(tasks) <= MOST_LABELS else 3.5
         name = f"task: {label(state)}"
         axes.plot(*points.T, "s", ms=size, mfc=face, mec="#222", mew=0.6, zorder=3, label=name)
-    if len(tasks) <= _MOST_LABELS:
+    for name, (marker, spots) in _other_places(recording).items():
+        if spots:
+            style = {"mfc": "white", "mec": "#222", "mew": 0.8, "zorder": 2.5, "label": name}
+            axes.plot(*zip(*spots, strict=True), marker, ms=4 if marker == "o" else 9, **style)
+    if len(tasks) <= MOST_LABELS:
         for name, x, y in tasks:
             _annotate(axes, name, (x, y), (5, 5), "#222")
     if tasks:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=8)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "box" if recording.floor else "datalim")
     return figure
@@ -141,30 +175,33 @@ def timeline_picture(recording: Recording) -> Figure | None:
     """A row per robot with a bar per task that it held, above the length of the queue."""
     if not recording.task_events:
         return None
-    from matplotlib.collections import PolyCollection
-
     held = holdings(recording)
     robots = dict.fromkeys([*recording.robots, *(holding.robot for holding in held)])
     rows = {robot: row for row, robot in enumerate(robots)}
-    height = 0.5 + 0.32 * min(len(rows), _MOST_LABELS)
+    height = 0.5 + 0.32 * min(len(rows), MOST_LABELS)
     figure = new_figure(10, height + 1.6)
     bars, queue = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [height, 0.9]})
     for ending, colour in _ENDINGS.items():
         spans = [(h.start, h.end, rows[h.robot]) for h in held if h.ending == ending]
-        boxes = [[(a, r - 0.4), (b, r - 0.4), (b, r + 0.4), (a, r + 0.4)] for a, b, r in spans]
-        if boxes:
-            bars.add_collection(PolyCollection(boxes, fc=colour, ec="white", lw=0.4, label=ending))
+        draw_bars(bars, spans, colour, ending, edge=0.4 if len(held) <= _MOST_EDGES else 0)
+    steps = [
+        (time, rows[robot] + 0.4)
+        for time, event in recording.step_events
+        for robot in event.robots
+        if event.state == "reached" and robot in rows
+    ]
+    if 0 < len(steps) <= _MOST_EDGES:
+        bars.plot(*zip(*steps, strict=True), "^", color="#222", ms=3, label="step reached")
     first = min(time for time, _ in recording.task_events)
     span = max(recording.duration - first, 1e-3)
     for holding in held:
         if (room := int(130 * (holding.end - holding.start) / span)) >= min(len(holding.task), 5):
             middle = (holding.start + holding.end) / 2, rows[holding.robot]
             bars.text(*middle, label(holding.task, room), color="white", ha="center", va="center")
-    named = list(rows)[:: math.ceil(len(rows) / _MOST_LABELS) or 1]
-    bars.set_yticks([rows[robot] for robot in named], [label(robot) for robot in named])
-    bars.set(xlim=(first - span / 100, first + span), ylim=(max(len(rows), 1) - 0.4, -0.6))
+    name_rows(bars, list(rows))
+    bars.set(xlim=(first - span / 100, first + span))
     if held:
-        bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=5)
+        bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6)
     queue.fill_between(*_queue_length(recording), step="post", color="#8b939c", linewidth=0)
     queue.set(xlabel="seconds", ylabel="open tasks", ylim=(0, None))
     queue.yaxis.get_major_locator().set_params(integer=True, nbins=3)
@@ -194,17 +231,37 @@ def broadcasts_picture(agents: Counter[str], triggers: Counter[str]) -> Figure |
     return figure
 
 
+def _other_places(recording: Recording) -> dict[str, tuple[str, list[tuple[float, float]]]]:
+    """By kind, a marker and where to draw it."""
+    named = recording.scenario.places if recording.scenario else ()
+    kinds: dict[str, tuple[str, list[Any]]] = {
+        "later step": ("o", [event for _, event in recording.step_events if event.step]),
+        "charger": ("D", [place for place in named if place.kind == "charger"]),
+        "parking": ("h", [place for place in named if place.kind == "parking"]),
+    }
+    return {
+        kind: (marker, sorted({(p.x, p.y) for p in found if _is_on_floor(p.x, p.y)}))
+        for kind, (marker, found) in kinds.items()
+    }
+
+
+def _is_on_floor(x: float | None, y: float | None) -> bool:
+    return x is not None and y is not None and max(abs(x), abs(y)) <= limits.COORDINATE
+
+
 def _annotate(axes: Axes, name: str, point: Any, offset: Any, colour: str, **font: str) -> None:
     axes.annotate(label(name), point, offset, textcoords="offset points", color=colour, **font)
 
 
 def _queue_length(recording: Recording) -> tuple[list[float], list[int]]:
-    waiting, times, lengths = set(), [0.0], [0]
+    """A task counts from its release."""
+    since: dict[TaskKey, float] = {}
+    changes = [(0.0, 0), (recording.duration, 0)]
     for time, event in recording.task_events:
+        if (start := since.pop(task_key(event), math.inf)) < time:
+            changes += [(start, 1), (time, -1)]
         if event.state == "open":
-            waiting.add(task_key(event))
-        else:
-            waiting.discard(task_key(event))
-        times.append(max(time, times[-1]))
-        lengths.append(len(waiting))
-    return [*times, recording.duration], [*lengths, lengths[-1]]
+            since[task_key(event)] = time + max((event.released or 0) - (event.time or 0), 0)
+    changes += [(start, 1) for start in since.values() if start <= recording.duration]
+    times, steps = zip(*sorted(changes), strict=True)
+    return list(times), list(itertools.accumulate(steps))

@@ -16,7 +16,7 @@ from etlp_ros.formats.bags import cdr, program_record, scenario_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.protocol import topics
 from etlp_ros.protocol.codec import Json, as_text
-from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, TaskEvent
+from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, StepEvent, TaskEvent
 from etlp_ros.protocol.telemetry import Closed, Opened
 from etlp_ros.world.floor import Floor
 
@@ -52,6 +52,10 @@ class Recording:
     @property
     def task_events(self) -> list[tuple[float, TaskEvent]]:
         return [(time, event) for time, event in self.events if isinstance(event, TaskEvent)]
+
+    @property
+    def step_events(self) -> list[tuple[float, StepEvent]]:
+        return [(time, event) for time, event in self.events if isinstance(event, StepEvent)]
 
     @property
     def ledgers(self) -> list[int]:

@@ -4,10 +4,11 @@ Every value from the bag passes through `_text` or through a picture's own escap
 """
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from etlp_ros import __version__
 from etlp_ros.analysis import pictures
 from etlp_ros.analysis.charts import Line, chart
 from etlp_ros.analysis.summary import Analysis, EpochView
+from etlp_ros.analysis.work import service_times
+from etlp_ros.analysis.work_pictures import robots_picture, waits_picture
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FOLD = 25
@@ -24,15 +27,20 @@ _FIGURES = ("objective", "gap", "rounds", "broadcasts")
 
 
 def write_report(analysis: Analysis, path: Path) -> None:
-    recording = analysis.recording
+    recording, result = analysis.recording, analysis.result
     with pictures.style():
+        waits = _image(waits_picture(recording, result["tasks"]), "How long each task took")
+        robots = _image(robots_picture(recording, result["robots"]), "What each robot did")
         floor = _image(pictures.floor_picture(recording), "The floor, with each robot's path")
         timeline = _image(pictures.timeline_picture(recording), "Which robot held which task")
         counts = _image(pictures.broadcasts_picture(*analysis.broadcasts()), "Broadcast counts")
     sections = {
-        "Audit": _audit(analysis),
+        "How long tasks waited": waits and waits + _waits(result["tasks"]),
+        "What the robots did": robots and robots + _robots(result["robots"]),
         "Floor": floor,
         "Tasks": timeline and timeline + _events(analysis),
+        "Audit": _audit(analysis),
+        "Solves": _solver(analysis),
         "Broadcasts": counts and _saving(analysis) + counts,
         "Epochs": _epochs(analysis.epochs),
     }
@@ -53,23 +61,77 @@ def write_report(analysis: Analysis, path: Path) -> None:
 
 def _summary(analysis: Analysis) -> str:
     recording, result = analysis.recording, analysis.result
-    which = " (epoch 1)" if len(result["epochs"]) > 1 else ""
-    figures = {
-        "status": result["status"],
-        f"total {'benefit' if result.get('maximize') else 'cost'}{which}": result["objective"],
-        f"{'proved' if result.get('proved', True) else 'estimated'} gap{which}": result["gap"],
-        "tasks done": len(result["completed"]),
-        "epochs": len(analysis.epochs),
-        **{key: result[key] for key in ("rounds", "broadcasts", "messages", "bytes")},
-    }
-    items = (f"<div><dt>{key}</dt><dd>{_text(value)}</dd></div>" for key, value in figures.items())
+    figures = {"status": result["status"]}
+    if tasks := result["tasks"]:
+        figures |= {
+            "tasks done": f"{len(result['completed']):,} of {len(tasks):,}",
+            "mean service time": _seconds(result["service_time"]),
+            "longest": _seconds(max(service_times(tasks), default=None)),
+            "late": len(result["late"]),
+            "makespan": _seconds(result["makespan"]),
+        }
+    if robots := result["robots"]:
+        figures["robots busy"] = f"{np.mean([robot['busy'] for robot in robots]):.0%}"
+        figures["distance"] = _metres(result["distance"])
+    figures["audit"] = "passed" if result["audit"]["ok"] else "failed"
     about = (
         f"{'Hosts' if recording.is_program else 'Robots'}: {len(recording.robots):,}. "
         f"Namespace: /{recording.namespace}. "
         f"Length: {recording.duration:,.1f} s. Made by etlp {__version__} from the bag alone."
     )
     warnings = (f'<p class="warning">Warning: {_text(text)}.</p>' for text in result["warnings"])
-    return f'<p class="note">{_text(about)}</p><dl>{"".join(items)}</dl>{"".join(warnings)}'
+    return f'<p class="note">{_text(about)}</p>{_figures(figures)}{"".join(warnings)}'
+
+
+def _waits(tasks: list[dict[str, Any]]) -> str:
+    note = (
+        '<p class="note">A task waits from its release until a robot reaches its first step. '
+        "Its service time runs from its release to its end.</p>"
+    )
+    rows = [
+        (
+            task["name"],
+            f"{task['state']}, late" if task["late"] else task["state"],
+            task["robot"],
+            _seconds(task["released"]),
+            _seconds(min(task["arrivals"], default=None)),
+            _seconds(task["finished"]),
+            _seconds(task["due"]),
+            _seconds(min(service_times([task]), default=None)),
+        )
+        for task in tasks
+    ]
+    headings = ("task", "state", "robot", "released", "reached", "ended", "due", "service time")
+    return note + _details(f"All {len(rows):,} tasks", _table(headings, rows))
+
+
+def _robots(robots: list[dict[str, Any]]) -> str:
+    kinds = list(dict.fromkeys(kind for robot in robots for kind in robot["seconds"]))
+    rows = [
+        (
+            robot["name"],
+            robot["tasks"],
+            *(_seconds(robot["seconds"].get(kind)) for kind in kinds),
+            _metres(robot["distance"]),
+            None if robot["lowest_battery"] is None else f"{robot['lowest_battery']:.0%}",
+        )
+        for robot in robots
+    ]
+    spent = (kind.replace("_", " ") for kind in kinds)
+    headings = ("robot", "tasks", *spent, "distance", "lowest battery")
+    return _details(f"All {len(rows):,} robots", _table(headings, rows))
+
+
+def _solver(analysis: Analysis) -> str:
+    result = analysis.result
+    which = " (epoch 1)" if len(result["epochs"]) > 1 else ""
+    figures = {
+        f"total {'benefit' if result.get('maximize') else 'cost'}{which}": result["objective"],
+        f"{'proved' if result.get('proved', True) else 'estimated'} gap{which}": result["gap"],
+        "epochs": len(analysis.epochs),
+        **{key: result[key] for key in ("rounds", "broadcasts", "messages", "bytes")},
+    }
+    return _figures(figures)
 
 
 def _audit(analysis: Analysis) -> str:
@@ -138,7 +200,9 @@ def _trends(views: list[EpochView]) -> str:
 
 def _epoch(view: EpochView, shown: bool) -> str:
     result, problem, course = view.result, view.epoch.problem, view.course
-    facts = [result["status"]]
+    facts = [
+        f"{result['status']} for {result['purpose']}" if "purpose" in result else result["status"]
+    ]
     if problem:
         facts.append(f"{len(problem.robots)} × {len(problem.tasks)} by {problem.options.method}")
     facts += [f"{key} {_plain(result[key])}" for key in _FIGURES if result[key] is not None]
@@ -178,6 +242,19 @@ def _image(figure: pictures.Figure | None, description: str) -> str:
         return ""
     data = base64.b64encode(pictures.to_svg(figure)).decode()
     return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _figures(figures: Mapping[str, object]) -> str:
+    items = (f"<div><dt>{key}</dt><dd>{_text(value)}</dd></div>" for key, value in figures.items())
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _seconds(value: float | None) -> str | None:
+    return None if value is None else f"{value:,.1f} s"
+
+
+def _metres(value: float | None) -> str | None:
+    return None if value is None else f"{value:,.1f} m"
 
 
 def _details(heading: str, body: str, *, shown: bool = False) -> str:

@@ -110,7 +110,12 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
         )
     if maximize and result["objective"]:
         result["objective"] = -result["objective"]
-    return {"epoch": list(epoch.id), **purpose_of(epoch.decided), **result, **asdict(epoch.traffic.total)}
+    return {
+        "epoch": list(epoch.id),
+        **purpose_of(epoch.decided),
+        **result,
+        **asdict(epoch.traffic.total),
+    }
 
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:

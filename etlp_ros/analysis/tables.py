@@ -6,6 +6,7 @@ from pathlib import Path
 
 from etlp_ros.analysis.series import Curves
 from etlp_ros.analysis.summary import Analysis, EpochView
+from etlp_ros.protocol.events import ActivityEvent
 from etlp_ros.protocol.telemetry import FIGURES
 
 Rows = Iterator[Sequence[object]]
@@ -26,6 +27,10 @@ def write_tables(analysis: Analysis, directory: Path) -> None:
         "tasks": _tasks(analysis),
         "poses": _poses(analysis),
     }
+    if analysis.recording.journal.events(ActivityEvent):
+        tables["service"] = _service(analysis)
+        tables["steps"] = _steps(analysis)
+        tables["activities"] = _activities(analysis)
     directory.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         path = directory / f"{name}.csv"
@@ -93,6 +98,27 @@ def _tasks(analysis: Analysis) -> Rows:
     for time, event in analysis.recording.task_events:
         robots = " ".join(event.robots)
         yield time, event.task, event.state, robots, event.x, event.y, event.reason
+
+
+def _service(analysis: Analysis) -> Rows:
+    keys = ("state", "robot", "released", "due", "finished")
+    yield "task", *keys, "late"
+    for task in analysis.result["tasks"]:
+        yield task["name"], *(task[key] for key in keys), int(task["late"])
+
+
+def _steps(analysis: Analysis) -> Rows:
+    yield "time", "task", "step", "state", "robots", "x", "y", "action", "action_id"
+    for time, step in analysis.recording.step_events:
+        where = " ".join(step.robots), step.x, step.y
+        yield time, step.task, step.step, step.state, *where, step.action, step.action_id
+
+
+def _activities(analysis: Analysis) -> Rows:
+    yield "time", "robot", "activity", "task", "place", "battery"
+    for time, event in analysis.recording.events:
+        if isinstance(event, ActivityEvent):
+            yield time, event.robot, event.activity, event.task, event.place, event.battery
 
 
 def _poses(analysis: Analysis) -> Rows:

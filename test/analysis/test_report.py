@@ -52,7 +52,7 @@ class Page(HTMLParser):
 def hostile(tmp_path_factory):
     scenario = scattered(3, len(NAMES), layout="agents")
     tasks = tuple(replace(t, name=name) for t, name in zip(scenario.tasks, NAMES, strict=True))
-    floor = Floor(np.eye(4, dtype=bool), 1.0, Pose(-5, -5, 0.3))
+    floor = Floor(np.diag(np.arange(24) < 2), 1.0, Pose(-3, -8, 0.3))
     messages = Run(replace(scenario, tasks=tasks, floor=floor)).messages
     return analyze(write_mcap(tmp_path_factory.mktemp("bag") / "<b>.mcap", messages))
 
@@ -65,9 +65,10 @@ def page(hostile):
 
 
 def test_the_report_is_one_file_with_every_part(hostile, page):
-    assert len(page.sources) == 3
+    assert len(page.sources) == 5
     assert all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
-    assert {"Audit", "Floor", "Tasks", "Broadcasts", "Epochs"} <= set(page.texts)
+    parts = ["How long tasks waited", "What the robots did", "Floor", "Tasks", "Audit", "Epochs"]
+    assert [text for text in page.texts if text in parts] == parts
     for title in ("x", "multipliers", "residual", "gap"):
         assert page.texts.count(title) >= len(hostile.epochs) > 1
 
@@ -76,7 +77,8 @@ def test_names_stay_text_in_the_report_and_its_pictures(page):
     assert "script" not in page.tags
     assert set(NAMES) <= set(page.texts)
     assert "Fleet run: <b>.mcap" in page.texts
-    assert set(NAMES) <= page.picture_texts()[0]
+    waits, _, floor, *_ = page.picture_texts()
+    assert set(NAMES) <= waits & floor
 
 
 def test_names_stay_text_in_the_tables(hostile, tmp_path):

@@ -26,6 +26,11 @@ class _Robot(_Place):
 
 
 @dataclass(frozen=True)
+class _NamedPlace(_Place):
+    kind: str | None
+
+
+@dataclass(frozen=True)
 class ScenarioRecord(codec.Public):
     release: str
     frame_id: str
@@ -34,6 +39,7 @@ class ScenarioRecord(codec.Public):
     tasks: list[_Place]
     floor: Any
     """None, or the Floor. On the wire it is in its own JSON form."""
+    places: tuple[_NamedPlace, ...] = ()
 
 
 def encode(scenario: Scenario) -> Json:
@@ -43,7 +49,10 @@ def encode(scenario: Scenario) -> Json:
         robots.append(_Robot(robot.name, robot.x, robot.y, topic))
     tasks = [_Place(task.name, task.x, task.y) for task in scenario.tasks]
     floor = None if scenario.floor is None else scenario.floor.to_json()
-    record = ScenarioRecord(__version__, scenario.frame_id, scenario.platform, robots, tasks, floor)
+    places = tuple(_NamedPlace(each.name, each.x, each.y, each.kind) for each in scenario.places)
+    record = ScenarioRecord(
+        __version__, scenario.frame_id, scenario.platform, robots, tasks, floor, places
+    )
     return codec.write_message(record)
 
 
