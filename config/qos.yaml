@@ -12,6 +12,8 @@ ledger: {reliability: reliable, durability: volatile, depth: 256}
 # A late heartbeat is worth nothing, so a lost one is not sent again.
 liveliness: {reliability: best_effort, durability: volatile, depth: 256}
 replies: {reliability: best_effort, durability: volatile, depth: 256}
+# What each process has lately sent, by which the others know that they are deaf to it.
+receipts: {reliability: reliable, durability: transient_local, depth: 4}
 
 requests: {reliability: reliable, durability: volatile, depth: 1024}
 answers: {reliability: reliable, durability: volatile, depth: 1024}

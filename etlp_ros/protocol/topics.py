@@ -10,12 +10,18 @@ REPLIES = "etlp/replies"
 ROUNDS = "etlp/rounds"
 EPOCHS = "etlp/epochs"
 CONSTRAINTS = "etlp/constraints"
+RECEIPTS = "etlp/_receipts"
 MARKERS = "etlp/markers"
 DIAGNOSTICS = "/diagnostics"
 
 
 def constraint(name: str) -> str:
     return f"{CONSTRAINTS}/{name}"
+
+
+def receipts(topic: str) -> str:
+    """Where a topic's messages are vouched for. Replies have their own, which followers skip."""
+    return f"{RECEIPTS}/replies" if topic == REPLIES else RECEIPTS
 
 
 def goal(robot: str) -> str:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 from rclpy.node import Node
-from rclpy.publisher import Publisher
 from std_msgs.msg import Float64MultiArray
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Agent
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import topics
+from etlp_ros.ros.endpoints import Reader, Writer
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.runtime import Runtime
 
@@ -26,7 +26,7 @@ class AgentNodes:
         self._inbox = inbox
         self._on_state = on_state
         self._nodes: dict[str, Node] = {}
-        self._publishers: dict[tuple[str, str], Publisher] = {}
+        self._publishers: dict[tuple[str, str], Writer] = {}
         self._heard: set[str] = set()
 
     def add(self, agent: Agent) -> None:
@@ -38,12 +38,15 @@ class AgentNodes:
             if (agent.name, constraint) in self._publishers:
                 continue
             topic = topics.absolute(self._runtime.namespace, topics.constraint(constraint))
-            publisher = node.create_publisher(Float64MultiArray, topic, qos)
+            publisher = self._runtime.links.writer(node, Float64MultiArray, topic, qos)
             self._publishers[agent.name, constraint] = publisher
             # A host's agents share one copy of the held values, so one reader passes each on.
-            handle = _ignore if constraint in self._heard else partial(self._hear, constraint)
-            self._heard.add(constraint)
-            self._inbox.raw(node, Float64MultiArray, topic, qos, handle)
+            if constraint in self._heard:
+                Reader(node, Float64MultiArray, topic, qos, _ignore)
+            else:
+                self._heard.add(constraint)
+                handle = partial(self._hear, constraint)
+                self._inbox.raw(node, Float64MultiArray, topic, qos, handle)
 
     def publish(self, agent: Agent, epoch: wire.EpochId, state: wire.State) -> None:
         raw = cdr.pack_floats(wire.encode_state(epoch, state))

@@ -7,13 +7,19 @@ from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.links import Links
 
 
 def diagnostics(
-    robot: str, stamp: Time, summary: Json, faults: list[str], dropped: Counter[tuple[str, str]]
+    robot: str,
+    stamp: Time,
+    summary: Json,
+    faults: list[str],
+    dropped: Counter[tuple[str, str]],
+    links: Links,
 ) -> DiagnosticArray:
-    """An error for a fault of set-up, a warning while the robot cannot work, and otherwise OK."""
-    problems = [*faults, *summary["problems"]]
+    """An error for a fault of set-up or of DDS, a warning while the robot cannot work, else OK."""
+    problems = [*faults, *summary["problems"], *links.problems]
     level, text = DiagnosticStatus.OK, summary["state"]
     if problems:
         level, text = DiagnosticStatus.ERROR, "; ".join(problems)
@@ -21,7 +27,7 @@ def diagnostics(
         level, text = DiagnosticStatus.WARN, f"{text}; missing: {', '.join(summary['missing'])}"
     elif summary["state"] not in ("idle", "waiting", "driving", "arrived", "dwelling"):
         level = DiagnosticStatus.WARN
-    values = {**summary, "dropped": dropped.total()}
+    values = {**summary, "dropped": dropped.total(), "link_repairs": links.repairs}
     values.update({f"dropped on {topic}: {why}": count for (topic, why), count in dropped.items()})
     status = DiagnosticStatus(
         level=level,

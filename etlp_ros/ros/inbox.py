@@ -7,22 +7,28 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
-from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
 from etlp_ros.formats.bags import cdr
+from etlp_ros.ros.endpoints import Reader
+from etlp_ros.ros.links import Links
 
 _MOST_REASONS = 100
-_BATCH = 64
 _LEAST_QUEUE = 4096
 
 
 class Inbox:
-    """A handler refuses a message by raising WireError."""
+    """A handler refuses a message by raising WireError. With `links`, deafness is repaired."""
 
-    def __init__(self, on_first_drop: Callable[[str, str], None] = lambda *_: None) -> None:
+    def __init__(
+        self,
+        on_first_drop: Callable[[str, str], None] = lambda *_: None,
+        *,
+        links: Links | None = None,
+    ) -> None:
+        self._reader = links.reader if links else Reader
         self.dropped: Counter[tuple[str, str]] = Counter()
         """By topic and reason."""
         self._on_first_drop = on_first_drop
@@ -37,26 +43,19 @@ class Inbox:
 
     def raw(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[bytes], object]
-    ) -> Subscription:
-        def guarded(first: bytes) -> None:
-            # What else is waiting is taken at once, which is far cheaper than through the executor.
-            batch = [first]
-            with reader.handle:
-                while len(batch) < _BATCH and (taken := reader.handle.take_message(kind, True)):
-                    batch.append(taken[0])
-            for raw in batch:
-                try:
-                    handle(raw)
-                except WireError as error:
-                    self.drop(topic, str(error))
+    ) -> Reader:
+        def guarded(raw: bytes) -> None:
+            try:
+                handle(raw)
+            except WireError as error:
+                self.drop(topic, str(error))
 
         # One queue holds what every robot sends, unless only the latest message matters.
         if 1 < qos.depth < _LEAST_QUEUE:
             qos = QoSProfile(
                 depth=_LEAST_QUEUE, reliability=qos.reliability, durability=qos.durability
             )
-        reader = node.create_subscription(kind, topic, guarded, qos, raw=True)
-        return reader
+        return self._reader(node, kind, topic, qos, guarded)
 
     def json(
         self,
@@ -65,8 +64,8 @@ class Inbox:
         qos: QoSProfile,
         handle: Callable[[dict[str, Any]], object],
         limit: int = limits.MESSAGE_BYTES,
-    ) -> None:
-        self.raw(node, String, topic, qos, lambda raw: handle(cdr.unpack_json(raw, limit)))
+    ) -> Reader:
+        return self.raw(node, String, topic, qos, lambda raw: handle(cdr.unpack_json(raw, limit)))
 
     def messages(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[Any], object]

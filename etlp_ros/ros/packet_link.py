@@ -4,7 +4,6 @@ Hosts learn of an epoch at different moments, so messages of an epoch that is no
 held back until it is, or until a later one makes them stale.
 """
 
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,7 +24,6 @@ from etlp_ros.ros.runtime import Runtime
 STALE = "stale"
 """Why a message of an earlier epoch is dropped. It is normal: late ones are still on their way."""
 
-_STALL = 6.0
 _MOST_HELD_BACK = 8192
 _MOST_VALUES_HELD_BACK = 2**20
 
@@ -63,14 +61,9 @@ class PacketLink:
         self._held_back: deque[_Heard] = deque()
         self._values_held_back = 0
         self._agents = AgentNodes(runtime, host, inbox, self._hear_state)
-        self._node, self._qos = node, runtime.qos("rounds")
-        self._sent_at = 0.0
-        self._connect()
-
-    def _connect(self) -> None:
-        node, kind = self._node, UInt8MultiArray
-        self._rounds = node.create_publisher(kind, topics.ROUNDS, self._qos)
-        self._reader = self._inbox.raw(node, kind, topics.ROUNDS, self._qos, self._hear_packet)
+        qos = runtime.qos("rounds")
+        self._rounds = runtime.links.writer(node, UInt8MultiArray, topics.ROUNDS, qos)
+        inbox.raw(node, UInt8MultiArray, topics.ROUNDS, qos, self._hear_packet)
 
     def open(self, epoch: wire.EpochId, index: int, topology: Topology | None) -> None:
         """Take part as host `index`. With a topology, the layout is `agents`."""
@@ -92,17 +85,10 @@ class PacketLink:
             except WireError as error:
                 self._inbox.drop(topics.ROUNDS, str(error))
 
-    def close(self, *, abandoned: bool = False) -> None:
+    def close(self) -> None:
         self._open = False
-        if abandoned and time.monotonic() - self._sent_at > _STALL:
-            # On a crowded machine, DDS now and then leaves one writer and one reader apart for
-            # good, which would stall every epoch. New ones are discovered afresh.
-            self._node.destroy_publisher(self._rounds)
-            self._node.destroy_subscription(self._reader)
-            self._connect()
 
     def send(self, epoch: wire.EpochId, packet: Packet) -> None:
-        self._sent_at = time.monotonic()
         self.sent += wire.traffic(packet, self._topology)
         whole: Packet | None = packet
         if self._topology is not None:

@@ -8,6 +8,7 @@ from etlp_ros.ros.plan import Plan
 from etlp_ros.world.model import Robot, Scenario
 
 _AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.REPLIES, topics.ROUNDS)
+_RECEIPTS = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
 _OF_EVERY_NODE = ("/parameter_events", "/rosout")
 
 
@@ -28,7 +29,7 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     """DDS checks a process, not a node, so one profile serves all of a robot's nodes."""
     name, platform = robot.name, scenario.platform
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
-    both = [*_AGREEMENT, *constraints]
+    both = [*_AGREEMENT, *_RECEIPTS, *constraints]
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name)]
     subscribe.append(robot_topics.pose(robot, platform))
@@ -50,7 +51,7 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
 def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None:
     """May ask for tasks and record everything, but never speaks for a robot."""
     profile = _profile(profiles, scenario, "etlp_operator")
-    _allow(profile, scenario, "topic", "publish", [topics.REQUESTS, topics.SUBMIT])
+    _allow(profile, scenario, "topic", "publish", [topics.REQUESTS, topics.SUBMIT, topics.RECEIPTS])
     recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
     for robot in scenario.robots:
         recorded += [f"{robot.name}/*", robot_topics.pose(robot, scenario.platform)]

@@ -39,7 +39,8 @@ def _solve(runtime: Runtime, host: Host, index: int, epoch: EpochId, layout: Lay
     """Writers keep their last packets for late readers, so hosts can start in any order."""
     name = host_name(index)
     node = runtime.node(f"etlp_{name}")
-    report = node.create_publisher(String, topics.EPOCHS, runtime.qos("epochs"))
+    runtime.links.sender = name
+    report = runtime.links.writer(node, String, topics.EPOCHS, runtime.qos("epochs"))
 
     def send(packets: Sequence[Packet]) -> None:
         for packet in packets:
@@ -49,7 +50,7 @@ def _solve(runtime: Runtime, host: Host, index: int, epoch: EpochId, layout: Lay
         if host.outcome is None:
             send(host.receive(packet, time.monotonic()))
 
-    exchange = PacketLink(runtime, node, name, Inbox(), receive)
+    exchange = PacketLink(runtime, node, name, Inbox(links=runtime.links), receive)
     exchange.open(epoch, index, host.topology() if layout == "agents" else None)
     send(host.start(time.monotonic()))
     while host.outcome is None and not runtime.interrupted:

@@ -55,7 +55,9 @@ class Recorder:
         self._platform = subject.platform if isinstance(subject, Scenario) else "sim"
         self._robots: set[str] = set()
         self._robot_topics: set[str] = set()
-        self._seen: set[str] = set()
+        receipts = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
+        self._seen = set(map(self._name, receipts))
+        """The topics that are recorded, or are not to be."""
         self._latest = 0
         self._look_at = self._flush_at = 0.0
         for topic, (kind, entry) in _FIXED.items():
@@ -152,7 +154,7 @@ class Recorder:
 
         request = qos_profile(replace(offered, depth=_DEPTH))
         self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
-        self._node.create_subscription(message_type, topic, take, request, raw=True)
+        self._runtime.links.reader(self._node, message_type, topic, request, take)
 
     def _write(self, topic: str, data: bytes) -> None:
         # A bag's order is that of its stamps, so they must rise even if the clock is set back.

@@ -1,11 +1,13 @@
 """One robot's node: it feeds a fleet member what ROS brings, and carries out what that asks for."""
 
+import functools
 import math
 import secrets
 import time
+import traceback
 from collections import deque
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Concatenate, ParamSpec
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
@@ -45,6 +47,25 @@ _OUTGOING = {
     "events": topics.EVENTS,
     "epochs": topics.EPOCHS,
 }
+_P = ParamSpec("_P")
+
+
+def _contained(
+    method: Callable[Concatenate["RobotNode", _P], None],
+) -> Callable[Concatenate["RobotNode", _P], None]:
+    """An error in the method ends this robot, and no other in its process."""
+
+    @functools.wraps(method)
+    def contained(node: "RobotNode", /, *args: _P.args, **kwargs: _P.kwargs) -> None:
+        try:
+            if node.error is None:
+                method(node, *args, **kwargs)
+        except WireError:
+            raise
+        except Exception as error:
+            node.abort(error)
+
+    return contained
 
 
 class RobotNode:
@@ -59,7 +80,11 @@ class RobotNode:
         clock: WorldClock,
         storage: LedgerDb | None,
     ) -> None:
-        self._robot, self._scenario, self._clock = robot, scenario, clock
+        self.name = robot.name
+        self.error: Exception | None = None
+        """What ended this robot at once, with no goodbye."""
+        self.has_worked = False
+        self._runtime, self._scenario, self._clock = runtime, scenario, clock
         self._audit = bool(deployment.audit)
         self._pose: Pose | None = None
         self._goal: Task | None = None
@@ -71,7 +96,7 @@ class RobotNode:
 
         self._node = runtime.node(f"etlp_{robot.name}", rosout=True)
         self._log = self._node.get_logger()
-        self._inbox = Inbox(self._on_first_drop)
+        self._inbox = Inbox(self._on_first_drop, links=runtime.links)
         self._member = Member(
             robot,
             scenario,
@@ -89,7 +114,7 @@ class RobotNode:
     def _connect(self, runtime: Runtime) -> None:
         node, inbox, qos = self._node, self._inbox, runtime.qos
         self._publishers = {
-            name: node.create_publisher(String, topic, qos(name))
+            name: runtime.links.writer(node, String, topic, qos(name))
             for name, topic in _OUTGOING.items()
         }
         self._diagnostics = node.create_publisher(
@@ -100,36 +125,56 @@ class RobotNode:
         inbox.json(node, topics.REPLIES, qos("replies"), self._on_peer)
         inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
-        battery = topics.battery(self._robot.name)
+        battery = topics.battery(self.name)
         inbox.messages(node, BatteryState, battery, qos("sensors"), self._on_battery)
 
+    @_contained
     def tick(self, now: float) -> None:
-        """Raises InputError if the robot was set up so that it can never start."""
         if self._faults and self._pose is None:
             raise InputError(self._faults[0])
+        self.has_worked = self.has_worked or self._member.membership.at_work
         if now >= self._display_at:
             self._display_at = now + _DISPLAY_PERIOD
             self._display(now)
         due = self._member.wake_at
         self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
 
+    @_contained
     def leave(self) -> None:
         self._apply(self._member.leave(time.monotonic()))
 
     @property
     def left(self) -> bool:
-        return self._member.left and self._platform.settled()
+        return (self.error is not None or self._member.left) and self._platform.settled()
+
+    @property
+    def fault(self) -> str | None:
+        """Why this robot is ending, though nobody asked it to."""
+        return None if self.error is None else str(self.error) or repr(self.error)
+
+    def abort(self, error: Exception) -> None:
+        """Stop the body and fall silent, which the fleet takes as a death."""
+        self.error, self.wake_at = error, math.inf
+        if not isinstance(error, InputError):
+            self._log.error("".join(traceback.format_exception(error)))
+        if self._goal:
+            self._platform.stop()
 
     def close(self) -> None:
         self._platform.close()
+        for node in (self._node, *self._runtime.nodes_under(self.name)):
+            self._runtime.discard(node)
 
+    @_contained
     def on_pose(self, pose: Pose) -> None:
         self._pose, self._faults = pose, []
         self._apply(self._member.observe_pose(pose, time.monotonic()))
 
+    @_contained
     def on_arrived(self) -> None:
         self._apply(self._member.arrived(time.monotonic()))
 
+    @_contained
     def on_failed(self, reason: str) -> None:
         self._apply(self._member.failed(reason, time.monotonic()))
 
@@ -145,12 +190,15 @@ class RobotNode:
         if reason != STALE:
             self._log.warning(f"dropped a message on {topic}: {reason}. More will only be counted")
 
+    @_contained
     def _on_peer(self, body: dict[str, Any]) -> None:
         self._apply(self._member.receive(body, time.monotonic()))
 
+    @_contained
     def _on_request(self, body: effects.Json) -> None:
         self._apply(self._member.request(body, time.monotonic()))
 
+    @_contained
     def _on_packet(self, epoch: EpochId, packet: Packet) -> None:
         # Most packets of `fast` only wait for the rest of their round.
         new = self._member.receive_packet(epoch, packet, time.monotonic())
@@ -165,6 +213,7 @@ class RobotNode:
         nanoseconds = stamp.sec * 10**9 + stamp.nanosec
         self._on_request(requests.pose_request(pose.x, pose.y, pose.yaw, nanoseconds))
 
+    @_contained
     def _on_battery(self, message: BatteryState) -> None:
         # The message defines 0 to 1, with NaN for unmeasured. Some drivers send 0 to 100.
         fraction = message.percentage
@@ -189,7 +238,7 @@ class RobotNode:
         self.wake_at = min(self._member.wake_at, self._display_at)
 
     def _carry_out(self, effect: effects.Effect) -> None:
-        name = self._robot.name
+        name = self.name
         match effect:
             case effects.SendPacket(epoch, packet):
                 self._link.send(epoch, packet)
@@ -212,7 +261,7 @@ class RobotNode:
                 self._link.open(effect.epoch, effect.robots.index(name), effect.topology)
                 self._link.release()
             case effects.EpochClosed(epoch, outcome):
-                self._link.close(abandoned=outcome is None)
+                self._link.close()
                 self._publish(
                     "epochs",
                     telemetry.closed(name, epoch, outcome, self._link.sent, audit=self._audit),
@@ -238,7 +287,9 @@ class RobotNode:
             self._markers.show_tasks(self._member.status()["tasks"])
         if now >= self._diagnostics_at:
             self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
-            name, stamp = self._robot.name, self._clock.stamp()
+            name, stamp = self.name, self._clock.stamp()
             self._diagnostics.publish(
-                diagnostics(name, stamp, summary, self._faults, self._inbox.dropped)
+                diagnostics(
+                    name, stamp, summary, self._faults, self._inbox.dropped, self._runtime.links
+                )
             )

@@ -2,8 +2,11 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 
+from rclpy.logging import get_logger
+
+from etlp_ros.errors import InputError, NoAnswerError
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.protocol import topics
 from etlp_ros.ros.clock import WorldClock
@@ -13,36 +16,63 @@ from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
 _LEAVING_TIME = 2.0
+_LONGEST_GOODBYE = 5.0
 _FLUSH_TIME = 1.0
 _RECORDER_TIME = 10.0
 
 
 def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]) -> None:
-    """Run until a signal comes, and then leave the fleet."""
+    """Run until a signal comes, and then leave the fleet. A robot with a fault ends alone.
+
+    Raises InputError if a robot is set up so that it can never start, and none here has begun to
+    work. Raises NoAnswerError once no robot is left.
+    """
     names = deployment.robots(scenario)
     with contextlib.ExitStack() as stack:
         runtime = stack.enter_context(
             Runtime(scenario.namespace, deployment.qos_entries(), ros_args)
         )
         runtime.catch_signals()
+        runtime.links.sender = names[0] if len(names) == 1 else f"the process of {names[0]}"
         if deployment.audit is not None:
             _wait_for_recorder(runtime)
         clock = WorldClock(runtime, scenario.use_sim_time)
-        nodes = []
+        nodes: dict[RobotNode, contextlib.ExitStack] = {}
         for robot in (robot for robot in scenario.robots if robot.name in names):
-            storage = None
+            storage, resources = None, stack.enter_context(contextlib.ExitStack())
             if deployment.state_dir:
                 storage = LedgerDb(deployment.state_dir, robot.name)
-                stack.callback(storage.close)
-            nodes.append(RobotNode(runtime, robot, scenario, deployment, clock, storage))
-            stack.callback(nodes[-1].close)
+                resources.callback(storage.close)
+            node = RobotNode(runtime, robot, scenario, deployment, clock, storage)
+            resources.callback(node.close)
+            nodes[node] = resources
 
-        _drive(runtime, nodes, lambda: runtime.interrupted)
+        _serve(runtime, nodes)
         for node in nodes:
             node.leave()
         deadline = time.monotonic() + _LEAVING_TIME
-        _drive(runtime, nodes, lambda: all(n.left for n in nodes) or time.monotonic() > deadline)
+        while not all(node.left for node in nodes) and time.monotonic() < deadline:
+            _turn(runtime, nodes)
         runtime.flush(_FLUSH_TIME)
+
+
+def _serve(runtime: Runtime, nodes: dict[RobotNode, contextlib.ExitStack]) -> None:
+    """Until a signal comes. A robot with a fault gets time for its last words, and is dropped."""
+    drop_at: dict[RobotNode, float] = {}
+    while not runtime.interrupted:
+        _turn(runtime, nodes)
+        for node in [node for node in nodes if node.fault]:
+            if isinstance(node.error, InputError) and not any(n.has_worked for n in nodes):
+                raise node.error
+            now = time.monotonic()
+            due = now + _FLUSH_TIME + (0.0 if node.left else _LONGEST_GOODBYE)
+            drop_at[node] = min(drop_at.get(node, due), due)
+            if now >= drop_at[node]:
+                cause = f"{node.name} has stopped: {node.fault}"
+                nodes.pop(node).close()
+                if not nodes:
+                    raise NoAnswerError(cause)
+                get_logger("etlp").error(f"{cause}. The other robots of its process go on")
 
 
 def _wait_for_recorder(runtime: Runtime) -> None:
@@ -51,11 +81,10 @@ def _wait_for_recorder(runtime: Runtime) -> None:
     runtime.spin_until(lambda: node.count_subscribers(topic) or runtime.interrupted, _RECORDER_TIME)
 
 
-def _drive(runtime: Runtime, nodes: Sequence[RobotNode], finished: Callable[[], bool]) -> None:
-    """Deliver messages, and wake each node when it asks to be."""
-    while not finished():
-        now = time.monotonic()
-        for node in nodes:
-            if node.wake_at <= now:
-                node.tick(now)
-        runtime.spin_once(min(node.wake_at for node in nodes) - time.monotonic())
+def _turn(runtime: Runtime, nodes: Collection[RobotNode]) -> None:
+    """Wake each node that asks to be, and deliver messages until the next does."""
+    now = time.monotonic()
+    for node in nodes:
+        if node.wake_at <= now:
+            node.tick(now)
+    runtime.spin_once(min(node.wake_at for node in nodes) - time.monotonic())

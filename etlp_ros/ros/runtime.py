@@ -17,6 +17,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
+from etlp_ros.protocol import topics
+from etlp_ros.ros.links import Links
 
 _LONGEST_WAIT = 0.1
 
@@ -34,17 +36,9 @@ class Runtime:
         self.interrupted = False
         self._qos = qos or read_qos()
         self._nodes: list[Node] = []
-        self.context = rclpy.Context()
-        try:
-            rclpy.init(
-                # With the last flag, ROS writes no log file of its own.
-                args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
-                context=self.context,
-                signal_handler_options=SignalHandlerOptions.NO,
-            )
-        except RuntimeError as error:
-            given = " ".join(ros_args)
-            raise InputError(f"ROS 2 cannot start with --ros-args {given}: {error}") from None
+        self._ros_args = ros_args
+        self.context = _new_context(ros_args)
+        self.links = Links(self)
         self._executor = _fastest_executor()(context=self.context)
 
     def __enter__(self) -> "Runtime":
@@ -53,7 +47,7 @@ class Runtime:
     def __exit__(self, *_: object) -> None:
         self._executor.shutdown()
         for node in self._nodes:
-            node.destroy_node()
+            self._destroy(node)
         self.context.try_shutdown()
 
     def catch_signals(self) -> None:
@@ -62,11 +56,22 @@ class Runtime:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, lambda *_: setattr(self, "interrupted", True))
 
-    def node(self, name: str, *, under: str = "", rosout: bool = False, spun: bool = True) -> Node:
-        """A node in the fleet's namespace, or in one below it, with no services to discover."""
+    def node(
+        self,
+        name: str,
+        *,
+        under: str = "",
+        rosout: bool = False,
+        spun: bool = True,
+        apart: bool = False,
+    ) -> Node:
+        """A node in the fleet's namespace, or in one below it, with no services to discover.
+
+        One that is `apart` has a context of its own, and so is a new participant in DDS.
+        """
         node = Node(
             name,
-            context=self.context,
+            context=_new_context(self._ros_args) if apart else self.context,
             namespace="/" + "/".join(part for part in (self.namespace, under) if part),
             enable_rosout=rosout,
             start_parameter_services=False,
@@ -77,9 +82,26 @@ class Runtime:
             self._executor.add_node(node)
         return node
 
-    def hidden_node(self, purpose: str, *, spun: bool = True) -> Node:
+    def hidden_node(self, purpose: str, *, spun: bool = True, apart: bool = False) -> Node:
         """A node of which there may be many, and which `ros2 node list` leaves out."""
-        return self.node(f"_etlp_{purpose}_{secrets.token_hex(4)}", spun=spun)
+        return self.node(f"_etlp_{purpose}_{secrets.token_hex(4)}", spun=spun, apart=apart)
+
+    def nodes_under(self, under: str) -> list[Node]:
+        namespace = topics.absolute(self.namespace, under)
+        return [node for node in self._nodes if node.get_namespace() == namespace]
+
+    def discard(self, node: Node) -> None:
+        """Destroy a node, while the process goes on. Not from inside a callback."""
+        self.links.forget(node)
+        self._nodes.remove(node)
+        self._executor.remove_node(node)
+        self._destroy(node)
+
+    def _destroy(self, node: Node) -> None:
+        node.destroy_node()
+        if node.context is not self.context:
+            node.context.try_shutdown()
+            node.context.destroy()
 
     def flush(self, timeout: float) -> None:
         """Wait until every reader has what this process published, or for `timeout` seconds."""
@@ -91,6 +113,7 @@ class Runtime:
         return qos_profile(self._qos[entry])
 
     def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
+        self.links.tend()
         self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
 
     def spin_until(self, condition: Callable[[], object], timeout: float) -> bool:
@@ -109,6 +132,21 @@ def qos_profile(settings: Qos) -> QoSProfile:
         reliability=ReliabilityPolicy[settings.reliability.upper()],
         durability=DurabilityPolicy[settings.durability.upper()],
     )
+
+
+def _new_context(ros_args: Sequence[str]) -> rclpy.Context:
+    context = rclpy.Context()
+    try:
+        rclpy.init(
+            # With the last flag, ROS writes no log file of its own.
+            args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
+            context=context,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:
+        given = " ".join(ros_args)
+        raise InputError(f"ROS 2 cannot start with --ros-args {given}: {error}") from None
+    return context
 
 
 def _without_renaming(ros_args: Sequence[str]) -> list[str]:

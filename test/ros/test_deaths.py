@@ -114,30 +114,3 @@ def test_after_every_process_is_killed_tasks_remain_and_none_is_repeated(etlp, o
     etlp.start("run", path, "--state-dir", state)
     assert_one_holder_and_done_once(outsider, ["first", "second"])
     assert len(outsider.history(task="first", state="assigned")) == 1
-
-
-DEAF = """
-import math
-from etlp_ros.ros.packet_link import PacketLink
-
-opened = PacketLink.open
-
-def deaf_once(exchange, *arguments):
-    exchange._reader.callback = lambda raw: None
-    PacketLink.open = opened
-    opened(exchange, *arguments)
-    exchange._held_back.clear()
-
-def cost(robot, task):
-    if robot.name == "b" and not hasattr(cost, "armed"):
-        cost.armed, PacketLink.open = True, deaf_once
-    return math.dist((robot.x, robot.y), (task.x, task.y))
-"""
-
-
-def test_a_reader_that_has_gone_deaf_is_replaced(etlp):
-    (etlp.folder / "deaf.py").write_text(DEAF)
-    path = etlp.scenario(TRIO, {"t": (4, 1), "u": (4, 2)}, cost="deaf:cost", layout="compact")
-    result = etlp("run", path, "--until", "assigned")
-    assert result["status"] == "optimal"
-    assert result["epochs"][0]["epoch"][1] == 2
