@@ -8,14 +8,15 @@ from typing import Any
 
 from launch.actions import EmitEvent, RegisterEventHandler
 from launch.event_handlers import OnShutdown
-from launch.events import Shutdown
+from launch.events import Shutdown, matches_action
+from launch.events.process import ShutdownProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.rviz import rviz_view
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.plan import ETLP, Plan, Process, fleet_plan
+from etlp_ros.ros.plan import ETLP, GATHERED, Plan, Process, fleet_plan
 from etlp_ros.world.model import Scenario
 
 _STOPPING_TIME = "15"
@@ -27,18 +28,28 @@ def plan_actions(deployment: Deployment, *, rviz: bool) -> list[Any]:
     if deployment.record and deployment.record.exists():
         raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
 
+    folder, removal = scratch_folder("launch")
+    gathered = folder / "gathered"
+
     def worker_ended(event: Any, context: Any) -> list[Any]:
-        # A robot that dies leaves the others working. One that is refused its input ends the run.
         running.discard(event.action)
-        return _shutdown(context) if event.returncode == 2 or not running else []
+        if not gathered.exists():
+            return _shutdown(context) if event.returncode == 2 or not running else []
+        if running or context.is_shutdown:
+            return []
+        if not deployment.robot:
+            return _shutdown(context)
+        # The same launch may include this file for other robots, so only our own part ends.
+        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(observer)))]
 
     def observer_ended(event: Any, context: Any) -> list[Any]:
-        return _shutdown(context) if event.returncode >= 0 else []
+        return _shutdown(context) if event.returncode >= 0 and running else []
 
-    workers = [_node(plan, process, worker_ended) for process in plan.workers]
+    workers = [_node(process, plan.environment, worker_ended) for process in plan.workers]
     running = set(workers)
-    actions = [_node(plan, plan.observer, observer_ended), *workers]
-    return actions + _rviz(plan, scenario) if rviz else actions
+    observer = _node(plan.observer, {**plan.environment, GATHERED: str(gathered)}, observer_ended)
+    actions = [removal, observer, *workers]
+    return [*actions, _rviz(plan, scenario, folder)] if rviz else actions
 
 
 def launch_namespace(values: Mapping[str, str]) -> str | None:
@@ -54,13 +65,13 @@ def scratch_folder(purpose: str) -> tuple[Path, RegisterEventHandler]:
     return folder, RegisterEventHandler(remove)
 
 
-def _node(plan: Plan, process: Process, on_exit: Any) -> Node:
+def _node(process: Process, environment: Mapping[str, str], on_exit: Any) -> Node:
     return Node(
         executable=ETLP[0],
         exec_name=f"etlp_{process.name}",
         arguments=[TextSubstitution(text=word) for word in (*ETLP[1:], *process.arguments)],
         ros_arguments=list(process.ros_args),
-        additional_env=dict(plan.environment),
+        additional_env=dict(environment),
         output="screen",
         on_exit=on_exit,
         sigterm_timeout=_STOPPING_TIME,
@@ -71,16 +82,12 @@ def _shutdown(context: Any) -> list[Any]:
     return [] if context.is_shutdown else [EmitEvent(event=Shutdown(reason="the run is over"))]
 
 
-def _rviz(plan: Plan, scenario: Scenario) -> list[Any]:
-    folder, removal = scratch_folder("rviz")
+def _rviz(plan: Plan, scenario: Scenario, folder: Path) -> Node:
     (folder / "fleet.rviz").write_text(rviz_view(scenario), encoding="utf-8")
-    return [
-        removal,
-        Node(
-            package="rviz2",
-            executable="rviz2",
-            arguments=["-d", str(folder / "fleet.rviz")],
-            parameters=[{"use_sim_time": scenario.use_sim_time}],
-            additional_env=dict(plan.environment),
-        ),
-    ]
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        arguments=["-d", str(folder / "fleet.rviz")],
+        parameters=[{"use_sim_time": scenario.use_sim_time}],
+        additional_env=dict(plan.environment),
+    )

@@ -27,6 +27,10 @@ class Observer(Protocol):
     def traffic(self) -> Traffic:
         """What the agents have reported sending."""
 
+    @property
+    def under_way(self) -> bool:
+        """Whether a fleet has gathered, after which no one robot's end stops the others."""
+
     def finished(self) -> bool: ...
 
     def complete(self) -> bool:
@@ -46,13 +50,17 @@ class FleetObserver:
         self._client: Client | None = None
         self._asked_at = self._majority_at = 0.0
         self._node = runtime.hidden_node("observer")
-        inbox = Inbox()
+        inbox = Inbox(links=runtime.links)
         inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._journal.add_event)
         inbox.json(self._node, topics.EPOCHS, runtime.qos("epochs"), self._journal.add_report)
 
     @property
     def traffic(self) -> Traffic:
         return self._journal.traffic
+
+    @property
+    def under_way(self) -> bool:
+        return self._journal.gathered
 
     def finished(self) -> bool:
         journal = self._journal
@@ -114,11 +122,13 @@ class FleetObserver:
 
 
 class ProgramObserver:
+    under_way = False
+
     def __init__(self, runtime: Runtime, hosts: int, run: int) -> None:
         self._hosts, self._epoch = hosts, (run, 1)
         self._reports: dict[str, telemetry.Closed] = {}
         node = runtime.hidden_node("observer")
-        Inbox().json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)
+        Inbox(links=runtime.links).json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)
 
     @property
     def traffic(self) -> Traffic:

@@ -11,6 +11,8 @@ from etlp_ros.ros.deployment import Deployment
 from etlp_ros.world.model import Scenario
 
 ETLP = (sys.executable, "-m", "etlp_ros")
+GATHERED = "ETLP_GATHERED"
+"""A variable for the observer: the file to make once the fleet has gathered."""
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,18 @@
 
 import contextlib
 import math
+import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.children import Children, describe_exit
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.observer import Observer
-from etlp_ros.ros.plan import Process
+from etlp_ros.ros.plan import GATHERED, Process
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
@@ -54,6 +56,7 @@ class Supervisor:
         self._children = Children()
         self._deaths: list[str] = []
         self._died_at = 0.0
+        self._mark = os.environ.get(GATHERED)
         self._recorder = None
         if deployment.record:
             from etlp_ros.ros.recorder import Recorder
@@ -90,6 +93,10 @@ class Supervisor:
             if now - started >= timeout:
                 message = f"timed out after {timeout:g} s, {self._observer.waiting_for()}"
                 return Ending("timeout", message)
+            if self._mark and self._observer.under_way:
+                with contextlib.suppress(OSError):
+                    Path(self._mark).touch()
+                    self._mark = None
             if ending := self._check_children(now):
                 return ending
             if now - shown_at >= _PROGRESS_PERIOD:
@@ -99,7 +106,7 @@ class Supervisor:
 
     def _check_children(self, now: float) -> Ending | None:
         for process, code in self._children.ended().items():
-            if code == 2:
+            if code == 2 and not (self._observer.under_way and len(self._children)):
                 return Ending("refused", f"{process.name} could not start, for the reason above")
             self._deaths.append(f"the process of {process.name} {describe_exit(code)}")
             self._died_at = now
