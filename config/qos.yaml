@@ -20,6 +20,8 @@ answers: {reliability: reliable, durability: volatile, depth: 1024}
 events: {reliability: reliable, durability: transient_local, depth: 1024}
 
 goal: {reliability: reliable, durability: transient_local, depth: 1}
+action_request: {reliability: reliable, durability: transient_local, depth: 1}
+action_result: {reliability: reliable, durability: volatile, depth: 16}
 markers: {reliability: reliable, durability: transient_local, depth: 1}
 diagnostics: {reliability: reliable, durability: volatile, depth: 10}
 # Best effort hears both reliable and best-effort publishers.

@@ -5,7 +5,7 @@ import secrets
 import signal
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import rclpy
 from rclpy.duration import Duration
@@ -13,13 +13,13 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.signals import SignalHandlerOptions
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
 from etlp_ros.protocol import topics
 from etlp_ros.ros.links import Links
 
+T = TypeVar("T")
 _LONGEST_WAIT = 0.1
 
 
@@ -31,15 +31,19 @@ class Runtime:
         namespace: str = "",
         qos: Mapping[str, Qos] | None = None,
         ros_args: Sequence[str] = (),
+        *,
+        guest: bool = False,
     ) -> None:
+        """A `guest` is in a user's process, and leaves its logging and fault handler alone."""
         self.namespace = namespace
         self.interrupted = False
         self._qos = qos or read_qos()
         self._nodes: list[Node] = []
         self._ros_args = ros_args
-        self.context = _new_context(ros_args)
+        self.context = _new_context(ros_args, logging=not guest)
         self.links = Links(self)
-        self._executor = _fastest_executor()(context=self.context)
+        executor = SingleThreadedExecutor if guest else _fastest_executor()
+        self._executor = executor(context=self.context)
 
     def __enter__(self) -> "Runtime":
         return self
@@ -71,7 +75,7 @@ class Runtime:
         """
         node = Node(
             name,
-            context=_new_context(self._ros_args) if apart else self.context,
+            context=_new_context(self._ros_args, logging=False) if apart else self.context,
             namespace="/" + "/".join(part for part in (self.namespace, under) if part),
             enable_rosout=rosout,
             start_parameter_services=False,
@@ -112,6 +116,10 @@ class Runtime:
         """One entry of config/qos.yaml."""
         return qos_profile(self._qos[entry])
 
+    def call(self, work: Callable[[], T]) -> T:
+        """Do the work in the thread that spins."""
+        return work()
+
     def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
         self.links.tend()
         self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
@@ -134,14 +142,13 @@ def qos_profile(settings: Qos) -> QoSProfile:
     )
 
 
-def _new_context(ros_args: Sequence[str]) -> rclpy.Context:
+def _new_context(ros_args: Sequence[str], *, logging: bool) -> rclpy.Context:
     context = rclpy.Context()
     try:
-        rclpy.init(
+        context.init(
             # With the last flag, ROS writes no log file of its own.
-            args=["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
-            context=context,
-            signal_handler_options=SignalHandlerOptions.NO,
+            ["--ros-args", *_without_renaming(ros_args), "--disable-external-lib-logs"],
+            initialize_logging=logging,
         )
     except RuntimeError as error:
         given = " ".join(ros_args)
