@@ -27,6 +27,7 @@ from etlp_ros.protocol import telemetry, topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.diagnostics import diagnostics
+from etlp_ros.ros.endpoints import Reader
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.markers import Markers
 from etlp_ros.ros.packet_link import STALE, PacketLink
@@ -89,6 +90,7 @@ class RobotNode:
         self._pose: Pose | None = None
         self._goal: Task | None = None
         self._faults: list[str] = []
+        self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
         self._applying = False
         self._tasks_changed = False
@@ -122,11 +124,21 @@ class RobotNode:
         )
         inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
         inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
-        inbox.json(node, topics.REPLIES, qos("replies"), self._on_peer)
+        self._follow_replies()
         inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
         battery = topics.battery(self.name)
         inbox.messages(node, BatteryState, battery, qos("sensors"), self._on_battery)
+
+    def _follow_replies(self) -> None:
+        """Every robot replies to every heartbeat, so only those that may lead listen."""
+        wanted = self._member.membership.hears_replies
+        if wanted and self._replies is None:
+            qos = self._runtime.qos("replies")
+            self._replies = self._inbox.json(self._node, topics.REPLIES, qos, self._on_peer)
+        elif self._replies and not wanted:
+            self._replies.close()
+            self._replies = None
 
     @_contained
     def tick(self, now: float) -> None:
@@ -136,6 +148,7 @@ class RobotNode:
         if now >= self._display_at:
             self._display_at = now + _DISPLAY_PERIOD
             self._display(now)
+            self._follow_replies()
         due = self._member.wake_at
         self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
 
@@ -150,7 +163,7 @@ class RobotNode:
     @property
     def fault(self) -> str | None:
         """Why this robot is ending, though nobody asked it to."""
-        return None if self.error is None else str(self.error) or repr(self.error)
+        return self._member.fault if self.error is None else str(self.error) or repr(self.error)
 
     def abort(self, error: Exception) -> None:
         """Stop the body and fall silent, which the fleet takes as a death."""
