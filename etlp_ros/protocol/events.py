@@ -109,6 +109,10 @@ class EpochEvent(Event):
     rounds: int | None
     purpose: Purpose = "task"
     """Unless it is `task`, the epoch's `tasks` are places."""
+    weights: Mapping[str, float] = field(default_factory=dict)
+    """How many times each served task's cost counts in the objective, where that is not once."""
+    outbid: int = 0
+    """How many more tasks competed, and were on no robot's shortlist."""
 
 
 @dataclass(frozen=True)

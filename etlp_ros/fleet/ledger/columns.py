@@ -7,8 +7,9 @@ task that must not lose its place to a cheaper one goes in a class just above it
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,25 +21,25 @@ from etlp_ros.world.costs import Cost
 from etlp_ros.world.model import Scenario, Task
 
 RIVALS = 8
-"""How many queued tasks, beyond those that can be served, may compete on cost in a live epoch."""
+"""How many queued tasks, beyond those that can be served, compete on cost with `queue: oldest`."""
 
 
-@dataclass(frozen=True)
-class Candidate:
+class Candidate(NamedTuple):
     task: Task
     allowed: int
     """A bit for each robot that may do it."""
     holder: int = 0
     """The bit of the robot that is on its way there."""
     overdue: bool = False
+    able: int = 0
+    """A bit for each present robot that could do it, now or once it is free."""
 
     @property
     def guaranteed(self) -> bool:
         return bool(self.holder) or self.overdue or self.task.robots > 1
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     task: str
     allowed: int
     priority: int
@@ -46,7 +47,8 @@ class Column:
 
 def scenario_problem(scenario: Scenario, cost: Cost) -> tuple[Assignment, tuple[str, ...]]:
     """The problem of a fleet's first epoch, and the task of each of its columns."""
-    robots, tasks = scenario.robots, scenario.tasks
+    robots = scenario.robots
+    tasks = [task for task in scenario.tasks if not (task.not_before or task.after)]
     costs = np.array(
         [[cost(r, task) if task.accepts(r) else math.inf for task in tasks] for r in robots]
     ).reshape(len(robots), len(tasks))
@@ -91,6 +93,64 @@ def queue_columns(
     return columns, not all(each.holder for each in served)
 
 
+def competing_columns(
+    candidates: Sequence[Candidate], most: int
+) -> tuple[list[Column], Counter[int], bool]:
+    """Every task that could be served, how many of each class will be, and whether more than now.
+
+    A task that is held competes like any other, unless it is overdue: then it keeps its robot.
+    """
+    levels = {each.holder: each.task.priority for each in candidates if each.holder}
+    served, rivals = _compete(candidates, {})
+    if levels and max(levels.values()) > min(each.task.priority for each in candidates):
+        # A robot does not hand its task on merely so that a less urgent one can start.
+        cautious = _compete(candidates, levels)
+        if len(cautious[0]) < len(served):
+            served, rivals = cautious
+    quotas = Counter(column.priority for column in served)
+    now = Counter(_class(each) for each in candidates if each.holder)
+    return served + rivals[: most - len(served)], quotas, bool(quotas - now)
+
+
+def _class(each: Candidate) -> int:
+    return 2 * each.task.priority + (each.overdue or each.task.robots > 1)
+
+
+def _compete(
+    candidates: Sequence[Candidate], levels: dict[int, int]
+) -> tuple[list[Column], list[Column]]:
+    """A most urgent set that can be served at once, and all that may replace one of it.
+
+    A robot whose bit is in `levels` takes no task of a priority below that.
+    """
+    matching, served, rivals = _Matching(), [], []
+    level, contested, reserved, withheld = None, None, 0, 0
+    for each in sorted(candidates, key=_rank):
+        task = each.task
+        if task.priority != level:
+            level = task.priority
+            withheld = sum(bit for bit, least in levels.items() if least > level)
+        allowed = each.holder
+        if not (allowed and each.overdue):
+            allowed |= each.allowed & ~(reserved | withheld)
+        column = Column(task.name, allowed, _class(each))
+        if matching.add(allowed, task.robots):
+            served += [column] * task.robots
+            contested = column.priority
+        elif task.robots > 1:
+            # Robots come free one by one, so some must wait for the rest.
+            reserved |= allowed * each.overdue
+        elif allowed and not each.overdue and column.priority == contested:
+            rivals.append(column)
+    return served, rivals
+
+
+def _rank(each: Candidate) -> tuple[int, bool, int]:
+    if each.overdue:
+        return -each.task.priority, False, not each.holder
+    return -each.task.priority, True, each.task.robots - bool(each.holder)
+
+
 def _columns(candidate: Candidate) -> list[Column]:
     task = candidate.task
     priority = 2 * task.priority + candidate.guaranteed
@@ -115,7 +175,7 @@ def _select(
     for each in sorted(candidates, key=_precedence):
         if each.allowed & reserved and not each.holder:
             # Revision 1 kept the task from the robots that were not reserved, too.
-            each = replace(each, allowed=each.allowed & ~reserved)
+            each = each._replace(allowed=each.allowed & ~reserved)
             if revision == 1 or not each.allowed:
                 continue
         # A robot is not taken off its way merely so that a task no more urgent can start.
@@ -129,7 +189,7 @@ def _select(
             reserved |= each.allowed
         elif each.task.priority == contested and not each.guaranteed and len(rivals) < RIVALS:
             free = each.allowed & ~busy
-            rivals += [replace(each, allowed=free)] if free else []
+            rivals += [each._replace(allowed=free)] if free else []
     return served, rivals
 
 

@@ -173,6 +173,28 @@ class Done:
 
 
 @dataclass(frozen=True)
+class Shortlist:
+    """The only columns of a long queue that the robot could need, whatever the others take."""
+
+    epoch: Count
+    robot: Name
+    columns: tuple[Count, ...]
+
+
+Size = Annotated[float, lambda value: 1e-12 <= value <= 1e18]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A robot's typical trip to a task."""
+
+    cost: Annotated[float, lambda value: 0 <= value <= 1e18]
+    """0 where all its costs were equal."""
+    metres: Size
+    speed: Size
+
+
+@dataclass(frozen=True)
 class Solved:
     """The outcome of an epoch."""
 
@@ -184,6 +206,7 @@ class Solved:
     objective: float | None
     gap: float | None
     rounds: Count | None
+    scale: Scale | None = None
 
 
 @dataclass(frozen=True)
@@ -247,6 +270,7 @@ Report = (
     | EndStep
     | Release
     | Done
+    | Shortlist
     | Solved
     | Abandon
     | Merge

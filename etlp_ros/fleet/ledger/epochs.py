@@ -3,18 +3,16 @@
 Every robot works out the same epoch from the same ledger, so opening one costs no message.
 """
 
-from collections.abc import Iterable
+import math
+from dataclasses import replace
 
-from etlp_ros import limits
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.columns import Candidate, Column, all_columns, queue_columns
-from etlp_ros.fleet.ledger.commands import Solved
+from etlp_ros.fleet.ledger.commands import Shortlist, Solved
+from etlp_ros.fleet.ledger.credits import updated
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.links import bad_links, groups
+from etlp_ros.fleet.ledger.queue import age_queue, next_epoch
 from etlp_ros.protocol.events import EpochEvent
-
-PATIENCE = 3
-"""After so many epochs have served a newer task in its place, a task goes first."""
 
 
 def open_epoch(change: Change) -> None:
@@ -27,28 +25,41 @@ def open_epoch(change: Change) -> None:
     if changing or not ledger.present():
         return
     for group in groups(ledger):
-        robots = [robot for robot in group if ledger.takes_part(robot)]
-        if columns := _choose_columns(ledger, robots, group):
+        if (epoch := next_epoch(ledger, group)).tasks:
             break
-    if not columns and not owed:
-        ledger.due = "none"
-        return
-    ledger.epochs = (ledger.epochs + 1) % 2**32
-    ledger.epoch = Epoch(
-        ledger.epochs,
-        ledger.index,
-        tuple(robot.name for robot in robots),
-        tuple(column.task for column in columns),
-        tuple(column.allowed for column in columns),
-        tuple(column.priority for column in columns),
-        tuple(robot.task for robot in robots),
-    )
     if not owed:
         ledger.due = "none"
-    if not any(ledger.epoch.allowed):
-        nobody = (None,) * len(robots)
-        close_epoch(change, Solved(ledger.epochs, "optimal", nobody, (), 0.0, 0.0, 0))
+        if not epoch.tasks:
+            return
+    ledger.epoch, ledger.epochs = epoch, epoch.number
+    if not any(epoch.allowed):
+        nobody = (None,) * len(epoch.robots)
+        close_epoch(change, Solved(epoch.number, "optimal", nobody, (), 0.0, 0.0, 0))
         open_epoch(change)
+
+
+def take_shortlist(change: Change, shortlist: Shortlist) -> None:
+    """Once every robot has named its best columns, the epoch keeps only those."""
+    ledger, epoch = change.ledger, change.ledger.epoch
+    if epoch is None or epoch.number != shortlist.epoch or not epoch.awaits(shortlist.robot):
+        return
+    lists = list(epoch.shortlists)
+    lists[epoch.robots.index(shortlist.robot)] = shortlist.columns
+    if None in lists:
+        ledger.epoch = replace(epoch, shortlists=tuple(lists))
+        return
+    named = {column for columns in lists for column in columns or ()}
+    kept = [j for j, task in enumerate(epoch.tasks) if j in named or task in epoch.held]
+    ledger.epoch = replace(
+        epoch,
+        tasks=tuple(epoch.tasks[j] for j in kept),
+        allowed=tuple(epoch.allowed[j] for j in kept),
+        priorities=tuple(epoch.priorities[j] for j in kept),
+        weights=tuple(epoch.weights[j] for j in kept),
+        credits=tuple(epoch.credits[j] for j in kept),
+        shortlists=(),
+        outbid=len(epoch.tasks) - len(kept),
+    )
 
 
 def abandon_epoch(change: Change) -> None:
@@ -77,6 +88,10 @@ def close_epoch(change: Change, solved: Solved) -> None:
         ledger.due = "if_useful" if solved.status == "optimal" else "none"
     if solved.status == "optimal" and bad_links(ledger):
         change.stir()  # Those that were left out get their turn.
+    guessed = not (ledger.scale and ledger.scale.cost)
+    ledger.scale = updated(ledger.scale, solved.scale)
+    if guessed and solved.scale and solved.scale.cost and len(epoch.tasks) > len(epoch.robots):
+        rebalance(ledger)  # Tasks were chosen before the unit of their credits was known.
     _announce(change, epoch, solved, assignment)
     _promise(change, epoch, assignment)
 
@@ -93,64 +108,20 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
     if outdated:
         teams = {task: team for task, team in teams.items() if _are_free(ledger, epoch, task, team)}
         change.stir()
+        if epoch.weights:
+            rebalance(ledger)
     teams = {task: t for task, t in teams.items() if len(t) == ledger.tasks[task].task.robots}
     for task, team in teams.items():
         for robot in team:
             robot.hold = robot.hold.promise(task)
-    _age_queue(ledger, teams)
-
-
-def _choose_columns(
-    ledger: Ledger, robots: list[RobotRecord], present: list[RobotRecord]
-) -> list[Column]:
-    if ledger.due == "founding":
-        listed = (r for r in ledger.tasks.values() if r.since == 0 and r.plannable)
-        columns = all_columns(_candidates(ledger, listed, robots, present))
-        if len(columns) * len(robots) <= limits.PAIRS:
-            return columns
-    held = {robot.task for robot in robots}
-    records = [r for name, r in ledger.tasks.items() if not r.holders or name in held]
-    records = [record for record in records if record.plannable]
-    if ledger.due == "if_useful" and None not in held:
-        # With no robot free, only a more urgent task can change anything.
-        least = min((ledger.tasks[name].task.priority for name in held if name), default=None)
-        if least is None or all(r.holders or r.task.priority <= least for r in records):
-            return []
-    columns, useful = queue_columns(
-        _candidates(ledger, records, robots, present), ledger.settings.revision
-    )
-    columns = columns[: limits.PAIRS // max(len(robots), 1)]
-    return columns if useful or (ledger.due == "rebalancing" and None in held) else []
-
-
-def _candidates(
-    ledger: Ledger,
-    records: Iterable[TaskRecord],
-    robots: list[RobotRecord],
-    present: list[RobotRecord],
-) -> list[Candidate]:
-    bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
-    kinds: dict[object, tuple[int, bool]] = {}
-    candidates = []
-    for record in records:
-        task = record.task
-        kind = task.requires, task.robot, task.robots, record.barred, record.tried, task.even_if_low
-        if kind not in kinds:
-            able = {robot.name for robot in present if ledger.is_available(robot, record)}
-            if len(able - record.tried) >= task.robots:
-                able -= record.tried
-            kinds[kind] = sum(bits.get(name, 0) for name in able), len(able) >= task.robots
-        allowed, feasible = kinds[kind]
-        holder = sum(bits[name] for name in record.holders)
-        overdue = feasible and record.passed >= PATIENCE
-        candidates.append(Candidate(task, allowed | holder, holder, overdue))
-    return candidates
+    age_queue(ledger, teams)
 
 
 def _is_assignment(epoch: Epoch, solved: Solved) -> bool:
     pairs = [(row, column) for row, column in enumerate(solved.columns) if column is not None]
     return (
-        len(solved.columns) in (0, len(epoch.robots))
+        not epoch.shortlists
+        and len(solved.columns) in (0, len(epoch.robots))
         and len({column for _, column in pairs}) == len(pairs)
         and all(column < len(epoch.tasks) for _, column in pairs)
         and all(epoch.allowed[column] >> row & 1 for row, column in pairs)
@@ -160,9 +131,10 @@ def _is_assignment(epoch: Epoch, solved: Solved) -> bool:
 def _announce(
     change: Change, epoch: Epoch, solved: Solved, assignment: dict[str, str | None]
 ) -> None:
-    pairs = zip(epoch.held, assignment.values(), strict=True)
-    kept = sum(old is not None and old == new for old, new in pairs)
-    discount, served = kept * change.ledger.settings.margin, set(assignment.values())
+    columns = [epoch.column(task) for task in assignment.values()]
+    margin, served = change.ledger.settings.margin, set(assignment.values())
+    discount = math.fsum(epoch.discount(*pair, margin) for pair in enumerate(columns))
+    weights = zip(epoch.tasks, epoch.weights, strict=False)
     event = EpochEvent(
         *change.stamp(),
         epoch=(change.ledger.fleet, epoch.number),
@@ -175,6 +147,8 @@ def _announce(
         gap=None if solved.gap is None else solved.gap + discount,
         discount=discount,
         rounds=solved.rounds,
+        weights={task: weight for task, weight in weights if weight != 1 and task in served},
+        outbid=epoch.outbid,
     )
     change.emit(event)
 
@@ -203,20 +177,3 @@ def _are_free(ledger: Ledger, epoch: Epoch, task: str, team: list[RobotRecord]) 
         and task not in epoch.held
         and all(not robot.task and ledger.is_available(robot, record) for robot in team)
     )
-
-
-def _age_queue(ledger: Ledger, teams: dict[str, list[RobotRecord]]) -> None:
-    """Count, for each task left waiting, that a robot able to do it went to a newer one."""
-    served = [(ledger.tasks[task], team) for task, team in teams.items()]
-    served = [(record, team) for record, team in served if not record.holders]
-    newest = max((record.since for record, _ in served), default=0)
-    for name, waiting in ledger.tasks.items():
-        if waiting.since >= newest:
-            break
-        if waiting.plannable and not waiting.holders and name not in teams:
-            waiting.passed += any(
-                waiting.since < record.since
-                and waiting.task.priority >= record.task.priority
-                and any(map(waiting.suits, team))
-                for record, team in served
-            )

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Position, Settings
+from etlp_ros.fleet.ledger.commands import Position, Scale, Settings
 from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
@@ -92,7 +92,9 @@ class TaskRecord:
     reason: str | None = None
     tries: Count = 0
     passed: Count = 0
-    """How many epochs have served a newer task in its place."""
+    """How often another task has been served in its place."""
+    patience: Count = 0
+    """With `queue: cost`, the `passed` at which it goes first. 0 until it has competed."""
     barred: frozenset[Name] = frozenset()
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()
@@ -176,12 +178,21 @@ class Epoch:
     priorities: tuple[Priority, ...]
     held: tuple[Name | None, ...]
     """What each robot was on its way to. A task that must yield to another is no column."""
+    weights: tuple[Positive, ...] = ()
+    credits: tuple[NonNegative, ...] = ()
+    """With `queue: cost`, the agents get each cost less its column's credit, times its weight."""
+    shortlists: tuple[tuple[Count, ...] | None, ...] = ()
+    """Until all have come, each robot's best columns of a long queue. The solve waits for them."""
+    outbid: Count = 0
+    """How many columns were on no shortlist."""
 
     def __post_init__(self) -> None:
         columns = len(self.tasks)
         if not (
             len(self.allowed) == len(self.priorities) == columns
             and len(self.held) == len(self.robots) == len(set(self.robots))
+            and len(self.weights) == len(self.credits) in (0, columns)
+            and len(self.shortlists) in (0, len(self.robots) if self.weights else 0)
             and columns * len(self.robots) <= limits.PAIRS
             and all(mask >> len(self.robots) == 0 for mask in self.allowed)
         ):
@@ -189,6 +200,17 @@ class Epoch:
 
     def column(self, task: str | None) -> int | None:
         return self.tasks.index(task) if task in self.tasks else None
+
+    def awaits(self, robot: str) -> bool:
+        """Whether the robot's shortlist has yet to come."""
+        return (robot, None) in zip(self.robots, self.shortlists, strict=False)
+
+    def discount(self, row: int, column: int | None, margin: float) -> float:
+        """What comes off the weighted cost of a pair."""
+        if column is None:
+            return 0.0
+        stays = margin * (self.tasks[column] == self.held[row])
+        return self.weights[column] * (stays + self.credits[column]) if self.weights else stays
 
 
 @dataclass(frozen=True)
@@ -238,6 +260,7 @@ class Ledger:
     """Why the next epoch will start."""
     stalls: Count = 0
     prices: dict[Name, float] = field(default_factory=dict)
+    scale: Scale | None = None
     settled: bool = False
     closed: bool = False
     time: NonNegative = 0.0

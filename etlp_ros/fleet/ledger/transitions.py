@@ -253,6 +253,7 @@ def _reopen(change: Change, reopen: c.Reopen) -> None:
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
         ledger.settings, ledger.prices, ledger.reopened = reopen.settings, {}, ledger.index
+        ledger.scale = None
         ledger.lease = reopen.settings.lease or DEFAULT_LEASE
         ledger.due = "founding" if ledger.due == "founding" else "reopening"
 
@@ -281,6 +282,7 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.EndStep: steps.end_step,
     c.Release: steps.release,
     c.Done: steps.done,
+    c.Shortlist: epochs.take_shortlist,
     c.Solved: epochs.close_epoch,
     c.Abandon: _abandon,
     c.Reopen: _reopen,

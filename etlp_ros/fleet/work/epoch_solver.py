@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
-from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Solved
-from etlp_ros.fleet.ledger.epochs import current_task
+from etlp_ros.fleet.ledger.columns import RIVALS
+from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Scale, Shortlist, Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.work.row import Row
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
@@ -25,7 +27,11 @@ STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
 _MOST_DOUBLINGS = 4
 _LINGER_BEATS = 3
-_RECHECK_SECONDS, _RECHECK_METRES, _RECHECK_TASKS = 2.0, 0.25, 16
+_RECHECK_SECONDS, _RECHECK_METRES, _RECHECK_TASKS = 2.0, 0.25, 64
+_BREATH = 1e-4
+"""Seconds between two slices of pricing, in which messages are read."""
+_MOST_ERRORS = 10
+"""That are logged for one row."""
 
 
 @dataclass
@@ -36,6 +42,10 @@ class _Run:
     stagger: float
     """How long to leave it to others to report, so that one does and not all."""
     active_at: float
+    row: Row | None = None
+    """Until the agents start."""
+    price_at: float = math.inf
+    scale: Scale | None = None
     host: Host | None = None
     report: Report | None = None
     report_at: float = math.inf
@@ -49,6 +59,7 @@ class EpochSolver:
         self._robot, self._cost = robot, cost
         self.pose = Pose(0.0, 0.0)
         self._run: _Run | None = None
+        self._errors, self._priced_pose = 0, self.pose
         self._reachable: tuple[str, ...] = ()
         self._doubts: list[Task] = []
         self._checked_pose, self._check_at = Pose(math.inf, 0.0), -math.inf
@@ -65,7 +76,9 @@ class EpochSolver:
         if epoch and me and me.present and me.name in epoch.robots:
             if run is None or run.id != (ledger.fleet, epoch.number):
                 self.close()
-                self._run = self._open(ledger, epoch, now)
+                run = self._run = self._open(ledger, epoch, now)
+            if run.row:
+                self._prepare(run, run.row, ledger, epoch, now)
         elif run:
             # The result may be committed before this robot has read the last round.
             run.give_up_at = min(run.give_up_at, now + _LINGER_BEATS * ledger.beat)
@@ -97,7 +110,7 @@ class EpochSolver:
         self.wake_at = math.inf
         if run and ledger.epoch and run.id == (ledger.fleet, ledger.epoch.number):
             first = name == (leader if leader in run.robots else run.robots[0])
-            delay = 0.0 if first or isinstance(run.report, Reach) else run.stagger
+            delay = 0.0 if first or not isinstance(run.report, Solved) else run.stagger
             report_at, stalled_at = run.report_at + delay, run.active_at + run.patience
             # A robot that knows the cause of a stall gets a heartbeat in which to say it first.
             abandon_at = stalled_at + ledger.beat + delay
@@ -108,7 +121,7 @@ class EpochSolver:
             if now >= abandon_at:
                 reports.append(Abandon(run.id.number))
             timers = [time for time in (report_at, stalled_at, abandon_at) if time > now]
-            self.wake_at = min(timers, default=math.inf)
+            self.wake_at = min([run.price_at, *timers])
         if run and run.host:
             alarm = math.inf if run.host.wake_at is None else run.host.wake_at
             self.wake_at = min(self.wake_at, run.give_up_at, alarm)
@@ -140,39 +153,45 @@ class EpochSolver:
         return [Hearing(me.name, me.process, frozenset(silent), False)]
 
     def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
-        name = self._robot.name
-        row = epoch.robots.index(name)
         patience = max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS)
-        stagger = ledger.beat * (1 + row / 2)
-        run = _Run(EpochId(ledger.fleet, epoch.number), epoch.robots, patience, stagger, now)
-        costs, unreachable = self._freeze(ledger, epoch, row)
-        if unreachable:
-            run.report = Reach(name, ledger.robots[name].process, unreachable, False)
-            run.report_at, self._checked_pose = now, self.pose
-            return run
-        try:
-            self._start(run, ledger, epoch, costs, now)
-        except InputError as error:
-            self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
-            run.report, run.report_at = _solved(run.id, Outcome("not_converged")), now
-        return run
+        stagger = ledger.beat * (1 + epoch.robots.index(self._robot.name) / 2)
+        self._errors, self._priced_pose = 0, self.pose
+        row = Row(self._here(), partial(self._cost_of, log=True), ledger, epoch)
+        epoch_id = EpochId(ledger.fleet, epoch.number)
+        return _Run(epoch_id, epoch.robots, patience, stagger, now, row, now)
 
-    def _freeze(self, ledger: Ledger, epoch: Epoch, row: int) -> tuple[Floats, tuple[str, ...]]:
-        """This robot's row, and the tasks for which it is infinite but should not be."""
-        here, known = self._here(), {}
-        for name, allowed in dict(zip(epoch.tasks, epoch.allowed, strict=True)).items():
-            if allowed >> row & 1:
-                # A task that has finished since the epoch opened is given to nobody, at any cost.
-                record = current_task(ledger, epoch, name)
-                known[name] = self._cost_of(here, record.task, log=True) if record else 0.0
-        costs = np.array([known.get(name, math.inf) for name in epoch.tasks], dtype=np.float64)
-        if (held := epoch.column(epoch.held[row])) is not None:
-            costs[held] -= ledger.settings.margin
-        return costs, tuple(name for name, cost in known.items() if cost == math.inf)
+    def _prepare(self, run: _Run, row: Row, ledger: Ledger, epoch: Epoch, now: float) -> None:
+        """Price the row, send a shortlist if the queue is long, and then start the agents."""
+        name, margin = self._robot.name, ledger.settings.margin
+        if now >= run.price_at:
+            run.active_at = now
+            run.price_at = math.inf if row.price_some() else now + _BREATH
+            if run.price_at < math.inf:
+                return
+            if unreachable := row.unreachable():
+                run.report = Reach(name, ledger.robots[name].process, unreachable, False)
+                run.row, run.report_at, self._checked_pose = None, now, self._priced_pose
+                return
+            run.scale = row.scale() if ledger.settings.queue == "cost" else None
+            if epoch.awaits(name):
+                columns = row.shortlist(epoch, _structure(epoch), margin)
+                run.report, run.report_at = Shortlist(epoch.number, name, columns), now
+        if run.report and not epoch.awaits(name):
+            run.report, run.report_at = None, math.inf
+        if run.price_at == math.inf and not epoch.shortlists:
+            run.row, run.active_at = None, now
+            try:
+                self._start(run, ledger, epoch, row.costs(epoch, margin), now)
+            except InputError as error:
+                self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
+                run.report, run.report_at = _solved(run, Outcome("not_converged")), now
 
     def _start(self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float) -> None:
         settings, robots, tasks = ledger.settings, epoch.robots, epoch.tasks
-        layout = choose_layout(settings.layout, len(robots), len(tasks))
+        # A node for each pair of a long queue would take DDS longer to discover than any solve.
+        is_wide = epoch.weights and len(tasks) > len(robots) + RIVALS
+        chosen = settings.layout or ("compact" if is_wide else None)
+        layout = choose_layout(chosen, len(robots), len(tasks))
         options = Options(
             settings.method, layout, settings.tolerance, time_scale=settings.time_scale
         )
@@ -205,7 +224,7 @@ class EpochSolver:
             if outcome.details.get("divergences"):
                 text = f"the robots' arithmetic differed in epoch {run.id.number}, which slowed it"
                 self.effects.append(Log("warning", text))
-            run.host, run.report, run.report_at = None, _solved(run.id, outcome), now
+            run.host, run.report, run.report_at = None, _solved(run, outcome), now
 
     def _here(self) -> Robot:
         return replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
@@ -214,19 +233,20 @@ class EpochSolver:
         try:
             cost = float(self._cost(here, task))
         except InputError as error:
-            if log:
+            self._errors += log
+            if log and self._errors <= _MOST_ERRORS:
                 self.effects.append(Log("error", f"cannot take task {task.name}: {error}"))
             return math.inf
         return cost if abs(cost) <= limits.MAGNITUDE else math.inf
 
     def _recheck(self, ledger: Ledger, now: float) -> None:
         """Once the robot has moved, see a few at a time whether tasks are still out of reach."""
-        self._check_at = now + _RECHECK_SECONDS
         then, pose = self._checked_pose, self.pose
         if not self._doubts and math.hypot(pose.x - then.x, pose.y - then.y) >= _RECHECK_METRES:
             self._checked_pose = pose
             self._doubts = [r.task for r in ledger.tasks.values() if self._robot.name in r.barred]
         tasks, self._doubts = self._doubts[:_RECHECK_TASKS], self._doubts[_RECHECK_TASKS:]
+        self._check_at = now + (_BREATH if self._doubts else _RECHECK_SECONDS)
         self._reachable += tuple(
             task.name for task in tasks if self._cost_of(self._here(), task, log=False) < math.inf
         )
@@ -255,14 +275,15 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _solved(epoch: EpochId, outcome: Outcome) -> Solved:
+def _solved(run: _Run, outcome: Outcome) -> Solved:
     tasks = [] if outcome.tasks is None else outcome.tasks.tolist()
     return Solved(
-        epoch.number,
+        run.id.number,
         outcome.status,
         tuple(None if task == IDLE else task for task in tasks),
         () if outcome.prices is None else tuple(map(_finite, outcome.prices.tolist())),
         _finite(outcome.objective),
         _finite(outcome.gap),
         None if outcome.rounds is None else int(outcome.rounds),
+        run.scale,
     )

@@ -8,7 +8,8 @@ from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import SNAPSHOT_EVERY
 from etlp_ros.fleet.effects import Drive, EpochOpened, Stop
 from etlp_ros.fleet.ledger import change
-from etlp_ros.fleet.ledger.epochs import PATIENCE
+from etlp_ros.fleet.ledger.columns import RIVALS
+from etlp_ros.fleet.ledger.queue import PATIENCE
 from etlp_ros.fleet.operator.request_handler import BURST_SECONDS
 from etlp_ros.fleet.operator.requests import cancel_request, pose_request, submit_request
 from etlp_ros.world.costs import cost_function
@@ -91,7 +92,7 @@ def test_at_rest_only_heartbeats_are_sent_and_finishing_opens_no_epoch():
 
 
 def test_an_old_task_is_not_starved_by_nearer_new_ones():
-    fleet = Fleet(row_of_robots(1))
+    fleet = Fleet(row_of_robots(1, queue="oldest"))
     fleet.submit("near0", 0, 1)
     fleet.submit("far", 30)
     for number in range(1, 10):
@@ -135,7 +136,7 @@ def test_a_robot_is_redirected_only_for_a_gain_above_the_margin(margin, redirect
 
 @pytest.mark.parametrize(("priority", "goals"), [(0, (None, "a")), (1, ("a", "b"))])
 def test_only_a_more_urgent_task_takes_a_robot_off_its_way_for_no_gain(priority, goals):
-    fleet = Fleet(row_of_robots(2, [Task("a", 10, 5)]))
+    fleet = Fleet(row_of_robots(2, [Task("a", 10, 5)], queue="oldest"))
     fleet.wait(lambda: fleet.goal("r2"))
     fleet.submit("b", 10, -5, robot="r2", priority=priority)
     fleet.run(0.5)
@@ -164,8 +165,10 @@ def test_a_task_for_two_gets_both_or_none_and_dwells_once_both_are_there():
     assert holders(fleet, "pair")[-1] == ("done", ["r1", "r2"])
 
 
-def test_a_task_for_two_is_not_starved_by_robots_that_come_free_in_turn():
-    fleet = Fleet(row_of_robots(2, [Task("a", 0, 0, dwell=1), Task("b", 10, 0, dwell=2)]))
+@pytest.mark.parametrize("queue", ["cost", "oldest"])
+def test_a_task_for_two_is_not_starved_by_robots_that_come_free_in_turn(queue):
+    tasks = [Task("a", 0, 0, dwell=1), Task("b", 10, 0, dwell=2)]
+    fleet = Fleet(row_of_robots(2, tasks, queue=queue))
     fleet.submit("pair", 5, robots=2)
     for number in range(12):
         fleet.submit(f"t{number}", 10 * (number % 2), dwell=2)
@@ -268,7 +271,7 @@ def test_a_long_queue_makes_small_problems_and_the_ledger_stays_bounded(monkeypa
     assert log.last_index - log.base_index <= 1.25 * SNAPSHOT_EVERY < log.last_index
     assert len(fleet.machines["r2"].storage.load().entries) <= SNAPSHOT_EVERY
     assert (len(fleet.done()), len(fleet.ledger.finished), fleet.ledger.queue_bytes) == (200, 50, 0)
-    assert max(len(epoch["tasks"]) for epoch in fleet.audit.events("epoch")) <= 10
+    assert max(len(epoch["tasks"]) for epoch in fleet.audit.events("epoch")) <= 2**2 + RIVALS
 
 
 def test_submissions_past_the_rate_are_refused_and_never_added_later(monkeypatch):

@@ -1,0 +1,113 @@
+"""What makes one waiting task better to take than another, beside a robot's cost for it.
+
+Each term is worked out in typical trips from public facts. The fleet's `Scale` turns trips into
+cost, so the terms suit any unit. docs/queue.md gives the formulas.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple
+from itertools import pairwise
+
+import numpy as np
+
+from etlp_ros.arrays import Floats
+from etlp_ros.fleet.ledger.commands import Scale
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.world.model import Task
+
+URGENCY = 4.0
+"""How many times a task's travel counts, against that of one a priority below."""
+_LENGTH = 0.3
+_ROOM = 0.3
+_SCARCITY, _MOST_BACKLOG = 0.5, 2.0
+_WAITING = 0.1
+_DEADLINE, _HORIZON, _CROWD, _LATE = 4.0, 2.0, 0.2, 0.2
+_SETTLING = 0.125
+"""How far each epoch moves the fleet's scale towards what it measured."""
+
+
+def updated(old: Scale | None, new: Scale | None) -> Scale | None:
+    """The fleet's scale, after a robot has measured `new`."""
+    if old is None or not old.cost:
+        return new or old
+    if new is None or not new.cost:
+        return old
+    pairs = zip(astuple(old), astuple(new), strict=True)
+    return Scale(*(before + _SETTLING * (now - before) for before, now in pairs))
+
+
+class Terms:
+    """Of the tasks that compete in one epoch. `able` has a bit for each robot of `group`."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        scale: Scale,
+        records: Sequence[TaskRecord],
+        able: Sequence[int],
+        group: Sequence[RobotRecord],
+    ) -> None:
+        self._ledger, self._scale, self._records, self._group = ledger, scale, records, group
+        self._kinds = Counter(able)
+        numbers = {mask: number for number, mask in enumerate(self._kinds)}
+        self._kind = np.array([numbers[mask] for mask in able])
+        self._trip = scale.metres / scale.speed
+        self._seconds = np.array([_seconds(record.task, scale.speed) for record in records])
+        dues = np.array([math.inf if record.due is None else record.due for record in records])
+        self._slack = dues - ledger.time - self._seconds
+        horizon = _HORIZON * (self._trip + _mean(self._seconds))
+        rising = np.clip(1 - (self._slack - self._trip) / horizon, 0, 1)
+        self.pressure: Floats = np.where(self._slack < 0, 0.0, rising)
+        """From 0 for a deadline far off or lost, to 1 for one that can only just be met."""
+
+    def credits(self) -> Floats:
+        """What comes off each task's cost. Only their differences matter."""
+        trips = self._scarcity() + self._room() + self._waiting() + self._deadline()
+        trips -= _LENGTH * self._seconds / self._trip
+        # Until costs have been seen to differ, the unit is unknown, and any breaks their ties.
+        return trips * (self._scale.cost or self._scale.metres)
+
+    def _scarcity(self) -> Floats:
+        """For a task that few robots can do, and more the further those robots are behind."""
+        fleet, queue, by_kind = len(self._group), len(self._records), []
+        for mask, count in self._kinds.items():
+            robots = max(mask.bit_count(), 1)
+            backlog = count / robots / (queue / fleet)
+            by_kind.append((1 - robots / fleet) * min(backlog, _MOST_BACKLOG))
+        return _SCARCITY * np.array(by_kind)[self._kind]
+
+    def _room(self) -> Floats:
+        """For a task far from where the robots that are at work will come free."""
+        x, y = np.array([(record.task.x, record.task.y) for record in self._records]).T
+        squares = np.full(len(x), self._scale.metres**2)
+        for bit, robot in enumerate(self._group):
+            if robot.task and robot.hold.started:
+                end = self._ledger.tasks[robot.task].task.route[-1]
+                able = np.array([mask >> bit & 1 for mask in self._kinds], dtype=bool)[self._kind]
+                squares[able] = np.minimum(squares, (x - end.x) ** 2 + (y - end.y) ** 2)[able]
+        return _ROOM * np.sqrt(squares) / self._scale.metres
+
+    def _waiting(self) -> Floats:
+        """Relative to the mean wait and the gaps between tasks, so that nearness always counts."""
+        waits = self._ledger.time - np.array([record.ready_since for record in self._records])
+        return _WAITING * (waits / (_mean(waits) + self._trip)) ** 2 / math.sqrt(len(waits))
+
+    def _deadline(self) -> Floats:
+        """Many tight deadlines share one sum: long drives for all of them would meet fewer."""
+        crowding = math.fsum(self.pressure.tolist()) / max(_CROWD * len(self._group), 1)
+        return _DEADLINE * self.pressure / max(crowding, 1) + _LATE * (self._slack < 0)
+
+
+def _seconds(task: Task, speed: float) -> float:
+    """From the first step to the end, in straight lines."""
+    if not task.steps:
+        return task.dwell
+    points = [(step.x or 0.0, step.y or 0.0) for step in task.steps]
+    metres = sum(math.dist(*leg) for leg in pairwise(points))
+    return metres / speed + sum(step.dwell for step in task.steps)
+
+
+def _mean(values: Floats) -> float:
+    return math.fsum(values.tolist()) / len(values)

@@ -1,0 +1,236 @@
+"""Which robots and tasks an epoch has, and what the wait of a task earns it.
+
+With `queue: cost` the whole queue competes, and with `queue: oldest` only its head.
+docs/queue.md describes both.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.fleet.ledger.columns import (
+    RIVALS,
+    Candidate,
+    Column,
+    all_columns,
+    competing_columns,
+    queue_columns,
+)
+from etlp_ros.fleet.ledger.credits import URGENCY, Terms
+from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
+
+PATIENCE = 3
+"""With `oldest`, a task goes first once so many epochs have served a newer one in its place."""
+TURNS = 5
+"""With `cost`, it does once it has been passed over so often for each task and robot it met."""
+_NEWS = 50
+"""New tasks alone call for an epoch once they are one in so many of the queue."""
+
+
+def next_epoch(ledger: Ledger, group: list[RobotRecord]) -> Epoch:
+    """The problem for a group of present robots. It has no tasks if it could change nothing."""
+    robots = [robot for robot in group if ledger.takes_part(robot)]
+    if ledger.due == "founding":
+        listed = (r for r in ledger.tasks.values() if r.since == 0 and r.plannable)
+        columns = all_columns(_candidates(ledger, listed, robots, group))
+        if len(columns) * len(robots) <= limits.PAIRS:
+            return _epoch(ledger, robots, columns)
+    if not robots:
+        return _epoch(ledger, robots, [])
+    held = {robot.task for robot in robots}
+    records = [r for n, r in ledger.tasks.items() if r.plannable and (not r.holders or n in held)]
+    choose = _whole_queue if ledger.settings.queue == "cost" else _head_of_queue
+    return choose(ledger, records, robots, group)
+
+
+def _epoch(ledger: Ledger, robots: list[RobotRecord], columns: list[Column]) -> Epoch:
+    return Epoch(
+        (ledger.epochs + 1) % 2**32,
+        ledger.index,
+        tuple(robot.name for robot in robots),
+        tuple(column.task for column in columns),
+        tuple(column.allowed for column in columns),
+        tuple(column.priority for column in columns),
+        tuple(robot.task for robot in robots),
+    )
+
+
+def _head_of_queue(
+    ledger: Ledger, records: list[TaskRecord], robots: list[RobotRecord], group: list[RobotRecord]
+) -> Epoch:
+    free = not all(robot.task for robot in robots)
+    if ledger.due == "if_useful" and not free and not _has_more_urgent(records):
+        return _epoch(ledger, robots, [])
+    candidates = _candidates(ledger, records, robots, group)
+    columns, useful = queue_columns(candidates, ledger.settings.revision)
+    wanted = useful or (ledger.due == "rebalancing" and free)
+    return _epoch(ledger, robots, columns[: limits.PAIRS // len(robots)] if wanted else [])
+
+
+def _has_more_urgent(records: list[TaskRecord]) -> bool:
+    """Whether a task that waits is more urgent than one that is held."""
+    least = min((record.task.priority for record in records if record.holders), default=None)
+    return least is not None and any(not r.holders and r.task.priority > least for r in records)
+
+
+def _whole_queue(
+    ledger: Ledger, records: list[TaskRecord], robots: list[RobotRecord], group: list[RobotRecord]
+) -> Epoch:
+    free = sum(1 << row for row, robot in enumerate(robots) if not robot.task)
+    causes = _causes(ledger, records)
+    if not (free or causes or _has_more_urgent(records)):
+        return _epoch(ledger, robots, [])
+    candidates = _candidates(ledger, records, robots, group)
+    concerned = _concerned(candidates, causes, 0 if ledger.due == "if_useful" else free)
+    if concerned.bit_count() < len(robots) and ledger.due not in ("founding", "reopening"):
+        robots = [robot for row, robot in enumerate(robots) if concerned >> row & 1]
+        held = {robot.task for robot in robots}
+        records = [record for record in records if not record.holders or record.task.name in held]
+        candidates = _candidates(ledger, records, robots, group)
+    columns, quotas, useful = competing_columns(candidates, limits.PAIRS // max(len(robots), 1))
+    rebalances = ledger.due != "if_useful" and free & concerned
+    if not (useful or rebalances or any(column.task in causes for column in columns)):
+        return _epoch(ledger, robots, [])
+    _set_patience(records, len(group))
+    epoch, able = _epoch(ledger, robots, columns), {c.task.name: c.able for c in candidates}
+    # Shortlists cost a round trip, and are sure to make the problem smaller only past this.
+    is_long = len(columns) > len(robots) ** 2 + RIVALS
+    return replace(
+        _priced(ledger, epoch, quotas, able, group),
+        shortlists=(None,) * len(robots) if is_long else (),
+    )
+
+
+def _set_patience(records: list[TaskRecord], robots: int) -> None:
+    """A team seldom finds its robots free at once, so it waits little longer than its turn."""
+    ahead = 0
+    for record in records:
+        if not record.patience:
+            alone = record.task.robots == 1
+            record.patience = TURNS * (len(records) + robots) if alone else ahead + PATIENCE
+        ahead += not record.holders
+
+
+def _causes(ledger: Ledger, records: list[TaskRecord]) -> set[str]:
+    """The tasks for whose sake a robot on its way might be better sent elsewhere."""
+    new = [record for record in records if not record.patience]
+    if ledger.due != "if_useful":
+        waiting = records
+    else:
+        waiting = new if _NEWS * len(new) >= len(records) else []
+    timed = {record.task.name for record in new if record.due is not None}
+    return timed | {record.task.name for record in waiting if not record.holders}
+
+
+def _concerned(candidates: list[Candidate], causes: set[str], newcomers: int) -> int:
+    """The robots that could take a waiting task, or the task of one that could, and so on."""
+    robots, held = 0, []
+    for each in candidates:
+        if not each.holder or each.task.name in causes or each.allowed & newcomers:
+            robots |= each.allowed
+        else:
+            held.append(each.allowed)
+    while joined := [mask for mask in held if mask & robots and mask & ~robots]:
+        robots = reduce(or_, joined, robots)
+    return robots
+
+
+def _priced(
+    ledger: Ledger,
+    epoch: Epoch,
+    quotas: Mapping[int, int],
+    able: Mapping[str, int],
+    group: list[RobotRecord],
+) -> Epoch:
+    """With each column's weight and credit.
+
+    Which tasks of a class are served must not depend on where the costs have their zero. So a
+    class with tasks left over has one weight, and only such a class needs credits.
+    """
+    records = [ledger.tasks[name] for name in epoch.tasks]
+    ranks = np.unique([record.task.priority for record in records], return_inverse=True)[1]
+    weights, credits = URGENCY ** np.minimum(ranks, 2), np.zeros(len(records))
+    if ledger.scale and records:
+        terms = Terms(ledger, ledger.scale, records, [able[name] for name in epoch.tasks], group)
+        earned, classes = terms.credits(), np.array(epoch.priorities)
+        for level, quota in quotas.items():
+            members = classes == level
+            if members.sum() > quota:
+                credits[members] = earned[members] - earned[members].min()
+            else:
+                weights[members] *= 1 + (URGENCY - 1) * terms.pressure[members]
+    credits = np.minimum(np.nan_to_num(credits), limits.MAGNITUDE)
+    return replace(epoch, weights=tuple(weights.tolist()), credits=tuple(credits.tolist()))
+
+
+def _candidates(
+    ledger: Ledger,
+    records: Iterable[TaskRecord],
+    robots: list[RobotRecord],
+    group: list[RobotRecord],
+) -> list[Candidate]:
+    bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
+    kinds: dict[object, tuple[int, int]] = {}
+    candidates, by_cost = [], ledger.settings.queue == "cost"
+    for record in records:
+        task = record.task
+        kind = task.requires, task.robot, task.robots, task.even_if_low, record.barred, record.tried
+        if kind not in kinds:
+            names = {robot.name for robot in group if ledger.is_available(robot, record)}
+            if len(names - record.tried) >= task.robots:
+                names -= record.tried
+            kinds[kind] = (
+                sum(bits.get(name, 0) for name in names),
+                sum(1 << bit for bit, robot in enumerate(group) if robot.name in names),
+            )
+        allowed, able = kinds[kind]
+        holder = sum(bits[name] for name in record.holders) if record.holders else 0
+        patience = record.patience if by_cost else PATIENCE
+        overdue = 0 < patience <= record.passed and able.bit_count() >= task.robots
+        candidates.append(Candidate(task, allowed | holder, holder, overdue, able))
+    return candidates
+
+
+def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
+    """Count who was passed over by an epoch that has promised these tasks to these robots."""
+    if ledger.settings.queue == "oldest":
+        _age_by_order(ledger, teams)
+        return
+    # Each task that a robot does begins with that robot being free, however it is redirected.
+    starts = [
+        (ledger.tasks[name].task.priority, robot)
+        for name, team in teams.items()
+        for robot in team
+        if not robot.task
+    ]
+    counts: dict[object, int] = {}
+    for name, record in ledger.tasks.items():
+        task = record.task
+        if record.holders:
+            record.passed += ledger.robots[record.holders[0]].hold.stage == "recalled"
+        elif record.patience and record.plannable and name not in teams:
+            kind = task.priority, task.requires, task.robot, record.barred
+            if kind not in counts:
+                counts[kind] = sum(p <= task.priority and record.suits(r) for p, r in starts)
+            record.passed += counts[kind]
+
+
+def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
+    """Count, for each task left waiting, that a robot able to do it went to a newer one."""
+    served = [(ledger.tasks[task], team) for task, team in teams.items()]
+    served = [(record, team) for record, team in served if not record.holders]
+    newest = max((record.since for record, _ in served), default=0)
+    for name, waiting in ledger.tasks.items():
+        if waiting.since >= newest:
+            break
+        if waiting.plannable and not waiting.holders and name not in teams:
+            waiting.passed += any(
+                waiting.since < record.since
+                and waiting.task.priority >= record.task.priority
+                and any(map(waiting.suits, team))
+                for record, team in served
+            )

@@ -1,0 +1,78 @@
+"""One robot's row of an epoch: its own cost for each task, from where it stood at the start."""
+
+import math
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.arrays import Floats
+from etlp_ros.fleet.ledger.commands import Scale
+from etlp_ros.fleet.ledger.epochs import current_task
+from etlp_ros.fleet.ledger.ledger import Epoch, Ledger
+from etlp_ros.lp.assignment import Structure
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.model import Robot
+
+_SLICE = 64
+"""Tasks priced at one go. A cost function may be slow, and heartbeats must not wait for it."""
+_MOST_SPREADS = 10.0
+"""Of a typical trip. Where costs have little to do with distance, it keeps credits in bounds."""
+
+
+class Row:
+    def __init__(self, here: Robot, cost: Cost, ledger: Ledger, epoch: Epoch) -> None:
+        self._here, self._cost, self._index = here, cost, epoch.robots.index(here.name)
+        pairs = zip(epoch.tasks, epoch.allowed, strict=True)
+        # A task that has finished since the epoch opened is given to nobody, at any cost.
+        self._costs = {name: 0.0 for name, allowed in pairs if allowed >> self._index & 1}
+        records = (current_task(ledger, epoch, name) for name in self._costs)
+        self._tasks, self._priced = [record.task for record in records if record], 0
+
+    def price_some(self) -> bool:
+        """Whether the row is now complete."""
+        for task in self._tasks[self._priced : self._priced + _SLICE]:
+            self._costs[task.name] = self._cost(self._here, task)
+        self._priced += _SLICE
+        return self._priced >= len(self._tasks)
+
+    def unreachable(self) -> tuple[str, ...]:
+        """The tasks for which the cost is infinite but should not be."""
+        return tuple(name for name, cost in self._costs.items() if cost == math.inf)
+
+    def costs(self, epoch: Epoch, margin: float) -> Floats:
+        """As the agents get them."""
+        costs = np.array([self._costs.get(name, math.inf) for name in epoch.tasks], np.float64)
+        if (held := epoch.column(epoch.held[self._index])) is not None:
+            costs[held] -= margin
+        return (costs - epoch.credits) * epoch.weights if epoch.weights else costs
+
+    def shortlist(self, epoch: Epoch, structure: Structure, margin: float) -> tuple[int, ...]:
+        """The cheapest k columns of each class of which k are served.
+
+        Other robots take at most k - 1 of them, so one is always left, and no other column of the
+        class is better. An optimum over all shortlists is therefore one over the whole queue.
+        """
+        costs, chosen = self.costs(epoch, margin), []
+        for level, quota in enumerate(structure.quotas.tolist()):
+            columns = np.flatnonzero((structure.classes == level) & (costs < math.inf))
+            chosen += columns[costs[columns].argsort(kind="stable")[:quota]].tolist()
+        return tuple(chosen)
+
+    def scale(self) -> Scale | None:
+        """The mean straight way to these tasks, and its cost, judged by how the two vary."""
+        here, tasks = self._here, self._tasks
+        if not tasks:
+            return None
+        start = here.x or 0.0, here.y or 0.0
+        ways = np.array([math.dist(start, (task.x or 0.0, task.y or 0.0)) for task in tasks])
+        metres = max(float(ways.mean()), 1e-3)
+        spread = _spread(np.array([self._costs[task.name] for task in tasks]))
+        cost = spread * metres / max(_spread(ways), metres / _MOST_SPREADS)
+        return Scale(cost, metres, min(max(here.speed, 1e-9), limits.MAGNITUDE))
+
+
+def _spread(values: Floats) -> float:
+    """The median distance from the median, of those that differ. A few outliers change nothing."""
+    offsets = np.sort(np.abs(values - np.sort(values)[(len(values) - 1) // 2]))
+    offsets = offsets[offsets > 0]
+    return float(offsets[(len(offsets) - 1) // 2]) if len(offsets) else 0.0
