@@ -71,6 +71,8 @@ class Reader:
 
     def _subscribe(self, node: Node, topic: str) -> None:
         def take(first: bytes) -> None:
+            if (node, subscription) not in self.subscriptions:
+                return  # The executor may still deliver to a subscription that was destroyed.
             # What else is waiting is taken at once, which is far cheaper than through the executor.
             batch = [first]
             with subscription.handle:
