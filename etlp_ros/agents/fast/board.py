@@ -86,8 +86,8 @@ class Board:
             parts.append(self.exchange.state())
         if self.columns is not None:
             parts += [self.columns, self._tally.costs]
-        # Adding zero makes -0.0 the same as 0.0, between which CPUs choose differently.
-        state = (np.concatenate(parts) + 0.0).astype("<f8", copy=False)
+        state = np.concatenate(parts, dtype="<f8")
+        state += 0.0  # This turns -0.0 into 0.0, between which CPUs choose differently.
         self._digest = zlib.crc32(state.data, self._digest)
         return None if self.columns is None else self._digest
 

@@ -20,6 +20,9 @@ _MOST_CONTROL = 4
 _ADOPTED = 0
 """The robot whose copy of the board all take, once copies have diverged."""
 
+_Box = dict[float, dict[int, Packet]]
+"""Packets of one kind, by round and by sender."""
+
 
 def _exceeds(values: Iterable[float], largest: float) -> bool:
     """True for NaN too."""
@@ -41,7 +44,10 @@ class RoundListener:
         self._hosted = options.layout == "agents"
         self._speakers = structure.allowed.tobytes()
         self._may_idle = structure.spare_robots > 0
-        self._boxes: dict[tuple[Kind, float], dict[int, Packet]] = defaultdict(dict)
+        self._rounds: _Box = defaultdict(dict)
+        self._prices: _Box = defaultdict(dict)
+        self._copies: _Box = defaultdict(dict)
+        self._boxes = {Kind.ROUND: self._rounds, Kind.PRICE: self._prices, Kind.CHECK: self._copies}
         self._pending: tuple[Ints, Floats] | None = None
 
     def take(self, packet: Packet) -> None:
@@ -66,21 +72,21 @@ class RoundListener:
         if _exceeds(packet.values.tolist(), largest) or _exceeds(packet.control, _LARGEST):
             raise WireError("absurd value")
         late = self._pending and packet.kind is Kind.ROUND and packet.step == self.board.round
-        box = self._boxes[packet.kind, packet.step]
+        box = self._boxes[packet.kind][packet.step]
         if late or packet.sender in box:
             raise WireError("duplicate")
         box[packet.sender] = packet
 
     def keep(self, packet: Packet) -> None:
         """Keep a packet of this host's own."""
-        self._boxes[packet.kind, packet.step][packet.sender] = packet
+        self._boxes[packet.kind][packet.step][packet.sender] = packet
 
     def close_round(self) -> bool:
         """Hear the round, if it is whole, and see who must reply before the next."""
         board, robots = self.board, self.numbering.robots
-        if self._pending or len(self._boxes[Kind.ROUND, board.round]) < robots:
+        if self._pending or len(self._rounds[board.round]) < robots:
             return False
-        box = self._boxes.pop((Kind.ROUND, board.round))
+        box = self._rounds.pop(board.round)
         packets = [box[robot] for robot in range(robots)]
         agreed = len({packet.digest for packet in packets}) == 1
         speech = self.numbering.speech(packets)
@@ -109,13 +115,13 @@ class RoundListener:
 
     def open_round(self) -> bool:
         """Begin the next round, if the last is closed and its replies have been heard."""
+        if not self._pending or self.board.outcome:
+            return False
         board, robots = self.board, self.numbering.robots
-        if not self._pending or board.outcome:
+        box = self._copies if board.divergences else self._prices
+        if any(host not in box[board.round] for host in self.repliers):
             return False
-        key = Kind.CHECK if board.divergences else Kind.PRICE, board.round
-        if any(host not in self._boxes[key] for host in self.repliers):
-            return False
-        replies, prices = self._boxes.pop(key, {}), self._pending[1]
+        replies, prices = box.pop(board.round, {}), self._pending[1]
         self._pending = None
         if board.divergences:
             copy = np.array(replies[_ADOPTED].control)
