@@ -110,7 +110,9 @@ def assert_noticed_and_certified(problem, outcome):
 @pytest.mark.parametrize("family", ["uniform", "integer", "corridor"])
 def test_a_robot_that_sums_in_another_order(family):
     problem = plain(families.costs(family, 20, seed=0))
-    assert_noticed_and_certified(problem, run(problem, Options(), {0: [pairwise_sums]}))
+    outcome = run(problem, Options(), {0: [pairwise_sums]})
+    assert_noticed_and_certified(problem, outcome)
+    assert outcome.rounds <= solve(problem, Options()).rounds + 2
 
 
 @both_layouts

@@ -196,6 +196,16 @@ def test_a_listener_replays_an_epoch_from_its_packets_in_any_order(layout):
     assert rounds[0].residual > 0 and rounds[-1].held_x.sum(axis=0).tolist() == [1] * 14
 
 
+def test_a_replay_of_revision_1_needs_no_digests_and_no_empty_price_packets():
+    problem, options = random_problem(0, 16, 16), Options(layout="agents")
+    outcome, packets = recorded(problem, options)
+    said = [packet for packet in packets if packet.kind is Kind.ROUND or len(packet.agents)]
+    assert len(said) < len(packets)
+    old = [replace(packet, digest=None, revision=1) for packet in said]
+    *_, last = replay(problem.structure, old, options)
+    assert answer(last.outcome) == answer(outcome)
+
+
 def test_a_replay_stops_at_a_missing_packet():
     problem = random_problem(0, 16, 16)
     packets = [p for p in recorded(problem, Options())[1] if (p.step, p.sender) != (4, 2)]
