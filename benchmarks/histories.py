@@ -1,6 +1,6 @@
 """Runs the fleet's code through seeded histories of faults, and checks its guarantees.
 
-python -m benchmarks.histories                    10,000 histories, on every core
+python -m benchmarks.histories                    20,000 histories, on every core
 python -m benchmarks.histories --break-lease      shows that the checks can fail
 python -m benchmarks.histories --replay 1234      prints the log of one history
 """
@@ -13,10 +13,10 @@ import time
 import traceback
 from collections import Counter
 
-from benchmarks.history import History, run_history
+from benchmarks.history import KINDS, History, run_history
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.effects import Effect, Log
-from etlp_ros.sim.fleet.audit import Violation
+from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 
 _PROGRESS_EVERY = 500
@@ -48,7 +48,8 @@ def _show(world: World, robot: str, effect: Effect) -> None:
 def _sweep(seeds: range, jobs: int, break_lease: bool) -> int:
     """Print what happened, and return how many histories failed."""
     totals: Counter[str] = Counter()
-    faults: Counter[str] = Counter()
+    kinds = Counter(dict.fromkeys(KINDS, 0))
+    sizes: Counter[int] = Counter()
     simulated = cpu = 0.0
     with multiprocessing.get_context("spawn").Pool(jobs, _prepare, (break_lease,)) as pool:
         for seed, (outcome, seconds) in zip(seeds, pool.imap(_attempt, seeds, 10), strict=True):
@@ -60,12 +61,14 @@ def _sweep(seeds: range, jobs: int, break_lease: bool) -> int:
             else:
                 totals["tasks done"] += outcome.tasks_done
                 totals["reached again after a robot was lost"] += outcome.repeats
-                faults += outcome.faults
+                kinds.update(outcome.counts)
+                sizes[outcome.robots] += 1
                 simulated += outcome.seconds
             if totals["histories"] % _PROGRESS_EVERY == 0:
                 print(f"{totals['histories']:,} of {len(seeds):,}", file=sys.stderr, flush=True)
-    for name, count in (*totals.items(), *faults.most_common()):
+    for name, count in (*totals.items(), *kinds.items()):
         print(f"{name.replace('_', ' '):40}{count:10,}")
+    print(f"{'fleets, by size':40}{dict(sorted(sizes.items()))}")
     print(f"{'simulated hours':40}{simulated / 3600:10.1f}\n{'CPU seconds':40}{cpu:10.0f}")
     return totals["violations"]
 
@@ -74,7 +77,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--count", type=int, default=20_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     parser.add_argument("--replay", type=int, metavar="SEED")

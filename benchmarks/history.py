@@ -1,30 +1,66 @@
-"""One seeded history: a random fleet, a storm of faults and requests, and then calm."""
+"""One seeded history of a fleet's life: storms of faults and requests, each followed by a calm.
 
+In a calm the operator does what docs/faults.md advises, and the fleet must finish its work. Robots
+that were retired come back in the next storm, with their old disks, in or out of range.
+"""
+
+import contextlib
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
+from unittest import mock
 
-from etlp_ros.fleet.effects import Effect
+from benchmarks.storm import WEIGHTS, Storm, random_place, random_task
+from etlp_ros.fleet.cluster import replica
+from etlp_ros.fleet.effects import Act, Effect, Log, Send
+from etlp_ros.fleet.ledger import change, merging
 from etlp_ros.fleet.ledger.ledger import Ledger
-from etlp_ros.fleet.operator.requests import cancel_request, submit_request
-from etlp_ros.protocol import codec
-from etlp_ros.sim.fleet.audit import Violation
-from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.fleet.operator import requests
+from etlp_ros.raft.log import RaftLog
 from etlp_ros.sim.fleet.network import Network
+from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
+from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Policy, Robot, Scenario, Task
 
 STORM_SECONDS = 12.0
 CALM_SECONDS = 300.0
 """How long a fleet may take to settle. Most need a lease or two."""
-_SIDE = 6.0
+_SIZES = (2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6)
+_LARGE_SIZES = range(7, 13)
+_LIMITS = {"FINISHED_KEPT": 12, "RECEIPTS_KEPT": 64}
+"""So that a fleet forgets within a short history, as it does in a long life."""
+_LOGGED = {
+    "carrying on with": "new_fleet_from_an_old_log",
+    "leaving the fleet": "left_with_a_full_disk",
+    "so they take turns": "bad_link_found",
+}
+KINDS = (
+    *WEIGHTS,
+    *_LOGGED.values(),
+    "retired",
+    "force_asked_for",
+    "force_used",
+    "old_disk_back",
+    "fleet_forgot_its_past",
+    "log_compacted",
+    "snapshot_sent",
+    "fleet_with_followers",
+    "settled_with_a_lasting_cut",
+    "team_task_done",
+    "urgent_task_done",
+    "task_with_steps_done",
+    "action_failed",
+)
+"""All that is counted, so that a kind which never happens is seen."""
 
 
 @dataclass(frozen=True)
 class History:
-    faults: Counter[str]
+    counts: Counter[str]
+    robots: int
     tasks_done: int
     repeats: int
     """Tasks that were reached again, because the first robot was lost before it could report."""
@@ -33,97 +69,210 @@ class History:
 
 def run_history(seed: int, watch: Callable[[World, str, Effect], None] | None = None) -> History:
     """Raises Violation if a guarantee is broken."""
-    storm = _Storm(seed)
-    world = storm.world
-    world.watch = watch and partial(watch, world)
-    for robot in world.scenario.robots:
-        world.after(storm.rng.uniform(0, 0.5), partial(world.start, robot.name))
-    world.run(CALM_SECONDS, lambda: world.sent["events"] and world.audit.events("robot"))
-    storm.rage()
-    ledgers = storm.calm()
-    world.audit.check_end(ledgers, storm.tasks)
-    arrivals = world.audit.arrivals
-    return History(
-        storm.faults,
-        sum(record.state == "done" for record in ledgers[0].finished.values()),
-        sum(len(arrivals[t.name]) > 1 for t in storm.tasks if t.robots == 1 and not t.dwell),
-        world.time,
-    )
+    life = _Life(Random(seed), watch)
+    world, storm, audit = life.world, life.storm, life.world.audit
+    with _short_memories(storm):
+        ledgers = life.live()
+    audit.check_end(ledgers, storm.tasks, world.network.cuts)
+    done = {event["task"] for event in audit.events("task") if event["state"] == "done"}
+    for task in (task for task in storm.tasks if task.name in done):
+        storm.counts["team_task_done"] += task.robots > 1
+        storm.counts["urgent_task_done"] += task.priority > 0
+        storm.counts["task_with_steps_done"] += bool(task.steps)
+    storm.counts["retired"] += sum(e["state"] == "retired" for e in audit.events("robot"))
+    storm.counts["fleet_with_followers"] += len(world.machines) > world.scenario.policy.voters
+    storm.counts["settled_with_a_lasting_cut"] += bool(storm.lasting)
+    repeats = sum(len(audit.arrivals[t.name]) > 1 for t in storm.tasks if audit.ends_at_once(t))
+    return History(+storm.counts, len(world.machines), len(done), repeats, world.time)
 
 
-class _Storm:
-    def __init__(self, seed: int) -> None:
-        self.rng = rng = Random(seed)
-        self.names = [f"r{number}" for number in range(1, rng.choice((2, 3, 3, 3, 4, 5, 5)) + 1)]
-        speed = rng.choice((0.3, 1.0))
+@contextlib.contextmanager
+def _short_memories(storm: Storm) -> Iterator[None]:
+    compact = RaftLog.compact
+
+    def counted(log: RaftLog, index: int) -> None:
+        storm.counts["log_compacted"] += index > log.base_index
+        compact(log, index)
+
+    with (
+        mock.patch.object(replica, "SNAPSHOT_EVERY", storm.rng.choice((8, 32, 256))),
+        mock.patch.object(RaftLog, "compact", counted),
+        mock.patch.multiple(change, **_LIMITS),
+        mock.patch.multiple(merging, **_LIMITS),
+    ):
+        yield
+
+
+class _Life:
+    def __init__(self, rng: Random, watch: Callable[[World, str, Effect], None] | None) -> None:
+        size = rng.choice(_LARGE_SIZES if rng.random() < 0.08 else _SIZES)
+        names, speed = [f"r{n + 1}" for n in range(size)], rng.choice((0.5, 1.5))
         robots = tuple(
-            Robot(
-                name,
-                *self._place(),
-                speed=speed,
-                drive="omni",
-                capabilities=self._capabilities(0.6),
-            )
-            for name in self.names
+            Robot(name, *random_place(rng), speed=speed, drive="omni", capabilities=frozenset(lift))
+            for name in names
+            for lift in [["lift"] * (rng.random() < 0.6)]
         )
-        self.tasks: list[Task] = []
-        tasks = tuple(self._new_task() for _ in range(rng.randrange(4)))
-        policy = Policy(partition="all" if rng.random() < 0.1 else "majority")
-        self.durable = rng.random() < 0.5
-        scenario = Scenario(robots, tasks, layout="compact", policy=policy)
-        self.world = World(scenario, rng.getrandbits(32), durable=self.durable)
-        self.faults: Counter[str] = Counter()
-        self._leaving: set[Process] = set()
+        tasks: list[Task] = []
+        for _ in range(rng.randrange(4)):
+            tasks.append(locate(random_task(rng, tasks, names), ()))
+        policy = Policy(
+            partition="all" if rng.random() < 0.1 else "majority",
+            voters=rng.choice((3, 7, 7)),
+            queue=rng.choice(("cost", "cost", "oldest")),
+        )
+        founders = size if rng.random() < 0.7 else rng.randint(2, size)
+        whole = Scenario(robots, tuple(tasks), platform="topics", layout="compact", policy=policy)
+        durable = rng.random() < 0.65
+        self.rng, self._watch = rng, watch
+        self.world = World(
+            replace(whole, robots=robots[:founders]), rng.getrandbits(32), durable=durable
+        )
+        self.world.watch = self._see
+        self.storm = Storm(self.world, rng, durable, names)
+        self.storm.start = lambda name: self.world.start(name, whole)
+        self._outcomes: dict[str, str | None] = {}
+        self._forced = False
 
-    def rage(self) -> None:
-        rng, world = self.rng, self.world
-        kinds = {
-            self.partition: 4,
-            self.one_way_cut: 2,
-            self.heal: 2,
-            self.weather: 3,
-            self.pause: 2,
-            self.crash: 3,
-            self.shutdown: 1,
-            self.blackout: 0.5,
-            self.restart: 3,
-            self.battery: 0.5,
-            self.navigation_failure: 0.5,
-            self.cancel: 0.5,
-        }
-        for fault in rng.choices(list(kinds), list(kinds.values()), k=rng.randint(3, 9)):
-            world.after(rng.uniform(0, STORM_SECONDS), partial(self._strike, fault))
-        for _ in range(rng.randint(2, 5)):
-            world.after(rng.uniform(0, STORM_SECONDS), self.submit)
-        world.run(STORM_SECONDS)
+    def live(self) -> list[Ledger]:
+        world, storm, rng = self.world, self.storm, self.rng
+        for robot in world.scenario.robots:
+            world.after(rng.uniform(0, 0.5), partial(world.start, robot.name))
+        world.run(CALM_SECONDS, lambda: world.sent["events"] and world.audit.events("robot"))
+        for storms_left in (2, 1, 0):
+            storm.rage(STORM_SECONDS)
+            ledgers = self._calm()
+            if not storm.broken:
+                break
+            if rng.random() < 0.3 and world.audit.exclusive:
+                self._grow_old()
+            storm.counts["old_disk_back"] += len(storm.broken) * storm.durable
+            storm.broken.clear()
+            # After --force, nothing is promised if the old disks come back out of range.
+            if self._forced or not storms_left or rng.random() < 0.4:
+                return self._calm(mended=self._forced)
+        return ledgers
 
-    def calm(self) -> list[Ledger]:
-        """End the faults, and wait until every robot is at work and has nothing left to do."""
-        world = self.world
-        world.network = Network()
+    def _see(self, robot: str, effect: Effect) -> None:
+        counts = self.storm.counts
+        if self._watch:
+            self._watch(self.world, robot, effect)
+        if isinstance(effect, Send):
+            if effect.topic == "ledger":
+                counts["snapshot_sent"] += effect.body["body"]["type"] == "Install"
+        elif isinstance(effect, Log):
+            counts.update(kind for words, kind in _LOGGED.items() if words in effect.text)
+        elif isinstance(effect, Act):
+            self._serve(robot, effect)
+
+    def _serve(self, robot: str, act: Act) -> None:
+        """The robot's own action server, which answers a repeat as it did the first request."""
+        if act.id not in self._outcomes:
+            self._outcomes[act.id] = "it slipped" if self.rng.random() < 0.05 else None
+            self.storm.counts["action_failed"] += bool(self._outcomes[act.id])
+        error = self._outcomes[act.id]
+
+        def answer() -> None:
+            if process := self.world.processes.get(robot):
+                self.world.call(
+                    process, lambda m, now: m.action_result(act.id, not error, error, now)
+                )
+
+        self.world.after(self.rng.choice((0.01, 0.3, 1.0)), answer)
+
+    def _calm(self, *, mended: bool = False) -> list[Ledger]:
+        """End the faults, and wait until the robots are at work and have nothing left to do."""
+        world, storm = self.world, self.storm
+        if mended:
+            storm.lasting = set()
+        world.network = Network(cuts=set(storm.lasting))
         for machine in world.machines.values():
             machine.body.hurry(world.time)
-        end = world.time + CALM_SECONDS
+            if machine.storage:
+                machine.storage.full = machine.storage.power_fails = False
+        end, led_at = world.time + CALM_SECONDS, world.time
         while world.time < end:
-            while self.restart():
+            while storm.restart():
                 pass
-            for process in list(world.processes.values()):
-                world.call(process, lambda member, now: member.observe_battery(1.0, now))
             world.run(0.5)
+            self._tend_robots()
+            if any(process.member.membership.leadership for process in world.processes.values()):
+                led_at = world.time
+            elif world.time > led_at + 6:
+                led_at = world.time
+                self._restore_majority()
             if ledgers := self._settled():
                 return ledgers
         raise Violation("the fleet did not settle once the faults had ended")
 
-    def _settled(self) -> list[Ledger]:
+    def _tend_robots(self) -> None:
+        """Charge every robot, resume any that is paused, and restart any that was retired alive."""
         world = self.world
-        memberships = [process.member.membership for process in world.processes.values()]
-        ledgers = [each.ledger for each in memberships if each.ledger and each.at_work]
+        for name, process in list(world.processes.items()):
+            membership = process.member.membership
+            if process.member.readiness.low_battery:
+                world.call(process, lambda member, now: member.observe_battery(1.0, now))
+            if membership.leadership and (
+                membership.ledger.paused or membership.ledger.fleet_paused
+            ):
+                world.ask(requests.resume_request(id=f"resume-{world.time}"))
+            if membership.record and membership.record.presence == "retired":
+                world.kill(name)
+
+    def _restore_majority(self) -> None:
+        """Mend a link that keeps the voters apart. Use --force if it loses nothing, or repair."""
+        world, storm = self.world, self.storm
+        members = {name: process.member.membership for name, process in world.processes.items()}
+        replicas = {name: each.replica for name, each in members.items() if each.replica}
+        best = max(replicas.values(), key=_knowledge, default=None)
+        voters = {n for n, r in replicas.items() if best and r.raft.node in best.raft.log.voters}
+        apart = {name for cut in storm.lasting for name in cut}
+        if storm.lasting and not (voters - apart and 2 * len(voters) > len(best.raft.log.voters)):
+            storm.lasting = set()
+            storm.heal()
+            return
+        asked = any(
+            "--force" in a.get("error", "") for each in world.answers.values() for a in each
+        )
+        storm.counts["force_asked_for"] += asked
+        disks = (world.machines[name].storage for name in storm.broken)
+        saved = filter(None, (disk.load() for disk in disks if disk))
+        old = (replica.Replica(each, None, self.rng, 0.0) for each in saved)
+        if best and all(_knowledge(each) <= _knowledge(best) for each in old):
+            self._forced |= asked
+            storm.counts["force_used"] += asked
+            for name in sorted(storm.broken):
+                world.ask(requests.retire_request(name, f"{name}-{world.time}", force=asked))
+        else:
+            storm.broken.clear()
+
+    def _grow_old(self) -> None:
+        """Pass enough requests for the fleet to forget all that it has done."""
+        world = self.world
+        self.storm.counts["fleet_forgot_its_past"] += 1
+        world.run(5.0)  # Until the last copy of an earlier request has arrived.
+        names = [f"old-{world.time}-{n}" for n in range(_LIMITS["RECEIPTS_KEPT"] // 2)]
+        for name in names:
+            world.ask(requests.submit_request({"name": name, "x": 0, "y": 0, "robot": "x"}, name))
+        self._calm()
+        for name in names:
+            world.ask(requests.cancel_request(name, f"cancel-{name}"))
+        self._calm()
+
+    def _settled(self) -> list[Ledger]:
+        world, storm = self.world, self.storm
+        members = {name: process.member.membership for name, process in world.processes.items()}
+        leader = next((n for n, m in members.items() if m.leadership and m.replica.idle), None)
+        cut_off = {name for cut in storm.lasting if leader in cut for name in cut} - {leader}
+        working = {name: each for name, each in members.items() if each.at_work and name not in cut_off}
+        ledgers = [each.ledger for each in working.values()]
         settled = (
-            len(ledgers) == len(self.names)
-            and len({(ledger.fleet, ledger.index) for ledger in ledgers}) == 1
+            leader in working
+            and working.keys() | cut_off | storm.broken == world.machines.keys()
+            and all(ledger.index == ledgers[0].index for ledger in ledgers)
+            and all(ledger.fleet == ledgers[0].fleet for ledger in ledgers)
+            and {robot.name for robot in ledgers[0].present()} == working.keys()
             and ledgers[0].settled
-            and any(each.replica and each.leadership and each.replica.idle for each in memberships)
-            and not any(process in self._leaving for process in world.processes.values())
+            and not (ledgers[0].paused or storm.leaving.intersection(world.processes.values()))
             and all(
                 any(answer.get("cause") != "unavailable" for answer in answers)
                 for answers in world.answers.values()
@@ -131,130 +280,6 @@ class _Storm:
         )
         return ledgers if settled else []
 
-    def _strike(self, fault: Callable[[], bool]) -> None:
-        if fault():
-            self.faults[fault.__name__] += 1
 
-    def partition(self) -> bool:
-        """Often the hardest case: the leader on the small side, with a robot on its way."""
-        rng, processes = self.rng, self.world.processes
-        side = {self._victim().name} if processes else set()
-        driving = [name for name, p in processes.items() if p.body.goal and name not in side]
-        if driving and len(self.names) > 3:
-            side.add(rng.choice(driving))
-        else:
-            side |= {name for name in self.names if rng.random() < 0.2}
-        self.heal()
-        self.world.network.split(side, set(self.names) - side)
-        return bool(self.world.network.cuts)
-
-    def one_way_cut(self) -> bool:
-        one, deaf = self.rng.choice(self.names), self.rng.random() < 0.5
-        others = self.rng.sample(self.names, self.rng.randint(2, len(self.names)))
-        self.world.network.cuts |= {(other, one) if deaf else (one, other) for other in others}
-        return True
-
-    def heal(self) -> bool:
-        cuts, self.world.network.cuts = self.world.network.cuts, set()
-        return bool(cuts)
-
-    def weather(self) -> bool:
-        """Loss, duplication and delay, which may be longer than a lease."""
-        network, choice = self.world.network, self.rng.choice
-        network.loss, network.duplication = choice((0, 0.1, 0.2, 0.5)), choice((0, 0.1, 0.4))
-        network.jitter, network.packet_loss = choice((0.01, 0.3, 1.5, 5.0)), choice((0, 0, 0.03))
-        return True
-
-    def pause(self) -> bool:
-        if self.world.processes:
-            self.world.pause(self._victim().name, self.rng.choice((0.5, 2.0, 3.0, 5.0)))
-        return bool(self.world.processes)
-
-    def crash(self) -> bool:
-        if possible := self._may_stop():
-            self.world.kill(self._victim().name)
-            self.world.after(self.rng.choice((0.1, 1.0, 4.0, 8.0)), self.restart)
-        return possible
-
-    def shutdown(self) -> bool:
-        if possible := self._may_stop():
-            self._leaving.add(process := self._victim())
-            self.world.call(process, lambda member, now: member.leave(now))
-        return possible
-
-    def blackout(self) -> bool:
-        for name in list(self.world.processes) if self.durable else []:
-            self.world.kill(name)
-            self.world.after(self.rng.uniform(0, 2), self.restart)
-        return self.durable
-
-    def restart(self) -> bool:
-        world = self.world
-        down = [name for name in world.machines if name not in world.processes]
-        if down:
-            world.start(self.rng.choice(down))
-        return bool(down)
-
-    def battery(self) -> bool:
-        if self.world.processes:
-            self.world.call(self._victim(), lambda member, now: member.observe_battery(0.1, now))
-        return bool(self.world.processes)
-
-    def navigation_failure(self) -> bool:
-        driving = [process for process in self.world.processes.values() if process.body.goal]
-        if driving:
-            self.world.call(self.rng.choice(driving), lambda m, now: m.failed("blocked", now))
-        return bool(driving)
-
-    def cancel(self) -> bool:
-        if self.tasks:
-            name = self.rng.choice(self.tasks).name
-            self.world.ask(cancel_request(name, f"cancel-{name}"))
-        return bool(self.tasks)
-
-    def submit(self) -> None:
-        task = self._new_task()
-        self.world.ask(submit_request(codec.encode(task), f"submit-{task.name}"))
-
-    def _may_stop(self) -> bool:
-        """Without storage, nothing is promised if a robot dies before the last is replaced."""
-        processes = self.world.processes.values()
-        if self.durable or not processes:
-            return bool(processes)
-        members = [
-            process.member.membership for process in processes if process not in self._leaving
-        ]
-        replicas = [each.replica for each in members if each.replica]
-        nodes = {replica.raft.node for replica in replicas}
-        logs = [replica.raft.log for replica in replicas]
-        return len({replica.ledger.fleet for replica in replicas}) == 1 and all(
-            len(voters) > 1 and nodes.issuperset(voters)
-            for log in logs
-            for voters in (log.voters, log.configuration(log.commit)[0])
-        )
-
-    def _victim(self) -> Process:
-        """The leader, as often as not."""
-        processes = list(self.world.processes.values())
-        leaders = [process for process in processes if process.member.membership.leadership]
-        return self.rng.choice(leaders if leaders and self.rng.random() < 0.5 else processes)
-
-    def _place(self) -> tuple[float, float]:
-        return self.rng.uniform(0, _SIDE), self.rng.uniform(0, _SIDE)
-
-    def _capabilities(self, chance: float) -> frozenset[str]:
-        return frozenset(["lift"] if self.rng.random() < chance else [])
-
-    def _new_task(self) -> Task:
-        rng, kind = self.rng, self.rng.random()
-        task = Task(
-            f"t{len(self.tasks) + 1}",
-            *self._place(),
-            requires=self._capabilities(0.15),
-            priority=rng.choice((0, 0, 0, 1)),
-            robot=rng.choice(self.names) if kind < 0.1 else None,
-            dwell=rng.choice((0.0, 0.0, 0.0, 0.5)),
-            robots=2 if kind > 0.9 else 1,
-        )
-        self.tasks.append(task)
-        return task
+def _knowledge(each: replica.Replica) -> tuple[int, int, int]:
+    return each.ledger.generation, *each.raft.log.last

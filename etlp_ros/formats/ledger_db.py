@@ -40,7 +40,6 @@ class LedgerDb:
     def __init__(self, directory: Path, robot: str) -> None:
         self.path = Path(directory) / f"{robot}.sqlite3"
         self._robot = robot
-        self._promise: tuple[int, int | None] | None = None
         with self._errors():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._db = sqlite3.connect(self.path, timeout=0, isolation_level=None)
@@ -79,9 +78,7 @@ class LedgerDb:
             self._db.execute("DELETE FROM entry")
             self._write(saved.head, saved.snapshot.index + 1, saved.entries)
 
-    def update(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
-        # Raft can afford to lose the commit index in a power cut, so that alone is not synced.
-        sync = bool(entries) or self._promise != (head.term, head.vote)
+    def update(self, head: Head, first: int, entries: Sequence[Entry], *, sync: bool) -> None:
         with self._errors(), self._transaction(sync=sync):
             self._db.execute("DELETE FROM entry WHERE position >= ?", (first,))
             self._write(head, first, entries)
@@ -136,7 +133,6 @@ class LedgerDb:
             for index, entry in enumerate(entries, first)
         ]
         self._db.executemany("INSERT INTO entry VALUES (?, ?, ?)", rows)
-        self._promise = head.term, head.vote
 
     @contextmanager
     def _transaction(self, *, sync: bool = True) -> Iterator[None]:

@@ -72,7 +72,7 @@ def test_an_update_replaces_the_end_of_the_log(path):
     saved = load(path.parent)
     head, first = replace(saved.head, term=9, vote=5, commit=0), saved.snapshot.index + 1
     with closing(LedgerDb(path.parent, "r1")) as storage:
-        storage.update(head, first + 1, [Entry(9)])
+        storage.update(head, first + 1, [Entry(9)], sync=True)
     assert load(path.parent) == replace(saved, head=head, entries=(saved.entries[0], Entry(9)))
 
 
@@ -80,7 +80,7 @@ def test_a_second_process_is_locked_out_until_the_first_is_killed(path):
     script = (
         "import sys; from etlp_ros.formats.ledger_db import LedgerDb;"
         "db = LedgerDb(sys.argv[1], 'r1'); s = db.load();"
-        "db.update(s.head, s.snapshot.index + len(s.entries) + 1, s.entries[-1:]);"
+        "db.update(s.head, s.snapshot.index + len(s.entries) + 1, s.entries[-1:], sync=True);"
         "print(flush=True); input()"
     )
     before = len(load(path.parent).entries)

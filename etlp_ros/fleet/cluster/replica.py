@@ -48,8 +48,13 @@ class Storage(Protocol):
 
     def replace(self, saved: Saved) -> None: ...
 
-    def update(self, head: Head, first: int, entries: Sequence[Entry[Command]]) -> None:
-        """Store the head, and the entries in place of those from index `first` on."""
+    def update(
+        self, head: Head, first: int, entries: Sequence[Entry[Command]], *, sync: bool
+    ) -> None:
+        """Store the head, and the entries in place of those from index `first` on.
+
+        Without `sync`, a power cut may undo it.
+        """
 
 
 def ledger_of(snapshot: Snapshot) -> Ledger:
@@ -154,7 +159,10 @@ class Replica:
         if whole:
             self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
         elif head != self._head or log.saved < log.last_index:
-            self._storage.update(head, log.saved + 1, log.after(log.saved))
+            # Only a vote or an entry is a promise. The rest of the head can be learnt again.
+            entries, last = log.after(log.saved), self._head
+            sync = bool(entries) or (head.term, head.vote) != (last.term, last.vote)
+            self._storage.update(head, log.saved + 1, entries, sync=sync)
         self._head, log.saved = head, log.last_index
 
     def snapshot(self) -> Snapshot:

@@ -23,6 +23,7 @@ from etlp_ros.fleet.ledger.ledger import (
     no_such_robot,
     scenario_key,
 )
+from etlp_ros.fleet.ledger.links import groups
 from etlp_ros.protocol.events import (
     ActivityEvent,
     Event,
@@ -88,9 +89,11 @@ def _withdraw(change: Change, robot: RobotRecord) -> None:
 def _is_settled(ledger: Ledger) -> bool:
     if ledger.epoch or any(robot.task for robot in ledger.robots.values()):
         return False
-    present = ledger.present()
     tasks = ledger.tasks.values()
-    return bool(present) and all(r.awaits or ledger.why_blocked(r, present) for r in tasks)
+    return all(
+        group and all(record.awaits or ledger.why_blocked(record, group) for record in tasks)
+        for group in groups(ledger)
+    )
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:

@@ -3,17 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from etlp_ros.fleet.effects import Drive
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import EARLIER_RUN
 from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.sim.fleet.step_audit import StepAudit
+from etlp_ros.sim.fleet.violation import require
 from etlp_ros.world.model import Task
 
 _MOST_IDLE_EPOCHS = 4
-
-
-class Violation(AssertionError):
-    """A guarantee was broken."""
 
 
 class Audit:
@@ -21,6 +20,7 @@ class Audit:
 
     def __init__(self, *, exclusive: bool) -> None:
         self.exclusive = exclusive
+        self.steps = StepAudit(exclusive=exclusive)
         self.accepted: set[str] = set()
         self.arrivals: dict[str, list[tuple[str, float]]] = defaultdict(list)
         """By task, each robot that reached it, and when that robot set out."""
@@ -42,31 +42,39 @@ class Audit:
         event = {key: value for key, value in event.items() if key != EARLIER_RUN}
         key = (*event["seq"], event["fleet"])
         if key in self._events:
-            _require(self._events[key] == event, f"two ledgers differ at {event}")
+            require(self._events[key] == event, f"two ledgers differ at {event}")
             return
         self._events[key] = event
         self._idle_epochs = self._idle_epochs + 1 if event["event"] == "epoch" else 0
-        _require(self._idle_epochs <= _MOST_IDLE_EPOCHS, "epochs follow each other for no reason")
+        require(self._idle_epochs <= _MOST_IDLE_EPOCHS, "epochs follow each other for no reason")
         if event["event"] == "task" and event["state"] not in ("open", "assigned"):
             self._ended.add(event["task"])
-        if event["event"] == "robot" and event["state"] in ("absent", "left"):
+        if event["event"] == "robot" and event["state"] in ("absent", "left", "retired"):
             self._dropped[event["robot"]] = time
         elif event["event"] == "task" and event["state"] == "done" and self.exclusive:
-            _require(event["id"] not in self._done, f"{event['task']} was done twice")
+            require(event["id"] not in self._done, f"{event['task']} was done twice")
             self._done[event["id"]] = time
 
-    def see_drive(self, robot: str, time: float) -> None:
+    def see_drive(self, robot: str, drive: Drive, time: float) -> None:
         self._set_out[robot] = time
+        self.steps.see_drive(robot, drive.task, drive.step)
 
-    def see_arrival(self, robot: str, task: Task) -> None:
-        self.arrivals[task.name].append((robot, self._set_out[robot]))
+    def see_arrival(self, robot: str, drive: Drive) -> None:
+        self.steps.see_arrival(robot, drive.task, drive.step)
+        if drive.step + 1 == len(drive.task.route):
+            self.arrivals[drive.task.name].append((robot, self._set_out[robot]))
+
+    @staticmethod
+    def ends_at_once(task: Task) -> bool:
+        """Whether to reach it is to finish it."""
+        return task.robots == 1 and not (task.dwell or task.steps or task.action)
 
     def check_holders(self, processes: Iterable[Process]) -> None:
         tasks = [task for process in processes if (task := process.holds())]
         if self.exclusive and len(tasks) > 1:
             holders = Counter(task.name for task in tasks)
             for task in tasks:
-                _require(holders[task.name] <= task.robots, f"{task.name} has two holders")
+                require(holders[task.name] <= task.robots, f"{task.name} has two holders")
 
     def check_leader(self, process: Process) -> None:
         """The newest leader has every accepted task, as soon as it has committed anything."""
@@ -77,23 +85,30 @@ class Audit:
             if age == self._newest and replica.idle:
                 self._check_kept(replica.ledger)
 
-    def check_end(self, ledgers: list[Ledger], tasks: Iterable[Task]) -> None:
-        """Once the faults are over and the fleet has settled."""
+    def check_end(
+        self, ledgers: list[Ledger], tasks: Iterable[Task], cuts: set[tuple[str, str]]
+    ) -> None:
+        """Once the faults are over, but for the `cuts`, and the fleet has settled."""
         ledger = ledgers[0]
-        _require(all(other == ledger for other in ledgers), "the robots' ledgers differ")
+        require(all(other == ledger for other in ledgers), "the robots' ledgers differ")
         self._check_kept(ledger)
-        present = ledger.present()
         for name, record in ledger.tasks.items():
-            able = sum(
-                record.task.requires <= r.capabilities and record.task.robot in (None, r.name)
-                for r in present
-            )
-            _require(able < record.task.robots, f"{name} could be done, and was not")
+            able = {
+                robot.name
+                for robot in ledger.present()
+                if record.task.requires <= robot.capabilities
+                and record.task.robot in (None, robot.name)
+                and robot.name in (record.carriers or [robot.name])
+            }
+            apart = any(able.issuperset(cut) for cut in cuts)
+            waits = not ledger.tasks.keys().isdisjoint(record.task.after)
+            require(waits or len(able) - apart < record.task.robots, f"{name} was left undone")
+        announced = {(event["id"], event["state"]) for event in self.events("task")}
         for name, record in ledger.finished.items():
-            if record.state == "done":
-                visitors = {robot for robot, _ in self.arrivals[name]}
-                _require(visitors >= set(record.holders), f"{name} is done, but was not reached")
-                _require(record.key in self._done or not self.exclusive, f"{name} had no event")
+            require((record.key, record.state) in announced, f"the end of {name} had no event")
+        for event in self.events("task"):
+            if event["state"] == "done":
+                self.steps.see_done(event["task"], event["robots"])
         self._check_hand_overs()
         if self.exclusive:
             for task in tasks:
@@ -101,7 +116,7 @@ class Audit:
 
     def _check_kept(self, ledger: Ledger) -> None:
         lost = self.accepted.difference(ledger.tasks, ledger.finished, self._ended)
-        _require(not lost, f"accepted tasks were lost: {sorted(lost)}")
+        require(not lost, f"accepted tasks were lost: {sorted(lost)}")
 
     def _check_hand_overs(self) -> None:
         last: dict[object, Json] = {}
@@ -111,19 +126,14 @@ class Audit:
             if before is None:
                 continue
             name = event["task"]
-            _require(before["state"] in ("open", "assigned"), f"{name} changed after its end")
+            require(before["state"] in ("open", "assigned"), f"{name} changed after its end")
             if before["robots"] and event["robots"]:
                 kept = set(event["robots"]) <= set(before["robots"])
-                _require(kept, f"{name} changed hands without a release")
+                require(kept, f"{name} changed hands without a release")
 
     def _check_repeats(self, task: Task) -> None:
         """A task is reached again only if the fleet lost the first robot before it could report."""
-        if task.robots == 1 and not task.dwell:
+        if self.ends_at_once(task):
             for robot, set_out in self.arrivals[task.name][:-1]:
                 lost = self._dropped.get(robot, -1.0) >= set_out
-                _require(lost, f"{task.name} was done twice, though {robot} was never lost")
-
-
-def _require(condition: bool, message: str) -> None:
-    if not condition:
-        raise Violation(message)
+                require(lost, f"{task.name} was done twice, though {robot} was never lost")

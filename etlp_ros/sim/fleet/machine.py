@@ -1,35 +1,17 @@
 """One simulated robot: a body and a disk that last, and a process that may not."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from etlp_ros.fleet.cluster.replica import Head, Saved
 from etlp_ros.fleet.effects import Drive, Effect
 from etlp_ros.fleet.member import Member
-from etlp_ros.raft.messages import Entry
 from etlp_ros.sim.fleet.body import Body
+from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.sim.fleet.packets import PacketInbox
 from etlp_ros.world.model import Scenario, Task
 
 Call = Callable[[Member, float], list[Effect]]
-
-
-class MemoryStorage:
-    def __init__(self) -> None:
-        self._saved: Saved | None = None
-
-    def load(self) -> Saved | None:
-        return self._saved
-
-    def replace(self, saved: Saved) -> None:
-        self._saved = saved
-
-    def update(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
-        assert self._saved
-        snapshot = self._saved.snapshot
-        kept = self._saved.entries[: first - snapshot.index - 1]
-        self._saved = Saved(head, snapshot, (*kept, *entries))
 
 
 @dataclass(eq=False)
@@ -74,4 +56,4 @@ class Process:
 class Machine:
     scenario: Scenario
     body: Body
-    storage: MemoryStorage | None
+    storage: Disk | None

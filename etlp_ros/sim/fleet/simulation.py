@@ -13,7 +13,7 @@ from dataclasses import replace
 from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
-from etlp_ros.sim.fleet.audit import Violation
+from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.model import Scenario
 

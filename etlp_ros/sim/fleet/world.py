@@ -9,15 +9,26 @@ from functools import partial
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.messages import Envelope
-from etlp_ros.fleet.effects import Drive, Effect, EpochClosed, EpochOpened, Send, SendPacket, Stop
+from etlp_ros.fleet.effects import (
+    Act,
+    Drive,
+    Effect,
+    EpochClosed,
+    EpochOpened,
+    Send,
+    SendPacket,
+    Stop,
+)
 from etlp_ros.fleet.member import Member
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Json
-from etlp_ros.sim.fleet.audit import Audit, Violation
+from etlp_ros.sim.fleet.audit import Audit
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.clock import Clock
-from etlp_ros.sim.fleet.machine import Call, Machine, MemoryStorage, Process
+from etlp_ros.sim.fleet.disk import Disk
+from etlp_ros.sim.fleet.machine import Call, Machine, Process
 from etlp_ros.sim.fleet.network import Network
+from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.costs import Cost, cost_function
 from etlp_ros.world.model import Scenario
 
@@ -64,7 +75,7 @@ class World(Clock):
         scenario = scenario or (known.scenario if known else self.scenario)
         robot = next(robot for robot in scenario.robots if robot.name == name)
         body = Body(robot, scenario, self.time)
-        machine = Machine(scenario, body, MemoryStorage() if self._durable else None)
+        machine = Machine(scenario, body, Disk() if self._durable else None)
         machine = self.machines.setdefault(label, machine)
         offset, rate = self.rng.uniform(0, 1e5), 1 + self.rng.uniform(-DRIFT, DRIFT)
         member = Member(
@@ -84,6 +95,11 @@ class World(Clock):
         process = self.processes.pop(name)
         process.body.halt(self.time)
         process.alive, process.body.goal, process.body.frozen = False, None, False
+
+    def cut_power(self, name: str) -> None:
+        self.kill(name)
+        if isinstance(disk := self.machines[name].storage, Disk):
+            disk.lose_power()
 
     def pause(self, name: str, seconds: float) -> None:
         process = self.processes[name]
@@ -123,7 +139,10 @@ class World(Clock):
         self._follow_up(process, effects + call(member, now), now)
 
     def _follow_up(self, process: Process, effects: list[Effect], now: float) -> None:
-        member = process.member
+        member, disk = process.member, self.machines[process.name].storage
+        if isinstance(disk, Disk) and disk.unpowered:
+            self.cut_power(process.name)
+            return
         for effect in effects:
             self._carry_out(process, effect)
         if effects and self._audited:
@@ -191,6 +210,8 @@ class World(Clock):
             process.drive = effect if isinstance(effect, Drive) else None
             if process.drive:
                 self._set_out(process, process.drive)
+        elif isinstance(effect, Act) and self._audited:
+            self.audit.steps.see_act(process.name, effect)
         elif isinstance(effect, EpochOpened):
             process.packets.open(effect, process.robot)
             self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))
@@ -265,7 +286,7 @@ class World(Clock):
             return
         process.body.goal = drive.task if drive.purpose == "task" else None
         if self._audited and drive.purpose == "task":
-            self.audit.see_drive(process.name, self.time)
+            self.audit.see_drive(process.name, drive, self.time)
         self.after(0.0, partial(self._travel, process, drive))
 
     def _fail(self, process: Process, drive: Drive, reason: str) -> None:
@@ -282,7 +303,7 @@ class World(Clock):
             self.at_steady(due, partial(self._travel, process, drive))
             return
         if self._audited and body.goal:
-            self.audit.see_arrival(process.name, body.goal)
+            self.audit.see_arrival(process.name, drive)
         process.visiting, body.goal, process.drive = body.goal, None, None
         process.sense_at = -math.inf
         self.call(process, lambda member, now: member.arrived(now))

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.history import run_history
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.sim.fleet.audit import Violation
 from etlp_ros.sim.fleet.machine import MemoryStorage
+from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.model import Task
 from support.fleet import Fleet, row_of_robots
 
