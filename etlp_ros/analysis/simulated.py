@@ -49,13 +49,13 @@ class SimulatedRun:
         result = {**journal.result(maximize=world.scenario.maximize), "status": status}
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
         result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
+        causes = self._causes(result["unfinished"])
         if status == "interrupted":
             result["error"] = f"interrupted {self.progress()}"
         elif status == "stalled":
-            causes = "; ".join([str(world.stuck), *self._causes(result["unfinished"])])
-            result["error"] = f"the fleet can make no more progress: {causes}"
-        elif left:
-            result["reason"] = "; ".join(self._causes(result["unfinished"]))
+            result["error"] = ". ".join([f"the fleet can make no more progress: {world.stuck}", *causes])
+        elif causes:
+            result["reason"] = ". ".join(causes)
         return result
 
     def progress(self) -> str:
@@ -68,10 +68,10 @@ class SimulatedRun:
         by_reason: dict[str, list[str]] = {}
         for each in unfinished:
             by_reason.setdefault(each["reason"] or "under way", []).append(each["task"])
-        causes = [f"{listing(tasks)}: {reason}" for reason, tasks in by_reason.items()]
+        causes = [f"Not done: {listing(tasks)} ({reason})" for reason, tasks in by_reason.items()]
         if (more := len(causes) - _MOST_REASONS) > 0:
-            causes[_MOST_REASONS:] = [f"and {more:,} more reasons"]
+            causes[_MOST_REASONS:] = [f"And {more:,} more reasons"]
         machines = self._world.machines.items()
         if empty := [name for name, machine in machines if machine.body.battery.level < 1e-9]:
-            causes.append(f"the battery is empty in {listing(empty)}")
+            causes.append(f"Empty battery: {listing(empty)}")
         return causes

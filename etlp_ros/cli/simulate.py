@@ -52,7 +52,7 @@ def main(args: argparse.Namespace) -> int:
     if "error" in result:
         output.error(result["error"])
     elif "reason" in result:
-        output.warn(f"some tasks cannot be done. {result['reason']}")
+        output.warn(result["reason"])
     if args.json:
         output.emit_json(result)
     else:

@@ -77,7 +77,7 @@ class Simulation(World):
         elif quiet > _QUIET:
             calm, margin = min(self._due_in(), end - self.time), 1.0 + ledger.beat
             if calm == math.inf and quiet > max(_SILENT_LEASES * ledger.lease, _SHORTEST_SILENCE):
-                self.stuck = "no robot moves, and none is waiting for a time to come"
+                self.stuck = "nothing moves, and nothing is due"
             elif 2 * margin < calm < math.inf:
                 self.skip(calm - margin)
 

@@ -1,0 +1,11 @@
+import pytest
+
+from etlp_ros.motion.odometer import Odometer
+from etlp_ros.world.geometry import Pose
+
+
+def test_it_counts_a_drive_and_not_the_wandering_of_a_pose_at_rest():
+    odometer = Odometer()
+    for x in [n / 100 for n in range(301)] + [2.99, 3.01] * 500 + [3]:
+        odometer.observe(Pose(x, 0))
+    assert odometer.metres == pytest.approx(3, abs=0.02)
