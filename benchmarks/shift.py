@@ -35,7 +35,9 @@ class Shift:
             Robot(f"r{n}", 2.0 * n, 0.0, speed=1.5, range=1500, charge_time=180, battery=charge)
             for n, charge in enumerate(rng.uniform(0.4, 1) for _ in range(ROBOTS))
         )
-        places = tuple(Place(f"plug_{n}", 5.0 * n + 5, SIDE, kind="charger") for n in range(CHARGERS))
+        places = tuple(
+            Place(f"plug_{n}", 5.0 * n + 5, SIDE, kind="charger") for n in range(CHARGERS)
+        )
         self.world = world = Simulation(Scenario(robots, places=places, layout="compact"), seed)
         self.lowest = 1.0
         self.service_times: list[float] = []

@@ -53,7 +53,9 @@ class SimulatedRun:
         if status == "interrupted":
             result["error"] = f"interrupted {self.progress()}"
         elif status == "stalled":
-            result["error"] = ". ".join([f"the fleet can make no more progress: {world.stuck}", *causes])
+            result["error"] = ". ".join(
+                [f"the fleet can make no more progress: {world.stuck}", *causes]
+            )
         elif causes:
             result["reason"] = ". ".join(causes)
         return result

@@ -9,7 +9,11 @@ from etlp_ros.analysis.summary import analyze
 from support.bag_files import read_all
 from support.commands import CONFIG
 
-WITHOUT_ROS = (sys.executable, "-c", "import sys; sys.modules['rclpy'] = None; import etlp_ros.__main__")
+WITHOUT_ROS = (
+    sys.executable,
+    "-c",
+    "import sys; sys.modules['rclpy'] = None; import etlp_ros.__main__",
+)
 STEPS = [{"x": 4, "y": 6, "action": "pick", "dwell": 2}, {"x": 9, "y": 1, "action": "drop"}]
 
 

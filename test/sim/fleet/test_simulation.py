@@ -11,9 +11,9 @@ from support.fleet import row_of_robots
 ORDER = Task("order", 3, 0, steps=(Step(3, 0, action="pick", dwell=2), Step(3, 4)), deadline=8)
 
 
-def simulate(tasks, robot={}, **policy):
+def simulate(tasks, robot=(), **policy):
     scenario = row_of_robots(2, tasks, **policy)
-    robots = tuple(replace(each, **robot) for each in scenario.robots)
+    robots = tuple(replace(each, **dict(robot)) for each in scenario.robots)
     return SimulatedRun(replace(scenario, robots=robots)).finish()
 
 
