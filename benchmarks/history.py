@@ -263,7 +263,9 @@ class _Life:
         members = {name: process.member.membership for name, process in world.processes.items()}
         leader = next((n for n, m in members.items() if m.leadership and m.replica.idle), None)
         cut_off = {name for cut in storm.lasting if leader in cut for name in cut} - {leader}
-        working = {name: each for name, each in members.items() if each.at_work and name not in cut_off}
+        working = {
+            name: each for name, each in members.items() if each.at_work and name not in cut_off
+        }
         ledgers = [each.ledger for each in working.values()]
         settled = (
             leader in working

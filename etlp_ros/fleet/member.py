@@ -21,15 +21,17 @@ from etlp_ros.fleet.cluster.messages import Envelope, Probe, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
-from etlp_ros.fleet.ledger.commands import Battery, Leave, Report, Tick
+from etlp_ros.fleet.ledger.commands import Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
 from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.charge import Charge
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
+from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
@@ -62,7 +64,9 @@ class Member:
         )
         self._clock = FleetClock()
         self._worker = Worker(robot.name, scenario, self._clock)
-        self._solver = EpochSolver(robot, cost)
+        self._charge = Charge(robot, scenario, self.readiness, cost)
+        self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
+        self._solver = EpochSolver(robot, self._charge.cost, self._errands)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
@@ -80,6 +84,7 @@ class Member:
         return min(
             self.membership.wake_at,
             self._worker.wake_at,
+            self._errands.wake_at,
             self._solver.wake_at,
             self._requests.wake_at,
             self._leave_by if self._now < self._leave_by else math.inf,
@@ -90,7 +95,8 @@ class Member:
     @property
     def world_alarm(self) -> float:
         """The world's time at which a dwell, a timeout or the wait for a release ends."""
-        return self._clock.to_world(min(self._worker.alarm, self._clock.release_at))
+        alarms = self._worker.alarm, self._errands.alarm, self._clock.release_at
+        return self._clock.to_world(min(alarms))
 
     @property
     def left(self) -> bool:
@@ -152,27 +158,26 @@ class Member:
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            self._solver.pose, self.readiness.posed = pose, True
+            self._solver.pose, self._charge.pose, self.readiness.posed = pose, pose, True
             self._worker.observe(pose)
+            self._errands.observe(pose)
         return []
 
     def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
-        policy, readiness = self._scenario.policy, self.readiness
-        low, recovered = fraction < policy.battery_low, fraction >= policy.battery_recovered
-        if not (recovered if readiness.low_battery else low):
+        """`charging` is whether the battery says that it is being charged."""
+        if not self._charge.observe(fraction, charging) or self.membership.record is None:
             return []
         self._begin(now)
-        readiness.low_battery = not readiness.low_battery
         return self._advance(now)
 
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
-        self._worker.arrive()
+        (self._errands if self._errands.driving else self._worker).arrive()
         return self._advance(now)
 
     def failed(self, reason: str, now: float) -> list[Effect]:
         self._begin(now)
-        self._worker.fail(reason)
+        (self._errands if self._errands.driving else self._worker).fail(reason)
         return self._advance(now)
 
     def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
@@ -238,10 +243,10 @@ class Member:
             return "retired"
         if not membership.at_work:
             return "no_majority" if membership.adrift else "joining"
-        if me and me.name in membership.replica.ledger.paused:
-            return "paused"
-        stage = self._worker.stage
-        return "low_battery" if stage == "idle" and self.readiness.low_battery else stage
+        ledger = membership.replica.ledger
+        if me and (me.task is None or me.name in ledger.paused):
+            return status.work_state(ledger, me)
+        return self._worker.stage
 
     def _begin(self, now: float) -> None:
         if replica := self.membership.replica:
@@ -263,8 +268,13 @@ class Member:
                 if leadership and me and me.task:
                     leases = leadership.renewals()
                 self._keep_time(ledger, now)
+                self._charge.sync(ledger, me)
+                if me and me.task:
+                    self._errands.stop("it has a task")
                 self._worker.sync(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
+                at_work = membership.at_work and not self.readiness.leaving
+                self._errands.sync(ledger, me if at_work else None, now)
                 self._solver.sync(ledger, None if self.readiness.leaving else me, now)
                 self._sender.report(self._reports(ledger, me, now), now)
             self._requests.sync(now)
@@ -297,6 +307,7 @@ class Member:
         """Without its storage a robot may promise nothing more, so it stops and leaves at once."""
         self.fault, self._leave_by, self.readiness.leaving = fault, now, True
         self._worker.resign(stop=True)
+        self._errands.stop("it is leaving")
         self._solver.close()
         unstored = _drain(self._worker.effects)
         return [
@@ -317,16 +328,17 @@ class Member:
         self._solver.close()
 
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
-        reports = self._worker.reports(ledger, me)
+        reports = (
+            [*self._charge.reports(me), *self._errands.reports(me)] if me and me.present else []
+        )
+        reports += self._worker.reports(ledger, me)
         reports += self._solver.reports(ledger, self.membership.leader_name, now)
         reports += self._links.sync(ledger, me, now)
         if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):
             reports.append(Leave(me.name, me.process))
         elif me and me.present:
-            if me.charging != self.readiness.low_battery:
-                reports.append(Battery(me.name, me.process, self.readiness.low_battery))
             reports += self._notices.unlisted_tasks(ledger)
-        return reports
+        return [part for report in reports for part in self._charge.explain(report)]
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:
         if self.membership.leadership:

@@ -46,19 +46,21 @@ def narrate(event: Event) -> Iterator[Log]:
         text = f"task {event.task} is {event.state}{who}{late}{why}"
         yield Log("warning" if event.state == "failed" or late else "info", text)
     elif isinstance(event, StepEvent) and event.state == "acting":
-        text = f"task {event.task} is at step {event.step}: {event.action}"
+        text = f"task {event.task} is at step {event.step + 1} of {event.steps}: {event.action}"
         yield Log("info", f"{text}, by {', '.join(event.robots)}")
     elif isinstance(event, RobotEvent):
         text = f"robot {event.robot} {event.reason}"
         yield Log("warning" if event.state == "absent" else "info", text)
-    elif isinstance(event, ActivityEvent) and event.activity == "paused":
-        yield Log("info", f"robot {event.robot} is paused")
+    elif isinstance(event, ActivityEvent) and event.activity in ("paused", "charging", "parked"):
+        where = f" at {event.place}" if event.place else ""
+        yield Log("info", f"robot {event.robot} is {event.activity}{where}")
     elif isinstance(event, EpochEvent):
         served = sum(task is not None for task in event.assignment.values())
+        what = "task" if event.purpose == "task" else "place"
         rounds = "" if event.rounds is None else f" after {event.rounds} rounds"
         text = (
             f"epoch {event.epoch[1]} is {event.status}{rounds}: "
-            f"{served} of {len(event.robots)} robots have a task"
+            f"{served} of {len(event.robots)} robots have a {what}"
         )
         yield Log("info" if event.status == "optimal" else "warning", text)
     elif isinstance(event, Settled):

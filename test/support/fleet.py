@@ -73,6 +73,9 @@ class Fleet(World):
     def status(self):
         return self.answer(status_request())["status"]
 
+    def robot(self, name):
+        return next(robot for robot in self.status()["robots"] if robot["name"] == name)
+
     def task(self, name):
         return next(task for task in self.status()["tasks"] if task["name"] == name)
 

@@ -41,8 +41,5 @@ class JobFleet(Fleet):
     def offer(self, **fields):
         return self.answer(submit_request(fields))
 
-    def robot(self, name):
-        return next(robot for robot in self.status()["robots"] if robot["name"] == name)
-
     def states(self, task):
         return [event["state"] for event in self.audit.events("task") if event["task"] == task]

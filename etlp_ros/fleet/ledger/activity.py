@@ -12,7 +12,11 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
         return "paused"
     if robot.task:
         return "acting" if robot.hold.stage == "arrived" else "driving"
-    return "idle"
+    if robot.berth and not robot.docked:
+        return "to_charger" if robot.has_charger else "to_parking"
+    if robot.has_charger or robot.plugged:
+        return "charging"
+    return "parked" if robot.berth else "idle"
 
 
 def announce_activities(change: Change) -> None:
@@ -20,4 +24,5 @@ def announce_activities(change: Change) -> None:
         doing = activity(change.ledger, robot), robot.task
         if doing != robot.announced:
             robot.announced = doing
-            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, None, None))
+            place = robot.berth.name if robot.berth else None
+            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, place, robot.battery))

@@ -120,6 +120,8 @@ class Change:
         for robot in robots:
             self.ledger.grants += 1
             robot.hold = Hold(stage, record.task.name, self.ledger.grants)
+            robot.leave_berth()
+            robot.rested = False
         record.state, record.reason = "assigned", None
         record.holders = tuple(robot.name for robot in robots)
         self.emit_task(record)

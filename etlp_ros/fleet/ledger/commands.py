@@ -1,6 +1,7 @@
 """What the replicated log holds. Applying a command a second time changes nothing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal
 
 from etlp_ros.agents.options import Layout, Method
@@ -13,6 +14,7 @@ from etlp_ros.world.model import Place, QueueOrder
 Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
+Lack = Literal["charge", "range"]
 REVISION = 2
 """Of the ledger's rules in this release."""
 
@@ -35,6 +37,15 @@ class Settings:
     """Of the rules by which the log is applied. A stored log must replay by its own."""
     queue: QueueOrder = "oldest"
     places: tuple[Place, ...] = ()
+
+    @cached_property
+    def berths(self) -> tuple[Place, ...]:
+        """The chargers and parking places."""
+        return tuple(place for place in self.places if place.kind)
+
+    @cached_property
+    def chargers(self) -> tuple[Place, ...]:
+        return tuple(place for place in self.places if place.kind == "charger")
 
 
 @dataclass(frozen=True)
@@ -112,6 +123,18 @@ class Battery:
     robot: Name
     process: Count
     charging: bool
+    """Whether it is low."""
+    level: float | None = None
+    plugged: bool = False
+
+
+@dataclass(frozen=True)
+class Berthing:
+    robot: Name
+    process: Count
+    at: Name | None
+    """The berth at which it has arrived."""
+    avoids: frozenset[Name]
 
 
 @dataclass(frozen=True)
@@ -122,6 +145,10 @@ class Reach:
     process: Count
     tasks: tuple[Name, ...]
     reachable: bool
+    lacks: Lack | None = None
+    """If its battery is the cause."""
+    level: float = 0.0
+    """Of its battery then."""
 
 
 @dataclass(frozen=True)
@@ -264,6 +291,7 @@ Report = (
     Adopt
     | Leave
     | Battery
+    | Berthing
     | Reach
     | Hearing
     | Arrive

@@ -76,7 +76,7 @@ def rebalance(ledger: Ledger) -> None:
 
 def close_epoch(change: Change, solved: Solved) -> None:
     ledger, epoch = change.ledger, change.ledger.epoch
-    if epoch is None or epoch.number != solved.epoch or not _is_assignment(epoch, solved):
+    if epoch is None or epoch.number != solved.epoch or not is_assignment(epoch, solved):
         return
     tasks = [None if column is None else epoch.tasks[column] for column in solved.columns]
     assignment = dict(zip(epoch.robots, tasks or epoch.held, strict=True))
@@ -92,7 +92,7 @@ def close_epoch(change: Change, solved: Solved) -> None:
     ledger.scale = updated(ledger.scale, solved.scale)
     if guessed and solved.scale and solved.scale.cost and len(epoch.tasks) > len(epoch.robots):
         rebalance(ledger)  # Tasks were chosen before the unit of their credits was known.
-    _announce(change, epoch, solved, assignment)
+    announce(change, epoch, solved, assignment)
     _promise(change, epoch, assignment)
 
 
@@ -117,7 +117,7 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
     age_queue(ledger, teams)
 
 
-def _is_assignment(epoch: Epoch, solved: Solved) -> bool:
+def is_assignment(epoch: Epoch, solved: Solved) -> bool:
     pairs = [(row, column) for row, column in enumerate(solved.columns) if column is not None]
     return (
         not epoch.shortlists
@@ -128,7 +128,7 @@ def _is_assignment(epoch: Epoch, solved: Solved) -> bool:
     )
 
 
-def _announce(
+def announce(
     change: Change, epoch: Epoch, solved: Solved, assignment: dict[str, str | None]
 ) -> None:
     columns = [epoch.column(task) for task in assignment.values()]
@@ -147,6 +147,7 @@ def _announce(
         gap=None if solved.gap is None else solved.gap + discount,
         discount=discount,
         rounds=solved.rounds,
+        purpose=epoch.purpose,
         weights={task: weight for task, weight in weights if weight != 1 and task in served},
         outbid=epoch.outbid,
     )

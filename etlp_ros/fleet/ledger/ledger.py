@@ -13,12 +13,14 @@ from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
-from etlp_ros.protocol.events import Activity, Event, LedgerEvent, TaskEvent, TaskState
-from etlp_ros.world.model import Step, Task
+from etlp_ros.protocol.events import Activity, Event, LedgerEvent, Purpose, TaskEvent, TaskState
+from etlp_ros.world.model import Place, Step, Task
 
 DEFAULT_LEASE = 3.0
 BEATS_PER_LEASE = 10
 EVENTS_KEPT = 4_096
+CHARGED = 0.95
+"""Many a real battery never says that it is quite full."""
 _PLAIN_KEYS = ("name", "x", "y", "yaw", "requires", "priority", "robot", "dwell", "robots")
 Priority = Annotated[int, lambda value: abs(value) < 2**62]
 Mask = Annotated[int, lambda value: value >= 0]
@@ -61,10 +63,23 @@ class RobotRecord:
     capabilities: frozenset[Name] = frozenset()
     presence: Literal["present", "absent", "left", "retired"] = "absent"
     charging: bool = False
+    """Whether its battery is low. Stored ledgers have this name for it."""
     hold: Hold = field(default_factory=Hold)
     deaf_to: frozenset[Name] = frozenset()
     """The robots that it cannot hear."""
-
+    battery: float | None = None
+    plugged: bool = False
+    """Whether its battery says that it is being charged."""
+    short_at: float | None = None
+    """Its lowest battery since it said that some task needs more charge."""
+    rested: bool = False
+    """Whether it has been charged since its last task."""
+    berth: Place | None = None
+    """The charger or parking place that it holds."""
+    docked: bool = False
+    """Whether it is there."""
+    avoids: frozenset[Name] = frozenset()
+    """The berths that it cannot use just now."""
     announced: tuple[Activity, Name | None] = ("absent", None)
     """Its activity and task, as of its last `activity` event."""
 
@@ -75,6 +90,22 @@ class RobotRecord:
     @property
     def present(self) -> bool:
         return self.presence == "present"
+
+    @property
+    def has_charger(self) -> bool:
+        return self.berth is not None and self.berth.kind == "charger"
+
+    @property
+    def filling(self) -> bool:
+        return self.plugged and self.battery != 1
+
+    @property
+    def resting(self) -> bool:
+        """Whether it takes no ordinary task: it is low, or is charging for one that needs more."""
+        return self.charging or (self.filling and self.short_at is not None)
+
+    def leave_berth(self) -> None:
+        self.berth, self.docked = None, False
 
     def recall(self) -> None:
         self.hold = self.hold.recall()
@@ -98,6 +129,10 @@ class TaskRecord:
     barred: frozenset[Name] = frozenset()
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()
+    short: frozenset[Name] = frozenset()
+    """Those of the barred robots that could do it with more charge."""
+    outranged: frozenset[Name] = frozenset()
+    """Those that could not on a full battery."""
     until: Count = 0
     """The index at which it finished."""
     ending: TaskEvent | None = None
@@ -158,6 +193,10 @@ class TaskRecord:
         names += [*task.after, *[task.name] * len(task.after)]
         return 250 + 20 * self.steps + len(json.dumps([names, details]))
 
+    def could_suit(self, robot: RobotRecord) -> bool:
+        """Whether the robot suits it, or would with more charge."""
+        return robot.name in self.short or self.suits(robot)
+
     def suits(self, robot: RobotRecord) -> bool:
         return (
             self.task.requires <= robot.capabilities
@@ -185,6 +224,8 @@ class Epoch:
     """Until all have come, each robot's best columns of a long queue. The solve waits for them."""
     outbid: Count = 0
     """How many columns were on no shortlist."""
+    purpose: Purpose = "task"
+    """Unless it is `task`, its `tasks` are berths."""
 
     def __post_init__(self) -> None:
         columns = len(self.tasks)
@@ -272,6 +313,8 @@ class Ledger:
     """The tasks that are yet to be released, soonest first."""
     interrupted: list[Name] = field(default_factory=list)
     """The tasks that wait for their carriers."""
+    unmatched: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
+    """The robots and berths of the last such epoch, if its solve failed."""
 
     @property
     def beat(self) -> float:
@@ -291,7 +334,7 @@ class Ledger:
 
     def is_available(self, robot: RobotRecord, record: TaskRecord) -> bool:
         """Whether a present robot could be given the task, now or once it is free."""
-        fit = record.task.even_if_low or not robot.charging
+        fit = record.task.even_if_low or not robot.resting
         return fit and robot.name not in self.paused and record.suits(robot)
 
     def takes_part(self, robot: RobotRecord) -> bool:
@@ -301,7 +344,7 @@ class Ledger:
         if robot.task:
             alone = self.tasks[robot.task].task.robots == 1
             return alone and not robot.charging and not robot.hold.started
-        return not robot.charging or any(
+        return not robot.resting or any(
             record.task.even_if_low and record.plannable and record.suits(robot)
             for record in self.tasks.values()
         )
@@ -345,7 +388,8 @@ class Ledger:
         if record.carriers:
             lost = ", ".join(self.lost_carriers(record))
             return codec.as_text(waiting_for_load(lost)) if lost else None
-        task, able = record.task, sum(map(record.suits, present))
+        suits = record.could_suit if self.settings.chargers else record.suits
+        task, able = record.task, sum(map(suits, present))
         if able >= task.robots:
             return None
         if task.robot and not any(robot.name == task.robot for robot in present):
@@ -356,6 +400,11 @@ class Ledger:
         if task.requires and not any(task.requires <= robot.capabilities for robot in candidates):
             who = f"{task.robot} lacks" if task.robot else "no present robot has"
             return codec.as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
+        if any(robot.name in record.short for robot in present) and not self.settings.chargers:
+            return "needs more charge than its robots have left, and there is no charger"
+        if any(robot.name in record.outranged for robot in present):
+            back = " and reach a charger" if self.settings.chargers else ""
+            return f"too far: even on a full battery, its robots could not finish it{back}"
         if task.robots > 1:
             return f"needs {task.robots} robots at once, and only {able} present can do it"
         return "unreachable or forbidden for every present robot" if present else "no robot is here"

@@ -213,9 +213,9 @@ def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
         if record.holders:
             record.passed += ledger.robots[record.holders[0]].hold.stage == "recalled"
         elif record.patience and record.plannable and name not in teams:
-            kind = task.priority, task.requires, task.robot, record.barred
+            kind = task.priority, task.requires, task.robot, record.barred, record.short
             if kind not in counts:
-                counts[kind] = sum(p <= task.priority and record.suits(r) for p, r in starts)
+                counts[kind] = sum(p <= task.priority and record.could_suit(r) for p, r in starts)
             record.passed += counts[kind]
 
 
@@ -231,6 +231,6 @@ def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> Non
             waiting.passed += any(
                 waiting.since < record.since
                 and waiting.task.priority >= record.task.priority
-                and any(map(waiting.suits, team))
+                and any(map(waiting.could_suit, team))
                 for record, team in served
             )

@@ -10,8 +10,8 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
+from etlp_ros.fleet.ledger import berths, epochs, merging, pauses, reach, steps
 from etlp_ros.fleet.ledger import commands as c
-from etlp_ros.fleet.ledger import epochs, merging, pauses, steps
 from etlp_ros.fleet.ledger.activity import announce_activities
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.ledger import (
@@ -47,7 +47,10 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     change.keep_promises()
     steps.resume_interrupted(change)
     undisturbed = ledger.settled and ledger.due == "none"
+    berths.vacate(ledger)
+    berths.match_needy(change)
     epochs.open_epoch(change)
+    berths.match_idle(change)
     announce_activities(change)
     settled = not ledger.releases and (undisturbed or _is_settled(ledger))
     # Listeners take the last event about the work as its state, so this is said again after any.
@@ -87,7 +90,8 @@ def _withdraw(change: Change, robot: RobotRecord) -> None:
 
 
 def _is_settled(ledger: Ledger) -> bool:
-    if ledger.epoch or any(robot.task for robot in ledger.robots.values()):
+    solving = ledger.epoch is not None and ledger.epoch.purpose == "task"
+    if solving or any(robot.task for robot in ledger.robots.values()):
         return False
     tasks = ledger.tasks.values()
     return all(
@@ -179,6 +183,8 @@ def _join(change: Change, join: c.Join) -> None:
         join.robot, join.process, join.node, join.capabilities, "present", join.charging
     )
     ledger.robots[robot.name] = robot
+    if old:
+        reach.lift_bars(change, robot, every=True)
     if ledger.fleet_paused:
         ledger.paused.setdefault(robot.name, "with_fleet")
     change.emit_robot(robot, "has rejoined" if old else "has joined")
@@ -204,34 +210,6 @@ def _leave(change: Change, leave: c.Leave) -> None:
         change.emit_robot(robot, "has shut down")
     if robot:
         dismiss(change, robot, "has shut down")
-
-
-def _battery(change: Change, battery: c.Battery) -> None:
-    robot = change.ledger.robot(battery.robot, battery.process)
-    if robot and robot.present and robot.charging != battery.charging:
-        robot.charging = battery.charging
-        change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
-        if robot.charging:
-            change.break_promise(robot.hold.next)
-            change.stir()
-        else:
-            epochs.rebalance(change.ledger)
-
-
-def _reach(change: Change, reach: c.Reach) -> None:
-    ledger = change.ledger
-    robot = ledger.robot(reach.robot, reach.process)
-    if robot is None:
-        return
-    for record in filter(None, map(ledger.tasks.get, reach.tasks)):
-        if reach.reachable != (robot.name in record.barred):
-            continue
-        record.barred ^= {robot.name}
-        change.stir()
-        if not reach.reachable and robot.task == record.task.name and robot.hold.stage == "driving":
-            robot.recall()
-        if not reach.reachable and ledger.epoch and record.task.name in ledger.epoch.tasks:
-            epochs.abandon_epoch(change)
 
 
 def _hearing(change: Change, hearing: c.Hearing) -> None:
@@ -278,15 +256,16 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Join: _join,
     c.Expire: _expire,
     c.Leave: _leave,
-    c.Battery: _battery,
-    c.Reach: _reach,
+    c.Battery: reach.battery,
+    c.Berthing: berths.berthing,
+    c.Reach: reach.reach,
     c.Hearing: _hearing,
     c.Arrive: steps.arrive,
     c.EndStep: steps.end_step,
     c.Release: steps.release,
     c.Done: steps.done,
     c.Shortlist: epochs.take_shortlist,
-    c.Solved: epochs.close_epoch,
+    c.Solved: berths.close_epoch,
     c.Abandon: _abandon,
     c.Reopen: _reopen,
     c.Close: _close,

@@ -26,7 +26,7 @@ def _task_faults(task: Task) -> Iterator[str]:
     if len(task.steps) > limits.STEPS:
         yield f"a task may have at most {limits.STEPS} steps"
     route = task.route
-    for number, step in enumerate(route):
+    for number, step in enumerate(route, 1):
         yield from (f"step {number}: {f}" if task.steps else f for f in _step_faults(step))
     if (args := [step.args for step in route if step.args]) and (fault := args_fault(args)):
         yield fault

@@ -13,6 +13,7 @@ from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, scenario_key
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.narration import describe_wait, listing
+from etlp_ros.fleet.operator.status import charging_problems
 from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
@@ -53,6 +54,7 @@ class Notices:
             f"{listener} does not hear {listing(speakers)}, so they take turns at new tasks"
             for listener, speakers in unheard.items()
         ]
+        problems += charging_problems(ledger) if ledger else []
         guests = membership.lobby.guests(now).values()
         if ledger and membership.leadership:
             deaf = [

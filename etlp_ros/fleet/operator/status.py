@@ -47,7 +47,15 @@ def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Js
         if record.state == "open" and not record.plannable:
             reason = _why_unplanned(ledger, record, time)
         elif record.state == "open":
-            kind = task.requires, task.robot, task.robots, record.barred, task.even_if_low
+            kind = (
+                task.requires,
+                task.robot,
+                task.robots,
+                task.even_if_low,
+                record.barred,
+                record.short,
+                record.outranged,
+            )
             if kind not in reasons:
                 reasons[kind] = _why_open(ledger, record, present)
             reason = "; ".join(filter(None, [reasons[kind], _history(scenario, record)]))
@@ -61,6 +69,19 @@ def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
     return [asdict(place) for place in (ledger.settings if ledger else scenario).places]
 
 
+def charging_problems(ledger: Ledger) -> list[str]:
+    """What keeps robots from being charged, and will not pass by itself."""
+    chargers, robots = {place.name for place in ledger.settings.chargers}, ledger.robots.values()
+    stranded = [r.name for r in robots if r.present and r.charging and r.avoids >= chargers]
+    problems = [f"{name} has a low battery, and cannot get to a charger" for name in stranded]
+    problems += [
+        f"{robot.name} is gone, and blocks {robot.berth.name} until it is back or is retired"
+        for robot in robots
+        if robot.berth and robot.has_charger and not robot.present
+    ]
+    return problems if chargers else []
+
+
 def _age(record: TaskRecord) -> int:
     return record.since
 
@@ -72,6 +93,8 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> 
         "step": ledger.tasks[robot.task].step if robot.task else None,
         "paused": robot.name in ledger.paused,
         "low_battery": robot.charging,
+        "battery": robot.battery,
+        "place": robot.berth.name if robot.berth else None,
     }
 
 
@@ -82,10 +105,14 @@ def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) ->
         return "stopping"
     if not robot.task and robot.node not in seated:
         return "joining"
+    return work_state(ledger, robot)
+
+
+def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     doing = activity(ledger, robot)
     if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
         return "dwelling"
-    return "low_battery" if doing == "idle" and robot.charging else doing
+    return "low_battery" if doing in ("idle", "parked") and robot.charging else doing
 
 
 def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:

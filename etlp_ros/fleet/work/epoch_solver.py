@@ -17,6 +17,7 @@ from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPa
 from etlp_ros.fleet.ledger.columns import RIVALS
 from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Scale, Shortlist, Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.row import Row
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.world.costs import Cost
@@ -55,8 +56,8 @@ class _Run:
 
 
 class EpochSolver:
-    def __init__(self, robot: Robot, cost: Cost) -> None:
-        self._robot, self._cost = robot, cost
+    def __init__(self, robot: Robot, cost: Cost, errands: Errands) -> None:
+        self._robot, self._cost, self._errands = robot, cost, errands
         self.pose = Pose(0.0, 0.0)
         self._run: _Run | None = None
         self._errors, self._priced_pose = 0, self.pose
@@ -155,10 +156,13 @@ class EpochSolver:
     def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
         patience = max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS)
         stagger = ledger.beat * (1 + epoch.robots.index(self._robot.name) / 2)
-        self._errors, self._priced_pose = 0, self.pose
-        row = Row(self._here(), partial(self._cost_of, log=True), ledger, epoch)
-        epoch_id = EpochId(ledger.fleet, epoch.number)
-        return _Run(epoch_id, epoch.robots, patience, stagger, now, row, now)
+        run = _Run(EpochId(ledger.fleet, epoch.number), epoch.robots, patience, stagger, now)
+        if epoch.purpose == "task":
+            self._errors, self._priced_pose, run.price_at = 0, self.pose, now
+            run.row = Row(self._here(), partial(self._cost_of, log=True), ledger, epoch)
+        elif (costs := self._errands.costs(ledger, epoch)) is not None:
+            self._start(run, ledger, epoch, costs, now)
+        return run
 
     def _prepare(self, run: _Run, row: Row, ledger: Ledger, epoch: Epoch, now: float) -> None:
         """Price the row, send a shortlist if the queue is long, and then start the agents."""
@@ -180,16 +184,21 @@ class EpochSolver:
             run.report, run.report_at = None, math.inf
         if run.price_at == math.inf and not epoch.shortlists:
             run.row, run.active_at = None, now
-            try:
-                self._start(run, ledger, epoch, row.costs(epoch, margin), now)
-            except InputError as error:
-                self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
-                run.report, run.report_at = _solved(run, Outcome("not_converged")), now
+            self._start(run, ledger, epoch, row.costs(epoch, margin), now)
 
     def _start(self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float) -> None:
+        try:
+            self._start_agents(run, ledger, epoch, costs, now)
+        except InputError as error:
+            self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
+            run.report, run.report_at = _solved(run, Outcome("not_converged")), now
+
+    def _start_agents(
+        self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float
+    ) -> None:
         settings, robots, tasks = ledger.settings, epoch.robots, epoch.tasks
         # A node for each pair of a long queue would take DDS longer to discover than any solve.
-        is_wide = epoch.weights and len(tasks) > len(robots) + RIVALS
+        is_wide = (epoch.weights or epoch.purpose != "task") and len(tasks) > len(robots) + RIVALS
         chosen = settings.layout or ("compact" if is_wide else None)
         layout = choose_layout(chosen, len(robots), len(tasks))
         options = Options(
@@ -244,7 +253,8 @@ class EpochSolver:
         then, pose = self._checked_pose, self.pose
         if not self._doubts and math.hypot(pose.x - then.x, pose.y - then.y) >= _RECHECK_METRES:
             self._checked_pose = pose
-            self._doubts = [r.task for r in ledger.tasks.values() if self._robot.name in r.barred]
+            name, records = self._robot.name, ledger.tasks.values()
+            self._doubts = [r.task for r in records if name in r.barred and name not in r.short]
         tasks, self._doubts = self._doubts[:_RECHECK_TASKS], self._doubts[_RECHECK_TASKS:]
         self._check_at = now + (_BREATH if self._doubts else _RECHECK_SECONDS)
         self._reachable += tuple(
@@ -263,7 +273,7 @@ def _structure(epoch: Epoch) -> Structure:
 
 
 def _warm_start(ledger: Ledger, epoch: Epoch) -> WarmStart | None:
-    if ledger.prices.keys().isdisjoint(epoch.tasks):
+    if epoch.purpose != "task" or ledger.prices.keys().isdisjoint(epoch.tasks):
         return None
     columns = map(epoch.column, epoch.held)
     held = np.array([IDLE if column is None else column for column in columns], dtype=np.int64)

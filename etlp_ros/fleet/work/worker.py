@@ -184,7 +184,7 @@ class Worker:
             job.stage, job.report = "driving", None
             job.progress = Progress(self._policy.progress_timeout, self._clock.elapsed)
             step, name = job.step, job.task.name
-            where = f"step {job.number} of {name}" if job.task.steps else name
+            where = f"step {job.number + 1} of {name}" if job.task.steps else name
             self.effects.append(
                 Drive(replace(job.task, x=step.x, y=step.y, yaw=step.yaw), job.number)
             )

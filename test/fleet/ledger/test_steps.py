@@ -70,7 +70,7 @@ def test_no_action_is_asked_for_until_the_ledger_has_it():
     fleet.wait(lambda: fleet.machines["r1"].body.x > 1.4)
     fleet.cut_off("r1")
     assert fleet.next_act("pick")[0] == "r2"
-    assert {robot for robot, _ in fleet.audit.arrivals["order"]} == {"r1", "r2"}
+    assert fleet.machines["r1"].body.x == pytest.approx(2)
 
 
 def test_a_robot_without_a_lease_stops_asking_and_its_late_result_is_kept():
@@ -169,7 +169,7 @@ def test_a_carrier_that_cannot_drive_on_tries_again_itself():
 def test_a_team_takes_each_step_together_and_waits_for_a_lost_member():
     fleet = JobFleet(3, [replace(ORDER, robots=2)])
     fleet.wait(lambda: len(dict(fleet.acts("pick"))) == 2)
-    assert len(fleet.audit.arrivals["order"]) == 2
+    assert [fleet.machines[name].body.x for name in ("r1", "r2")] == pytest.approx([2, 2])
     pick = fleet.acts("pick")[0][1]
     fleet.tell("r1", "action_result", pick.id, True, None)
     fleet.run(1)

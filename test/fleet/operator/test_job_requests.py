@@ -33,7 +33,7 @@ def test_arguments_reach_the_robot_unchanged():
         ({**HERE, "steps": [HERE]}, "one place of its own"),
         ({"steps": []}, "at least one step"),
         ({"steps": [HERE], "dwell": 1}, "only in those steps"),
-        ({"steps": [HERE, {"x": 1}]}, "step 1: a task needs x and y"),
+        ({"steps": [HERE, {"x": 1}]}, "step 2: a task needs x and y"),
         ({"steps": [HERE] * 101}, "at most 100 steps"),
         ({**HERE, "not_before": -1}, "not_before must be between"),
         ({**HERE, "args": {"a": 1}}, "args need an action"),

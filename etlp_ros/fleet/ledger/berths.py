@@ -1,0 +1,163 @@
+"""Who goes to which charger or parking place: to which *berth*.
+
+Robots that have no task are matched to berths by the agents, in an epoch whose columns are places.
+Each such epoch is for the robots of one `Need`. A robot takes a charger from one whose own need of
+it is less, but only if no free one will do. A task takes a robot from its berth at once, unless
+the robot is resting. The result is no task: it has no lease, and users see it only as activity.
+"""
+
+from enum import IntEnum
+
+from etlp_ros import limits
+from etlp_ros.fleet.ledger import epochs, reach
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.commands import Berthing, Solved
+from etlp_ros.fleet.ledger.ledger import CHARGED, Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.ledger.links import groups
+from etlp_ros.world.model import BerthKind
+
+_TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
+"""An idle robot charges below the first. If it has done no task since, only below the second."""
+
+
+class Need(IntEnum):
+    PARKING = 0
+    TOP_UP = 1
+    SHORT = 2
+    """Its charge does not cover some task."""
+    LOW = 3
+
+
+def match_needy(change: Change) -> None:
+    """This comes before the tasks' epoch, so that no load keeps a low robot from a charger."""
+    _open(change, Need.LOW)
+
+
+def match_idle(change: Change) -> None:
+    if change.ledger.due == "none":
+        _open(change, Need.SHORT, Need.TOP_UP, Need.PARKING)
+
+
+def vacate(ledger: Ledger) -> None:
+    """A robot that is lost or paused at its berth is still there. One on its way gives it up."""
+    for robot in ledger.robots.values():
+        if robot.berth is None:
+            continue
+        stopped = not robot.present or robot.name in ledger.paused
+        gone = robot.presence == "retired" or robot.berth.name in robot.avoids
+        if gone or (stopped and not robot.docked):
+            robot.leave_berth()
+
+
+def berthing(change: Change, report: Berthing) -> None:
+    ledger = change.ledger
+    if (robot := ledger.robot(report.robot, report.process)) is None:
+        return
+    robot.avoids = report.avoids
+    if robot.berth and robot.berth.name == report.at and not robot.docked:
+        robot.docked = True
+        if robot.berth.kind == "charger":
+            reach.lift_bars(change, robot, every=True)
+    epoch = ledger.epoch
+    if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
+        bit = 1 << epoch.robots.index(robot.name)
+        columns = zip(epoch.tasks, epoch.allowed, strict=True)
+        if any(allowed & bit and place in robot.avoids for place, allowed in columns):
+            ledger.epoch = None
+
+
+def close_epoch(change: Change, solved: Solved) -> None:
+    """Of either kind."""
+    ledger, epoch = change.ledger, change.ledger.epoch
+    if epoch is None or epoch.purpose == "task":
+        epochs.close_epoch(change, solved)
+        return
+    if epoch.number != solved.epoch or not epochs.is_assignment(epoch, solved):
+        return
+    ledger.epoch, ledger.stalls = None, 0
+    names = [None if column is None else epoch.tasks[column] for column in solved.columns]
+    assignment = dict(zip(epoch.robots, names or epoch.held, strict=True))
+    # A solve that failed would only fail again.
+    ledger.unmatched = None if any(names) else (epoch.robots, epoch.tasks)
+    epochs.announce(change, epoch, solved, assignment)
+    places = {place.name: place for place in ledger.settings.places}
+    holders = {robot.berth.name: robot for robot in ledger.robots.values() if robot.berth}
+    for name, place in assignment.items():
+        robot = ledger.robots[name]
+        if place in places and _is_free(ledger, robot):
+            if place in holders:
+                holders[place].leave_berth()
+            robot.berth, robot.docked = places[place], False
+
+
+def _open(change: Change, *needs: Need) -> None:
+    ledger = change.ledger
+    owed = ledger.due in ("founding", "reopening")
+    if ledger.epoch or owed or ledger.settings.one_epoch or not ledger.settings.berths:
+        return
+    for group in groups(ledger):
+        free = [robot for robot in group if _is_free(ledger, robot)]
+        for need in needs:
+            robots = [robot for robot in free if _seeks(ledger, robot, need)]
+            epoch = _problem(ledger, robots, need) if robots else None
+            if epoch and (epoch.robots, epoch.tasks) != ledger.unmatched:
+                ledger.epoch, ledger.epochs = epoch, epoch.number
+                return
+
+
+def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
+    return robot.present and robot.hold.stage == "free" and robot.name not in ledger.paused
+
+
+def _need(ledger: Ledger, robot: RobotRecord) -> Need:
+    if not ledger.settings.chargers:
+        return Need.PARKING
+    if robot.charging:
+        return Need.LOW
+    if robot.short_at is not None:
+        return Need.SHORT
+    enough = CHARGED if robot.has_charger else _TOP_UP_AGAIN if robot.rested else _TOP_UP
+    return Need.TOP_UP if robot.battery is not None and robot.battery < enough else Need.PARKING
+
+
+def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
+    own = _need(ledger, robot)
+    if need != Need.PARKING:
+        return own == need and not robot.has_charger
+    if robot.has_charger:
+        return own == Need.PARKING and not robot.filling
+    return robot.berth is None and own <= Need.TOP_UP
+
+
+def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
+    if not _is_free(ledger, holder):
+        return False
+    own = _need(ledger, holder)
+    # If low robots could always take its charger, a long task might never find a full battery.
+    return own < need and not (own == Need.SHORT and (holder.filling or not holder.docked))
+
+
+def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:
+    kind: BerthKind = "parking" if need == Need.PARKING else "charger"
+    holders = {robot.berth.name: robot for robot in ledger.robots.values() if robot.berth}
+    places = [
+        place.name
+        for place in ledger.settings.berths
+        if place.kind == kind
+        and (place.name not in holders or _yields(ledger, holders[place.name], need))
+    ]
+    robots = [robot for robot in robots if not robot.avoids.issuperset(places)]
+    if not robots:
+        return None
+    places = [place for place in places if not all(place in robot.avoids for robot in robots)]
+    del places[limits.PAIRS // len(robots) :]
+    return Epoch(
+        (ledger.epochs + 1) % 2**32,
+        ledger.index,
+        tuple(robot.name for robot in robots),
+        tuple(places),
+        tuple(sum((p not in r.avoids) << row for row, r in enumerate(robots)) for p in places),
+        tuple(int(place not in holders) for place in places),
+        (None,) * len(robots),
+        purpose=kind,
+    )

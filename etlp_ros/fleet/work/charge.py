@@ -1,0 +1,159 @@
+"""This robot's battery: what the ledger should know of it, and which tasks it covers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.ledger.change import remember
+from etlp_ros.fleet.ledger.commands import Battery, Lack, Reach, Report
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.model import Place, Robot, Scenario, Task
+
+RESERVE = 0.03
+"""Of a full battery, which no plan counts on."""
+_FULL = 0.995
+_STEP = 0.05
+"""The ledger hears of each change of the level by so much."""
+_MEASURED_AT_ONCE = 16
+"""Tasks whose length is searched for on the map. The rest count as straight lines for now."""
+
+
+class Charge:
+    def __init__(self, robot: Robot, scenario: Scenario, readiness: Readiness, cost: Cost) -> None:
+        self._robot, self._scenario, self._readiness, self._cost = robot, scenario, readiness, cost
+        self.pose = Pose(0.0, 0.0)
+        self.level = 1.0
+        self.outlook = self.pose, self.level
+        """Where it stood and its level, a little while ago. Tasks are judged from this, as a row
+        that changed with every centimetre could start the epoch of a long queue again for ever."""
+        self.useless: frozenset[str] = frozenset()
+        """When it is full and still short of a task: the chargers that would be no better."""
+        self._told: float | None = None
+        self._plugged = False
+        self._chargers: tuple[Place, ...] = ()
+        self._lengths: dict[tuple[Point, ...], float] = {}
+        self._may_measure = _MEASURED_AT_ONCE
+        self._lacks: dict[str, Lack] = {}
+        self._held: str | None = None
+        self._grant: tuple[int, int] | None = None
+        self._refusal: tuple[str, ...] = ()
+
+    @property
+    def metres(self) -> float:
+        """That are left."""
+        return self.level * self._robot.range if self._robot.range else math.inf
+
+    def observe(self, level: float, plugged: bool) -> bool:
+        """Whether the ledger should hear of it."""
+        policy, readiness, told = self._scenario.policy, self._readiness, self._told
+        before = readiness.low_battery, told, self._plugged
+        self.level, self._plugged = 1.0 if level >= _FULL else level, plugged
+        enough = policy.battery_recovered if readiness.low_battery else policy.battery_low
+        readiness.low_battery = self.level < enough
+        if told is None or abs(self.level - told) >= _STEP or (self.level == 1) != (told == 1):
+            self._told = round(self.level, 2)
+        return before != (readiness.low_battery, self._told, plugged)
+
+    def way(self, start: Point, end: Point) -> float:
+        """Metres to drive."""
+        floor = self._scenario.floor
+        try:
+            return (
+                floor.path_length(start, end, self._robot.radius)
+                if floor
+                else math.dist(start, end)
+            )
+        except InputError:
+            return math.inf
+
+    def to_charger(self, start: Point) -> float:
+        # Searches of the map are kept by their start, so these are made only once.
+        return min((self.way((each.x, each.y), start) for each in self._chargers), default=0.0)
+
+    def cost(self, robot: Robot, task: Task) -> float:
+        """The scenario's cost, or infinity for a task that the battery does not cover."""
+        self._lacks.pop(task.name, None)
+        cost = self._cost(robot, task)
+        return math.inf if cost != math.inf and not self._covers(task) else cost
+
+    def sync(self, ledger: Ledger, me: RobotRecord | None) -> None:
+        """Call this before any `cost`."""
+        if (full := self._robot.range) is None:
+            return
+        if ledger.settings.chargers != self._chargers:
+            self._chargers, self._lengths = ledger.settings.chargers, {}
+        self._may_measure = _MEASURED_AT_ONCE
+        grant = (ledger.fleet, me.hold.grant) if me and me.task else None
+        then, level = self.outlook
+        moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
+        changed = abs(self.level - level) >= _STEP or (self.level == 1) != (level == 1)
+        if grant != self._grant or changed or moved >= _STEP * full:
+            self.outlook, self.useless = (self.pose, self.level), frozenset()
+        if grant != self._grant:
+            self._grant, self._held, self._refusal = grant, me.task if me else None, ()
+            # Its row may have rested on an old outlook, or on straight lines.
+            if me and me.task and me.hold.stage == "driving":
+                self._refusal = () if self._covers(ledger.tasks[me.task].task) else (me.task,)
+
+    def reports(self, me: RobotRecord) -> Iterator[Report]:
+        """What the ledger does not yet show."""
+        state = self._readiness.low_battery, self._told, self._plugged
+        if state != (me.charging, me.battery, me.plugged):
+            yield Battery(me.name, me.process, *state)
+        if self._refusal and me.hold.stage == "driving":
+            yield Reach(me.name, me.process, self._refusal, False)
+
+    def explain(self, report: Report) -> Iterator[Report]:
+        """A report of tasks that are out of reach is split by its causes. Any other is kept."""
+        if not isinstance(report, Reach) or report.reachable or not self._lacks:
+            yield report
+            return
+        by_cause: dict[Lack | None, list[str]] = {}
+        for name in report.tasks:
+            by_cause.setdefault(self._lacks.get(name), []).append(name)
+        for lack, names in by_cause.items():
+            yield replace(report, tasks=tuple(names), lacks=lack, level=self._told or 0.0)
+
+    def _covers(self, task: Task) -> bool:
+        """Whether it could finish the task and still reach a charger. If not, it notes why."""
+        if (full := self._robot.range) is None or task.even_if_low:
+            return True
+        route = tuple((step.x or 0.0, step.y or 0.0) for step in task.route)
+        (pose, level), rest = self.outlook, self._length(route)
+        here = pose.x, pose.y
+        # The task that it holds may dip into the reserve, as maps measure only to a cell.
+        reserve = RESERVE / 2 if task.name == self._held else RESERVE
+        if (approach := self.way(here, route[0])) + rest <= (level - reserve) * full:
+            return True
+        if approach == math.inf:
+            return False
+        # The chargers from which it could. If it is full, only going to another one helps.
+        near = 2 * self._scenario.arrival_radius
+        bases = {
+            charger.name
+            for charger in self._chargers
+            if self.way((charger.x, charger.y), route[0]) + rest <= (1 - RESERVE) * full
+            and (level < 1 or near < self.way(here, (charger.x, charger.y)) <= (1 - RESERVE) * full)
+        }
+        if bases and level == 1:
+            self.useless = frozenset(charger.name for charger in self._chargers) - bases
+        would_do = bases if self._chargers else approach + rest <= (1 - RESERVE) * full
+        remember(self._lacks, task.name, "charge" if would_do else "range", limits.TASKS)
+        return False
+
+    def _length(self, route: tuple[Point, ...]) -> float:
+        """From the first step to the last, and on to the nearest charger."""
+        if route not in self._lengths:
+            if self._scenario.floor and not self._may_measure:
+                ends = (math.dist(route[-1], (each.x, each.y)) for each in self._chargers)
+                return sum(math.dist(*leg) for leg in pairwise(route)) + min(ends, default=0.0)
+            self._may_measure -= 1
+            length = sum(self.way(*leg) for leg in pairwise(route)) + self.to_charger(route[-1])
+            remember(self._lengths, route, length, limits.TASKS)
+        return self._lengths[route]

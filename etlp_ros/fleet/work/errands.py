@@ -1,0 +1,172 @@
+"""Takes a robot that has no task to its charger or parking place, or out of another's way."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from etlp_ros.arrays import Floats
+from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
+from etlp_ros.fleet.ledger.commands import Berthing, Report
+from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.work.charge import RESERVE, Charge
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.model import Place, Robot, Scenario, Task
+
+RETRY = 60.0
+"""The world's seconds before a robot tries again for a place that it failed to reach."""
+_USUAL_CHARGE_TIME = 100.0
+_CLEARANCE = 1.0
+"""Metres between the edge of a robot that makes way, and one on the berth."""
+_DIRECTIONS = 12
+
+
+class Errands:
+    def __init__(
+        self,
+        robot: Robot,
+        scenario: Scenario,
+        charge: Charge,
+        clock: FleetClock,
+        effects: list[Effect],
+    ) -> None:
+        self._robot, self._scenario, self._charge, self._clock = robot, scenario, charge, clock
+        self._berth: Place | None = None
+        self._docked = False
+        self._goal: Place | None = None
+        self._progress: Progress | None = None
+        self._made_way = False
+        self._failed: dict[str, float] = {}
+        self._too_far: frozenset[str] = frozenset()
+        self._outlook: object = None
+        self._free_since = 0.0
+        self.wake_at = math.inf
+        self.effects = effects
+        """Shared with the worker, so that their drives and stops stay in order."""
+
+    @property
+    def driving(self) -> bool:
+        return self._goal is not None
+
+    @property
+    def alarm(self) -> float:
+        """The clock's `elapsed` at which a drive times out, or a place is tried again."""
+        due = self._progress.due if self._goal and self._progress else math.inf
+        return min([due, *self._failed.values()])
+
+    def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """`me` is None unless the robot is at work."""
+        time, berth = self._clock.elapsed, me.berth if me else None
+        if not (berth or self._berth or ledger.settings.berths):
+            return
+        self._failed = {name: until for name, until in self._failed.items() if time < until}
+        outlook = self._charge.outlook, me and me.task, me and me.charging
+        if outlook != self._outlook:
+            self._outlook, self._too_far = outlook, frozenset()
+        if berth != self._berth:
+            self.stop("it no longer holds the place")
+            self._berth, self._docked = berth, False
+        if berth or me is None or me.task:
+            self._free_since, self._made_way = time, False
+        if me is None or me.hold.stage != "free" or me.name in ledger.paused:
+            self.stop("it is not free to")
+        elif self._goal is None and berth and not self._docked and berth.name not in self._failed:
+            self._set_out(berth)
+        elif berth is None and not self._made_way:
+            self._make_way(ledger, me)
+        if self._goal and self._progress and (failure := self._progress.failure(time)):
+            self.fail(failure)
+        self.wake_at = (
+            now + self._progress.poll_period if self._goal and self._progress else math.inf
+        )
+
+    def reports(self, me: RobotRecord) -> Iterator[Report]:
+        """What the ledger does not yet show."""
+        at = self._berth.name if self._berth and self._docked else None
+        avoids = self._too_far.union(self._failed, self._charge.useless)
+        if avoids != me.avoids or (at and not me.docked):
+            yield Berthing(me.name, me.process, at, avoids)
+
+    def costs(self, ledger: Ledger, epoch: Epoch) -> Floats | None:
+        """This robot's row, in seconds. None if it has to say first that a place is too far."""
+        robot, charge, row = self._robot, self._charge, epoch.robots.index(self._robot.name)
+        places = {place.name: (place.x, place.y) for place in ledger.settings.berths}
+        names = [n for n, mask in zip(epoch.tasks, epoch.allowed, strict=True) if mask >> row & 1]
+        ways = {name: charge.way(self._here, places[name]) for name in names}
+        fits = self._may_charge if epoch.purpose == "charger" else self._may_park
+        too_far = {
+            n for n, way in ways.items() if way == math.inf or not fits(ledger, places[n], way)
+        }
+        if too_far:
+            self._too_far |= too_far
+            return None
+        costs = np.array([ways.get(name, math.inf) for name in epoch.tasks]) / robot.speed
+        if epoch.purpose == "charger":
+            # The emptier robot goes first, and none waits for ever behind nearer ones.
+            waited = self._clock.elapsed - self._free_since
+            costs += charge.level * (robot.charge_time or _USUAL_CHARGE_TIME) - waited
+        return costs
+
+    def observe(self, pose: Pose) -> None:
+        if self._goal and self._progress:
+            self._progress.observe(pose)
+
+    def arrive(self) -> None:
+        self._docked, self._goal = self._goal is not None and self._goal == self._berth, None
+
+    def fail(self, reason: str) -> None:
+        if goal := self._goal:
+            self.effects.append(Log("warning", as_text(f"cannot get to {goal.name}: {reason}")))
+            self.stop("it has given up")
+            self._made_way = True
+            if goal == self._berth:
+                self._failed[goal.name] = self._clock.elapsed + RETRY
+
+    def stop(self, why: str) -> None:
+        if self._goal:
+            self.effects.append(Stop(f"not going on to {self._goal.name}: {why}"))
+            self._goal, self._made_way = None, False
+
+    @property
+    def _here(self) -> Point:
+        return self._charge.pose.x, self._charge.pose.y
+
+    def _may_charge(self, ledger: Ledger, charger: Point, way: float) -> bool:
+        """Only the nearest charger is worth the reserve."""
+        charge, reserve = self._charge, RESERVE * (self._robot.range or 0.0)
+        if way <= charge.metres - reserve:
+            return True
+        nearest = min(charge.way(self._here, (each.x, each.y)) for each in ledger.settings.chargers)
+        return way <= min(nearest, charge.metres) or way <= self._scenario.arrival_radius
+
+    def _may_park(self, ledger: Ledger, place: Point, way: float) -> bool:
+        """Parking must leave it fit for work, or it would only drive to and fro."""
+        if (full := self._robot.range) is None or way <= self._scenario.arrival_radius:
+            return True
+        needed = max(self._charge.to_charger(place), self._scenario.policy.battery_low * full)
+        return self._charge.metres - way >= needed + RESERVE * full
+
+    def _set_out(self, goal: Place) -> None:
+        self._goal = goal
+        self._progress = Progress(self._scenario.policy.progress_timeout, self._clock.elapsed)
+        drive = Drive(Task(goal.name, goal.x, goal.y, goal.yaw), purpose=goal.kind or "parking")
+        self.effects += [drive, Log("info", f"driving to {goal.name}")]
+
+    def _make_way(self, ledger: Ledger, me: RobotRecord) -> None:
+        """Step off a berth that is another robot's, to a clear spot beside it."""
+        here, gap = self._here, 2 * self._robot.radius + _CLEARANCE
+        berths = (robot.berth for robot in ledger.robots.values() if robot.berth)
+        berth = next((b for b in berths if math.dist(here, (b.x, b.y)) < 0.9 * gap), None)
+        if berth is None or self._charge.metres <= 4 * gap:
+            return
+        self._made_way, first = True, list(ledger.robots).index(me.name)
+        for turn in range(first, first + _DIRECTIONS):
+            angle = berth.yaw + math.pi + math.tau * turn / _DIRECTIONS
+            spot = berth.x + gap * math.cos(angle), berth.y + gap * math.sin(angle)
+            clear = all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.berths)
+            if clear and self._charge.way(here, spot) <= 2 * gap:
+                self._set_out(Place(f"a spot beside {berth.name}", *spot, berth.yaw))
+                return
