@@ -97,6 +97,17 @@ def test_a_restarted_fleet_does_what_was_left_once_and_nothing_else(sample, flee
             assert not fleet.drives(task)
 
 
+@pytest.mark.parametrize("sample", ["mid_task"])
+def test_a_fleet_whose_nine_robots_all_voted_goes_on_with_seven_and_the_short_lease(fleet):
+    for name in sorted(fleet.machines.keys() - {"old"}):
+        fleet.start(name)
+    log = fleet.member("r1").membership.replica.raft.log
+    assert len(log.voters) == 9
+    fleet.wait(fleet.whole)
+    fleet.settle()
+    assert (len(log.voters), fleet.status()["lease"]) == (7, 3.0)
+
+
 @pytest.mark.usefixtures("ros_domain")
 def test_etlp_run_carries_on_from_a_state_folder(etlp, tmp_path):
     scenario, state = RELEASE / "redirected" / "scenario.yaml", copy_state("redirected", tmp_path)

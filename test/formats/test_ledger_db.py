@@ -38,7 +38,7 @@ def execute(path, statement):
 
 def run_on(storage):
     fleet = Fleet(SCENARIO, start=False)
-    fleet.machines["r1"] = Machine(SCENARIO, Body(0.0, 0.0, 1.0), storage)
+    fleet.machines["r1"] = Machine(SCENARIO, Body(SCENARIO.robots[0], SCENARIO, 0.0), storage)
     fleet.start("r1")
     fleet.wait(fleet.whole)
     return fleet
@@ -143,3 +143,24 @@ def test_damage_is_refused_or_harmless(path):
         except InputError:
             refused += 1
     assert refused > 40
+
+
+@pytest.mark.parametrize("write", ["replace", "update"])
+def test_sqlite_is_told_to_sync_a_write_that_is_a_promise(path, write, monkeypatch):
+    connect, statements = sqlite3.connect, []
+
+    def traced(*arguments, **options):
+        db = connect(*arguments, **options)
+        db.set_trace_callback(statements.append)
+        return db
+
+    monkeypatch.setattr(sqlite3, "connect", traced)
+    with closing(LedgerDb(path.parent, "r1")) as storage:
+        saved = storage.load()
+        storage.update(saved.head, 10**6, [], sync=False)
+        if write == "replace":
+            storage.replace(saved)
+        else:
+            storage.update(saved.head, 10**6, [], sync=True)
+    assert [each for each in statements if "synchronous" in each][-1].endswith("FULL")
+    assert statements[-1] == "COMMIT"

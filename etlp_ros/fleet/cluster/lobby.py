@@ -24,7 +24,7 @@ class Guest:
     hello: Hello
     at: float
     since: float
-    """When it began to say hello, or last changed the fleet that it hears."""
+    """Since when it has been lost, or has not been."""
 
     @property
     def fit(self) -> bool:
@@ -60,7 +60,7 @@ class Lobby:
 
     def greet(self, envelope: Envelope, hello: Hello, now: float) -> None:
         name, process, last = envelope.robot, envelope.process, self._guests.get(envelope.robot)
-        same = last and (last.process, last.hello.hears) == (process, hello.hears)
+        same = last and last.process == process and last.hello.lost == hello.lost
         since = last.since if last and same else now
         guest = Guest(name, process, envelope.fleet, envelope.node, hello, now, since)
         remember(self._guests, name, guest, 2 * limits.ROBOTS)

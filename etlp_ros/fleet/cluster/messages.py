@@ -35,6 +35,11 @@ class Hello:
     revision: Count = 1
     """Of its methods. Robots of different revisions would disagree about a solve."""
 
+    @property
+    def lost(self) -> bool:
+        """Whether it hears no leader at all."""
+        return self.adrift and self.hears is None
+
 
 @dataclass(frozen=True)
 class Propose:

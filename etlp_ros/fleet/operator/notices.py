@@ -58,7 +58,7 @@ class Notices:
         guests = membership.lobby.guests(now).values()
         if ledger and membership.leadership:
             deaf = [
-                g.name for g in guests if g.hello.hears is None and now > g.since + ledger.lease
+                g.name for g in guests if g.hello.lost and now > g.since + ledger.lease
             ]
             problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
         problems += [

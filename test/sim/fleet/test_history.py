@@ -1,12 +1,16 @@
+import itertools
 import math
 from collections import Counter
 
 import pytest
 
-from benchmarks.history import run_history
+from benchmarks.history import KINDS, run_history
 from etlp_ros.fleet.cluster import leases
+from etlp_ros.fleet.ledger import steps, transitions
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.sim.fleet.machine import MemoryStorage
+from etlp_ros.fleet.ledger.commands import EndStep
+from etlp_ros.fleet.ledger.ledger import TaskRecord
+from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.model import Task
 from support.fleet import Fleet, row_of_robots
@@ -16,8 +20,7 @@ SEEDS = range(100)
 
 def test_the_guarantees_hold_under_every_kind_of_fault():
     histories = [run_history(seed) for seed in SEEDS]
-    faults = sum((history.faults for history in histories), Counter())
-    assert len(faults) == 12
+    assert sum((history.counts for history in histories), Counter()).keys() == set(KINDS)
     assert sum(history.tasks_done for history in histories) > 3 * len(SEEDS)
 
 
@@ -64,10 +67,29 @@ def test_a_new_leader_that_does_not_wait_out_old_leases_is_caught(monkeypatch):
 
 
 def test_a_disk_that_forgets_is_caught(monkeypatch):
-    monkeypatch.setattr(MemoryStorage, "update", lambda *_: None)
+    monkeypatch.setattr(Disk, "update", lambda *_, sync: None)
     assert_caught("lost|differ|twice|did not settle")
 
 
 def test_a_ledger_that_never_grants_is_caught(monkeypatch):
     monkeypatch.setattr(Change, "keep_promises", lambda _: None)
     assert_caught("did not settle")
+
+
+def test_a_ledger_that_skips_a_step_is_caught(monkeypatch):
+    end_step = steps.end_step
+
+    def hasty(change, end):
+        record = change.ledger.tasks.get(change.ledger.robots[end.robot].task)
+        end_step(change, end)
+        if record and record.step == 1 and record.steps == 3:
+            record.step = 2
+
+    monkeypatch.setitem(transitions._HANDLERS, EndStep, hasty)
+    assert_caught("skipped a step")
+
+
+def test_an_action_whose_id_changes_is_caught(monkeypatch):
+    numbers = itertools.count()
+    monkeypatch.setattr(TaskRecord, "action_id", property(lambda _: f"id-{next(numbers)}"))
+    assert_caught("two ids")
