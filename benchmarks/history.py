@@ -13,10 +13,11 @@ from random import Random
 from unittest import mock
 
 from benchmarks.storm import WEIGHTS, Storm, random_place, random_task
+from etlp_ros import limits
 from etlp_ros.fleet.cluster import replica
 from etlp_ros.fleet.effects import Act, Effect, Log, Send
-from etlp_ros.fleet.ledger import change, merging
 from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.operator import requests
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.sim.fleet.network import Network
@@ -97,8 +98,7 @@ def _short_memories(storm: Storm) -> Iterator[None]:
     with (
         mock.patch.object(replica, "SNAPSHOT_EVERY", storm.rng.choice((8, 32, 256))),
         mock.patch.object(RaftLog, "compact", counted),
-        mock.patch.multiple(change, **_LIMITS),
-        mock.patch.multiple(merging, **_LIMITS),
+        mock.patch.multiple(limits, **_LIMITS),
     ):
         yield
 
@@ -273,7 +273,7 @@ class _Life:
             and all(ledger.index == ledgers[0].index for ledger in ledgers)
             and all(ledger.fleet == ledgers[0].fleet for ledger in ledgers)
             and {robot.name for robot in ledgers[0].present()} == working.keys()
-            and ledgers[0].settled
+            and (ledgers[0].settled or self._rests_with_a_bad_link(ledgers[0]))
             and not (ledgers[0].paused or storm.leaving.intersection(world.processes.values()))
             and all(
                 any(answer.get("cause") != "unavailable" for answer in answers)
@@ -281,6 +281,11 @@ class _Life:
             )
         )
         return ledgers if settled else []
+
+    def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
+        """A team that needs both ends of the link keeps the fleet from settling."""
+        busy = ledger.epoch or ledger.releases or any(r.task for r in ledger.robots.values())
+        return not busy and set() < set(bad_links(ledger)) <= self.storm.lasting
 
 
 def _knowledge(each: replica.Replica) -> tuple[int, int, int]:

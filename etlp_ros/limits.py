@@ -19,6 +19,9 @@ AFTER = 1_000
 ARGS_BYTES = 12 * 2**10
 """The arguments of all of a task's actions, as JSON."""
 ARGS_NESTING = 16
+FINISHED_KEPT = 1_000
+RECEIPTS_KEPT = 4_096
+"""How many finished tasks a fleet remembers, and how many answers to requests."""
 PAIRS = 4_000_000
 NAME_LENGTH = 128
 MAP_CELLS = 25_000_000

@@ -53,8 +53,6 @@ class Lobby:
         """Those whom an operator has retired while there was no leader to record it."""
         self.forced = False
         """Whether the operator has vouched that those left may go on without them."""
-        self.revived: dict[int, None] = {}
-        """The fleets that this robot's has taken over from, and that have been heard since."""
         self.departed: dict[int, None] = {}
         """The processes that have said farewell."""
 
@@ -64,9 +62,6 @@ class Lobby:
         since = last.since if last and same else now
         guest = Guest(name, process, envelope.fleet, envelope.node, hello, now, since)
         remember(self._guests, name, guest, 2 * limits.ROBOTS)
-
-    def notice_ancestor(self, fleet: int) -> None:
-        remember(self.revived, fleet, None, _MOST_FLEETS)
 
     def see_off(self, process: int) -> None:
         remember(self.departed, process, None, limits.ROBOTS)

@@ -19,6 +19,7 @@ from etlp_ros.fleet.cluster.messages import (
     topic_of,
 )
 from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
+from etlp_ros.fleet.cluster.succession import Succession
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Settings
@@ -55,8 +56,7 @@ class Membership:
         self.effects: list[Effect] = []
         """To be carried out only after `flush` has stored what they rest on."""
         self._news: list[Effect] = []
-        self._superseded: int | None = None
-        """This robot's fleet, if another is known to have taken over from it."""
+        self._succession = Succession()
 
     @property
     def ledger(self) -> Ledger | None:
@@ -116,19 +116,16 @@ class Membership:
         return self.is_for_me(body.get("to")) or body.get("robot") == self._robot.name
 
     def take(self, envelope: Envelope, now: float) -> None:
-        """Take any message but a proposal or a probe."""
+        """Take another robot's message."""
         body, replica = envelope.body, self.replica
-        if (
-            replica
-            and self._is_of_an_ended_fleet(envelope, replica)
-            and not isinstance(body, Hello)
-        ):
-            return
+        ended = replica is not None and self._succession.has_ended(envelope, replica)
         if isinstance(body, Hello):
             if envelope.robot != self._robot.name:
                 self.lobby.greet(envelope, body, now)
-        elif envelope.fleet is None or envelope.node is None or isinstance(body, Propose | Probe):
+        elif ended or envelope.fleet is None or envelope.node is None:
             return
+        elif isinstance(body, Propose | Probe):
+            return  # These are the member's.
         elif isinstance(body, Farewell):
             self.lobby.see_off(envelope.process)
         elif isinstance(body, Fetch):
@@ -210,7 +207,8 @@ class Membership:
         if fleet is None and self.replica:
             fleet = self.replica.ledger.fleet
         name = self._robot.name
-        succeeds = self._succeeded() if pulse or isinstance(body, Hello) else ()
+        ledger = self.ledger if pulse or isinstance(body, Hello) else None
+        succeeds = self._succession.claims(ledger) if ledger else ()
         envelope = Envelope(
             VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds
         )
@@ -236,23 +234,6 @@ class Membership:
         if raft.replication:
             nodes &= {node for node, peer in raft.replication.peers.items() if peer.match >= 0}
         return nodes
-
-    def _succeeded(self) -> tuple[int, ...]:
-        """The ancestors that are worth naming: the latest, and any that have been heard."""
-        ancestors = self.replica.ledger.ancestors if self.replica else ()
-        heard = (fleet for fleet in self.lobby.revived if fleet in ancestors[:-1])
-        return (*heard, *ancestors[-1:])
-
-    def _is_of_an_ended_fleet(self, envelope: Envelope, replica: Replica) -> bool:
-        """Old disks can start a fleet again that has ended. Its successor always wins."""
-        ledger = replica.ledger
-        if ledger.fleet in envelope.succeeds and self._superseded != ledger.fleet:
-            self._superseded = ledger.fleet
-            replica.raft.halt()
-        if envelope.fleet != ledger.fleet and envelope.fleet in ledger.ancestors:
-            self.lobby.notice_ancestor(envelope.fleet)
-            return True
-        return envelope.fleet == ledger.fleet == self._superseded
 
     def _answer_fetch(self, fetch: Fetch, fleet: int, leader: int, now: float) -> None:
         if not fetch.tasks:

@@ -10,8 +10,6 @@ from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waitin
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.events import Event, RobotEvent, StepEvent, TaskEvent, TaskState
 
-FINISHED_KEPT = 1_000
-RECEIPTS_KEPT = 4_096
 LISTED_KEPT = 2 * limits.TASKS
 
 
@@ -242,7 +240,7 @@ class Change:
             finished=ledger.time,
             until=ledger.index,
         )
-        remember(ledger.finished, name, ended, FINISHED_KEPT)
+        remember(ledger.finished, name, ended, limits.FINISHED_KEPT)
         if ending:
             self.events.append(ending)
         else:

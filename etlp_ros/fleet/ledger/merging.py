@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from etlp_ros import limits
-from etlp_ros.fleet.ledger.change import FINISHED_KEPT, LISTED_KEPT, RECEIPTS_KEPT, Change, remember
+from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
 from etlp_ros.fleet.ledger.commands import Carried, Merge, Position
 from etlp_ros.fleet.ledger.epochs import abandon_epoch
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, RobotRecord, TaskRecord
@@ -44,7 +44,9 @@ def sift(ledger: Ledger, merge: Merge) -> tuple[Merge, list[str]]:
         if fleet in ledger.absorbed
     ]
     partings += [index for fleet, (_, index) in merge.fleets if fleet == ledger.fleet]
-    forgets = len(ledger.finished) >= FINISHED_KEPT and ledger.settings.partition == "majority"
+    forgets = (
+        len(ledger.finished) >= limits.FINISHED_KEPT and ledger.settings.partition == "majority"
+    )
     if not (partings and forgets) or next(iter(ledger.finished.values())).until <= max(partings):
         return merge, []
     sure = _known_keys(ledger).union(key for _, key in merge.listed)
@@ -105,7 +107,7 @@ def merge(change: Change, merge: Merge) -> None:
         if each.key not in known:
             known.add(each.key)
             name = names[each.key] = _free_name(ledger, each.task.name)
-            remember(ledger.receipts, each.key, Receipt(name), RECEIPTS_KEPT)
+            remember(ledger.receipts, each.key, Receipt(name), limits.RECEIPTS_KEPT)
             after = (names.get(their_keys.get(earlier, "")) for earlier in each.task.after)
             task = replace(each.task, name=name, after=tuple(filter(None, after)))
             new = _unpack(replace(each, task=task), shift)

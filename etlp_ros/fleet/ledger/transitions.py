@@ -13,7 +13,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger import berths, epochs, merging, pauses, reach, steps
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.activity import announce_activities
-from etlp_ros.fleet.ledger.change import LISTED_KEPT, RECEIPTS_KEPT, Change, remember
+from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
 from etlp_ros.fleet.ledger.ledger import (
     DEFAULT_LEASE,
     Ledger,
@@ -23,7 +23,6 @@ from etlp_ros.fleet.ledger.ledger import (
     no_such_robot,
     scenario_key,
 )
-from etlp_ros.fleet.ledger.links import groups
 from etlp_ros.protocol.events import (
     ActivityEvent,
     Event,
@@ -70,7 +69,7 @@ def execute(change: Change, command: c.Command) -> None:
         _HANDLERS[type(command)](change, command)
     elif command.id not in ledger.receipts:
         receipt = _HANDLERS[type(command)](change, command)
-        remember(ledger.receipts, command.id, receipt, RECEIPTS_KEPT)
+        remember(ledger.receipts, command.id, receipt, limits.RECEIPTS_KEPT)
 
 
 def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
@@ -93,11 +92,8 @@ def _is_settled(ledger: Ledger) -> bool:
     solving = ledger.epoch is not None and ledger.epoch.purpose == "task"
     if solving or any(robot.task for robot in ledger.robots.values()):
         return False
-    tasks = ledger.tasks.values()
-    return all(
-        group and all(record.awaits or ledger.why_blocked(record, group) for record in tasks)
-        for group in groups(ledger)
-    )
+    present, tasks = ledger.present(), ledger.tasks.values()
+    return bool(present) and all(r.awaits or ledger.why_blocked(r, present) for r in tasks)
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:
@@ -124,7 +120,7 @@ def _accept(change: Change, task: Task, key: str) -> Receipt:
 
 
 def _submit(change: Change, submit: c.Submit) -> Receipt:
-    if len(change.ledger.receipts) >= RECEIPTS_KEPT:
+    if len(change.ledger.receipts) >= limits.RECEIPTS_KEPT:
         # A task can outlive its receipt.
         for record in change.ledger.tasks.values():
             if record.key == submit.id:

@@ -57,9 +57,7 @@ class Notices:
         problems += charging_problems(ledger) if ledger else []
         guests = membership.lobby.guests(now).values()
         if ledger and membership.leadership:
-            deaf = [
-                g.name for g in guests if g.hello.lost and now > g.since + ledger.lease
-            ]
+            deaf = [g.name for g in guests if g.hello.lost and now > g.since + ledger.lease]
             problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
         problems += [
             f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "

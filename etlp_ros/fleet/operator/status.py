@@ -13,6 +13,7 @@ from etlp_ros.fleet.ledger.ledger import (
     scenario_key,
     waiting_for_load,
 )
+from etlp_ros.fleet.ledger.links import groups
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
@@ -142,6 +143,8 @@ def _why_unplanned(ledger: Ledger, record: TaskRecord, time: float) -> str:
 def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
     if blocked := ledger.why_blocked(record, present):
         return blocked
+    if all(ledger.why_blocked(record, group) for group in groups(ledger)):
+        return "waiting for robots that hear each other"
     if sum(ledger.is_available(robot, record) for robot in present) >= record.task.robots:
         return "waiting for a free robot"
     paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]

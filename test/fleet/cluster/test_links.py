@@ -45,6 +45,7 @@ def test_a_link_that_heals_is_used_again():
     fleet.submit("all", 10, 1, robots=3)
     fleet.run(10 * STALL)
     assert (fleet.drives("all"), len(fleet.status()["problems"])) == ([], 1)
+    assert fleet.task("all")["reason"] == "waiting for robots that hear each other"
     fleet.heal()
     fleet.wait(lambda: fleet.drives("all"), 2 * LEASE + 1)
     assert fleet.status()["problems"] == []

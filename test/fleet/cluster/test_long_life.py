@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from etlp_ros import limits
 from etlp_ros.fleet.effects import Send, Stop
-from etlp_ros.fleet.ledger import change, merging
 from etlp_ros.fleet.operator.requests import cancel_request, retire_request, submit_request
 from etlp_ros.sim.fleet.disk import Disk
 from support.fleet import LEASE, Fleet, row_of_robots
@@ -147,9 +147,8 @@ def test_no_fleet_is_founded_while_fewer_than_half_of_the_voters_are_gone():
 
 @pytest.mark.parametrize("forks", [0, 3])
 def test_no_age_of_disk_repeats_work(monkeypatch, forks):
-    for module in (change, merging):
-        monkeypatch.setattr(module, "FINISHED_KEPT", 5)
-        monkeypatch.setattr(module, "RECEIPTS_KEPT", 8)
+    monkeypatch.setattr(limits, "FINISHED_KEPT", 5)
+    monkeypatch.setattr(limits, "RECEIPTS_KEPT", 8)
     fleet = settled(2)
     fleet.submit("early", 1, 1)
     fleet.settle()
@@ -176,7 +175,6 @@ def test_no_age_of_disk_repeats_work(monkeypatch, forks):
     fleet.wait(fleet.whole)
     fleet.settle()
     assert (len(before), fleet.done(), announced(fleet, event="task")) == (3, before, [])
-    print(fleet.logs(), [s.body for _,_,s in fleet.of_kind(Send) if "Merge" in str(s.body)][:1])
     assert "lists pallet, last as unfinished" in fleet.logs("warning")[0]
 
 

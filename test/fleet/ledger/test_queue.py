@@ -7,7 +7,6 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import SNAPSHOT_EVERY
 from etlp_ros.fleet.effects import Drive, EpochOpened, Stop
-from etlp_ros.fleet.ledger import change
 from etlp_ros.fleet.ledger.columns import RIVALS
 from etlp_ros.fleet.ledger.queue import PATIENCE
 from etlp_ros.fleet.operator.request_handler import BURST_SECONDS
@@ -259,7 +258,7 @@ def test_an_open_task_says_why_it_waits():
 
 
 def test_a_long_queue_makes_small_problems_and_the_ledger_stays_bounded(monkeypatch):
-    monkeypatch.setattr(change, "FINISHED_KEPT", 50)
+    monkeypatch.setattr(limits, "FINISHED_KEPT", 50)
     scenario = row_of_robots(2)
     fleet = Fleet(scenario, durable=True, cost=cost_function(scenario))
     fleet.watch = None
