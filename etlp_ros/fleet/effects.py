@@ -8,7 +8,7 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import Event, Gathering, Purpose, write_event
 from etlp_ros.protocol.telemetry import EpochOpened
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Task
 
 
@@ -32,11 +32,28 @@ class Drive:
     """With the x, y and yaw of the present step. For another `purpose`, it is named for a place."""
     step: int = 0
     purpose: Purpose = "task"
+    guided: bool = False
+    """With traffic. The robot then moves only as `Clear` says."""
 
     @property
     def goal(self) -> Pose:
         assert self.task.x is not None and self.task.y is not None
         return Pose(self.task.x, self.task.y, self.task.yaw)
+
+
+@dataclass(frozen=True)
+class Clear:
+    """The robot may drive along these points, and must be able to stop at the last.
+
+    Points are numbered, and a number always means the same point. Each `Clear` begins at the
+    point that the robot last reported to `Member.observe_progress`, or where it stands at rest.
+    """
+
+    first: int
+    """The number of the first point."""
+    points: tuple[Point, ...]
+    goal: Pose | None = None
+    """Given if the last point ends the `Drive`: come to rest there, at this yaw, and arrive."""
 
 
 @dataclass(frozen=True)
@@ -87,4 +104,6 @@ class Log:
     text: str
 
 
-Effect = Send | Drive | Stop | Act | ActionOver | EpochOpened | SendPacket | EpochClosed | Log
+Effect = (
+    Send | Drive | Clear | Stop | Act | ActionOver | EpochOpened | SendPacket | EpochClosed | Log
+)

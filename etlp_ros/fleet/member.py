@@ -170,6 +170,13 @@ class Member:
         self._begin(now)
         return self._advance(now)
 
+    def observe_progress(self, reached: int | None, resting: bool, now: float) -> list[Effect]:
+        """Take the number of the last point of a `Clear` that the robot has reached.
+
+        It is None while the driver has no path: at the start, and once it has left its path.
+        """
+        return []
+
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
         (self._errands if self._errands.driving else self._worker).arrive()

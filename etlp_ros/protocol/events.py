@@ -96,6 +96,14 @@ class RobotEvent(Event):
 
 
 @dataclass(frozen=True)
+class TrafficEvent(Event):
+    """A robot has begun to wait for others, or with none listed, has stopped waiting."""
+
+    robot: str
+    waiting_for: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class EpochEvent(Event):
     epoch: tuple[int, int]
     status: str
@@ -129,13 +137,16 @@ class Gathering(codec.Public):
     without_pose: tuple[str, ...]
 
 
-LedgerEvent = TaskEvent | StepEvent | RobotEvent | ActivityEvent | EpochEvent | Settled
+LedgerEvent = (
+    TaskEvent | StepEvent | RobotEvent | ActivityEvent | TrafficEvent | EpochEvent | Settled
+)
 
 _KINDS: dict[str, type[Event | Gathering]] = {
     "task": TaskEvent,
     "step": StepEvent,
     "robot": RobotEvent,
     "activity": ActivityEvent,
+    "traffic": TrafficEvent,
     "epoch": EpochEvent,
     "settled": Settled,
     "gathering": Gathering,
