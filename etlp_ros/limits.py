@@ -25,6 +25,12 @@ RECEIPTS_KEPT = 4_096
 PAIRS = 4_000_000
 NAME_LENGTH = 128
 MAP_CELLS = 25_000_000
+PLACES = 10_000
+LANE_POINTS = 50_000
+LANES = 200_000
+"""Each way of a two-way lane counts."""
+LANE_VALUES = 3_000_000
+"""In a GeoJSON file of lanes."""
 FINEST_RESOLUTION = 0.001
 MAGNITUDE = 1e15
 """Of a cost. Whole numbers are exact in a float up to about nine times this."""

@@ -77,7 +77,11 @@ def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tolerance", type=non_negative, metavar="T", help="the largest error in the total")
     add("--robot", action="append", default=[], metavar="NAME", help="run only this robot here")
     add("--processes", type=count, metavar="N", help="share N processes among the robots")
-    add("--platform", choices=("sim", "topics", "nav2", "gazebo"), help="what drives the robots")
+    add(
+        "--platform",
+        choices=("sim", "topics", "nav2", "gazebo", "cmd_vel"),
+        help="what drives the robots",
+    )
     add("--namespace", type=namespace, help="put the fleet's topics under this name")
     add("--use-sim-time", action=switch, help="follow /clock")
     add("--discovery", choices=("localhost", "subnet"), help="how far DDS looks for peers")

@@ -68,6 +68,11 @@ def parse_document(text: str, path: str | Path, *, is_json: bool, verbatim: bool
     return documents[0]
 
 
+def plain_key(written: str) -> str:
+    """A key as a Node has it."""
+    return re.sub(r"(?<=\w)[\s-]+", "_", tidy(written).casefold())
+
+
 def _as_yaml(part: re.Match[str]) -> str:
     if not part[0].startswith('"'):
         return " " + "\n" * part[0].count("\n")
@@ -157,9 +162,7 @@ class _Builder:
         for key in self._children(depth, verbatim):
             if not isinstance(key.value, str):
                 raise self._refuse(key.line, "a key must be a word, not a list or a mapping")
-            name = key.value
-            if not verbatim:
-                name = re.sub(r"(?<=\w)[\s-]+", "_", tidy(name).casefold())
+            name = key.value if verbatim else plain_key(key.value)
             if name in entries:
                 cause = f"duplicate key {shown(key.value)}, first on line {entries[name].line}"
                 raise self._refuse(key.line, cause)

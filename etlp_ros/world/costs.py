@@ -13,6 +13,7 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point
+from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Robot, Scenario, Task
 
 Cost = Callable[[Robot, Task], float]
@@ -36,14 +37,14 @@ def cost_function(scenario: Scenario) -> Cost:
 
 
 def _named_cost(scenario: Scenario) -> Cost:
-    if scenario.cost == "distance":
+    if scenario.cost == "distance" and scenario.lanes is None:
         return _distance
     if scenario.cost not in BUILT_IN:
         return partial(_call, scenario.cost, _load(scenario.cost))
-    if scenario.cost == "path" and scenario.floor is None:
-        raise InputError("cost: path needs a map")
-    way = partial(_path_length, scenario.floor) if scenario.floor else _distance
-    return way if scenario.cost == "path" else lambda robot, task: way(robot, task) / robot.speed
+    if scenario.cost == "path" and scenario.ways is None:
+        raise InputError("cost: path needs a map or lanes")
+    way = partial(_path_length, scenario.ways) if scenario.ways else _distance
+    return way if scenario.cost != "time" else lambda robot, task: way(robot, task) / robot.speed
 
 
 def _position(placed: Robot | Task) -> Point:
@@ -57,10 +58,10 @@ def _distance(robot: Robot, task: Task) -> float:
     return math.dist(_position(robot), _position(task))
 
 
-def _path_length(floor: Floor, robot: Robot, task: Task) -> float:
+def _path_length(ways: Lanes | Floor, robot: Robot, task: Task) -> float:
     start, goal = _position(robot), _position(task)
     try:
-        return floor.path_length(start, goal, robot.radius)
+        return ways.path_length(start, goal, robot.radius)
     except InputError as error:
         raise InputError(f"robot {robot.name!r} at {error}") from error
 

@@ -14,7 +14,7 @@ import numpy as np
 from etlp_ros import limits
 from etlp_ros.arrays import Bools
 from etlp_ros.errors import InputError
-from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.geometry import Point, Pose, nearest_on_segments
 from etlp_ros.world.wavefront import Cell, Wavefront
 
 JSON_VERSION = 1
@@ -53,10 +53,9 @@ class Floor:
 
     def to_cell(self, x: float, y: float) -> Cell:
         """The row and column under a position, which may be off the map."""
-        cos, sin = math.cos(self.origin.yaw), math.sin(self.origin.yaw)
-        dx, dy = (x - self.origin.x) / self.resolution, (y - self.origin.y) / self.resolution
+        row, column = self._in_cells(x, y)
         # 0.3 / 0.1 falls just short of 3, and must not land in cell 2.
-        return math.floor(cos * dy - sin * dx + 1e-9), math.floor(cos * dx + sin * dy + 1e-9)
+        return math.floor(row + 1e-9), math.floor(column + 1e-9)
 
     def to_world(self, row: float, column: float) -> Point:
         """The centre of a cell."""
@@ -72,6 +71,26 @@ class Floor:
         if self.blocked[cell]:
             return f"({x:g}, {y:g}) is inside a wall or in unknown space"
         return None
+
+    def is_clear(self, start: Point, end: Point, radius: float = 0.0) -> bool:
+        """Whether a robot can drive straight, and come no nearer to a wall than its radius."""
+        if self.obstruction(*start) or self.obstruction(*end):
+            return False
+        a, b = ends = np.array([self._in_cells(*start), self._in_cells(*end)])
+        reach = max(radius / self.resolution - 1e-9, 1e-9)
+        low = np.maximum(np.floor(ends.min(0) - reach), 0).astype(int)
+        high = np.floor(ends.max(0) + reach).astype(int) + 1
+        centres = np.argwhere(self.blocked[low[0] : high[0], low[1] : high[1]]) + low + 0.5
+        offsets = nearest_on_segments(centres, a, b) - centres
+        # Where a line misses a square, they are nearest at one's end or at the other's corner.
+        centres = centres[np.hypot(*offsets.T) < reach + 1][:, None]
+        corners = centres + np.array([(-0.5, -0.5), (-0.5, 0.5), (0.5, -0.5), (0.5, 0.5)])
+        sides = (corners - a) @ np.array([a[1] - b[1], b[0] - a[0]])
+        between = np.abs(centres[:, 0] - (a + b) / 2) < np.abs(b - a) / 2 + 0.5
+        crossed = (sides.min(1) < 0) & (sides.max(1) > 0) & between.all(1)
+        from_corners = np.linalg.norm(nearest_on_segments(corners, a, b) - corners, axis=-1)
+        from_ends = np.linalg.norm(np.maximum(np.abs(ends - centres) - 0.5, 0), axis=-1)
+        return not (crossed.any() or (from_corners < reach).any() or (from_ends < reach).any())
 
     def path_length(self, start: Point, goal: Point, radius: float = 0.0) -> float:
         """Metres from cell to cell, or infinity where a robot of this radius cannot get there.
@@ -143,6 +162,11 @@ class Floor:
     def __reduce__(self) -> tuple[Any, ...]:
         """Copy the map without its caches."""
         return Floor, (self.blocked, self.resolution, self.origin)
+
+    def _in_cells(self, x: float, y: float) -> tuple[float, float]:
+        cos, sin = math.cos(self.origin.yaw), math.sin(self.origin.yaw)
+        dx, dy = (x - self.origin.x) / self.resolution, (y - self.origin.y) / self.resolution
+        return cos * dy - sin * dx, cos * dx + sin * dy
 
     def _holds(self, cell: Cell) -> bool:
         return 0 <= cell[0] < self.blocked.shape[0] and 0 <= cell[1] < self.blocked.shape[1]

@@ -3,6 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from etlp_ros.arrays import Floats
+
 Point = tuple[float, float]
 
 
@@ -20,3 +24,12 @@ def distance(first: Pose, second: Pose) -> float:
 def wrap(angle: float) -> float:
     """The same direction, between -π and π."""
     return math.remainder(angle, math.tau)
+
+
+def nearest_on_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """The spot of each segment that is nearest to its point. The last axis holds x and y."""
+    spans = ends - starts
+    squares = np.maximum((spans * spans).sum(-1), 1e-24)
+    shares = np.clip(((points - starts) * spans).sum(-1) / squares, 0.0, 1.0)
+    spots: Floats = starts + shares[..., None] * spans
+    return spots

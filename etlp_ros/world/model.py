@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.lanes import Lanes
 
-PlatformName = Literal["sim", "topics", "nav2", "gazebo"]
+PlatformName = Literal["sim", "topics", "nav2", "gazebo", "cmd_vel"]
 QueueOrder = Literal["cost", "oldest"]
 BerthKind = Literal["parking", "charger"]
 
@@ -35,6 +36,17 @@ class Robot:
     """Seconds from empty to full."""
     battery: float = 1.0
     """A simulated body's charge at the start."""
+    base_frame: str | None = None
+    """The frame in tf that gives its pose."""
+    tracking: float | None = None
+    """How far its centre may be from its path."""
+    acceleration: float | None = None
+    """Also its braking."""
+    turn_rate: float | None = None
+    command_timeout: float | None = None
+    """After how long with no command its base stops by itself."""
+    pose_timeout: float | None = None
+    """The age at which a pose is stale."""
 
 
 @dataclass(frozen=True)
@@ -149,6 +161,23 @@ class Scenario:
     use_sim_time: bool = False
     policy: Policy = Policy()
     places: tuple[Place, ...] = ()
+    """With those that the lanes file names."""
+    lanes: Lanes | None = None
+    traffic: bool | None = None
+    """As the file has it. `uses_traffic` fills in the default."""
+
+    @property
+    def uses_traffic(self) -> bool:
+        """Whether robots keep clear of each other: by default, if we drive any with a radius."""
+        if self.traffic is not None:
+            return self.traffic
+        driven = self.platform in ("sim", "gazebo", "cmd_vel")
+        return driven and any(robot.radius > 0 for robot in self.robots)
+
+    @property
+    def ways(self) -> Lanes | Floor | None:
+        """What paths follow. With None they are straight."""
+        return self.lanes or self.floor
 
     @property
     def simulates_actions(self) -> bool:

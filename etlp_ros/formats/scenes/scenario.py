@@ -11,6 +11,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.document import Node, read_document
 from etlp_ros.formats.matrix.cells import FORBIDDEN
 from etlp_ros.formats.names import RESERVED, ros_fault, suggestion
+from etlp_ros.formats.scenes.lanes import read_lanes
 from etlp_ros.formats.scenes.maps import read_map
 from etlp_ros.formats.scenes.tasks import (
     check_order,
@@ -23,6 +24,7 @@ from etlp_ros.formats.schema import Fields, number, read_fields
 from etlp_ros.formats.text import at, beside, shown, tidy
 from etlp_ros.world.costs import BUILT_IN
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
 _SIMULATED = ("sim", "gazebo")
@@ -30,14 +32,17 @@ _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
 def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
-    """Read a YAML or JSON scenario, with its map."""
+    """Read a YAML or JSON scenario, with its map and its lanes."""
     top = read_fields(read_document(path, encoding), scenario_schema(), path, "the scenario")
     robot_entries, task_entries = top.values["robots"], top.values.get("tasks", [])
     place_entries = top.values.get("places", [])
     check_unique(robot_entries, "robot")
     check_unique(task_entries, "task")
     check_unique(place_entries, "place")
-    places = {entry.values["name"]: Place(**entry.values) for entry in place_entries}
+    floor = _floor(top)
+    lanes, named = _lanes(top, floor)
+    named += [Place(**entry.values) for entry in place_entries]
+    places = {place.name: place for place in named}
     robots = {entry.values["name"]: _robot(entry, places) for entry in robot_entries}
     capabilities = {name for robot in robots.values() for name in robot.capabilities}
     tasks = tuple(_task(entry, places, robots, capabilities) for entry in task_entries)
@@ -54,7 +59,8 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
         "listed_costs": _listed_costs(top, list(robots), [task.name for task in tasks]),
         "maximize": "benefits" in top.values,
         "policy": _policy(top),
-        "floor": _floor(top),
+        "floor": floor,
+        "lanes": lanes,
     }
     settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
     scenario = Scenario(**settings)
@@ -116,6 +122,9 @@ def _robot(entry: Fields, places: dict[str, Place]) -> Robot:
         raise entry.refuse("name", f"the robot name {RESERVED!r} is kept for the fleet's topics")
     if robot.pose_topic and (fault := ros_fault(*robot.pose_topic.removeprefix("/").split("/"))):
         raise entry.refuse("pose_topic", f"pose_topic {robot.pose_topic!r} {fault}")
+    if robot.pose_topic and robot.base_frame:
+        cause = f"robot {robot.name!r} may have a pose_topic or a base_frame, but not both"
+        raise entry.refuse("base_frame", cause)
     return robot
 
 
@@ -160,8 +169,8 @@ def _cost(top: Fields) -> str:
     if cost.lower() not in BUILT_IN:
         choices = (*BUILT_IN, "package.module:function")
         raise top.refuse("cost", f"cost cannot be {shown(cost)}. {suggestion(cost, choices)}")
-    if cost.lower() == "path" and "map" not in top.values:
-        raise top.refuse("cost", "cost: path needs a map")
+    if cost.lower() == "path" and not top.values.keys() & {"map", "lanes"}:
+        raise top.refuse("cost", "cost: path needs a map or lanes")
     return cost.lower()
 
 
@@ -183,6 +192,18 @@ def _floor(top: Fields) -> Floor | None:
         return read_map(beside(top.path, top.values["map"]))
     except InputError as error:
         raise top.refuse("map", f"map: {error}") from error
+
+
+def _lanes(top: Fields, floor: Floor | None) -> tuple[Lanes | None, list[Place]]:
+    if "lanes" not in top.values:
+        if "level" in top.values:
+            raise top.refuse("level", "level picks a level of the lanes, and there are no `lanes`")
+        return None, []
+    path, frame = beside(top.path, top.values["lanes"]), top.values.get("frame_id", "map")
+    try:
+        return read_lanes(path, floor, frame, top.values.get("level"))
+    except InputError as error:
+        raise top.refuse("lanes", f"lanes: {error}") from error
 
 
 def _listed_costs(top: Fields, robots: list[str], tasks: list[str]) -> dict[tuple[str, str], float]:

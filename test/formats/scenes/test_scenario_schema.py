@@ -35,7 +35,7 @@ def test_the_schema_has_each_field_of_the_model_with_its_default():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
     top = defaults(Scenario, Policy)
     assert top.keys() - TOP.keys() == {"floor", "listed_costs", "maximize", "policy"}
-    assert TOP.keys() - top.keys() == {"map", "costs", "benefits", "$schema"}
+    assert TOP.keys() - top.keys() == {"map", "level", "costs", "benefits", "$schema"}
     assert ROBOT.keys() == defaults(Robot).keys() | {"at"}
     for properties, model in ((TASK, Task), (STEP, Step), (PLACE, Place)):
         assert properties.keys() == defaults(model).keys()
@@ -71,7 +71,7 @@ def probes(rule):
 
 
 FREE_KEYS = [
-    *(("top", key) for key in TOP.keys() - {"robots", "tasks", "cost", "map"}),
+    *(("top", key) for key in TOP.keys() - {"robots", "tasks", "cost", "map", "lanes", "level"}),
     *(("robots", key) for key in ROBOT.keys() - {"at"}),
     *(("tasks", key) for key in TASK.keys() - {"robot", "at", "after"}),
 ]
