@@ -1,0 +1,80 @@
+"""Runs `etlp simulate` on a scenario as a user would, and checks the tracks that it writes."""
+
+import argparse
+import csv
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.traffic.contact import check_contact
+from etlp_ros.formats.scenes.scenario import read_scenario
+from etlp_ros.sim.fleet.violation import require
+
+
+def parser(description: str) -> argparse.ArgumentParser:
+    made = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    made.add_argument("--seed", type=int, default=0)
+    made.add_argument("--keep", type=Path, metavar="DIR", help="for scenarios, results and tracks")
+    return made
+
+
+def data_folder(name: str) -> Path:
+    folder = Path(os.environ.get("ETLP_DATA", ""), name).resolve()
+    if not folder.is_dir():
+        sys.exit(f"Set ETLP_DATA to a folder that holds {name}/. See docs/benchmarks.md")
+    return folder
+
+
+def simulate(name: str, files: dict[str, dict], options: argparse.Namespace) -> dict:
+    """The result, with `cpu` seconds and the checked `clearance`, or a Violation.
+
+    `files` has the JSON of scenario.json, and of any file that it names.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (options.keep or Path(scratch)) / name
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, document in files.items():
+            (folder / file).write_text(json.dumps(document))
+        scenario, tracks = folder / "scenario.json", folder / "tracks.csv"
+        command = [sys.executable, "-m", "etlp_ros", "simulate", scenario, "--json"]
+        command += ["--tracks", tracks, "--seed", str(options.seed)]
+        before = _cpu()
+        output = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
+        cpu = _cpu() - before
+        (folder / "result.json").write_bytes(output)
+        result = json.loads(output or "{}")
+        done = sum(task["state"] == "done" for task in result.get("tasks", ()))
+        total = len(files["scenario.json"]["tasks"])
+        require(done == total, f"{name}: only {done} of {total} tasks were done")
+        clearance, from_walls = check_contact(read_scenario(scenario), _read_tracks(tracks))
+    return result | {"cpu": cpu, "clearance": clearance, "from_walls": from_walls}
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(*cells: str) -> None:
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def _cpu() -> float:
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def _read_tracks(path: Path) -> dict[str, np.ndarray]:
+    rows = defaultdict(list)
+    with path.open(encoding="utf-8", newline="") as file:
+        for robot, *numbers in list(csv.reader(file))[1:]:
+            rows[robot].append(numbers)
+    return {robot: np.array(track, float) for robot, track in rows.items()}

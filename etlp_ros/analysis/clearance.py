@@ -1,0 +1,71 @@
+"""How near robots came to each other, between their rows too.
+
+Between two rows of either track both robots move evenly, so their least distance there has a
+closed form. This shares no code with the planner that it checks.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from etlp_ros.arrays import Floats
+
+
+class Approach(NamedTuple):
+    """Two robots at their nearest."""
+
+    clearance: float
+    """Metres between their edges. It is negative where they overlap."""
+    time: float
+    robots: tuple[str, str]
+
+
+def approaches(
+    paths: Mapping[str, Floats],
+    radii: Mapping[str, float],
+    overlapping: Collection[frozenset[str]] = (),
+) -> Iterator[Approach]:
+    """The nearest pair, and each pair that touched, among others. Two points are no pair.
+
+    A path has rows of time, x and y, with NaN where the robot's place is unknown. A robot stays
+    where its path ends. Pairs that may begin `overlapping` count from when they have parted.
+    """
+    names = [name for name in paths if name in radii]
+    sizes = np.array([radii[name] for name in names])
+    lows = np.array([np.nanmin(paths[name][:, 1:], axis=0) for name in names])
+    highs = np.array([np.nanmax(paths[name][:, 1:], axis=0) for name in names])
+    least = math.inf
+    for index, one in enumerate(names):
+        apart = np.maximum(np.maximum(lows - highs[index], lows[index] - highs), 0)
+        bounds = np.hypot(*apart.T) - sizes - sizes[index]
+        for later in (index + 1 + bounds[index + 1 :].argsort()).tolist():
+            if bounds[later] > max(least, 0):
+                break
+            pair, reach = (one, names[later]), float(sizes[index] + sizes[later])
+            excused = frozenset(pair) in overlapping
+            if reach and (found := _nearest(paths[one], paths[pair[1]], reach if excused else 0)):
+                least = min(least, found[0] - reach)
+                yield Approach(found[0] - reach, found[1], pair)
+
+
+def _nearest(one: Floats, other: Floats, parted: float) -> tuple[float, float] | None:
+    """The least distance and its time, from when it was first as much as `parted`."""
+    times = np.union1d(one[:, 0], other[:, 0])
+    times = times[times >= max(one[0, 0], other[0, 0])]
+    offsets = _places(one, times) - _places(other, times)
+    begun = np.logical_or.accumulate(np.abs(offsets) >= parted)
+    times, offsets = times[begun], offsets[begun]
+    moves, spans = np.diff(offsets, append=offsets[-1:]), np.diff(times, append=times[-1:])
+    moves[np.isnan(moves)] = 0
+    shares = np.clip(-(offsets * moves.conj()).real / np.maximum(np.abs(moves) ** 2, 1e-24), 0, 1)
+    distances = np.abs(offsets + shares * moves)
+    if np.isnan(distances).all():
+        return None
+    best = np.nanargmin(distances)
+    return float(distances[best]), float(times[best] + shares[best] * spans[best])
+
+
+def _places(path: Floats, times: Floats) -> "np.typing.NDArray[np.complex128]":
+    return np.interp(times, path[:, 0], path[:, 1]) + 1j * np.interp(times, path[:, 0], path[:, 2])
