@@ -3,6 +3,8 @@
 python -m benchmarks.histories                    20,000 histories, on every core
 python -m benchmarks.histories --break-lease      shows that the checks can fail
 python -m benchmarks.histories --replay 1234      prints the log of one history
+python -m benchmarks.histories --traffic          5,000 histories of robots that share a floor
+python -m benchmarks.histories --traffic --break-order
 """
 
 import argparse
@@ -12,8 +14,13 @@ import sys
 import time
 import traceback
 from collections import Counter
+from functools import partial
+from types import ModuleType
+from unittest import mock
 
-from benchmarks.history import KINDS, History, run_history
+from benchmarks import history
+from benchmarks.history import History
+from benchmarks.traffic import history as traffic_history
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.sim.fleet.violation import Violation
@@ -22,17 +29,23 @@ from etlp_ros.sim.fleet.world import World
 _PROGRESS_EVERY = 500
 
 
-def _prepare(break_lease: bool) -> None:
-    if break_lease:
+def _prepare(given: argparse.Namespace) -> None:
+    if given.break_lease:
         leases.HOLDER_SHARE = 1.5
+    if given.break_order:
+        mock.patch("etlp_ros.traffic.order.awaited", lambda *_: {}).start()
 
 
-def _attempt(seed: int) -> tuple[History | str, float]:
+def _kind(given: argparse.Namespace) -> ModuleType:
+    return traffic_history if given.traffic else history
+
+
+def _attempt(given: argparse.Namespace, seed: int) -> tuple[History | str, float]:
     """The history or what went wrong in it, and its CPU time."""
     start = time.process_time()
     outcome: History | str
     try:
-        outcome = run_history(seed)
+        outcome = _kind(given).run_history(seed)
     except Violation as violation:
         outcome = str(violation)
     except Exception:
@@ -45,14 +58,15 @@ def _show(world: World, robot: str, effect: Effect) -> None:
         print(f"{world.time:8.3f} {robot}: {effect.text}")
 
 
-def _sweep(seeds: range, jobs: int, break_lease: bool) -> int:
+def _sweep(seeds: range, given: argparse.Namespace) -> int:
     """Print what happened, and return how many histories failed."""
     totals: Counter[str] = Counter()
-    kinds = Counter(dict.fromkeys(KINDS, 0))
+    kinds = Counter(dict.fromkeys(_kind(given).KINDS, 0))
     sizes: Counter[int] = Counter()
     simulated = cpu = 0.0
-    with multiprocessing.get_context("spawn").Pool(jobs, _prepare, (break_lease,)) as pool:
-        for seed, (outcome, seconds) in zip(seeds, pool.imap(_attempt, seeds, 10), strict=True):
+    with multiprocessing.get_context("spawn").Pool(given.jobs, _prepare, (given,)) as pool:
+        attempts = pool.imap(partial(_attempt, given), seeds, 10)
+        for seed, (outcome, seconds) in zip(seeds, attempts, strict=True):
             totals["histories"] += 1
             totals["violations"] += isinstance(outcome, str)
             cpu += seconds
@@ -77,20 +91,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--count", type=int, default=20_000)
+    parser.add_argument("--count", type=int)
+    parser.add_argument("--traffic", action="store_true", help="on random floors, with traffic")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     parser.add_argument("--replay", type=int, metavar="SEED")
     parser.add_argument(
         "--break-lease", action="store_true", help="let robots drive half a lease too long"
     )
+    parser.add_argument("--break-order", action="store_true", help="let no robot wait its turn")
     given = parser.parse_args()
     if given.replay is not None:
-        _prepare(given.break_lease)
-        print(run_history(given.replay, _show))
+        _prepare(given)
+        print(_kind(given).run_history(given.replay, _show))
         return 0
-    seeds = range(given.first, given.first + given.count)
-    return int(_sweep(seeds, given.jobs, given.break_lease) > 0)
+    seeds = range(given.first, given.first + (given.count or (5_000 if given.traffic else 20_000)))
+    return int(_sweep(seeds, given) > 0)
 
 
 if __name__ == "__main__":

@@ -20,11 +20,14 @@ from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.operator import requests
 from etlp_ros.raft.log import RaftLog
+from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Policy, Robot, Scenario, Task
+
+Watch = Callable[[World, str, Effect], None]
 
 STORM_SECONDS = 12.0
 CALM_SECONDS = 300.0
@@ -68,11 +71,11 @@ class History:
     seconds: float
 
 
-def run_history(seed: int, watch: Callable[[World, str, Effect], None] | None = None) -> History:
+def run_history(seed: int, watch: Watch | None = None) -> History:
     """Raises Violation if a guarantee is broken."""
-    life = _Life(Random(seed), watch)
+    life = Life(_random_fleet(Random(seed)), watch)
     world, storm, audit = life.world, life.storm, life.world.audit
-    with _short_memories(storm):
+    with short_memories(storm):
         ledgers = life.live()
     audit.check_end(ledgers, storm.tasks, world.network.cuts)
     done = {event["task"] for event in audit.events("task") if event["state"] == "done"}
@@ -83,12 +86,11 @@ def run_history(seed: int, watch: Callable[[World, str, Effect], None] | None = 
     storm.counts["retired"] += sum(e["state"] == "retired" for e in audit.events("robot"))
     storm.counts["fleet_with_followers"] += len(world.machines) > world.scenario.policy.voters
     storm.counts["settled_with_a_lasting_cut"] += bool(storm.lasting)
-    repeats = sum(len(audit.arrivals[t.name]) > 1 for t in storm.tasks if audit.ends_at_once(t))
-    return History(+storm.counts, len(world.machines), len(done), repeats, world.time)
+    return History(+storm.counts, len(world.machines), len(done), life.repeats(), world.time)
 
 
 @contextlib.contextmanager
-def _short_memories(storm: Storm) -> Iterator[None]:
+def short_memories(storm: Storm) -> Iterator[None]:
     compact = RaftLog.compact
 
     def counted(log: RaftLog, index: int) -> None:
@@ -103,33 +105,35 @@ def _short_memories(storm: Storm) -> Iterator[None]:
         yield
 
 
-class _Life:
-    def __init__(self, rng: Random, watch: Callable[[World, str, Effect], None] | None) -> None:
-        size = rng.choice(_LARGE_SIZES if rng.random() < 0.08 else _SIZES)
-        names, speed = [f"r{n + 1}" for n in range(size)], rng.choice((0.5, 1.5))
-        robots = tuple(
-            Robot(name, *random_place(rng), speed=speed, drive="omni", capabilities=frozenset(lift))
-            for name in names
-            for lift in [["lift"] * (rng.random() < 0.6)]
-        )
-        tasks: list[Task] = []
-        for _ in range(rng.randrange(4)):
-            tasks.append(locate(random_task(rng, tasks, names), ()))
-        policy = Policy(
-            partition="all" if rng.random() < 0.1 else "majority",
-            voters=rng.choice((3, 7, 7)),
-            queue=rng.choice(("cost", "cost", "oldest")),
-        )
-        founders = size if rng.random() < 0.7 else rng.randint(2, size)
-        whole = Scenario(robots, tuple(tasks), platform="topics", layout="compact", policy=policy)
-        durable = rng.random() < 0.65
-        self.rng, self._watch = rng, watch
-        self.world = World(
-            replace(whole, robots=robots[:founders]), rng.getrandbits(32), durable=durable
-        )
+def _random_fleet(rng: Random) -> Storm:
+    size = rng.choice(_LARGE_SIZES if rng.random() < 0.08 else _SIZES)
+    names, speed = [f"r{n + 1}" for n in range(size)], rng.choice((0.5, 1.5))
+    robots = tuple(
+        Robot(name, *random_place(rng), speed=speed, drive="omni", capabilities=frozenset(lift))
+        for name in names
+        for lift in [["lift"] * (rng.random() < 0.6)]
+    )
+    tasks: list[Task] = []
+    for _ in range(rng.randrange(4)):
+        tasks.append(locate(random_task(rng, tasks, names), ()))
+    policy = Policy(
+        partition="all" if rng.random() < 0.1 else "majority",
+        voters=rng.choice((3, 7, 7)),
+        queue=rng.choice(("cost", "cost", "oldest")),
+    )
+    founders = size if rng.random() < 0.7 else rng.randint(2, size)
+    whole = Scenario(robots, tuple(tasks), platform="topics", layout="compact", policy=policy)
+    durable = rng.random() < 0.65
+    world = World(replace(whole, robots=robots[:founders]), rng.getrandbits(32), durable=durable)
+    storm = Storm(world, rng, durable, names)
+    storm.start = lambda name: world.start(name, whole)
+    return storm
+
+
+class Life:
+    def __init__(self, storm: Storm, watch: Watch | None) -> None:
+        self.storm, self.world, self.rng, self._watch = storm, storm.world, storm.rng, watch
         self.world.watch = self._see
-        self.storm = Storm(self.world, rng, durable, names)
-        self.storm.start = lambda name: self.world.start(name, whole)
         self._outcomes: dict[str, str | None] = {}
         self._forced = False
 
@@ -151,6 +155,11 @@ class _Life:
             if self._forced or not storms_left or rng.random() < 0.4:
                 return self._calm(mended=self._forced)
         return ledgers
+
+    def repeats(self) -> int:
+        audit = self.world.audit
+        simple = (task for task in self.storm.tasks if audit.ends_at_once(task))
+        return sum(len(audit.arrivals[task.name]) > 1 for task in simple)
 
     def _see(self, robot: str, effect: Effect) -> None:
         counts = self.storm.counts
@@ -186,7 +195,7 @@ class _Life:
             storm.lasting = set()
         world.network = Network(cuts=set(storm.lasting))
         for machine in world.machines.values():
-            machine.body.hurry(world.time)
+            self._pace(machine.body)
             if machine.storage:
                 machine.storage.full = machine.storage.power_fails = False
         end, led_at = world.time + CALM_SECONDS, world.time
@@ -203,6 +212,10 @@ class _Life:
             if ledgers := self._settled():
                 return ledgers
         raise Violation("the fleet did not settle once the faults had ended")
+
+    def _pace(self, body: Body) -> None:
+        """For the calm."""
+        body.hurry(self.world.time)
 
     def _tend_robots(self) -> None:
         """Charge every robot, resume any that is paused, and restart any that was retired alive."""

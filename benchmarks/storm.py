@@ -13,6 +13,7 @@ from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Step, Task
 
 SIDE = 6.0
+NAVIGATION_FAULT = "the wheels slipped"
 WEIGHTS = {
     "partition": 4,
     "one_way_cut": 2,
@@ -39,7 +40,9 @@ def random_place(rng: Random) -> tuple[float, float]:
     return rng.uniform(0, SIDE), rng.uniform(0, SIDE)
 
 
-def random_task(rng: Random, earlier: list[Task], robots: list[str]) -> Task:
+def random_task(
+    rng: Random, earlier: list[Task], robots: list[str], place: Callable = random_place
+) -> Task:
     kind, route = rng.random(), rng.random()
     fields = {
         "requires": frozenset(["lift"] if rng.random() < 0.15 else []),
@@ -51,17 +54,17 @@ def random_task(rng: Random, earlier: list[Task], robots: list[str]) -> Task:
     }
     name, dwells = f"t{len(earlier) + 1}", (0.0, 0.0, 0.0, 0.5)
     if route > 0.35:
-        return Task(name, *random_place(rng), dwell=rng.choice(dwells), **fields)
+        return Task(name, *place(rng), dwell=rng.choice(dwells), **fields)
     steps = tuple(
-        Step(
-            *random_place(rng), action=rng.choice((None, "pick", "drop")), dwell=rng.choice(dwells)
-        )
+        Step(*place(rng), action=rng.choice((None, "pick", "drop")), dwell=rng.choice(dwells))
         for _ in range(rng.randint(2, 3))
     )
     return Task(name, steps=steps, **fields)
 
 
 class Storm:
+    weights = WEIGHTS
+
     def __init__(self, world: World, rng: Random, durable: bool, roster: list[str]) -> None:
         self.world, self.rng, self.durable = world, rng, durable
         self.counts: Counter[str] = Counter()
@@ -73,10 +76,11 @@ class Storm:
         """The robots that stay off, and that the operator is retiring."""
         self.leaving: set[Process] = set()
         self.start: Callable[[str], object] = world.start
+        self.place = random_place
 
     def rage(self, seconds: float) -> None:
         rng, world = self.rng, self.world
-        for fault in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=rng.randint(3, 9)):
+        for fault in rng.choices(*zip(*self.weights.items(), strict=True), k=rng.randint(3, 9)):
             world.after(rng.uniform(0, seconds), partial(self._strike, fault))
         for _ in range(rng.randint(2, 5)):
             world.after(rng.uniform(0, seconds), self.submit)
@@ -193,7 +197,9 @@ class Storm:
     def navigation_failure(self) -> bool:
         driving = [process for process in self.world.processes.values() if process.body.goal]
         if driving:
-            self.world.call(self.rng.choice(driving), lambda m, now: m.failed("blocked", now))
+            self.world.call(
+                self.rng.choice(driving), lambda m, now: m.failed(NAVIGATION_FAULT, now)
+            )
         return bool(driving)
 
     def cancel(self) -> bool:
@@ -208,7 +214,7 @@ class Storm:
         return True
 
     def submit(self) -> None:
-        task = random_task(self.rng, self.tasks, self.names)
+        task = random_task(self.rng, self.tasks, self.names, self.place)
         self.tasks.append(locate(task, ()))
         self.world.ask(requests.submit_request(codec.encode(task), f"submit-{task.name}"))
 

@@ -81,6 +81,8 @@ class Floor:
         low = np.maximum(np.floor(ends.min(0) - reach), 0).astype(int)
         high = np.floor(ends.max(0) + reach).astype(int) + 1
         centres = np.argwhere(self.blocked[low[0] : high[0], low[1] : high[1]]) + low + 0.5
+        if not len(centres):
+            return True
         offsets = nearest_on_segments(centres, a, b) - centres
         # Where a line misses a square, they are nearest at one's end or at the other's corner.
         centres = centres[np.hypot(*offsets.T) < reach + 1][:, None]

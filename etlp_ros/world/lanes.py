@@ -87,10 +87,13 @@ class Network:
         # SciPy may take a length of zero for no edge.
         self._graph = csr_matrix((self._lengths.clip(1e-12), tuple(self.edges.T)), (size, size))
         self.junction = lru_cache(maxsize=4 * limits.TASKS)(self._junction)
+        self._has_room = lru_cache(maxsize=4 * limits.TASKS)(lambda at: self._is_clear(at, at))
         self._searches = lru_cache(maxsize=max(_CACHED_POINTS // size, 4))(self._search)
 
     def shortest(self, start: Point, goal: Point) -> tuple[float, tuple[int, int] | None]:
         """The metres, and the first and last of the lanes' points on the way, if it passes any."""
+        if not self._has_room(goal):
+            return math.inf, None
         first, last = self.junction(start), self.junction(goal)
         if self._is_beside(start, goal):
             return math.dist(start, goal), None
@@ -109,9 +112,9 @@ class Network:
 
     def path(self, start: Point, goal: Point) -> list[Point] | None:
         length, ends = self.shortest(start, goal)
-        first, last = self.junction(start), self.junction(goal)
         if length == math.inf:
             return None
+        first, last = self.junction(start), self.junction(goal)
         if first is None or last is None or self._is_beside(start, goal):
             return [start, goal]
         backwards = [ends[1]] if ends else []
@@ -169,5 +172,5 @@ class Network:
             if self._is_clear(position, spot):
                 return [position, spot]
         floor, radius = self._floor, self._radius
-        spot = min(near, key=lambda to: floor.path_length(position, to, radius), default=position)
-        return floor.path(position, spot, radius) if near else None
+        best = min(near, key=lambda spot: floor.path_length(position, spot, radius), default=None)
+        return best and floor.path(position, best, radius)

@@ -138,3 +138,19 @@ def test_version_1_stays_readable():
 def test_damaged_json_is_refused(key, junk):
     with pytest.raises(InputError, match="the stored map cannot be read"):
         Floor.from_json(VERSION_1 | {key: junk})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_line_is_clear_exactly_where_a_disc_along_it_meets_no_wall(seed):
+    rng = np.random.default_rng(seed)
+    floor = Floor(rng.random((12, 12)) < 0.06, 0.5, Pose(1, -2, seed))
+    verdicts = set()
+    for _ in range(100):
+        a, b = rng.uniform(0, 11, (2, 2))
+        b, radius = rng.choice([a, b, b, (a[0], b[1])]), rng.choice([0, 0.1, 0.4])
+        offsets = np.abs(np.linspace(a, b, 1500)[:, None] - np.argwhere(floor.blocked))
+        gap = 0.5 * np.linalg.norm(np.maximum(offsets - 0.5, 0), axis=-1).min()
+        if gap == 0 or abs(gap - radius) > 0.005:
+            verdicts.add(clear := floor.is_clear(floor.to_world(*a), floor.to_world(*b), radius))
+            assert clear == (gap > radius)
+    assert verdicts == {True, False}

@@ -1,0 +1,172 @@
+"""One seeded history of robots that share a random floor: a storm of faults, and then a calm.
+
+No body may ever touch another or a wall, and in the calm every task must be done. The only tasks
+that may fail are those that a fault made fail, or that a robot which stays lost is in the way of.
+"""
+
+import math
+from functools import partial
+from random import Random
+
+import numpy as np
+
+from benchmarks import storm
+from benchmarks.history import STORM_SECONDS, History, Life, Watch, short_memories
+from benchmarks.traffic.contact import check_contact
+from benchmarks.traffic.random_floors import FLOORS
+from etlp_ros.fleet.effects import Effect, Send
+from etlp_ros.fleet.operator import requests
+from etlp_ros.sim.fleet.body import Body
+from etlp_ros.sim.fleet.violation import require
+from etlp_ros.sim.fleet.world import World
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.jobs import locate
+from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
+
+WEIGHTS = {
+    **{fault: weight for fault, weight in storm.WEIGHTS.items() if fault != "newcomer"},
+    "breakdown": 0.7,
+    "wreck": 0.7,
+    "slow_body": 3,
+    "stalled_body": 3,
+}
+KINDS = (
+    *FLOORS,
+    *WEIGHTS,
+    "omni_robots",
+    "differential_robots",
+    "a_robot_waited",
+    "team_task_done",
+    "task_blocked_by_a_lost_robot",
+)
+
+
+class FloorStorm(storm.Storm):
+    weights = WEIGHTS
+
+    def slow_body(self) -> bool:
+        machine = self.rng.choice(list(self.world.machines.values()))
+        machine.body.slow(self.rng.choice((0.05, 0.3, 0.7)), self.world.time)
+        return True
+
+    def stalled_body(self) -> bool:
+        machine = self.rng.choice(list(self.world.machines.values()))
+        machine.body.stall(self.rng.choice((0.5, 3.0, 10.0)), self.world.time)
+        return True
+
+    def wreck(self) -> bool:
+        """A robot dies, and stays where it stops. A majority is left."""
+        whole = len(self.world.processes) == len(self.names) > 2
+        if possible := whole and not self.lasting and self._may_stop():
+            self.world.kill(name := self._victim().name)
+            self.broken.add(name)
+        return possible
+
+    def breakdown(self) -> bool:
+        """As a wreck, but it is retired, and then taken off the floor."""
+        if possible := self.wreck():
+            request = requests.retire_request(*self.broken, "retire")
+            self.world.after(self.rng.uniform(0, 3), partial(self._retire, request))
+        return possible
+
+    def lasting_cut(self) -> bool:
+        return len(self.world.machines) == len(self.names) and super().lasting_cut()
+
+
+class _FloorLife(Life):
+    def __init__(self, rng: Random, watch: Watch | None) -> None:
+        kind = rng.choice(list(FLOORS))
+        ground = FLOORS[kind](rng)
+        starts = rng.sample(ground.spots, rng.choice((2, 3, 3, 4, 4, 5)))
+        robots = tuple(_robot(f"r{n}", start, rng) for n, start in enumerate(starts, 1))
+        names, tasks = [robot.name for robot in robots], list[Task]()
+
+        def place(rng: Random) -> tuple[float, float]:
+            return rng.choice(ground.goals)
+
+        for _ in robots:
+            tasks.append(locate(storm.random_task(rng, tasks, names, place), ()))
+        bays = enumerate(rng.sample(ground.spots, rng.choice((0, 0, 2))))
+        scenario = Scenario(
+            robots,
+            tuple(tasks),
+            layout="compact",
+            policy=Policy(voters=rng.choice((3, 7))),
+            places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
+            floor=ground.floor,
+            lanes=ground.lanes,
+        )
+        durable = rng.random() < 0.65
+        world = World(scenario, rng.getrandbits(32), durable=durable)
+        super().__init__(FloorStorm(world, rng, durable, names), watch)
+        self.storm.place = place
+        self.storm.counts.update([kind, *(f"{robot.drive}_robots" for robot in robots)])
+        self.rows = {robot.name: [(0.0, robot.x, robot.y)] for robot in robots}
+        self._excused: set[str] = set()
+        for name in names:
+            world.start(name).body.trace = partial(self._trace, self.rows[name])
+
+    def live(self) -> list:
+        world = self.world
+        require(world.run(60, lambda: world.audit.events("robot")), "the fleet did not gather")
+        self.storm.rage(STORM_SECONDS)
+        return self._calm()
+
+    def check_failures(self) -> None:
+        for event in self.world.audit.events("task"):
+            if event["state"] == "failed":
+                cause = event["reason"]
+                blocked = any(name in cause for name in self._excused)
+                follows = any(t.after for t in self.storm.tasks if t.name == event["task"])
+                excused = blocked or follows or storm.NAVIGATION_FAULT in cause
+                require(excused, f"deadlock: {event['task']} failed: {cause}")
+                self.storm.counts["task_blocked_by_a_lost_robot"] += blocked
+
+    def _trace(self, rows: list, time: float, pose: Pose) -> None:
+        rows.append((time, pose.x, pose.y))
+
+    def _pace(self, body: Body) -> None:
+        body.slow(1.0, self.world.time)
+
+    def _see(self, robot: str, effect: Effect) -> None:
+        super()._see(robot, effect)
+        event = effect.body if isinstance(effect, Send) and effect.topic == "events" else {}
+        if event.get("waiting_for"):
+            self.storm.counts["a_robot_waited"] += 1
+        elif event.get("state") == "failed":
+            self._excused |= self.storm.broken.union(*self.storm.lasting)
+        elif event.get("state") == "retired" and event["robot"] in self.storm.broken:
+            self.storm.broken.clear()
+            body = self.world.machines.pop(event["robot"]).body
+            body.move(self.world.time)
+            self.rows[event["robot"]].append((self.world.time + 1e-6, math.nan, math.nan))
+
+
+def _robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
+    return Robot(
+        name,
+        *start,
+        yaw=rng.uniform(-3, 3),
+        speed=rng.choice((0.8, 1.5, 2.0)),
+        radius=rng.choice((0.15, 0.25, 0.3, 0.35)),
+        drive=rng.choice(("omni", "differential")),
+        capabilities=frozenset(["lift"] * (rng.random() < 0.6)),
+    )
+
+
+def run_history(seed: int, watch: Watch | None = None) -> History:
+    """Raises Violation if a guarantee is broken. A contact outranks any other."""
+    life = _FloorLife(Random(seed), watch)
+    world, counts = life.world, life.storm.counts
+    try:
+        with short_memories(life.storm):
+            ledgers = life.live()
+    finally:
+        for machine in world.machines.values():
+            machine.body.move(world.time)
+        check_contact(world.scenario, {name: np.array(rows) for name, rows in life.rows.items()})
+    world.audit.check_end(ledgers, life.storm.tasks, world.network.cuts)
+    life.check_failures()
+    done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
+    counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)
+    return History(+counts, len(life.rows), len(done), life.repeats(), world.time)
