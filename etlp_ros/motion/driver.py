@@ -1,89 +1,185 @@
-"""The control law that takes a robot along a path.
+"""Takes a robot to a goal, or along a path that traffic clears. It does no I/O and reads no clock.
 
-How it works: the robot aims at the next corner of the path, and at the last one turns to the
-goal's yaw. It asks for the velocity that would remove its errors of heading and distance in
-`Handling.response` seconds, so a command held for no longer cannot overshoot, whatever the
-robot's speed. It also slows until it drifts sideways by only a part of `Handling.precision` in
-that time. So it turns on the spot at a corner, and keeps to a path that brushes a wall.
-An omni body slides straight at each corner, and turns only at the goal.
+How it works: every path begins and ends at rest. Whatever breaks a drive off, be it new orders or
+a pose that has left the path, the robot first brakes in a straight line, for which the steering
+always leaves room. Only from where it then stands is a new path planned, or begun.
 """
 
 import math
-from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
-from etlp_ros.motion.unicycle import LONGEST_STEP, TURN_RATE, Velocity
-from etlp_ros.world.geometry import Pose, distance, wrap
+from etlp_ros.errors import InputError
+from etlp_ros.motion.handling import handling
+from etlp_ros.motion.path import Path
+from etlp_ros.motion.route import corners
+from etlp_ros.motion.steering import steer, turn
+from etlp_ros.motion.unicycle import STILL, Velocity
+from etlp_ros.world.geometry import Point, Pose, distance, wrap
+from etlp_ros.world.model import Robot, Scenario
 
-_YAW_PRECISION = 0.02
-
-
-@dataclass(frozen=True)
-class Handling:
-    """How hard a body can be driven. The defaults suit one with no inertia."""
-
-    response: float = LONGEST_STEP
-    precision: float = 0.01
-    turn_rate: float = TURN_RATE
-    braking: float = math.inf
-    omni: bool = False
-
-    def within(self, arrival_radius: float) -> "Handling":
-        """Precise enough to arrive."""
-        return replace(self, precision=max(min(self.precision, arrival_radius), 1e-6))
+_LEAST_STRAY = 0.01
+_SHORTEST_STEP, _LONGEST_STEP = 0.005, 0.2
 
 
-WHEELED = Handling(response=0.4, precision=0.04, turn_rate=1.5, braking=0.5)
-"""For a body with inertia, whose commands reach it a tenth of a second late."""
+class Outcome(NamedTuple):
+    kind: Literal["arrived", "failed", "strayed"]
+    reason: str = ""
 
 
 class Driver:
-    """Drives through `corners`, in order, and then to `goal`."""
+    def __init__(self, robot: Robot, scenario: Scenario, *, resting: bool = False) -> None:
+        self.handling = handling(robot, scenario)
+        self.path: Path | None = None
+        self.goal: Pose | None = None
+        self.outcome: Outcome | None = None
+        """For the owner to take. New orders clear it."""
+        self._robot, self._scenario = robot, scenario
+        self._last: int | None = None
+        """The number of the last point that traffic cleared, if traffic gives the orders."""
+        self._braking = not resting
+        self._stopped = self._at_end = self._turned = False
+        self._pace, self._time = 0.0, -math.inf
+        self._anchor: Pose | None = None
+        self._still_for = math.inf if resting else 0.0
 
-    def __init__(
-        self, corners: Iterable[Pose], goal: Pose, speed: float, handling: Handling
-    ) -> None:
-        self._ahead = deque([*corners, goal])
-        self._yaw = goal.yaw
-        self._speed = speed
-        self._handling = handling
+    @property
+    def resting(self) -> bool:
+        """Whether the body is at rest, whatever its orders."""
+        return self.handling.massless or self._seen_still
 
-    def command(self, pose: Pose) -> Velocity | None:
-        """What a robot at `pose` should do next, or None when it has arrived."""
-        handling = self._handling
-        while self._ahead and distance(pose, self._ahead[0]) <= handling.precision:
-            self._ahead.popleft()
-        if self._ahead:
-            target = self._ahead[0]
-            error = wrap(math.atan2(target.y - pose.y, target.x - pose.x) - pose.yaw)
-            if handling.omni:
-                pace = min(self._forward(distance(pose, target), 0.0), self._speed)
-                return Velocity(pace * math.cos(error), 0.0, pace * math.sin(error))
-            linear = self._forward(distance(pose, target), error)
+    @property
+    def busy(self) -> bool:
+        """Whether it has anywhere to go, or is yet to come to rest."""
+        return bool(self._braking or self.goal or self._under_way)
+
+    @property
+    def report(self) -> tuple[int | None, bool]:
+        """For traffic: the last point that was reached, and whether the robot stands."""
+        reached = None if self.path is None else self.path.reached
+        return reached, not (self._braking or self._under_way)
+
+    def go(self, goal: Pose) -> None:
+        """Find a way to the goal, in place of any other orders."""
+        if goal != self.goal:
+            self.stop()
+            self.path, self.goal, self._stopped = None, goal, False
+
+    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+        """Drive along these points, which are numbered from `first`, and arrive if at a `goal`.
+
+        They lengthen the path. If they are all beyond it, they begin a new one.
+        """
+        if self._last is None or first > self._last:
+            self._braking = self._braking or not self.resting
+            self.path, self._at_end = Path(points, self.handling, first), False
+        elif self.path is None:
+            return
+        elif new := points[self._last + 1 - first :]:
+            self.path.extend(new)
+            self._at_end = False
+        self.goal, self._last, self._stopped = goal, self.path.last, False
+        if self.outcome and self.outcome.kind == "arrived":
+            self.outcome = None
+
+    def stop(self) -> None:
+        """Brake and stand. The next `clear` goes on along the same path."""
+        self.goal = self.outcome = None
+        self._braking = self._stopped = True
+
+    def interrupt(self) -> None:
+        """The base was stopped by other means, so it must gather speed again."""
+        self._pace = 0.0
+
+    def locate(self, pose: Pose) -> None:
+        """Note how far along its path the robot is, or give the path up if it has left it."""
+        if self.path is None or (stray := self.path.locate(pose)) <= self._leeway:
+            return
+        guided = self._last is not None
+        if guided or not self._stopped:
+            reason = f"its pose is {stray:.2f} m off its path, so it stops and plans again"
+            self.outcome, self._braking = Outcome("strayed", reason), True
+        self.path, self.goal = None, None if guided else self.goal
+
+    def command(self, pose: Pose, time: float, age: float = 0.0) -> Velocity | None:
+        """The answer to a pose that is `age` seconds old. None if the base needs none."""
+        seconds, self._time = max(min(time - self._time, _LONGEST_STEP), 0.0), time
+        self._watch(pose, seconds)
+        self.locate(pose)
+        stopping = self.busy and not self._seen_still
+        command = self._wanted(pose, age)
+        if command == STILL:
+            self._pace = 0.0
+            return STILL if stopping else None
+        # A base that sets no limit of its own must not be jerked.
+        gain = self.handling.acceleration * max(seconds, _SHORTEST_STEP)
+        command = command.limited(self._pace + gain, math.inf)
+        self._pace, self._still_for = math.hypot(command.linear, command.sideways), 0.0
+        return command
+
+    @property
+    def _seen_still(self) -> bool:
+        return self._still_for >= 2 * self.handling.delay - 1e-9
+
+    @property
+    def _under_way(self) -> bool:
+        return bool(self.path) and not self._stopped and not (self._at_end and self.resting)
+
+    @property
+    def _leeway(self) -> float:
+        return max(self.handling.margin, _LEAST_STRAY)
+
+    def _watch(self, pose: Pose, seconds: float) -> None:
+        """A robot rests once its pose has stayed in one spot for long enough, noise apart."""
+        anchor, handling = self._anchor or pose, self.handling
+        turned = abs(wrap(pose.yaw - anchor.yaw)) > handling.yaw_tolerance
+        if turned or distance(pose, anchor) > handling.margin / 5:
+            self._anchor, self._still_for = pose, 0.0
         else:
-            error, linear = wrap(self._yaw - pose.yaw), 0.0
-            if abs(error) <= _YAW_PRECISION:
-                return None
-        return Velocity(linear, error / handling.response).limited(self._speed, handling.turn_rate)
+            self._anchor, self._still_for = anchor, self._still_for + seconds
 
-    def cruise(self, pose: Pose, command: Velocity) -> float:
-        """For how many seconds the robot may drive straight on, in place of this command."""
-        handling, speed = self._handling, self._speed
-        if command.linear < speed:
-            return 0.0
-        remaining = distance(pose, self._ahead[0])
-        if abs(command.angular) * handling.response * remaining > handling.precision / 100:
-            return 0.0
-        slowing = max(speed * handling.response, speed**2 / (2 * handling.braking))
-        return max(remaining - slowing - handling.precision, 0.0) / speed
+    def _wanted(self, pose: Pose, age: float) -> Velocity:
+        # On the path that it was braking along, it need not come to rest before it goes on.
+        resumed = self.path and self.path.progress > 0 and not self._stopped
+        self._braking = self._braking and not (self.resting or resumed)
+        if self._braking or self._stopped:
+            return STILL
+        if self.goal and not self.path:
+            self._plan(pose, self.goal)
+        if self.path is None:
+            return STILL
+        if not self._has_reached_end(self.path, pose):
+            return steer(self.path, pose, self.handling, self._pace, age)
+        if self.goal is None:
+            return STILL
+        error = wrap(self.goal.yaw - pose.yaw)
+        self._turned = abs(error) <= self.handling.yaw_tolerance * (2 if self._turned else 1)
+        if not self._turned:
+            return Velocity(0.0, turn(error, self.handling, age))
+        if self.resting:
+            self._end(Outcome("arrived"))
+        return STILL
 
-    def _forward(self, remaining: float, heading_error: float) -> float:
-        handling = self._handling
-        if abs(heading_error) > handling.turn_rate * handling.response:
-            return 0.0
-        reach = remaining * max(math.cos(heading_error), 0.0)
-        sideways, drift = abs(math.sin(heading_error)), handling.precision / 4
-        if reach * sideways > drift:
-            reach = drift / sideways
-        return min(reach / handling.response, math.sqrt(2 * handling.braking * remaining))
+    def _has_reached_end(self, path: Path, pose: Pose) -> bool:
+        """Once it has, it sets out again only if it slides out of tolerance."""
+        handling = self.handling
+        near = handling.tolerance if self.goal else max(handling.margin, handling.tolerance)
+        gap = abs(path.stretch.end - complex(pose.x, pose.y))
+        self._at_end = path.finished and gap <= near * (1.0 if self._at_end else 0.8)
+        return self._at_end
+
+    def _plan(self, pose: Pose, goal: Pose) -> None:
+        if distance(pose, goal) <= self._scenario.arrival_radius and not self.handling.massless:
+            self._end(Outcome("arrived"))
+            return
+        try:
+            route = corners(self._scenario, pose, goal, self._robot.radius)
+        except InputError as error:
+            self._end(Outcome("failed", str(error)))
+            return
+        points = [(each.x, each.y) for each in (pose, *route, goal)]
+        self.path, self._at_end = Path(points, self.handling), False
+        self.path.locate(pose)
+
+    def _end(self, outcome: Outcome) -> None:
+        self.outcome, self.goal, self._stopped, self._turned = outcome, None, True, False

@@ -7,21 +7,25 @@ import numpy as np
 from etlp_ros.errors import InputError
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.model import Scenario
 
 _LEAST_CLEARANCE = 0.02
 _LONGEST_SHORTCUT = 50.0
 
 
-def corners(floor: Floor | None, start: Pose, goal: Pose, radius: float) -> list[Pose]:
-    """Where the map's path turns between `start` and `goal`. With no path it is an InputError."""
+def corners(scenario: Scenario, start: Pose, goal: Pose, radius: float) -> list[Pose]:
+    """Where the lanes, or else the map's path, turn. With no way to `goal` it is an InputError."""
+    floor, ends = scenario.floor, f"from ({start.x:g}, {start.y:g}) to ({goal.x:g}, {goal.y:g})"
+    if scenario.lanes is not None:
+        path = scenario.lanes.path((start.x, start.y), (goal.x, goal.y), radius)
+        if path is None:
+            raise InputError(f"the lanes have no way {ends}")
+        return [Pose(x, y) for x, y in path[1:-1]]
     if floor is None:
         return []
     path = floor.path((start.x, start.y), (goal.x, goal.y), radius)
     if path is None:
-        raise InputError(
-            floor.obstruction(goal.x, goal.y)
-            or f"the map has no path from ({start.x:g}, {start.y:g}) to ({goal.x:g}, {goal.y:g})"
-        )
+        raise InputError(floor.obstruction(goal.x, goal.y) or f"the map has no path {ends}")
     # The path begins and ends at the centres of cells, which are seldom worth a detour.
     for tip, centre, beyond in ((0, 1, 2), (-1, -2, -3)):
         near = len(path) > 2 and math.dist(path[tip], path[centre]) < floor.resolution

@@ -1,19 +1,17 @@
-"""The kinematics of a built-in robot."""
+"""How a built-in robot moves."""
 
 import cmath
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
+from etlp_ros.motion.handling import Handling
 from etlp_ros.world.geometry import Pose, wrap
 
 LONGEST_STEP = 0.1
 """The seconds for which one command can move a body."""
-TURN_RATE = 6.0
-"""The fastest that a body turns, in radians per second."""
 
 
-@dataclass(frozen=True)
-class Velocity:
+class Velocity(NamedTuple):
     linear: float = 0.0
     angular: float = 0.0
     sideways: float = 0.0
@@ -35,3 +33,24 @@ def advance(pose: Pose, velocity: Velocity, seconds: float) -> Pose:
     chord = seconds * (math.sin(half_turn) / half_turn if half_turn else 1.0)
     move = complex(velocity.linear, velocity.sideways) * cmath.rect(chord, pose.yaw + half_turn)
     return Pose(pose.x + move.real, pose.y + move.imag, wrap(pose.yaw + 2 * half_turn))
+
+
+def obey(
+    pose: Pose, velocity: Velocity, command: Velocity, handling: Handling, seconds: float
+) -> tuple[Pose, Velocity]:
+    """A body's pose and velocity after a short step, in which its inertia holds a command back."""
+    command = command.limited(handling.speed, handling.turn_rate)
+    if handling.massless:
+        return advance(pose, command, seconds), command
+    change = _mix(command, velocity, -1.0)
+    possible = change.limited(handling.acceleration * seconds, handling.turn_acceleration * seconds)
+    reached = command if possible == change else _mix(velocity, possible, 1.0)
+    return advance(pose, _mix(velocity, possible, 0.5), seconds), reached
+
+
+def _mix(base: Velocity, other: Velocity, share: float) -> Velocity:
+    return Velocity(
+        base.linear + share * other.linear,
+        base.angular + share * other.angular,
+        base.sideways + share * other.sideways,
+    )

@@ -196,6 +196,13 @@ class RobotNode:
             self._inbox.drop("the pose topic", message)
         self._faults = [message]
 
+    def on_strayed(self, reason: str) -> None:
+        self._log.warning(reason)
+
+    def on_stale(self, reason: str) -> None:
+        self._log.warning(reason)
+        self._faults = [reason]
+
     def on_dropped(self, topic: str, reason: str) -> None:
         self._inbox.drop(topic, reason)
 

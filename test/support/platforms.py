@@ -34,6 +34,8 @@ class Rig:
     def on_fault(self, message):
         self.faults.append(message)
 
+    on_stale = on_strayed = on_fault
+
     def on_dropped(self, topic, reason):
         self.dropped.append((topic, reason))
 

@@ -20,6 +20,12 @@ class Listener(Protocol):
     def on_fault(self, message: str) -> None:
         """The set-up is wrong, as with a pose in another frame."""
 
+    def on_strayed(self, reason: str) -> None:
+        """The robot has left its path."""
+
+    def on_stale(self, reason: str) -> None:
+        """The robot stands until the next `on_pose`, since nobody knows where it is."""
+
     def on_dropped(self, topic: str, reason: str) -> None:
         """A message could not be used."""
 

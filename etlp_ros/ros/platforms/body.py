@@ -1,7 +1,8 @@
 """The body of a built-in robot: a node that takes `cmd_vel` and gives `odom`.
 
 Each command moves the body for one step of at most `LONGEST_STEP`. The driver answers each pose
-with a command, so on a loaded machine the robot slows down and never runs on blind.
+with a command, so on a loaded machine the robot slows down and never runs on blind. If commands
+stop, it brakes.
 """
 
 import math
@@ -11,7 +12,8 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, TURN_RATE, Velocity, advance
+from etlp_ros.motion.handling import Handling
+from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, obey
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.world.geometry import Pose
@@ -22,9 +24,10 @@ _COMMAND_TIMEOUT = 0.5
 
 
 class Body:
-    def __init__(self, mount: Mount, start: Pose) -> None:
+    def __init__(self, mount: Mount, start: Pose, handling: Handling) -> None:
         self._mount = mount
-        self._pose = start
+        self._handling = handling
+        self._pose, self._velocity = start, STILL
         self._command: Velocity | None = None
         self._commanded_at = 0.0
         self._stepped_at = 0.0
@@ -36,45 +39,47 @@ class Body:
         self._publisher = node.create_publisher(Odometry, "odom", latched)
         node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
         self._moving = node.create_timer(_MOVING_PERIOD, self._step)
-        self._resting = node.create_timer(_RESTING_PERIOD, lambda: self._report(STILL))
+        self._resting = node.create_timer(_RESTING_PERIOD, self._report)
         self._rest()
 
     def _on_command(self, message: Twist) -> None:
-        linear, angular = message.linear.x, message.angular.z
-        if not (math.isfinite(linear) and math.isfinite(angular)):
+        sideways = message.linear.y if self._handling.omni else 0.0
+        command = Velocity(message.linear.x, message.angular.z, sideways)
+        if not all(map(math.isfinite, command)):
             topic = self._node.resolve_topic_name("cmd_vel")
             self._mount.listener.on_dropped(topic, "the velocity is not finite")
             return
-        self._command = Velocity(linear, angular).limited(self._mount.robot.speed, TURN_RATE)
+        self._command = command
         self._commanded_at = time.monotonic()
-        if self._command != STILL and self._moving.is_canceled():
+        if self._moving.is_canceled():
             self._stepped_at = self._mount.clock.now()
             self._resting.cancel()
             self._moving.reset()
 
     def _step(self) -> None:
         command, self._command = self._command, None
-        if command is None:
-            if time.monotonic() - self._commanded_at > _COMMAND_TIMEOUT:
-                self._rest()
-        elif command == STILL:
+        if command is None and time.monotonic() - self._commanded_at <= _COMMAND_TIMEOUT:
+            return
+        if command is None and self._velocity == STILL:
             self._rest()
-        else:
-            now = self._mount.clock.now()
-            seconds = min(max(now - self._stepped_at, 0.0), LONGEST_STEP)
-            self._stepped_at = now
-            self._pose = advance(self._pose, command, seconds)
-            self._report(command)
+            return
+        now = self._mount.clock.now()
+        seconds, self._stepped_at = min(max(now - self._stepped_at, 0.0), LONGEST_STEP), now
+        self._pose, self._velocity = obey(
+            self._pose, self._velocity, command or STILL, self._handling, seconds
+        )
+        self._report()
 
     def _rest(self) -> None:
         self._moving.cancel()
         self._resting.reset()
-        self._report(STILL)
+        self._report()
 
-    def _report(self, velocity: Velocity) -> None:
-        odometry = self._odometry
+    def _report(self) -> None:
+        odometry, velocity = self._odometry, self._velocity
         odometry.header.stamp = self._mount.clock.stamp()
         odometry.pose.pose = to_message(self._pose)
         odometry.twist.twist.linear.x = float(velocity.linear)
+        odometry.twist.twist.linear.y = float(velocity.sideways)
         odometry.twist.twist.angular.z = float(velocity.angular)
         self._publisher.publish(odometry)

@@ -1,84 +1,70 @@
-"""`platform: sim` and `platform: gazebo`: our own driver node turns poses into `cmd_vel`."""
-
-from dataclasses import replace
+"""`sim`, `gazebo` and `cmd_vel`: our own driver node turns poses into `cmd_vel`."""
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
 from etlp_ros.errors import InputError
-from etlp_ros.motion.driver import WHEELED, Driver, Handling
-from etlp_ros.motion.route import corners
+from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
-from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.body import Body
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
-from etlp_ros.ros.platforms.poses import PoseReader, PoseSource, from_message, to_message
+from etlp_ros.ros.platforms.freshness import Freshness
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon, follow_pose
+from etlp_ros.ros.platforms.poses import PoseReader, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
-from etlp_ros.world.geometry import Pose, distance
+from etlp_ros.world.geometry import Pose
 
 _LAST_STOP_TIMEOUT = 0.5
 
 
 class _DrivenPlatform:
-    """Answers each pose with a command, for as long as there is a goal."""
+    """Answers each pose with a command, until the robot is at rest with nothing to do."""
 
-    def __init__(self, mount: Mount, handling: Handling) -> None:
+    def __init__(self, mount: Mount, *, resting: bool) -> None:
         self._mount = mount
-        precision = max(min(handling.precision, mount.scenario.arrival_radius), 1e-6)
-        self._handling = replace(handling, precision=precision)
         self._pose: Pose | None = None
-        self._goal: Pose | None = None
-        self._driver: Driver | None = None
+        self._driver = Driver(mount.robot, mount.scenario, resting=resting)
         self._goals = GoalPublisher(mount)
         self._node = mount.runtime.node("driver", under=mount.robot.name)
-        self._wheels = Wheels(self._node, mount.clock)
-        self._first_command = Soon(self._node, self._steer)
+        self._wheels = Wheels(self._node, mount.clock, mount.robot.base_frame or "")
 
     def drive(self, goal: Pose) -> None:
-        self._goal, self._driver = goal, None
+        self._driver.go(goal)
         self._goals.publish(goal)
-        self._first_command.ask()
+        self._on_orders()
 
     def stop(self) -> None:
-        self._halt()
+        self._driver.stop()
+        self._wheels.send(STILL)
         if self._pose is not None:
             self._goals.publish(self._pose)
+        self._on_orders()
 
     def settled(self) -> bool:
         return self._goals.delivered() and self._wheels.delivered()
 
     def close(self) -> None:
-        self._halt()
+        self._wheels.send(STILL)
         self._wheels.delivered(_LAST_STOP_TIMEOUT)
 
-    def _on_pose(self, pose: Pose) -> None:
+    def _on_orders(self) -> None:
+        """A real base needs no prompting: its next pose is on its way."""
+
+    def _take(self, pose: Pose, age: float = 0.0) -> None:
         self._pose = pose
         self._mount.listener.on_pose(pose)
-        self._steer()
+        self._steer(pose, age)
 
-    def _steer(self) -> None:
-        pose, goal = self._pose, self._goal
-        if pose is None or goal is None:
-            return
-        robot, scenario = self._mount.robot, self._mount.scenario
-        if self._driver is None and distance(pose, goal) > scenario.arrival_radius:
-            try:
-                route = corners(scenario.floor, pose, goal, robot.radius)
-            except InputError as error:
-                self._halt()
-                self._mount.listener.on_failed(str(error))
-                return
-            self._driver = Driver(route, goal, robot.speed, self._handling)
-        command = self._driver.command(pose) if self._driver else None
-        if command is None:
-            self._halt()
-            self._mount.listener.on_arrived()
-        else:
+    def _steer(self, pose: Pose, age: float) -> None:
+        driver, listener = self._driver, self._mount.listener
+        if command := driver.command(pose, self._mount.clock.now(), age):
             self._wheels.send(command)
-
-    def _halt(self) -> None:
-        self._goal = self._driver = None
-        self._wheels.send(STILL)
+        outcome, driver.outcome = driver.outcome, None
+        if outcome and outcome.kind == "arrived":
+            listener.on_arrived()
+        elif outcome and outcome.kind == "failed":
+            listener.on_failed(outcome.reason)
+        elif outcome:
+            listener.on_strayed(outcome.reason)
 
 
 class SimPlatform(_DrivenPlatform):
@@ -88,8 +74,9 @@ class SimPlatform(_DrivenPlatform):
         robot, listener = mount.robot, mount.listener
         if robot.x is None or robot.y is None:
             raise InputError(f"robot {robot.name} needs x and y on platform sim")
-        super().__init__(mount, Handling())
+        super().__init__(mount, resting=True)
         self._wheels.connect_as(Twist)
+        self._first_command = Soon(self._node, self._set_out)
         self._start = Pose(robot.x, robot.y, robot.yaw)
         self._start_as_sent = from_message(to_message(self._start))
         topic = self._node.resolve_topic_name("odom")
@@ -102,31 +89,40 @@ class SimPlatform(_DrivenPlatform):
             listener.on_dropped,
         )
         self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
-        self._body = Body(mount, self._start)
+        self._body = Body(mount, self._start, self._driver.handling)
 
-    def _on_pose(self, pose: Pose) -> None:
+    def _on_orders(self) -> None:
+        self._first_command.ask()
+
+    def _set_out(self) -> None:
+        """A body at rest seldom gives its pose, and the last one still holds."""
+        if self._pose and self._driver.resting:
+            self._steer(self._pose, 0.0)
+
+    def _on_pose(self, pose: Pose, stamp: float) -> None:
         # A quaternion rounds the yaw, and `run` must start from the very pose that `solve` does.
-        super()._on_pose(self._start if pose == self._start_as_sent else pose)
+        self._take(self._start if pose == self._start_as_sent else pose)
 
 
-class GazeboPlatform(_DrivenPlatform):
-    """The driver alone. Gazebo's DiffDrive holds its last command for ever, so stops must land."""
+class BasePlatform(_DrivenPlatform):
+    """The driver alone, for a real base or for Gazebo's."""
 
     def __init__(self, mount: Mount) -> None:
-        super().__init__(mount, WHEELED)
+        super().__init__(mount, resting=False)
         self._base_heard = False
-        self._poses = PoseSource(
-            mount.node,
-            robot_topics.pose(mount.robot, "gazebo"),
-            mount.scenario.frame_id,
-            mount.listener,
-            self._on_pose,
-        )
+        self._freshness = Freshness(mount, self._on_stale)
+        self._poses = follow_pose(mount, self._on_pose)
 
-    def _on_pose(self, pose: Pose) -> None:
+    def _on_pose(self, pose: Pose, stamp: float) -> None:
         heard = self._wheels.connect()
-        if heard and not self._base_heard and self._goal is None:
+        if heard and not self._base_heard and not self._driver.busy:
             # An earlier process of this robot may have died while the wheels were turning.
             self._wheels.send(STILL)
         self._base_heard = heard
-        super()._on_pose(pose)
+        if (age := self._freshness.age(stamp)) is not None:
+            self._take(pose, age)
+
+    def _on_stale(self) -> None:
+        self._driver.interrupt()
+        if self._driver.busy:
+            self._wheels.send(STILL)

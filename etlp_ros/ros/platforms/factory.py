@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener, Platform
-from etlp_ros.ros.platforms.driven import GazeboPlatform, SimPlatform
+from etlp_ros.ros.platforms.driven import BasePlatform, SimPlatform
 from etlp_ros.ros.platforms.nav2 import Nav2Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.topics import TopicsPlatform
@@ -17,7 +17,8 @@ _PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
     "sim": SimPlatform,
     "topics": TopicsPlatform,
     "nav2": Nav2Platform,
-    "gazebo": GazeboPlatform,
+    "gazebo": BasePlatform,
+    "cmd_vel": BasePlatform,
 }
 
 

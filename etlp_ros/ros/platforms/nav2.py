@@ -8,8 +8,8 @@ from rclpy.qos import qos_profile_action_status_default
 
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2_goals import Nav2Goals
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
-from etlp_ros.ros.platforms.poses import GRAPH_PERIOD, PoseSource
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, follow_pose
+from etlp_ros.ros.platforms.poses import GRAPH_PERIOD
 from etlp_ros.world.geometry import Pose
 
 _REASONS = {
@@ -28,13 +28,7 @@ class Nav2Platform:
         self._tracker = Nav2Goals()
         self._servers: set[bytes] = set()
         self._goals = GoalPublisher(mount)
-        self._poses = PoseSource(
-            node,
-            robot_topics.pose(mount.robot, "nav2"),
-            mount.scenario.frame_id,
-            mount.listener,
-            mount.listener.on_pose,
-        )
+        self._poses = follow_pose(mount, lambda pose, stamp: mount.listener.on_pose(pose))
         self._status = node.create_subscription(
             GoalStatusArray,
             robot_topics.nav2_status(name),

@@ -9,10 +9,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 
-from etlp_ros.protocol import topics
+from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener
-from etlp_ros.ros.platforms.poses import to_message
+from etlp_ros.ros.platforms.poses import OnPose, PoseSource, to_message
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
@@ -28,6 +28,17 @@ class Mount:
     scenario: Scenario
     listener: Listener
     clock: WorldClock
+
+
+def follow_pose(mount: Mount, on_pose: OnPose) -> object:
+    """Follows the robot's pose, for as long as what it returns is kept."""
+    topic = robot_topics.pose(mount.robot, mount.scenario.platform)
+    return PoseSource(mount.node, topic, mount.scenario.frame_id, mount.listener, on_pose)
+
+
+def pose_origin(mount: Mount) -> str:
+    """Where the robot's pose comes from, for a message."""
+    return mount.node.resolve_topic_name(robot_topics.pose(mount.robot, mount.scenario.platform))
 
 
 class GoalPublisher:

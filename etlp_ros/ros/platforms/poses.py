@@ -16,9 +16,12 @@ from etlp_ros.ros.platforms.base import Listener
 from etlp_ros.world.geometry import Pose
 
 GRAPH_PERIOD = 0.25
+"""The seconds between two looks at the ROS graph."""
 _RECHECK = 1.5
 """Reading the graph is slow, so once a topic is followed it is read less often."""
-"""The seconds between two looks at the ROS graph."""
+
+OnPose = Callable[[Pose, float], None]
+"""Takes a pose and its stamp, in seconds."""
 
 _TYPES = {
     "nav_msgs/msg/Odometry": Odometry,
@@ -44,6 +47,10 @@ def from_message(message: geometry.Pose) -> Pose:
     return Pose(point.x, point.y, yaw)
 
 
+def seconds(stamp: Any) -> float:
+    return stamp.sec + stamp.nanosec / 1e9
+
+
 def is_in_frame(named: str, frame_id: str) -> bool:
     """Whether a message that names this frame is in the fleet's. One that names none is."""
     return not named or named.lstrip("/") == frame_id.lstrip("/")
@@ -56,7 +63,7 @@ class PoseReader:
         self,
         topic: str,
         frame_id: str,
-        on_pose: Callable[[Pose], None],
+        on_pose: OnPose,
         on_fault: Callable[[str], None],
         on_dropped: Callable[[str, str], None],
     ) -> None:
@@ -82,7 +89,7 @@ class PoseReader:
             self._on_dropped(self._topic, str(error))
             return
         self._faulted = False
-        self._on_pose(pose)
+        self._on_pose(pose, seconds(message.header.stamp))
 
     def refuse(self, reason: str) -> None:
         """Report a fault once, and what follows it as dropped, until a good pose comes."""
@@ -102,7 +109,7 @@ class PoseSource:
         topic: str,
         frame_id: str,
         listener: Listener,
-        on_pose: Callable[[Pose], None],
+        on_pose: OnPose,
     ) -> None:
         self._node = node
         self._topic = node.resolve_topic_name(topic)

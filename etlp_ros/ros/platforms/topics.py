@@ -1,8 +1,6 @@
 """`platform: topics`: we publish the goal and watch the pose, and something else drives."""
 
-from etlp_ros.protocol import robot_topics
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
-from etlp_ros.ros.platforms.poses import PoseSource
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon, follow_pose
 from etlp_ros.world.geometry import Pose, distance
 
 
@@ -14,13 +12,7 @@ class TopicsPlatform:
         self._goal: Pose | None = None
         self._goals = GoalPublisher(mount)
         self._first_check = Soon(mount.node, self._check_arrival)
-        self._poses = PoseSource(
-            mount.node,
-            robot_topics.pose(mount.robot, "topics"),
-            mount.scenario.frame_id,
-            mount.listener,
-            self._on_pose,
-        )
+        self._poses = follow_pose(mount, self._on_pose)
 
     def drive(self, goal: Pose) -> None:
         self._goal = goal
@@ -38,7 +30,7 @@ class TopicsPlatform:
     def close(self) -> None:
         """We drive nothing, so the robot keeps its goal."""
 
-    def _on_pose(self, pose: Pose) -> None:
+    def _on_pose(self, pose: Pose, stamp: float) -> None:
         self._pose = pose
         self._listener.on_pose(pose)
         self._check_arrival()

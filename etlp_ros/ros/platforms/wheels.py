@@ -12,9 +12,10 @@ from etlp_ros.ros.platforms.parts import acknowledged
 class Wheels:
     """Sends nothing until `connect` has found out whether the base takes Twist or TwistStamped."""
 
-    def __init__(self, node: Node, clock: WorldClock) -> None:
+    def __init__(self, node: Node, clock: WorldClock, frame: str) -> None:
         self._node = node
         self._clock = clock
+        self._frame = frame
         self._publisher: Publisher | None = None
 
     def connect(self) -> bool:
@@ -36,9 +37,10 @@ class Wheels:
             return
         message = Twist()
         message.linear.x, message.angular.z = float(velocity.linear), float(velocity.angular)
+        message.linear.y = float(velocity.sideways)
         if self._publisher.msg_type is TwistStamped:
             message = TwistStamped(twist=message)
-            message.header.stamp = self._clock.stamp()
+            message.header.stamp, message.header.frame_id = self._clock.stamp(), self._frame
         self._publisher.publish(message)
 
     def delivered(self, timeout: float = 0.0) -> bool:

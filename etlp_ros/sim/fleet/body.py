@@ -1,21 +1,23 @@
-"""A simulated robot's body. A whole drive is worked out as it begins, and then played back."""
+"""A simulated robot's body, and the driver that steers it. It moves when it is told the time.
+
+A body with mass is stepped, except where it can drive straight on at full speed. One with none
+goes from corner to corner, exactly.
+"""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from etlp_ros.motion.battery import Battery
-from etlp_ros.motion.driver import Driver, Handling
-from etlp_ros.motion.route import corners
-from etlp_ros.motion.unicycle import Velocity, advance
+from etlp_ros.motion.driver import Driver
+from etlp_ros.motion.steering import cruise
+from etlp_ros.motion.unicycle import STILL, Velocity, advance, obey
 from etlp_ros.world.geometry import Pose, distance, wrap
 from etlp_ros.world.model import Robot, Scenario, Task
 
 _STEP = 0.05
 """Seconds between the driver's commands, as for a built-in robot on ROS."""
-_MOST_STEPS = 5_000
-"""To a corner. A driver that needs more will never get there."""
 _HURRIED_SPEED = 20.0
 
 
@@ -28,20 +30,26 @@ class Leg(NamedTuple):
 
 class Body:
     def __init__(self, robot: Robot, scenario: Scenario, time: float) -> None:
-        self._robot, self._scenario, self._time = robot, scenario, time
+        # Whatever platform the robot believes that it is on, this is the built-in body.
+        self._robot, self._scenario, self._time = robot, replace(scenario, platform="sim"), time
         self.x, self.y, self.yaw = robot.x or 0.0, robot.y or 0.0, robot.yaw
         self.battery = Battery(robot.battery, robot.range, robot.charge_time)
         self.goal: Task | None = None
         self.stuck = False
-        self.frozen = False
-        """Its process is paused, and a base is taken to stop when commands stop coming."""
         self.driven = 0.0
         """In metres."""
         self.trace: Callable[[float, Pose], None] | None = None
         """Is told a time and a pose, so often that straight lines between them are the truth."""
-        self._legs: deque[Leg] = deque()
-        self._left, self._haste = 0.0, 1.0
-        self._arrives = False
+        self._velocity = self._command = STILL
+        self.driver = self._new_driver()
+        """Call `wake` before giving it orders."""
+        self._handling = self.driver.handling
+        self._leg: Leg | None = None
+        self._clock, self._haste = 0.0, 1.0
+        """The body's own time, and how fast that runs."""
+        self._stalled_until = -math.inf
+        self._silent_since: float | None = None
+        self._awake = False
         self._docked = self._is_on_charger()
 
     @property
@@ -50,88 +58,152 @@ class Body:
 
     @property
     def moving(self) -> bool:
-        return bool(self._legs) and not (self.stuck or self.frozen)
-
-    @property
-    def arrived(self) -> bool:
-        return self._arrives and not (self._legs or self.stuck or self.frozen)
+        return self._awake and not self.stuck
 
     @property
     def charging(self) -> bool:
-        return self._docked and not self._legs
+        return self._docked and not self._awake
 
-    @property
-    def stops_in(self) -> float:
-        """Seconds until the drive is over."""
-        return max(self._left, 0.0) / self._haste if self.moving else math.inf
+    def time_to(self, metres: float = math.inf) -> float:
+        """Seconds until it is so far along its path, or at rest. With mass it may take longer."""
+        if not self.moving:
+            return math.inf
+        path = self.driver.path
+        left = min(metres, path.length) - path.progress if path else 0.0
+        least = 0.0 if self._handling.massless else _STEP
+        seconds = max(left / self._robot.speed, least) / self._haste
+        return seconds + max(self._stalled_until - self._time, 0.0)
 
     @property
     def steady_for(self) -> float:
-        """Seconds until it stops, or its battery passes a whole percent."""
+        """Seconds until it may stop, or its battery passes a whole percent."""
         battery, percent = self.battery, 100 * self.battery.level
         if self.moving and battery.range:
             metres = (percent % 1 or 1) / 100 * battery.range
-            return min(self.stops_in, metres / (self._robot.speed * self._haste))
+            return min(self.time_to(), metres / (self._robot.speed * self._haste))
         if self.charging and percent < 100:
             return (1 - percent % 1) / 100 * (battery.charge_time or 0.0)
-        return self.stops_in
+        return self.time_to()
 
-    def drive(self, goal: Pose, time: float) -> None:
-        """Set out. Raises InputError, and stands still, if the map has no way there."""
-        self.halt(time)
-        reach, start = self.battery.reach, self.pose
-        for seconds, end in _legs(self._robot, self._scenario, start, goal):
-            length = distance(start, end)
-            if length > reach or reach == 0:
-                if reach > 0:
-                    self._legs.append(
-                        Leg(seconds * reach / length, _part(start, end, reach / length))
-                    )
-                break
-            self._legs.append(Leg(seconds, end))
-            reach, start = reach - length, end
-        else:
-            self._arrives = distance(start, goal) <= max(self._scenario.arrival_radius, 1e-6)
-        self._left = sum(leg.seconds for leg in self._legs)
-
-    def halt(self, time: float) -> None:
+    def wake(self, time: float) -> Driver:
+        """Let the driver think again, at the next `move`."""
         self.move(time)
-        self._legs.clear()
-        self._arrives, self._docked = False, self._is_on_charger()
+        if self._leg and (self._handling.massless or self._leg.seconds > _STEP):
+            self._leg = None
+        self._awake = True
+        return self.driver
+
+    def freeze(self, time: float) -> None:
+        """Its commands stop. It obeys the last one for its timeout, and then brakes."""
+        self.wake(time)
+        if self._silent_since is None:
+            self._silent_since = self._clock
+
+    def thaw(self, time: float) -> None:
+        self.wake(time)
+        self._silent_since = None
+
+    def restart(self, time: float) -> None:
+        """Give it a driver that remembers nothing."""
+        self.thaw(time)
+        self.driver = self._new_driver()
+
+    def slow(self, share: float, time: float) -> None:
+        """From now on, move at this share of the usual pace, which is above zero."""
+        self.move(time)
+        self._haste = share
 
     def hurry(self, time: float) -> None:
         """Drive so fast from now on that little time need be simulated."""
+        self.slow(_HURRIED_SPEED / self._robot.speed, time)
+
+    def stall(self, seconds: float, time: float) -> None:
+        """Stand still for a while, and then go on as before."""
         self.move(time)
-        self._haste = _HURRIED_SPEED / self._robot.speed
+        self._stalled_until = time + seconds
+
+    def teleport(self, pose: Pose, time: float) -> None:
+        self.wake(time)
+        self.x, self.y, self.yaw = pose.x, pose.y, pose.yaw
+        self._leg, self._velocity = None, STILL
 
     def move(self, time: float) -> None:
         """Catch up with the time."""
-        spare, self._time = max(time - self._time, 0.0), time
-        if self.moving:
+        since, self._time = self._time, time
+        spare = max(time - since, 0.0)
+        if self.stuck and self._awake and self._silent_since is None:
+            self._leg, self._velocity, self._clock = None, STILL, self._clock + spare
+            self.driver.command(self.pose, self._clock)
+        elif self.moving and time >= self._stalled_until:
+            if since < self._stalled_until:
+                spare = time - self._stalled_until
+                self._leave_trace(self._stalled_until)
             spare = self._follow_legs(spare * self._haste) / self._haste
+            if self._leg and self._silent_since is None:
+                self.driver.locate(self.pose)
         if self.charging:
             self.battery.charge(spare)
-        if self.trace:
-            self.trace(time, self.pose)
+        self._leave_trace(time)
+
+    def _new_driver(self) -> Driver:
+        scenario = self._scenario
+        if self._robot.drive == "omni":
+            scenario = replace(scenario, arrival_radius=0.0)
+        return Driver(self._robot, scenario, resting=self._velocity == STILL)
 
     def _follow_legs(self, spare: float) -> float:
         """The seconds that are left over."""
-        legs = self._legs
-        self._left -= spare
-        # Far into a run, the clock cannot tell the last microsecond of a drive.
-        while legs and legs[0].seconds <= spare + 1e-6:
-            seconds, end = legs.popleft()
-            spare = max(spare - seconds, 0.0)
-            self._go(end)
-            if self.trace:
-                self.trace(self._time - spare / self._haste, end)
-        if not legs:
-            self._docked = self._is_on_charger()
-            return spare
-        seconds, end = legs[0]
-        legs[0] = Leg(seconds - spare, end)
-        self._go(_part(self.pose, end, spare / seconds))
-        return 0.0
+        while leg := self._leg or self._within_range(self._next_leg()):
+            # Far into a run, the clock cannot tell the last microsecond of a drive.
+            if leg.seconds > spare + 1e-6:
+                self._leg, self._clock = Leg(leg.seconds - spare, leg.end), self._clock + spare
+                self._go(_part(self.pose, leg.end, spare / leg.seconds))
+                return 0.0
+            self._leg, self._clock = None, self._clock + leg.seconds
+            spare = max(spare - leg.seconds, 0.0)
+            self._go(leg.end)
+            self._leave_trace(self._time - spare / self._haste)
+        self._awake, self._velocity, self._docked = False, STILL, self._is_on_charger()
+        return spare
+
+    def _next_leg(self) -> Leg | None:
+        driver, handling, pose = self.driver, self._handling, self.pose
+        if self._silent_since is not None:
+            if self._clock >= self._silent_since + handling.timeout - 1e-9:
+                self._command = STILL
+            if self._command == self._velocity == STILL:
+                return None
+        elif handling.massless:
+            return self._glide()
+        else:
+            command = driver.command(pose, self._clock)
+            self._command = command or STILL
+            if command is None and self._velocity == STILL:
+                return None
+            if driver.path and self._velocity.linear == self._command.linear:
+                seconds = cruise(driver.path, pose, handling, self._command)
+                if seconds > 2 * _STEP:
+                    self._velocity = self._command = Velocity(handling.speed)
+                    return Leg(seconds, advance(pose, self._velocity, seconds))
+        end, self._velocity = obey(pose, self._velocity, self._command, handling, _STEP)
+        return Leg(_STEP, end)
+
+    def _glide(self) -> Leg | None:
+        driver = self.driver
+        self.yaw = driver.goal.yaw if driver.goal else self.yaw
+        if driver.command(self.pose, self._clock) in (None, STILL) or driver.path is None:
+            return None
+        corner = driver.path.stretch.end
+        end = Pose(corner.real, corner.imag, self.yaw)
+        return Leg(distance(self.pose, end) / self._robot.speed, end)
+
+    def _within_range(self, leg: Leg | None) -> Leg | None:
+        """As much of it as the battery lasts for."""
+        reach = self.battery.reach
+        if not leg or reach == math.inf or (length := distance(self.pose, leg.end)) <= reach + 1e-9:
+            return leg
+        share = reach / length
+        return Leg(leg.seconds * share, _part(self.pose, leg.end, share)) if reach > 1e-9 else None
 
     def _go(self, pose: Pose) -> None:
         metres = math.hypot(pose.x - self.x, pose.y - self.y)
@@ -139,33 +211,14 @@ class Body:
         self.driven += metres
         self.battery.drain(metres)
 
+    def _leave_trace(self, time: float) -> None:
+        if self.trace:
+            self.trace(time, self.pose)
+
     def _is_on_charger(self) -> bool:
         near = max(self._scenario.arrival_radius, 1e-6)
         chargers = (place for place in self._scenario.places if place.kind == "charger")
         return any(math.hypot(c.x - self.x, c.y - self.y) <= near for c in chargers)
-
-
-def _legs(robot: Robot, scenario: Scenario, pose: Pose, goal: Pose) -> Iterator[Leg]:
-    """An omni body goes straight from corner to corner. Any other obeys the driver."""
-    omni = robot.drive == "omni"
-    if not omni and distance(pose, goal) <= scenario.arrival_radius:
-        return
-    route = corners(scenario.floor, pose, goal, robot.radius)
-    if omni:
-        for end in (*route, goal):
-            if length := distance(pose, end):
-                yield Leg(length / robot.speed, pose := Pose(end.x, end.y, goal.yaw))
-        return
-    handling = Handling().within(scenario.arrival_radius)
-    driver = Driver(route, goal, robot.speed, handling)
-    for _ in range(_MOST_STEPS * (len(route) + 1)):
-        if (command := driver.command(pose)) is None:
-            return
-        seconds = driver.cruise(pose, command)
-        if seconds > _STEP:
-            yield Leg(seconds, pose := advance(pose, Velocity(command.linear), seconds))
-        else:
-            yield Leg(_STEP, pose := advance(pose, command, _STEP))
 
 
 def _part(start: Pose, end: Pose, share: float) -> Pose:

@@ -31,6 +31,10 @@ class Process:
     alarm: float = math.inf
     drive: Drive | None = None
     """The one that is under way."""
+    looks: int = 0
+    """How many looks at its body were planned. Only the last one counts."""
+    progress: tuple[int | None, bool] | None = None
+    """What its driver last reported to traffic."""
     visiting: Task | None = None
     """The task at which it has arrived, and may still be dwelling."""
     packets: PacketInbox = field(default_factory=PacketInbox)

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from functools import partial
 
 from etlp_ros.agents.protocol import Kind, Packet
-from etlp_ros.errors import InputError, WireError
+from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import (
     Act,
+    Clear,
     Drive,
     Effect,
     EpochClosed,
@@ -30,6 +31,7 @@ from etlp_ros.sim.fleet.machine import Call, Machine, Process
 from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.costs import Cost, cost_function
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
 
 DRIFT = 0.01
@@ -74,9 +76,10 @@ class World(Clock):
         known = self.machines.get(label)
         scenario = scenario or (known.scenario if known else self.scenario)
         robot = next(robot for robot in scenario.robots if robot.name == name)
-        body = Body(robot, scenario, self.time)
+        body = known.body if known else Body(robot, scenario, self.time)
         machine = Machine(scenario, body, Disk() if self._durable else None)
         machine = self.machines.setdefault(label, machine)
+        body.restart(self.time)
         offset, rate = self.rng.uniform(0, 1e5), 1 + self.rng.uniform(-DRIFT, DRIFT)
         member = Member(
             robot,
@@ -88,13 +91,14 @@ class World(Clock):
             one_epoch=self._one_epoch,
         )
         process = self.processes[label] = Process(label, name, member, machine.body, offset, rate)
-        self.call(process, lambda member, now: [])
+        self.call(process, lambda member, now: member.observe_progress(*body.driver.report, now))
+        self._look_at_body(process, 0.0)
         return process
 
     def kill(self, name: str) -> None:
         process = self.processes.pop(name)
-        process.body.halt(self.time)
-        process.alive, process.body.goal, process.body.frozen = False, None, False
+        process.body.freeze(self.time)
+        process.alive, process.body.goal = False, None
 
     def cut_power(self, name: str) -> None:
         self.kill(name)
@@ -104,9 +108,15 @@ class World(Clock):
     def pause(self, name: str, seconds: float) -> None:
         process = self.processes[name]
         if process.backlog is None:
-            process.body.move(self.time)
-            process.backlog, process.body.frozen = [], True
+            process.body.freeze(self.time)
+            process.backlog = []
             self.after(seconds, partial(self._resume, process))
+
+    def displace(self, name: str, pose: Pose) -> None:
+        """Put a robot's body somewhere else, as a reset of the world does."""
+        self.machines[name].body.teleport(pose, self.time)
+        if process := self.processes.get(name):
+            self._look_at_body(process, 0.0)
 
     def ask(self, request: Json, *, repeat: bool = True) -> None:
         """Send a request to every robot, again and again until the fleet has decided it."""
@@ -183,8 +193,8 @@ class World(Clock):
     def _resume(self, process: Process) -> None:
         backlog, process.backlog = process.backlog or [], None
         if process.alive:
-            process.body.move(self.time)
-            process.body.frozen = False
+            process.body.thaw(self.time)
+            self._look_at_body(process, 0.0)
         for call in [*backlog, self._tick]:
             if process.alive:
                 self._step(process, call)
@@ -204,12 +214,8 @@ class World(Clock):
             others = [other for other in self.processes.values() if other is not process]
             for due, group in self.network.carry_packet(process, others, self.steady, self.rng):
                 self.at_steady(due, partial(self._deliver, group, effect))
-        elif isinstance(effect, Drive | Stop):
-            process.body.halt(self.time)
-            process.body.goal, process.visiting, process.sense_at = None, None, -math.inf
-            process.drive = effect if isinstance(effect, Drive) else None
-            if process.drive:
-                self._set_out(process, process.drive)
+        elif isinstance(effect, Drive | Clear | Stop):
+            self._give_orders(process, effect)
         elif isinstance(effect, Act) and self._audited:
             self.audit.steps.see_act(process.name, effect)
         elif isinstance(effect, EpochOpened):
@@ -278,32 +284,50 @@ class World(Clock):
             self.sent["dropped"] += 1
         return effects
 
-    def _set_out(self, process: Process, drive: Drive) -> None:
-        try:
-            process.body.drive(drive.goal, self.time)
-        except InputError as error:
-            self.after(0.0, partial(self._fail, process, drive, str(error)))
-            return
-        process.body.goal = drive.task if drive.purpose == "task" else None
-        if self._audited and drive.purpose == "task":
-            self.audit.see_drive(process.name, drive, self.time)
-        self.after(0.0, partial(self._travel, process, drive))
-
-    def _fail(self, process: Process, drive: Drive, reason: str) -> None:
-        if drive is process.drive:
-            self.call(process, lambda member, now: member.failed(reason, now))
-
-    def _travel(self, process: Process, drive: Drive) -> None:
+    def _give_orders(self, process: Process, effect: Drive | Clear | Stop) -> None:
         body = process.body
-        if not process.alive or drive is not process.drive:
+        driver = body.wake(self.time)
+        if isinstance(effect, Clear):
+            driver.clear(effect.first, effect.points, effect.goal)
+        else:
+            body.goal, process.visiting, process.drive = None, None, None
+            process.sense_at = -math.inf
+        if isinstance(effect, Stop):
+            driver.stop()
+        elif isinstance(effect, Drive):
+            if not effect.guided:
+                driver.go(effect.goal)
+            process.drive, body.goal = effect, effect.task if effect.purpose == "task" else None
+            if self._audited and body.goal:
+                self.audit.see_drive(process.name, effect, self.time)
+        self._look_at_body(process, 0.0)
+
+    def _look_at_body(self, process: Process, delay: float) -> None:
+        """After a delay, and in place of any look that was due."""
+        process.looks += 1
+        self.at_steady(self.steady + delay, partial(self._travel, process, process.looks))
+
+    def _travel(self, process: Process, look: int) -> None:
+        if not process.alive or process.backlog is not None or look != process.looks:
             return
+        body, driver = process.body, process.body.driver
         body.move(self.time)
-        if not body.arrived:
-            due = self.steady + min(body.stops_in, _TRAVEL_PERIOD)
-            self.at_steady(due, partial(self._travel, process, drive))
+        outcome, driver.outcome = driver.outcome, None
+        guided = self.machines[process.name].scenario.uses_traffic
+        if driver.busy:
+            mark = driver.path.next_mark if guided and driver.path else math.inf
+            self._look_at_body(process, min(body.time_to(mark), _TRAVEL_PERIOD))
+        if guided and (report := driver.report) != process.progress:
+            process.progress, process.sense_at = report, -math.inf
+            self.call(process, lambda member, now: member.observe_progress(*report, now))
+        if outcome is None:
             return
-        if self._audited and body.goal:
-            self.audit.see_arrival(process.name, drive)
-        process.visiting, body.goal, process.drive = body.goal, None, None
         process.sense_at = -math.inf
-        self.call(process, lambda member, now: member.arrived(now))
+        if outcome.kind == "arrived":
+            if self._audited and body.goal and process.drive:
+                self.audit.see_arrival(process.name, process.drive)
+            process.visiting, body.goal, process.drive = body.goal, None, None
+            self.call(process, lambda member, now: member.arrived(now))
+        elif outcome.kind == "failed":
+            body.goal = None
+            self.call(process, lambda member, now: member.failed(outcome.reason, now))
