@@ -39,7 +39,7 @@ class Driver:
         """The number of the last point that traffic cleared, if traffic gives the orders."""
         self._braking = not resting
         self._stopped = self._at_end = self._turned = False
-        self._pace, self._time = 0.0, -math.inf
+        self._pace, self._time = 0.0, math.inf
         self._anchor: Pose | None = None
         self._still_for = math.inf if resting else 0.0
 

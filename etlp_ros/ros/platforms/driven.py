@@ -115,7 +115,7 @@ class BasePlatform(_DrivenPlatform):
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
         heard = self._wheels.connect()
-        if heard and not self._base_heard and not self._driver.busy:
+        if heard and not self._base_heard:
             # An earlier process of this robot may have died while the wheels were turning.
             self._wheels.send(STILL)
         self._base_heard = heard

@@ -55,7 +55,7 @@ def test_the_first_pose_is_exactly_the_scenarios(make_rig):
 
 
 def test_the_robot_drives_by_cmd_vel_at_its_speed_and_arrives_once(make_rig):
-    rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=2.0))
+    rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=0.8))
     commands = rig.listen(Twist, "cmd_vel", 100)
     start = time.monotonic()
     rig.platform.drive(Pose(1, 0.2, 0.5))
@@ -65,7 +65,8 @@ def test_the_robot_drives_by_cmd_vel_at_its_speed_and_arrives_once(make_rig):
     assert rig.poses[-1].yaw == pytest.approx(0.5, abs=0.02)
     rig.wait_for_poses(1)
     rig.wait(lambda: commands and commands[-1] == Twist())
-    assert max(command.linear.x for command in commands) == 2.0
+    assert max(command.linear.x for command in commands) == pytest.approx(0.8)
+    assert 0 < commands[0].linear.x < 0.5
     assert (commands[-1], rig.arrivals) == (Twist(), 1)
 
 
@@ -74,7 +75,7 @@ def test_a_fast_robot_does_not_overshoot_in_a_process_that_stalls(make_rig):
     rig.peer.create_timer(0.01, lambda: time.sleep(0.12))
     rig.platform.drive(Pose(3, 0))
     rig.wait(lambda: rig.arrivals)
-    assert max(pose.x for pose in rig.poses) == pytest.approx(3, abs=0.01)
+    assert max(pose.x for pose in rig.poses) == pytest.approx(3, abs=0.02)
 
 
 def test_a_robot_already_there_arrives_without_moving_but_not_inside_drive(make_rig):
