@@ -12,8 +12,6 @@ from etlp_ros.sim.fleet.reporter import Reporter, Row
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.world.model import Scenario
 
-_LINGER = 0.05
-"""Seconds after the end, for the robots to report their last epoch."""
 _MOST_REASONS = 5
 
 
@@ -41,10 +39,9 @@ class SimulatedRun:
                 self._warn(f"{robot}: {effect.text}")
 
         world.listen = listen
-        world.advance(lambda: world.settled or interrupted())
+        # An epoch for parking may follow the last task, and a bag should have the whole of it.
+        world.advance(lambda: (world.settled and not world.solving) or interrupted())
         status = "done" if world.settled else "stalled" if world.stuck else "interrupted"
-        if world.settled:
-            world.run(_LINGER, lambda: not any(p.packets.epoch for p in world.processes.values()))
         reporter.close()
         result = {**journal.result(maximize=world.scenario.maximize), "status": status}
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]

@@ -15,9 +15,9 @@ _ACTIVITIES = {
     "on_task": "#2a6fbb",
     "to_charger": "#f3cd72",
     "charging": "#e07b1a",
-    "to_parking": "#b7c4d6",
-    "parked": "#d5dbe3",
-    "idle": "#e6e9ed",
+    "to_parking": "#8fa3bf",
+    "parked": "#c3cfdf",
+    "idle": "#eceef1",
     "paused": "#8a5fc0",
     "absent": "#c93c3c",
 }
@@ -63,7 +63,7 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
     if not (done := spans(timed, end)):
         return None
     rows = {robot["name"]: row for row, robot in enumerate(robots)}
-    levels = _batteries(timed)
+    levels = dict(sorted(_batteries(timed).items(), key=lambda item: rows[item[0]]))
     heights = [0.4 + 0.28 * min(len(rows), MOST_LABELS), *([1.5] if levels else [])]
     figure = new_figure(10, sum(heights) + 0.8)
     grid = figure.add_gridspec(len(heights), 2, width_ratios=[3, 1], height_ratios=heights)

@@ -7,6 +7,7 @@ simulated seconds since the fleet gathered.
 import argparse
 import contextlib
 import csv
+import gc
 import signal
 import time
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ etlp simulate config/warehouse.yaml --seed 3 --tracks tracks.csv --record run1""
 
 _PROGRESS_PERIOD = 0.2
 _MOST_WARNINGS = 10
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,6 +84,9 @@ def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:
 
     run = SimulatedRun(scenario, args.seed, warn)
     with contextlib.ExitStack() as stack:
+        # The robots' ledgers are many objects that last, and looking them over often is slow.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         write = stack.enter_context(_bag(args.record)) if args.record else None
         row = stack.enter_context(_tracks(args.tracks)) if args.tracks else None
         show = stack.enter_context(output.progress(every=2.0))

@@ -50,6 +50,13 @@ class Simulation(World):
         """Seconds since the fleet gathered."""
         return 0.0 if self.origin is None else self.time - self.origin
 
+    @property
+    def solving(self) -> bool:
+        """Whether any robot knows of an epoch that is not over."""
+        ledgers = (process.member.membership.ledger for process in self.processes.values())
+        opened = (process.packets.epoch for process in self.processes.values())
+        return any(ledger and ledger.epoch for ledger in ledgers) or any(opened)
+
     def advance(self, until: Callable[[], object] | None = None, end: float = math.inf) -> None:
         """Go on until that is true, the world's time is at `end`, or the fleet is stuck."""
         while not self.stuck and self.time < end:
