@@ -1,6 +1,7 @@
 """A live fleet of five on real DDS: latencies, memory over many tasks, and its cost at rest.
 
 python -m benchmarks.live [--tasks 1000]
+python -m benchmarks.live --against OTHER_CHECKOUT    # only submit to goal, side by side
 """
 
 import argparse
@@ -10,6 +11,7 @@ import signal
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import psutil
 
@@ -19,6 +21,8 @@ from etlp_ros.protocol import topics
 _LEASE = 3.0
 _ROBOTS = [{"name": f"r{n}", "x": 2 * n, "y": 0, "speed": 5} for n in range(5)]
 _QUEUED = 8
+_TURNS = 3
+_HERE = Path(__file__).resolve().parents[1]
 
 
 def goal_after(bench: Rig, heard: list[Heard], task: str, since: float) -> Heard:
@@ -30,7 +34,7 @@ def goal_after(bench: Rig, heard: list[Heard], task: str, since: float) -> Heard
 
 
 def wait_for_status(bench: Rig, wanted: Callable[[dict], bool]) -> None:
-    while not wanted(dict(bench.client.status(60))):
+    while not wanted(bench.client.status()):
         bench.pause(0.2)
 
 
@@ -38,14 +42,36 @@ def all_idle(status: dict) -> bool:
     return [robot["state"] for robot in status["robots"]] == ["idle"] * len(_ROBOTS)
 
 
-def submit_to_goal(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
+def goal_delays(bench: Rig, heard: list[Heard], rng: random.Random) -> list[float]:
+    """In milliseconds."""
     delays = []
     for _ in range(21):
         since = time.time()
         task = bench.client.submit({"x": rng.uniform(0, 8), "y": rng.uniform(-1, 1)})
         delays.append(1e3 * (goal_after(bench, heard, task, since).sent_at - since))
         wait_for_status(bench, all_idle)
-    first, *rest = delays
+    return delays
+
+
+def side_by_side(other: Path) -> None:
+    """The two take turns, with the same tasks and the same client."""
+    delays: dict[Path, list[float]] = {_HERE: [], other: []}
+    for turn in range(_TURNS):
+        for checkout, measured in delays.items():
+            with rig(robots=_ROBOTS, lease=_LEASE) as bench:
+                heard = bench.listen()
+                bench.run(checkout=checkout)
+                wait_for_status(bench, all_idle)
+                measured += goal_delays(bench, heard, random.Random(turn))[1:]
+    for checkout, measured in delays.items():
+        figures = f"median {statistics.median(measured):.0f} ms, worst {max(measured):.0f} ms"
+        print(f"| Submit to goal, {checkout} | {figures}, of {len(measured)} |")
+    ours, theirs = map(statistics.median, delays.values())
+    print(f"| Ratio of the medians | {ours / theirs:.2f} |")
+
+
+def submit_to_goal(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
+    first, *rest = goal_delays(bench, heard, rng)
     print(f"| Submit to goal | median {statistics.median(rest):.0f} ms, worst {max(rest):.0f} ms |")
     print(f"| The first submit, which starts the agents' nodes | {first:.0f} ms |")
 
@@ -118,9 +144,16 @@ def death_to_goal(bench: Rig, heard: list[Heard]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tasks", type=int, default=1000)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
     args, rng = parser.parse_args(), random.Random(0)
+    other = args.against and args.against.resolve()
+    if other and (other == _HERE or not (other / "etlp_ros").is_dir()):
+        parser.error(f"{other} is not another checkout of this project")
     keep_to_this_machine(len(_ROBOTS))
     print("| What | Measured |\n|---|---|")
+    if other:
+        side_by_side(other)
+        return
     with rig(robots=_ROBOTS, lease=_LEASE) as bench:
         heard = bench.listen()
         bench.run()

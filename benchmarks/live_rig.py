@@ -15,9 +15,9 @@ import psutil
 import yaml
 from std_msgs.msg import String
 
+from etlp_ros import Client
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import topics
-from etlp_ros.ros.client import Client
 from etlp_ros.ros.dds import dds_environment
 from etlp_ros.ros.plan import ETLP
 from etlp_ros.ros.runtime import Runtime
@@ -39,23 +39,30 @@ class Heard:
 
 
 class Rig:
-    def __init__(self, runtime: Runtime, scenario: Path) -> None:
-        self.runtime, self.scenario = runtime, scenario
+    def __init__(self, runtime: Runtime, client: Client, scenario: Path) -> None:
+        self.runtime, self.client, self.scenario = runtime, client, scenario
         self.node = runtime.node("benchmark")
-        self.client = Client(runtime, self.node)
         self._listener = runtime.node("listener", spun=False)
         self._readers: list[tuple[Any, list[Heard]]] = []
         self._started: list[subprocess.Popen[bytes]] = []
 
-    def start(self, *words: str) -> subprocess.Popen[bytes]:
-        quiet = subprocess.DEVNULL
+    def start(self, *words: str, checkout: Path | None = None) -> subprocess.Popen[bytes]:
+        """With a `checkout`, Python finds the package there first."""
+        paths = filter(None, [checkout and str(checkout), os.environ.get("PYTHONPATH")])
         self._started.append(
-            subprocess.Popen(words, stdout=subprocess.PIPE, stderr=quiet, start_new_session=True)
+            subprocess.Popen(
+                words,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                cwd=checkout,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(paths)},
+                start_new_session=True,
+            )
         )
         return self._started[-1]
 
-    def run(self, *options: str) -> subprocess.Popen[bytes]:
-        return self.start(*ETLP, "run", str(self.scenario), *options)
+    def run(self, *options: str, checkout: Path | None = None) -> subprocess.Popen[bytes]:
+        return self.start(*ETLP, "run", str(self.scenario), *options, checkout=checkout)
 
     def robots(self) -> list[psutil.Process]:
         alive = (psutil.Process(run.pid) for run in self._started if run.poll() is None)
@@ -106,10 +113,14 @@ class Rig:
 
 @contextlib.contextmanager
 def rig(**scenario: object) -> Iterator[Rig]:
-    with tempfile.TemporaryDirectory() as folder, Runtime() as runtime:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Runtime() as runtime,
+        Client(timeout=PATIENCE) as client,
+    ):
         path = Path(folder, "scenario.yaml")
         path.write_text(yaml.safe_dump(scenario))
-        made = Rig(runtime, path)
+        made = Rig(runtime, client, path)
         try:
             yield made
         finally:

@@ -10,17 +10,26 @@ from etlp_ros.errors import InputError, NoAnswerError
 
 if TYPE_CHECKING:
     from etlp_ros.api import Solution, linear_sum_assignment, solve
+    from etlp_ros.client import Client
     from etlp_ros.linear import linprog
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "NoAnswerError", "Solution", "linear_sum_assignment", "linprog", "solve"]
+__all__ = [
+    "Client",
+    "InputError",
+    "NoAnswerError",
+    "Solution",
+    "linear_sum_assignment",
+    "linprog",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:
     # NumPy and SciPy load on first use, so that `etlp --help` answers at once.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "linear" if name == "linprog" else "api"
+    module = {"Client": "client", "linprog": "linear"}.get(name, "api")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
 

@@ -1,6 +1,7 @@
 """The errors that reach users as a message, with no traceback."""
 
 import importlib
+import os
 from types import ModuleType
 
 
@@ -29,3 +30,11 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module} ({error}). "
             f"Install it from the etlp_ros source folder with: pip install '.[{extra}]'"
         ) from error
+
+
+def require_ros() -> None:
+    """Raises an error that says what to do, if ROS 2 is missing or its domain is not a number."""
+    require("rclpy", "ros", "This command runs on ROS 2. Unless an install is sourced, it")
+    domain = os.environ.get("ROS_DOMAIN_ID", "")
+    if domain and not (domain.isascii() and domain.isdigit() and int(domain) <= 232):
+        raise InputError(f"ROS_DOMAIN_ID is {domain!r}, which is not a number from 0 to 232")

@@ -36,8 +36,9 @@ def beside_config(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", [b for b in blocks("python") if "# client" not in b.values[0]])
 def test_python_runs(code):
+    """The client's example needs a fleet, and is run with the client's tests."""
     exec(code, {})
 
 

@@ -9,12 +9,10 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from etlp_ros.errors import InputError, require
+from etlp_ros.errors import require_ros
 
 if TYPE_CHECKING:
-    from contextlib import AbstractContextManager
-
-    from etlp_ros.ros.client import Client
+    from etlp_ros.client import Client
     from etlp_ros.ros.deployment import Deployment
 
 
@@ -51,19 +49,13 @@ def add_client_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timeout", type=positive, metavar="S", help="give up after S seconds")
 
 
-def connect(args: argparse.Namespace) -> "AbstractContextManager[Client]":
+def connect(args: argparse.Namespace) -> "Client":
     require_ros()
-    from etlp_ros.ros import client
+    from etlp_ros.client import Client
+    from etlp_ros.ros.dds import client_environment
 
-    return client.connect(args.namespace)
-
-
-def require_ros() -> None:
-    """Raises an error that says what to do, if ROS 2 is missing or its domain is not a number."""
-    require("rclpy", "ros", "This command runs on ROS 2. Unless an install is sourced, it")
-    domain = os.environ.get("ROS_DOMAIN_ID", "")
-    if domain and not (domain.isascii() and domain.isdigit() and int(domain) <= 232):
-        raise InputError(f"ROS_DOMAIN_ID is {domain!r}, which is not a number from 0 to 232")
+    os.environ.update(client_environment(os.environ))
+    return Client(args.namespace, timeout=args.timeout)
 
 
 def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     with arguments.connect(args) as client:
-        client.cancel(args.task, args.timeout)
+        client.cancel(args.task)
     if args.json:
         output.emit_json({"task": args.task, "state": "cancelled"})
     else:

@@ -11,7 +11,11 @@ from etlp_ros import __version__
 from etlp_ros.cli import output
 from etlp_ros.errors import InputError, MissingExtraError, NoAnswerError
 
-_VERBS = ("solve", "simulate", "run", "submit", "cancel", "retire", "status", "analyze", "policy")
+_VERBS = (
+    *("solve", "simulate", "run"),
+    *("submit", "cancel", "pause", "resume", "retire", "status"),
+    *("analyze", "policy"),
+)
 _PLAN_VERBS = ("robot", "host", "watch")
 """The processes of a deployment plan, which the help does not list."""
 

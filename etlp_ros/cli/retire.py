@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     with arguments.connect(args) as client:
-        client.retire(args.robot, args.timeout, force=args.force)
+        client.retire(args.robot, force=args.force)
     if args.json:
         output.emit_json({"robot": args.robot, "state": "retired"})
     else:

@@ -1,18 +1,51 @@
-"""Give a running fleet a task at a place in its frame."""
+"""Give a running fleet a task, or a file of tasks.
+
+A file is YAML or JSON, with one task or a list of them, written as in a scenario. All are checked
+before any is sent. Options beside --file hold for each of its tasks.
+"""
 
 import argparse
-from collections.abc import Mapping
-from typing import Any
+import hashlib
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from etlp_ros import limits
 from etlp_ros.cli import arguments, output
+from etlp_ros.errors import InputError, NoAnswerError
 
-EXAMPLE = "etlp submit 4 -1.5 --name pallet --requires lift --priority 1 --wait"
+if TYPE_CHECKING:
+    from etlp_ros.client import Client
+    from etlp_ros.formats.schema import Fields
+
+EXAMPLE = """\
+etlp submit 4 -1.5 --name pallet --requires lift --priority 1 --wait
+etlp submit --at shelf_3 --action pick --args '{sku: A17}' --deadline 300
+etlp submit --file orders.yaml --id monday"""
+
+_KEYS = (
+    *("x", "y", "at", "yaw", "name", "requires", "priority", "robot", "robots", "dwell"),
+    *("action", "args", "not_before", "deadline", "after", "even_if_low"),
+)
+_Batch = dict[str, Mapping[str, Any]]
+"""Tasks by their request's id, in the order in which to send them."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("x", type=arguments.finite, metavar="X")
-    add("y", type=arguments.finite, metavar="Y")
+    parser.usage = "%(prog)s (X Y | --at PLACE | --file TASKS) [options]"
+    position = [add(axis, type=arguments.finite, metavar=axis.upper()) for axis in "xy"]
+
+    class InPlaceOfXY(argparse.Action):
+        # With nargs="?" instead, argparse would lose a Y that comes after another option.
+        def __call__(self, _: Any, args: Any, value: Any, flag: Any = None) -> None:
+            setattr(args, self.dest, value)
+            for axis in position:
+                axis.required = False
+
+    add("--at", action=InPlaceOfXY, metavar="PLACE", help="one of the scenario's places")
+    add("--file", action=InPlaceOfXY, type=Path, metavar="TASKS", help="one task, or a list")
     add("--yaw", type=arguments.finite, metavar="RAD", help="the heading to end with")
     add("--name", metavar="N", help="by default the fleet makes one up")
     add("--requires", action="append", metavar="CAP", help="a capability that the robot needs")
@@ -20,29 +53,119 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--robot", metavar="NAME", help="pin the task to this robot")
     add("--robots", type=arguments.count, metavar="N", help="how many robots it needs at once")
     add("--dwell", type=arguments.non_negative, metavar="S", help="seconds to stay there")
+    add("--action", metavar="NAME", help="what the robot is asked to do there")
+    add("--args", metavar="MAPPING", help="the action's arguments, in YAML or JSON")
+    add("--not-before", type=arguments.non_negative, metavar="S", help="release it in S seconds")
+    add("--deadline", type=arguments.non_negative, metavar="S", help="it is late after S seconds")
+    add("--after", action="append", metavar="TASK", help="a task that must be done first")
+    add("--even-if-low", action="store_const", const=True, help="a low battery does not bar it")
     add("--id", help="requests with the same id make one task")
-    add("--wait", action="store_true", help="return when the task has finished")
+    add("--wait", action="store_true", help="return when every task has finished")
+    add("--encoding", help="the file's, where it cannot be detected")
     arguments.add_client_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    keys = ("x", "y", "yaw", "name", "requires", "priority", "robot", "robots", "dwell")
-    task = {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    options, id = _task_options(args), uuid.uuid4().hex if args.id is None else args.id
+    entries = _read_file(args, options, id) if args.file else None
     with arguments.connect(args) as client:
-        name = client.submit(task, args.id, args.timeout)
-        entry: Mapping[str, Any] = {"name": name, "state": "open", "robot": None}
+        batch: _Batch = _batch(entries, id, client.status()) if entries else {id: options}
+        names = _send(client, batch, id)
+        results: Sequence[Mapping[str, Any]]
+        results = [{"name": name, "state": "open", "robot": None} for name in names]
         if args.wait:
-            with output.progress(every=2.0) as progress:
-                for entry in client.wait_for(name, args.timeout):
-                    progress(_describe(entry))
+            with output.progress(every=2.0) as show:
+                results = client.wait(
+                    *names, timeout=args.timeout, progress=lambda now: show(_progress(now))
+                )
     if args.json:
-        output.emit_json({**entry, "task": name})
+        listed = [{**result, "task": result["name"]} for result in results]
+        output.emit_json({**(listed[0] if len(listed) == 1 else {}), "tasks": listed})
     else:
-        output.say(_describe(entry) if args.wait else f"{name} accepted")
-    return 1 if entry["state"] in ("cancelled", "failed") else 0
+        for result in results:
+            output.say(_describe(result) if args.wait else f"{result['name']} accepted")
+    return 1 if any(result["state"] in ("cancelled", "failed") for result in results) else 0
+
+
+def _task_options(args: argparse.Namespace) -> dict[str, Any]:
+    if sum(way is not None for way in (args.x, args.at, args.file)) > 1:
+        raise InputError("give X and Y, or --at, or --file, but only one of them")
+    options = {key: getattr(args, key) for key in _KEYS if getattr(args, key) is not None}
+    if args.args is not None:
+        from etlp_ros.formats.scenes.tasks import parse_args
+
+        options["args"] = parse_args(args.args, "--args")
+    return options
+
+
+def _read_file(args: argparse.Namespace, options: dict[str, Any], id: str) -> list["Fields"]:
+    """Also refuses, at once, all that is wrong whatever the fleet may know."""
+    from etlp_ros.formats.scenes.tasks import read_task_file
+
+    entries = read_task_file(args.file, args.encoding)
+    if len(entries) > 1 and "name" in options:
+        raise InputError(f"{args.file}: has {len(entries):,} tasks, which cannot share one --name")
+    for entry in entries:
+        entry.values.update(options)
+    _batch(entries, id, None)
+    return entries
+
+
+def _batch(entries: list["Fields"], id: str, status: Mapping[str, Any] | None) -> _Batch:
+    from etlp_ros.fleet.operator import requests
+    from etlp_ros.formats.request_bytes import pack_request
+    from etlp_ros.formats.scenes.tasks import sending_order
+    from etlp_ros.protocol.events import FINISHED
+
+    known = status["tasks"] if status else ()
+    unfinished = {task["name"]: task["id"] for task in known if task["state"] not in FINISHED}
+    batch: _Batch = {}
+    for number in sending_order(entries, status):
+        entry = entries[number]
+        name = entry.values.get("name")
+        own_id = id if len(entries) == 1 else _part_id(id, name, number)
+        if unfinished.get(name, own_id) != own_id:
+            raise entry.refuse("name", f"the fleet has an unfinished task named {name!r}")
+        batch[own_id] = entry.plain()
+        try:
+            pack_request(requests.submit_request(batch[own_id], own_id))
+        except InputError as error:
+            raise entry.refuse("name", str(error)) from None
+    return batch
+
+
+def _part_id(id: str, name: str | None, number: int) -> str:
+    """By name if there is one, so that a task keeps its id when others are added to the file."""
+    part = f"{id}#{number + 1}" if name is None else f"{id}/{name}"
+    return part if len(part) <= limits.NAME_LENGTH else hashlib.sha256(part.encode()).hexdigest()
+
+
+def _send(client: "Client", batch: _Batch, id: str) -> list[str]:
+    names: list[str] = []
+    try:
+        with output.progress(every=2.0) as show:
+            for own_id, task in batch.items():
+                names.append(client.submit(task, id=own_id))
+                show(f"{len(names):,} of {len(batch):,} tasks accepted")
+    except (InputError, NoAnswerError, KeyboardInterrupt) as error:
+        if not names and not isinstance(error, NoAnswerError):
+            raise
+        kind = InputError if isinstance(error, InputError) else NoAnswerError
+        so_far = f" {len(names):,} of {len(batch):,} tasks were accepted." if names else ""
+        advice = f"To try again without making any task twice, add --id {id}"
+        raise kind(f"{str(error) or 'interrupted'}.{so_far} {advice}") from None
+    return names
+
+
+def _progress(entries: Sequence[Mapping[str, Any]]) -> str:
+    if len(entries) == 1:
+        return _describe(entries[0])
+    left = sum(entry["state"] in ("open", "assigned") for entry in entries)
+    return f"waiting for {left:,} of {len(entries):,} tasks"
 
 
 def _describe(entry: Mapping[str, Any]) -> str:
+    late = ", late" if entry.get("late") else ""
     robot = f" ({entry['robot']})" if entry["robot"] else ""
     reason = f": {entry['reason']}" if entry.get("reason") else ""
-    return f"{entry['name']} is {entry['state']}{robot}{reason}"
+    return f"{entry['name']} is {entry['state']}{late}{robot}{reason}"

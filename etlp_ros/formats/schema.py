@@ -43,6 +43,16 @@ class Fields:
         line = self.nodes[key].line if key in self.nodes else self.line
         return InputError(f"{at(self.path, line)}: {cause}")
 
+    def plain(self) -> dict[str, Any]:
+        """The values as JSON would hold them."""
+        return {key: _plain(value) for key, value in self.values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value.plain() if isinstance(value, Fields) else value
+
 
 def read_fields(node: Node, schema: Schema, path: str | Path, label: str) -> Fields:
     """Read a mapping. A value whose schema has no type or enum is left as its Node."""

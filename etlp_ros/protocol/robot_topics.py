@@ -11,6 +11,14 @@ def cmd_vel(robot: str) -> str:
     return f"{robot}/cmd_vel"
 
 
+def action_request(robot: str) -> str:
+    return f"{robot}/action_request"
+
+
+def action_result(robot: str) -> str:
+    return f"{robot}/action_result"
+
+
 def nav2_status(robot: str) -> str:
     return f"{robot}/navigate_to_pose/_action/status"
 

@@ -9,6 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from etlp_ros.protocol.codec import Json
 from etlp_ros.ros.links import Links
 
+_AT_WORK = ("idle", "waiting", "driving", "arrived", "dwelling", "acting")
+
 
 def diagnostics(
     robot: str,
@@ -25,7 +27,7 @@ def diagnostics(
         level, text = DiagnosticStatus.ERROR, "; ".join(problems)
     elif summary["missing"]:
         level, text = DiagnosticStatus.WARN, f"{text}; missing: {', '.join(summary['missing'])}"
-    elif summary["state"] not in ("idle", "waiting", "driving", "arrived", "dwelling"):
+    elif summary["state"] not in _AT_WORK:
         level = DiagnosticStatus.WARN
     values = {**summary, "dropped": dropped.total(), "link_repairs": links.repairs}
     values.update({f"dropped on {topic}: {why}": count for (topic, why), count in dropped.items()})

@@ -1,7 +1,7 @@
 """What RViz shows of the fleet.
 
 How it works: each robot draws itself and the line to its task, and one of them also draws the
-tasks and the walls. Each of these drawings has a latched publisher of its own, and every message
+tasks, places and walls. Each drawing has a latched publisher of its own, and every message
 is the whole drawing, so a late RViz misses nothing. The tasks always use the same marker ids.
 So a finished task is painted over, and a robot that takes over from a dead one leaves no stale
 marker behind.
@@ -9,6 +9,8 @@ marker behind.
 
 import cmath
 import heapq
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +21,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from etlp_ros.formats.scenes.appearance import (
+    LATE_COLOUR,
+    PLACE_COLOURS,
     TASK_COLOUR,
     WALL_COLOUR,
     Colour,
@@ -31,9 +35,10 @@ from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.floor import Wall
 from etlp_ros.world.geometry import Pose, distance, wrap
-from etlp_ros.world.model import Scenario, Task
+from etlp_ros.world.model import Place, Scenario, Task
 
 LABELLED_TASKS = 64
+_LABELLED_PLACES = 256
 _DRAWN_WALLS = 10_000
 _PERIOD = 0.2
 # Less than this, in metres and radians, is a standing robot's sensor noise.
@@ -58,10 +63,18 @@ class _RobotView(NamedTuple):
 
 
 class _TaskView(NamedTuple):
-    name: str
     robot: str | None
-    x: float
-    y: float
+    label: str
+    late: bool
+    ahead: list[tuple[float, float]]
+    """The x and y of the present step, and of those after it."""
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "_TaskView":
+        step = f"{row['step'] + 1}/{row['steps']}" if row["steps"] > 1 else None
+        notes = " ".join(filter(None, [step, row["action"], row["late"] and "late"]))
+        label = f"{row['name']}\n{notes}" if notes else row["name"]
+        return cls(row["robot"], label, row["late"], row["route"][row["step"] :])
 
 
 class Markers:
@@ -86,21 +99,24 @@ class Markers:
         self._timer = node.create_timer(_PERIOD, self._draw_changes)
         self._timer.cancel()
 
-    def update(self, pose: Pose | None, state: str, goal: Task | None) -> None:
+    def update(
+        self, pose: Pose | None, state: str, goal: Task | None, charge: float | None = None
+    ) -> None:
         """Show this robot. Without a pose there is nothing to show."""
+        state = state if charge is None else f"{state} {charge:.0%}"
         self._robot = _RobotView(pose, state, goal)
         if pose is not None and not self._robot.looks_like(self._drawn_robot):
             self._wake()
 
     def show_tasks(self, tasks: Sequence[Mapping[str, Any]] | None) -> None:
-        """Show the walls and the unfinished tasks or, given None, leave them to another robot."""
+        """Show walls, places and unfinished tasks or, given None, leave them to another robot."""
         if tasks is None:
             self._tasks = self._drawn_tasks = None
-            for drawing in {"tasks", "walls"} & self._publishers.keys():
+            for drawing in {"tasks", "places", "walls"} & self._publishers.keys():
                 self._node.destroy_publisher(self._publishers.pop(drawing))
             return
         self._tasks = [
-            _TaskView(task["name"], task["robot"], task["x"], task["y"])
+            _TaskView.of(task)
             for task in tasks
             if task["state"] in ("open", "assigned") and task["x"] is not None
         ]
@@ -122,6 +138,8 @@ class Markers:
         if self._tasks is not None and self._tasks != self._drawn_tasks:
             if self._scenario.floor is not None and "walls" not in self._publishers:
                 self._publish("walls", [_wall_marker(self._scenario.floor.walls())])
+            if self._scenario.places and "places" not in self._publishers:
+                self._publish("places", self._place_markers(self._scenario.places))
             self._publish("tasks", self._task_markers(self._tasks))
             self._drawn_tasks = self._tasks
 
@@ -144,31 +162,56 @@ class Markers:
         return [
             _marker(group, 0, Marker.CYLINDER, (size, size, size / 2), colour, pose),
             _marker(group, 1, Marker.ARROW, (size, size / 5, size / 5), colour, pose),
-            self._label(group, 2, f"{name}\n{state}", Pose(pose.x, pose.y + 1.3 * size)),
+            self._label(group, 2, f"{name}\n{state}", pose.x, pose.y, rise=1.3),
             line,
         ]
 
     def _task_markers(self, tasks: list[_TaskView]) -> list[Marker]:
-        squares = _deletion("tasks", 0)
+        squares, lines = _deletion("tasks", 0), _deletion("steps", 0)
         if tasks:
             squares = _marker("tasks", 0, Marker.CUBE_LIST, (0.7 * self._size,) * 3, TASK_COLOUR)
-            squares.points = [_point(task.x, task.y) for task in tasks]
+            squares.points = [_point(*task.ahead[0]) for task in tasks]
+            squares.colors = [_colour(LATE_COLOUR if task.late else TASK_COLOUR) for task in tasks]
         named = sorted(tasks, key=lambda task: task.robot is None)[:LABELLED_TASKS]
+        if legs := [leg for task in named for leg in itertools.pairwise(task.ahead)]:
+            lines = _marker("steps", 0, Marker.LINE_LIST, (self._size / 16, 0, 0), TASK_COLOUR)
+            lines.points = [_point(*end) for leg in legs for end in leg]
         labels = [
-            self._label("task_names", number, task.name, Pose(task.x, task.y - self._size))
+            self._label("task_names", number, task.label, *task.ahead[0], rise=-1)
             for number, task in enumerate(named)
         ]
         unused = [_deletion("task_names", n) for n in range(len(labels), LABELLED_TASKS)]
         # A robot that has died cannot take its own line away.
         relieved = {task.robot for task in self._drawn_tasks or ()} - {task.robot for task in tasks}
-        return [squares, *labels, *unused, *(_no_line(robot) for robot in relieved if robot)]
+        return [squares, lines, *labels, *unused, *(_no_line(robot) for robot in relieved if robot)]
 
-    def _label(self, group: str, number: int, text: str, place: Pose) -> Marker:
-        height = (0, 0, 0.7 * self._size)
+    def _place_markers(self, places: Sequence[Place]) -> list[Marker]:
+        scale = (1.4 * self._size, 1.4 * self._size, 0.02)
+        pads = _marker("places", 0, Marker.CUBE_LIST, scale, PLACE_COLOURS[None])
+        pads.points = [_point(place.x, place.y) for place in places]
+        pads.colors = [_colour(PLACE_COLOURS[place.kind]) for place in places]
+        return [
+            pads,
+            *(
+                self._label("place_names", number, place.name, place.x, place.y, rise=-2.2)
+                for number, place in enumerate(places[:_LABELLED_PLACES])
+            ),
+        ]
+
+    def _label(self, group: str, number: int, text: str, x: float, y: float, rise: float) -> Marker:
+        """`rise` is how far above the point it stands, seen from overhead, in robots' widths."""
+        height, place = (0, 0, 0.7 * self._size), Pose(x, y + rise * self._size)
         marker = _marker(group, number, Marker.TEXT_VIEW_FACING, height, _LABEL_COLOUR, place)
         marker.pose.position.z = self._size
         marker.text = text
         return marker
+
+
+def until_late(status: Mapping[str, Any]) -> float:
+    """Seconds until the next task turns late, which no event announces. At least one."""
+    timely = (task for task in status["tasks"] if task["route"] and not task["late"])
+    waits = (task["due"] - status["time"] for task in timely if task["due"] is not None)
+    return max(min(waits, default=math.inf), 1.0)
 
 
 def _wall_marker(walls: list[Wall]) -> Marker:
@@ -189,15 +232,19 @@ def _marker(
     group: str, number: int, kind: int, scale: Sequence[float], colour: Colour, pose: Pose = _ORIGIN
 ) -> Marker:
     x, y, z = map(float, scale)
-    red, green, blue = colour
     return Marker(
         ns=group,
         id=number,
         type=kind,
         pose=to_message(pose),
         scale=Vector3(x=x, y=y, z=z),
-        color=ColorRGBA(r=red, g=green, b=blue, a=1.0),
+        color=_colour(colour),
     )
+
+
+def _colour(colour: Colour) -> ColorRGBA:
+    red, green, blue = colour
+    return ColorRGBA(r=red, g=green, b=blue, a=1.0)
 
 
 def _deletion(group: str, number: int) -> Marker:

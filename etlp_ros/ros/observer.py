@@ -10,9 +10,9 @@ from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED, TaskEvent
-from etlp_ros.ros.client import Client
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.requester import Requester
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
@@ -47,7 +47,7 @@ class FleetObserver:
         self._runtime, self._scenario, self._until = runtime, scenario, deployment.until
         self._ours = deployment.robots(scenario)
         self._journal = Journal(kept=None) if deployment.until else Journal()
-        self._client: Client | None = None
+        self._client: Requester | None = None
         self._asked_at = self._majority_at = 0.0
         self._node = runtime.hidden_node("observer")
         inbox = Inbox(links=runtime.links)
@@ -96,7 +96,7 @@ class FleetObserver:
             return since_death > _GATHERING_GRACE or not survivors
         if self._until is None:
             return not survivors
-        self._client = self._client or Client(self._runtime, self._node)
+        self._client = self._client or Requester(self._runtime, self._node)
         now, answer = time.monotonic(), self._client.answer
         if answer and answer.status and answer.status["majority"]:
             self._majority_at = self._asked_at

@@ -36,7 +36,10 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     if platform in ("sim", "gazebo"):
         both += [topics.goal(name), robot_topics.cmd_vel(name)]
     if platform == "sim":
-        both.append(robot_topics.odom(name))
+        both += [robot_topics.odom(name), topics.battery(name)]
+    if not scenario.simulates_actions:
+        publish.append(robot_topics.action_request(name))
+        subscribe.append(robot_topics.action_result(name))
     if platform == "nav2":
         subscribe.append(robot_topics.nav2_status(name))
     if scenario.use_sim_time:

@@ -42,7 +42,7 @@ _FIXED = {
 
 
 class Recorder:
-    """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and status."""
+    """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and actions."""
 
     def __init__(
         self, runtime: Runtime, directory: Path, subject: Scenario | Conversion | None
@@ -111,6 +111,8 @@ class Recorder:
             robot_topics.nav2_status(robot.name),
             topics.goal(robot.name),
             topics.battery(robot.name),
+            robot_topics.action_request(robot.name),
+            robot_topics.action_result(robot.name),
         )
         self._robot_topics.update(map(self._name, names))
 

@@ -23,14 +23,18 @@ from etlp_ros.fleet.member import Member
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.motion.odometer import Odometer
 from etlp_ros.protocol import telemetry, topics
+from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.diagnostics import diagnostics
 from etlp_ros.ros.endpoints import Reader
 from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.markers import Markers
+from etlp_ros.ros.markers import Markers, until_late
 from etlp_ros.ros.packet_link import STALE, PacketLink
+from etlp_ros.ros.platforms.actions import ActionLink
+from etlp_ros.ros.platforms.batteries import read_charge, simulates_battery
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
 from etlp_ros.ros.runtime import Runtime
@@ -89,12 +93,13 @@ class RobotNode:
         self._audit = bool(deployment.audit)
         self._pose: Pose | None = None
         self._goal: Task | None = None
+        self._odometer = Odometer()
+        self._charge: float | None = None
         self._faults: list[str] = []
         self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
         self._applying = False
-        self._tasks_changed = False
-        self._display_at = self._diagnostics_at = self.wake_at = 0.0
+        self._display_at = self._redraw_tasks_at = self._diagnostics_at = self.wake_at = 0.0
 
         self._node = runtime.node(f"etlp_{robot.name}", rosout=True)
         self._log = self._node.get_logger()
@@ -112,6 +117,14 @@ class RobotNode:
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         self._markers = Markers(self._node, runtime, scenario, robot.name, clock)
         self._platform = make_platform(runtime, self._node, robot, scenario, self, clock)
+        self._actions = None
+        if not scenario.simulates_actions:
+            self._actions = ActionLink(
+                runtime, self._node, robot.name, self._inbox, self._on_action_result
+            )
+        if scenario.platform == "sim" and simulates_battery(robot):
+            # Its first pose may overtake its first message on `battery_state`.
+            self._on_battery(BatteryState(percentage=float(robot.battery)))
 
     def _connect(self, runtime: Runtime) -> None:
         node, inbox, qos = self._node, self._inbox, runtime.qos
@@ -154,6 +167,7 @@ class RobotNode:
 
     @_contained
     def leave(self) -> None:
+        self._report_distance()
         self._apply(self._member.leave(time.monotonic()))
 
     @property
@@ -181,14 +195,17 @@ class RobotNode:
     @_contained
     def on_pose(self, pose: Pose) -> None:
         self._pose, self._faults = pose, []
+        self._odometer.observe(pose)
         self._apply(self._member.observe_pose(pose, time.monotonic()))
 
     @_contained
     def on_arrived(self) -> None:
+        self._report_distance()
         self._apply(self._member.arrived(time.monotonic()))
 
     @_contained
     def on_failed(self, reason: str) -> None:
+        self._report_distance()
         self._apply(self._member.failed(reason, time.monotonic()))
 
     def on_fault(self, message: str) -> None:
@@ -228,14 +245,14 @@ class RobotNode:
 
     @_contained
     def _on_battery(self, message: BatteryState) -> None:
-        # The message defines 0 to 1, with NaN for unmeasured. Some drivers send 0 to 100.
-        fraction = message.percentage
-        if math.isnan(fraction) and message.capacity > 0:
-            fraction = message.charge / message.capacity
-        if not 0 <= fraction <= 120:
-            raise WireError("it gives no charge")
-        fraction = fraction / 100 if fraction > 1.5 else fraction
-        self._apply(self._member.observe_battery(min(fraction, 1.0), time.monotonic()))
+        self._charge, charging = read_charge(message)
+        self._apply(self._member.observe_battery(self._charge, time.monotonic(), charging))
+
+    @_contained
+    def _on_action_result(self, result: ActionResult) -> None:
+        self._apply(
+            self._member.action_result(result.id, result.ok, result.reason, time.monotonic())
+        )
 
     def _apply(self, new: Iterable[effects.Effect]) -> None:
         """Carry out effects in order, also those that carrying them out gives rise to."""
@@ -257,15 +274,21 @@ class RobotNode:
                 self._link.send(epoch, packet)
             case effects.Send(topic, body):
                 self._publish(topic, body)
-                self._tasks_changed |= topic == "events"
-            case effects.Drive(task):
-                assert task.x is not None and task.y is not None
+                if topic == "events":
+                    self._redraw_tasks_at = 0.0
+            case effects.Drive(task, _, purpose):
                 self._goal = task
-                self._platform.drive(Pose(task.x, task.y, task.yaw))
-                self._publish("epochs", telemetry.goal(name, task.name))
+                self._platform.drive(effect.goal)
+                if purpose == "task":
+                    self._publish("epochs", telemetry.goal(name, task.name))
+            case effects.Act() if self._actions:
+                self._actions.ask(effect)
+            case effects.ActionOver(id) if self._actions:
+                self._actions.withdraw(id)
             case effects.Stop():
                 self._goal = None
                 self._platform.stop()
+                self._report_distance()
             case effects.EpochOpened():
                 maximize = self._scenario.maximize
                 self._publish(
@@ -289,15 +312,21 @@ class RobotNode:
     def _publish(self, topic: str, body: effects.Json) -> None:
         self._publishers[topic].publish(cdr.pack_json(body))
 
+    def _report_distance(self) -> None:
+        process, metres = self._member.membership.process, self._odometer.metres
+        self._publish("epochs", telemetry.driven(self.name, process, metres))
+
     def _display(self, now: float) -> None:
         summary = self._member.summary()
-        self._markers.update(self._pose, summary["state"], self._goal if summary["task"] else None)
+        goal = self._goal if summary["task"] else None
+        self._markers.update(self._pose, summary["state"], goal, self._charge)
         if summary["role"] != "leader":
             self._markers.show_tasks(None)
-            self._tasks_changed = True
-        elif self._tasks_changed:
-            self._tasks_changed = False
-            self._markers.show_tasks(self._member.status()["tasks"])
+            self._redraw_tasks_at = 0.0
+        elif now >= self._redraw_tasks_at:
+            status = self._member.status()
+            self._markers.show_tasks(status["tasks"])
+            self._redraw_tasks_at = now + until_late(status)
         if now >= self._diagnostics_at:
             self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
             name, stamp = self.name, self._clock.stamp()

@@ -11,7 +11,7 @@ from etlp_ros.ros.markers import LABELLED_TASKS, Markers
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.share import config_file
 from etlp_ros.world.geometry import Pose
-from etlp_ros.world.model import Task
+from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 
 class Viewer:
@@ -56,8 +56,9 @@ def markers_of(runtime, scenario):
     return lambda name: Markers(runtime.node(name), runtime, scenario, name, clock)
 
 
-def task(name, state="open", robot=None):
-    return {"name": name, "state": state, "robot": robot, "x": 4, "y": 1}
+def task(name, state="open", robot=None, **more):
+    plain = {"x": 4, "step": 0, "steps": 1, "route": [[4, 1]], "action": None, "late": False}
+    return {"name": name, "state": state, "robot": robot, **plain, **more}
 
 
 def test_a_late_viewer_sees_robots_tasks_assignments_and_walls(runtime, markers_of, scenario):
@@ -74,6 +75,22 @@ def test_a_late_viewer_sees_robots_tasks_assignments_and_walls(runtime, markers_
     assert len(late.points("walls")) == 6 * len(scenario.floor.walls())
     assert (min(late.points("walls")), max(late.points("walls"))) == ((0, 0), (24, 14))
     assert {marker.header.frame_id for marker in late.shown.values()} == {"map"}
+
+
+def test_places_steps_lateness_and_charge_are_shown(runtime):
+    places = Place("shelf", 1, 1), Place("plug", 2, 2, kind="charger")
+    scenario, viewer = Scenario((Robot("ada"),), places=places), Viewer(runtime)
+    ada = Markers(runtime.node("ada"), runtime, scenario, "ada", WorldClock(runtime, False))
+    route = [[1, 1], [5, 0], [6, 0]]
+    ada.show_tasks([task("t"), task("o", step=1, steps=3, route=route, action="drop", late=True)])
+    ada.update(Pose(2, 2), "charging", None, 0.25)
+    assert runtime.spin_until(lambda: viewer.messages == 3, 30)
+    assert viewer.texts == {"shelf", "plug", "t", "o\n2/3 drop late", "ada\ncharging 25%"}
+    assert viewer.points("places") == [(1, 1), (2, 2)]
+    assert (viewer.points("tasks"), viewer.points("steps")) == ([(4, 1), (5, 0)], [(5, 0), (6, 0)])
+    for group in ("tasks", "places"):
+        first, second = viewer.shown[group, 0].colors
+        assert first != second
 
 
 def test_a_burst_is_one_message_and_a_robot_at_rest_sends_none(runtime, markers_of):

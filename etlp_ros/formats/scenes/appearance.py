@@ -4,12 +4,14 @@ import colorsys
 import zlib
 from typing import NamedTuple
 
-from etlp_ros.world.model import Robot, Scenario, Task
+from etlp_ros.world.model import Place, Robot, Scenario, Step
 
 Colour = tuple[float, float, float]
 
 WALL_COLOUR = (0.35, 0.38, 0.42)
 TASK_COLOUR = (0.95, 0.65, 0.1)
+LATE_COLOUR = (0.9, 0.15, 0.15)
+PLACE_COLOURS = {None: (0.6, 0.6, 0.6), "parking": (0.2, 0.45, 0.9), "charger": (0.2, 0.75, 0.3)}
 
 _MARGIN = 1.0
 _BARE_FLOOR = [(-4.0, -4.0), (4.0, 4.0)]
@@ -26,8 +28,9 @@ class Extent(NamedTuple):
 
 
 def extent(scenario: Scenario) -> Extent:
-    """What holds the scenario's robots, tasks and map, with a margin."""
-    things: list[Robot | Task] = [*scenario.robots, *scenario.tasks]
+    """What holds the scenario's robots, tasks, places and map, with a margin."""
+    things: list[Robot | Place | Step] = [*scenario.robots, *scenario.places]
+    things += [step for task in scenario.tasks for step in task.route]
     places = [(each.x, each.y) for each in things if each.x is not None and each.y is not None]
     if floor := scenario.floor:
         rows, columns = floor.blocked.shape

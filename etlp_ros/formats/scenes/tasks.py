@@ -8,12 +8,13 @@ from typing import Any
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger.validity import task_fault
-from etlp_ros.formats.document import read_document
+from etlp_ros.formats.document import parse_document, read_document
 from etlp_ros.formats.names import suggestion
-from etlp_ros.formats.schema import Fields, Schema, read_fields
-from etlp_ros.formats.text import at
+from etlp_ros.formats.schema import Fields, Schema, free_value, read_fields
+from etlp_ros.formats.text import at, shown
+from etlp_ros.protocol.codec import Json
 from etlp_ros.share import config_file
-from etlp_ros.world.jobs import in_order, locate
+from etlp_ros.world.jobs import OrderError, in_order, locate
 from etlp_ros.world.model import Place, Step, Task
 
 _OF_A_STEP = ("at", "x", "y", "yaw", "action", "args", "dwell")
@@ -36,6 +37,37 @@ def read_task_file(path: str | Path, encoding: str | None = None) -> list[Fields
     entries = [read_fields(each, schema, path, "a task") for each in nodes]
     check_unique([entry for entry in entries if "name" in entry.values], "task")
     return entries
+
+
+def sending_order(entries: Sequence[Fields], status: Json | None) -> list[int]:
+    """The entries' indices, each behind those that it comes `after`.
+
+    Refuses what a fleet with this status would. With none, any place or other task may exist.
+    """
+    if status is None:
+        spots = [spot for entry in entries for spot in (entry, *entry.values.get("steps", ()))]
+        places = {name: Place(name, 0, 0) for spot in spots if (name := spot.values.get("at"))}
+        others = {name for entry in entries for name in entry.values.get("after", ())}
+    else:
+        places = {p["name"]: Place(p["name"], p["x"], p["y"]) for p in status.get("places", ())}
+        others = {task["name"] for task in status["tasks"]}
+    tasks = [read_task(entry, places) for entry in entries]
+    for task, entry in zip(tasks, entries, strict=True):
+        if task.x is None:
+            raise entry.refuse("name", "a task needs x and y, or `at`, or `steps`")
+    index = {id(task): number for number, task in enumerate(tasks)}
+    return [index[id(task)] for task in check_order(entries, tasks, others)]
+
+
+def parse_args(text: str, source: str) -> dict[str, Any]:
+    """An action's arguments, from a YAML or JSON mapping."""
+    try:
+        args = json.loads(text)
+    except (ValueError, RecursionError):
+        args = free_value(parse_document(text, source, is_json=False, verbatim=True))
+    if not isinstance(args, dict):
+        raise InputError(f"{source} must be a mapping, such as '{{sku: A17}}', not {shown(text)}")
+    return args
 
 
 def read_task(entry: Fields, places: Mapping[str, Place]) -> Task:
@@ -95,15 +127,14 @@ def check_unique(entries: Sequence[Fields], kind: str) -> None:
 
 def check_order(
     entries: Sequence[Fields], tasks: Sequence[Task], others: Collection[str] = ()
-) -> None:
-    """Refuse a cycle in `after`, or a name there that is neither among the tasks nor `others`."""
+) -> list[Task]:
+    """As `in_order`, with a line for each fault. `after` may also name any of the `others`."""
     named = {task.name: entry for task, entry in zip(tasks, entries, strict=True) if task.name}
     for task, entry in zip(tasks, entries, strict=True):
         for name in (name for name in task.after if name not in named and name not in others):
             hint = suggestion(name, [*named, *others]) if named or others else ""
             raise entry.refuse("after", f"`after` has the unknown task {name!r}. {hint}".strip())
     try:
-        in_order(tasks, complete=False)
-    except InputError as error:
-        entry = named[getattr(error, "task", str(error).rpartition(" after ")[2])]
-        raise entry.refuse("after", str(error)) from None
+        return in_order(tasks, complete=False)
+    except OrderError as error:
+        raise named[error.task].refuse("after", str(error)) from None

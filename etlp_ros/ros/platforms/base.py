@@ -35,4 +35,4 @@ class Platform(Protocol):
         """Whether the last `drive` or `stop` has reached whoever listens, so that we may exit."""
 
     def close(self) -> None:
-        """Stop whatever this process itself drives. The executor must not be spun afterwards."""
+        """Stop whatever this process itself drives. Its nodes are destroyed next."""

@@ -1,4 +1,4 @@
-"""The body of a built-in robot: a node that takes `cmd_vel` and gives `odom`.
+"""The body of a built-in robot: a node that takes `cmd_vel`, and gives `odom` and its charge.
 
 Each command moves the body for one step of at most `LONGEST_STEP`. The driver answers each pose
 with a command, so on a loaded machine the robot slows down and never runs on blind.
@@ -12,6 +12,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, TURN_RATE, Velocity, advance
+from etlp_ros.ros.platforms.batteries import BodyBattery
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.world.geometry import Pose
@@ -35,17 +36,19 @@ class Body:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publisher = node.create_publisher(Odometry, "odom", latched)
         node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
+        self._battery = BodyBattery(mount, node)
         self._moving = node.create_timer(_MOVING_PERIOD, self._step)
-        self._resting = node.create_timer(_RESTING_PERIOD, lambda: self._report(STILL))
+        self._resting = node.create_timer(_RESTING_PERIOD, self._stand)
         self._rest()
 
     def _on_command(self, message: Twist) -> None:
-        linear, angular = message.linear.x, message.angular.z
-        if not (math.isfinite(linear) and math.isfinite(angular)):
+        sideways = message.linear.y if self._mount.robot.drive == "omni" else 0.0
+        parts = message.linear.x, message.angular.z, sideways
+        if not all(map(math.isfinite, parts)):
             topic = self._node.resolve_topic_name("cmd_vel")
             self._mount.listener.on_dropped(topic, "the velocity is not finite")
             return
-        self._command = Velocity(linear, angular).limited(self._mount.robot.speed, TURN_RATE)
+        self._command = Velocity(*parts).limited(self._mount.robot.speed, TURN_RATE)
         self._commanded_at = time.monotonic()
         if self._command != STILL and self._moving.is_canceled():
             self._stepped_at = self._mount.clock.now()
@@ -57,18 +60,25 @@ class Body:
         if command is None:
             if time.monotonic() - self._commanded_at > _COMMAND_TIMEOUT:
                 self._rest()
-        elif command == STILL:
+        elif command == STILL or self._battery.model.reach == 0:
             self._rest()
         else:
             now = self._mount.clock.now()
             seconds = min(max(now - self._stepped_at, 0.0), LONGEST_STEP)
             self._stepped_at = now
+            if pace := math.hypot(command.linear, command.sideways):
+                seconds = min(seconds, self._battery.model.reach / pace)
             self._pose = advance(self._pose, command, seconds)
+            self._battery.drove(pace * seconds)
             self._report(command)
 
     def _rest(self) -> None:
         self._moving.cancel()
         self._resting.reset()
+        self._stand()
+
+    def _stand(self) -> None:
+        self._battery.stood(self._pose)
         self._report(STILL)
 
     def _report(self, velocity: Velocity) -> None:
@@ -76,5 +86,6 @@ class Body:
         odometry.header.stamp = self._mount.clock.stamp()
         odometry.pose.pose = to_message(self._pose)
         odometry.twist.twist.linear.x = float(velocity.linear)
+        odometry.twist.twist.linear.y = float(velocity.sideways)
         odometry.twist.twist.angular.z = float(velocity.angular)
         self._publisher.publish(odometry)

@@ -1,7 +1,5 @@
 """`platform: sim` and `platform: gazebo`: our own driver node turns poses into `cmd_vel`."""
 
-from dataclasses import replace
-
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
@@ -24,8 +22,7 @@ class _DrivenPlatform:
 
     def __init__(self, mount: Mount, handling: Handling) -> None:
         self._mount = mount
-        precision = max(min(handling.precision, mount.scenario.arrival_radius), 1e-6)
-        self._handling = replace(handling, precision=precision)
+        self._handling = handling.within(mount.scenario.arrival_radius)
         self._pose: Pose | None = None
         self._goal: Pose | None = None
         self._driver: Driver | None = None
@@ -88,7 +85,7 @@ class SimPlatform(_DrivenPlatform):
         robot, listener = mount.robot, mount.listener
         if robot.x is None or robot.y is None:
             raise InputError(f"robot {robot.name} needs x and y on platform sim")
-        super().__init__(mount, Handling())
+        super().__init__(mount, Handling(omni=robot.drive == "omni"))
         self._wheels.connect_as(Twist)
         self._start = Pose(robot.x, robot.y, robot.yaw)
         self._start_as_sent = from_message(to_message(self._start))

@@ -36,6 +36,7 @@ class Wheels:
             return
         message = Twist()
         message.linear.x, message.angular.z = float(velocity.linear), float(velocity.angular)
+        message.linear.y = float(velocity.sideways)
         if self._publisher.msg_type is TwistStamped:
             message = TwistStamped(twist=message)
             message.header.stamp = self._clock.stamp()

@@ -8,13 +8,14 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
 
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.motion.unicycle import STILL, Velocity, advance
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.geometry import Pose, distance
-from etlp_ros.world.model import Robot
+from etlp_ros.world.model import Place, Robot
 from support.nav2 import LATCHED
 from support.platforms import Rig
 
@@ -67,6 +68,36 @@ def test_the_robot_drives_by_cmd_vel_at_its_speed_and_arrives_once(make_rig):
     rig.wait(lambda: commands and commands[-1] == Twist())
     assert max(command.linear.x for command in commands) == 2.0
     assert (commands[-1], rig.arrivals) == (Twist(), 1)
+
+
+def test_an_omni_robot_slides_to_its_goal_without_turning(make_rig):
+    rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=5.0, drive="omni"))
+    rig.platform.drive(Pose(-0.5, 1))
+    rig.wait(lambda: rig.arrivals)
+    assert distance(rig.poses[-1], Pose(-0.5, 1)) <= 0.01
+    assert {pose.yaw for pose in rig.poses} == {0}
+
+
+def test_a_battery_drains_by_the_metre_and_fills_on_a_charger(make_rig):
+    robot = Robot("r1", 0.0, 0.0, speed=5.0, range=4.0, charge_time=0.5, battery=0.75)
+    rig = make_rig("sim", robot, places=(Place("plug", 1, 0, kind="charger"),))
+    heard = rig.listen(BatteryState, "battery_state")
+    rig.wait(lambda: heard)
+    rig.platform.drive(Pose(1, 0))
+    rig.wait(lambda: heard[-1].power_supply_status == BatteryState.POWER_SUPPLY_STATUS_FULL)
+    assert heard[0].power_supply_status == BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
+    docked = next(m for m in heard if m.power_supply_status == m.POWER_SUPPLY_STATUS_CHARGING)
+    levels = [message.percentage for message in (heard[0], docked, heard[-1])]
+    assert levels == pytest.approx([0.75, 0.5, 1], abs=0.01)
+
+
+def test_a_robot_stops_where_its_battery_is_empty(make_rig):
+    rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=5.0, range=0.6))
+    heard = rig.listen(BatteryState, "battery_state")
+    rig.platform.drive(Pose(2, 0))
+    rig.wait(lambda: heard and heard[-1].percentage == 0)
+    rig.wait_for_poses(3)
+    assert (rig.poses[-1].x, rig.arrivals) == (pytest.approx(0.6), 0)
 
 
 def test_a_fast_robot_does_not_overshoot_in_a_process_that_stalls(make_rig):

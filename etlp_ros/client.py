@@ -1,0 +1,150 @@
+"""The public client of a running fleet. Importing this needs no ROS."""
+
+import atexit
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from etlp_ros.errors import InputError, NoAnswerError, require_ros
+from etlp_ros.fleet.operator import requests
+from etlp_ros.formats.names import ros_fault
+from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import FINISHED
+
+_RECHECK = 2.0
+"""How often `wait` asks for the status, if no event gives it a reason to."""
+_GONE = ("absent", "left", "retired", "missing")
+
+
+class Client:
+    """Talks to the fleet in a namespace. Use it in a `with` block, or `close` it.
+
+    It has its own ROS context and thread, so it needs no `rclpy.init` and no spinning, and any
+    thread may call it. A request that the fleet finds wrong raises InputError. One that gets no
+    answer within `timeout` seconds, or is refused for now, raises NoAnswerError.
+    """
+
+    def __init__(self, namespace: str = "", *, timeout: float | None = None) -> None:
+        namespace = namespace.strip("/")
+        if namespace and (fault := ros_fault(*namespace.split("/"))):
+            raise InputError(f"the namespace {namespace!r} {fault}")
+        require_ros()
+        from etlp_ros.ros.background import BackgroundRuntime
+        from etlp_ros.ros.requester import Requester
+
+        self._timeout = timeout
+        runtime = self._runtime = BackgroundRuntime(namespace)
+        atexit.register(runtime.close)
+        self._requester = runtime.call(lambda: Requester(runtime, runtime.client_node))
+        self._served: set[str] = set()
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop serving, end every `events`, and leave the network. The fleet goes on."""
+        self._runtime.close()
+        atexit.unregister(self._runtime.close)
+
+    def submit(self, task: Mapping[str, Any], *, id: str | None = None) -> str:
+        """Add a task, with the keys that it would have in a scenario, and return its name.
+
+        By then a majority of the robots holds it. Calls with the same `id` make one task.
+        """
+        if not isinstance(task, Mapping):
+            raise InputError(f"a task must be a mapping, not a {type(task).__name__}")
+        request = requests.submit_request(task, id)
+        try:
+            return str(self._requester.ask(request, self._timeout).task)
+        except NoAnswerError as error:
+            if id is not None:
+                raise
+            advice = f"To try again without making two tasks, give id={request['id']!r}"
+            raise NoAnswerError(f"{error}. {advice}") from None
+
+    def cancel(self, task: str) -> None:
+        self._requester.ask(requests.cancel_request(task), self._timeout)
+
+    def pause(self, robot: str | None = None) -> None:
+        """Make one robot, or the whole fleet, stand still and take nothing."""
+        self._requester.ask(requests.pause_request(robot), self._timeout)
+
+    def resume(self, robot: str | None = None) -> None:
+        self._requester.ask(requests.resume_request(robot), self._timeout)
+
+    def retire(self, robot: str, *, force: bool = False) -> None:
+        """Remove a robot for good. It must be switched off or stopped."""
+        self._requester.ask(requests.retire_request(robot, force=force), self._timeout)
+
+    def status(self) -> dict[str, Any]:
+        """What `etlp status --json` prints."""
+        return dict(self._requester.ask(requests.status_request(), self._timeout).status)
+
+    def events(self, *, timeout: float | None = None) -> Iterator[dict[str, Any]]:
+        """The fleet's events, each once and in order, from the oldest that its robots still keep.
+
+        It ends when the client is closed, or when no event has come for `timeout` seconds.
+        """
+        from etlp_ros.ros.event_feed import EventFeed
+
+        robots = sum(robot["state"] not in _GONE for robot in self.status()["robots"])
+        with contextlib.closing(EventFeed(self._runtime)) as feed:
+            yield from feed.in_order(robots, timeout)
+
+    def wait(
+        self,
+        *tasks: str,
+        timeout: float | None = None,
+        progress: Callable[[list[Json]], object] | None = None,
+    ) -> list[Json]:
+        """The tasks' entries in the status, once each is done, failed or cancelled.
+
+        Until then, `progress` is called with those entries from time to time.
+        """
+        from etlp_ros.ros.event_feed import EventFeed
+
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        entries: dict[str, Json] = {}
+        left = set(tasks)
+        with contextlib.closing(EventFeed(self._runtime)) as feed:
+            while True:
+                status = self.status()
+                known = {entry["name"]: entry for entry in status["tasks"] if entry["name"] in left}
+                if status["majority"] and (unknown := left - known.keys()):
+                    cause = "was never submitted, or finished too long ago"
+                    raise InputError(f"the fleet knows no task {min(unknown)!r}: it {cause}")
+                entries |= known
+                left -= {name for name, entry in known.items() if entry["state"] in FINISHED}
+                if not left:
+                    return [entries[name] for name in tasks]
+                if progress and entries:
+                    progress(list(entries.values()))
+                if (remaining := deadline - time.monotonic()) <= 0:
+                    name = next(name for name in tasks if name in left)
+                    raise NoAnswerError(
+                        f"{name} is not done after {timeout:g} s. The fleet keeps it"
+                    )
+                feed.wait_for_news(left, min(_RECHECK, remaining))
+
+    def serve(self, robot: str, actions: Mapping[str, Callable[[dict[str, Any]], object]]) -> None:
+        """Answer a robot's action requests until the client is closed. This returns at once.
+
+        `actions` has a function for each action's name. It gets the request, with `id`, `task`,
+        `step`, `action` and `args`, and runs in a thread of its own, once for each `id`. The
+        action succeeds when it returns, and fails if it raises, with that error as the reason.
+        """
+        from etlp_ros.ros.action_server import ActionServer
+
+        if fault := ros_fault(robot):
+            raise InputError(f"the robot name {robot!r} {fault}")
+        if not isinstance(actions, Mapping) or not all(map(callable, actions.values())):
+            raise InputError("actions must map each action's name to a function")
+        if robot in self._served:
+            raise InputError(f"{robot} is already served. Give all its actions in one call")
+        self._served.add(robot)
+        self._runtime.call(lambda: ActionServer(self._runtime, robot, dict(actions)))

@@ -1,0 +1,52 @@
+"""The robot's end of `action_request` and `action_result`."""
+
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from std_msgs.msg import String
+
+from etlp_ros.fleet.effects import Act
+from etlp_ros.formats.bags import cdr
+from etlp_ros.protocol import codec, robot_topics
+from etlp_ros.protocol.actions import ActionRequest, ActionResult
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.runtime import Runtime
+
+
+class ActionLink:
+    def __init__(
+        self,
+        runtime: Runtime,
+        node: Node,
+        robot: str,
+        inbox: Inbox,
+        on_result: Callable[[ActionResult], None],
+    ) -> None:
+        self._runtime, self._node, self._robot = runtime, node, robot
+        self._latched: str | None = None
+        self._publisher = self._new_publisher()
+        inbox.json(
+            node,
+            robot_topics.action_result(robot),
+            runtime.qos("action_result"),
+            lambda body: on_result(codec.decode(ActionResult, body)),
+        )
+
+    def ask(self, act: Act) -> None:
+        request = ActionRequest(act.id, act.task, act.step, act.action, act.args)
+        self._publisher.publish(cdr.pack_json(codec.write_message(request)))
+        self._latched = act.id
+
+    def withdraw(self, id: str) -> None:
+        """A server that starts later must not get the request, and do the action again.
+
+        Only a new publisher unlatches a message.
+        """
+        if self._latched == id:
+            self._node.destroy_publisher(self._publisher)
+            self._publisher, self._latched = self._new_publisher(), None
+
+    def _new_publisher(self) -> Publisher:
+        topic = robot_topics.action_request(self._robot)
+        return self._node.create_publisher(String, topic, self._runtime.qos("action_request"))
