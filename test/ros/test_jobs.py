@@ -89,3 +89,5 @@ def test_a_low_robot_takes_only_a_marked_task_and_says_when_it_charges(etlp, out
     sent = etlp.start("submit", 2, 0, "--name", "plug", "--robot", "r1", "--even-if-low")
     outsider.event(task="plug", state="done")
     assert (sent.wait(), base.goals) == (0, [(2, 0)])
+    state.power_supply_status = state.POWER_SUPPLY_STATUS_CHARGING
+    outsider.status(lambda status: status["robots"][0]["state"] == "charging")

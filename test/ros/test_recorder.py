@@ -49,6 +49,18 @@ def bench(ros_domain, tmp_path):
         bench.recorder.close()
 
 
+def test_a_robots_actions_are_recorded(bench):
+    names = ("action_request", "action_result")
+    publishers = [bench.publisher(String, f"r1/{name}", name) for name in names]
+
+    def recorded():
+        for publisher in publishers:
+            publisher.publish(String(data="{}"))
+        return {f"/lab/r1/{name}" for name in names} <= bench.on_disk()
+
+    bench.until(recorded)
+
+
 def test_a_burst_and_a_late_topic_are_whole_in_an_independent_reader(bench):
     states = bench.publisher(Float64MultiArray, "etlp/constraints/task_0", "constraints")
     rounds = bench.publisher(UInt8MultiArray, "etlp/rounds", "rounds")
