@@ -96,13 +96,19 @@ def _whole_queue(
     if not (useful or rebalances or any(column.task in causes for column in columns)):
         return _epoch(ledger, robots, [])
     _set_patience(records, len(group))
-    epoch, able = _epoch(ledger, robots, columns), {c.task.name: c.able for c in candidates}
+    able = {each.task.name: each.able for each in candidates}
+    epoch = _priced(ledger, _epoch(ledger, robots, columns), quotas, able, group)
+    if not (useful or rebalances) and _repeats_first(ledger, epoch):
+        return _epoch(ledger, robots, [])
     # Shortlists cost a round trip, and are sure to make the problem smaller only past this.
     is_long = len(columns) > len(robots) ** 2 + RIVALS
-    return replace(
-        _priced(ledger, epoch, quotas, able, group),
-        shortlists=(None,) * len(robots) if is_long else (),
-    )
+    return replace(epoch, shortlists=(None,) * len(robots) if is_long else ())
+
+
+def _repeats_first(ledger: Ledger, epoch: Epoch) -> bool:
+    """Whether it is the first epoch's problem again, as no weight or credit has a say."""
+    plain = not any(epoch.credits) and set(epoch.weights) == {1.0}
+    return plain and ledger.epochs == 1 and not any(ledger.tasks[t].since for t in epoch.tasks)
 
 
 def _set_patience(records: list[TaskRecord], robots: int) -> None:

@@ -1,0 +1,72 @@
+"""The simulated fleet against a nearest-pair dispatcher, and its epochs with 10,000 tasks waiting.
+
+python -m benchmarks.queue [--seeds 10] [--only waits|epochs]
+"""
+
+import argparse
+import itertools
+import math
+
+import numpy as np
+
+from benchmarks.queue.loads import Waits, fleet, load, nearest_pair, waits
+from benchmarks.queue.longest import full_queue, timings
+
+_LOADS = {
+    "0.3 a second": (0.3, 0.9),
+    "0.6 a second": (0.6, 0.7),
+    "1 a second": (1.0, 0.7),
+    "All within 0.2 s": (1000.0, 0.92),
+    "All at one instant": (math.inf, 0.92),
+}
+"""Tasks a second, and the most that the mean wait should be, as a share of nearest pair's."""
+_LATER_EPOCHS = 3
+
+
+def print_waits(seeds: range) -> None:
+    print("| Tasks | Served by | Mean wait | Share | Target | Worst wait | Urgent | End |")
+    print("|---|---|---|---|---|---|---|---|")
+    for name, (rate, target) in _LOADS.items():
+        runs: dict[str, list[Waits]] = {"Nearest pair": [], "`oldest`": [], "`cost`": []}
+        for seed in seeds:
+            scenario = load(seed, rate)
+            runs["Nearest pair"].append(waits(scenario, nearest_pair(scenario)))
+            for queue in ("oldest", "cost"):
+                runs[f"`{queue}`"].append(waits(scenario, fleet(scenario, seed, queue)))
+        means = {server: Waits(*np.mean(each, axis=0)) for server, each in runs.items()}
+        for server, (mean, worst, urgent, end) in means.items():
+            share = mean / means["Nearest pair"].mean
+            verdict = f"{target:g}, {'met' if share <= target else 'missed'}" * (server == "`cost`")
+            print(
+                f"| {name * (server == 'Nearest pair')} | {server} | {mean:.1f} s | {share:.2f} | "
+                f"{verdict} | {worst:.0f} s | {urgent:.1f} s | {end:.0f} s |",
+                flush=True,
+            )
+
+
+def print_epochs() -> None:
+    print("| Robots | `cost` | Epoch | Messages | Computing | In all | Longest call |")
+    print("|---|---|---|---|---|---|---|")
+    for robots, cost in ((8, "distance"), (8, "path"), (50, "path")):
+        first, *later = itertools.islice(timings(full_queue(robots, cost)), 1 + _LATER_EPOCHS)
+        slowest = max(later, key=lambda timing: timing.messages + timing.computing)
+        for epoch, each in (("First", first), (f"Slowest of the next {_LATER_EPOCHS}", slowest)):
+            figures = each.messages, each.computing, each.messages + each.computing, each[-1]
+            cells = " | ".join(f"{figure:.2f} s" for figure in figures)
+            print(f"| {robots} | `{cost}` | {epoch} | {cells} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--only", choices=["waits", "epochs"])
+    args = parser.parse_args()
+    if args.only != "epochs":
+        print_waits(range(args.seeds))
+        print()
+    if args.only != "waits":
+        print_epochs()
+
+
+if __name__ == "__main__":
+    main()
