@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("assignment", "dds", "live", "histories", "limits", "clock"):
+for name in ("assignment", "dds", "live", "histories", "queue", "limits", "clock"):
     print(f"\n# python -m benchmarks.{name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -20,28 +20,29 @@ _LOADS = {
     "All at one instant": (math.inf, 0.92),
 }
 """Tasks a second, and the most that the mean wait should be, as a share of nearest pair's."""
-_LATER_EPOCHS = 3
+_OLDEST_SEEDS, _LATER_EPOCHS = 3, 3
 
 
 def print_waits(seeds: range) -> None:
     print("| Tasks | Served by | Mean wait | Share | Target | Worst wait | Urgent | End |")
     print("|---|---|---|---|---|---|---|---|")
     for name, (rate, target) in _LOADS.items():
-        runs: dict[str, list[Waits]] = {"Nearest pair": [], "`oldest`": [], "`cost`": []}
-        for seed in seeds:
-            scenario = load(seed, rate)
-            runs["Nearest pair"].append(waits(scenario, nearest_pair(scenario)))
-            for queue in ("oldest", "cost"):
-                runs[f"`{queue}`"].append(waits(scenario, fleet(scenario, seed, queue)))
-        means = {server: Waits(*np.mean(each, axis=0)) for server, each in runs.items()}
-        for server, (mean, worst, urgent, end) in means.items():
-            share = mean / means["Nearest pair"].mean
-            verdict = f"{target:g}, {'met' if share <= target else 'missed'}" * (server == "`cost`")
-            print(
-                f"| {name * (server == 'Nearest pair')} | {server} | {mean:.1f} s | {share:.2f} | "
-                f"{verdict} | {worst:.0f} s | {urgent:.1f} s | {end:.0f} s |",
-                flush=True,
-            )
+        loads = [load(seed, rate) for seed in seeds]
+        rival = [waits(each, nearest_pair(each)) for each in loads]
+        print(_row(name, "Nearest pair", rival, rival))
+        few = loads[:_OLDEST_SEEDS]
+        oldest = [waits(each, fleet(each, seed, "oldest")) for seed, each in enumerate(few)]
+        print(_row("", f"`oldest`, {len(few)} seeds", oldest, rival))
+        ours = [waits(each, fleet(each, seed, "cost")) for seed, each in enumerate(loads)]
+        print(_row("", "`cost`", ours, rival, target), flush=True)
+
+
+def _row(name: str, server: str, runs: list[Waits], rival: list[Waits], target: float = 0) -> str:
+    mean, worst, urgent, end = np.mean(runs, axis=0)
+    share = mean / np.mean([run.mean for run in rival[: len(runs)]])
+    verdict = f"{target:g}, {'met' if share <= target else 'missed'}" if target else ""
+    cells = f"{mean:.1f} s | {share:.3f} | {verdict} | {worst:.0f} s | {urgent:.1f} s | {end:.0f} s"
+    return f"| {name} | {server} | {cells} |"
 
 
 def print_epochs() -> None:

@@ -70,7 +70,9 @@ def fleet(scenario: Scenario, seed: int, queue: QueueOrder) -> dict[str, float]:
         if event.get("event") == "task" and event["state"] == "done":
             finished.setdefault(event["task"], simulation.elapsed)
 
-    simulation = Simulation(replace(scenario, policy=Policy(queue=queue)), seed)
+    # With no faults, the lease sets only how many heartbeats have to be simulated.
+    policy = Policy(queue=queue, lease=30.0)
+    simulation = Simulation(replace(scenario, policy=policy), seed)
     simulation.listen = listen
     simulation.advance(lambda: len(finished) == len(scenario.tasks))
     if simulation.stuck:

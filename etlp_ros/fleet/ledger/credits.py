@@ -21,7 +21,7 @@ URGENCY = 4.0
 """How many times a task's travel counts, against that of one a priority below."""
 _LENGTH = 0.3
 _ROOM = 0.3
-_SCARCITY, _MOST_BACKLOG = 0.5, 2.0
+_SCARCITY, _MOST_BACKLOG = 0.4, 2.0
 _WAITING = 0.1
 _DEADLINE, _HORIZON, _CROWD, _LATE = 4.0, 2.0, 0.2, 0.2
 _SETTLING = 0.125
