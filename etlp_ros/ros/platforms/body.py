@@ -1,4 +1,4 @@
-"""The body of a built-in robot: a node that takes `cmd_vel` and gives `odom`.
+"""The body of a built-in robot: a node that takes `cmd_vel`, and gives `odom` and its charge.
 
 Each command moves the body for one step of at most `LONGEST_STEP`. The driver answers each pose
 with a command, so on a loaded machine the robot slows down and never runs on blind. If commands
@@ -14,9 +14,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from etlp_ros.motion.handling import Handling
 from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, obey
+from etlp_ros.ros.platforms.batteries import BodyBattery
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Pose, distance
 
 _MOVING_PERIOD = 0.05
 _RESTING_PERIOD = 0.8
@@ -38,8 +39,9 @@ class Body:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publisher = node.create_publisher(Odometry, "odom", latched)
         node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
+        self._battery = BodyBattery(mount, node)
         self._moving = node.create_timer(_MOVING_PERIOD, self._step)
-        self._resting = node.create_timer(_RESTING_PERIOD, self._report)
+        self._resting = node.create_timer(_RESTING_PERIOD, self._stand)
         self._rest()
 
     def _on_command(self, message: Twist) -> None:
@@ -65,14 +67,22 @@ class Body:
             return
         now = self._mount.clock.now()
         seconds, self._stepped_at = min(max(now - self._stepped_at, 0.0), LONGEST_STEP), now
-        self._pose, self._velocity = obey(
+        pose, self._velocity = obey(
             self._pose, self._velocity, command or STILL, self._handling, seconds
         )
+        if self._battery.model.reach == 0:
+            pose, self._velocity = self._pose, STILL
+        self._battery.drove(distance(self._pose, pose))
+        self._pose = pose
         self._report()
 
     def _rest(self) -> None:
         self._moving.cancel()
         self._resting.reset()
+        self._stand()
+
+    def _stand(self) -> None:
+        self._battery.stood(self._pose)
         self._report()
 
     def _report(self) -> None:
