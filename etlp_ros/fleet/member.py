@@ -22,7 +22,7 @@ from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Leave, Report, Tick
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE, Ledger, RobotRecord
 from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
@@ -32,9 +32,12 @@ from etlp_ros.fleet.work.charge import Charge
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.errands import Errands
+from etlp_ros.fleet.work.navigator import Navigator
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.traffic.order import Stand
+from etlp_ros.traffic.progress import Ask, Tell
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.jobs import in_order, locate
@@ -66,6 +69,8 @@ class Member:
         self._worker = Worker(robot.name, scenario, self._clock)
         self._charge = Charge(robot, scenario, self.readiness, cost)
         self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
+        self._navigator = Navigator(robot, scenario, self._clock)
+        self._guided = False
         self._solver = EpochSolver(robot, self._charge.cost, self._errands)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
@@ -75,6 +80,8 @@ class Member:
         self._leave_by = math.inf
         self.fault: str | None = None
         """Why this robot has had to leave the fleet."""
+        if settings.traffic:
+            self._begin_traffic()
 
     @property
     def wake_at(self) -> float:
@@ -85,6 +92,7 @@ class Member:
             self.membership.wake_at,
             self._worker.wake_at,
             self._errands.wake_at,
+            self._navigator.wake_at,
             self._solver.wake_at,
             self._requests.wake_at,
             self._leave_by if self._now < self._leave_by else math.inf,
@@ -96,7 +104,7 @@ class Member:
     def world_alarm(self) -> float:
         """The world's time at which a dwell, a timeout or the wait for a release ends."""
         alarms = self._worker.alarm, self._errands.alarm, self._clock.release_at
-        return self._clock.to_world(min(alarms))
+        return self._clock.to_world(min(*alarms, self._navigator.alarm))
 
     @property
     def left(self) -> bool:
@@ -140,6 +148,9 @@ class Member:
                     self._take_proposal(envelope.process, envelope.body, now)
                 elif isinstance(envelope.body, Probe):
                     self._links.take_probe(envelope.robot)
+                elif isinstance(envelope.body, Ask | Tell):
+                    self._navigator.pilot.hear(membership.ledger, envelope.robot, envelope.body)
+                    return self._steer(now)
         self._notices.check_sender(envelope, now)
         return self._advance(now, leases)
 
@@ -161,6 +172,7 @@ class Member:
             self._solver.pose, self._charge.pose, self.readiness.posed = pose, pose, True
             self._worker.observe(pose)
             self._errands.observe(pose)
+            self._navigator.observe(pose)
         return []
 
     def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
@@ -175,10 +187,13 @@ class Member:
 
         It is None while the driver has no path: at the start, and once it has left its path.
         """
-        return []
+        self._navigator.pilot.observe(reached, resting)
+        self._clock.read()
+        return self._steer(now)
 
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
+        self._navigator.end_drive(now)
         (self._errands if self._errands.driving else self._worker).arrive()
         return self._advance(now)
 
@@ -282,6 +297,7 @@ class Member:
                 self._follow_leave(ledger, now)
                 at_work = membership.at_work and not self.readiness.leaving
                 self._errands.sync(ledger, me if at_work else None, now)
+                self._navigate(ledger, now)
                 self._solver.sync(ledger, None if self.readiness.leaving else me, now)
                 self._sender.report(self._reports(ledger, me, now), now)
             self._requests.sync(now)
@@ -296,12 +312,57 @@ class Member:
             return self._abandon(str(error), now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
         return [
+            *_drain(self._navigator.effects),
             *_drain(self._worker.effects),
             *stored,
             *_drain(self._requests.effects),
             *_drain(self._notices.effects),
             *_drain(self._solver.effects),
         ]
+
+    def _begin_traffic(self) -> None:
+        """From now on the navigator clears every drive, and judges its progress."""
+        self._guided, self.readiness.stand = True, self._stand
+        self._worker.progress_timeout = self._errands.progress_timeout = math.inf
+        self._worker.drive_again("held up, as the fleet has traffic rules")
+        self._errands.stop("the fleet has traffic rules")
+
+    def _stand(self) -> Stand | None:
+        ledger, lease = self.membership.ledger, self._scenario.policy.lease or DEFAULT_LEASE
+        beat = ledger.beat if ledger else lease / BEATS_PER_LEASE
+        return self._navigator.stand(beat) if self.readiness.posed else None
+
+    def _navigate(self, ledger: Ledger, now: float) -> None:
+        membership, navigator = self.membership, self._navigator
+        if not self._guided:
+            if ledger.courses and not self._one_epoch:
+                self._begin_traffic()
+            return
+        navigator.follow(_drain(self._worker.effects), now)
+        at_work = membership.at_work and not self.readiness.leaving
+        navigator.sync(ledger, membership.record if at_work else None, now)
+        if navigator.failure:
+            (self._errands if self._errands.driving else self._worker).fail(navigator.failure)
+            navigator.follow(_drain(self._worker.effects), now)
+        if navigator.makes_way:
+            self._errands.undock()
+        membership.mark = navigator.mark
+        for name, message in navigator.pilot.outbox:
+            if name in ledger.robots and (node := ledger.robots[name].node) is not None:
+                membership.send(message, now, node)
+        navigator.pilot.outbox.clear()
+
+    def _steer(self, now: float) -> list[Effect]:
+        """Take the short way for news that concerns only traffic, of which there is much."""
+        ledger, navigator = self.membership.ledger, self._navigator
+        if ledger is None or self.fault or not self._guided:
+            return []
+        before = navigator.reports(ledger), self._worker.stage, self._errands.driving
+        self._navigate(ledger, now)
+        if before != (navigator.reports(ledger), self._worker.stage, self._errands.driving):
+            self._begin(now)
+            return self._advance(now)
+        return [*_drain(navigator.effects), *_drain(self.membership.effects)]
 
     def _keep_time(self, ledger: Ledger, now: float) -> None:
         due = self._clock.sync(ledger, now, leading=self.membership.leadership is not None)
@@ -316,7 +377,8 @@ class Member:
         self._worker.resign(stop=True)
         self._errands.stop("it is leaving")
         self._solver.close()
-        unstored = _drain(self._worker.effects)
+        self._navigator.pilot.brake("it is leaving")
+        unstored = [*_drain(self._worker.effects), *_drain(self._navigator.effects)]
         return [
             *(effect for effect in unstored if isinstance(effect, Stop | ActionOver)),
             Log("error", f"leaving the fleet: {fault}"),
@@ -345,6 +407,7 @@ class Member:
             reports.append(Leave(me.name, me.process))
         elif me and me.present:
             reports += self._notices.unlisted_tasks(ledger)
+            reports += self._navigator.reports(ledger)
         return [part for report in reports for part in self._charge.explain(report)]
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:

@@ -1,6 +1,9 @@
 """What a robot knows of its own fitness for work, before the ledger does."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from etlp_ros.traffic.order import Stand
 
 
 @dataclass
@@ -8,3 +11,5 @@ class Readiness:
     posed: bool = False
     low_battery: bool = False
     leaving: bool = False
+    stand: Callable[[], Stand | None] = field(default=lambda: None)
+    """With traffic, gives where the robot is."""

@@ -26,7 +26,7 @@ from etlp_ros.world.model import Scenario
 
 
 def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
-    policy = scenario.policy
+    policy, traffic = scenario.policy, scenario.uses_traffic and not one_epoch
     return c.Settings(
         scenario.method,
         scenario.layout,
@@ -35,18 +35,19 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         policy.lease,
         policy.margin,
         policy.max_tries,
-        policy.partition,
+        "majority" if traffic else policy.partition,
         one_epoch,
         voters=policy.voters,
         revision=c.REVISION,
         queue=policy.queue,
         places=scenario.places,
+        traffic=traffic,
     )
 
 
 def join_of(guest: Guest, node: int) -> c.Join:
     hello = guest.hello
-    return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging)
+    return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging, hello.stand)
 
 
 def _is_ready(guest: Guest, founder: str) -> bool:
@@ -127,7 +128,7 @@ def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, 
     """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
     ledger, census, guests = replica.tip(), take_census(replica, lobby, now), lobby.guests(now)
     allowed = (
-        ledger.settings.partition == "all"
+        (ledger.settings.partition == "all" and not ledger.courses)
         or (ledger.closed and 2 * census.here > census.voters)
         or (2 * census.gone >= census.voters and not census.missing and not census.doubt)
     )

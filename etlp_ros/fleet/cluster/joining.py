@@ -139,4 +139,5 @@ class Joining:
             replica.raft.log.last if replica else (0, 0),
             replica is not None and not self._was_led,
             REVISION,
+            stand=self._readiness.stand(),
         )

@@ -22,6 +22,7 @@ from etlp_ros.fleet.ledger.transitions import may_replace
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
+from etlp_ros.traffic.progress import Mark, marks_period
 
 
 class Leadership:
@@ -47,10 +48,13 @@ class Leadership:
         """To be sent, each to a ticket."""
         self._asked: dict[object, float] = {}
         self._answered: dict[int, None] = {}
+        self._marks: dict[str, Mark] = {}
+        self._marks_at = now
 
     @property
     def wake_at(self) -> float:
-        return min(self._expiry, self._voters.wake_at)
+        marks_at = self._marks_at if self._marks else math.inf
+        return min(self._expiry, self._voters.wake_at, marks_at)
 
     def renewals(self) -> dict[int, float]:
         raft, ledger = self._replica.raft, self._replica.ledger
@@ -72,10 +76,16 @@ class Leadership:
         remember(self._answered, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
+    def take_mark(self, mark: Mark | None) -> None:
+        if mark and mark.robot in self._replica.ledger.courses:
+            self._marks[mark.robot] = mark
+
     def act(self, now: float) -> None:
         """Put the next entry in the log, if there is one."""
         replica = self._replica
         self._expiry = self._voters.wake_at = math.inf
+        if self._marks and now >= self._marks_at:
+            self._queue_marks(now)
         if not replica.idle or replica.ledger.closed:
             return
         ledger, beacons = replica.ledger, self._lobby.beacons(now).values()
@@ -89,6 +99,12 @@ class Leadership:
             replica.raft.reconfigure(node, now)
         elif replica.queue:
             replica.propose_queue(now)
+
+    def _queue_marks(self, now: float) -> None:
+        ledger, marks, self._marks = self._replica.ledger, self._marks, {}
+        if news := [mark for name, mark in marks.items() if mark.adds_to(ledger.courses.get(name))]:
+            self._marks_at = now + marks_period(ledger.beat)
+            self._replica.enqueue([c.Advance(tuple(news))])
 
     def _sift(self, merge: c.Merge) -> c.Merge:
         merge, doubtful = sift(self._replica.ledger, merge)

@@ -30,7 +30,10 @@ from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
 from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
+from etlp_ros.traffic.progress import Ask, Mark, Tell
 from etlp_ros.world.model import Robot, Scenario
+
+_FOR_OTHER_PARTS = (Propose, Probe, Ask, Tell)
 
 
 class Membership:
@@ -53,6 +56,8 @@ class Membership:
         self.replica = Replica(saved, storage, self._rng, now) if saved else None
         self.leadership: Leadership | None = None
         self.leader_name: str | None = None
+        self.mark: Mark | None = None
+        """To be sent with each reply to a heartbeat."""
         self.effects: list[Effect] = []
         """To be carried out only after `flush` has stored what they rest on."""
         self._news: list[Effect] = []
@@ -124,7 +129,7 @@ class Membership:
                 self.lobby.greet(envelope, body, now)
         elif ended or envelope.fleet is None or envelope.node is None:
             return
-        elif isinstance(body, Propose | Probe):
+        elif isinstance(body, _FOR_OTHER_PARTS):
             return  # These are the member's.
         elif isinstance(body, Farewell):
             self.lobby.see_off(envelope.process)
@@ -139,6 +144,7 @@ class Membership:
                 replica.ledger.forget_events(envelope.pulse.announced if envelope.pulse else 0)
             if self.leadership and isinstance(body, Ack) and body.term == replica.raft.term:
                 self.leadership.leases.hear(envelope.process, envelope.clock, now)
+                self.leadership.take_mark(envelope.mark)
 
     def excuse(self, stall: float, now: float) -> None:
         if self.replica and self.leadership:
@@ -160,6 +166,7 @@ class Membership:
         """Lead, if it is ours to. Whether the ledger can now be advanced further."""
         if self.replica is None or self.leadership is None:
             return False
+        self.leadership.take_mark(self.mark)
         self.leadership.act(now)
         return self.replica.raft.log.commit > self.replica.ledger.index
 
@@ -209,8 +216,9 @@ class Membership:
         name = self._robot.name
         ledger = self.ledger if pulse or isinstance(body, Hello) else None
         succeeds = self._succession.claims(ledger) if ledger else ()
+        mark = self.mark if isinstance(body, Ack) and body.beat else None
         envelope = Envelope(
-            VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds
+            VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds, mark
         )
         self.effects.append(Send(topic_of(body), codec.encode(envelope)))
         return envelope

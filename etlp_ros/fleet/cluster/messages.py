@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from etlp_ros.fleet.ledger.commands import Command, Position, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
 from etlp_ros.raft.messages import Ack, Append, Canvass, Install, Vote
+from etlp_ros.traffic.order import Stand
+from etlp_ros.traffic.progress import Ask, Mark, Tell
 
 LONGEST_HELLO_PERIOD = 30.0
 
@@ -34,6 +36,8 @@ class Hello:
     """Its log is from its disk, and it has heard no leader since it started."""
     revision: Count = 1
     """Of its methods. Robots of different revisions would disagree about a solve."""
+    stand: Stand | None = None
+    """With traffic, where it is."""
 
     @property
     def lost(self) -> bool:
@@ -83,7 +87,18 @@ class Pulse:
 
 
 Payload = (
-    Append[Command] | Ack | Canvass | Vote | Install | Hello | Propose | Fetch | Probe | Farewell
+    Append[Command]
+    | Ack
+    | Canvass
+    | Vote
+    | Install
+    | Hello
+    | Propose
+    | Fetch
+    | Probe
+    | Farewell
+    | Ask
+    | Tell
 )
 
 
@@ -101,6 +116,7 @@ class Envelope:
     pulse: Pulse | None = None
     succeeds: tuple[Word, ...] = ()
     """Fleets that the sender's has taken over from. Their robots must stop, and join it."""
+    mark: Mark | None = None
 
 
 def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:

@@ -58,6 +58,8 @@ def berthing(change: Change, report: Berthing) -> None:
         robot.docked = True
         if robot.berth.kind == "charger":
             reach.lift_bars(change, robot, every=True)
+    elif report.at is None and robot.name in ledger.courses:
+        robot.docked = False
     epoch = ledger.epoch
     if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
         bit = 1 << epoch.robots.index(robot.name)

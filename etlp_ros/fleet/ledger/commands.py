@@ -9,6 +9,9 @@ from etlp_ros.agents.protocol import Status
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
+from etlp_ros.traffic.order import Branch, Stand
+from etlp_ros.traffic.plan import Whole
+from etlp_ros.traffic.progress import Mark
 from etlp_ros.world.model import Place, QueueOrder
 
 Position = tuple[Count, Count]
@@ -37,6 +40,7 @@ class Settings:
     """Of the rules by which the log is applied. A stored log must replay by its own."""
     queue: QueueOrder = "oldest"
     places: tuple[Place, ...] = ()
+    traffic: bool = False
 
     @cached_property
     def berths(self) -> tuple[Place, ...]:
@@ -102,6 +106,7 @@ class Join:
     node: Count
     capabilities: frozenset[Name]
     charging: bool
+    stand: Stand | None = None
 
 
 @dataclass(frozen=True)
@@ -197,6 +202,30 @@ class Done:
     robot: Name
     task: Name
     key: Name
+
+
+@dataclass(frozen=True)
+class Move:
+    """A robot says where it stands, or asks for changes of plan, of which it gets all or none."""
+
+    robot: Name
+    process: Count
+    attempt: Count
+    reached: Whole | None = None
+    """The last spot that it has reached, unless it has left its plan."""
+    stand: Stand | None = None
+    stalled: bool = False
+    branches: tuple[Branch, ...] = ()
+    """Its own, and any that lengthen the plans of robots in its way."""
+    goal: str | None = None
+    stop: Whole = 0
+
+
+@dataclass(frozen=True)
+class Advance:
+    """How far some robots have come."""
+
+    marks: tuple[Mark, ...]
 
 
 @dataclass(frozen=True)
@@ -298,6 +327,8 @@ Report = (
     | EndStep
     | Release
     | Done
+    | Move
+    | Advance
     | Shortlist
     | Solved
     | Abandon

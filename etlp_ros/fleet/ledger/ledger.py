@@ -14,6 +14,7 @@ from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import Activity, Event, LedgerEvent, Purpose, TaskEvent, TaskState
+from etlp_ros.traffic.order import Course
 from etlp_ros.world.model import Place, Step, Task
 
 DEFAULT_LEASE = 3.0
@@ -313,6 +314,8 @@ class Ledger:
     """The tasks that are yet to be released, soonest first."""
     interrupted: list[Name] = field(default_factory=list)
     """The tasks that wait for their carriers."""
+    courses: dict[Name, Course] = field(default_factory=dict)
+    """With traffic, where each robot is and will go."""
     unmatched: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
     """The robots and berths of the last such epoch, if its solve failed."""
 
@@ -423,6 +426,7 @@ def read_ledger(state: object) -> Ledger:
         and all(robot.hold.next in tasks for robot in robots.values() if robot.hold.next)
         and tasks.keys() >= {*ledger.interrupted, *(name for _, name in ledger.releases)}
         and all(name in tasks for each in tasks.values() for name in each.awaits | each.followers)
+        and robots.keys() >= ledger.courses.keys()
         and (ledger.epoch is None or robots.keys() >= set(ledger.epoch.robots))
     ):
         raise WireError("malformed")

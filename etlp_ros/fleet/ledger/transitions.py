@@ -10,7 +10,7 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger import berths, epochs, merging, pauses, reach, steps
+from etlp_ros.fleet.ledger import berths, courses, epochs, merging, pauses, reach, steps
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.activity import announce_activities
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
@@ -28,6 +28,7 @@ from etlp_ros.protocol.events import (
     Event,
     RobotEvent,
     Settled,
+    TrafficEvent,
 )
 from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Task
@@ -43,6 +44,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     change = Change(ledger)
     for command in commands:
         execute(change, command)
+    courses.note_losses(change)
     change.keep_promises()
     steps.resume_interrupted(change)
     undisturbed = ledger.settled and ledger.due == "none"
@@ -53,7 +55,9 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     announce_activities(change)
     settled = not ledger.releases and (undisturbed or _is_settled(ledger))
     # Listeners take the last event about the work as its state, so this is said again after any.
-    stirred = not all(isinstance(event, RobotEvent | ActivityEvent) for event in change.events)
+    stirred = not all(
+        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent) for event in change.events
+    )
     if settled and (stirred or not ledger.settled):
         change.emit(Settled(*change.stamp()))
     ledger.settled = settled
@@ -175,10 +179,13 @@ def _join(change: Change, join: c.Join) -> None:
             return
         del ledger.robots[spare]
         ledger.paused.pop(spare, None)
+        ledger.courses.pop(spare, None)
     robot = RobotRecord(
         join.robot, join.process, join.node, join.capabilities, "present", join.charging
     )
     ledger.robots[robot.name] = robot
+    if join.stand and robot.name not in ledger.courses:
+        courses.place(ledger, robot, join.stand)
     if old:
         reach.lift_bars(change, robot, every=True)
     if ledger.fleet_paused:
@@ -231,6 +238,8 @@ def _reopen(change: Change, reopen: c.Reopen) -> None:
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
         ledger.settings, ledger.prices, ledger.reopened = reopen.settings, {}, ledger.index
         ledger.scale = None
+        if not reopen.settings.traffic:
+            ledger.courses.clear()
         ledger.lease = reopen.settings.lease or DEFAULT_LEASE
         ledger.due = "founding" if ledger.due == "founding" else "reopening"
 
@@ -260,6 +269,8 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.EndStep: steps.end_step,
     c.Release: steps.release,
     c.Done: steps.done,
+    c.Move: courses.move,
+    c.Advance: courses.advance,
     c.Shortlist: epochs.take_shortlist,
     c.Solved: berths.close_epoch,
     c.Abandon: _abandon,

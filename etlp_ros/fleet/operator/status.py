@@ -88,6 +88,7 @@ def _age(record: TaskRecord) -> int:
 
 
 def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> Json:
+    course = ledger.courses.get(robot.name)
     return {
         **_robot_row(robot.name, _robot_state(ledger, robot, seated), robot.capabilities),
         "task": robot.task,
@@ -96,6 +97,8 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> 
         "low_battery": robot.charging,
         "battery": robot.battery,
         "place": robot.berth.name if robot.berth else None,
+        "waiting_for": list(course.waiting_for) if course else [],
+        "path": [list(point) for point in course.plan.corners(course.reached)] if course else [],
     }
 
 
@@ -127,6 +130,8 @@ def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
         "battery": None,
         "low_battery": False,
         "place": None,
+        "waiting_for": [],
+        "path": [],
     }
 
 

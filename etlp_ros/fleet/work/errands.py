@@ -44,6 +44,7 @@ class Errands:
         self._outlook: object = None
         self._free_since = 0.0
         self.wake_at = math.inf
+        self.progress_timeout = scenario.policy.progress_timeout
         self.effects = effects
         """Shared with the worker, so that their drives and stops stay in order."""
 
@@ -75,7 +76,7 @@ class Errands:
             self.stop("it is not free to")
         elif self._goal is None and berth and not self._docked and berth.name not in self._failed:
             self._set_out(berth)
-        elif berth is None and not self._made_way:
+        elif berth is None and not (self._made_way or ledger.courses):
             self._make_way(ledger, me)
         if self._goal and self._progress and (failure := self._progress.failure(time)):
             self.fail(failure)
@@ -87,7 +88,7 @@ class Errands:
         """What the ledger does not yet show."""
         at = self._berth.name if self._berth and self._docked else None
         avoids = self._too_far.union(self._failed, self._charge.useless)
-        if avoids != me.avoids or (at and not me.docked):
+        if avoids != me.avoids or (self._berth and self._docked != me.docked):
             yield Berthing(me.name, me.process, at, avoids)
 
     def costs(self, ledger: Ledger, epoch: Epoch) -> Floats | None:
@@ -116,6 +117,10 @@ class Errands:
 
     def arrive(self) -> None:
         self._docked, self._goal = self._goal is not None and self._goal == self._berth, None
+
+    def undock(self) -> None:
+        """The robot is making way for another, and has to come back."""
+        self._docked = False
 
     def fail(self, reason: str) -> None:
         if goal := self._goal:
@@ -151,7 +156,7 @@ class Errands:
 
     def _set_out(self, goal: Place) -> None:
         self._goal = goal
-        self._progress = Progress(self._scenario.policy.progress_timeout, self._clock.elapsed)
+        self._progress = Progress(self.progress_timeout, self._clock.elapsed)
         drive = Drive(Task(goal.name, goal.x, goal.y, goal.yaw), purpose=goal.kind or "parking")
         self.effects += [drive, Log("info", f"driving to {goal.name}")]
 

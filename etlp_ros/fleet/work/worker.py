@@ -63,6 +63,7 @@ class Worker:
         self._finished: list[Done] = []
         self._poll_at = math.inf
         self._resigned = False
+        self.progress_timeout = scenario.policy.progress_timeout
         self.effects: list[Effect] = []
         self.actions = Actions(self.effects, simulated=scenario.simulates_actions)
 
@@ -155,6 +156,11 @@ class Worker:
             self._halt(job, f"given up: {reason}")
             job.report = Release(self._name, job.grant, reason)
 
+    def drive_again(self, why: str) -> None:
+        if self._job and self._job.stage == "driving":
+            self._halt(self._job, why)
+            self._job.stage = "waiting"
+
     def resign(self, *, stop: bool) -> None:
         """Give the task up, and take no other."""
         self._resigned = True
@@ -182,7 +188,7 @@ class Worker:
     def _drive(self, job: _Job, now: float) -> None:
         if job.stage == "waiting" or job.progress is None:
             job.stage, job.report = "driving", None
-            job.progress = Progress(self._policy.progress_timeout, self._clock.elapsed)
+            job.progress = Progress(self.progress_timeout, self._clock.elapsed)
             step, name = job.step, job.task.name
             where = f"step {job.number + 1} of {name}" if job.task.steps else name
             self.effects.append(

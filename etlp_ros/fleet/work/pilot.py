@@ -1,0 +1,161 @@
+"""Clears this robot to drive its plan, spot by spot, as those that go first leave them.
+
+It hears of their progress from the ledger, about a second late. Where that is too slow, it asks
+the robot ahead, once, to say when it has left a spot.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from etlp_ros.fleet.effects import Clear, Effect, Stop
+from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.traffic import order
+from etlp_ros.traffic.order import Course
+from etlp_ros.traffic.plan import SPARE, Plan
+from etlp_ros.traffic.progress import Ask, Mark, Tell
+from etlp_ros.world.geometry import Pose, nearest_on_segments
+
+
+class Pilot:
+    """`lookahead` is how many metres the driver needs cleared, to keep its speed."""
+
+    def __init__(self, name: str, lookahead: float, effects: list[Effect]) -> None:
+        self._name, self._lookahead, self._effects = name, lookahead, effects
+        self.reached = self.cleared = 0
+        self.resting = True
+        self.strayed = True
+        """Whether the robot is on no path that was cleared."""
+        self.has_news = False
+        self.braked = True
+        self.waiting_for: tuple[str, ...] = ()
+        self.outbox: list[tuple[str, Ask | Tell]] = []
+        self._offset = 0
+        """From the number of a spot to the driver's, which grows from fleet to fleet too."""
+        self._told: tuple[int, Pose | None] | None = None
+        self._plans: list[Plan] = []
+        self._awaited: Mapping[str, Mapping[int, int]] = {}
+        self._heard: dict[str, int] = {}
+        self._asked: dict[str, tuple[int, int]] = {}
+        self._askers: dict[str, int] = {}
+
+    @property
+    def under_way(self) -> bool:
+        """Whether the driver has something to do."""
+        if self.braked or self._told is None:
+            return False
+        return self.reached < self.cleared or self._told[1] is not None
+
+    def begin(self, course: Course) -> None:
+        """Start from a new stand."""
+        self._offset += self.cleared + 1 - course.reached
+        self.reached = self.cleared = course.reached
+        self.strayed, self._told, self._plans = False, None, []
+
+    def forget_fleet(self) -> None:
+        self._heard, self._asked, self._askers, self.strayed = {}, {}, {}, True
+
+    def observe(self, reached: int | None, resting: bool) -> None:
+        self.resting, self.has_news = resting, True
+        if reached is None:
+            self.strayed = self.strayed or self._told is not None
+        elif self._told:
+            self.reached = min(max(self.reached, reached - self._offset), self.cleared)
+
+    def brake(self, reason: str) -> None:
+        if self.under_way:
+            self._effects.append(Stop(reason))
+        self.braked, self.waiting_for = True, ()
+
+    def hear(self, ledger: Ledger, sender: str, message: Ask | Tell) -> None:
+        if (course := ledger.courses.get(sender)) is None:
+            return
+        self.has_news = True
+        if isinstance(message, Ask):
+            self._askers[sender] = message.spot
+        elif message.serial <= course.serial:
+            self._heard[sender] = max(self._heard.get(sender, 0), message.reached)
+
+    def look(self, ledger: Ledger) -> bool:
+        """Take note of the others' plans. False if one has come to stand on what is cleared."""
+        plans = [course.plan for course in ledger.courses.values()]
+        if self.reached == ledger.courses[self._name].plan.last:
+            self._plans, self._awaited = [], {}
+        elif plans != self._plans:
+            self._plans, self._awaited = plans, order.awaited(self._name, ledger.courses)
+            return not any(
+                self._holds(ledger, s) for s in range(self.reached + 1, self.cleared + 1)
+            )
+        return True
+
+    def is_stranded(self, ledger: Ledger) -> bool:
+        """Whether the plan waits for a spot that another robot will never leave."""
+        for name, needs in self._awaited.items():
+            plan = ledger.courses[name].plan
+            if plan.lost or plan.last in needs.values():
+                first = self._known(ledger, name) if plan.lost else plan.last
+                if any(spot > self.reached and need >= first for spot, need in needs.items()):
+                    return True
+        return False
+
+    def is_on_course(self, course: Course, pose: Pose) -> bool:
+        first = course.plan.first
+        points = np.array(course.plan.points[self.reached - first : self.cleared - first + 1])
+        here, ends = np.array([pose.x, pose.y]), np.concatenate([points[1:], points[-1:]])
+        gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
+        return bool(gaps.min() <= course.vehicle.margin + SPARE)
+
+    def drive(self, ledger: Ledger, last: int, goal: Pose | None) -> None:
+        """Clear what can be cleared, up to the spot `last`, where any goal is."""
+        course, self.waiting_for = ledger.courses[self._name], ()
+        points, first = course.plan.points, course.plan.first
+        lengths = pairwise(points[self.reached + 1 - first : self.cleared + 1 - first])
+        # The robot may be all but at the spot after the one that it has reached.
+        ahead = sum(math.dist(*pair) for pair in lengths)
+        while self.cleared < min(last, course.limit) and ahead < self._lookahead:
+            if holds := self._holds(ledger, self.cleared + 1):
+                self._ask(ledger, holds)
+                self.waiting_for = tuple(sorted(holds)) if self.reached == self.cleared else ()
+                break
+            if self.cleared > self.reached:
+                ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
+            self.cleared += 1
+        told = self.cleared, goal if self.cleared == last else None
+        if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
+            path = points[self.reached - first : self.cleared + 1 - first]
+            self._effects.append(Clear(self.reached + self._offset, path, told[1]))
+            self._told, self.braked = told, False
+
+    def answer(self, course: Course) -> None:
+        for name in [name for name, spot in self._askers.items() if spot < self.reached]:
+            self.outbox.append((name, Tell(course.serial, self.reached)))
+            del self._askers[name]
+
+    def news_of_the_lost(self, ledger: Ledger) -> list[Mark]:
+        """What lost robots told this one, and did not live to tell the leader."""
+        return [
+            Mark(name, reached)
+            for name, reached in self._heard.items()
+            if (course := ledger.courses.get(name))
+            and course.plan.lost
+            and reached > course.reached
+        ]
+
+    def _known(self, ledger: Ledger, name: str) -> int:
+        return max(ledger.courses[name].reached, self._heard.get(name, 0))
+
+    def _holds(self, ledger: Ledger, spot: int) -> dict[str, int]:
+        """The robots that keep this one from a spot, with the spot that each has yet to leave."""
+        return {
+            name: needs[spot]
+            for name, needs in self._awaited.items()
+            if spot in needs and needs[spot] >= self._known(ledger, name)
+        }
+
+    def _ask(self, ledger: Ledger, holds: Mapping[str, int]) -> None:
+        for name, spot in holds.items():
+            if self._asked.get(name) != (question := (ledger.courses[name].serial, spot)):
+                self._asked[name] = question
+                self.outbox.append((name, Ask(spot)))

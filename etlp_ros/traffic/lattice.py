@@ -1,0 +1,102 @@
+"""Ways for a floor that has no lanes: a lattice whose nodes are joined to their eight neighbours.
+
+On a map, each square of the lattice has a node for each piece of free floor in it. Neighbours that
+cannot see each other are joined cell by cell. So the lattice may be coarse, and misses no door.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from etlp_ros.arrays import Bools, Floats, Ints
+from etlp_ros.world.floor import Floor, inflate
+from etlp_ros.world.wavefront import Cell, Wavefront
+
+_MOST_NODES = 6_000
+_FOUR_NEIGHBOURS = ndimage.generate_binary_structure(2, 1)
+
+
+def open_lattice(box: tuple[int, int, int, int], spacing: float) -> tuple[Floats, Ints]:
+    """Points and edges. `box` has the least x and y, and the greatest, in spacings."""
+    left, bottom, right, top = box
+    step = math.ceil(math.sqrt((right - left + 1) * (top - bottom + 1) / _MOST_NODES))
+    grid = np.mgrid[left : right + step : step, bottom : top + step : step].reshape(2, -1).T
+    pairs = cKDTree(grid).query_pairs(1.5 * step, output_type="ndarray")
+    return grid * spacing, np.concatenate([pairs, pairs[:, ::-1]])
+
+
+def map_lattice(floor: Floor, radius: float, spacing: float) -> tuple[Floats, Ints]:
+    """Points and edges that keep a robot of this radius off the walls."""
+    blocked = inflate(floor.blocked, radius / floor.resolution)
+    side = max(spacing / floor.resolution, math.sqrt((~blocked).sum() / _MOST_NODES))
+    side = math.ceil(side - 0.1) or 1
+    pieces, cells = _pieces(blocked, side)
+    points = [floor.to_world(*cell) for cell in cells.tolist()]
+    if not points:
+        return np.zeros((0, 2)), np.zeros((0, 2), int)
+
+    pairs = cKDTree(cells // side).query_pairs(1.5, output_type="ndarray")
+    room = cKDTree(np.argwhere(_edge_of(floor.blocked))).query(cells)[0] - math.sqrt(0.5)
+    halves = np.hypot(*(cells[pairs[:, 0]] - cells[pairs[:, 1]]).T) / 2
+    roomy = room[pairs].min(1) ** 2 >= halves**2 + (radius / floor.resolution + 1) ** 2
+    edges = [
+        (a, b)
+        for (a, b), sure in zip(pairs.tolist(), roomy.tolist(), strict=True)
+        if sure or floor.is_clear(points[a], points[b], radius)
+    ]
+
+    neighbours: list[set[int]] = [{node} for node in range(len(points))]
+    for a, b in edges:
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    for a, b in _touching(pieces):
+        if neighbours[a].isdisjoint(neighbours[b]):
+            corners = _corners_between(blocked, cells[[a, b]], side)
+            chain = [a, *range(len(points), len(points) + len(corners)), b]
+            points += [floor.to_world(*cell) for cell in corners]
+            edges += pairwise(chain)
+    return np.array(points), np.array(edges + [(b, a) for a, b in edges], int).reshape(-1, 2)
+
+
+def _edge_of(blocked: Bools) -> Bools:
+    edge: Bools = blocked & ndimage.binary_dilation(~blocked)
+    return edge
+
+
+def _pieces(blocked: Bools, side: int) -> tuple[Ints, Ints]:
+    """Each cell's piece, counted from 1, and each piece's cell nearest the middle of its square."""
+    free = np.pad(~blocked, [(0, -length % side) for length in blocked.shape])
+    squares = free.reshape(len(free) // side, side, -1, side)
+    within = np.zeros((3, 3, 3, 3), bool)
+    within[1, :, 1, :] = _FOUR_NEIGHBOURS
+    pieces, count = ndimage.label(squares, within)
+    cells = np.zeros((count + 1, 2), int)
+    for row, column in sorted(np.ndindex(side, side), key=lambda cell: -_off_centre(cell, side)):
+        labels = pieces[:, row, :, column]
+        cells[labels[labels > 0]] = np.argwhere(labels) * side + (row, column)
+    return pieces.reshape(free.shape), cells[1:]
+
+
+def _off_centre(cell: tuple[int, ...], side: int) -> float:
+    return math.dist(cell, (side // 2, side // 2))
+
+
+def _touching(pieces: Ints) -> list[list[int]]:
+    """The pairs of nodes whose pieces share a side."""
+    pairs = []
+    for a, b in (pieces[1:], pieces[:-1]), (pieces[:, 1:], pieces[:, :-1]):
+        border = (a != b) & (a > 0) & (b > 0)
+        pairs.append(np.stack([a[border], b[border]], axis=1) - 1)
+    return list(np.unique(np.concatenate(pairs), axis=0).tolist())
+
+
+def _corners_between(blocked: Bools, ends: Ints, side: int) -> list[Cell]:
+    """Where a shortest path turns that keeps to the two cells' squares."""
+    low, high = ends.min(0) // side * side, (ends.max(0) // side + 1) * side
+    start, goal = ((row, column) for row, column in (ends - low).tolist())
+    search = Wavefront(blocked[low[0] : high[0], low[1] : high[1]], start)
+    search.distance(goal)
+    return [(row + low[0], column + low[1]) for row, column in search.corners(goal)[1:-1]]

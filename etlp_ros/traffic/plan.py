@@ -1,0 +1,143 @@
+"""A robot's way over the floor, as a row of *spots*: discs that between them cover its body.
+
+Positions are whole millimetres and times whole milliseconds of the fleet's clock, so that every
+robot comes to the same conclusions about a plan, on any machine.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.arrays import Ints
+from etlp_ros.errors import WireError
+from etlp_ros.protocol.codec import Positive
+from etlp_ros.world.geometry import Point
+
+NEVER = 2**61
+MOST_SPOTS = 100_000
+SPARE = 0.01
+"""Metres around every robot, for rounding and for the last of its braking."""
+
+Millimetres = Annotated[int, lambda value: abs(value) <= 4_000 * limits.COORDINATE]
+Whole = Annotated[int, lambda value: 0 <= value < NEVER]
+Extent = Annotated[float, lambda value: 0 <= value <= limits.COORDINATE]
+Pieces = Annotated[int, lambda value: 1 <= value <= MOST_SPOTS]
+Leg = tuple[Millimetres, Millimetres, Whole, Whole, Pieces]
+"""A straight drive: its end's x and y, when it starts and ends, and how many spots it adds."""
+Position = tuple[int, int]
+
+
+def to_position(point: Point) -> Position:
+    return round(1000 * point[0]), round(1000 * point[1])
+
+
+def to_point(position: Position) -> Point:
+    return position[0] / 1000, position[1] / 1000
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """What others need to know of a robot, to keep clear of it or to ask it to make way."""
+
+    radius: Extent
+    margin: Extent
+    """How far its centre may be from its path."""
+    speed: Positive
+    corner: Extent = 0.0
+    """The seconds that it loses at a sharp corner."""
+    ahead: Pieces = 8
+    """How many spots it may drive past the last that the ledger knows it to have reached."""
+
+    @cached_property
+    def stride(self) -> int:
+        """The most that two spots in a row lie apart."""
+        return max(int(820 * (self.radius + self.margin + SPARE)), 100)
+
+    @cached_property
+    def size(self) -> int:
+        """The radius of its spots. Two of them cover it anywhere between their centres."""
+        body = math.ceil(1000 * (self.radius + self.margin + SPARE))
+        return math.isqrt(body**2 + self.stride**2 // 4) + 1
+
+
+class Spots(NamedTuple):
+    xy: Ints
+    enter: Ints
+    """When the robot sets out for each. Of two robots' spots that meet, the earlier goes first."""
+    arrive: Ints
+    leave: Ints
+    """When it arrives at the next."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Spots are numbered from `first`, and keep their numbers when the plan is changed."""
+
+    size: Annotated[int, lambda value: 0 < value <= 4_000 * limits.COORDINATE]
+    first: Whole
+    legs: tuple[Leg, ...]
+    """The first has one spot, which the robot has already reached."""
+    lost: bool = False
+    """Whether the robot may be standing on any of its spots, for ever."""
+
+    def __post_init__(self) -> None:
+        if not self.legs or self.legs[0][4] != 1 or self.last - self.first > 2 * MOST_SPOTS:
+            raise WireError("malformed")
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.first, self.legs))
+
+    @cached_property
+    def last(self) -> int:
+        return self.first + sum(leg[4] for leg in self.legs) - 1
+
+    @cached_property
+    def spots(self) -> Spots:
+        legs = np.array(self.legs, np.int64)
+        leg = np.repeat(np.arange(len(legs)), legs[:, 4])
+        start, end, pieces = legs[leg, 2:].T
+        piece = np.arange(len(leg)) - (np.cumsum(legs[:, 4]) - legs[:, 4])[leg]
+        tail, head = legs[np.maximum(leg - 1, 0), :2], legs[leg, :2]
+        xy = tail + (head - tail) * (piece + 1)[:, None] // pieces[:, None]
+        arrive = start + (end - start) * (piece + 1) // pieces
+        leave = np.full(len(leg), NEVER) if self.lost else np.append(arrive[1:], NEVER)
+        return Spots(xy, start + (end - start) * piece // pieces, arrive, leave)
+
+    @cached_property
+    def points(self) -> tuple[Point, ...]:
+        """The spots' centres, in metres."""
+        return tuple(map(to_point, self.spots.xy.tolist()))
+
+    @cached_property
+    def box(self) -> list[int]:
+        """The least x and y that it covers, and the greatest."""
+        xy = self.spots.xy
+        return [*(xy.min(0) - self.size).tolist(), *(xy.max(0) + self.size).tolist()]
+
+    def position(self, spot: int) -> Position:
+        x, y = self.spots.xy[spot - self.first].tolist()
+        return x, y
+
+    def corners(self, spot: int) -> list[Point]:
+        """From this spot on, where the way turns and where it ends."""
+        xy = self.spots.xy[spot - self.first :]
+        steps = np.diff(xy @ np.array([1, 1j]))
+        turns = np.flatnonzero(np.abs(np.angle(steps[1:] * steps[:-1].conj())) > 0.05) + 1
+        return [to_point(each) for each in xy[sorted({0, *turns, len(xy) - 1})].tolist()]
+
+
+@lru_cache(maxsize=1024)
+def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool = False) -> Plan:
+    """The plan's spots from `first` to `last`, with their times, and then these legs."""
+    spots, kept = plan.spots, slice(first - plan.first, last - plan.first + 1)
+    rows = zip(*spots.xy[kept].T.tolist(), spots.enter[kept], spots.arrive[kept], strict=True)
+    old = tuple((x, y, int(enter), int(arrive), 1) for x, y, enter, arrive in rows)
+    return Plan(plan.size, first, old + legs, lost)

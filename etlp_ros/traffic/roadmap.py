@@ -1,0 +1,181 @@
+"""Where a robot can drive: the lanes or a lattice, with its start and its goals joined on."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from etlp_ros.arrays import Bools, Floats, Ints
+from etlp_ros.errors import InputError
+from etlp_ros.traffic.lattice import map_lattice, open_lattice
+from etlp_ros.traffic.plan import SPARE, Position, Vehicle, to_point, to_position
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Point, nearest_on_segments
+from etlp_ros.world.lanes import SLACK, Lanes
+
+_NODES_JOINED = 12
+_BOX_STEP = 8
+"""Lattices for an open floor come in sizes of so many spacings, so that few are ever made."""
+
+
+class Graph:
+    """Nodes in millimetres, and directed edges in the order of their tails."""
+
+    def __init__(self, xy: Ints, edges: Ints, joined: Sequence[int] = ()) -> None:
+        self.xy, self.joined = xy, joined
+        """`joined` are the nodes of the positions that were joined on."""
+        self.tails, self.heads = edges[np.argsort(edges[:, 0], kind="stable")].T
+        self.lengths: Floats = np.hypot(*(xy[self.heads] - xy[self.tails]).T)
+        self.starts = np.searchsorted(self.tails, np.arange(len(xy) + 1))
+        """Each node's first edge."""
+
+    def matrix(self, weights: Floats) -> csr_matrix:
+        return csr_matrix((weights, self.heads, self.starts), (len(self.xy),) * 2)
+
+    def position(self, node: int) -> Position:
+        x, y = self.xy[node].tolist()
+        return x, y
+
+    def node_at(self, position: Position) -> int:
+        return int((self.xy == position).all(1).argmax())
+
+    def edges_near(self, position: Position, reach: float) -> Ints:
+        gaps = np.hypot(*(self.xy - position).T)
+        near = np.flatnonzero(gaps[self.tails] < reach + self.lengths)
+        ends = self.xy[self.tails[near]] - position, self.xy[self.heads[near]] - position
+        nearest = nearest_on_segments(np.zeros(2), *(end.astype(float) for end in ends))
+        edges: Ints = near[np.hypot(*nearest.T) < reach]
+        return edges
+
+    @cached_property
+    def has_way_back(self) -> Bools:
+        """The nodes that one-way lanes do not lead away from for good."""
+        _, parts = connected_components(self.matrix(self.lengths), connection="strong")
+        back: Bools = np.bincount(parts)[parts] > 1
+        return back
+
+
+class Roadmap:
+    """For robots of one size. `clearance` is what its edges keep from the walls."""
+
+    def __init__(
+        self, points: Floats, edges: Ints, floor: Floor | None, radius: float, clearance: float
+    ) -> None:
+        self._floor, self._radius, self._clearance = floor, radius, clearance
+        self._xy, nodes = np.unique(np.rint(1000 * points), axis=0, return_inverse=True)
+        self._xy, edges = self._xy.astype(np.int64), nodes.ravel()[edges]
+        self._edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
+        self._nodes = {(x, y): node for node, (x, y) in enumerate(self._xy.tolist())}
+        self._tree = cKDTree(self._xy[np.unique(self._edges)] / 1000)
+
+    def graph(self, positions: Sequence[Position]) -> Graph:
+        """With ways from the first position, and to the others."""
+        added: dict[Position, int] = {}
+
+        def node(position: Position) -> int:
+            known = self._nodes.get(position)
+            return (
+                added.setdefault(position, len(self._xy) + len(added)) if known is None else known
+            )
+
+        joined, (start, *goals) = [*map(node, positions)], map(to_point, positions)
+        ways = [way for position in positions for way in self._ways(to_point(position))]
+        ways += [way for goal in goals for way in self._shortcuts(start, goal)]
+        pairs = {pair for way in ways for pair in pairwise(node(to_position(p)) for p in way)}
+        edges = np.array(sorted(pair for pair in pairs if pair[0] != pair[1]), int).reshape(-1, 2)
+        xy = np.concatenate([self._xy, np.array([*added], np.int64).reshape(-1, 2)])
+        return Graph(xy, np.concatenate([self._edges, edges]), joined)
+
+    def _ways(self, point: Point) -> Iterator[list[Point]]:
+        """Between a point and the nearest nodes."""
+        if to_position(point) in self._nodes or not self._tree.n:
+            return
+        near = self._tree.query(point, range(1, min(_NODES_JOINED, self._tree.n) + 1))[1]
+        nodes: list[Point] = [(x, y) for x, y in self._tree.data[near].tolist()]
+        ways = [[point, node] for node in nodes if self._is_clear(point, node, self._clearance)]
+        ways = ways or [[point, n] for n in nodes if self._is_clear(point, n, self._radius)]
+        if self._floor and not ways:
+            paths = (self._path(self._floor, point, node) for node in nodes)
+            ways = [path for path in paths if path][:2]
+        for way in ways:
+            yield from (way, way[::-1])
+
+    def _shortcuts(self, start: Point, goal: Point) -> Iterator[list[Point]]:
+        if self._is_clear(start, goal, self._clearance):
+            yield [start, goal]
+
+    def _is_clear(self, start: Point, end: Point, radius: float) -> bool:
+        # Rounding to millimetres must not close a way that is just wide enough.
+        return self._floor is None or self._floor.is_clear(start, end, radius - 0.001)
+
+    def _path(self, floor: Floor, start: Point, goal: Point) -> list[Point] | None:
+        try:
+            return floor.path(start, goal, self._radius)
+        except InputError:
+            return None
+
+
+class LaneRoadmap(Roadmap):
+    """Long lanes are split, so that robots can queue along them."""
+
+    def __init__(self, lanes: Lanes, spacing: float, radius: float, clearance: float) -> None:
+        points = lanes.points.tolist()
+        edges: list[tuple[int, int]] = []
+        for tail, head in lanes.network(clearance).edges.tolist():
+            a, b = sorted([points[tail], points[head]])
+            inner = np.linspace(a, b, max(int(math.dist(a, b) / spacing), 1) + 1)[1:-1].tolist()
+            edges += pairwise([tail, *range(len(points), len(points) + len(inner)), head])
+            points += inner if a is points[tail] else inner[::-1]
+        pairs = np.array(edges, np.int64).reshape(-1, 2)
+        super().__init__(np.array(points), pairs, lanes.floor, radius, clearance)
+        self._network = Lanes(self._xy / 1000, self._edges, lanes.floor).network(radius - 0.002)
+
+    def _ways(self, point: Point) -> Iterator[list[Point]]:
+        if self._tree.n and (junction := self._network.junction(point)):
+            spur, nodes = junction.spur, self._network.points
+            if junction.length <= SPARE:
+                spur = [point]
+            yield from (spur, spur[::-1])
+            yield from ([spur[-1], nodes[node]] for node in junction.exits)
+            yield from ([nodes[node], spur[-1]] for node in junction.entries)
+
+    def _shortcuts(self, start: Point, goal: Point) -> Iterator[list[Point]]:
+        """Between two points by one lane."""
+        if math.dist(start, goal) <= SLACK:
+            yield from super()._shortcuts(start, goal)
+        elif self._tree.n and (first := self._network.junction(start)):
+            last = self._network.junction(goal)
+            shared = first.along.keys() & last.along.keys() if last else ()
+            if last and any(last.along[edge] - first.along[edge] >= -SLACK for edge in shared):
+                yield [j.spur[-1 if j.length > SPARE else 0] for j in (first, last)]
+
+
+def roadmap(
+    ways: Lanes | Floor | None, vehicle: Vehicle, around: Sequence[Position], tight: bool = False
+) -> Roadmap:
+    """An open floor gets a lattice `around` these. A `tight` one leaves out the robot's margin."""
+    clearance = vehicle.radius + (0.0 if tight else vehicle.margin + SPARE)
+    if ways is not None:
+        return _fixed(ways, vehicle.size, vehicle.radius, clearance)
+    spacing = vehicle.size + 5
+    blocks = np.array(around) // (spacing * _BOX_STEP)
+    low, high = _BOX_STEP * (blocks.min(0) - 1), _BOX_STEP * (blocks.max(0) + 2)
+    return _open((*low.tolist(), *high.tolist()), spacing)
+
+
+@lru_cache(maxsize=32)
+def _fixed(ways: Lanes | Floor, size: int, radius: float, clearance: float) -> Roadmap:
+    if isinstance(ways, Lanes):
+        return LaneRoadmap(ways, max(2.02 * size, 400) / 1000, radius, clearance)
+    points, edges = map_lattice(ways, clearance, max(size + 5, 200) / 1000)
+    return Roadmap(points, edges, ways, radius, clearance)
+
+
+@lru_cache(maxsize=16)
+def _open(box: tuple[int, int, int, int], spacing: int) -> Roadmap:
+    return Roadmap(*open_lattice(box, spacing / 1000), None, 0.0, 0.0)
