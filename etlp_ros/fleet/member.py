@@ -60,7 +60,7 @@ class Member:
         one_epoch: bool = False,
     ) -> None:
         scenario = _checked(scenario)
-        self._scenario, self._one_epoch = scenario, one_epoch
+        self._name, self._scenario, self._one_epoch = robot.name, scenario, one_epoch
         settings, self.readiness = settings_of(scenario, one_epoch), Readiness()
         self.membership = Membership(
             robot, scenario, settings, self.readiness, incarnation, storage, now
@@ -175,6 +175,11 @@ class Member:
             self._navigator.observe(pose)
         return []
 
+    def lose_pose(self, reason: str, now: float) -> list[Effect]:
+        """The pose is stale, until the next one."""
+        self._navigator.blind = reason
+        return []
+
     def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
         """`charging` is whether the battery says that it is being charged."""
         if not self._charge.observe(fraction, charging) or self.membership.record is None:
@@ -252,7 +257,11 @@ class Member:
             "solving": self._solver.epoch is not None,
             "missing": missing,
             "without_pose": unposed,
-            "problems": self._notices.problems(self._now),
+            "problems": [
+                *self._notices.problems(self._now),
+                *filter(None, [self._navigator.blind]),
+            ],
+            **status.way_of(ledger, self._name),
         }
 
     def _state(self) -> str:

@@ -115,6 +115,18 @@ def branched(courses: Courses, branches: Iterable[Branch]) -> Courses | None:
     return courses
 
 
+def too_near(name: str, courses: Mapping[str, Course]) -> list[str]:
+    """The robots that will not move by themselves, and overlap the end of this one's plan."""
+    plan, names = courses[name].plan, []
+    for other, course in courses.items():
+        theirs = course.plan
+        if (theirs.lost or course.reached == theirs.last) and _are_near(plan, theirs):
+            spots = theirs.spots.xy[course.reached - theirs.first :]
+            if other != name and meet(plan.spots.xy[-1:], spots, plan.size + theirs.size).any():
+                names.append(other)
+    return names
+
+
 def awaited(name: str, courses: Mapping[str, Course]) -> dict[str, Mapping[int, int]]:
     """By robot, and by this robot's spot, the last spot that the other must have left."""
     plan = courses[name].plan

@@ -66,17 +66,6 @@ class Planner:
         self._graph = cache(self._make_graph)
         self._own: Graph
 
-    def too_near(self) -> list[str]:
-        """The robots that will not move by themselves, and stand too near for this one to plan."""
-        here, size, names = np.array([self._here]), self._course.plan.size, []
-        for name, other in self._courses.items():
-            plan = other.plan
-            still = name != self._name and (plan.lost or other.reached == plan.last)
-            spots = plan.spots.xy[other.reached - plan.first :]
-            if still and meet(here, spots, size + plan.size).any():
-                names.append(name)
-        return names
-
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
         vehicle, plans = self._course.vehicle, [course.plan for course in self._courses.values()]

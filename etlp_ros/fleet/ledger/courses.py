@@ -1,5 +1,7 @@
 """The ledger's part in traffic. It plans nothing: it takes the robots' plans, if they fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from etlp_ros.fleet.ledger.change import Change
@@ -9,6 +11,7 @@ from etlp_ros.protocol.events import TrafficEvent
 from etlp_ros.traffic.order import Course, Stand, branched, meet, standing, waits
 from etlp_ros.traffic.planner import Role
 
+_MOST_NAMED = 4
 _SPOTS_PER_ENTRY = 2**20
 """More than a robot can drive with no entry, so that the log's index can number its next stand."""
 
@@ -29,6 +32,8 @@ def is_brief(ledger: Ledger, robot: RobotRecord) -> bool:
 
 
 def role_of(ledger: Ledger, name: str) -> Role:
+    if name not in ledger.courses:
+        return "movable"
     robot, course = ledger.robots[name], ledger.courses[name]
     if course.plan.lost or course.stalled:
         return "fixed"
@@ -40,6 +45,19 @@ def role_of(ledger: Ledger, name: str) -> Role:
     team = (ledger.robots[holder] for holder in ledger.tasks[robot.task].holders)
     gathers = all(each.name in ledger.paused or _is_bound(ledger, each) for each in team)
     return "busy" if gathers else "fixed"
+
+
+def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
+    """For a person: who is in the way, and why it stays there."""
+    causes = [f"{name}, which {_why_still(ledger, name)}" for name in blockers[:_MOST_NAMED]]
+    return f"blocked by {', and by '.join(causes) or 'other robots'}"
+
+
+def _why_still(ledger: Ledger, name: str) -> str:
+    robot, course = ledger.robots.get(name), ledger.courses.get(name)
+    if robot and not robot.present:
+        return "has left" if robot.presence == "left" else f"is {robot.presence}"
+    return "does not move" if course and course.stalled else "cannot make way"
 
 
 def _is_bound(ledger: Ledger, robot: RobotRecord) -> bool:

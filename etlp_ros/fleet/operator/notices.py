@@ -13,7 +13,7 @@ from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, scenario_key
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.narration import describe_wait, listing
-from etlp_ros.fleet.operator.status import charging_problems
+from etlp_ros.fleet.operator.status import charging_problems, traffic_problems
 from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
@@ -21,6 +21,10 @@ from etlp_ros.world.model import Scenario
 _PERIOD = 0.5
 _USUAL_START = 2.0
 """Seconds of gathering that are not worth a line in the log."""
+_ONE_SIDE = (
+    "with traffic, `partition: all` acts as `majority`, as two sides of a split network "
+    "cannot keep clear of each other"
+)
 
 
 class Notices:
@@ -54,7 +58,9 @@ class Notices:
             f"{listener} does not hear {listing(speakers)}, so they take turns at new tasks"
             for listener, speakers in unheard.items()
         ]
-        problems += charging_problems(ledger) if ledger else []
+        problems += charging_problems(ledger) + traffic_problems(ledger) if ledger else []
+        if ledger and ledger.courses and self._scenario.policy.partition == "all":
+            problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()
         if ledger and membership.leadership:
             deaf = [g.name for g in guests if g.hello.lost and now > g.since + ledger.lease]

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.ledger.activity import activity
+from etlp_ros.fleet.ledger.courses import blockage, role_of
 from etlp_ros.fleet.ledger.ledger import (
     Ledger,
     RobotRecord,
@@ -83,12 +84,30 @@ def charging_problems(ledger: Ledger) -> list[str]:
     return problems if chargers else []
 
 
+def way_of(ledger: Ledger | None, name: str) -> Json:
+    """With traffic, the corners that a robot has yet to drive by, and for whom it waits."""
+    course = ledger.courses.get(name) if ledger else None
+    corners = course.plan.corners(course.reached) if course else []
+    return {
+        "path": [list(corner) for corner in corners] if len(corners) > 1 else [],
+        "waiting_for": list(course.waiting_for) if course else [],
+    }
+
+
+def traffic_problems(ledger: Ledger) -> list[str]:
+    """Who waits for a robot that will not move by itself."""
+    return [
+        f"{name} is {blockage(ledger, stuck)}"
+        for name, course in ledger.courses.items()
+        if (stuck := [n for n in course.waiting_for if role_of(ledger, n) == "fixed"])
+    ]
+
+
 def _age(record: TaskRecord) -> int:
     return record.since
 
 
 def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> Json:
-    course = ledger.courses.get(robot.name)
     return {
         **_robot_row(robot.name, _robot_state(ledger, robot, seated), robot.capabilities),
         "task": robot.task,
@@ -97,8 +116,7 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> 
         "low_battery": robot.charging,
         "battery": robot.battery,
         "place": robot.berth.name if robot.berth else None,
-        "waiting_for": list(course.waiting_for) if course else [],
-        "path": [list(point) for point in course.plan.corners(course.reached)] if course else [],
+        **way_of(ledger, robot.name),
     }
 
 
@@ -130,8 +148,7 @@ def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
         "battery": None,
         "low_battery": False,
         "place": None,
-        "waiting_for": [],
-        "path": [],
+        **way_of(None, name),
     }
 
 

@@ -12,14 +12,14 @@ from itertools import pairwise
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Report
-from etlp_ros.fleet.ledger.courses import goal_of, is_brief, role_of
+from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_brief, role_of
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.pilot import Pilot
 from etlp_ros.fleet.work.progress import Progress
 from etlp_ros.motion.handling import handling
-from etlp_ros.traffic.order import Course, Stand
+from etlp_ros.traffic.order import Course, Stand, too_near
 from etlp_ros.traffic.plan import Vehicle, to_position
 from etlp_ros.traffic.planner import Goal, Planner, Proposal, Role
 from etlp_ros.traffic.progress import Mark, marks_period
@@ -52,6 +52,8 @@ class Navigator:
         self.effects: list[Effect] = []
         self.pilot = Pilot(robot.name, self._lookahead, self.effects)
         self.pose = Pose(0.0, 0.0)
+        self.blind: str | None = None
+        """Why that pose is stale, if it is."""
         self.mark: Mark | None = None
         """How far the robot has come, unless the ledger shows it."""
         self.failure: str | None = None
@@ -92,7 +94,7 @@ class Navigator:
 
     def observe(self, pose: Pose) -> None:
         self.pilot.has_news |= self.pilot.resting and pose != self.pose
-        self.pose = pose
+        self.pose, self.blind = pose, None
         if self._progress:
             self._progress.observe(pose)
 
@@ -233,7 +235,7 @@ class Navigator:
         cut, time = self.pilot.cleared, int(1000 * self._clock.time)
         courses = {**ledger.courses, self._name: replace(course, reached=self.pilot.reached)}
         planner, proposal = Planner(self._scenario, courses, self._name, cut, time), Proposal()
-        if self.pilot.reached == course.plan.last and (near := planner.too_near()):
+        if self.pilot.reached == course.plan.last and (near := too_near(self._name, courses)):
             proposal = Proposal() if course.stalled and not goal else planner.step_away(near)
             if not self._warned:
                 self._warned, text = True, f"{self._name} is too near {listing(near)}"
@@ -319,6 +321,7 @@ class Navigator:
         elif self._progress is None:
             self._progress = Progress(timeout, time)
         elif failure := self._progress.failure(time):
+            failure = f"{failure}: {self.blind}" if self.blind else failure
             self.failure, self._progress = failure if self._drive else None, None
             self._stall()
             self._halt(failure, now)
@@ -328,15 +331,3 @@ class Navigator:
             self.failure, self._give_up_at = blockage(ledger, self._waiting.blockers), math.inf
         if self.alarm < math.inf or (self._pending is None and not self._placed):
             self.wake_at = min(self.wake_at, now + min(max(timeout / 4, 0.01), 1.0))
-
-
-def blockage(ledger: Ledger, blockers: tuple[str, ...]) -> str:
-    def describe(name: str) -> str:
-        robot, course = ledger.robots.get(name), ledger.courses.get(name)
-        if robot and not robot.present:
-            return f"{name}, which {'has left' if robot.presence == 'left' else 'is absent'}"
-        if course and course.stalled:
-            return f"{name}, which does not move"
-        return f"{name}, which cannot make way"
-
-    return f"blocked by {'; and by '.join(map(describe, blockers[:4])) or 'other robots'}"
