@@ -70,7 +70,7 @@ class Member:
         self._charge = Charge(robot, scenario, self.readiness, cost)
         self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
         self._navigator = Navigator(robot, scenario, self._clock)
-        self._guided = False
+        self.guided = False
         self._solver = EpochSolver(robot, self._charge.cost, self._errands)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
@@ -331,7 +331,7 @@ class Member:
 
     def _begin_traffic(self) -> None:
         """From now on the navigator clears every drive, and judges its progress."""
-        self._guided, self.readiness.stand = True, self._stand
+        self.guided, self.readiness.stand = True, self._stand
         self._worker.progress_timeout = self._errands.progress_timeout = math.inf
         self._worker.drive_again("held up, as the fleet has traffic rules")
         self._errands.stop("the fleet has traffic rules")
@@ -343,7 +343,7 @@ class Member:
 
     def _navigate(self, ledger: Ledger, now: float) -> None:
         membership, navigator = self.membership, self._navigator
-        if not self._guided:
+        if not self.guided:
             if ledger.courses and not self._one_epoch:
                 self._begin_traffic()
             return
@@ -364,7 +364,7 @@ class Member:
     def _steer(self, now: float) -> list[Effect]:
         """Take the short way for news that concerns only traffic, of which there is much."""
         ledger, navigator = self.membership.ledger, self._navigator
-        if ledger is None or self.fault or not self._guided:
+        if ledger is None or self.fault or not self.guided:
             return []
         before = navigator.reports(ledger), self._worker.stage, self._errands.driving
         self._navigate(ledger, now)

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
-from etlp_ros.traffic.order import Branch, Courses, branched, meet
+from etlp_ros.traffic.order import Branch, Courses, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Position, to_point, to_position
 from etlp_ros.traffic.roadmap import Graph, roadmap
 from etlp_ros.traffic.search import Search, Visit
@@ -71,13 +71,15 @@ class Planner:
         vehicle, plans = self._course.vehicle, [course.plan for course in self._courses.values()]
         reach, here = vehicle.size + max(plan.size for plan in plans), np.array([self._here])
         leaves = [plan.spots.leave[meet(here, plan.spots.xy, 3 * reach)[0]] for plan in plans]
-        start = max(self._time, *(int(each[each < NEVER].max(initial=0)) for each in leaves))
+        start = max(self._time, int(self._course.plan.spots.arrive[-1]))
+        start = max(start, *(int(each[each < NEVER].max(initial=0)) for each in leaves))
         for length in (reach // 8, reach // 4, reach // 2, reach + 5, 2 * reach):
             pieces = math.ceil((length + 1) / vehicle.stride)
             end = start + max(int(length / vehicle.speed), pieces)
             for x, y in _ring(to_point(self._here), length / 1000, _DIRECTIONS):
                 branch = self._branch(self._courses, self._name, (x, y, start, end, pieces))
-                if self._is_open((x, y)) and branched(self._courses, [branch]):
+                after = branched(self._courses, [branch])
+                if after and not too_near(self._name, after) and self._is_open((x, y)):
                     return Proposal((branch,))
         return Proposal(blockers=tuple(names), hopeless=True)
 
@@ -117,13 +119,12 @@ class Planner:
     def _join(self, goal: Goal) -> tuple[dict[int, float], Floats]:
         """Make this robot's graph. The goal's nodes, and each node's millimetres to them."""
         scenario, vehicle, point = self._scenario, self._course.vehicle, (goal.pose.x, goal.pose.y)
-        gap = math.dist(to_point(self._here), point)
-        there = gap + vehicle.margin <= scenario.arrival_radius and not goal.team
-        positions = [self._here, self._here if there else to_position(point)]
+        positions = [self._here, to_position(point) if goal.team else self._end_near(point)]
         if team := [self._courses[name].plan.size for name in goal.team if name in self._courses]:
             ring = max(team) / math.sin(math.pi / len(goal.team)) + 10
             slots = _ring(point, ring / 1000, len(goal.team), goal.pose.yaw + math.pi / 2)
-            positions.append(list(slots)[goal.team.index(self._name)])
+            slot = list(slots)[goal.team.index(self._name)]
+            positions += [slot] * self._has_room(to_point(slot), vehicle.radius + vehicle.margin)
         self._around = positions
         for tight in (False, True):
             graph = self._own = roadmap(scenario.ways, vehicle, positions, tight).graph(positions)
@@ -131,23 +132,39 @@ class Planner:
             distances = dijkstra(graph.matrix(graph.lengths).T, indices=[*goals], min_only=True)
             if distances[graph.joined[0]] < math.inf:
                 return goals, distances
-        (x, y), floor = to_point(self._here), scenario.floor
+        x, y = to_point(self._here)
         ways = "the lanes have" if scenario.lanes else "the map has"
+        raise InputError(f"{ways} no path from ({x:g}, {y:g}) to ({point[0]:g}, {point[1]:g})")
+
+    def _end_near(self, goal: Point) -> Position:
+        """Where to stand, so as to have arrived and to be clear of the walls."""
+        vehicle, here = self._course.vehicle, to_point(self._here)
+        leeway = max(self._scenario.arrival_radius - vehicle.margin, 0.0)
+        if math.dist(here, goal) <= leeway:
+            return self._here
+        rings = (_ring(goal, share * leeway, _DIRECTIONS) for share in (0.25, 0.5, 0.95))
+        ends = [to_position(goal), *(end for ring in rings for end in ring)]
+        for radius in (vehicle.radius + vehicle.margin, vehicle.radius):
+            if found := next((end for end in ends if self._has_room(to_point(end), radius)), None):
+                return found
         raise InputError(
-            (floor and floor.obstruction(*point))
-            or f"{ways} no path from ({x:g}, {y:g}) to ({point[0]:g}, {point[1]:g})"
+            (self._scenario.floor and self._scenario.floor.obstruction(*goal))
+            or f"at ({goal[0]:g}, {goal[1]:g}) the robot would touch a wall"
         )
+
+    def _has_room(self, point: Point, radius: float) -> bool:
+        return self._scenario.floor is None or self._scenario.floor.is_clear(point, point, radius)
 
     def _stands(self, graph: Graph, ring: float, robots: int) -> dict[int, float]:
         """For a robot of a team: its own place on the ring, or else a node near the ring."""
-        _, centre, slot = graph.joined
+        _, centre, *slot = graph.joined
         vehicle, gaps = self._course.vehicle, np.hypot(*(graph.xy - graph.xy[centre]).T)
         furthest = ring + 2 * robots * vehicle.size
         ways = dijkstra(graph.matrix(graph.lengths), False, centre, limit=1.5 * furthest)
         near = np.flatnonzero((ways < math.inf) & (gaps <= furthest))
         extras = _OFF_THE_RING * (np.abs(gaps[near] - ring) + 2 * ring) / vehicle.speed
         stands = dict(zip(near.tolist(), extras.tolist(), strict=True))
-        return {**stands, slot: 0.0} if slot in stands else stands
+        return {node: 0.0 if node in slot else extra for node, extra in stands.items()}
 
     def _drive(
         self, courses: Courses, name: str, goals: Mapping[int, float], *, brief: bool = False
@@ -195,8 +212,8 @@ class Planner:
             return True
         start, point = to_point(self._here), to_point(end)
         radii = (vehicle.radius + vehicle.margin, vehicle.radius, 0.0)
-        radius = next((each for each in radii if floor.is_clear(start, start, each)), 0.0)
-        return floor.is_clear(start, point, radius) and floor.is_clear(point, point, vehicle.radius)
+        radius = next((each for each in radii if self._has_room(start, each)), 0.0)
+        return floor.is_clear(start, point, radius) and self._has_room(point, vehicle.radius)
 
 
 def _ring(centre: Point, radius: float, count: int, angle: float = 0.0) -> Iterator[Position]:

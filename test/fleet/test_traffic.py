@@ -142,7 +142,7 @@ def convoy(rows, **policy):
     return fleet
 
 
-@pytest.mark.parametrize("fault", ["killed", "cut off", "paused", "stuck"])
+@pytest.mark.parametrize("fault", ["killed", "cut off", "paused", "stuck", "never seen at rest"])
 def test_a_robot_that_waits_behind_one_that_stops_goes_round(fault):
     fleet = convoy(LOOP)
     if fault == "killed":
@@ -151,6 +151,8 @@ def test_a_robot_that_waits_behind_one_that_stops_goes_round(fault):
         fleet.cut_off("r1")
     elif fault == "paused":
         fleet.answer(requests.pause_request("r1"))
+    elif fault == "stuck":
+        fleet.machines["r1"].body.stuck = True
     else:
         fleet.machines["r1"].body.stall(1000, fleet.time)
     fleet.wait(lambda: ("second", "r2") in fleet.done())

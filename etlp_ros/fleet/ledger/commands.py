@@ -215,6 +215,7 @@ class Move:
     """The last spot that it has reached, unless it has left its plan."""
     stand: Stand | None = None
     stalled: bool = False
+    """Whether its body has failed to move. With no `stand`, it cannot even say where it is."""
     branches: tuple[Branch, ...] = ()
     """Its own, and any that lengthen the plans of robots in its way."""
     goal: str | None = None

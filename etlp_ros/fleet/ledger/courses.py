@@ -57,7 +57,7 @@ def _why_still(ledger: Ledger, name: str) -> str:
     robot, course = ledger.robots.get(name), ledger.courses.get(name)
     if robot and not robot.present:
         return "has left" if robot.presence == "left" else f"is {robot.presence}"
-    return "does not move" if course and course.stalled else "cannot make way"
+    return "does not move" if course and (course.stalled or course.plan.lost) else "cannot make way"
 
 
 def _is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
@@ -86,6 +86,8 @@ def move(change: Change, request: Move) -> None:
         course.stalled = request.stalled
         if old and request.reached is not None:
             _hold_followers(ledger, old, request.reached, course)
+    elif old and request.stalled:
+        course = ledger.courses[request.robot] = old.ended_at(old.limit, lost=True)
     elif old:
         _reach(old, request.reached or 0)
         course = _branch(ledger, request, old)

@@ -93,7 +93,7 @@ class Navigator:
         return Stand(replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y)))
 
     def observe(self, pose: Pose) -> None:
-        self.pilot.has_news |= self.pilot.resting and pose != self.pose
+        self.pilot.has_news |= self.pilot.resting and (pose != self.pose or bool(self.blind))
         self.pose, self.blind = pose, None
         if self._progress:
             self._progress.observe(pose)
@@ -129,9 +129,12 @@ class Navigator:
             self._halt(trouble, now)
         if me and course and self._placed:
             self._steer(ledger, me, course, now)
-        if me and not self._placed and not self._pending and pilot.resting and self._is_calm(now):
-            reached = None if pilot.strayed else pilot.reached
-            self._ask(me, course, stand=self.stand(ledger.beat), reached=reached)
+        if me and not self._placed and not self._pending and self._is_calm(now):
+            move = replace(self._move(me, course), stalled=self._stalled_until < math.inf)
+            if pilot.resting and not self.blind:
+                self._pending = replace(move, stand=self.stand(ledger.beat))
+            elif move.stalled and course and not course.plan.lost:
+                self._pending = move
         self._watch_time(ledger, now)
         self.mark = None
         if course and self._placed:
@@ -245,13 +248,14 @@ class Navigator:
                 proposal = self._reach(planner, ledger, me, self._drive)
             except InputError as error:
                 self.failure = str(error)
-        self._waiting = proposal if goal else Proposal()
+        self._waiting = proposal
         patience = _SLOW_RETRY if proposal.hopeless else _RETRY
-        self._tried = self._outlook(ledger, course), ledger.index, now + patience
+        self._tried = self._outlook(ledger), ledger.index, now + patience
         if proposal.branches:
             served, stop = (None, 0) if proposal.stop is None else (goal, proposal.stop)
             self._queued = self._queued or bool(proposal.blockers)
-            self._ask(me, course, branches=proposal.branches, goal=served, stop=stop)
+            move = self._move(me, course)
+            self._pending = replace(move, branches=proposal.branches, goal=served, stop=stop)
             self._tried = None if served else self._tried
 
     def _reach(self, planner: Planner, ledger: Ledger, me: RobotRecord, drive: Drive) -> Proposal:
@@ -274,8 +278,8 @@ class Navigator:
             if index == ledger.index:
                 return False
             travels = goal and not self._waiting.blockers and course.limit < course.plan.last
-            if travels or (outlook == self._outlook(ledger, course) and now < retry_at):
-                self.wake_at = self.wake_at if travels or not goal else retry_at
+            if travels or (outlook == self._outlook(ledger) and now < retry_at):
+                self.wake_at = retry_at if self._waiting.blockers else self.wake_at
                 return False
         elif goal and not all(robot.name in ledger.courses for robot in ledger.present()):
             return False
@@ -288,15 +292,14 @@ class Navigator:
         self._held_back_until = math.inf
         return True
 
-    def _outlook(self, ledger: Ledger, course: Course) -> object:
+    def _outlook(self, ledger: Ledger) -> object:
         blockers = [name for name in self._waiting.blockers if name in ledger.courses]
-        return [(ledger.courses[name].serial, role_of(ledger, name)) for name in blockers]
+        courses = [(ledger.courses[name], role_of(ledger, name)) for name in blockers]
+        return [(each.serial, each.reached == each.plan.last, role) for each, role in courses]
 
-    def _ask(self, me: RobotRecord, course: Course | None, **request: object) -> None:
-        request.setdefault("reached", self.pilot.reached)
-        stalled = self._stalled_until < math.inf and "stand" in request
-        attempt = course.attempts if course else 0
-        self._pending = Move(me.name, me.process, attempt, stalled=stalled, **request)  # type: ignore[arg-type]
+    def _move(self, me: RobotRecord, course: Course | None) -> Move:
+        reached = None if self.pilot.strayed else self.pilot.reached
+        return Move(me.name, me.process, course.attempts if course else 0, reached)
 
     def _halt(self, reason: str, now: float) -> None:
         self.pilot.brake(reason)
@@ -312,11 +315,12 @@ class Navigator:
         self._stalled_until = self._clock.elapsed + _STALLED_TIMEOUTS * timeout
 
     def _watch_time(self, ledger: Ledger, now: float) -> None:
-        """Only a body that is cleared to move can make no progress."""
+        """Only a body that is cleared to move, or has to come to rest, can make no progress."""
         time, timeout = self._clock.elapsed, self._scenario.policy.progress_timeout
         if time >= self._stalled_until:
             self._stalled_until, self.pilot.has_news = math.inf, True
-        if not self.pilot.under_way:
+        unsettled = not self._placed and (self.blind or not self.pilot.resting)
+        if not (self.pilot.under_way or unsettled):
             self._progress = None
         elif self._progress is None:
             self._progress = Progress(timeout, time)
@@ -325,7 +329,7 @@ class Navigator:
             self.failure, self._progress = failure if self._drive else None, None
             self._stall()
             self._halt(failure, now)
-        hopeless = self._waiting.hopeless
+        hopeless = self._waiting.hopeless and self._drive
         self._give_up_at = min(self._give_up_at, time + timeout) if hopeless else math.inf
         if time >= self._give_up_at:
             self.failure, self._give_up_at = blockage(ledger, self._waiting.blockers), math.inf

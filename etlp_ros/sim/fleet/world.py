@@ -313,7 +313,7 @@ class World(Clock):
         body, driver = process.body, process.body.driver
         body.move(self.time)
         outcome, driver.outcome = driver.outcome, None
-        guided = self.machines[process.name].scenario.uses_traffic
+        guided = process.member.guided
         if driver.busy:
             mark = driver.path.next_mark if guided and driver.path else math.inf
             self._look_at_body(process, min(body.time_to(mark), _TRAVEL_PERIOD))
