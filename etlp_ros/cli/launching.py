@@ -19,7 +19,7 @@ _OPTIONS = {
     "method": "fast or paper",
     "layout": "agents or compact",
     "tolerance": "the largest error in the total cost",
-    "platform": "sim, topics, nav2 or gazebo",
+    "platform": "sim, topics, nav2, gazebo or cmd_vel",
     "namespace": "goes before the fleet's topics",
     "use_sim_time": "true to follow /clock",
     "discovery": "localhost or subnet",

@@ -16,7 +16,7 @@ _VERBS = (
     *("submit", "cancel", "pause", "resume", "retire", "status"),
     *("analyze", "policy"),
 )
-_PLAN_VERBS = ("robot", "host", "watch")
+_PLAN_VERBS = ("robot", "host", "watch", "watchdog")
 """The processes of a deployment plan, which the help does not list."""
 
 _EXAMPLE = """\

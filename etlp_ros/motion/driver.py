@@ -39,7 +39,7 @@ class Driver:
         """The number of the last point that traffic cleared, if traffic gives the orders."""
         self._braking = not resting
         self._stopped = self._at_end = self._turned = False
-        self._pace, self._time = 0.0, math.inf
+        self._pace, self._age, self._time = 0.0, 0.0, math.inf
         self._anchor: Pose | None = None
         self._still_for = math.inf if resting else 0.0
 
@@ -56,7 +56,7 @@ class Driver:
     @property
     def report(self) -> tuple[int | None, bool]:
         """For traffic: the last point that was reached, and whether the robot stands."""
-        reached = None if self.path is None else self.path.reached
+        reached = self.path.reached if self.path and self._last is not None else None
         return reached, not (self._braking or self._under_way)
 
     def go(self, goal: Pose) -> None:
@@ -104,6 +104,7 @@ class Driver:
     def command(self, pose: Pose, time: float, age: float = 0.0) -> Velocity | None:
         """The answer to a pose that is `age` seconds old. None if the base needs none."""
         seconds, self._time = max(min(time - self._time, _LONGEST_STEP), 0.0), time
+        self._age = age
         self._watch(pose, seconds)
         self.locate(pose)
         stopping = self.busy and not self._seen_still
@@ -119,7 +120,7 @@ class Driver:
 
     @property
     def _seen_still(self) -> bool:
-        return self._still_for >= 2 * self.handling.delay - 1e-9
+        return self._still_for - self._age >= 2 * self.handling.delay - 1e-9
 
     @property
     def _under_way(self) -> bool:

@@ -28,8 +28,20 @@ def nav2_cancel(robot: str) -> str:
     return f"{robot}/navigate_to_pose/_action/cancel_goal"
 
 
+def tf(robot: str) -> tuple[str, ...]:
+    """The robot's own topics of transforms, and those that all robots share."""
+    return f"{robot}/tf", f"{robot}/tf_static", "/tf", "/tf_static"
+
+
+def tf_pose(robot: str) -> str:
+    """Where a robot publishes the pose that it takes from tf."""
+    return f"{robot}/tf_pose"
+
+
 def pose(robot: Robot, platform: PlatformName) -> str:
     """Where the robot's pose comes from. A `pose_topic` with no slash is under the robot's name."""
+    if robot.base_frame and platform != "sim":
+        return tf_pose(robot.name)
     if robot.pose_topic is None or platform == "sim":
         return f"{robot.name}/amcl_pose" if platform == "nav2" else odom(robot.name)
     return robot.pose_topic if "/" in robot.pose_topic else f"{robot.name}/{robot.pose_topic}"

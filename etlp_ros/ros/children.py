@@ -55,6 +55,7 @@ class Children:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
+                start_new_session=bound and process.outlives,
             )
         if show:
             os.close(output)
@@ -67,16 +68,20 @@ class Children:
             del self._running[process]
         return ended
 
+    def have_ended(self) -> bool:
+        self.ended()
+        return not self._running
+
     def ask_to_stop(self) -> None:
         for child in self._running.values():
             child.terminate()
 
 
-def follow_parent() -> None:
-    """In a bound child: die when the parent does."""
+def follow_parent(how: int = signal.SIGKILL) -> None:
+    """In a bound child: get this signal, and so die, when the parent does."""
     parent = os.environ.pop(PARENT, None)
     if parent and sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, how)
         if os.getppid() != int(parent):
             sys.exit(1)
 

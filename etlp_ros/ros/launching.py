@@ -40,15 +40,19 @@ def plan_actions(deployment: Deployment, *, rviz: bool) -> list[Any]:
         if not deployment.robot:
             return _shutdown(context)
         # The same launch may include this file for other robots, so only our own part ends.
-        return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(observer)))]
+        return [
+            EmitEvent(event=ShutdownProcess(process_matcher=matches_action(action)))
+            for action in (observer, *watchdogs)
+        ]
 
     def observer_ended(event: Any, context: Any) -> list[Any]:
         return _shutdown(context) if event.returncode >= 0 and running else []
 
     workers = [_node(process, plan.environment, worker_ended) for process in plan.workers]
     running = set(workers)
+    watchdogs = [_node(process, plan.environment, None) for process in plan.watchdogs]
     observer = _node(plan.observer, {**plan.environment, GATHERED: str(gathered)}, observer_ended)
-    actions = [removal, observer, *workers]
+    actions = [removal, observer, *watchdogs, *workers]
     return [*actions, _rviz(plan, scenario, folder)] if rviz else actions
 
 

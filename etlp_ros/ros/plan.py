@@ -24,6 +24,8 @@ class Process:
     """Its identity under SROS2."""
     user_ros_args: tuple[str, ...] = ()
     robots: tuple[str, ...] = ()
+    outlives: bool = False
+    """Whether it has work to finish when the others are killed."""
 
     @property
     def ros_args(self) -> tuple[str, ...]:
@@ -36,6 +38,8 @@ class Plan:
     observer: Process
     """Shows progress, records the bag, and ends the run. It decides nothing for the fleet."""
     environment: Mapping[str, str]
+    watchdogs: tuple[Process, ...] = ()
+    """On Gazebo, the one that stops the bases of robots that have fallen silent."""
 
 
 def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()) -> Plan:
@@ -51,7 +55,10 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     environment = dds_environment(
         os.environ, deployment.discovery, simulated=simulated, robots=robots
     )
-    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
+    words, name = ("watchdog", *shared.arguments()), topics.absolute(space, "etlp/watchdog")
+    watchdog = Process("watchdog", words, name, tuple(ros_args), tuple(names), outlives=True)
+    watchdogs = (watchdog,) if scenario.platform == "gazebo" else ()
+    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment, watchdogs)
 
 
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:

@@ -20,6 +20,11 @@ def sros2_policy(plan: Plan, scenario: Scenario) -> str:
         profiles = _profiles(enclaves, process.enclave)
         for name in process.robots:
             _robot_profile(profiles, robots[name], scenario)
+    for process in plan.watchdogs:
+        profile = _profile(_profiles(enclaves, process.enclave), scenario, "etlp_watchdog")
+        wheels = [robot_topics.cmd_vel(name) for name in process.robots]
+        _allow(profile, scenario, "topic", "publish", wheels)
+        _allow(profile, scenario, "topic", "subscribe", [*wheels, "/clock"])
     _operator_profile(_profiles(enclaves, plan.observer.enclave), scenario)
     ElementTree.indent(policy)
     return ElementTree.tostring(policy, encoding="unicode", xml_declaration=True) + "\n"
@@ -33,7 +38,10 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name)]
     subscribe.append(robot_topics.pose(robot, platform))
-    if platform in ("sim", "gazebo"):
+    if robot.base_frame:
+        subscribe += robot_topics.tf(name)
+        publish.append(robot_topics.tf_pose(name))
+    if platform in ("sim", "gazebo", "cmd_vel"):
         both += [topics.goal(name), robot_topics.cmd_vel(name)]
     if platform == "sim":
         both += [robot_topics.odom(name), topics.battery(name)]
@@ -58,6 +66,7 @@ def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None
     recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
     for robot in scenario.robots:
         recorded += [f"{robot.name}/*", robot_topics.pose(robot, scenario.platform)]
+        recorded += robot_topics.tf(robot.name) if robot.base_frame else ()
     _allow(profile, scenario, "topic", "subscribe", recorded)
 
 

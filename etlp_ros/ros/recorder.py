@@ -106,14 +106,18 @@ class Recorder:
 
     def _add_robot(self, robot: Robot) -> None:
         self._robots.add(robot.name)
-        names = (
+        names = [
             robot_topics.pose(robot, self._platform),
             robot_topics.nav2_status(robot.name),
             topics.goal(robot.name),
             topics.battery(robot.name),
             robot_topics.action_request(robot.name),
             robot_topics.action_result(robot.name),
-        )
+        ]
+        if robot.base_frame:
+            names += robot_topics.tf(robot.name)
+        if self._platform == "cmd_vel":
+            names.append(robot_topics.cmd_vel(robot.name))
         self._robot_topics.update(map(self._name, names))
 
     def _notice_robot(self, data: bytes) -> None:

@@ -184,7 +184,7 @@ class RobotNode:
         self.error, self.wake_at = error, math.inf
         if not isinstance(error, InputError):
             self._log.error("".join(traceback.format_exception(error)))
-        if self._goal:
+        if self._goal or self._scenario.uses_traffic:
             self._platform.stop()
 
     def close(self) -> None:
@@ -197,6 +197,10 @@ class RobotNode:
         self._pose, self._faults = pose, []
         self._odometer.observe(pose)
         self._apply(self._member.observe_pose(pose, time.monotonic()))
+
+    @_contained
+    def on_progress(self, reached: int | None, resting: bool) -> None:
+        self._apply(self._member.observe_progress(reached, resting, time.monotonic()))
 
     @_contained
     def on_arrived(self) -> None:
@@ -285,9 +289,11 @@ class RobotNode:
                     self._redraw_tasks_at = 0.0
             case effects.Drive(task, _, purpose):
                 self._goal = task
-                self._platform.drive(effect.goal)
+                self._platform.drive(effect.goal, effect.guided)
                 if purpose == "task":
                     self._publish("epochs", telemetry.goal(name, task.name))
+            case effects.Clear(first, points, goal):
+                self._platform.clear(first, points, goal)
             case effects.Act() if self._actions:
                 self._actions.ask(effect)
             case effects.ActionOver(id) if self._actions:

@@ -53,7 +53,7 @@ class Supervisor:
     ) -> None:
         self._runtime, self._deployment = runtime, deployment
         self._observer, self._display = observer, display
-        self._children = Children()
+        self._children, self._watchdogs = Children(), Children()
         self._deaths: list[str] = []
         self._died_at = 0.0
         self._mark = os.environ.get(GATHERED)
@@ -63,15 +63,17 @@ class Supervisor:
 
             self._recorder = Recorder(runtime, deployment.record, subject)
 
-    def run(self, workers: Sequence[Process]) -> Ending:
+    def run(self, workers: Sequence[Process], watchdogs: Sequence[Process] = ()) -> Ending:
         deployment = self._deployment
         # A whole fleet left serving outlives this process, as no one death may stop it.
         bound = bool(deployment.until or deployment.timeout or deployment.robot)
         with contextlib.ExitStack() as stack:
             if self._recorder:
                 stack.callback(self._recorder.close)
+            stack.enter_context(self._watchdogs)
             stack.enter_context(self._children)
             show = self._display.child_line
+            self._watchdogs.start(watchdogs, bound=bound, show=None)
             self._children.start(workers, bound=bound or deployment.is_program, show=show)
             ending = self._wait(deployment.timeout or math.inf)
             if ending.cause == "finished":
@@ -81,7 +83,9 @@ class Supervisor:
             self._display.progress("stopping")
             self._children.ask_to_stop()
             patience = _STOPPING_TIME + _STOPPING_TIME_PER_PROCESS * len(workers)
-            self._spin(self._all_stopped, patience)
+            self._spin(self._children.have_ended, patience)
+            self._watchdogs.ask_to_stop()
+            self._spin(self._watchdogs.have_ended, _STOPPING_TIME)
         return ending
 
     def _wait(self, timeout: float) -> Ending:
@@ -105,6 +109,8 @@ class Supervisor:
         return Ending("finished")
 
     def _check_children(self, now: float) -> Ending | None:
+        for code in self._watchdogs.ended().values():
+            self._display.warn(f"the watchdog {describe_exit(code)}, so a killed robot will roll on")
         for process, code in self._children.ended().items():
             if code == 2 and not (self._observer.under_way and len(self._children)):
                 return Ending("refused", f"{process.name} could not start, for the reason above")
@@ -119,10 +125,6 @@ class Supervisor:
         expected = self._observer.traffic.messages
         recorded = self._recorder is None or self._recorder.agent_messages >= expected
         return recorded and self._observer.complete()
-
-    def _all_stopped(self) -> bool:
-        self._children.ended()
-        return not len(self._children)
 
     def _spin(self, condition: Callable[[], bool], timeout: float) -> bool:
         """Deliver messages, and look at the condition now and then."""

@@ -15,7 +15,7 @@ class Rig:
         scenario = Scenario((robot,), platform=platform, namespace=runtime.namespace, **scenario)
         self.runtime = runtime
         self.poses, self.failures, self.faults, self.dropped = [], [], [], []
-        self.arrivals = 0
+        self.arrivals, self.progress = 0, []
         self.peer = runtime.node("peer", under=robot.name)
         self.clock = WorldClock(runtime, scenario.use_sim_time)
         self.platform = make_platform(
@@ -24,6 +24,9 @@ class Rig:
 
     def on_pose(self, pose):
         self.poses.append(pose)
+
+    def on_progress(self, reached, resting):
+        self.progress.append((reached, resting))
 
     def on_arrived(self):
         self.arrivals += 1

@@ -1,12 +1,10 @@
 """Makes a Gazebo world, and the settings of its ros_gz bridge, from a scenario.
 
-The driver avoids nothing but the map's walls, so robots pass through each other, as on `sim`.
-Gazebo lets two shapes touch only if their `collide_bitmask`s share a bit: each robot gets a bit,
-and the ground has them all. The walls have the bits of the robots whose `radius` keeps their
-path clear of them.
+What touches what is in `contacts`.
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -21,15 +19,15 @@ from etlp_ros.formats.scenes.appearance import (
     extent,
     robot_colour,
 )
+from etlp_ros.formats.scenes.contacts import ALL_BITS, DECK_HEIGHT, Build, Contacts, outer_walls
+from etlp_ros.motion.handling import handling
 from etlp_ros.protocol import robot_topics, topics
-from etlp_ros.world.floor import Floor
+from etlp_ros.world.floor import Floor, Wall
 from etlp_ros.world.model import Robot, Scenario, Task
 
-_SOLID_RADIUS = 0.25
-_BITS = 16
-_ALL_BITS = 2**_BITS - 1
 _STEP = 0.004
 _WALL_HEIGHT = 0.6
+_DECK_SIZE = (2000, 2000, 0.02)
 _WHEEL_RADIUS = 0.05
 _WHEEL_SEPARATION = 0.24
 _GROUND_COLOUR = (0.85, 0.85, 0.85)
@@ -46,16 +44,15 @@ def world_sdf(scenario: Scenario) -> str:
         _tag("light", name="etlp-sun", type="directional", direction=(-0.4, 0.2, -0.9)),
         _ground(scenario),
     ]
-    masks = [1 << (number % _BITS) for number in range(len(scenario.robots))]
+    contacts = Contacts(replace(scenario, platform="gazebo"))
+    parts += [_deck(scenario, number) for number in range(1, contacts.decks)]
     if scenario.floor is not None:
-        pairs = zip(scenario.robots, masks, strict=True)
-        ghosts = {mask for robot, mask in pairs if robot.radius < _SOLID_RADIUS}
-        parts.append(_walls(scenario.floor, _ALL_BITS - sum(ghosts)))
+        parts += _walls(scenario.floor, contacts)
     for number, task in enumerate(scenario.tasks, 1):
         if task.x is not None:
             parts += _task(number, task)
-    for robot, mask in zip(scenario.robots, masks, strict=True):
-        parts.append(_robot(scenario, robot, mask))
+    for robot in scenario.robots:
+        parts.append(_robot(scenario, robot, contacts.builds[robot.name]))
     root = _tag("sdf", _tag("world", *parts, name="etlp"))
     root.attrib.update({"version": "1.9", "xmlns:etlp": "urn:etlp_ros"})
     ElementTree.indent(root)
@@ -90,17 +87,33 @@ def _topics(scenario: Scenario, robot: Robot) -> list[str]:
 def _ground(scenario: Scenario) -> Element:
     area = extent(scenario)
     plane = _tag("plane", normal=(0, 0, 1), size=(area.width + 20, area.height + 20))
-    shapes = _solid("ground", plane, _GROUND_COLOUR, _ALL_BITS)
+    shapes = _visual("ground", plane, _GROUND_COLOUR), _collision("ground", plane, ALL_BITS)
     return _fixture("etlp-ground", (area.x, area.y, 0, 0, 0, 0), *shapes)
 
 
-def _walls(floor: Floor, mask: int) -> Element:
-    shapes = []
+def _deck(scenario: Scenario, number: int) -> Element:
+    area, top = extent(scenario), number * DECK_HEIGHT
+    slab = _collision("deck", _tag("box", size=_DECK_SIZE), ALL_BITS)
+    return _fixture(f"etlp-deck-{number}", (area.x, area.y, top - _DECK_SIZE[2] / 2, 0, 0, 0), slab)
+
+
+def _walls(floor: Floor, contacts: Contacts) -> list[Element]:
+    """They are felt on every deck."""
+
+    def block(wall: Wall, height: float) -> tuple[Element, dict[str, Any]]:
+        box = _tag("box", size=(wall.width, wall.height, height))
+        return box, {"pose": (wall.x, wall.y, height / 2, 0, 0, wall.yaw)}
+
+    inner, outer, tall = [], [], max(_WALL_HEIGHT, contacts.decks * DECK_HEIGHT)
     for number, wall in enumerate(floor.walls()):
-        box = _tag("box", size=(wall.width, wall.height, _WALL_HEIGHT))
-        pose = (wall.x, wall.y, _WALL_HEIGHT / 2, 0, 0, wall.yaw)
-        shapes += _solid(f"wall-{number}", box, WALL_COLOUR, mask, pose=pose)
-    return _fixture("etlp-walls", (0,) * 6, *shapes)
+        box, place = block(wall, _WALL_HEIGHT)
+        inner.append(_visual(f"wall-{number}", box, WALL_COLOUR, **place))
+        box, place = block(wall, tall)
+        inner.append(_collision(f"wall-{number}", box, contacts.wall_mask, **place))
+    for number, wall in enumerate(outer_walls(floor)):
+        box, place = block(wall, tall)
+        outer.append(_collision(f"wall-{number}", box, ALL_BITS, **place))
+    return [_fixture("etlp-walls", (0,) * 6, *inner), _fixture("etlp-outer-walls", (0,) * 6, *outer)]
 
 
 def _task(number: int, task: Task) -> list[Element]:
@@ -116,16 +129,17 @@ def _fixture(name: str, pose: tuple[Any, ...], *shapes: Element) -> Element:
     return _tag("model", _tag("link", *shapes, name="link"), name=name, static="true", pose=pose)
 
 
-def _robot(scenario: Scenario, robot: Robot, mask: int) -> Element:
+def _robot(scenario: Scenario, robot: Robot, build: Build) -> Element:
     if robot.x is None or robot.y is None:
         raise InputError(f"robot {robot.name} needs x and y on platform gazebo")
     poses, commands = _topics(scenario, robot)
+    limits = handling(robot, replace(scenario, platform="gazebo"))
     reserved = robot.name == "world" or robot.name.startswith("__")
     return _tag(
         "model",
-        _chassis(robot_colour(scenario, robot.name), mask),
-        *_wheel("left", _WHEEL_SEPARATION / 2, mask),
-        *_wheel("right", -_WHEEL_SEPARATION / 2, mask),
+        _chassis(robot_colour(scenario, robot.name), build),
+        *_wheel("left", _WHEEL_SEPARATION / 2, build),
+        *_wheel("right", -_WHEEL_SEPARATION / 2, build),
         _plugin(
             "DiffDrive",
             topic=commands,
@@ -133,12 +147,12 @@ def _robot(scenario: Scenario, robot: Robot, mask: int) -> Element:
             odom_topic=f"{commands.removesuffix('cmd_vel')}wheel_odom",
             left_joint="left_joint",
             right_joint="right_joint",
-            wheel_separation=_WHEEL_SEPARATION,
-            wheel_radius=_WHEEL_RADIUS,
-            min_linear_acceleration=-2,
-            max_linear_acceleration=2,
-            min_angular_acceleration=-6,
-            max_angular_acceleration=6,
+            wheel_separation=_WHEEL_SEPARATION * build.scale,
+            wheel_radius=_WHEEL_RADIUS * build.scale,
+            min_linear_acceleration=-limits.acceleration,
+            max_linear_acceleration=limits.acceleration,
+            min_angular_acceleration=-limits.turn_acceleration,
+            max_angular_acceleration=limits.turn_acceleration,
         ),
         _plugin(
             "OdometryPublisher",
@@ -148,30 +162,46 @@ def _robot(scenario: Scenario, robot: Robot, mask: int) -> Element:
             odom_publish_frequency=25,
         ),
         name=f"robot-{robot.name}" if reserved else robot.name,
-        pose=(robot.x, robot.y, 0, 0, 0, robot.yaw),
+        pose=(robot.x, robot.y, build.lift, 0, 0, robot.yaw),
     )
 
 
-def _chassis(colour: Colour, mask: int) -> Element:
-    """Its weight is low, and between the axle and a caster behind it, so it does not tip."""
-    box, box_pose = _tag("box", size=(0.26, 0.2, 0.08)), (-0.02, 0, 0.07, 0, 0, 0)
-    ball, ball_pose = _tag("sphere", radius=0.02), (-0.12, 0, 0.02, 0, 0, 0)
-    return _tag(
-        "link",
-        _inertial(3.0, 0.02, pose=(-0.04, 0, 0.05, 0, 0, 0)),
-        *_solid("body", box, colour, mask, pose=box_pose),
-        *_solid("caster", ball, _TYRE_COLOUR, mask, friction=0, pose=ball_pose),
-        name="base_link",
-    )
+def _chassis(colour: Colour, build: Build) -> Element:
+    """Its weight is low, and between the axle and a caster behind it, so it does not tip.
+
+    On whichever deck it drives, it is drawn on the ground, and its wheels with it.
+    """
+    scale, shapes = build.scale, []
+
+    def add(name: str, shape: Element, colour: Colour, grip: float | None, *centre: float) -> None:
+        x, y, z = (scale * length for length in centre)
+        shapes.append(_visual(name, shape, colour, pose=(x, y, z - build.lift, 0, 0, 0)))
+        if grip is not None:
+            shapes.append(_collision(name, shape, build.mask, grip, pose=(x, y, z, 0, 0, 0)))
+
+    box = _tag("box", size=tuple(scale * side for side in (0.26, 0.2, 0.08)))
+    add("body", box, colour, 1, -0.02, 0, 0.07)
+    add("caster", _tag("sphere", radius=0.02 * scale), _TYRE_COLOUR, 0, -0.12, 0, 0.02)
+    for side, offset in (("left", _WHEEL_SEPARATION / 2), ("right", -_WHEEL_SEPARATION / 2)):
+        add(side, _tyre(build), _TYRE_COLOUR, None, 0, offset, _WHEEL_RADIUS)
+    if build.bumper:
+        disc = _tag("cylinder", radius=build.bumper, length=0.04 * scale)
+        add("bumper", disc, colour, 0, 0, 0, 0.05)
+    weight = _inertial(3.0, 0.02 * scale**2, pose=(-0.04 * scale, 0, 0.05 * scale, 0, 0, 0))
+    return _tag("link", weight, *shapes, name="base_link")
 
 
-def _wheel(side: str, offset: float, mask: int) -> list[Element]:
+def _tyre(build: Build) -> Element:
+    return _tag("sphere", radius=_WHEEL_RADIUS * build.scale)
+
+
+def _wheel(side: str, offset: float, build: Build) -> list[Element]:
     link = _tag(
         "link",
-        _inertial(0.3, 0.0003),
-        *_solid("tyre", _tag("sphere", radius=_WHEEL_RADIUS), _TYRE_COLOUR, mask),
+        _inertial(0.3, 0.0003 * build.scale**2),
+        _collision("tyre", _tyre(build), build.mask),
         name=f"{side}_wheel",
-        pose=(0, offset, _WHEEL_RADIUS, 0, 0, 0),
+        pose=(0, offset * build.scale, _WHEEL_RADIUS * build.scale, 0, 0, 0),
     )
     joint = _tag(
         "joint",
@@ -194,14 +224,10 @@ def _visual(name: str, shape: Element, colour: Colour, **fields: Any) -> Element
     return _tag("visual", _tag("geometry", shape), material, name=f"{name}-visual", **fields)
 
 
-def _solid(
-    name: str, shape: Element, colour: Colour, mask: int, friction: float = 1, **fields: Any
-) -> list[Element]:
-    """A shape that is both seen and touched."""
+def _collision(name: str, shape: Element, mask: int, friction: float = 1, **fields: Any) -> Element:
     grip = _tag("friction", _tag("ode", mu=friction, mu2=friction))
     surface = _tag("surface", _tag("contact", collide_bitmask=mask), grip)
-    collision = _tag("collision", _tag("geometry", shape), surface, name=name, **fields)
-    return [_visual(name, shape, colour, **fields), collision]
+    return _tag("collision", _tag("geometry", shape), surface, name=name, **fields)
 
 
 def _plugin(system: str, **fields: Any) -> Element:

@@ -1,8 +1,9 @@
 """What a robot's node and its platform expect of each other."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Point, Pose
 
 
 class Listener(Protocol):
@@ -13,6 +14,9 @@ class Listener(Protocol):
 
     def on_arrived(self) -> None:
         """The robot reached the goal last given. Said once per `drive`."""
+
+    def on_progress(self, reached: int | None, resting: bool) -> None:
+        """The last cleared point that the robot has reached, if it has a path."""
 
     def on_failed(self, reason: str) -> None:
         """Navigation gave up on the goal last given."""
@@ -30,7 +34,9 @@ class Listener(Protocol):
         """A message could not be used."""
 
 
-class Platform(Protocol):
+class Navigator(Protocol):
+    """Takes a robot to one goal at a time."""
+
     def drive(self, goal: Pose) -> None:
         """Send the robot to a goal, in place of any other."""
 
@@ -42,3 +48,11 @@ class Platform(Protocol):
 
     def close(self) -> None:
         """Stop whatever this process itself drives. Its nodes are destroyed next."""
+
+
+class Platform(Navigator, Protocol):
+    def drive(self, goal: Pose, guided: bool = False) -> None:
+        """If it is `guided`, the robot moves only as `clear` says."""
+
+    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+        """Let the robot drive along these points, as the effect `Clear` describes."""

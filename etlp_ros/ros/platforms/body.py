@@ -44,6 +44,10 @@ class Body:
         self._resting = node.create_timer(_RESTING_PERIOD, self._stand)
         self._rest()
 
+    @property
+    def still(self) -> bool:
+        return self._velocity == STILL
+
     def _on_command(self, message: Twist) -> None:
         sideways = message.linear.y if self._handling.omni else 0.0
         command = Velocity(message.linear.x, message.angular.z, sideways)

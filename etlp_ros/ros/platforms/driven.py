@@ -1,5 +1,7 @@
 """`sim`, `gazebo` and `cmd_vel`: our own driver node turns poses into `cmd_vel`."""
 
+from collections.abc import Sequence
+
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
@@ -8,10 +10,11 @@ from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
 from etlp_ros.ros.platforms.body import Body
 from etlp_ros.ros.platforms.freshness import Freshness
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon, follow_pose
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
+from etlp_ros.ros.platforms.frames import follow_pose
 from etlp_ros.ros.platforms.poses import PoseReader, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Point, Pose
 
 _LAST_STOP_TIMEOUT = 0.5
 
@@ -23,13 +26,19 @@ class _DrivenPlatform:
         self._mount = mount
         self._pose: Pose | None = None
         self._driver = Driver(mount.robot, mount.scenario, resting=resting)
+        self._told: tuple[int | None, bool] = None, True
         self._goals = GoalPublisher(mount)
         self._node = mount.runtime.node("driver", under=mount.robot.name)
         self._wheels = Wheels(self._node, mount.clock, mount.robot.base_frame or "")
 
-    def drive(self, goal: Pose) -> None:
-        self._driver.go(goal)
+    def drive(self, goal: Pose, guided: bool = False) -> None:
         self._goals.publish(goal)
+        if not guided:
+            self._driver.go(goal)
+            self._on_orders()
+
+    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+        self._driver.clear(first, points, goal)
         self._on_orders()
 
     def stop(self) -> None:
@@ -50,6 +59,8 @@ class _DrivenPlatform:
         """A real base needs no prompting: its next pose is on its way."""
 
     def _take(self, pose: Pose, age: float = 0.0) -> None:
+        if self._pose is None:
+            self._tell_progress()
         self._pose = pose
         self._mount.listener.on_pose(pose)
         self._steer(pose, age)
@@ -59,12 +70,18 @@ class _DrivenPlatform:
         if command := driver.command(pose, self._mount.clock.now(), age):
             self._wheels.send(command)
         outcome, driver.outcome = driver.outcome, None
+        self._tell_progress()
         if outcome and outcome.kind == "arrived":
             listener.on_arrived()
         elif outcome and outcome.kind == "failed":
             listener.on_failed(outcome.reason)
         elif outcome:
             listener.on_strayed(outcome.reason)
+
+    def _tell_progress(self) -> None:
+        if (report := self._driver.report) != self._told:
+            self._told = report
+            self._mount.listener.on_progress(*report)
 
 
 class SimPlatform(_DrivenPlatform):
@@ -96,7 +113,7 @@ class SimPlatform(_DrivenPlatform):
 
     def _set_out(self) -> None:
         """A body at rest seldom gives its pose, and the last one still holds."""
-        if self._pose and self._driver.resting:
+        if self._pose and self._driver.resting and self._body.still:
             self._steer(self._pose, 0.0)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
@@ -110,8 +127,8 @@ class BasePlatform(_DrivenPlatform):
     def __init__(self, mount: Mount) -> None:
         super().__init__(mount, resting=False)
         self._base_heard = False
-        self._freshness = Freshness(mount, self._on_stale)
         self._poses = follow_pose(mount, self._on_pose)
+        self._freshness = Freshness(mount, self._poses.origin, self._on_stale)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
         heard = self._wheels.connect()
@@ -119,6 +136,9 @@ class BasePlatform(_DrivenPlatform):
             # An earlier process of this robot may have died while the wheels were turning.
             self._wheels.send(STILL)
         self._base_heard = heard
+        if self._driver.goal and not heard:
+            topic = self._node.resolve_topic_name("cmd_vel")
+            self._mount.listener.on_dropped(topic, "no base subscribes to it")
         if (age := self._freshness.age(stamp)) is not None:
             self._take(pose, age)
 

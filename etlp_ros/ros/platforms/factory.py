@@ -1,12 +1,14 @@
 """Builds the platform that a scenario names."""
 
 from collections.abc import Callable
+from functools import partial
 
 from rclpy.node import Node
 
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener, Platform
 from etlp_ros.ros.platforms.driven import BasePlatform, SimPlatform
+from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.nav2 import Nav2Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.topics import TopicsPlatform
@@ -15,8 +17,8 @@ from etlp_ros.world.model import PlatformName, Robot, Scenario
 
 _PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
     "sim": SimPlatform,
-    "topics": TopicsPlatform,
-    "nav2": Nav2Platform,
+    "topics": partial(GuidedPlatform, TopicsPlatform),
+    "nav2": partial(GuidedPlatform, Nav2Platform),
     "gazebo": BasePlatform,
     "cmd_vel": BasePlatform,
 }

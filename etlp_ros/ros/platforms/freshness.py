@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from etlp_ros.ros.platforms.parts import Mount, pose_origin
+from etlp_ros.ros.platforms.parts import Mount
 
 POSE_TIMEOUT = 0.5
 """In seconds of the world's time, unless the robot has a `pose_timeout`."""
@@ -11,38 +11,36 @@ POSE_TIMEOUT = 0.5
 class Freshness:
     """While there is no fresh pose, it calls `on_stale` again and again, and says why once."""
 
-    def __init__(self, mount: Mount, on_stale: Callable[[], None]) -> None:
-        self._mount, self._on_stale = mount, on_stale
+    def __init__(self, mount: Mount, origin: str, on_stale: Callable[[], None]) -> None:
+        self._mount, self._origin, self._on_stale = mount, origin, on_stale
         self._timeout = mount.robot.pose_timeout or POSE_TIMEOUT
-        self._taken_at: float | None = None
         self._stamp = 0.0
-        self._said: str | None = None
-        self._late = False
+        self._taken_at: float | None = None
+        """When the newest pose was true."""
+        self._came_late = self._said = False
         mount.node.create_timer(max(self._timeout / 5, 0.01), self._check)
 
     def age(self, stamp: float) -> float | None:
-        """Of a pose that has just come, or None if it is stale or no news. Zero is no stamp."""
+        """Of a pose that has just come, or None if it is stale. A stamp of zero is none."""
         now = self._mount.clock.now()
-        if stamp and stamp == self._stamp:
-            return None
-        # Gazebo's poses and its clock come by separate ways, so one may be far ahead of the other.
-        age = max(now - stamp, 0.0) if stamp and self._mount.scenario.platform != "gazebo" else 0.0
-        self._stamp, self._late = stamp, age > self._timeout
-        if self._late:
+        if self._taken_at is None or not stamp or stamp != self._stamp:
+            # Gazebo's poses and its clock come by separate ways, so either may be far ahead.
+            trusted = stamp and self._mount.scenario.platform != "gazebo"
+            self._stamp, self._taken_at = stamp, min(stamp, now) if trusted else now
+            self._came_late = now - self._taken_at > self._timeout
+        if (age := max(now - self._taken_at, 0.0)) > self._timeout:
             self._check()
             return None
-        self._taken_at, self._said = now - age, None
+        self._said = False
         return age
 
     def _check(self) -> None:
-        since = self._taken_at
-        if not (self._late if since is None else self._mount.clock.now() - since > self._timeout):
+        if self._taken_at is None or self._mount.clock.now() - self._taken_at <= self._timeout:
             return
-        origin, limit = pose_origin(self._mount), f"{self._timeout:g} s"
-        cause = f"{origin} has given no new one for {limit}"
-        if self._late:
-            cause = f"the stamps on {origin} are over {limit} old. Do the clocks agree?"
         self._on_stale()
-        if cause != self._said:
-            self._said = cause
+        if not self._said:
+            self._said, limit = True, f"{self._timeout:g} s"
+            cause = f"{self._origin} has given no new one for {limit}"
+            if self._came_late:
+                cause = f"the stamps of {self._origin} are over {limit} old. Do the clocks agree?"
             self._mount.listener.on_stale(f"its pose is stale, so it stands still: {cause}")

@@ -30,17 +30,6 @@ class Mount:
     clock: WorldClock
 
 
-def follow_pose(mount: Mount, on_pose: OnPose) -> object:
-    """Follows the robot's pose, for as long as what it returns is kept."""
-    topic = robot_topics.pose(mount.robot, mount.scenario.platform)
-    return PoseSource(mount.node, topic, mount.scenario.frame_id, mount.listener, on_pose)
-
-
-def pose_origin(mount: Mount) -> str:
-    """Where the robot's pose comes from, for a message."""
-    return mount.node.resolve_topic_name(robot_topics.pose(mount.robot, mount.scenario.platform))
-
-
 class GoalPublisher:
     """The robot's `goal_pose`, which keeps the last goal for a late subscriber."""
 

@@ -113,6 +113,7 @@ class PoseSource:
     ) -> None:
         self._node = node
         self._topic = node.resolve_topic_name(topic)
+        self.origin = self._topic
         self._reader = PoseReader(
             self._topic, frame_id, on_pose, listener.on_fault, listener.on_dropped
         )

@@ -16,6 +16,7 @@ class Wheels:
         self._node = node
         self._clock = clock
         self._frame = frame
+        self.kind: type = Twist
         self._publisher: Publisher | None = None
 
     def connect(self) -> bool:
@@ -30,7 +31,7 @@ class Wheels:
         return self._publisher is not None and self._publisher.get_subscription_count() > 0
 
     def connect_as(self, kind: type) -> None:
-        self._publisher = self._node.create_publisher(kind, "cmd_vel", 1)
+        self.kind, self._publisher = kind, self._node.create_publisher(kind, "cmd_vel", 1)
 
     def send(self, velocity: Velocity) -> None:
         if self._publisher is None:
@@ -38,7 +39,7 @@ class Wheels:
         message = Twist()
         message.linear.x, message.angular.z = float(velocity.linear), float(velocity.angular)
         message.linear.y = float(velocity.sideways)
-        if self._publisher.msg_type is TwistStamped:
+        if self.kind is TwistStamped:
             message = TwistStamped(twist=message)
             message.header.stamp, message.header.frame_id = self._clock.stamp(), self._frame
         self._publisher.publish(message)

@@ -1,0 +1,140 @@
+"""A robot's pose from tf. It needs `tf2_msgs` alone, since only the newest transforms count."""
+
+import math
+import time
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from scipy.spatial.transform import Rotation
+
+from etlp_ros import limits
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import InputError
+from etlp_ros.protocol import robot_topics
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.poses import OnPose, PoseSource, seconds, to_message
+from etlp_ros.world.geometry import Pose
+
+_MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_MOST_FRAMES = 10_000
+_PATIENCE = 5.0
+_SHORTEST_PERIOD = 0.02
+
+
+def follow_pose(mount: Mount, on_pose: OnPose) -> "FrameSource | PoseSource":
+    """Follows the robot's pose, wherever it comes from."""
+    if mount.robot.base_frame:
+        return FrameSource(mount, on_pose)
+    topic = robot_topics.pose(mount.robot, mount.scenario.platform)
+    return PoseSource(mount.node, topic, mount.scenario.frame_id, mount.listener, on_pose)
+
+
+class _Link(NamedTuple):
+    parent: str
+    transform: Any
+    stamp: float
+    """Infinite for a static one."""
+    own: bool
+    """Whether it came on the robot's own topic. Every robot may have a `base_link` there."""
+
+
+class FrameSource:
+    """Gives a pose whenever a transform between the fleet's frame and the robot's changes.
+
+    Its stamp is that of the oldest of those. It is also published, for bags and other tools.
+    """
+
+    def __init__(self, mount: Mount, on_pose: OnPose) -> None:
+        robot, node = mount.robot, mount.node
+        try:
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            raise InputError(
+                f"robot {robot.name} has a base_frame, which needs the ROS package tf2_msgs: "
+                "sudo apt install ros-$ROS_DISTRO-tf2-msgs"
+            ) from None
+        self._mount, self._on_pose = mount, on_pose
+        self._ends = (robot.base_frame or "").lstrip("/"), mount.scenario.frame_id.lstrip("/")
+        self.origin = "tf from {1} to {0}".format(*self._ends)
+        self._links: dict[str, _Link] = {}
+        self._chain: set[str] | None = None
+        self._published_at = -math.inf
+        self._publisher = node.create_publisher(PoseStamped, robot_topics.tf_pose(robot.name), 1)
+        for topic in robot_topics.tf(robot.name):
+            static = topic.endswith("_static")
+            read = partial(self._read, node.resolve_topic_name(topic), static, topic[0] != "/")
+            node.create_subscription(TFMessage, topic, read, _FIXED if static else _MOVING)
+        self._timer = node.create_timer(_PATIENCE, self._complain)
+
+    def _read(self, topic: str, static: bool, own: bool, message: Any) -> None:
+        changed = False
+        for each in message.transforms:
+            child, known = each.child_frame_id.lstrip("/"), self._links
+            if not _is_sound(each.transform):
+                reason = "a transform has no rotation, or a number that is not finite or too large"
+                self._mount.listener.on_dropped(topic, reason)
+            elif own >= known[child].own if child in known else len(known) < _MOST_FRAMES:
+                stamp = math.inf if static else seconds(each.header.stamp) or self._mount.clock.now()
+                known[child] = _Link(each.header.frame_id.lstrip("/"), each.transform, stamp, own)
+                changed = changed or self._chain is None or child in self._chain
+        if changed:
+            self._look_up()
+
+    def _look_up(self) -> None:
+        up, down = map(self._ancestry, self._ends)
+        root = next((frame for frame in up if frame in down), None)
+        if root is None:
+            self._chain = None
+            return
+        up, down = up[: up.index(root)], down[: down.index(root)]
+        self._chain = {*up, *down}
+        placed = np.linalg.solve(self._product(down), self._product(up))
+        pose = Pose(*placed[:2, 3].tolist(), math.atan2(placed[1, 0], placed[0, 0]))
+        stamp = min((self._links[frame].stamp for frame in self._chain), default=math.inf)
+        self._publish(pose)
+        self._on_pose(pose, stamp if stamp < math.inf else 0.0)
+
+    def _ancestry(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on to a root, or once round a loop."""
+        frames = [frame]
+        while (link := self._links.get(frames[-1])) and link.parent not in frames:
+            frames.append(link.parent)
+        return frames
+
+    def _product(self, frames: list[str]) -> Floats:
+        product = np.eye(4)
+        for frame in frames:
+            numbers, matrix = _numbers(self._links[frame].transform), np.eye(4)
+            matrix[:3, 3], matrix[:3, :3] = numbers[:3], Rotation.from_quat(numbers[3:]).as_matrix()
+            product = matrix @ product
+        return product
+
+    def _publish(self, pose: Pose) -> None:
+        if time.monotonic() >= self._published_at + _SHORTEST_PERIOD:
+            self._published_at = time.monotonic()
+            message, mount = PoseStamped(pose=to_message(pose)), self._mount
+            message.header.stamp, message.header.frame_id = mount.clock.stamp(), self._ends[1]
+            self._publisher.publish(message)
+
+    def _complain(self) -> None:
+        self._timer.cancel()
+        if self._chain is None:
+            base, fleet = self._ends
+            self._mount.listener.on_stale(
+                f"it has no pose: tf leads from {base} to {self._ancestry(base)[-1][:64]}, "
+                f"and not to {fleet}"
+            )
+
+
+def _numbers(transform: Any) -> tuple[float, ...]:
+    shift, turn = transform.translation, transform.rotation
+    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
+
+
+def _is_sound(transform: Any) -> bool:
+    numbers = _numbers(transform)
+    return all(abs(n) <= limits.COORDINATE for n in numbers) and math.hypot(*numbers[3:]) > 1e-6

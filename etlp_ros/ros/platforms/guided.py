@@ -1,0 +1,78 @@
+"""Traffic for `topics` and `nav2`: what is cleared goes out as one goal after another."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from etlp_ros.motion.handling import handling
+from etlp_ros.motion.waypoints import Waypoints
+from etlp_ros.ros.platforms.base import Navigator
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.world.geometry import Point, Pose
+
+_PERIOD = 0.1
+
+
+class GuidedPlatform:
+    """Stands between a robot's node and its navigator. Without traffic, it changes nothing."""
+
+    def __init__(self, navigator: Callable[[Mount], Navigator], mount: Mount) -> None:
+        listener = self._listener = mount.listener
+        self.on_fault, self.on_dropped = listener.on_fault, listener.on_dropped
+        self.on_stale, self.on_strayed = listener.on_stale, listener.on_strayed
+        self.on_progress = listener.on_progress
+        self._now = mount.clock.now
+        self._waypoints = Waypoints(handling(mount.robot, mount.scenario))
+        self._guided = False
+        self._sent: Pose | None = None
+        self._told: tuple[int | None, bool] = None, True
+        self._timer = mount.node.create_timer(_PERIOD, self._tell)
+        self._timer.cancel()
+        self._navigator = navigator(replace(mount, listener=self))
+        self.settled, self.close = self._navigator.settled, self._navigator.close
+
+    def drive(self, goal: Pose, guided: bool = False) -> None:
+        if not guided:
+            self._navigator.drive(goal)
+
+    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+        if not self._guided:
+            self._guided = True
+            self._timer.reset()
+        self._waypoints.clear(first, points, goal)
+        self._send()
+
+    def stop(self) -> None:
+        self._waypoints.stop(self._now())
+        self._sent = None
+        self._navigator.stop()
+
+    def on_pose(self, pose: Pose) -> None:
+        if self._guided and (reason := self._waypoints.observe(pose, self._now())):
+            self.stop()
+            self.on_strayed(reason)
+        self._send()
+        self._listener.on_pose(pose)
+        self._tell()
+
+    def on_arrived(self) -> None:
+        done, self._sent = not self._guided or self._waypoints.arrive(), None
+        self._send()
+        self._tell()
+        if done:
+            self._listener.on_arrived()
+
+    def on_failed(self, reason: str) -> None:
+        self._waypoints.drop(self._now())
+        self._sent = None
+        self._listener.on_failed(reason)
+
+    def _send(self) -> None:
+        goal = self._waypoints.goal
+        if goal and goal != self._sent:
+            self._sent = goal
+            self._navigator.drive(goal)
+
+    def _tell(self) -> None:
+        if self._guided and (report := self._waypoints.report(self._now())) != self._told:
+            self._told = report
+            self.on_progress(*report)
