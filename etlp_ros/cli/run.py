@@ -73,7 +73,9 @@ def _run_fleet(
         runtime.catch_signals()
         observer = FleetObserver(runtime, deployment, scenario)
         supervisor = Supervisor(runtime, deployment, scenario, observer, shown)
-        ending = supervisor.run(plan.workers, plan.watchdogs) if start_workers else supervisor.run(())
+        ending = (
+            supervisor.run(plan.workers, plan.watchdogs) if start_workers else supervisor.run(())
+        )
     return observer.result(), ending
 
 

@@ -110,7 +110,9 @@ class Supervisor:
 
     def _check_children(self, now: float) -> Ending | None:
         for code in self._watchdogs.ended().values():
-            self._display.warn(f"the watchdog {describe_exit(code)}, so a killed robot will roll on")
+            self._display.warn(
+                f"the watchdog {describe_exit(code)}, so a killed robot will roll on"
+            )
         for process, code in self._children.ended().items():
             if code == 2 and not (self._observer.under_way and len(self._children)):
                 return Ending("refused", f"{process.name} could not start, for the reason above")

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import Twist
-from rclpy.node import Node
 
 from etlp_ros.motion.handling import handling
 from etlp_ros.motion.unicycle import STILL
@@ -44,7 +43,9 @@ class _Watch:
         if self._wheels.connect():
             self._search.cancel()
             self.moving, self._heard_at = True, self._clock.now()
-            self._node.create_subscription(self._wheels.kind, "cmd_vel", self._on_command, self._qos)
+            self._node.create_subscription(
+                self._wheels.kind, "cmd_vel", self._on_command, self._qos
+            )
 
     def _on_command(self, message: Any) -> None:
         self.moving = getattr(message, "twist", message) != Twist()

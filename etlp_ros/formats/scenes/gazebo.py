@@ -113,7 +113,10 @@ def _walls(floor: Floor, contacts: Contacts) -> list[Element]:
     for number, wall in enumerate(outer_walls(floor)):
         box, place = block(wall, tall)
         outer.append(_collision(f"wall-{number}", box, ALL_BITS, **place))
-    return [_fixture("etlp-walls", (0,) * 6, *inner), _fixture("etlp-outer-walls", (0,) * 6, *outer)]
+    return [
+        _fixture("etlp-walls", (0,) * 6, *inner),
+        _fixture("etlp-outer-walls", (0,) * 6, *outer),
+    ]
 
 
 def _task(number: int, task: Task) -> list[Element]:

@@ -78,7 +78,9 @@ class FrameSource:
                 reason = "a transform has no rotation, or a number that is not finite or too large"
                 self._mount.listener.on_dropped(topic, reason)
             elif own >= known[child].own if child in known else len(known) < _MOST_FRAMES:
-                stamp = math.inf if static else seconds(each.header.stamp) or self._mount.clock.now()
+                stamp = (
+                    math.inf if static else seconds(each.header.stamp) or self._mount.clock.now()
+                )
                 known[child] = _Link(each.header.frame_id.lstrip("/"), each.transform, stamp, own)
                 changed = changed or self._chain is None or child in self._chain
         if changed:
@@ -93,7 +95,9 @@ class FrameSource:
         up, down = up[: up.index(root)], down[: down.index(root)]
         self._chain = {*up, *down}
         placed = np.linalg.solve(self._product(down), self._product(up))
-        pose = Pose(*placed[:2, 3].tolist(), math.atan2(placed[1, 0], placed[0, 0]))
+        pose = Pose(
+            float(placed[0, 3]), float(placed[1, 3]), math.atan2(placed[1, 0], placed[0, 0])
+        )
         stamp = min((self._links[frame].stamp for frame in self._chain), default=math.inf)
         self._publish(pose)
         self._on_pose(pose, stamp if stamp < math.inf else 0.0)

@@ -7,9 +7,9 @@ from action_msgs.srv import CancelGoal
 from rclpy.qos import qos_profile_action_status_default
 
 from etlp_ros.protocol import robot_topics
+from etlp_ros.ros.platforms.frames import follow_pose
 from etlp_ros.ros.platforms.nav2_goals import Nav2Goals
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
-from etlp_ros.ros.platforms.frames import follow_pose
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD
 from etlp_ros.world.geometry import Pose
 

@@ -1,7 +1,7 @@
 """`platform: topics`: we publish the goal and watch the pose, and something else drives."""
 
-from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.ros.platforms.frames import follow_pose
+from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.world.geometry import Pose, distance
 
 
