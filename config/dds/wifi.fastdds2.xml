@@ -17,6 +17,12 @@
           <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <!-- A larger datagram is split by IP, and is lost whole with any of its parts. -->
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.max_message_size</name><value>1400</value></property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
   <data_writer profile_name="etlp_writer" is_default_profile="true">

@@ -8,6 +8,7 @@ from pathlib import Path
 from etlp_ros.share import config_file
 
 RANGE = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+_PEERS = "ROS_STATIC_PEERS"
 _PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
 _KILTED_RCLPY = 9
 _CROWD = 12
@@ -35,6 +36,8 @@ def dds_environment(
     if not _user_chose_profile(environment):
         chosen = {**environment, **added}
         link = "localhost" if _stays_on_this_machine(chosen) else "wifi"
+        if link == "wifi" and chosen.get(_PEERS):
+            link = "routed"
         crowded = robots > _CROWD and link == "localhost" and chosen.get(RANGE) == "LOCALHOST"
         if crowded and _runs_on_fast_dds():
             link, added[RANGE] = "crowd", "SYSTEM_DEFAULT"
@@ -46,15 +49,15 @@ def dds_environment(
 def client_environment(environment: Mapping[str, str]) -> dict[str, str]:
     """The variables with which a command also finds, at once, a fleet kept to this machine."""
     added = dds_environment(environment)
-    if not _stays_on_this_machine(environment) and not environment.get("ROS_STATIC_PEERS"):
-        added["ROS_STATIC_PEERS"] = "127.0.0.1"
+    if not _stays_on_this_machine(environment) and not environment.get(_PEERS):
+        added[_PEERS] = "127.0.0.1"
     return added
 
 
 def _stays_on_this_machine(environment: Mapping[str, str]) -> bool:
     if environment.get("ROS_LOCALHOST_ONLY") == "1":
         return True
-    peers = environment.get("ROS_STATIC_PEERS") or environment.get("ROS_DISCOVERY_SERVER")
+    peers = environment.get(_PEERS) or environment.get("ROS_DISCOVERY_SERVER")
     return environment.get(RANGE) in ("LOCALHOST", "OFF") and not peers
 
 

@@ -30,6 +30,8 @@ def diagnostics(
     elif summary["state"] not in _AT_WORK:
         level = DiagnosticStatus.WARN
     values = {**summary, "dropped": dropped.total(), "link_repairs": links.repairs}
+    if links.last_problem:
+        values["last_link_fault"] = links.last_problem
     values.update({f"dropped on {topic}: {why}": count for (topic, why), count in dropped.items()})
     status = DiagnosticStatus(
         level=level,

@@ -1,9 +1,11 @@
 """Readers and writers of serialised messages, which keep what receipts.py needs."""
 
+import contextlib
 from collections import deque
 from collections.abc import Callable
 
 from rclpy.duration import Duration
+from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
@@ -71,11 +73,10 @@ class Reader:
 
     def _subscribe(self, node: Node, topic: str) -> None:
         def take(first: bytes) -> None:
-            if (node, subscription) not in self.subscriptions:
-                return  # The executor may still deliver to a subscription that was destroyed.
             # What else is waiting is taken at once, which is far cheaper than through the executor.
             batch = [first]
-            with subscription.handle:
+            # The executor may still deliver a message after the subscription is destroyed.
+            with contextlib.suppress(InvalidHandle), subscription.handle:
                 next_message = subscription.handle.take_message
                 while len(batch) < _BATCH and (taken := next_message(self._kind, True)):
                     batch.append(taken[0])

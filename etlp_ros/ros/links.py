@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 DDS_PATIENCE = 30.0
 """Longer than the 20 s after which DDS forgets a process that is dead or out of reach."""
 _CHECK_PERIOD = 0.5
-_OVERLAP = 10.0
+_OVERLAP = 60.0
 """Old readers stay while the new are discovered. Also the least time between two repairs."""
 _CALM = 600.0
 """The time between repairs doubles, until there has been no fault for so long."""
@@ -44,6 +44,8 @@ class Links:
         """What other processes call this one."""
         self.problems: list[str] = []
         self.repairs = 0
+        self.last_problem: str | None = None
+        """It stays after the repair, which may take less than one period of /diagnostics."""
         self._runtime, self._process = runtime, secrets.randbits(63)
         self._readers: list[Reader] = []
         self._writers: list[Writer] = []
@@ -54,7 +56,7 @@ class Links:
         self._check_at = self._report_at = 0.0
         self._sound_at: dict[str, float] = {}
         self._repaired_at = self._fault_at = -math.inf
-        self._pause = _OVERLAP
+        self._pause = _OVERLAP / 2
 
     def writer(self, node: Node, kind: type, topic: str, qos: QoSProfile) -> Writer:
         self._writers.append(Writer(node, kind, topic, qos))
@@ -172,9 +174,9 @@ class Links:
             node.get_logger().info(f"{self.sender} finds no more fault in its links")
         self.problems = problems
         if problems:
-            self._fault_at = now
+            self._fault_at, self.last_problem = now, problems[0]
         elif now > self._fault_at + _CALM:
-            self._pause = _OVERLAP
+            self._pause = _OVERLAP / 2
 
     def _repair(self, old: Node, now: float) -> None:
         old.get_logger().warning(f"{self.sender} joins DDS anew, as a repair")

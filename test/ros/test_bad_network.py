@@ -1,9 +1,10 @@
-"""Real packet loss and a real partition, with each robot in a network namespace of its own."""
+"""Real packet loss, partitions and routing, with each robot in a network namespace of its own."""
 
 import pytest
 
-from support.commands import CONFIG, wait_for
-from support.hosts import Network
+from benchmarks import chain
+from benchmarks.hosts import Chain, Network
+from support.commands import CONFIG, ROOT, wait_for
 
 pytestmark = pytest.mark.usefixtures("ros_domain")
 
@@ -55,3 +56,12 @@ def test_a_partition_of_three_and_two_that_heals_loses_and_repeats_nothing(netwo
         *(t["name"] for t in tasks),
     ]
     assert {done["task"] for done in completed if done["robot"] in ("r4", "r5")} == {"after"}
+
+
+def test_robots_that_forward_for_each_other_do_each_task_once(etlp, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    with Chain(ROBOTS[:3], delay_ms=20) as hosts, chain.fleet(hosts, etlp.folder):
+        hosts.lose(5)
+        assert chain.work(hosts, tasks=4)["done"] == {f"t{n}": 1 for n in range(4)}
+        status = etlp("status", **hosts.on("r1"))
+    assert sorted(robot["name"] for robot in status["robots"]) == ROBOTS[:3]

@@ -70,6 +70,11 @@ def test_a_users_own_profile_is_left_alone():
     assert profile.endswith("wifi.fastdds3.xml")
 
 
+def test_static_peers_get_the_profile_for_routed_networks():
+    (profile,) = dds_environment({"ROS_DISTRO": "jazzy", "ROS_STATIC_PEERS": "r1;r2"}).values()
+    assert profile.endswith("routed.fastdds2.xml")
+
+
 def test_package_xml_has_the_packages_version():
     assert ElementTree.parse(ROOT / "package.xml").findtext("version") == __version__
 
