@@ -22,6 +22,7 @@ from typing import Any
 import yaml
 
 from benchmarks.hosts import Chain, Unavailable
+from etlp_ros.fleet.operator.requests import submit_request
 from etlp_ros.protocol import topics
 from etlp_ros.ros.plan import ETLP
 
@@ -66,9 +67,9 @@ def work(chain: Chain, tasks: int, patience: float = 90.0) -> dict[str, Any]:
 
 
 def operate(tasks: int) -> None:
-    from etlp_ros.ros.client import Client
     from etlp_ros.ros.dds import client_environment
     from etlp_ros.ros.inbox import Inbox
+    from etlp_ros.ros.requester import Requester
     from etlp_ros.ros.runtime import Runtime
 
     os.environ.update(client_environment(os.environ))
@@ -76,12 +77,12 @@ def operate(tasks: int) -> None:
     with Runtime() as runtime:
         node, rng = runtime.hidden_node("operator"), random.Random(0)
         Inbox(links=runtime.links).json(node, topics.EVENTS, runtime.qos("events"), events.append)
-        client = Client(runtime, node)
+        requester = Requester(runtime, node)
         runtime.spin_until(lambda: any("seq" in event for event in events), _PATIENCE)
         started = time.monotonic()
         for n in range(tasks):
             task = {"name": f"t{n}", "x": rng.uniform(0, 8), "y": rng.uniform(-2, 2)}
-            client.submit(task, timeout=_PATIENCE)
+            requester.ask(submit_request(task), _PATIENCE)
         runtime.spin_until(
             lambda: len({e["task"] for e in events if e.get("state") == "done"}) == tasks, _PATIENCE
         )
