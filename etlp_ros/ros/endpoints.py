@@ -61,6 +61,9 @@ class Reader:
     def watch(self) -> None:
         self.hearing = receipts.Hearing(kept=self._kept)
 
+    def unheard(self, now: float, told_after: float) -> set[str]:
+        return self.hearing.unheard(now, told_after) if self.hearing else set()
+
     def move(self, node: Node) -> None:
         self._moved = True
         self._subscribe(node, self.name)
@@ -71,23 +74,30 @@ class Reader:
     def close(self) -> None:
         self._unsubscribe(keep=0)
 
+    def catch_up(self) -> bool:
+        """Take what is waiting, ahead of a busy executor. Whether that was all."""
+        return all(self._take(each, []) for _, each in self.subscriptions[:])
+
     def _subscribe(self, node: Node, topic: str) -> None:
         def take(first: bytes) -> None:
-            # What else is waiting is taken at once, which is far cheaper than through the executor.
-            batch = [first]
-            # The executor may still deliver a message after the subscription is destroyed.
-            with contextlib.suppress(InvalidHandle), subscription.handle:
-                next_message = subscription.handle.take_message
-                while len(batch) < _BATCH and (taken := next_message(self._kind, True)):
-                    batch.append(taken[0])
-            for raw in batch:
-                new = self.hearing is None or self.hearing.hear(raw)
-                # A new subscription is sent all that writers keep, heard or not.
-                if new or not (self._moved and self._kept):
-                    self._handle(raw)
+            self._take(subscription, [first])
 
         subscription = node.create_subscription(self._kind, topic, take, self._qos, raw=True)
         self.subscriptions.append((node, subscription))
+
+    def _take(self, subscription: Subscription, batch: list[bytes]) -> bool:
+        """Add what else is waiting, which is far cheaper than through the executor, and deliver."""
+        # The executor may still deliver a message after the subscription is destroyed.
+        with contextlib.suppress(InvalidHandle), subscription.handle:
+            next_message = subscription.handle.take_message
+            while len(batch) < _BATCH and (taken := next_message(self._kind, True)):
+                batch.append(taken[0])
+        for raw in batch:
+            new = self.hearing is None or self.hearing.hear(raw)
+            # A new subscription is sent all that writers keep, heard or not.
+            if new or not (self._moved and self._kept):
+                self._handle(raw)
+        return len(batch) < _BATCH
 
     def _unsubscribe(self, keep: int) -> None:
         while len(self.subscriptions) > keep:

@@ -143,11 +143,13 @@ class Links:
                     reader.hearing.expect(receipt, prints, time.monotonic())
 
     def _deafness(self, now: float, told_after: float = -math.inf) -> list[str]:
-        return [
-            f"hears nothing from {listing(sorted(senders))} on {reader.name}"
-            for reader in self._readers
-            if reader.hearing and (senders := reader.hearing.unheard(now, told_after))
-        ]
+        faults = []
+        for reader in self._readers[:]:
+            # A process that is behind with its reading is not deaf, and a repair would slow it.
+            suspect = reader.unheard(now, told_after)
+            if suspect and reader.catch_up() and (senders := reader.unheard(now, told_after)):
+                faults.append(f"hears nothing from {listing(sorted(senders))} on {reader.name}")
+        return faults
 
     def _discovery_faults(self, node: Node, now: float) -> list[str]:
         """Signs of a peer that is alive, and with which not even receipts are exchanged."""

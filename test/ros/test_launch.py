@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from support.commands import CONFIG, ROOT
+from support.commands import CONFIG, ROOT, wait_for
 
 pytestmark = [
     pytest.mark.usefixtures("ros_domain"),
@@ -46,3 +46,37 @@ def test_a_bad_argument_starts_nothing(etlp):
     assert run.wait() == 1
     assert "method" in run.out and "'slow'" in run.out
     assert "process started" not in run.out
+
+
+EXITS = """
+import math, os
+
+def cost(robot, task):
+    if robot.name == "c":
+        os._exit(2)
+    return math.dist((robot.x, robot.y), (task.x, task.y))
+"""
+
+EACH_ROBOT = """
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+
+def generate_launch_description():
+    each = ([("scenario", "scenario.yaml"), ("robot", name)] for name in "abc")
+    return LaunchDescription([IncludeLaunchDescription({!r}, launch_arguments=a) for a in each])
+"""
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_robot_that_exits_with_2_leaves_a_gathered_fleet_running(etlp, outsider, whole):
+    (etlp.folder / "exits.py").write_text(EXITS)
+    path = etlp.scenario({"a": (0, 0), "b": (4, 0), "c": (8, 0)}, cost="exits:cost")
+    file = ROOT / "launch/fleet.launch.py"
+    if not whole:
+        file = etlp.folder / "each.launch.py"
+        file.write_text(EACH_ROBOT.format(str(ROOT / "launch/robot.launch.py")))
+    run = etlp.start(file, f"scenario:={path}", program=("ros2", "launch"))
+    wait_for(lambda: run.out.count("waiting for new tasks") >= (1 if whole else 3), "observers")
+    outsider.submit("job", 7, 1)
+    assert outsider.event(task="job", state="done")["robot"] == "b"
+    assert "exit code 2" in run.out and run.process.poll() is None

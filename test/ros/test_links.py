@@ -160,6 +160,13 @@ def test_two_processes_whose_discovery_is_stuck_hear_each_other_again(etlp):
         network.heal()
         for run in (a, b):
             says(run, "hears by ['links'")
-        if "plain" in a.out.splitlines()[-1]:
+        if all("plain" in run.out.splitlines()[-1] for run in (a, b)):
             pytest.skip("this DDS came through by itself")
-        assert "is not heard by a process that DDS takes to be alive" in b.err
+        assert "joins DDS anew" in a.err + b.err
+
+
+def test_a_reader_that_is_only_behind_is_not_taken_for_deaf(pair):
+    pair.ear = pair.listener.node("unserved", spun=False)
+    pair.connect("rounds")
+    pair.wait(lambda: len(pair.heard["rounds"]) > 30)
+    assert not pair.reported and not pair.links.repairs

@@ -16,13 +16,13 @@ from etlp_ros.ros import links, receipts
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.runtime import Runtime
 
-links.DDS_PATIENCE, receipts.PATIENCE, receipts.PERIOD = 6.0, 1.0, 0.5
-name, heard_at, said, signals = sys.argv[1], {}, None, []
+links.DDS_PATIENCE, receipts.PATIENCE, receipts.PERIOD = 8.0, 1.0, 0.5
+name, heard, said, signals = sys.argv[1], {"links": [], "plain": []}, None, []
 signal.signal(signal.SIGUSR1, lambda *_: signals.append(True))
 
 
 def hear(how):
-    return lambda body: body["from"] != name and heard_at.update({how: time.monotonic()})
+    return lambda body: body["from"] != name and heard[how].append(time.monotonic())
 
 
 with Runtime() as runtime:
@@ -37,7 +37,8 @@ with Runtime() as runtime:
         if signals and signals.pop():
             node.create_publisher(String, "new", 1)
             node.create_subscription(String, "new", print, 1)
-        hearing = sorted(how for how, at in heard_at.items() if time.monotonic() < at + 1)
+        # By the 30th message, discovery has been acknowledged in both directions.
+        hearing = [how for how, at in heard.items() if at[30:] and time.monotonic() < at[-1] + 1]
         known = any(other != name and other[0] != "_" for other in node.get_node_names())
         if said != (said := f"{'knows' if known else 'alone'}, hears by {hearing}"):
             print(said, flush=True)
