@@ -12,12 +12,14 @@ from etlp_ros import limits
 from etlp_ros.fleet.ledger import epochs, reach
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Berthing, Solved
-from etlp_ros.fleet.ledger.ledger import CHARGED, Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.ledger.ledger import CHARGED, Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.links import groups
 from etlp_ros.world.model import BerthKind
 
 _TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
 """An idle robot charges below the first. If it has done no task since, only below the second."""
+_LEAST_GAIN = 0.1
+"""Of a low robot's visit to a charger, so that two robots never just swap places."""
 
 
 class Need(IntEnum):
@@ -87,7 +89,10 @@ def close_epoch(change: Change, solved: Solved) -> None:
         if place in places and _is_free(ledger, robot):
             if place in holders:
                 holders[place].leave_berth()
-            robot.berth, robot.docked = places[place], False
+            robot.leave_berth()
+            robot.berth = places[place]
+            if robot.charging:
+                robot.claim = min((robot.battery or 0.0) + _LEAST_GAIN, CHARGED)
 
 
 def _open(change: Change, *needs: Need) -> None:
@@ -106,7 +111,9 @@ def _open(change: Change, *needs: Need) -> None:
 
 
 def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
-    return robot.present and robot.hold.stage == "free" and robot.name not in ledger.paused
+    """A carrier that waits for its team stays put, as the rest of its task needs its charge."""
+    idle = robot.hold.stage == "free" and not ledger.load_of(robot.name)
+    return robot.present and idle and robot.name not in ledger.paused
 
 
 def _need(ledger: Ledger, robot: RobotRecord) -> Need:
@@ -114,7 +121,7 @@ def _need(ledger: Ledger, robot: RobotRecord) -> Need:
         return Need.PARKING
     if robot.charging:
         return Need.LOW
-    if robot.short_at is not None:
+    if robot.wants is not None:
         return Need.SHORT
     enough = CHARGED if robot.has_charger else _TOP_UP_AGAIN if robot.rested else _TOP_UP
     return Need.TOP_UP if robot.battery is not None and robot.battery < enough else Need.PARKING
@@ -124,17 +131,25 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
     own = _need(ledger, robot)
     if need != Need.PARKING:
         return own == need and not robot.has_charger
-    if robot.has_charger:
-        return own == Need.PARKING and not robot.filling
-    return robot.berth is None and own <= Need.TOP_UP
+    done = own == Need.PARKING and not robot.filling
+    if not (done if robot.has_charger else robot.berth is None and own <= Need.TOP_UP):
+        return False
+    # It saves its charge while the rest of its team get theirs.
+    teams = (record for record in ledger.tasks.values() if record.task.robots > 1)
+    return not any(record.suits(robot) and _awaits_charge(ledger, record) for record in teams)
+
+
+def _awaits_charge(ledger: Ledger, record: TaskRecord) -> bool:
+    robots = (robot for robot in ledger.present() if record.could_suit(robot))
+    return record.plannable and any(robot.name in record.short or robot.claim for robot in robots)
 
 
 def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
     if not _is_free(ledger, holder):
         return False
     own = _need(ledger, holder)
-    # If low robots could always take its charger, a long task might never find a full battery.
-    return own < need and not (own == Need.SHORT and (holder.filling or not holder.docked))
+    has_claim = own == Need.SHORT or (holder.battery or 0.0) < holder.claim
+    return own < need and not (has_claim and (holder.filling or not holder.docked))
 
 
 def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:

@@ -149,6 +149,8 @@ class Reach:
     """If its battery is the cause."""
     level: float = 0.0
     """Of its battery then."""
+    needs: float = 0.0
+    """The level that would cover all of these tasks, from where it stood."""
 
 
 @dataclass(frozen=True)

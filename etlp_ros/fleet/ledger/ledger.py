@@ -70,14 +70,16 @@ class RobotRecord:
     battery: float | None = None
     plugged: bool = False
     """Whether its battery says that it is being charged."""
-    short_at: float | None = None
-    """Its lowest battery since it said that some task needs more charge."""
+    wants: float | None = None
+    """If some task needs more charge: the level at which the robot will look at it again."""
     rested: bool = False
     """Whether it has been charged since its last task."""
     berth: Place | None = None
     """The charger or parking place that it holds."""
     docked: bool = False
     """Whether it is there."""
+    claim: float = 0.0
+    """The level up to which it keeps its charger, whoever else needs one."""
     avoids: frozenset[Name] = frozenset()
     """The berths that it cannot use just now."""
     announced: tuple[Activity, Name | None] = ("absent", None)
@@ -102,10 +104,10 @@ class RobotRecord:
     @property
     def resting(self) -> bool:
         """Whether it takes no ordinary task: it is low, or is charging for one that needs more."""
-        return self.charging or (self.filling and self.short_at is not None)
+        return self.charging or (self.filling and self.wants is not None)
 
     def leave_berth(self) -> None:
-        self.berth, self.docked = None, False
+        self.berth, self.docked, self.claim = None, False, 0.0
 
     def recall(self) -> None:
         self.hold = self.hold.recall()

@@ -25,10 +25,10 @@ def battery(change: Change, report: Battery) -> None:
     robot.charging, robot.battery, robot.plugged = report.charging, report.level, report.plugged
     if report.level is not None:
         robot.rested |= report.level >= CHARGED
-        if robot.short_at is not None and _has_gained(robot, robot.short_at):
+        if robot.wants is not None and report.level >= robot.wants:
             lift_bars(change, robot)
-        elif robot.short_at is not None:
-            robot.short_at = min(robot.short_at, report.level)
+        elif robot.wants is not None:
+            _want(robot, robot.wants)
     if robot.charging != was_low:
         change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
     if robot.charging and not was_low:
@@ -41,7 +41,10 @@ def battery(change: Change, report: Battery) -> None:
 def reach(change: Change, report: Reach) -> None:
     ledger = change.ledger
     robot = ledger.robot(report.robot, report.process)
-    if robot is None or (report.lacks == "charge" and _has_gained(robot, report.level)):
+    if robot is None:
+        return
+    level = robot.battery or 0.0
+    if report.lacks == "charge" and level > report.level and level >= report.needs:
         return
     me = {robot.name}
     for record in filter(None, map(ledger.tasks.get, report.tasks)):
@@ -50,7 +53,8 @@ def reach(change: Change, report: Reach) -> None:
         record.barred ^= me
         record.short, record.outranged = record.short - me, record.outranged - me
         if report.lacks == "charge":
-            record.short, robot.short_at = record.short | me, report.level
+            record.short |= me
+            _want(robot, max(report.needs, robot.wants or 0.0))
         elif report.lacks == "range":
             record.outranged |= me
         change.stir()
@@ -64,7 +68,10 @@ def reach(change: Change, report: Reach) -> None:
 
 def lift_bars(change: Change, robot: RobotRecord, *, every: bool = False) -> None:
     """Those for its present charge or, with `every`, those for its range too."""
-    robot.short_at, me = None, {robot.name}
+    if robot.wants is not None and robot.has_charger:
+        # If it lost its place before it had looked again, a long task might never be done.
+        robot.claim = CHARGED
+    robot.wants, me = None, {robot.name}
     for record in change.ledger.tasks.values():
         if robot.name in record.short or (every and robot.name in record.outranged):
             record.barred -= me
@@ -72,6 +79,6 @@ def lift_bars(change: Change, robot: RobotRecord, *, every: bool = False) -> Non
     change.stir()
 
 
-def _has_gained(robot: RobotRecord, since: float) -> bool:
-    level = robot.battery or 0.0
-    return level > since and level >= min(since + _WORTH_A_LOOK, 1.0)
+def _want(robot: RobotRecord, level: float) -> None:
+    """Unless its battery says that it is filling, it may never get so far, and looks sooner."""
+    robot.wants = level if robot.plugged else min(level, (robot.battery or 0.0) + _WORTH_A_LOOK)

@@ -35,11 +35,12 @@ class Charge:
         self.useless: frozenset[str] = frozenset()
         """When it is full and still short of a task: the chargers that would be no better."""
         self._told: float | None = None
-        self._plugged = False
+        self._plugged, self._outdated = False, True
         self._chargers: tuple[Place, ...] = ()
         self._lengths: dict[tuple[Point, ...], float] = {}
         self._may_measure = _MEASURED_AT_ONCE
-        self._lacks: dict[str, Lack] = {}
+        self._lacks: dict[str, tuple[Lack, float]] = {}
+        """By task that is not covered, the cause, and the level that it needs."""
         self._held: str | None = None
         self._grant: tuple[int, int] | None = None
         self._refusal: tuple[str, ...] = ()
@@ -58,6 +59,7 @@ class Charge:
         readiness.low_battery = self.level < enough
         if told is None or abs(self.level - told) >= _STEP or (self.level == 1) != (told == 1):
             self._told = round(self.level, 2)
+            self._outdated = True
         return before != (readiness.low_battery, self._told, plugged)
 
     def way(self, start: Point, end: Point) -> float:
@@ -90,11 +92,10 @@ class Charge:
             self._chargers, self._lengths = ledger.settings.chargers, {}
         self._may_measure = _MEASURED_AT_ONCE
         grant = (ledger.fleet, me.hold.grant) if me and me.task else None
-        then, level = self.outlook
+        then = self.outlook[0]
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
-        changed = abs(self.level - level) >= _STEP or (self.level == 1) != (level == 1)
-        if grant != self._grant or changed or moved >= _STEP * full:
-            self.outlook, self.useless = (self.pose, self.level), frozenset()
+        if grant != self._grant or self._outdated or moved >= _STEP * full:
+            self.outlook, self.useless, self._outdated = (self.pose, self.level), frozenset(), False
         if grant != self._grant:
             self._grant, self._held, self._refusal = grant, me.task if me else None, ()
             # Its row may have rested on an old outlook, or on straight lines.
@@ -114,11 +115,13 @@ class Charge:
         if not isinstance(report, Reach) or report.reachable or not self._lacks:
             yield report
             return
-        by_cause: dict[Lack | None, list[str]] = {}
+        by_cause: dict[Lack | None, dict[str, float]] = {}
         for name in report.tasks:
-            by_cause.setdefault(self._lacks.get(name), []).append(name)
-        for lack, names in by_cause.items():
-            yield replace(report, tasks=tuple(names), lacks=lack, level=self._told or 0.0)
+            lack, needs = self._lacks.get(name, (None, 0.0))
+            by_cause.setdefault(lack, {})[name] = needs
+        for lack, tasks in by_cause.items():
+            level, needs = self._told or 0.0, max(tasks.values())
+            yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needs=needs)
 
     def _covers(self, task: Task) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
@@ -144,7 +147,8 @@ class Charge:
         if bases and level == 1:
             self.useless = frozenset(charger.name for charger in self._chargers) - bases
         would_do = bases if self._chargers else approach + rest <= (1 - RESERVE) * full
-        remember(self._lacks, task.name, "charge" if would_do else "range", limits.TASKS)
+        needs = min((approach + rest) / full + RESERVE, 1.0)
+        remember(self._lacks, task.name, ("charge" if would_do else "range", needs), limits.TASKS)
         return False
 
     def _length(self, route: tuple[Point, ...]) -> float:

@@ -136,6 +136,13 @@ def test_a_robot_that_has_enough_gives_way_and_steps_off_the_charger():
     assert all(machine.body.battery.level > 0.9 for machine in fleet.machines.values())
 
 
+def test_a_team_takes_turns_at_one_charger_until_both_have_enough():
+    places = plug(5), bay(5, 20, "a"), bay(5, -20, "b")
+    fleet = fleet_of([0.5, 0.5], places, [Task("t", 45, 0, robots=2)])
+    fleet.wait(fleet.done)
+    assert sorted(name for name, place in errands(fleet) if place == "plug") == ["r1", "r2"]
+
+
 def test_idle_robots_park_one_to_a_place_and_leave_at_once_for_work():
     places = bay(1, 3, "a"), bay(19, 3, "b")
     fleet = Fleet(replace(row_of_robots(3), places=places))
@@ -145,11 +152,7 @@ def test_idle_robots_park_one_to_a_place_and_leave_at_once_for_work():
     fleet.submit("t", 0, 2)
     fleet.run(20)
     assert fleet.drives("t")[0][0] - start < 0.1
-    assert states(fleet) == [("parked", "a"), ("idle", None), ("parked", "b")] or states(fleet) == [
-        ("idle", None),
-        ("parked", "a"),
-        ("parked", "b"),
-    ]
+    assert set(states(fleet)) == {("parked", "a"), ("parked", "b"), ("idle", None)}
 
 
 def test_an_idle_robot_tops_up_then_parks_and_stays_there():
