@@ -21,8 +21,11 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
 
 def announce_activities(change: Change) -> None:
     for robot in change.ledger.robots.values():
-        doing = activity(change.ledger, robot), robot.task
+        doing = (
+            activity(change.ledger, robot),
+            robot.task,
+            robot.berth.name if robot.berth else None,
+        )
         if doing != robot.announced:
             robot.announced = doing
-            place = robot.berth.name if robot.berth else None
-            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, place, robot.battery))
+            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, robot.battery))

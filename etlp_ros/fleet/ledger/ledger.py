@@ -82,8 +82,8 @@ class RobotRecord:
     """The level up to which it keeps its charger, whoever else needs one."""
     avoids: frozenset[Name] = frozenset()
     """The berths that it cannot use just now."""
-    announced: tuple[Activity, Name | None] = ("absent", None)
-    """Its activity and task, as of its last `activity` event."""
+    announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
+    """Its activity, task and berth, as of its last `activity` event."""
 
     @property
     def task(self) -> str | None:
