@@ -7,7 +7,6 @@ have to report is sent again until the ledger shows it. So a lost message costs 
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from etlp_ros import limits
@@ -23,7 +22,7 @@ from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.validity import task_fault
+from etlp_ros.fleet.ledger.transitions import checked
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
@@ -37,7 +36,6 @@ from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
-from etlp_ros.world.jobs import in_order, locate
 from etlp_ros.world.model import Robot, Scenario
 
 _LEAVE_BEATS = 7
@@ -56,7 +54,7 @@ class Member:
         storage: Storage | None = None,
         one_epoch: bool = False,
     ) -> None:
-        scenario = _checked(scenario)
+        scenario = checked(scenario)
         self._scenario, self._one_epoch = scenario, one_epoch
         settings, self.readiness = settings_of(scenario, one_epoch), Readiness()
         self.membership = Membership(
@@ -345,14 +343,6 @@ class Member:
             self.membership.leadership.take_reports(process, proposal.reports)
             for request in proposal.requests:
                 self._requests.admit(request, now, first_hand=False)
-
-
-def _checked(scenario: Scenario) -> Scenario:
-    """With its tasks' places looked up. Raises InputError if a fleet could not take the tasks."""
-    for task in in_order(scenario.tasks):
-        if fault := task_fault(task):
-            raise InputError(f"task {task.name}: {fault}")
-    return replace(scenario, tasks=tuple(locate(task, scenario.places) for task in scenario.tasks))
 
 
 def _drain(effects: list[Effect]) -> list[Effect]:

@@ -21,11 +21,9 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
 
 def announce_activities(change: Change) -> None:
     for robot in change.ledger.robots.values():
-        doing = (
-            activity(change.ledger, robot),
-            robot.task,
-            robot.berth.name if robot.berth else None,
-        )
-        if doing != robot.announced:
-            robot.announced = doing
-            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, robot.battery))
+        doing, berth = activity(change.ledger, robot), robot.berth.name if robot.berth else None
+        if (doing, robot.task, berth) != robot.announced:
+            robot.announced = doing, robot.task, berth
+            change.emit(
+                ActivityEvent(*change.stamp(), robot.name, doing, robot.task, berth, robot.battery)
+            )

@@ -12,8 +12,9 @@ from etlp_ros import limits
 from etlp_ros.fleet.ledger import epochs, reach
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Berthing, Solved
-from etlp_ros.fleet.ledger.ledger import CHARGED, Epoch, Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.links import groups
+from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.world.model import BerthKind
 
 _TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45

@@ -8,7 +8,8 @@ does, so the ledger lifts those bars as the battery fills, and the robot looks a
 from etlp_ros.fleet.ledger import epochs
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Battery, Reach
-from etlp_ros.fleet.ledger.ledger import CHARGED, RobotRecord
+from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.ledger.records import CHARGED
 
 _WORTH_A_LOOK = 0.1
 """Of a full battery."""

@@ -21,20 +21,37 @@ from etlp_ros.fleet.ledger.ledger import (
     RobotRecord,
     TaskRecord,
     no_such_robot,
-    scenario_key,
 )
+from etlp_ros.fleet.ledger.records import scenario_key
+from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.protocol.events import (
     ActivityEvent,
     Event,
     RobotEvent,
     Settled,
 )
-from etlp_ros.world.jobs import locate
-from etlp_ros.world.model import Task
+from etlp_ros.world.jobs import in_order, locate
+from etlp_ros.world.model import Scenario, Task
 
 RETIRED = "was retired on request"
 QUEUE_BYTES = limits.MESSAGE_BYTES // 2
 """The whole ledger must fit in one message."""
+_LISTED_BYTES = 3 * limits.MESSAGE_BYTES // 4
+
+
+def checked(scenario: Scenario) -> Scenario:
+    """With its tasks' places looked up. Raises InputError if a fleet could not adopt the tasks."""
+    for task in in_order(scenario.tasks):
+        if fault := task_fault(task):
+            raise InputError(f"task {task.name}: {fault}")
+    tasks = tuple(locate(task, scenario.places) for task in scenario.tasks)
+    jobs = (task for task in tasks if task.steps or task.args or task.after)
+    if (size := sum(TaskRecord(task, "").size for task in jobs)) > _LISTED_BYTES:
+        raise InputError(
+            f"the scenario's tasks take {size:,} bytes, and a fleet holds {_LISTED_BYTES:,}. "
+            "List fewer, and submit the rest later"
+        )
+    return replace(scenario, tasks=tasks)
 
 
 def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:

@@ -10,8 +10,9 @@ from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
 from etlp_ros.fleet.ledger.commands import Adopt
-from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, scenario_key
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
 from etlp_ros.fleet.ledger.links import bad_links
+from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import describe_wait, listing
 from etlp_ros.fleet.operator.status import charging_problems
 from etlp_ros.protocol.events import Gathering

@@ -6,14 +6,9 @@ from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.ledger.activity import activity
-from etlp_ros.fleet.ledger.ledger import (
-    Ledger,
-    RobotRecord,
-    TaskRecord,
-    scenario_key,
-    waiting_for_load,
-)
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
 from etlp_ros.fleet.ledger.links import groups
+from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED

@@ -37,7 +37,7 @@ class Charge:
         self._told: float | None = None
         self._plugged, self._outdated = False, True
         self._chargers: tuple[Place, ...] = ()
-        self._lengths: dict[tuple[Point, ...], float] = {}
+        self._lengths: dict[tuple[Point, ...], tuple[float, list[float]]] = {}
         self._may_measure = _MEASURED_AT_ONCE
         self._lacks: dict[str, tuple[Lack, float]] = {}
         """By task that is not covered, the cause, and the level that it needs."""
@@ -128,7 +128,7 @@ class Charge:
         if (full := self._robot.range) is None or task.even_if_low:
             return True
         route = tuple((step.x or 0.0, step.y or 0.0) for step in task.route)
-        (pose, level), rest = self.outlook, self._length(route)
+        (pose, level), (rest, ways_out) = self.outlook, self._measure(route)
         here = pose.x, pose.y
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
         reserve = RESERVE / 2 if task.name == self._held else RESERVE
@@ -140,8 +140,8 @@ class Charge:
         near = 2 * self._scenario.arrival_radius
         bases = {
             charger.name
-            for charger in self._chargers
-            if self.way((charger.x, charger.y), route[0]) + rest <= (1 - RESERVE) * full
+            for charger, way_out in zip(self._chargers, ways_out, strict=True)
+            if way_out + rest <= (1 - RESERVE) * full
             and (level < 1 or near < self.way(here, (charger.x, charger.y)) <= (1 - RESERVE) * full)
         }
         if bases and level == 1:
@@ -151,13 +151,19 @@ class Charge:
         remember(self._lacks, task.name, ("charge" if would_do else "range", needs), limits.TASKS)
         return False
 
-    def _length(self, route: tuple[Point, ...]) -> float:
-        """From the first step to the last, and on to the nearest charger."""
-        if route not in self._lengths:
-            if self._scenario.floor and not self._may_measure:
-                ends = (math.dist(route[-1], (each.x, each.y)) for each in self._chargers)
-                return sum(math.dist(*leg) for leg in pairwise(route)) + min(ends, default=0.0)
+    def _measure(self, route: tuple[Point, ...]) -> tuple[float, list[float]]:
+        """From the first step on to the end and a charger, and from each charger to that step."""
+        if route in self._lengths:
+            return self._lengths[route]
+        exact = self._may_measure > 0 or self._scenario.floor is None
+        way = self.way if exact else math.dist
+        chargers = [(charger.x, charger.y) for charger in self._chargers]
+        back = min((way(charger, route[-1]) for charger in chargers), default=0.0)
+        lengths = (
+            sum(way(*leg) for leg in pairwise(route)) + back,
+            [way(c, route[0]) for c in chargers],
+        )
+        if exact:
             self._may_measure -= 1
-            length = sum(self.way(*leg) for leg in pairwise(route)) + self.to_charger(route[-1])
-            remember(self._lengths, route, length, limits.TASKS)
-        return self._lengths[route]
+            remember(self._lengths, route, lengths, limits.TASKS)
+        return lengths

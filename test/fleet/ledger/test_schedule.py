@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger.ledger import scenario_key
+from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.operator.requests import cancel_request
 from etlp_ros.world.model import Task
 from support.fleet import LEASE
@@ -125,6 +125,12 @@ def test_a_name_that_is_used_again_does_not_inherit_the_old_tasks_wait():
 def test_a_scenario_with_a_cycle_or_an_unknown_name_is_refused(after, error):
     with pytest.raises(InputError, match=error):
         JobFleet(1, [Task("a", 0, 0, after=("b",)), Task("b", 0, 0, after=(after,))])
+
+
+def test_a_scenario_whose_tasks_would_not_fit_in_a_message_is_refused():
+    tasks = [Task(f"t{n}", 0, 0, action="say", args={"text": "x" * 10_000}) for n in range(900)]
+    with pytest.raises(InputError, match="a fleet holds"):
+        JobFleet(1, tasks)
 
 
 def test_a_scenarios_key_tells_new_fields_apart_but_not_whole_numbers_from_floats():
