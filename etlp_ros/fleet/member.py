@@ -266,7 +266,7 @@ class Member:
                 if leadership and me and me.task:
                     leases = leadership.renewals()
                 self._keep_time(ledger, now)
-                self._charge.sync(ledger, me)
+                self._charge.sync(ledger, me, self._clock.elapsed)
                 if me and me.task:
                     self._errands.stop("it has a task")
                 self._worker.sync(ledger, me, leases, now)

@@ -14,7 +14,7 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
         return "acting" if robot.hold.stage == "arrived" else "driving"
     if robot.berth and not robot.docked:
         return "to_charger" if robot.has_charger else "to_parking"
-    if robot.has_charger or robot.plugged:
+    if robot.plugged:
         return "charging"
     return "parked" if robot.berth else "idle"
 

@@ -126,6 +126,7 @@ class Battery:
     """Whether it is low."""
     level: float | None = None
     plugged: bool = False
+    stalled: bool = False
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ def battery(change: Change, report: Battery) -> None:
         change.ledger.epoch = None
     was_low, was_resting = robot.charging, robot.resting
     robot.charging, robot.battery, robot.plugged = report.charging, report.level, report.plugged
+    robot.stalled = report.stalled
     if report.level is not None:
         robot.rested |= report.level >= CHARGED
         if robot.wants is not None and report.level >= robot.wants:

@@ -52,7 +52,9 @@ class RobotRecord:
     """The robots that it cannot hear."""
     battery: float | None = None
     plugged: bool = False
-    """Whether its battery says that it is being charged."""
+    """Whether its battery says that it is being charged, or is gaining on a charger."""
+    stalled: bool = False
+    """Whether it is low, and has long been on a charger with no gain."""
     wants: float | None = None
     """If some task needs more charge: the level at which the robot will look at it again."""
     rested: bool = False

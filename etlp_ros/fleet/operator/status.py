@@ -75,6 +75,11 @@ def charging_problems(ledger: Ledger) -> list[str]:
         for robot in robots
         if robot.berth and robot.has_charger and not robot.present
     ]
+    problems += [
+        f"{robot.name} is on {robot.berth.name}, but its battery is low and does not gain"
+        for robot in robots
+        if robot.berth and robot.stalled and robot.present
+    ]
     return problems if chargers else []
 
 

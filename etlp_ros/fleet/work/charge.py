@@ -20,6 +20,9 @@ RESERVE = 0.03
 _FULL = 0.995
 _STEP = 0.05
 """The ledger hears of each change of the level by so much."""
+_GAIN = 0.009
+PATIENCE = 300.0
+"""Seconds on a charger in which a battery should gain a percent."""
 _MEASURED_AT_ONCE = 16
 """Tasks whose length is searched for on the map. The rest count as straight lines for now."""
 
@@ -36,6 +39,9 @@ class Charge:
         """When it is full and still short of a task: the chargers that would be no better."""
         self._told: float | None = None
         self._plugged, self._outdated = False, True
+        self._best = self.level, 0.0
+        """On a charger, the level at its last gain, and when that was."""
+        self._gaining = self._stalled = False
         self._chargers: tuple[Place, ...] = ()
         self._lengths: dict[tuple[Point, ...], tuple[float, list[float]]] = {}
         self._may_measure = _MEASURED_AT_ONCE
@@ -84,8 +90,9 @@ class Charge:
         cost = self._cost(robot, task)
         return math.inf if cost != math.inf and not self._covers(task) else cost
 
-    def sync(self, ledger: Ledger, me: RobotRecord | None) -> None:
-        """Call this before any `cost`."""
+    def sync(self, ledger: Ledger, me: RobotRecord | None, time: float) -> None:
+        """Call this before any `cost`. The time is the world's."""
+        self._watch_charger(bool(me and me.docked and me.has_charger), time)
         if (full := self._robot.range) is None:
             return
         if ledger.settings.chargers != self._chargers:
@@ -104,8 +111,13 @@ class Charge:
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
-        state = self._readiness.low_battery, self._told, self._plugged
-        if state != (me.charging, me.battery, me.plugged):
+        state = (
+            self._readiness.low_battery,
+            self._told,
+            self._plugged or self._gaining,
+            self._stalled,
+        )
+        if state != (me.charging, me.battery, me.plugged, me.stalled):
             yield Battery(me.name, me.process, *state)
         if self._refusal and me.hold.stage == "driving":
             yield Reach(me.name, me.process, self._refusal, False)
@@ -122,6 +134,17 @@ class Charge:
         for lack, tasks in by_cause.items():
             level, needs = self._told or 0.0, max(tasks.values())
             yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needs=needs)
+
+    def _watch_charger(self, docked: bool, time: float) -> None:
+        """A plug may miss, and many batteries never say whether they are being charged."""
+        if not docked:
+            self._best, self._gaining = (self.level, time), False
+        elif self.level >= self._best[0] + _GAIN:
+            self._best, self._gaining = (self.level, time), True
+        patience = max(PATIENCE, _STEP * (self._robot.charge_time or 0.0))
+        quiet = time > self._best[1] + patience
+        self._gaining &= not quiet and self.level > self._best[0] - _STEP / 2
+        self._stalled = quiet and self._readiness.low_battery
 
     def _covers(self, task: Task) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""

@@ -7,6 +7,9 @@ import pytest
 
 from etlp_ros.fleet.effects import Drive, EpochOpened
 from etlp_ros.fleet.operator.requests import pause_request, resume_request, retire_request
+from etlp_ros.fleet.work import charge
+from etlp_ros.sim.fleet.body import Body
+from etlp_ros.sim.fleet.machine import Machine
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Step, Task
@@ -65,6 +68,22 @@ def test_only_a_robot_that_is_being_charged_is_said_to_be_and_a_low_one_can_be_s
     fleet.call(fleet.processes["r1"], lambda member, now: member.observe_battery(0.1, now, True))
     fleet.run(1)
     assert (fleet.done(), fleet.robot("r1")["state"]) == ([("dock", "r1")], "charging")
+
+
+def test_a_robot_on_a_charger_is_charging_only_if_its_battery_gains(monkeypatch):
+    monkeypatch.setattr(charge, "PATIENCE", 10.0)
+    scenario = replace(row_of_robots(1), places=(plug(1),))
+    fleet = Fleet(scenario, start=False)
+    # Its body is in a world with no charger, as if the plug had missed.
+    body = Body(replace(scenario.robots[0], battery=0.1), row_of_robots(1), 0.0)
+    fleet.machines["r1"] = Machine(scenario, body, None)
+    fleet.start("r1")
+    fleet.run(20)
+    assert states(fleet) == [("low_battery", "plug")]
+    assert fleet.status()["problems"] == ["r1 is on plug, but its battery is low and does not gain"]
+    body.battery.level = 0.11
+    fleet.run(2)
+    assert (states(fleet), fleet.status()["problems"]) == ([("charging", "plug")], [])
 
 
 def test_a_task_goes_to_a_further_robot_if_the_nearer_could_not_get_back_to_a_charger():
