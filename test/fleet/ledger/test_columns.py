@@ -1,5 +1,6 @@
 import itertools
 import math
+from collections import Counter
 
 import numpy as np
 from hypothesis import given
@@ -9,6 +10,7 @@ from etlp_ros.fleet.ledger.columns import (
     RIVALS,
     Candidate,
     all_columns,
+    competing_columns,
     queue_columns,
     scenario_problem,
 )
@@ -51,7 +53,8 @@ def best_choices(columns):
 
 @given(queues())
 def test_whatever_the_costs_a_team_is_served_whole_or_not_at_all(candidates):
-    for columns in (all_columns(candidates), queue_columns(candidates)[0]):
+    whole = competing_columns(candidates, 99)[0]
+    for columns in (all_columns(candidates), queue_columns(candidates)[0], whole):
         for served in best_choices(columns):
             assert all(served.count(c.task.name) in (0, c.task.robots) for c in candidates)
 
@@ -64,6 +67,15 @@ def test_the_head_of_the_queue_serves_as_many_of_each_priority_as_the_whole(cand
 
     columns, useful = queue_columns(candidates)
     assert priorities(columns) == priorities(all_columns(candidates))
+    assert useful == any(candidate.allowed for candidate in candidates)
+
+
+@given(queues(teams=False))
+def test_competing_columns_leave_out_no_choice_and_count_each_class(candidates):
+    columns, quotas, useful = competing_columns(candidates, 99)
+    choices = best_choices(columns)
+    assert set(map(tuple, choices)) == set(map(tuple, best_choices(all_columns(candidates))))
+    assert Counter(column.priority for column in columns if column.task in choices[0]) == quotas
     assert useful == any(candidate.allowed for candidate in candidates)
 
 
