@@ -85,8 +85,10 @@ class Terms:
         for bit, robot in enumerate(self._group):
             if robot.task and robot.hold.started:
                 end = self._ledger.tasks[robot.task].task.route[-1]
-                able = np.array([mask >> bit & 1 for mask in self._kinds], dtype=bool)[self._kind]
-                squares[able] = np.minimum(squares, (x - end.x) ** 2 + (y - end.y) ** 2)[able]
+                own = (x - end.x) ** 2 + (y - end.y) ** 2
+                if not all(able := [bool(mask >> bit & 1) for mask in self._kinds]):
+                    own[~np.array(able)[self._kind]] = math.inf
+                np.minimum(squares, own, out=squares)
         return _ROOM * np.sqrt(squares) / self._scale.metres
 
     def _waiting(self) -> Floats:
