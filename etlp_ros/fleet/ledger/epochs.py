@@ -6,12 +6,13 @@ Every robot works out the same epoch from the same ledger, so opening one costs 
 import math
 from dataclasses import replace
 
+from etlp_ros.fleet.ledger.ageing import age_queue
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Shortlist, Solved
 from etlp_ros.fleet.ledger.credits import updated
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.links import bad_links, groups
-from etlp_ros.fleet.ledger.queue import age_queue, next_epoch
+from etlp_ros.fleet.ledger.queue import next_epoch
 from etlp_ros.protocol.events import EpochEvent
 
 

@@ -1,4 +1,4 @@
-"""Which robots and tasks an epoch has, and what the wait of a task earns it.
+"""Which robots and tasks an epoch has.
 
 With `queue: cost` the whole queue competes, and with `queue: oldest` only its head.
 docs/queue.md describes both.
@@ -12,6 +12,7 @@ from operator import or_
 import numpy as np
 
 from etlp_ros import limits
+from etlp_ros.fleet.ledger.ageing import PATIENCE, is_starving, set_patience
 from etlp_ros.fleet.ledger.columns import (
     RIVALS,
     Candidate,
@@ -23,10 +24,6 @@ from etlp_ros.fleet.ledger.columns import (
 from etlp_ros.fleet.ledger.credits import URGENCY, Terms
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 
-PATIENCE = 3
-"""With `oldest`, a task goes first once so many epochs have served a newer one in its place."""
-TURNS = 5
-"""With `cost`, it does once it has been passed over so often for each task and robot it met."""
 _NEWS = 50
 """New tasks alone call for an epoch once they are one in so many of the queue."""
 
@@ -95,7 +92,7 @@ def _whole_queue(
     rebalances = ledger.due != "if_useful" and free & concerned
     if not (useful or rebalances or any(column.task in causes for column in columns)):
         return _epoch(ledger, robots, [])
-    _set_patience(records, len(group))
+    set_patience(records, len(group))
     able = {each.task.name: each.able for each in candidates}
     epoch = _priced(ledger, _epoch(ledger, robots, columns), quotas, able, group)
     if not (useful or rebalances) and _repeats_first(ledger, epoch):
@@ -109,16 +106,6 @@ def _repeats_first(ledger: Ledger, epoch: Epoch) -> bool:
     """Whether it is the first epoch's problem again, as no weight or credit has a say."""
     plain = not any(epoch.credits) and set(epoch.weights) == {1.0}
     return plain and ledger.epochs == 1 and not any(ledger.tasks[t].since for t in epoch.tasks)
-
-
-def _set_patience(records: list[TaskRecord], robots: int) -> None:
-    """A team seldom finds its robots free at once, so it waits little longer than its turn."""
-    ahead = 0
-    for record in records:
-        if not record.patience:
-            alone = record.task.robots == 1
-            record.patience = TURNS * (len(records) + robots) if alone else ahead + PATIENCE
-        ahead += not record.holders
 
 
 def _causes(ledger: Ledger, records: list[TaskRecord]) -> set[str]:
@@ -181,7 +168,8 @@ def _candidates(
 ) -> list[Candidate]:
     bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
     kinds: dict[object, tuple[int, int]] = {}
-    candidates, by_cost = [], ledger.settings.queue == "cost"
+    candidates: list[Candidate] = []
+    by_cost, starving = ledger.settings.queue == "cost", []
     for record in records:
         task = record.task
         kind = task.requires, task.robot, task.robots, task.even_if_low, record.barred, record.tried
@@ -197,46 +185,12 @@ def _candidates(
         holder = sum(bits[name] for name in record.holders) if record.holders else 0
         patience = record.patience if by_cost else PATIENCE
         overdue = 0 < patience <= record.passed and able.bit_count() >= task.robots
+        if is_starving(record) and allowed | holder and able.bit_count() >= task.robots:
+            starving.append((not holder, len(candidates)))
         candidates.append(Candidate(task, allowed | holder, holder, overdue, able))
+    if starving:
+        # One at a time goes before even the most urgent tasks.
+        _, first = min(starving)
+        task = replace(candidates[first].task, priority=max(c.task.priority for c in candidates))
+        candidates[first] = candidates[first]._replace(task=task, overdue=True)
     return candidates
-
-
-def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
-    """Count who was passed over by an epoch that has promised these tasks to these robots."""
-    if ledger.settings.queue == "oldest":
-        _age_by_order(ledger, teams)
-        return
-    # Each task that a robot does begins with that robot being free, however it is redirected.
-    starts = [
-        (ledger.tasks[name].task.priority, robot)
-        for name, team in teams.items()
-        for robot in team
-        if not robot.task
-    ]
-    counts: dict[object, int] = {}
-    for name, record in ledger.tasks.items():
-        task = record.task
-        if record.holders:
-            record.passed += ledger.robots[record.holders[0]].hold.stage == "recalled"
-        elif record.patience and record.plannable and name not in teams:
-            kind = task.priority, task.requires, task.robot, record.barred, record.short
-            if kind not in counts:
-                counts[kind] = sum(p <= task.priority and record.could_suit(r) for p, r in starts)
-            record.passed += counts[kind]
-
-
-def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
-    """Count, for each task left waiting, that a robot able to do it went to a newer one."""
-    served = [(ledger.tasks[task], team) for task, team in teams.items()]
-    served = [(record, team) for record, team in served if not record.holders]
-    newest = max((record.since for record, _ in served), default=0)
-    for name, waiting in ledger.tasks.items():
-        if waiting.since >= newest:
-            break
-        if waiting.plannable and not waiting.holders and name not in teams:
-            waiting.passed += any(
-                waiting.since < record.since
-                and waiting.task.priority >= record.task.priority
-                and any(map(waiting.could_suit, team))
-                for record, team in served
-            )

@@ -113,6 +113,8 @@ class TaskRecord:
     """How often another task has been served in its place."""
     patience: Count = 0
     """With `queue: cost`, the `passed` at which it goes first. 0 until it has competed."""
+    put_off: Count = 0
+    """With `queue: cost`, like `passed`, but counting more urgent tasks too."""
     barred: frozenset[Name] = frozenset()
     """The robots whose cost for it is infinite."""
     tried: frozenset[Name] = frozenset()

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.fleet.effects import EpochOpened, Stop
+from etlp_ros.fleet.ledger.ageing import TURNS, starvation_limit
 from etlp_ros.fleet.ledger.columns import RIVALS, scenario_problem
-from etlp_ros.fleet.ledger.queue import TURNS
 from etlp_ros.fleet.operator.requests import submit_request
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.world.costs import cost_function
@@ -214,6 +214,19 @@ def test_no_task_starves_under_a_load_that_never_ends(robots):
         assert sent < 20 * patience
     assert patience / 2 < went_first("far", fleet.machines) <= patience + robots + 1
     assert went_first("heavy", ["r0"]) <= patience + 2
+
+
+def test_urgent_work_that_never_ends_lets_other_tasks_through_one_at_a_time():
+    urgent = [Task(f"urgent{n}", 0, 0, priority=1, dwell=0.1) for n in range(2)]
+    fleet, sent = Fleet(floor([0], [Task("a", 1, 0), Task("b", 1, 0), *urgent])), 0
+    limit = starvation_limit(TURNS * (4 + 1))
+    while "b" not in fleet.ledger.finished and sent < 2 * limit:
+        fleet.wait(lambda sent=sent: len(fleet.ledger.finished) > sent)
+        fleet.ask(submit_request({"x": 0, "y": 0, "dwell": 0.1, "priority": 1}))
+        sent += 1
+    done = [task for task, _ in fleet.done()]
+    assert limit / 2 < done.index("a") <= limit + 1
+    assert done.index("b") - done.index("a") == TURNS + 1
 
 
 def test_a_task_that_is_dropped_again_and_again_keeps_its_robot_in_the_end():

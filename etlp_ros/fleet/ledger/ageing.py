@@ -1,0 +1,79 @@
+"""Counts how often each task has been left waiting for another, so that none starves."""
+
+from collections.abc import Mapping
+
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+
+PATIENCE = 3
+"""With `oldest`, a task goes first once so many epochs have served a newer one in its place."""
+TURNS = 5
+"""With `cost`, it does once it has been passed over so often for each task and robot it met."""
+
+
+def starvation_limit(patience: int) -> int:
+    """How often a task can be put off before it goes ahead of more urgent ones too."""
+    return 4 * patience + 100
+
+
+def is_starving(record: TaskRecord) -> bool:
+    return record.put_off >= starvation_limit(record.patience)
+
+
+def set_patience(records: list[TaskRecord], robots: int) -> None:
+    """A team seldom finds its robots free at once, so it waits little longer than its turn."""
+    ahead = 0
+    for record in records:
+        if not record.patience:
+            alone = record.task.robots == 1
+            record.patience = TURNS * (len(records) + robots) if alone else ahead + PATIENCE
+        ahead += not record.holders
+
+
+def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
+    """Count who was passed over by an epoch that has promised these tasks to these robots."""
+    if ledger.settings.queue == "oldest":
+        _age_by_order(ledger, teams)
+        return
+    # Each task that a robot does begins with that robot being free, however it is redirected.
+    starts = [
+        (ledger.tasks[name].task.priority, robot)
+        for name, team in teams.items()
+        for robot in team
+        if not robot.task
+    ]
+    counts: dict[object, tuple[int, int]] = {}
+    rescued = False
+    for name, record in ledger.tasks.items():
+        task, passed, put_off = record.task, 0, 0
+        if record.holders:
+            passed = put_off = ledger.robots[record.holders[0]].hold.stage == "recalled"
+        elif name in teams:
+            rescued = rescued or is_starving(record)
+        elif record.patience and record.plannable:
+            kind = task.priority, task.requires, task.robot, record.barred, record.short
+            if kind not in counts:
+                taken = [priority for priority, robot in starts if record.could_suit(robot)]
+                counts[kind] = sum(priority <= task.priority for priority in taken), len(taken)
+            passed, put_off = counts[kind]
+        record.passed += passed
+        record.put_off += put_off
+        if rescued and name not in teams and not record.holders:
+            # Urgent tasks get some turns between two that were starving.
+            record.put_off = min(record.put_off, starvation_limit(record.patience) - TURNS)
+
+
+def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
+    """Count, for each task left waiting, that a robot able to do it went to a newer one."""
+    served = [(ledger.tasks[task], team) for task, team in teams.items()]
+    served = [(record, team) for record, team in served if not record.holders]
+    newest = max((record.since for record, _ in served), default=0)
+    for name, waiting in ledger.tasks.items():
+        if waiting.since >= newest:
+            break
+        if waiting.plannable and not waiting.holders and name not in teams:
+            waiting.passed += any(
+                waiting.since < record.since
+                and waiting.task.priority >= record.task.priority
+                and any(map(waiting.could_suit, team))
+                for record, team in served
+            )
