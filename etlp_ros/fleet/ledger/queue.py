@@ -147,7 +147,8 @@ def _priced(
     records = [ledger.tasks[name] for name in epoch.tasks]
     ranks = np.unique([record.task.priority for record in records], return_inverse=True)[1]
     weights, credits = URGENCY ** np.minimum(ranks, 2), np.zeros(len(records))
-    if ledger.scale and records:
+    contested = len(records) > sum(quotas.values())
+    if ledger.scale and (contested or any(record.due is not None for record in records)):
         terms = Terms(ledger, ledger.scale, records, [able[name] for name in epoch.tasks], group)
         earned, classes = terms.credits(), np.array(epoch.priorities)
         for level, quota in quotas.items():
