@@ -27,12 +27,15 @@ _HOUR = 3600.0
 
 
 class Shift:
-    """Tasks of a pick and a drop, at random places, are submitted at random times."""
+    """Tasks of a pick and a drop, at random places, are submitted at random times.
+
+    Their driving takes about four fifths of what the chargers can give.
+    """
 
     def __init__(self, seed: int) -> None:
         self._rng = rng = Random(seed)
         robots = tuple(
-            Robot(f"r{n}", 2.0 * n, 0.0, speed=1.5, range=1500, charge_time=180, battery=charge)
+            Robot(f"r{n}", 2.0 * n, 0.0, speed=1.5, range=600, charge_time=240, battery=charge)
             for n, charge in enumerate(rng.uniform(0.4, 1) for _ in range(ROBOTS))
         )
         places = tuple(

@@ -183,7 +183,8 @@ def timeline_picture(recording: Recording) -> Figure | None:
     bars, queue = figure.subplots(2, sharex=True, gridspec_kw={"height_ratios": [height, 0.9]})
     for ending, colour in _ENDINGS.items():
         spans = [(h.start, h.end, rows[h.robot]) for h in held if h.ending == ending]
-        draw_bars(bars, spans, colour, ending, edge=0.4 if len(held) <= _MOST_EDGES else 0)
+        name = "handed back" if ending == "released" else ending
+        draw_bars(bars, spans, colour, name, edge=0.4 if len(held) <= _MOST_EDGES else 0)
     steps = [
         (time, rows[robot] + 0.4)
         for time, event in recording.step_events
@@ -203,7 +204,7 @@ def timeline_picture(recording: Recording) -> Figure | None:
     if held:
         bars.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=6)
     queue.fill_between(*_queue_length(recording), step="post", color="#8b939c", linewidth=0)
-    queue.set(xlabel="seconds", ylabel="open tasks", ylim=(0, None))
+    queue.set(xlabel="seconds into the bag", ylabel="open tasks", ylim=(0, None))
     queue.yaxis.get_major_locator().set_params(integer=True, nbins=3)
     return figure
 

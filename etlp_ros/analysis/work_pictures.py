@@ -21,7 +21,7 @@ _ACTIVITIES = {
     "paused": "#8a5fc0",
     "absent": "#c93c3c",
 }
-_STAGES = {"waiting": "#c3c9d1", "under way": "#2e9457", "late": "#c93c3c"}
+_STAGES = {"waiting": "#c3c9d1", "in all": "#8fa3bf", "under way": "#2e9457", "late": "#c93c3c"}
 _LEGEND = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncol": 7, "columnspacing": 1.2}
 
 
@@ -37,7 +37,9 @@ def waits_picture(recording: Recording, tasks: Sequence[Mapping[str, Any]]) -> F
     for row, task in enumerate(tasks):
         last = end if task["finished"] is None else task["finished"]
         reached = min([*task["arrivals"], last])
-        stages["waiting"].append((min(task["released"], reached), reached, row))
+        # Release 0.1.0 told of no arrivals.
+        first = "in all" if task["state"] == "done" and not task["arrivals"] else "waiting"
+        stages[first].append((min(task["released"], reached), reached, row))
         stages["under way"].append((reached, last, row))
         if task["late"] and task["due"] is not None:
             stages["late"].append((task["due"], last, row))

@@ -31,6 +31,7 @@ class Body:
         self._robot, self._scenario, self._time = robot, scenario, time
         self.x, self.y, self.yaw = robot.x or 0.0, robot.y or 0.0, robot.yaw
         self.battery = Battery(robot.battery, robot.range, robot.charge_time)
+        self.has_battery = robot.range is not None or robot.battery < 1
         self.goal: Task | None = None
         self.stuck = False
         self.frozen = False

@@ -159,7 +159,7 @@ class World(Clock):
         body, member, effects = process.body, process.member, []
         body.move(self.time)
         process.sense_at = self.time + _SENSOR_PERIOD
-        if process.charge != (charge := (body.battery.level, body.charging)):
+        if body.has_battery and process.charge != (charge := (body.battery.level, body.charging)):
             process.charge = charge
             effects += member.observe_battery(body.battery.level, now, body.charging)
         if process.place != (place := (body.x, body.y, body.yaw)):
