@@ -90,7 +90,7 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
         checks.append(check := Check(name, question))
         for number, epoch in enumerate(recording.epochs.values(), 1):
             # An abandoned epoch has no result to check.
-            if epoch.decided or epoch.outcomes or name == "traffic":
+            if epoch.decided or (epoch.outcomes and not epoch.abandoned) or name == "traffic":
                 try:
                     ask(epoch, courses[epoch.id])
                     check.passed += 1

@@ -30,6 +30,8 @@ class RecordedEpoch:
     """By the robot's name."""
     decided: EpochEvent | None = None
     """The event in which the fleet agreed on the epoch's result."""
+    abandoned: bool = False
+    """Whether the bag shows that the fleet went on to another epoch with no result of this one."""
 
     def add_report(self, report: telemetry.Opened | telemetry.Closed) -> None:
         if isinstance(report, telemetry.Opened):
@@ -61,6 +63,9 @@ class RecordedEpoch:
     @property
     def is_reported(self) -> bool:
         """Whether every robot's or host's count of its traffic is here."""
+        if self.abandoned:
+            # A robot that hears of its start and its end at once takes no part.
+            return len(self.closed) >= len(self.traffic.senders())
         if self.problem:
             return self.closed.keys() >= set(self.problem.robots)
         if self.decided:

@@ -95,6 +95,7 @@ def read_recording(path: Path, namespace: str | None = None) -> Recording:
         except WireError as error:
             selection.drop(message, error)
     _put_in_order(recording)
+    _mark_abandoned(recording)
     _find_paths(recording, selection.tracks, start / 1e9)
     if selection.dropped:
         commonest = selection.dropped.most_common(5)
@@ -156,6 +157,14 @@ def _put_in_order(recording: Recording) -> None:
     began = {name.fleet: epoch.time for name, epoch in reversed(recording.epochs.items())}
     order = sorted(recording.epochs, key=lambda name: (began[name.fleet], name))
     recording.epochs = {name: recording.epochs[name] for name in order}
+
+
+def _mark_abandoned(recording: Recording) -> None:
+    """Another recorder may have missed the event with an epoch's result. Ours misses none."""
+    if recording.scenario and not recording.damaged:
+        last = {name.fleet: name.number for name in recording.epochs}
+        for name, epoch in recording.epochs.items():
+            epoch.abandoned = epoch.decided is None and name.number < last[name.fleet]
 
 
 def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
