@@ -118,7 +118,7 @@ def _batch(entries: list["Fields"], id: str, status: Mapping[str, Any] | None) -
     from etlp_ros.protocol.events import FINISHED
 
     known = status["tasks"] if status else ()
-    unfinished = {task["name"]: task["id"] for task in known if task["state"] not in FINISHED}
+    unfinished = {task["name"]: task.get("id") for task in known if task["state"] not in FINISHED}
     batch: _Batch = {}
     for number in sending_order(entries, status):
         entry = entries[number]

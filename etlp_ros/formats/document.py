@@ -165,6 +165,10 @@ class _Builder:
                 raise self._refuse(key.line, cause)
             entries[name] = next(self._children(depth, verbatim or name == _VERBATIM))
             entries[name].line = key.line
+            valueless = entries[name].null and not entries[name].value
+            if verbatim and key.bare and valueless and (":" in name or name.isdigit()):
+                hint = "Put a space after a colon, and write numbers with a decimal point"
+                raise self._refuse(key.line, f"the key {shown(name)} has no value. {hint}")
         if merge := entries.pop("<<", None):
             for source in merge.value if isinstance(merge.value, list) else [merge]:
                 if not isinstance(source.value, dict):

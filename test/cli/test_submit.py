@@ -37,6 +37,7 @@ def test_x_and_y_may_stand_apart_and_are_needed_only_with_no_other_place(capsys)
         ("[{at: p}, {at: p}]", ["--name", "n"], "cannot share one --name"),
         ("{at: p}", ["--at", "p"], "only one of them"),
         ("{at: p}", ["--action", "a", "--args", "sku=1"], "--args must be a mapping"),
+        ("{at: p}", ["--action", "a", "--args", "{sku:A17}"], "--args, line 1: .*after a colon"),
     ],
 )
 def test_a_fault_is_refused_before_any_fleet_is_asked(tmp_path, capsys, text, options, message):

@@ -79,6 +79,8 @@ def test_an_argument_that_yaml_would_retype_stays_text(write, text):
         ("- name: t\n  steps: [{at: shelf}]\n  dwell: 2", 6, "its dwell belongs in one of them"),
         ("- {name: t, at: shelf, action: a, args: [1]}", 4, "args must be a mapping"),
         ("- {name: t, at: shelf, action: a, args: {k: 1, k: 2}}", 4, "duplicate key 'k'"),
+        ("- {name: t, at: shelf, action: a, args: {sku:A17}}", 4, "space after a colon"),
+        ("- {name: t, at: shelf, action: a, args: {kg: 1,5}}", 4, "'5' has no value"),
         ("- {name: t, at: shelf, not_before: -1}", 4, "not_before must be at least 0"),
         ("- {name: look, at: shelf}\n- {name: t, at: shelf, after: [lok]}", 5, "'lok'. Did you"),
         (
