@@ -10,7 +10,6 @@ marker behind.
 import cmath
 import heapq
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -205,13 +204,6 @@ class Markers:
         marker.pose.position.z = self._size
         marker.text = text
         return marker
-
-
-def until_late(status: Mapping[str, Any]) -> float:
-    """Seconds until the next task turns late, which no event announces. At least one."""
-    timely = (task for task in status["tasks"] if task["route"] and not task["late"])
-    waits = (task["due"] - status["time"] for task in timely if task["due"] is not None)
-    return max(min(waits, default=math.inf), 1.0)
 
 
 def _wall_marker(walls: list[Wall]) -> Marker:

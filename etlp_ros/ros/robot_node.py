@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, ParamSpec
 
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
@@ -28,14 +27,14 @@ from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.diagnostics import diagnostics
+from etlp_ros.ros.display import Display
 from etlp_ros.ros.endpoints import Reader
 from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.markers import Markers, until_late
 from etlp_ros.ros.packet_link import STALE, PacketLink
 from etlp_ros.ros.platforms.actions import ActionLink
 from etlp_ros.ros.platforms.batteries import read_charge, simulates_battery
 from etlp_ros.ros.platforms.factory import make_platform
+from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.costs import cost_function
@@ -43,7 +42,6 @@ from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario, Task
 
 _DISPLAY_PERIOD = 0.25
-_DIAGNOSTICS_PERIOD = 1.0
 _OUTGOING = {
     "ledger": topics.LEDGER,
     "liveliness": topics.LIVELINESS,
@@ -94,12 +92,11 @@ class RobotNode:
         self._pose: Pose | None = None
         self._goal: Task | None = None
         self._odometer = Odometer()
-        self._charge: float | None = None
         self._faults: list[str] = []
         self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
         self._applying = False
-        self._display_at = self._redraw_tasks_at = self._diagnostics_at = self.wake_at = 0.0
+        self._display_at = self.wake_at = 0.0
 
         self._node = runtime.node(f"etlp_{robot.name}", rosout=True)
         self._log = self._node.get_logger()
@@ -115,13 +112,12 @@ class RobotNode:
         )
         self._connect(runtime)
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
-        self._markers = Markers(self._node, runtime, scenario, robot.name, clock)
-        self._platform = make_platform(runtime, self._node, robot, scenario, self, clock)
+        mount = Mount(runtime, self._node, robot, scenario, self, clock)
+        self._display = Display(mount, self._member, self._inbox)
+        self._platform = make_platform(mount)
         self._actions = None
         if not scenario.simulates_actions:
-            self._actions = ActionLink(
-                runtime, self._node, robot.name, self._inbox, self._on_action_result
-            )
+            self._actions = ActionLink(mount, self._inbox, self._on_action_result)
         if scenario.platform == "sim" and simulates_battery(robot):
             # Its first pose may overtake its first message on `battery_state`.
             self._on_battery(BatteryState(percentage=float(robot.battery)))
@@ -132,9 +128,6 @@ class RobotNode:
             name: runtime.links.writer(node, String, topic, qos(name))
             for name, topic in _OUTGOING.items()
         }
-        self._diagnostics = node.create_publisher(
-            DiagnosticArray, topics.DIAGNOSTICS, qos("diagnostics")
-        )
         inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
         inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
         self._follow_replies()
@@ -160,7 +153,7 @@ class RobotNode:
         self.has_worked = self.has_worked or self._member.membership.at_work
         if now >= self._display_at:
             self._display_at = now + _DISPLAY_PERIOD
-            self._display(now)
+            self._display.update(now, self._pose, self._goal, self._faults)
             self._follow_replies()
         due = self._member.wake_at
         self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
@@ -245,8 +238,9 @@ class RobotNode:
 
     @_contained
     def _on_battery(self, message: BatteryState) -> None:
-        self._charge, charging = read_charge(message)
-        self._apply(self._member.observe_battery(self._charge, time.monotonic(), charging))
+        charge, charging = read_charge(message)
+        self._display.charge = charge
+        self._apply(self._member.observe_battery(charge, time.monotonic(), charging))
 
     @_contained
     def _on_action_result(self, result: ActionResult) -> None:
@@ -275,7 +269,7 @@ class RobotNode:
             case effects.Send(topic, body):
                 self._publish(topic, body)
                 if topic == "events":
-                    self._redraw_tasks_at = 0.0
+                    self._display.tasks_changed()
             case effects.Drive(task, _, purpose):
                 self._goal = task
                 self._platform.drive(effect.goal)
@@ -315,23 +309,3 @@ class RobotNode:
     def _report_distance(self) -> None:
         process, metres = self._member.membership.process, self._odometer.metres
         self._publish("epochs", telemetry.driven(self.name, process, metres))
-
-    def _display(self, now: float) -> None:
-        summary = self._member.summary()
-        goal = self._goal if summary["task"] else None
-        self._markers.update(self._pose, summary["state"], goal, self._charge)
-        if summary["role"] != "leader":
-            self._markers.show_tasks(None)
-            self._redraw_tasks_at = 0.0
-        elif now >= self._redraw_tasks_at:
-            status = self._member.status()
-            self._markers.show_tasks(status["tasks"])
-            self._redraw_tasks_at = now + until_late(status)
-        if now >= self._diagnostics_at:
-            self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
-            name, stamp = self.name, self._clock.stamp()
-            self._diagnostics.publish(
-                diagnostics(
-                    name, stamp, summary, self._faults, self._inbox.dropped, self._runtime.links
-                )
-            )

@@ -2,6 +2,7 @@
 
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.factory import make_platform
+from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.model import Robot, Scenario
 
 PATIENCE = 30
@@ -19,7 +20,7 @@ class Rig:
         self.peer = runtime.node("peer", under=robot.name)
         self.clock = WorldClock(runtime, scenario.use_sim_time)
         self.platform = make_platform(
-            runtime, runtime.node(robot.name), robot, scenario, self, self.clock
+            Mount(runtime, runtime.node(robot.name), robot, scenario, self, self.clock)
         )
 
     def on_pose(self, pose):

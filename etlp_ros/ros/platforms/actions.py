@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
@@ -11,25 +10,20 @@ from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import codec, robot_topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.platforms.parts import Mount
 
 
 class ActionLink:
     def __init__(
-        self,
-        runtime: Runtime,
-        node: Node,
-        robot: str,
-        inbox: Inbox,
-        on_result: Callable[[ActionResult], None],
+        self, mount: Mount, inbox: Inbox, on_result: Callable[[ActionResult], None]
     ) -> None:
-        self._runtime, self._node, self._robot = runtime, node, robot
+        self._runtime, self._node, self._robot = mount.runtime, mount.node, mount.robot.name
         self._latched: str | None = None
         self._publisher = self._new_publisher()
         inbox.json(
-            node,
-            robot_topics.action_result(robot),
-            runtime.qos("action_result"),
+            self._node,
+            robot_topics.action_result(self._robot),
+            self._runtime.qos("action_result"),
             lambda body: on_result(codec.decode(ActionResult, body)),
         )
 

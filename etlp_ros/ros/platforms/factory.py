@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 
-from rclpy.node import Node
-
-from etlp_ros.ros.clock import WorldClock
-from etlp_ros.ros.platforms.base import Listener, Platform
+from etlp_ros.ros.platforms.base import Platform
 from etlp_ros.ros.platforms.driven import GazeboPlatform, SimPlatform
 from etlp_ros.ros.platforms.nav2 import Nav2Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.topics import TopicsPlatform
-from etlp_ros.ros.runtime import Runtime
-from etlp_ros.world.model import PlatformName, Robot, Scenario
+from etlp_ros.world.model import PlatformName
 
 _PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
     "sim": SimPlatform,
@@ -21,13 +17,5 @@ _PLATFORMS: dict[PlatformName, Callable[[Mount], Platform]] = {
 }
 
 
-def make_platform(
-    runtime: Runtime,
-    node: Node,
-    robot: Robot,
-    scenario: Scenario,
-    listener: Listener,
-    clock: WorldClock,
-) -> Platform:
-    """The robot's platform. `node` is the robot's main node, in the fleet's namespace."""
-    return _PLATFORMS[scenario.platform](Mount(runtime, node, robot, scenario, listener, clock))
+def make_platform(mount: Mount) -> Platform:
+    return _PLATFORMS[mount.scenario.platform](mount)

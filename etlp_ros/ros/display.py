@@ -1,0 +1,56 @@
+"""What one robot shows to people: its markers, and its entry on /diagnostics."""
+
+import math
+
+from diagnostic_msgs.msg import DiagnosticArray
+
+from etlp_ros.fleet.member import Member
+from etlp_ros.protocol import topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.diagnostics import diagnostics
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.markers import Markers
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Task
+
+_DIAGNOSTICS_PERIOD = 1.0
+
+
+class Display:
+    def __init__(self, mount: Mount, member: Member, inbox: Inbox) -> None:
+        self._mount, self._member, self._inbox = mount, member, inbox
+        self.charge: float | None = None
+        self._tasks_at = self._diagnostics_at = 0.0
+        runtime, node = mount.runtime, mount.node
+        self._markers = Markers(node, runtime, mount.scenario, mount.robot.name, mount.clock)
+        self._diagnostics = node.create_publisher(
+            DiagnosticArray, topics.DIAGNOSTICS, runtime.qos("diagnostics")
+        )
+
+    def tasks_changed(self) -> None:
+        self._tasks_at = 0.0
+
+    def update(self, now: float, pose: Pose | None, goal: Task | None, faults: list[str]) -> None:
+        mount, summary = self._mount, self._member.summary()
+        self._markers.update(pose, summary["state"], goal if summary["task"] else None, self.charge)
+        if summary["role"] != "leader":
+            self._markers.show_tasks(None)
+            self.tasks_changed()
+        elif now >= self._tasks_at:
+            status = self._member.status()
+            self._markers.show_tasks(status["tasks"])
+            self._tasks_at = now + _until_late(status)
+        if now >= self._diagnostics_at:
+            self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
+            name, stamp, links = mount.robot.name, mount.clock.stamp(), mount.runtime.links
+            self._diagnostics.publish(
+                diagnostics(name, stamp, summary, faults, self._inbox.dropped, links)
+            )
+
+
+def _until_late(status: Json) -> float:
+    """Seconds until the next task turns late, which no event announces. At least one."""
+    timely = (task for task in status["tasks"] if task["route"] and not task["late"])
+    waits = (task["due"] - status["time"] for task in timely if task["due"] is not None)
+    return max(min(waits, default=math.inf), 1.0)
