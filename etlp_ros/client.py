@@ -88,6 +88,7 @@ class Client:
     def events(self, *, timeout: float | None = None) -> Iterator[dict[str, Any]]:
         """The fleet's events, each once and in order, from the oldest that its robots still keep.
 
+        One that a power cut held back, or that a merged fleet brings, may come after later ones.
         It ends when the client is closed, or when no event has come for `timeout` seconds.
         """
         from etlp_ros.ros.event_feed import EventFeed

@@ -102,9 +102,9 @@ def test_events_come_once_and_in_order_whichever_leader_kept_them(outsider, monk
         monkeypatch.setattr(fleet, "status", lambda: {"robots": [{"state": "idle"}] * 2})
         indices = (event["seq"][1] for event in fleet.events(timeout=60))
         assert [next(indices) for _ in range(5)] == [2, 8, 9, 10, 11]
-        announce(new, 11, 12)
+        announce(new, 11, 12, 5, 8)
         announce(new, 1, fleet=8)
-        assert [next(indices), next(indices)] == [12, 1]
+        assert [next(indices) for _ in range(3)] == [12, 5, 1]
     assert list(indices) == []
 
 

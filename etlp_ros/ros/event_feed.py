@@ -1,8 +1,9 @@
 """Follows the fleet's events from outside.
 
 How it works: a leader announces events in order, and its successor first repeats the latest ones.
-So an event is new if it sorts after the last. Only at the start is that not enough, since each
-robot that has led then sends what it has kept, in any order. Those are gathered and sorted.
+So it is enough to drop repeats, except at the start, when each robot that has led sends what it
+has kept, in any order. Those are gathered and sorted. An event that a power cut held back, or that
+a merged fleet brings, can still come after later ones. As the only copy, it is passed on late.
 """
 
 import contextlib
@@ -13,6 +14,7 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 from etlp_ros.errors import NoAnswerError
+from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.protocol import codec, topics
 from etlp_ros.protocol.events import Event
 from etlp_ros.ros.background import BackgroundRuntime
@@ -21,6 +23,7 @@ from etlp_ros.ros.inbox import Inbox
 _QUIET = 0.5
 """After so long with no event, the kept ones are taken to have come."""
 _LONGEST_START = 3.0
+_REMEMBERED = 32_768
 
 
 class EventFeed:
@@ -37,14 +40,14 @@ class EventFeed:
 
     def in_order(self, robots: int, timeout: float | None) -> Iterator[dict[str, Any]]:
         """`robots` is how many are running, and so may have kept events."""
-        last: dict[int, list[int]] = {}
+        seen: dict[tuple[int, ...], None] = {}
         with contextlib.suppress(NoAnswerError):  # The client was closed.
             self._gather(robots)
             batch = sorted(self._take(), key=lambda event: event["seq"])
             while batch or self._wait(math.inf if timeout is None else timeout):
                 for event in batch or self._take():
-                    if event["seq"] > last.get(event["fleet"], []):
-                        last[event["fleet"]] = event["seq"]
+                    if (key := (event["fleet"], *event["seq"])) not in seen:
+                        remember(seen, key, None, _REMEMBERED)
                         yield event
                 batch = []
 
