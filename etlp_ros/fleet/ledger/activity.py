@@ -14,15 +14,16 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
         return "acting" if robot.hold.stage == "arrived" else "driving"
     if robot.berth and not robot.docked:
         return "to_charger" if robot.has_charger else "to_parking"
-    if robot.has_charger or robot.plugged:
+    if robot.plugged:
         return "charging"
     return "parked" if robot.berth else "idle"
 
 
 def announce_activities(change: Change) -> None:
     for robot in change.ledger.robots.values():
-        doing = activity(change.ledger, robot), robot.task
-        if doing != robot.announced:
-            robot.announced = doing
-            place = robot.berth.name if robot.berth else None
-            change.emit(ActivityEvent(*change.stamp(), robot.name, *doing, place, robot.battery))
+        doing, berth = activity(change.ledger, robot), robot.berth.name if robot.berth else None
+        if (doing, robot.task, berth) != robot.announced:
+            robot.announced = doing, robot.task, berth
+            change.emit(
+                ActivityEvent(*change.stamp(), robot.name, doing, robot.task, berth, robot.battery)
+            )

@@ -6,14 +6,9 @@ from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.ledger.activity import activity
-from etlp_ros.fleet.ledger.ledger import (
-    Ledger,
-    RobotRecord,
-    TaskRecord,
-    scenario_key,
-    waiting_for_load,
-)
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
 from etlp_ros.fleet.ledger.links import groups
+from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
@@ -79,6 +74,11 @@ def charging_problems(ledger: Ledger) -> list[str]:
         f"{robot.name} is gone, and blocks {robot.berth.name} until it is back or is retired"
         for robot in robots
         if robot.berth and robot.has_charger and not robot.present
+    ]
+    problems += [
+        f"{robot.name} is on {robot.berth.name}, but its battery is low and does not gain"
+        for robot in robots
+        if robot.berth and robot.stalled and robot.present
     ]
     return problems if chargers else []
 

@@ -20,6 +20,9 @@ RESERVE = 0.03
 _FULL = 0.995
 _STEP = 0.05
 """The ledger hears of each change of the level by so much."""
+_GAIN = 0.009
+PATIENCE = 300.0
+"""Seconds on a charger in which a battery should gain a percent."""
 _MEASURED_AT_ONCE = 16
 """Tasks whose length is searched for on the map. The rest count as straight lines for now."""
 
@@ -35,11 +38,15 @@ class Charge:
         self.useless: frozenset[str] = frozenset()
         """When it is full and still short of a task: the chargers that would be no better."""
         self._told: float | None = None
-        self._plugged = False
+        self._plugged, self._outdated = False, True
+        self._best = self.level, 0.0
+        """On a charger, the level at its last gain, and when that was."""
+        self._gaining = self._stalled = False
         self._chargers: tuple[Place, ...] = ()
-        self._lengths: dict[tuple[Point, ...], float] = {}
+        self._lengths: dict[tuple[Point, ...], tuple[float, list[float]]] = {}
         self._may_measure = _MEASURED_AT_ONCE
-        self._lacks: dict[str, Lack] = {}
+        self._lacks: dict[str, tuple[Lack, float]] = {}
+        """By task that is not covered, the cause, and the level that it needs."""
         self._held: str | None = None
         self._grant: tuple[int, int] | None = None
         self._refusal: tuple[str, ...] = ()
@@ -58,6 +65,7 @@ class Charge:
         readiness.low_battery = self.level < enough
         if told is None or abs(self.level - told) >= _STEP or (self.level == 1) != (told == 1):
             self._told = round(self.level, 2)
+            self._outdated = True
         return before != (readiness.low_battery, self._told, plugged)
 
     def way(self, start: Point, end: Point) -> float:
@@ -82,19 +90,19 @@ class Charge:
         cost = self._cost(robot, task)
         return math.inf if cost != math.inf and not self._covers(task) else cost
 
-    def sync(self, ledger: Ledger, me: RobotRecord | None) -> None:
-        """Call this before any `cost`."""
+    def sync(self, ledger: Ledger, me: RobotRecord | None, time: float) -> None:
+        """Call this before any `cost`. The time is the world's."""
+        self._watch_charger(bool(me and me.docked and me.has_charger), time)
         if (full := self._robot.range) is None:
             return
         if ledger.settings.chargers != self._chargers:
             self._chargers, self._lengths = ledger.settings.chargers, {}
         self._may_measure = _MEASURED_AT_ONCE
         grant = (ledger.fleet, me.hold.grant) if me and me.task else None
-        then, level = self.outlook
+        then = self.outlook[0]
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
-        changed = abs(self.level - level) >= _STEP or (self.level == 1) != (level == 1)
-        if grant != self._grant or changed or moved >= _STEP * full:
-            self.outlook, self.useless = (self.pose, self.level), frozenset()
+        if grant != self._grant or self._outdated or moved >= _STEP * full:
+            self.outlook, self.useless, self._outdated = (self.pose, self.level), frozenset(), False
         if grant != self._grant:
             self._grant, self._held, self._refusal = grant, me.task if me else None, ()
             # Its row may have rested on an old outlook, or on straight lines.
@@ -103,8 +111,13 @@ class Charge:
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
-        state = self._readiness.low_battery, self._told, self._plugged
-        if state != (me.charging, me.battery, me.plugged):
+        state = (
+            self._readiness.low_battery,
+            self._told,
+            self._plugged or self._gaining,
+            self._stalled,
+        )
+        if state != (me.charging, me.battery, me.plugged, me.stalled):
             yield Battery(me.name, me.process, *state)
         if self._refusal and me.hold.stage == "driving":
             yield Reach(me.name, me.process, self._refusal, False)
@@ -114,18 +127,31 @@ class Charge:
         if not isinstance(report, Reach) or report.reachable or not self._lacks:
             yield report
             return
-        by_cause: dict[Lack | None, list[str]] = {}
+        by_cause: dict[Lack | None, dict[str, float]] = {}
         for name in report.tasks:
-            by_cause.setdefault(self._lacks.get(name), []).append(name)
-        for lack, names in by_cause.items():
-            yield replace(report, tasks=tuple(names), lacks=lack, level=self._told or 0.0)
+            lack, needs = self._lacks.get(name, (None, 0.0))
+            by_cause.setdefault(lack, {})[name] = needs
+        for lack, tasks in by_cause.items():
+            level, needs = self._told or 0.0, max(tasks.values())
+            yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needs=needs)
+
+    def _watch_charger(self, docked: bool, time: float) -> None:
+        """A plug may miss, and many batteries never say whether they are being charged."""
+        if not docked:
+            self._best, self._gaining = (self.level, time), False
+        elif self.level >= self._best[0] + _GAIN:
+            self._best, self._gaining = (self.level, time), True
+        patience = max(PATIENCE, _STEP * (self._robot.charge_time or 0.0))
+        quiet = time > self._best[1] + patience
+        self._gaining &= not quiet and self.level > self._best[0] - _STEP / 2
+        self._stalled = quiet and self._readiness.low_battery
 
     def _covers(self, task: Task) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
         if (full := self._robot.range) is None or task.even_if_low:
             return True
         route = tuple((step.x or 0.0, step.y or 0.0) for step in task.route)
-        (pose, level), rest = self.outlook, self._length(route)
+        (pose, level), (rest, ways_out) = self.outlook, self._measure(route)
         here = pose.x, pose.y
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
         reserve = RESERVE / 2 if task.name == self._held else RESERVE
@@ -137,23 +163,30 @@ class Charge:
         near = 2 * self._scenario.arrival_radius
         bases = {
             charger.name
-            for charger in self._chargers
-            if self.way((charger.x, charger.y), route[0]) + rest <= (1 - RESERVE) * full
+            for charger, way_out in zip(self._chargers, ways_out, strict=True)
+            if way_out + rest <= (1 - RESERVE) * full
             and (level < 1 or near < self.way(here, (charger.x, charger.y)) <= (1 - RESERVE) * full)
         }
         if bases and level == 1:
             self.useless = frozenset(charger.name for charger in self._chargers) - bases
         would_do = bases if self._chargers else approach + rest <= (1 - RESERVE) * full
-        remember(self._lacks, task.name, "charge" if would_do else "range", limits.TASKS)
+        needs = min((approach + rest) / full + RESERVE, 1.0)
+        remember(self._lacks, task.name, ("charge" if would_do else "range", needs), limits.TASKS)
         return False
 
-    def _length(self, route: tuple[Point, ...]) -> float:
-        """From the first step to the last, and on to the nearest charger."""
-        if route not in self._lengths:
-            if self._scenario.floor and not self._may_measure:
-                ends = (math.dist(route[-1], (each.x, each.y)) for each in self._chargers)
-                return sum(math.dist(*leg) for leg in pairwise(route)) + min(ends, default=0.0)
+    def _measure(self, route: tuple[Point, ...]) -> tuple[float, list[float]]:
+        """From the first step on to the end and a charger, and from each charger to that step."""
+        if route in self._lengths:
+            return self._lengths[route]
+        exact = self._may_measure > 0 or self._scenario.floor is None
+        way = self.way if exact else math.dist
+        chargers = [(charger.x, charger.y) for charger in self._chargers]
+        back = min((way(charger, route[-1]) for charger in chargers), default=0.0)
+        lengths = (
+            sum(way(*leg) for leg in pairwise(route)) + back,
+            [way(c, route[0]) for c in chargers],
+        )
+        if exact:
             self._may_measure -= 1
-            length = sum(self.way(*leg) for leg in pairwise(route)) + self.to_charger(route[-1])
-            remember(self._lengths, route, length, limits.TASKS)
-        return self._lengths[route]
+            remember(self._lengths, route, lengths, limits.TASKS)
+        return lengths
