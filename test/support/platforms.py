@@ -2,6 +2,7 @@
 
 from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.factory import make_platform
+from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.model import Robot, Scenario
 
 PATIENCE = 30
@@ -15,15 +16,18 @@ class Rig:
         scenario = Scenario((robot,), platform=platform, namespace=runtime.namespace, **scenario)
         self.runtime = runtime
         self.poses, self.failures, self.faults, self.dropped = [], [], [], []
-        self.arrivals = 0
+        self.arrivals, self.progress = 0, []
         self.peer = runtime.node("peer", under=robot.name)
         self.clock = WorldClock(runtime, scenario.use_sim_time)
         self.platform = make_platform(
-            runtime, runtime.node(robot.name), robot, scenario, self, self.clock
+            Mount(runtime, runtime.node(robot.name), robot, scenario, self, self.clock)
         )
 
     def on_pose(self, pose):
         self.poses.append(pose)
+
+    def on_progress(self, reached, resting):
+        self.progress.append((reached, resting))
 
     def on_arrived(self):
         self.arrivals += 1
