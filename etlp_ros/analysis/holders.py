@@ -88,7 +88,7 @@ def stray_goals(recording: Recording) -> list[str]:
     """Goals at the place of a task that another robot did, and that this one never held."""
     scenario = recording.scenario
     # With traffic, a robot that others drive is sent to any place that lies on its way.
-    by_the_way = scenario and scenario.uses_traffic and scenario.platform in ("topics", "nav2")
+    by_the_way = scenario and scenario.traffic and scenario.platform in ("topics", "nav2")
     if recording.began_late or by_the_way:
         return []
     done: dict[tuple[float | None, float | None], str] = {}

@@ -11,6 +11,7 @@ from etlp_ros.world.floor import Floor
 from etlp_ros.world.model import Scenario
 
 TOPIC = "etlp/scenario"
+_MOST_LANES = 20_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class _Place(codec.Public):
 @dataclass(frozen=True)
 class _Robot(_Place):
     pose_topic: str
+    radius: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,34 @@ class ScenarioRecord(codec.Public):
     floor: Any
     """None, or the Floor. On the wire it is in its own JSON form."""
     places: tuple[_NamedPlace, ...] = ()
+    lanes: tuple[tuple[float, float, float, float], ...] = ()
+    """The x and y of each lane's start and end. It is empty where there are too many to draw."""
+    traffic: bool = False
+    simulated: bool = False
+    """Whether `etlp simulate` wrote the bag, so that straight lines between poses are the truth."""
 
 
-def encode(scenario: Scenario) -> Json:
+def encode(scenario: Scenario, *, simulated: bool = False) -> Json:
     robots = []
     for robot in scenario.robots:
         topic = topics.absolute(scenario.namespace, robot_topics.pose(robot, scenario.platform))
-        robots.append(_Robot(robot.name, robot.x, robot.y, topic))
+        robots.append(_Robot(robot.name, robot.x, robot.y, topic, robot.radius))
     tasks = [_Place(task.name, task.x, task.y) for task in scenario.tasks]
     floor = None if scenario.floor is None else scenario.floor.to_json()
     places = tuple(_NamedPlace(each.name, each.x, each.y, each.kind) for each in scenario.places)
+    lanes = scenario.lanes
+    ends = lanes.points[lanes.edges].tolist() if lanes and len(lanes.edges) <= _MOST_LANES else []
     record = ScenarioRecord(
-        __version__, scenario.frame_id, scenario.platform, robots, tasks, floor, places
+        __version__,
+        scenario.frame_id,
+        scenario.platform,
+        robots,
+        tasks,
+        floor,
+        places,
+        tuple((*start, *end) for start, end in ends),
+        scenario.uses_traffic,
+        simulated,
     )
     return codec.write_message(record)
 

@@ -24,7 +24,8 @@ class Recorder:
     def __init__(self, scenario: Scenario, write: Write) -> None:
         self._scenario, self._write = scenario, write
         self._latest = -1
-        self.add_json(0.0, scenario_record.TOPIC, "goal", scenario_record.encode(scenario))
+        record = scenario_record.encode(scenario, simulated=True)
+        self.add_json(0.0, scenario_record.TOPIC, "goal", record)
 
     def add_json(self, time: float, topic: str, qos: str, body: Json) -> None:
         self._add(topic, "std_msgs/msg/String", qos, self._next(time), cdr.pack_json(body))
