@@ -26,6 +26,8 @@ from etlp_ros.protocol.telemetry import Numbers, ReportedOutcome
 
 _ROUNDING = 1e-9
 """Relative to the numbers that were summed."""
+_POSE_ERROR = 0.01
+"""Metres by which two robots may seem to overlap, since paths are straight between poses."""
 _LACKS_TRAFFIC = "the bag lacks some of the traffic"
 
 
@@ -98,7 +100,35 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
                     check.failures.append(f"epoch {number}: {error}")
                 except _UnknownError as error:
                     check.unchecked[str(error)] += 1
-    return checks if recording.is_program else [*checks, _holders(recording), *_rules(recording)]
+    if not recording.is_program:
+        checks += [_holders(recording), *_rules(recording)]
+    if recording.scenario and recording.scenario.traffic:
+        checks.append(_clearance(recording))
+    return checks
+
+
+def _clearance(recording: Recording) -> Check:
+    """It counts robots."""
+    check, touched = Check("clearance", "Did each robot keep clear of the others?"), set[str]()
+    for clearance, time, pair in recording.approaches:
+        if clearance < -_POSE_ERROR:
+            touched.update(pair)
+            who = " and ".join(pair)
+            check.failures.append(
+                f"{who} overlapped by {-clearance:.2f} m, {time:.2f} s into the bag"
+            )
+    for robot in recording.robots:
+        if robot not in recording.radii:
+            check.unchecked["the bag lacks the radius of a robot that joined later"] += 1
+        elif robot not in recording.paths:
+            check.unchecked["the bag has no poses in the fleet's frame"] += 1
+        elif len(recording.paths) == 1 < len(recording.robots):
+            check.unchecked["the bag has no other robot's poses"] += 1
+        elif np.isnan(recording.known_paths[robot][:-1]).any():
+            check.unchecked["some of its poses are too far apart"] += 1
+        elif robot not in touched:
+            check.passed += 1
+    return check
 
 
 def _rules(recording: Recording) -> list[Check]:

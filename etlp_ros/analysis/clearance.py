@@ -5,7 +5,7 @@ closed form. This shares no code with the planner that it checks.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +23,12 @@ class Approach(NamedTuple):
 
 
 def approaches(
-    paths: Mapping[str, Floats],
-    radii: Mapping[str, float],
-    overlapping: Collection[frozenset[str]] = (),
+    paths: Mapping[str, Floats], radii: Mapping[str, float], *, once_parted: bool = False
 ) -> Iterator[Approach]:
     """The nearest pair, and each pair that touched, among others. Two points are no pair.
 
     A path has rows of time, x and y, with NaN where the robot's place is unknown. A robot stays
-    where its path ends. Pairs that may begin `overlapping` count from when they have parted.
+    where its path ends. With `once_parted`, two that begin overlapping count from when they part.
     """
     names = [name for name in paths if name in radii]
     sizes = np.array([radii[name] for name in names])
@@ -44,16 +42,32 @@ def approaches(
             if bounds[later] > max(least, 0):
                 break
             pair, reach = (one, names[later]), float(sizes[index] + sizes[later])
-            excused = frozenset(pair) in overlapping
-            if reach and (found := _nearest(paths[one], paths[pair[1]], reach if excused else 0)):
+            if reach and (found := _nearest(paths[one], paths[pair[1]], reach * once_parted)):
                 least = min(least, found[0] - reach)
                 yield Approach(found[0] - reach, found[1], pair)
+
+
+def least_clearance(found: Iterable[Approach]) -> float | None:
+    """As a run's result has it: to a tenth of a millimetre, or None if there was no pair."""
+    return min((round(each.clearance, 4) for each in found), default=None)
+
+
+def clearances(paths: Mapping[str, Floats], radii: Mapping[str, float], times: Floats) -> Floats:
+    """That of the nearest two robots at each of these times, or infinity if it is not known."""
+    names = [name for name in paths if name in radii]
+    sizes = np.array([radii[name] for name in names])
+    places = np.array([_places(paths[name], times) for name in names])
+    least: Floats = np.full(len(times), math.inf)
+    for index in range(1, len(names)):
+        reach = sizes[:index] + sizes[index]
+        gaps = np.abs(places[:index] - places[index]) - reach[:, None]
+        least = np.fmin.reduce([least, *gaps[reach > 0]])
+    return least
 
 
 def _nearest(one: Floats, other: Floats, parted: float) -> tuple[float, float] | None:
     """The least distance and its time, from when it was first as much as `parted`."""
     times = np.union1d(one[:, 0], other[:, 0])
-    times = times[times >= max(one[0, 0], other[0, 0])]
     offsets = _places(one, times) - _places(other, times)
     begun = np.logical_or.accumulate(np.abs(offsets) >= parted)
     times, offsets = times[begun], offsets[begun]
@@ -68,4 +82,5 @@ def _nearest(one: Floats, other: Floats, parted: float) -> tuple[float, float] |
 
 
 def _places(path: Floats, times: Floats) -> "np.typing.NDArray[np.complex128]":
-    return np.interp(times, path[:, 0], path[:, 1]) + 1j * np.interp(times, path[:, 0], path[:, 2])
+    x, y = (np.interp(times, path[:, 0], path[:, axis], left=math.nan) for axis in (1, 2))
+    return x + 1j * y

@@ -25,6 +25,7 @@ MOST_LABELS = 40
 _MOST_BARS = 20
 _MOST_EDGES = 600
 _MAP_PIXELS = 1200
+_LANES = "#e6e2d3"
 _ENDINGS = {
     "done": "#2e9457",
     "held": "#2a6fbb",
@@ -110,6 +111,24 @@ def draw_walls(axes: Axes, floor: Floor) -> None:
     axes.autoscale()
 
 
+def draw_lanes(axes: Axes, recording: Recording) -> None:
+    """A one-way lane has an arrow."""
+    from matplotlib.collections import LineCollection
+
+    lanes = recording.scenario.lanes if recording.scenario else ()
+    if not (ends := {e for e in lanes if _is_on_floor(*e[:2]) and _is_on_floor(*e[2:])}):
+        return
+    lines = np.array(sorted(ends)).reshape(-1, 2, 2)
+    axes.add_collection(
+        LineCollection(list(lines), color=_LANES, linewidth=4, zorder=1, label="lane")
+    )
+    axes.autoscale_view()
+    one_way = [each for each in sorted(ends) if (*each[2:], *each[:2]) not in ends]
+    for x, y, to_x, to_y in one_way if len(one_way) <= _MOST_EDGES else ():
+        arrow = 3, 0, math.degrees(math.atan2(to_y - y, to_x - x)) - 90
+        axes.plot((x + to_x) / 2, (y + to_y) / 2, marker=arrow, color="#8b939c", zorder=2.2)
+
+
 def draw_bars(
     axes: Axes,
     spans: Sequence[tuple[float, float, int]],
@@ -146,6 +165,7 @@ def floor_picture(recording: Recording) -> Figure | None:
     axes = figure.subplots()
     if recording.floor:
         draw_walls(axes, recording.floor)
+    draw_lanes(axes, recording)
     colour, width = colours(recording), 1.5 if len(tasks) <= MOST_LABELS else 0.5
     for robot, path in recording.paths.items():
         axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=width)

@@ -1,11 +1,16 @@
 """Sorts a fleet's recorded messages into events, epochs and paths."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from etlp_ros import limits
 from etlp_ros.agents import wire
+from etlp_ros.analysis.clearance import Approach, approaches
 from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.journal import Journal
 from etlp_ros.analysis.selection import select_fleet
@@ -22,6 +27,8 @@ from etlp_ros.world.floor import Floor
 
 _LARGEST = {int: 2**63, float: 1e30}
 """Of any number in an event or a report. Sums of such numbers cannot overflow."""
+_LONGEST_STEP = 0.5
+"""Metres between two poses in a row. After a longer step, the way that it took is not known."""
 
 
 @dataclass(eq=False)
@@ -81,6 +88,31 @@ class Recording:
             names += epoch.problem.robots if epoch.problem else epoch.closed
         names += [event.robot for event in self.journal.events(RobotEvent)]
         return list(dict.fromkeys(names))
+
+    @property
+    def radii(self) -> dict[str, float]:
+        return {robot.name: robot.radius for robot in self.scenario.robots} if self.scenario else {}
+
+    @cached_property
+    def known_paths(self) -> dict[str, Floats]:
+        """The paths, with a row of NaN where poses are missing, and after a robot's removal."""
+        last = {e.robot: (time, e.state) for time, e in self.events if isinstance(e, RobotEvent)}
+        known = {}
+        for robot, path in self.paths.items():
+            if not (self.scenario and self.scenario.simulated):
+                gaps = np.flatnonzero(np.hypot(*np.diff(path[:, 1:], axis=0).T) > _LONGEST_STEP)
+                unknown = (path[gaps] + path[gaps + 1]) / 2 * (1, math.nan, math.nan)
+                path = np.insert(path, gaps + 1, unknown, axis=0)
+            if robot in last and last[robot][1] == "retired":
+                end = max(last[robot][0], path[-1, 0])
+                path = np.vstack([path, (end, *path[-1, 1:]), (end + 1e-6, math.nan, math.nan)])
+            known[robot] = path
+        return known
+
+    @cached_property
+    def approaches(self) -> list[Approach]:
+        """Nearest first. They include every pair that touched."""
+        return sorted(approaches(self.known_paths, self.radii, once_parted=True))
 
 
 def read_recording(path: Path, namespace: str | None = None) -> Recording:

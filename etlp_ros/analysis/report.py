@@ -4,6 +4,7 @@ Every value from the bag passes through `_text` or through a picture's own escap
 """
 
 import base64
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
@@ -16,8 +17,8 @@ from etlp_ros import __version__
 from etlp_ros.analysis import pictures
 from etlp_ros.analysis.charts import Line, chart
 from etlp_ros.analysis.summary import Analysis, EpochView
-from etlp_ros.analysis.work import service_times
-from etlp_ros.analysis.work_pictures import robots_picture, waits_picture
+from etlp_ros.analysis.work import service_times, waits
+from etlp_ros.analysis.work_pictures import clearance_picture, robots_picture, waits_picture
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FOLD = 25
@@ -29,14 +30,16 @@ _FIGURES = ("objective", "gap", "rounds", "broadcasts")
 def write_report(analysis: Analysis, path: Path) -> None:
     recording, result = analysis.recording, analysis.result
     with pictures.style():
-        waits = _image(waits_picture(recording, result["tasks"]), "How long each task took")
+        delays = _image(waits_picture(recording, result["tasks"]), "How long each task took")
         robots = _image(robots_picture(recording, result["robots"]), "What each robot did")
+        clearance = _image(clearance_picture(recording), "How near the robots came to each other")
         floor = _image(pictures.floor_picture(recording), "The floor, with each robot's path")
         timeline = _image(pictures.timeline_picture(recording), "Which robot held which task")
         counts = _image(pictures.broadcasts_picture(*analysis.broadcasts()), "Broadcast counts")
     sections = {
-        "How long tasks waited": waits and waits + _waits(result["tasks"]),
+        "How long tasks waited": delays and delays + _waits(result["tasks"]),
         "What the robots did": robots and robots + _robots(result["robots"]),
+        "Traffic": clearance + _held_up(analysis),
         "Floor": floor,
         "Tasks": timeline and timeline + _events(analysis),
         "Audit": _audit(analysis),
@@ -73,6 +76,10 @@ def _summary(analysis: Analysis) -> str:
     if robots := result["robots"]:
         figures["robots busy"] = f"{np.mean([robot['busy'] for robot in robots]):.0%}"
         figures["distance"] = _metres(result["distance"])
+    if result["clearance"] is not None:
+        figures["least clearance"] = f"{result['clearance']:,.2f} m"
+    if recording.scenario and recording.scenario.traffic:
+        figures["waiting for robots"] = _seconds(result["waiting"])
     figures["audit"] = "passed" if result["audit"]["ok"] else "failed"
     about = (
         f"{'Hosts' if recording.is_program else 'Robots'}: {len(recording.robots):,}. "
@@ -120,6 +127,18 @@ def _robots(robots: list[dict[str, Any]]) -> str:
     spent = (kind.replace("_", " ") for kind in kinds)
     headings = ("robot", "tasks", *spent, "distance", "lowest battery")
     return _details(f"All {len(rows):,} robots", _table(headings, rows))
+
+
+def _held_up(analysis: Analysis) -> str:
+    seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for wait in waits(analysis.recording.events, analysis.recording.duration):
+        seconds[wait.robot, ", ".join(wait.others)].append(wait.end - wait.start)
+    rows = [
+        (*who, len(each), _seconds(sum(each)), _seconds(max(each)))
+        for who, each in sorted(seconds.items(), key=lambda item: -sum(item[1]))
+    ]
+    table = _table(("robot", "waited for", "times", "in all", "longest"), rows)
+    return _details("Who waited for whom", table, shown=len(rows) <= _FOLD) if rows else ""
 
 
 def _solver(analysis: Analysis) -> str:

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+from etlp_ros.analysis.clearance import approaches, least_clearance
 from etlp_ros.analysis.journal import Journal
+from etlp_ros.analysis.tracks import Track
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.sim.fleet.recorder import Recorder, Write
 from etlp_ros.sim.fleet.reporter import Reporter, Row
 from etlp_ros.sim.fleet.simulation import Simulation
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
 
 _MOST_REASONS = 5
@@ -31,7 +34,16 @@ class SimulatedRun:
     ) -> dict[str, Any]:
         """`write` takes a bag's messages, and `row` tracks. `interrupted` is asked at each step."""
         world, journal = self._world, Journal(kept=None)
-        reporter = Reporter(world, journal, Recorder(world.scenario, write) if write else None, row)
+        radii = {robot.name: robot.radius for robot in world.scenario.robots}
+        tracks = {name: Track() for name in radii if any(radii.values())}
+
+        def keep(robot: str, time: float, pose: Pose) -> None:
+            tracks[robot].add(time, pose.x, pose.y)
+            if row:
+                row(robot, time, pose)
+
+        recorder = Recorder(world.scenario, write) if write else None
+        reporter = Reporter(world, journal, recorder, keep if tracks else row)
 
         def listen(robot: str, effect: Effect) -> None:
             reporter.see(robot, effect)
@@ -44,6 +56,8 @@ class SimulatedRun:
         status = "done" if world.settled else "stalled" if world.stuck else "interrupted"
         reporter.close()
         result = {**journal.result(maximize=world.scenario.maximize), "status": status}
+        paths = {name: track.rows(0.0) for name, track in tracks.items()}
+        result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
         result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
         causes = self._causes(result["unfinished"])

@@ -9,6 +9,7 @@ import numpy as np
 
 from etlp_ros.agents.protocol import Kind, Traffic
 from etlp_ros.analysis.audit import Check, audit
+from etlp_ros.analysis.clearance import least_clearance
 from etlp_ros.analysis.epoch import RecordedEpoch
 from etlp_ros.analysis.journal import purpose_of
 from etlp_ros.analysis.recording import Recording, read_recording
@@ -123,6 +124,7 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
     steps = {robot: np.diff(path[:, 1:], axis=0) for robot, path in recording.paths.items()}
     driven = {robot: float(np.hypot(*each.T).sum()) for robot, each in steps.items()}
     result = recording.journal.result(maximize=maximize, driven=driven)
+    result["clearance"] = least_clearance(recording.approaches)
     ended = [view.result for view in views if view.epoch.decided]
     ended = ended or [view.result for view in views if view.result["status"] != "abandoned"]
     if first := next((epoch for epoch in ended if "purpose" not in epoch), None):

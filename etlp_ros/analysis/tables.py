@@ -6,7 +6,8 @@ from pathlib import Path
 
 from etlp_ros.analysis.series import Curves
 from etlp_ros.analysis.summary import Analysis, EpochView
-from etlp_ros.protocol.events import ActivityEvent
+from etlp_ros.analysis.work import waits
+from etlp_ros.protocol.events import ActivityEvent, TrafficEvent
 from etlp_ros.protocol.telemetry import FIGURES
 
 Rows = Iterator[Sequence[object]]
@@ -31,6 +32,8 @@ def write_tables(analysis: Analysis, directory: Path) -> None:
         tables["service"] = _service(analysis)
         tables["steps"] = _steps(analysis)
         tables["activities"] = _activities(analysis)
+    if analysis.recording.journal.events(TrafficEvent):
+        tables["waits"] = _waits(analysis)
     directory.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         path = directory / f"{name}.csv"
@@ -119,6 +122,12 @@ def _activities(analysis: Analysis) -> Rows:
     for time, event in analysis.recording.events:
         if isinstance(event, ActivityEvent):
             yield time, event.robot, event.activity, event.task, event.place, event.battery
+
+
+def _waits(analysis: Analysis) -> Rows:
+    yield "robot", "start", "end", "waiting_for"
+    for wait in waits(analysis.recording.events, analysis.recording.duration):
+        yield wait.robot, wait.start, wait.end, " ".join(wait.others)
 
 
 def _poses(analysis: Analysis) -> Rows:

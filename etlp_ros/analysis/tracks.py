@@ -26,8 +26,8 @@ _LEAST_MOVE = 0.001
 class Track:
     """One topic's positions. Of a standstill it keeps the first and the last."""
 
-    kind: str
-    frame: str
+    kind: str = ""
+    frame: str = ""
     _rows: "array[float]" = field(default_factory=lambda: array("d"))
     _standing: bool = False
 

@@ -3,13 +3,21 @@
 `run`, `simulate` and `analyze` all take these figures from here. Times are on the fleet's clock.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from etlp_ros.protocol.events import FINISHED, ActivityEvent, Event, RobotEvent, TaskEvent
+from etlp_ros.protocol.events import (
+    FINISHED,
+    ActivityEvent,
+    Event,
+    RobotEvent,
+    TaskEvent,
+    TrafficEvent,
+)
 
 _BUSY = ("driving", "acting", "on_task")
 """The activities that serve a task. Release 0.1.0 told no more than `on_task`."""
@@ -24,10 +32,20 @@ class Span:
     end: float
 
 
+@dataclass(frozen=True)
+class Wait:
+    """A robot stands, because others have to pass or make way first."""
+
+    robot: str
+    others: tuple[str, ...]
+    start: float
+    end: float
+
+
 def work_result(events: Sequence[Event], driven: Mapping[str, float]) -> dict[str, Any]:
     """The keys of a run's result. `events` are in order, and `driven` is in metres, by robot."""
     tasks = _task_rows(events)
-    times = service_times(tasks)
+    times, robots = service_times(tasks), _robot_rows(events, driven)
     ends = [task["finished"] for task in tasks if task["finished"] is not None]
     return {
         "tasks": tasks,
@@ -35,7 +53,9 @@ def work_result(events: Sequence[Event], driven: Mapping[str, float]) -> dict[st
         "makespan": max(ends, default=None),
         "distance": sum(driven.values()) if driven else None,
         "late": [task["name"] for task in tasks if task["late"]],
-        "robots": _robot_rows(events, driven),
+        "waiting": math.fsum(robot["waiting"] for robot in robots),
+        "clearance": None,  # Only those who have the robots' poses can fill it in.
+        "robots": robots,
     }
 
 
@@ -55,6 +75,18 @@ def spans(timed: Sequence[tuple[float, Event]], end: float) -> list[Span]:
             since[robot] = activity, time
     found += [Span(robot, activity, start, end) for robot, (activity, start) in since.items()]
     return [span for span in found if span.end > span.start]
+
+
+def waits(timed: Sequence[tuple[float, Event]], end: float) -> list[Wait]:
+    found = []
+    since: dict[str, tuple[tuple[str, ...], float]] = {}
+    for time, event in timed:
+        if isinstance(event, TrafficEvent):
+            if event.robot in since:
+                found.append(Wait(event.robot, *since.pop(event.robot), time))
+            if event.waiting_for:
+                since[event.robot] = event.waiting_for, time
+    return found + [Wait(robot, *begun, end) for robot, begun in since.items()]
 
 
 def _changes(timed: Sequence[tuple[float, Event]]) -> Iterator[tuple[float, str, Any]]:
@@ -103,7 +135,10 @@ def _robot_rows(events: Sequence[Event], driven: Mapping[str, float]) -> list[di
     timed = [(event.time or 0.0, event) for event in events]
     named = (event.robot for event in events if isinstance(event, RobotEvent))
     seconds: dict[str, dict[str, float]] = defaultdict(dict, {robot: {} for robot in named})
-    for span in spans(timed, max((time for time, _ in timed), default=0.0)):
+    end, waited = max((time for time, _ in timed), default=0.0), defaultdict[str, float](float)
+    for wait in waits(timed, end):
+        waited[wait.robot] += wait.end - wait.start
+    for span in spans(timed, end):
         spent = seconds[span.robot]
         spent[span.activity] = spent.get(span.activity, 0.0) + span.end - span.start
     done, lowest = Counter[str](), dict[str, float]()
@@ -119,6 +154,7 @@ def _robot_rows(events: Sequence[Event], driven: Mapping[str, float]) -> list[di
             "busy": _share(spent, _BUSY),
             "charging": _share(spent, _CHARGING),
             "seconds": spent,
+            "waiting": waited[robot],
             "distance": driven.get(robot, 0.0) if driven else None,
             "lowest_battery": lowest.get(robot),
         }

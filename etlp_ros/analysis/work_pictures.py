@@ -3,10 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from etlp_ros.analysis.clearance import clearances
 from etlp_ros.analysis.figures import Axes, new_figure
 from etlp_ros.analysis.pictures import MOST_LABELS, Figure, colours, draw_bars, label, name_rows
 from etlp_ros.analysis.recording import Recording
-from etlp_ros.analysis.work import service_times, spans
+from etlp_ros.analysis.work import service_times, spans, waits
 from etlp_ros.protocol.events import ActivityEvent, Event
 
 _ACTIVITIES = {
@@ -22,6 +25,8 @@ _ACTIVITIES = {
     "absent": "#c93c3c",
 }
 _STAGES = {"waiting": "#c3c9d1", "in all": "#8fa3bf", "under way": "#2e9457", "late": "#c93c3c"}
+_HELD_UP = "#1b1f24"
+_CLEARANCE_SAMPLES, _WIDEST_CLEARANCE = 2_000, 3.0
 _LEGEND = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncol": 7, "columnspacing": 1.2}
 
 
@@ -82,6 +87,8 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
             parts.append((filled[row], filled[row] + share, row))
             filled[row] += share
         draw_bars(shares, parts, colour, activity)
+    held_up = [(w.start, w.end, rows[w.robot]) for w in waits(timed, end) if w.robot in rows]
+    draw_bars(when, held_up, _HELD_UP, "waiting for a robot", half=0.15)
     name_rows(when, list(rows))
     name_rows(shares, [f"{robot['busy']:.0%} busy" for robot in robots])
     when.set(xlim=(0, 1.01 * max(end, 1e-3)), xlabel=None if levels else "seconds")
@@ -90,6 +97,26 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
     shares.set(xlim=(0, 100), xlabel="% of its time")
     if levels:
         _draw_batteries(figure.add_subplot(grid[1, 0], sharex=when), levels, colours(recording))
+    return figure
+
+
+def clearance_picture(recording: Recording) -> Figure | None:
+    """The gap between the nearest two robots over time, with the least that it ever was."""
+    if not recording.approaches:
+        return None
+    least, time, pair = recording.approaches[0]
+    times = np.union1d(np.linspace(0, recording.duration, _CLEARANCE_SAMPLES), [time])
+    gaps = clearances(recording.known_paths, recording.radii, times)
+    figure = new_figure(10, 2.4)
+    axes = figure.subplots()
+    axes.plot(times, gaps, color=_ACTIVITIES["driving"], linewidth=1)
+    axes.axhline(0, color=_STAGES["late"], linewidth=1, label="touching")
+    name = f"least: {least:.2f} m, between {' and '.join(map(label, pair))}"
+    axes.plot(time, least, "o", color=_HELD_UP, ms=4, label=name)
+    axes.set(xlabel="seconds into the bag", ylabel="clearance (m)", xlim=(0, times[-1] or 1))
+    axes.set_ylim(top=min(axes.get_ylim()[1], max(least, 0) + _WIDEST_CLEARANCE))
+    axes.set_ylim(bottom=min(gaps.min(), 0) - 0.1)
+    axes.legend(**_LEGEND)
     return figure
 
 

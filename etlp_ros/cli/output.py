@@ -155,6 +155,10 @@ def _work_figures(result: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
     late = result["late"]
     yield "late tasks", f"{len(late):,} ({listing(late)})" if late else 0
     yield "distance", _amount(result["distance"], "m")
+    if (clearance := result["clearance"]) is not None:
+        yield "clearance", f"{clearance:,.2f} m between the nearest two robots"
+    if result["waiting"]:
+        yield "waiting", f"{result['waiting']:,.1f} s for other robots, in all"
     for failure in result["failed"]:
         yield "failed", f"{failure['task']} ({failure['reason']})"
 
@@ -168,6 +172,7 @@ def _robot_table(result: Mapping[str, Any]) -> None:
             "tasks": robot["tasks"],
             "busy": _share(robot["busy"]),
             "charging": _share(robot["charging"] or None),
+            "waiting": _amount(robot["waiting"] if result["waiting"] else None, "s"),
             "distance": _amount(robot["distance"], "m"),
             "lowest battery": _share(robot["lowest_battery"]),
         }
