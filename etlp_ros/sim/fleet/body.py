@@ -71,7 +71,9 @@ class Body:
             return math.inf
         path = self.driver.path
         left = min(metres, path.length) - path.progress if path else 0.0
-        least = 0.0 if self._handling.massless else _STEP
+        # A body that stands beside its path's end has a leg to drive, though no path is left.
+        last_leg = self._leg.seconds if self._leg and left <= 0 else 0.0
+        least = last_leg if self._handling.massless else _STEP
         seconds = max(left / self._robot.speed, least) / self._haste
         return seconds + max(self._stalled_until - self._time, 0.0)
 
