@@ -32,6 +32,7 @@ from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.navigator import Navigator
+from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
@@ -69,6 +70,7 @@ class Member:
         self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
         self._navigator = Navigator(robot, scenario, self._clock)
         self.guided = False
+        self._poses = PoseWatch(scenario)
         self._solver = EpochSolver(robot, self._charge.cost, self._errands)
         self._requests = RequestHandler(self.membership, self.status)
         self._sender = ReportSender(self.membership)
@@ -171,11 +173,18 @@ class Member:
             self._worker.observe(pose)
             self._errands.observe(pose)
             self._navigator.observe(pose)
+            self._poses.observe(pose)
         return []
 
     def lose_pose(self, reason: str, now: float) -> list[Effect]:
         """The pose is stale, until the next one."""
-        self._navigator.blind = reason
+        self._navigator.blind, self._poses.stale = reason, True
+        return []
+
+    def observe_stray(self, now: float) -> list[Effect]:
+        """The robot has left its path. That concerns the others only where there is traffic."""
+        if self.guided:
+            self._poses.stray(now)
         return []
 
     def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
@@ -415,6 +424,7 @@ class Member:
         elif me and me.present:
             reports += self._notices.unlisted_tasks(ledger)
             reports += self._navigator.reports(ledger)
+            reports += self._poses.reports(me, now)
         return [part for report in reports for part in self._charge.explain(report)]
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:

@@ -18,6 +18,7 @@ Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
 Lack = Literal["charge", "range"]
+PoseFault = Literal["off_map", "stale", "strayed"]
 REVISION = 2
 """Of the ledger's rules in this release."""
 
@@ -132,6 +133,13 @@ class Battery:
     level: float | None = None
     plugged: bool = False
     stalled: bool = False
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    robot: Name
+    process: Count
+    fault: PoseFault | None
 
 
 @dataclass(frozen=True)
@@ -324,6 +332,7 @@ Report = (
     Adopt
     | Leave
     | Battery
+    | Whereabouts
     | Berthing
     | Reach
     | Hearing

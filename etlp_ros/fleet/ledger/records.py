@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from etlp_ros.errors import WireError
+from etlp_ros.fleet.ledger.commands import PoseFault
 from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
@@ -69,6 +70,7 @@ class RobotRecord:
     """The berths that it cannot use just now."""
     announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
     """Its activity, task and berth, as of its last `activity` event."""
+    pose_fault: PoseFault | None = None
 
     @property
     def task(self) -> str | None:

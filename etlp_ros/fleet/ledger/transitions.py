@@ -232,6 +232,11 @@ def _leave(change: Change, leave: c.Leave) -> None:
         dismiss(change, robot, "has shut down")
 
 
+def _whereabouts(change: Change, report: c.Whereabouts) -> None:
+    if robot := change.ledger.robot(report.robot, report.process):
+        robot.pose_fault = report.fault
+
+
 def _hearing(change: Change, hearing: c.Hearing) -> None:
     ledger = change.ledger
     if (robot := ledger.robot(hearing.robot, hearing.process)) is None:
@@ -279,6 +284,7 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Expire: _expire,
     c.Leave: _leave,
     c.Battery: reach.battery,
+    c.Whereabouts: _whereabouts,
     c.Berthing: berths.berthing,
     c.Reach: reach.reach,
     c.Hearing: _hearing,

@@ -14,7 +14,7 @@ from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import describe_wait, listing
-from etlp_ros.fleet.operator.status import charging_problems, traffic_problems
+from etlp_ros.fleet.operator.status import charging_problems, pose_problems, traffic_problems
 from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
@@ -60,6 +60,7 @@ class Notices:
             for listener, speakers in unheard.items()
         ]
         problems += charging_problems(ledger) + traffic_problems(ledger) if ledger else []
+        problems += pose_problems(ledger) if ledger else []
         if ledger and ledger.courses and self._scenario.policy.partition == "all":
             problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()

@@ -15,6 +15,12 @@ from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.world.model import Scenario
 
+_POSE_PROBLEMS = {
+    "off_map": "is off the map, or inside a wall",
+    "stale": "has no fresh pose, so it stands still",
+    "strayed": "has lately left its path, and may have come too near to others",
+}
+
 
 def robot_rows(
     scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest], seated: set[int | None]
@@ -103,6 +109,10 @@ def traffic_problems(ledger: Ledger) -> list[str]:
     ]
 
 
+def pose_problems(ledger: Ledger) -> list[str]:
+    return [f"{r.name} {_POSE_PROBLEMS[r.pose_fault]}" for r in ledger.present() if r.pose_fault]
+
+
 def _age(record: TaskRecord) -> int:
     return record.since
 
@@ -132,6 +142,10 @@ def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) ->
 
 def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     doing = activity(ledger, robot)
+    if robot.pose_fault == "stale":
+        return "no_pose"
+    if robot.pose_fault == "off_map" and not robot.task:
+        return "off_map"
     if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
         return "dwelling"
     return "low_battery" if doing in ("idle", "parked") and robot.charging else doing
