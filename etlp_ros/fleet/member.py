@@ -36,6 +36,7 @@ from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.raft.messages import Append
 from etlp_ros.traffic.order import Stand
 from etlp_ros.traffic.progress import Ask, Tell
 from etlp_ros.world.costs import Cost
@@ -141,6 +142,9 @@ class Member:
         self._begin(now)
         leases: Mapping[int, float] = {}
         if membership.is_for_me(envelope.to):
+            if self._only_adds_to_log(envelope, now):
+                membership.take(envelope, now)
+                return self._flush(now)
             membership.take(envelope, now)
             if membership.ledger and envelope.fleet == membership.ledger.fleet:
                 leases = envelope.pulse.leases if envelope.pulse else {}
@@ -322,8 +326,25 @@ class Member:
         self._notices.announce_standing(leaving=self.readiness.leaving)
         self._notices.announce_wait(now)
         self._notices.announce_problems(now)
+        return self._flush(now)
+
+    def _only_adds_to_log(self, envelope: Envelope, now: float) -> bool:
+        """Whether it is the leader's next entry, which means nothing until it is committed."""
+        body, replica = envelope.body, self.membership.replica
+        if not (isinstance(body, Append) and body.entries and replica and self.membership.at_work):
+            return False
+        known = (
+            replica.ledger.fleet,
+            replica.raft.leader,
+            replica.raft.term,
+            replica.raft.log.commit,
+        )
+        said = envelope.fleet, envelope.node, body.term, body.commit
+        return said == known and now < self.wake_at
+
+    def _flush(self, now: float) -> list[Effect]:
         try:
-            stored = membership.flush(now)
+            stored = self.membership.flush(now)
         except InputError as error:
             return self._abandon(str(error), now)
         # A robot stops before it says so, and opening an epoch, which may be slow, comes last.

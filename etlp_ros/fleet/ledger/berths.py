@@ -33,12 +33,14 @@ class Need(IntEnum):
 
 def match_needy(change: Change) -> None:
     """This comes before the tasks' epoch, so that no load keeps a low robot from a charger."""
-    _open(change, Need.LOW)
+    if change.ledger.settings.chargers:
+        _open(change, Need.LOW)
 
 
 def match_idle(change: Change) -> None:
     if change.ledger.due == "none":
-        _open(change, Need.SHORT, Need.TOP_UP, Need.PARKING)
+        charging = (Need.SHORT, Need.TOP_UP) if change.ledger.settings.chargers else ()
+        _open(change, *charging, Need.PARKING)
 
 
 def vacate(ledger: Ledger) -> None:

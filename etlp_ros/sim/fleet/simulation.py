@@ -9,10 +9,13 @@ goes on acting, but never brings a task any further.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
+from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.sim.fleet.shared_ledger import SharedLedger
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.model import Scenario
@@ -26,9 +29,12 @@ _CHANGES_PER_TRY, _MOST_TRIES = 20, 50
 
 
 class Simulation(World):
-    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+    """Without `sharing`, each follower computes its own ledger. The run is the same, but slower."""
+
+    def __init__(self, scenario: Scenario, seed: int = 0, *, sharing: bool = True) -> None:
         super().__init__(replace(scenario, platform="sim"), seed, audited=False)
         self.network.together = True
+        self._shared = SharedLedger() if sharing else None
         self.listen: Callable[[str, Effect], None] | None = None
         self.watch = self._see
         self.origin: float | None = None
@@ -71,6 +77,21 @@ class Simulation(World):
         """As the leader has it, or any robot if there is none."""
         members = [process.member for process in self.processes.values()]
         return max(members, key=lambda member: member.membership.leadership is not None).status()
+
+    def _post(self, sender: Process, hearers: list[Process], body: Json) -> None:
+        if self._shared:
+            self._shared.before_sending(body)
+        for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):
+            self.at_steady(due, partial(self._hear, group, body))
+
+    def _hear(self, hearers: list[Process], body: Json) -> None:
+        # A robot acts on news of its battery. It must not see an entry then that it has yet to get.
+        for process in hearers:
+            if process.body.has_battery and self.time >= process.sense_at:
+                self.call(process, lambda member, now: [])
+        if self._shared:
+            self._shared.before_delivery(body, hearers)
+        self._call_each(hearers, partial(self.receive, body))
 
     def _look_around(self, end: float) -> None:
         processes, quiet = self.processes.values(), self.steady - self._active_at

@@ -245,7 +245,10 @@ class World(Clock):
                 and other.member.membership.concerns(body)
                 and (send.topic != "replies" or other.member.membership.hears_replies)
             ]
-            self._transmit(process, hearers, partial(self.receive, body))
+            self._post(process, hearers, body)
+
+    def _post(self, sender: Process, hearers: list[Process], body: Json) -> None:
+        self._transmit(sender, hearers, partial(self.receive, body))
 
     def _transmit(self, sender: Process | None, hearers: list[Process], call: Call) -> None:
         for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):
