@@ -64,6 +64,7 @@ def random_task(
 
 class Storm:
     weights = WEIGHTS
+    most_faults, submissions = 9, (2, 5)
 
     def __init__(self, world: World, rng: Random, durable: bool, roster: list[str]) -> None:
         self.world, self.rng, self.durable = world, rng, durable
@@ -80,9 +81,10 @@ class Storm:
 
     def rage(self, seconds: float) -> None:
         rng, world = self.rng, self.world
-        for fault in rng.choices(*zip(*self.weights.items(), strict=True), k=rng.randint(3, 9)):
+        count = rng.randint(3, self.most_faults)
+        for fault in rng.choices(*zip(*self.weights.items(), strict=True), k=count):
             world.after(rng.uniform(0, seconds), partial(self._strike, fault))
-        for _ in range(rng.randint(2, 5)):
+        for _ in range(rng.randint(*self.submissions)):
             world.after(rng.uniform(0, seconds), self.submit)
         world.run(seconds)
 
@@ -213,8 +215,8 @@ class Storm:
         self.world.ask(requests.pause_request(robot, f"pause-{self.rng.getrandbits(32)}"))
         return True
 
-    def submit(self) -> None:
-        task = random_task(self.rng, self.tasks, self.names, self.place)
+    def submit(self, task: Task | None = None) -> None:
+        task = task or random_task(self.rng, self.tasks, self.names, self.place)
         self.tasks.append(locate(task, ()))
         self.world.ask(requests.submit_request(codec.encode(task), f"submit-{task.name}"))
 

@@ -1,17 +1,21 @@
 """One seeded history of robots that share a random floor: a storm of faults, and then a calm.
 
-No body may ever touch another or a wall, and in the calm every task must be done. The only tasks
-that may fail are those that a fault made fail, or that a robot which stays lost is in the way of.
+No body may ever touch another or a wall, and in the calm every task must be done. A task may fail
+only for a fault that was dealt, and its reason must say so. One that a passing fault made fail is
+submitted again, and must then be done. Most histories hurry their bodies in the calm, so that
+fewer heartbeats need be simulated.
 """
 
 import math
+import re
+from dataclasses import replace
 from functools import partial
 from random import Random
 
 import numpy as np
 
 from benchmarks import storm
-from benchmarks.history import STORM_SECONDS, History, Life, Watch, short_memories
+from benchmarks.history import History, Life, Watch, short_memories
 from benchmarks.traffic.contact import check_contact
 from benchmarks.traffic.random_floors import FLOORS
 from etlp_ros.fleet.effects import Effect, Send
@@ -23,6 +27,11 @@ from etlp_ros.world.geometry import Pose
 from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
+_STORM_SECONDS = 6.0
+_HASTE = 8.0
+_FAULT_OF_A_ROBOT = re.compile(
+    r"(\w+)(?: gave up: no progress| was retired|, which (?:is absent|has left|does not move))"
+)
 WEIGHTS = {
     **{fault: weight for fault, weight in storm.WEIGHTS.items() if fault != "newcomer"},
     "breakdown": 0.7,
@@ -38,11 +47,14 @@ KINDS = (
     "a_robot_waited",
     "team_task_done",
     "task_blocked_by_a_lost_robot",
+    "task_submitted_again",
+    "calm_at_the_usual_pace",
 )
 
 
 class FloorStorm(storm.Storm):
     weights = WEIGHTS
+    most_faults, submissions = 7, (1, 2)
 
     def slow_body(self) -> bool:
         machine = self.rng.choice(list(self.world.machines.values()))
@@ -51,7 +63,7 @@ class FloorStorm(storm.Storm):
 
     def stalled_body(self) -> bool:
         machine = self.rng.choice(list(self.world.machines.values()))
-        machine.body.stall(self.rng.choice((0.5, 3.0, 10.0)), self.world.time)
+        machine.body.stall(self.rng.choice((0.5, 2.0, 6.0)), self.world.time)
         return True
 
     def wreck(self) -> bool:
@@ -70,28 +82,29 @@ class FloorStorm(storm.Storm):
         return possible
 
     def lasting_cut(self) -> bool:
-        return len(self.world.machines) == len(self.names) and super().lasting_cut()
+        whole = len(self.world.machines) == len(self.names) and not self.broken
+        return whole and super().lasting_cut()
 
 
 class _FloorLife(Life):
     def __init__(self, rng: Random, watch: Watch | None) -> None:
         kind = rng.choice(list(FLOORS))
         ground = FLOORS[kind](rng)
-        starts = rng.sample(ground.spots, rng.choice((2, 3, 3, 4, 4, 5)))
+        starts = rng.sample(ground.spots, rng.choice((2, 2, 3, 3, 3, 3, 4, 4, 5)))
         robots = tuple(_robot(f"r{n}", start, rng) for n, start in enumerate(starts, 1))
         names, tasks = [robot.name for robot in robots], list[Task]()
 
         def place(rng: Random) -> tuple[float, float]:
             return rng.choice(ground.goals)
 
-        for _ in robots:
+        for _ in range(min(len(robots), 3)):
             tasks.append(locate(storm.random_task(rng, tasks, names, place), ()))
         bays = enumerate(rng.sample(ground.spots, rng.choice((0, 0, 2))))
         scenario = Scenario(
             robots,
             tuple(tasks),
             layout="compact",
-            policy=Policy(voters=rng.choice((3, 7))),
+            policy=Policy(voters=rng.choice((3, 7)), progress_timeout=rng.choice((4, 4, 4, 30))),
             places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
             floor=ground.floor,
             lanes=ground.lanes,
@@ -102,31 +115,48 @@ class _FloorLife(Life):
         self.storm.place = place
         self.storm.counts.update([kind, *(f"{robot.drive}_robots" for robot in robots)])
         self.rows = {robot.name: [(0.0, robot.x, robot.y)] for robot in robots}
-        self._excused: set[str] = set()
+        self._haste = 1.0 if rng.random() < 0.05 else _HASTE
+        self.storm.counts["calm_at_the_usual_pace"] += self._haste == 1
+        self._lost_for_good: set[str] = set()
         for name in names:
             world.start(name).body.trace = partial(self._trace, self.rows[name])
 
     def live(self) -> list:
         world = self.world
         require(world.run(60, lambda: world.audit.events("robot")), "the fleet did not gather")
-        self.storm.rage(STORM_SECONDS)
-        return self._calm()
+        self.storm.rage(_STORM_SECONDS)
+        ledgers = self._calm()
+        if not (failed := self._failed_in_passing()):
+            return ledgers
+        for task in (task for task in self.storm.tasks[:] if task.name in failed):
+            self.storm.submit(replace(task, name=f"{task.name}_again", after=()))
+            self.storm.counts["task_submitted_again"] += 1
+        ledgers = self._calm()
+        for name, reason in self._failed_in_passing().items():
+            require(name in failed, f"deadlock: {name} failed with no fault left: {reason}")
+        return ledgers
 
-    def check_failures(self) -> None:
+    def _failed_in_passing(self) -> dict[str, str]:
+        """The reasons of the tasks that failed for a fault which is over. Others are deadlocks."""
+        failed, blocked = {}, 0
         for event in self.world.audit.events("task"):
-            if event["state"] == "failed":
-                cause = event["reason"]
-                blocked = any(name in cause for name in self._excused)
-                follows = any(t.after for t in self.storm.tasks if t.name == event["task"])
-                excused = blocked or follows or storm.NAVIGATION_FAULT in cause
-                require(excused, f"deadlock: {event['task']} failed: {cause}")
-                self.storm.counts["task_blocked_by_a_lost_robot"] += blocked
+            name, reason = event["task"], event["reason"]
+            if event["state"] != "failed" or reason.startswith("it comes after"):
+                continue
+            if self._lost_for_good.intersection(_FAULT_OF_A_ROBOT.findall(reason)):
+                blocked += 1
+            else:
+                passing = _FAULT_OF_A_ROBOT.search(reason) or storm.NAVIGATION_FAULT in reason
+                require(bool(passing), f"deadlock: {name} failed: {reason}")
+                failed[name] = reason
+        self.storm.counts["task_blocked_by_a_lost_robot"] = blocked
+        return failed
 
     def _trace(self, rows: list, time: float, pose: Pose) -> None:
         rows.append((time, pose.x, pose.y))
 
     def _pace(self, body: Body) -> None:
-        body.slow(1.0, self.world.time)
+        body.slow(self._haste, self.world.time)
 
     def _see(self, robot: str, effect: Effect) -> None:
         super()._see(robot, effect)
@@ -134,7 +164,7 @@ class _FloorLife(Life):
         if event.get("waiting_for"):
             self.storm.counts["a_robot_waited"] += 1
         elif event.get("state") == "failed":
-            self._excused |= self.storm.broken.union(*self.storm.lasting)
+            self._lost_for_good |= self.storm.broken.union(*self.storm.lasting)
         elif event.get("state") == "retired" and event["robot"] in self.storm.broken:
             self.storm.broken.clear()
             body = self.world.machines.pop(event["robot"]).body
@@ -147,7 +177,7 @@ def _robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
         name,
         *start,
         yaw=rng.uniform(-3, 3),
-        speed=rng.choice((0.8, 1.5, 2.0)),
+        speed=rng.choice((1.0, 2.0, 2.5)),
         radius=rng.choice((0.15, 0.25, 0.3, 0.35)),
         drive=rng.choice(("omni", "differential")),
         capabilities=frozenset(["lift"] * (rng.random() < 0.6)),
@@ -166,7 +196,6 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
             machine.body.move(world.time)
         check_contact(world.scenario, {name: np.array(rows) for name, rows in life.rows.items()})
     world.audit.check_end(ledgers, life.storm.tasks, world.network.cuts)
-    life.check_failures()
     done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
     counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)
     return History(+counts, len(life.rows), len(done), life.repeats(), world.time)

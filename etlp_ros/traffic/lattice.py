@@ -16,6 +16,7 @@ from etlp_ros.world.floor import Floor, inflate
 from etlp_ros.world.wavefront import Cell, Wavefront
 
 _MOST_NODES = 6_000
+_MOST_SPLIT_CELLS = 2_000_000
 _FOUR_NEIGHBOURS = ndimage.generate_binary_structure(2, 1)
 
 
@@ -30,6 +31,7 @@ def open_lattice(box: tuple[int, int, int, int], spacing: float) -> tuple[Floats
 
 def map_lattice(floor: Floor, radius: float, spacing: float) -> tuple[Floats, Ints]:
     """Points and edges that keep a robot of this radius off the walls."""
+    floor = _fine_enough(floor, radius)
     blocked = inflate(floor.blocked, radius / floor.resolution)
     side = max(spacing / floor.resolution, math.sqrt((~blocked).sum() / _MOST_NODES))
     side = math.ceil(side - 0.1) or 1
@@ -59,6 +61,20 @@ def map_lattice(floor: Floor, radius: float, spacing: float) -> tuple[Floats, In
             points += [floor.to_world(*cell) for cell in corners]
             edges += pairwise(chain)
     return np.array(points), np.array(edges + [(b, a) for a, b in edges], int).reshape(-1, 2)
+
+
+def _fine_enough(floor: Floor, radius: float) -> Floor:
+    """The map with its cells split, if a door that fits would have no cell's centre that does.
+
+    That happens where the narrowest such door is an even number of cells wide.
+    """
+    cells = math.ceil(2 * radius / floor.resolution)
+    spare = cells / 2 - radius / floor.resolution
+    parts = next((each for each in (3, 5, 7) if 1 / (2 * each) <= spare), 9)
+    if cells % 2 or not 0 < cells <= 8 or floor.blocked.size * parts**2 > _MOST_SPLIT_CELLS:
+        return floor
+    blocked = floor.blocked.repeat(parts, 0).repeat(parts, 1)
+    return Floor(blocked, floor.resolution / parts, floor.origin)
 
 
 def _edge_of(blocked: Bools) -> Bools:

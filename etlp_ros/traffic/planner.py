@@ -128,7 +128,7 @@ class Planner:
         self._around = positions
         for tight in (False, True):
             graph = self._own = roadmap(scenario.ways, vehicle, positions, tight).graph(positions)
-            goals = self._stands(graph, ring, len(team)) if team else {graph.joined[1]: 0.0}
+            goals = self._stands(graph, ring, team) if team else {graph.joined[1]: 0.0}
             distances = dijkstra(graph.matrix(graph.lengths).T, indices=[*goals], min_only=True)
             if distances[graph.joined[0]] < math.inf:
                 return goals, distances
@@ -155,11 +155,11 @@ class Planner:
     def _has_room(self, point: Point, radius: float) -> bool:
         return self._scenario.floor is None or self._scenario.floor.is_clear(point, point, radius)
 
-    def _stands(self, graph: Graph, ring: float, robots: int) -> dict[int, float]:
+    def _stands(self, graph: Graph, ring: float, sizes: list[int]) -> dict[int, float]:
         """For a robot of a team: its own place on the ring, or else a node near the ring."""
         _, centre, *slot = graph.joined
         vehicle, gaps = self._course.vehicle, np.hypot(*(graph.xy - graph.xy[centre]).T)
-        furthest = ring + 2 * robots * vehicle.size
+        furthest = ring + 2 * len(sizes) * max(sizes)
         ways = dijkstra(graph.matrix(graph.lengths), False, centre, limit=1.5 * furthest)
         near = np.flatnonzero((ways < math.inf) & (gaps <= furthest))
         extras = _OFF_THE_RING * (np.abs(gaps[near] - ring) + 2 * ring) / vehicle.speed
