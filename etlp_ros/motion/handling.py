@@ -86,6 +86,9 @@ def handling(robot: Robot, scenario: Scenario) -> Handling:
             timeout=robot.command_timeout or usual.timeout,
             margin=robot.tracking or usual.margin,
         )
+    if scenario.platform == "topics":
+        # It counts as being at a goal from this far away.
+        usual = replace(usual, margin=max(usual.margin, scenario.arrival_radius))
     tolerance = max(min(scenario.arrival_radius, usual.margin or 0.005), 1e-6)
     return replace(usual, speed=robot.speed, tolerance=tolerance)
 

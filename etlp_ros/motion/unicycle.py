@@ -48,6 +48,14 @@ def obey(
     return advance(pose, _mix(velocity, possible, 0.5), seconds), reached
 
 
+def between(start: Pose, end: Pose, share: float) -> Pose:
+    return Pose(
+        start.x + share * (end.x - start.x),
+        start.y + share * (end.y - start.y),
+        start.yaw + share * wrap(end.yaw - start.yaw),
+    )
+
+
 def _mix(base: Velocity, other: Velocity, share: float) -> Velocity:
     return Velocity(
         base.linear + share * other.linear,

@@ -91,7 +91,7 @@ class Waypoints:
         return self._last + 1 - len(self._ahead)
 
     def _has_passed(self, point: complex, last: complex, following: complex) -> bool:
-        level = ((point - last) / (following - last)).real >= 1
+        level = following == last or ((point - last) / (following - last)).real >= 1
         return level or abs(point - following) <= _NEAR * self._margin
 
     def _choose(self) -> None:
@@ -112,7 +112,7 @@ class Waypoints:
 
     def _is_straight(self, points: list[complex]) -> bool:
         start, end = points[0], points[-1]
-        onward = abs(end - start) > abs(points[-2] - start)
+        onward = abs(end - start) >= abs(points[-2] - start)
         return onward and all(_gap(each, start, end) <= _STRAIGHT * self._margin for each in points)
 
 

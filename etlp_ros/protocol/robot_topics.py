@@ -38,9 +38,14 @@ def tf_pose(robot: str) -> str:
     return f"{robot}/tf_pose"
 
 
+def uses_tf(robot: Robot, platform: PlatformName) -> bool:
+    """Our simulated bodies publish no tf, so that a real robot's scenario also runs on them."""
+    return bool(robot.base_frame) and platform not in ("sim", "gazebo")
+
+
 def pose(robot: Robot, platform: PlatformName) -> str:
     """Where the robot's pose comes from. A `pose_topic` with no slash is under the robot's name."""
-    if robot.base_frame and platform != "sim":
+    if uses_tf(robot, platform):
         return tf_pose(robot.name)
     if robot.pose_topic is None or platform == "sim":
         return f"{robot.name}/amcl_pose" if platform == "nav2" else odom(robot.name)

@@ -38,7 +38,7 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name)]
     subscribe.append(robot_topics.pose(robot, platform))
-    if robot.base_frame:
+    if robot_topics.uses_tf(robot, platform):
         subscribe += robot_topics.tf(name)
         publish.append(robot_topics.tf_pose(name))
     if platform in ("sim", "gazebo", "cmd_vel"):
@@ -66,7 +66,8 @@ def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None
     recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
     for robot in scenario.robots:
         recorded += [f"{robot.name}/*", robot_topics.pose(robot, scenario.platform)]
-        recorded += robot_topics.tf(robot.name) if robot.base_frame else ()
+        if robot_topics.uses_tf(robot, scenario.platform):
+            recorded += robot_topics.tf(robot.name)
     _allow(profile, scenario, "topic", "subscribe", recorded)
 
 

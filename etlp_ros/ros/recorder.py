@@ -114,7 +114,7 @@ class Recorder:
             robot_topics.action_request(robot.name),
             robot_topics.action_result(robot.name),
         ]
-        if robot.base_frame:
+        if robot_topics.uses_tf(robot, self._platform):
             names += robot_topics.tf(robot.name)
         if self._platform == "cmd_vel":
             names.append(robot_topics.cmd_vel(robot.name))

@@ -213,9 +213,10 @@ class RobotNode:
     def on_strayed(self, reason: str) -> None:
         self._log.warning(reason)
 
+    @_contained
     def on_stale(self, reason: str) -> None:
         self._log.warning(reason)
-        self._faults = [reason]
+        self._apply(self._member.lose_pose(reason, time.monotonic()))
 
     def on_dropped(self, topic: str, reason: str) -> None:
         self._inbox.drop(topic, reason)

@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from etlp_ros.motion.handling import Handling
-from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, obey
+from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, between, obey
 from etlp_ros.ros.platforms.batteries import BodyBattery
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
@@ -74,9 +74,10 @@ class Body:
         pose, self._velocity = obey(
             self._pose, self._velocity, command or STILL, self._handling, seconds
         )
-        if self._battery.model.reach == 0:
-            pose, self._velocity = self._pose, STILL
-        self._battery.drove(distance(self._pose, pose))
+        reach, metres = self._battery.model.reach, distance(self._pose, pose)
+        if reach <= metres:
+            pose, self._velocity = between(self._pose, pose, reach / (metres or 1)), STILL
+        self._battery.drove(metres)
         self._pose = pose
         self._report()
 

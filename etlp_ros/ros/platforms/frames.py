@@ -27,7 +27,7 @@ _SHORTEST_PERIOD = 0.02
 
 def follow_pose(mount: Mount, on_pose: OnPose) -> "FrameSource | PoseSource":
     """Follows the robot's pose, wherever it comes from."""
-    if mount.robot.base_frame:
+    if robot_topics.uses_tf(mount.robot, mount.scenario.platform):
         return FrameSource(mount, on_pose)
     topic = robot_topics.pose(mount.robot, mount.scenario.platform)
     return PoseSource(mount.node, topic, mount.scenario.frame_id, mount.listener, on_pose)

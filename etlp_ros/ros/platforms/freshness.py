@@ -23,6 +23,9 @@ class Freshness:
     def age(self, stamp: float) -> float | None:
         """Of a pose that has just come, or None if it is stale. A stamp of zero is none."""
         now = self._mount.clock.now()
+        if self._is_stale():
+            # This process may have stalled, with its timer, while the base stopped by itself.
+            self._on_stale()
         if self._taken_at is None or not stamp or stamp != self._stamp:
             # Gazebo's poses and its clock come by separate ways, so either may be far ahead.
             trusted = stamp and self._mount.scenario.platform != "gazebo"
@@ -34,8 +37,12 @@ class Freshness:
         self._said = False
         return age
 
+    def _is_stale(self) -> bool:
+        taken_at = self._taken_at
+        return taken_at is not None and self._mount.clock.now() - taken_at > self._timeout
+
     def _check(self) -> None:
-        if self._taken_at is None or self._mount.clock.now() - self._taken_at <= self._timeout:
+        if not self._is_stale():
             return
         self._on_stale()
         if not self._said:

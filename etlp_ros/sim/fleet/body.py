@@ -12,8 +12,8 @@ from typing import NamedTuple
 from etlp_ros.motion.battery import Battery
 from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.steering import cruise
-from etlp_ros.motion.unicycle import STILL, Velocity, advance, obey
-from etlp_ros.world.geometry import Pose, distance, wrap
+from etlp_ros.motion.unicycle import STILL, Velocity, advance, between, obey
+from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, Scenario, Task
 
 _STEP = 0.05
@@ -160,7 +160,7 @@ class Body:
             # Far into a run, the clock cannot tell the last microsecond of a drive.
             if leg.seconds > spare + 1e-6:
                 self._leg, self._clock = Leg(leg.seconds - spare, leg.end), self._clock + spare
-                self._go(_part(self.pose, leg.end, spare / leg.seconds))
+                self._go(between(self.pose, leg.end, spare / leg.seconds))
                 return 0.0
             self._leg, self._clock = None, self._clock + leg.seconds
             spare = max(spare - leg.seconds, 0.0)
@@ -206,7 +206,7 @@ class Body:
         if not leg or reach == math.inf or (length := distance(self.pose, leg.end)) <= reach + 1e-9:
             return leg
         share = reach / length
-        return Leg(leg.seconds * share, _part(self.pose, leg.end, share)) if reach > 1e-9 else None
+        return Leg(leg.seconds * share, between(self.pose, leg.end, share)) if reach > 1e-9 else None
 
     def _go(self, pose: Pose) -> None:
         metres = math.hypot(pose.x - self.x, pose.y - self.y)
@@ -222,11 +222,3 @@ class Body:
         near = max(self._scenario.arrival_radius, 1e-6)
         chargers = (place for place in self._scenario.places if place.kind == "charger")
         return any(math.hypot(c.x - self.x, c.y - self.y) <= near for c in chargers)
-
-
-def _part(start: Pose, end: Pose, share: float) -> Pose:
-    return Pose(
-        start.x + share * (end.x - start.x),
-        start.y + share * (end.y - start.y),
-        start.yaw + share * wrap(end.yaw - start.yaw),
-    )

@@ -106,7 +106,7 @@ def test_a_fast_robot_does_not_overshoot_in_a_process_that_stalls(make_rig):
     rig.peer.create_timer(0.01, lambda: time.sleep(0.12))
     rig.platform.drive(Pose(3, 0))
     rig.wait(lambda: rig.arrivals)
-    assert max(pose.x for pose in rig.poses) == pytest.approx(3, abs=0.02)
+    assert max(pose.x for pose in rig.poses) == pytest.approx(3, abs=0.01)
 
 
 def test_a_robot_already_there_arrives_without_moving_but_not_inside_drive(make_rig):
