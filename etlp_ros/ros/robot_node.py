@@ -210,8 +210,10 @@ class RobotNode:
             self._inbox.drop("the pose topic", message)
         self._faults = [message]
 
+    @_contained
     def on_strayed(self, reason: str) -> None:
         self._log.warning(reason)
+        self._apply(self._member.observe_stray(time.monotonic()))
 
     @_contained
     def on_stale(self, reason: str) -> None:

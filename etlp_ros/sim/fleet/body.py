@@ -206,7 +206,9 @@ class Body:
         if not leg or reach == math.inf or (length := distance(self.pose, leg.end)) <= reach + 1e-9:
             return leg
         share = reach / length
-        return Leg(leg.seconds * share, between(self.pose, leg.end, share)) if reach > 1e-9 else None
+        return (
+            Leg(leg.seconds * share, between(self.pose, leg.end, share)) if reach > 1e-9 else None
+        )
 
     def _go(self, pose: Pose) -> None:
         metres = math.hypot(pose.x - self.x, pose.y - self.y)
