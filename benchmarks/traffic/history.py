@@ -56,14 +56,22 @@ class FloorStorm(storm.Storm):
     weights = WEIGHTS
     most_faults, submissions = 7, (1, 2)
 
+    def __init__(self, world: World, rng: Random, durable: bool, roster: list[str]) -> None:
+        super().__init__(world, rng, durable, roster)
+        self.hindered: set[str] = set()
+        """The robots that have had a reason to make no progress."""
+
+    def stall(self) -> bool:
+        possible = super().stall()
+        self.hindered |= {n for n, each in self.world.processes.items() if each.backlog is not None}
+        return possible
+
     def slow_body(self) -> bool:
-        machine = self.rng.choice(list(self.world.machines.values()))
-        machine.body.slow(self.rng.choice((0.05, 0.3, 0.7)), self.world.time)
+        self._hinder().slow(self.rng.choice((0.05, 0.3, 0.7)), self.world.time)
         return True
 
     def stalled_body(self) -> bool:
-        machine = self.rng.choice(list(self.world.machines.values()))
-        machine.body.stall(self.rng.choice((0.5, 2.0, 6.0)), self.world.time)
+        self._hinder().stall(self.rng.choice((0.5, 2.0, 6.0)), self.world.time)
         return True
 
     def wreck(self) -> bool:
@@ -84,6 +92,10 @@ class FloorStorm(storm.Storm):
     def lasting_cut(self) -> bool:
         whole = len(self.world.machines) == len(self.names) and not self.broken
         return whole and super().lasting_cut()
+
+    def _hinder(self) -> Body:
+        self.hindered.add(name := self.rng.choice(list(self.world.machines)))
+        return self.world.machines[name].body
 
 
 class _FloorLife(Life):
@@ -147,7 +159,11 @@ class _FloorLife(Life):
                 blocked += 1
             else:
                 passing = _FAULT_OF_A_ROBOT.search(reason) or storm.NAVIGATION_FAULT in reason
-                require(bool(passing), f"deadlock: {name} failed: {reason}")
+                stuck = set(re.findall(r"(\w+) gave up: no progress", reason))
+                require(
+                    bool(passing) and stuck <= self.storm.hindered,
+                    f"deadlock: {name} failed: {reason}",
+                )
                 failed[name] = reason
         self.storm.counts["task_blocked_by_a_lost_robot"] = blocked
         return failed

@@ -108,6 +108,11 @@ class Member:
         return self._clock.to_world(min(*alarms, self._navigator.alarm))
 
     @property
+    def task_name(self) -> str | None:
+        """Of the task that the robot is driving to or dwelling at."""
+        return self._worker.task.name if self._worker.task else None
+
+    @property
     def left(self) -> bool:
         """Whether, after `leave`, the others know or cannot be told."""
         if self._leave_by == math.inf:
@@ -255,12 +260,12 @@ class Member:
 
     def summary(self) -> dict[str, Any]:
         """This robot, for diagnostics."""
-        membership, task = self.membership, self._worker.task
+        membership = self.membership
         replica, ledger = membership.replica, membership.ledger
         missing, unposed = membership.awaited(self._now)
         return {
             "state": self._state(),
-            "task": task.name if task else None,
+            "task": self.task_name,
             "role": replica.raft.role if replica else None,
             "leader": None if membership.leader is None else membership.leader_name,
             "term": replica.raft.term if replica else None,

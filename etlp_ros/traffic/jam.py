@@ -35,7 +35,9 @@ class Jam:
     def __init__(
         self, courses: Courses, movable: Collection[str], graphs: Callable[[str], Graph]
     ) -> None:
-        self._courses, self._movable, self._graphs = courses, movable, graphs
+        self._courses, self._graphs = courses, graphs
+        self._tangled = _too_near(courses)
+        self._movable = set(movable) - self._tangled
         self._moves: Moves = []
         self._searches = 0
         self._edges_near = cache(self._find_edges_near)
@@ -45,7 +47,7 @@ class Jam:
         graph = self._graphs(name)
         self._searches = max(_EDGES_SEARCHED // (len(graph.heads) + 5_000), _FEWEST_SEARCHES)
         targets = self._targets(name, goals)
-        if self._path(name, targets, ()) is None:
+        if name in self._tangled or self._path(name, targets, ()) is None:
             return None
         for step in self._asides(name):
             self._moves = []
@@ -155,6 +157,15 @@ class Jam:
         corners, gap = self._graphs(name).xy[list(path)], self._courses[name].plan.size / 10
         lines = (np.linspace(a, b, int(math.dist(a, b) / gap) + 2) for a, b in pairwise(corners))
         return np.concatenate([corners, *lines])
+
+
+def _too_near(courses: Courses) -> set[str]:
+    """Robots whose plans end too near each other. Neither has a move, until one has changed."""
+    plans = [course.plan for course in courses.values()]
+    ends = np.array([plan.position(plan.last) for plan in plans])
+    sizes = np.array([plan.size for plan in plans])
+    near = meet(ends, ends, sizes[:, None] + sizes).sum(1)
+    return {name for name, count in zip(courses, near.tolist(), strict=True) if count > 1}
 
 
 def _trace(previous: Ints, node: int) -> list[int]:

@@ -69,6 +69,7 @@ class Navigator:
         self._checked_pose: Pose | None = None
         self._checked_serial: int | None = None
         self._progress: Progress | None = None
+        self._progress_from = 0
         self._stalled_until = self._give_up_at = math.inf
         self._waiting = Proposal()
         self._tried: tuple[object, int, float] | None = None
@@ -322,8 +323,9 @@ class Navigator:
         unsettled = not self._placed and (self.blind or not self.pilot.resting)
         if not (self.pilot.under_way or unsettled):
             self._progress = None
-        elif self._progress is None:
-            self._progress = Progress(timeout, time)
+        elif self._progress is None or self._progress_from != self.pilot.reached:
+            # A plan may go back and forth to let others by, so each spot counts as progress.
+            self._progress, self._progress_from = Progress(timeout, time), self.pilot.reached
         elif failure := self._progress.failure(time):
             failure = f"{failure}: {self.blind}" if self.blind else failure
             self.failure, self._progress = failure if self._drive else None, None

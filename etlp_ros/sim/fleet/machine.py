@@ -30,7 +30,7 @@ class Process:
     """While it is paused, what waits to be read."""
     alarm: float = math.inf
     drive: Drive | None = None
-    """The one that is under way."""
+    """The last one, until it has arrived."""
     looks: int = 0
     """How many looks at its body were planned. Only the last one counts."""
     progress: tuple[int | None, bool] | None = None
@@ -51,7 +51,7 @@ class Process:
 
     def holds(self) -> Task | None:
         """A paused robot holds nothing: its base is taken to stop when commands stop coming."""
-        if self.visiting and self.member.summary()["task"] != self.visiting.name:
+        if self.visiting and self.member.task_name != self.visiting.name:
             self.visiting = None
         return None if self.backlog is not None else self.body.goal or self.visiting
 

@@ -292,8 +292,11 @@ class World(Clock):
         driver = body.wake(self.time)
         if isinstance(effect, Clear):
             driver.clear(effect.first, effect.points, effect.goal)
+            # Traffic may stop a drive, and take it up again with no new `Drive`.
+            if effect.goal and process.drive and process.drive.purpose == "task":
+                body.goal = process.drive.task
         else:
-            body.goal, process.visiting, process.drive = None, None, None
+            body.goal, process.visiting = None, None
             process.sense_at = -math.inf
         if isinstance(effect, Stop):
             driver.stop()
