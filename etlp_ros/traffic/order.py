@@ -156,6 +156,8 @@ def first_open(course: Course, plan: Plan, cut: int) -> int:
     if _are_near(course.plan, plan) and plan.spots.enter[index] > 0:
         ours, theirs = _meetings(course.plan, plan)
         behind = (theirs == index) & (course.plan.spots.enter[ours] > plan.spots.enter[index])
+        # A robot that is ahead of its times has passed spots that it was planned to enter later.
+        behind &= ours > course.reached - course.plan.first
         if behind.any():
             first = min(first, course.plan.first + int(ours[behind][0]))
     return first

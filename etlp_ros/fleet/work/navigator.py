@@ -280,7 +280,7 @@ class Navigator:
                 return False
             travels = goal and not self._waiting.blockers and course.limit < course.plan.last
             if travels or (outlook == self._outlook(ledger) and now < retry_at):
-                self.wake_at = retry_at if self._waiting.blockers else self.wake_at
+                self.wake_at = retry_at if goal and not travels else self.wake_at
                 return False
         elif goal and not all(robot.name in ledger.courses for robot in ledger.present()):
             return False
