@@ -3,6 +3,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import fcntl
+import importlib.util
 import tempfile
 from pathlib import Path
 
@@ -70,3 +71,25 @@ def outsider(ros_domain):
     program = Outsider()
     yield program
     program.close()
+
+
+@pytest.fixture(scope="session")
+def tf_folder(tmp_path_factory):
+    """Where `tf2_msgs` was built, or None if ROS 2 came with it."""
+    from support import tf2
+
+    if importlib.util.find_spec("tf2_msgs"):
+        return None
+    if not tf2.can_build():
+        pytest.skip("tf2_msgs has no wheel, and building it needs g++ and Python's headers")
+    tf2.build(folder := tmp_path_factory.mktemp("tf2"))
+    return folder
+
+
+@pytest.fixture
+def tf_message(ros_domain, tf_folder, monkeypatch):
+    """The type TFMessage, which the processes that the test starts can import too."""
+    if tf_folder:
+        monkeypatch.syspath_prepend(tf_folder)
+        monkeypatch.setenv("PYTHONPATH", str(tf_folder), prepend=os.pathsep)
+    return importlib.import_module("tf2_msgs.msg").TFMessage

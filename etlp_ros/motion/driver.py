@@ -39,6 +39,8 @@ class Driver:
         """The number of the last point that traffic cleared, if traffic gives the orders."""
         self._braking = not resting
         self._stopped = self._at_end = self._turned = False
+        self._stood = False
+        """Whether it was at rest when it got its goal. If that is near, it need not move."""
         self._pace, self._age, self._time = 0.0, 0.0, math.inf
         self._anchor: Pose | None = None
         self._still_for = math.inf if resting else 0.0
@@ -64,6 +66,7 @@ class Driver:
         if goal != self.goal:
             self.stop()
             self.path, self.goal, self._stopped = None, goal, False
+            self._stood = self.resting
 
     def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
         """Drive along these points, which are numbered from `first`, and arrive if at a `goal`.
@@ -170,7 +173,8 @@ class Driver:
         return self._at_end
 
     def _plan(self, pose: Pose, goal: Pose) -> None:
-        if distance(pose, goal) <= self._scenario.arrival_radius and not self.handling.massless:
+        stays = self._stood and not self.handling.massless
+        if stays and distance(pose, goal) <= self._scenario.arrival_radius:
             self._end(Outcome("arrived"))
             return
         try:

@@ -26,6 +26,12 @@ def wait_for(condition, what="a condition", timeout=PATIENCE, pause=time.sleep):
     return value
 
 
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 class Command:
     """One command and its children, in a process group of their own."""
 
@@ -74,6 +80,10 @@ class Command:
             return next((p for p in children if {"robot", name} <= set(p.cmdline())), None)
 
         return wait_for(find, f"the process of {name}")
+
+    def child(self, verb):
+        """The running child process with this verb, in whichever process group."""
+        return next(p for p in psutil.Process(self.process.pid).children() if verb in p.cmdline())
 
     def signal(self, number=signal.SIGINT):
         """As a terminal does: to every process of the group."""

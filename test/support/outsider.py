@@ -24,15 +24,22 @@ class Outsider:
         self.node = rclpy.create_node("outsider", context=self._context, namespace=namespace)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._taken = 0
+        self._nodes, self._taken = [self.node], 0
         self.events = self.listen_json("etlp/events", latched=True)
         self._answers = self.listen_json("etlp/answers")
         self._requests = self.node.create_publisher(String, "etlp/requests", qos())
 
     def close(self):
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in self._nodes:
+            node.destroy_node()
         self._context.try_shutdown()
+
+    def robot_node(self, name):
+        """A node in a robot's namespace, which also runs while this one waits."""
+        self._nodes.append(rclpy.create_node("base", context=self._context, namespace=name))
+        self._executor.add_node(self._nodes[-1])
+        return self._nodes[-1]
 
     def listen(self, kind, topic, latched=False, profile=None, convert=lambda message: message):
         """A list that grows while this node waits."""

@@ -1,8 +1,10 @@
 import shutil
 import subprocess
 from dataclasses import replace
+from itertools import pairwise
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
 
@@ -10,6 +12,8 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.gazebo import bridge_config, world_sdf
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.share import config_file
+from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario, Task
 
 NAMES = ["<script>", "=1+1", "a b;c", "a::b", "]]><!-- '\"&", "__x__", "world", "größe"]
@@ -99,3 +103,56 @@ def test_the_bridge_carries_the_world_pose_and_the_commands_of_the_plugins():
 def test_a_robot_with_no_place_is_refused():
     with pytest.raises(InputError, match="robot r1 needs x and y"):
         world_sdf(Scenario((Robot("r1"),)))
+
+
+def height(model):
+    return float(model.findtext("pose").split()[2])
+
+
+@pytest.mark.parametrize("count", [17, 40])
+def test_without_traffic_no_two_robots_can_touch_however_many_there_are(is_valid, warehouse, count):
+    robots = tuple(Robot(f"r{n}", 1, 1, radius=0.3 * (n % 3 == 0)) for n in range(count))
+    scenario = replace(warehouse, robots=robots, traffic=False)
+    models = {model.get("name"): model for model in parse(scenario).iter("model")}
+    places = {(*masks(models[robot.name]), height(models[robot.name])) for robot in robots}
+    assert len(places) == count and all(mask.bit_count() == 1 for mask, _ in places)
+    decks = [height(model) + 0.01 for name, model in models.items() if "deck" in name]
+    assert sorted({lift for _, lift in places}) == pytest.approx([0, *decks])
+    assert count > 17 or is_valid(world_sdf(scenario))
+
+
+def test_with_traffic_robots_are_solid_discs_of_their_radius(warehouse):
+    models = {model.get("name"): model for model in parse(warehouse).iter("model")}
+    (walls,) = masks(models["etlp-walls"])
+    for robot in warehouse.robots:
+        disc = models[robot.name].find("link/collision[@name='bumper']")
+        assert float(disc.findtext("geometry/cylinder/radius")) == robot.radius
+        assert (masks(disc), height(models[robot.name])) == ({walls}, 0)
+
+
+@pytest.mark.parametrize("walled", [True, False])
+def test_the_outer_walls_close_the_floor_to_every_robot_and_leave_room_inside(walled):
+    floor = Floor(
+        np.pad(np.zeros((8, 12), bool), int(walled), constant_values=True), 0.25, Pose(3, 4)
+    )
+    world = parse(Scenario((Robot("thin", 4, 5),), floor=floor))
+    outer = world.find("model[@name='etlp-outer-walls']")
+    assert masks(outer) == {0xFFFF}
+    boxes = [
+        [np.array(each.findtext(key).split()[:2], float) for key in ("pose", "geometry/box/size")]
+        for each in outer.iter("collision")
+    ]
+
+    def in_a_wall(outside):
+        """For each point of a line round the free floor, at this distance from it."""
+        low = np.array([3, 4]) + 0.25 * walled - outside
+        corners = low + np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * (
+            np.array([3, 2]) + 2 * outside
+        )
+        points = np.concatenate([np.linspace(*side, 50) for side in pairwise(corners)])
+        return [
+            any((abs(point - at) <= size / 2 + 1e-9).all() for at, size in boxes)
+            for point in points
+        ]
+
+    assert all(in_a_wall(0.3)) and not any(in_a_wall(0.19))
