@@ -298,7 +298,8 @@ class Life:
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""
         busy = ledger.epoch or ledger.releases or any(r.task for r in ledger.robots.values())
-        return not busy and set() < set(bad_links(ledger)) <= self.storm.lasting
+        cuts = {(speaker, listener) for listener, speaker in bad_links(ledger)}
+        return not busy and set() < cuts <= self.storm.lasting
 
 
 def _knowledge(each: replica.Replica) -> tuple[int, int, int]:

@@ -26,10 +26,10 @@ places:
   - {name: bay_5, x: 22.8, y: 7.2, yaw: 3.14, kind: parking}
   - {name: bay_6, x: 22.8, y: 1.4, yaw: 3.14, kind: parking}
 robots:
-  - {name: ada, at: bay_1, speed: 1.8, radius: 0.35}
-  - {name: bo, at: bay_2, speed: 1.8, radius: 0.35}
-  - {name: cy, at: bay_3, speed: 1.8, radius: 0.35}
-  - {name: di, at: bay_4, speed: 1.8, radius: 0.35}
+  - {name: ada, at: bay_1, speed: 1.4, radius: 0.35, drive: omni}
+  - {name: bo, at: bay_2, speed: 1.4, radius: 0.35, drive: omni}
+  - {name: cy, at: bay_3, speed: 1.4, radius: 0.35, drive: omni}
+  - {name: di, at: bay_4, speed: 1.4, radius: 0.35, drive: omni}
   - {name: fork_1, at: bay_5, speed: 1.4, radius: 0.5, capabilities: [lift]}
   - {name: fork_2, at: bay_6, speed: 1.4, radius: 0.5, capabilities: [lift]}
 tasks:

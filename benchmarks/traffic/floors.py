@@ -16,6 +16,7 @@ from benchmarks.traffic import runs
 from etlp_ros.formats.scenes.lanes import read_lanes
 
 _CIRCLE_RADIUS, _SPEED = 5.0, 1.0
+STRAIGHT_SECONDS = 2 * _CIRCLE_RADIUS / _SPEED
 
 
 def depot(options: argparse.Namespace) -> dict:
@@ -81,7 +82,7 @@ def main() -> None:
     for name in options.floors:
         scenario = FLOORS[name](options)
         result = runs.simulate(name, {"scenario.json": scenario}, options)
-        straight = result["makespan"] / (2 * _CIRCLE_RADIUS / _SPEED)
+        straight = result["makespan"] / STRAIGHT_SECONDS
         runs.row(
             name,
             len(scenario["robots"]),

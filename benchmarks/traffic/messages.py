@@ -12,6 +12,7 @@ import json
 import math
 from dataclasses import replace
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,24 +49,35 @@ def fleet(size: int, rng: Random) -> Scenario:
     return Scenario(tuple(robots), tuple(tasks), layout="compact", lanes=lanes)
 
 
-def measure(scenario: Scenario, seed: int) -> tuple[np.ndarray, float, np.ndarray]:
-    """A robot's messages and bytes at work, the seconds of work, and both a second at rest."""
-    world, sent = Simulation(scenario, seed), np.zeros(2)
+class Sent(NamedTuple):
+    work: np.ndarray
+    """A robot's messages and bytes, from when the fleet has gathered until it has settled."""
+    seconds: float
+    rest: np.ndarray
+    """The same, for each second at rest."""
+    kinds_at_work: set[str]
+    kinds_at_rest: set[str]
+
+
+def measure(scenario: Scenario, seed: int) -> Sent:
+    world, sent, kinds = Simulation(scenario, seed), np.zeros(2), set[str]()
 
     def count(robot: str, effect: Effect) -> None:
         if isinstance(effect, Send):
             sent[:] += 1, len(json.dumps(effect.body, separators=(",", ":")))
+            kinds.add(effect.body.get("body", {}).get("type", effect.topic))
         elif isinstance(effect, SendPacket):
             sent[:] += 1, len(wire.encode_packet(effect.epoch, effect.packet))
 
     world.advance(lambda: world.origin is not None)
     world.listen = count
     require(world.run(_LONGEST_WORK, lambda: world.settled), "the fleet did not finish")
-    work, seconds = sent / len(scenario.robots), world.elapsed
+    work, seconds, at_work = sent / len(scenario.robots), world.elapsed, set(kinds)
     world.run(_SETTLING)
     sent[:] = 0
+    kinds.clear()
     world.run(_REST)
-    return work, seconds, sent / len(scenario.robots) / _REST
+    return Sent(work, seconds, sent / len(scenario.robots) / _REST, at_work, kinds)
 
 
 def main() -> None:
@@ -80,7 +92,7 @@ def main() -> None:
     for size in options.sizes:
         scenario = fleet(size, Random(options.seed))
         for traffic in (False, True):
-            work, seconds, rest = measure(replace(scenario, traffic=traffic), options.seed)
+            work, seconds, rest, *_ = measure(replace(scenario, traffic=traffic), options.seed)
             figures = (work[0], work[1] / 1000, seconds, work[0] / seconds)
             cells = (*(f"{each:.1f}" for each in figures), f"{rest[0]:.2f}", f"{rest[1]:.0f}")
             runs.row(size, "on" if traffic else "off", *cells)

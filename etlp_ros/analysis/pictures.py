@@ -182,8 +182,9 @@ def floor_picture(recording: Recording) -> Figure | None:
             style = {"mfc": "white", "mec": "#222", "mew": 0.8, "zorder": 2.5, "label": name}
             axes.plot(*zip(*spots, strict=True), marker, ms=4 if marker == "o" else 9, **style)
     if len(tasks) <= MOST_LABELS:
-        for name, x, y in tasks:
-            _annotate(axes, name, (x, y), (5, 5), "#222")
+        for spot in dict.fromkeys(key[1:] for key in tasks):
+            names = ", ".join(key[0] for key in tasks if key[1:] == spot)
+            _annotate(axes, names, spot, (5, 5), "#222")
     if tasks:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=8)
     axes.set(xlabel="x (m)", ylabel="y (m)")
