@@ -24,7 +24,7 @@ from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.jobs import locate
-from etlp_ros.world.model import Policy, Robot, Scenario, Task
+from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
 STORM_SECONDS = 12.0
 CALM_SECONDS = 300.0
@@ -54,6 +54,8 @@ KINDS = (
     "urgent_task_done",
     "task_with_steps_done",
     "action_failed",
+    "robot_charged",
+    "robot_parked",
 )
 """All that is counted, so that a kind which never happens is seen."""
 
@@ -81,6 +83,8 @@ def run_history(seed: int, watch: Callable[[World, str, Effect], None] | None = 
         storm.counts["urgent_task_done"] += task.priority > 0
         storm.counts["task_with_steps_done"] += bool(task.steps)
     storm.counts["retired"] += sum(e["state"] == "retired" for e in audit.events("robot"))
+    activities = Counter(event["activity"] for event in audit.events("activity"))
+    storm.counts.update(robot_charged=activities["charging"], robot_parked=activities["parked"])
     storm.counts["fleet_with_followers"] += len(world.machines) > world.scenario.policy.voters
     storm.counts["settled_with_a_lasting_cut"] += bool(storm.lasting)
     repeats = sum(len(audit.arrivals[t.name]) > 1 for t in storm.tasks if audit.ends_at_once(t))
@@ -103,6 +107,16 @@ def _short_memories(storm: Storm) -> Iterator[None]:
         yield
 
 
+def _with_battery(robot: Robot, rng: Random) -> Robot:
+    """A full one covers any task."""
+    return replace(robot, range=60.0, charge_time=3.0, battery=rng.uniform(0.25, 1))
+
+
+def _berths(rng: Random) -> tuple[Place, ...]:
+    kinds = ["charger"] * rng.randint(1, 2) + ["parking"] * rng.randint(0, 3)
+    return tuple(Place(f"p{n}", *random_place(rng), kind=kind) for n, kind in enumerate(kinds))
+
+
 class _Life:
     def __init__(self, rng: Random, watch: Callable[[World, str, Effect], None] | None) -> None:
         size = rng.choice(_LARGE_SIZES if rng.random() < 0.08 else _SIZES)
@@ -112,6 +126,9 @@ class _Life:
             for name in names
             for lift in [["lift"] * (rng.random() < 0.6)]
         )
+        places: tuple[Place, ...] = ()
+        if rng.random() < 0.2:
+            robots, places = tuple(_with_battery(robot, rng) for robot in robots), _berths(rng)
         tasks: list[Task] = []
         for _ in range(rng.randrange(4)):
             tasks.append(locate(random_task(rng, tasks, names), ()))
@@ -122,7 +139,7 @@ class _Life:
         )
         founders = size if rng.random() < 0.7 else rng.randint(2, size)
         whole = Scenario(robots, tuple(tasks), platform="topics", layout="compact", policy=policy)
-        durable = rng.random() < 0.65
+        whole, durable = replace(whole, places=places), rng.random() < 0.65
         self.rng, self._watch = rng, watch
         self.world = World(
             replace(whole, robots=robots[:founders]), rng.getrandbits(32), durable=durable
@@ -205,11 +222,16 @@ class _Life:
         raise Violation("the fleet did not settle once the faults had ended")
 
     def _tend_robots(self) -> None:
-        """Charge every robot, resume any that is paused, and restart any that was retired alive."""
+        """Charge robots that cannot get to a charger, resume any that is paused, and restart any
+        that was retired alive."""
         world = self.world
         for name, process in list(world.processes.items()):
             membership = process.member.membership
-            if process.member.readiness.low_battery:
+            if process.body.has_battery:
+                if process.body.battery.level < 0.1 and not process.body.charging:
+                    process.body.battery.level = 1.0
+                    world.call(process, lambda member, now: member.observe_battery(1.0, now))
+            elif process.member.readiness.low_battery:
                 world.call(process, lambda member, now: member.observe_battery(1.0, now))
             if membership.leadership and (
                 membership.ledger.paused or membership.ledger.fleet_paused
@@ -285,7 +307,8 @@ class _Life:
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""
         busy = ledger.epoch or ledger.releases or any(r.task for r in ledger.robots.values())
-        return not busy and set() < set(bad_links(ledger)) <= self.storm.lasting
+        cuts = {(speaker, listener) for listener, speaker in bad_links(ledger)}
+        return not busy and set() < cuts <= self.storm.lasting
 
 
 def _knowledge(each: replica.Replica) -> tuple[int, int, int]:

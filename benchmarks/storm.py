@@ -186,8 +186,12 @@ class Storm:
         return bool(new)
 
     def low_battery(self) -> bool:
+        """A battery that is simulated may be left with too little to reach a charger."""
         if self.world.processes:
-            self.world.call(self._victim(), lambda member, now: member.observe_battery(0.1, now))
+            victim = self._victim()
+            if victim.body.has_battery:
+                victim.body.battery.level = min(victim.body.battery.level, 0.1)
+            self.world.call(victim, lambda member, now: member.observe_battery(0.1, now))
         return bool(self.world.processes)
 
     def navigation_failure(self) -> bool:
