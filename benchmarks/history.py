@@ -25,7 +25,7 @@ from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.jobs import locate
-from etlp_ros.world.model import Policy, Robot, Scenario, Task
+from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
 Watch = Callable[[World, str, Effect], None]
 
@@ -57,6 +57,8 @@ KINDS = (
     "urgent_task_done",
     "task_with_steps_done",
     "action_failed",
+    "robot_charged",
+    "robot_parked",
 )
 """All that is counted, so that a kind which never happens is seen."""
 
@@ -84,6 +86,8 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
         storm.counts["urgent_task_done"] += task.priority > 0
         storm.counts["task_with_steps_done"] += bool(task.steps)
     storm.counts["retired"] += sum(e["state"] == "retired" for e in audit.events("robot"))
+    activities = Counter(event["activity"] for event in audit.events("activity"))
+    storm.counts.update(robot_charged=activities["charging"], robot_parked=activities["parked"])
     storm.counts["fleet_with_followers"] += len(world.machines) > world.scenario.policy.voters
     storm.counts["settled_with_a_lasting_cut"] += bool(storm.lasting)
     return History(+storm.counts, len(world.machines), len(done), life.repeats(), world.time)
@@ -105,6 +109,16 @@ def short_memories(storm: Storm) -> Iterator[None]:
         yield
 
 
+def _with_battery(robot: Robot, rng: Random) -> Robot:
+    """A full one covers any task."""
+    return replace(robot, range=60.0, charge_time=3.0, battery=rng.uniform(0.25, 1))
+
+
+def _berths(rng: Random) -> tuple[Place, ...]:
+    kinds = ["charger"] * rng.randint(1, 2) + ["parking"] * rng.randint(0, 3)
+    return tuple(Place(f"p{n}", *random_place(rng), kind=kind) for n, kind in enumerate(kinds))
+
+
 def _random_fleet(rng: Random) -> Storm:
     size = rng.choice(_LARGE_SIZES if rng.random() < 0.08 else _SIZES)
     names, speed = [f"r{n + 1}" for n in range(size)], rng.choice((0.5, 1.5))
@@ -113,6 +127,9 @@ def _random_fleet(rng: Random) -> Storm:
         for name in names
         for lift in [["lift"] * (rng.random() < 0.6)]
     )
+    places: tuple[Place, ...] = ()
+    if rng.random() < 0.2:
+        robots, places = tuple(_with_battery(robot, rng) for robot in robots), _berths(rng)
     tasks: list[Task] = []
     for _ in range(rng.randrange(4)):
         tasks.append(locate(random_task(rng, tasks, names), ()))
@@ -123,7 +140,7 @@ def _random_fleet(rng: Random) -> Storm:
     )
     founders = size if rng.random() < 0.7 else rng.randint(2, size)
     whole = Scenario(robots, tuple(tasks), platform="topics", layout="compact", policy=policy)
-    durable = rng.random() < 0.65
+    whole, durable = replace(whole, places=places), rng.random() < 0.65
     world = World(replace(whole, robots=robots[:founders]), rng.getrandbits(32), durable=durable)
     storm = Storm(world, rng, durable, names)
     storm.start = lambda name: world.start(name, whole)
@@ -218,11 +235,16 @@ class Life:
         body.hurry(self.world.time)
 
     def _tend_robots(self) -> None:
-        """Charge every robot, resume any that is paused, and restart any that was retired alive."""
+        """Charge robots that cannot get to a charger, resume any that is paused, and restart any
+        that was retired alive."""
         world = self.world
         for name, process in list(world.processes.items()):
             membership = process.member.membership
-            if process.member.readiness.low_battery:
+            if process.body.has_battery:
+                if process.body.battery.level < 0.1 and not process.body.charging:
+                    process.body.battery.level = 1.0
+                    world.call(process, lambda member, now: member.observe_battery(1.0, now))
+            elif process.member.readiness.low_battery:
                 world.call(process, lambda member, now: member.observe_battery(1.0, now))
             if membership.leadership and (
                 membership.ledger.paused or membership.ledger.fleet_paused
