@@ -12,6 +12,7 @@ name an order (an action dependency graph: Hönig et al., 2019). A change of pla
 Standing still is never refused. Those whom it leaves *stranded* see that, and plan again.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -152,8 +153,10 @@ def first_open(course: Course, plan: Plan, cut: int) -> int:
     The course's robot is not driving there, as it is past its limit or waits for that very robot.
     """
     first, index = course.limit + 1, cut - plan.first
-    # A stand may have come after others set out.
-    if _are_near(course.plan, plan) and plan.spots.enter[index] > 0:
+    here, there = plan.points[index], course.plan.points[course.reached - course.plan.first]
+    reach = (first - course.reached) * (course.vehicle.stride + 2) + course.plan.size + plan.size
+    # A stand has time 0, and may have come after the other robot set out.
+    if 1000 * math.dist(here, there) < reach and plan.spots.enter[index] > 0:
         ours, theirs = _meetings(course.plan, plan)
         behind = (theirs == index) & (course.plan.spots.enter[ours] > plan.spots.enter[index])
         if behind.any():

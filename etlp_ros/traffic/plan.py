@@ -112,6 +112,12 @@ class Plan:
         return Spots(xy, start + (end - start) * piece // pieces, arrive, leave)
 
     @cached_property
+    def table(self) -> Ints:
+        """A row for each spot: x, y, its size, and when it is entered, left, and again entered."""
+        xy, enter, _, leave = self.spots
+        return np.column_stack([xy, np.full(len(xy), self.size), enter, leave, enter])
+
+    @cached_property
     def points(self) -> tuple[Point, ...]:
         """The spots' centres, in metres."""
         return tuple(map(to_point, self.spots.xy.tolist()))

@@ -1,22 +1,24 @@
-"""The change of plan that a robot asks for, to get to its goal or clear of another robot."""
+"""The change of plan that a robot asks for, to get to its goal or clear of another robot.
+
+How it works: the robot first looks for a way round everybody (search.py). If there is none, or
+only a long one, it works out who must make way (jam.py), and then gives each of those moves its
+times. If even that fails, it says who is in the way, and whether waiting will help.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
-from etlp_ros.arrays import Floats
-from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Courses, branched, meet, too_near
-from etlp_ros.traffic.plan import NEVER, Position, to_point, to_position
-from etlp_ros.traffic.roadmap import Graph, roadmap
-from etlp_ros.traffic.search import Search, Visit
-from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.traffic.plan import NEVER, Leg, Position, to_point, to_position
+from etlp_ros.traffic.search import Search
+from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, has_room, ring
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
 
 Role = Literal["movable", "busy", "fixed"]
@@ -26,28 +28,22 @@ _FURTHEST = 2_000.0
 """Metres of an open floor that one plan covers."""
 _DETOUR, _DETOUR_MILLISECONDS = 1.5, 8_000
 """Beyond so many times the free drive, and so much more, others are asked to make way."""
-_DIRECTIONS = 24
-_OFF_THE_RING = 10
-"""How much worse it is for a robot of a team to stand a metre further out, than to drive one."""
-
-
-@dataclass(frozen=True)
-class Goal:
-    pose: Pose
-    brief: bool = False
-    """Whether the robot has nothing to stay for, so that others may be planned close behind."""
-    team: tuple[str, ...] = ()
-    """All that go there together, if they are several."""
+_LEAST_GAIN = 300
+"""The milliseconds that are worth a change of plan."""
 
 
 @dataclass(frozen=True)
 class Proposal:
     branches: tuple[Branch, ...] = ()
     stop: int | None = None
-    """The robot's spot at the goal, if they take it there."""
+    """The robot's spot at the goal, if the branches take it there."""
     arrival: int = NEVER
+    delayed: bool = False
+    """Whether other robots cost it time, so that a sooner way may yet open."""
+    tight: bool = False
+    """Whether the only way leaves less than the robot's margin to a wall."""
     blockers: tuple[str, ...] = ()
-    """Otherwise, the robots that stand in its way."""
+    """With no `stop`, the robots that stand in its way."""
     hopeless: bool = False
     """Whether the way would still be shut once every busy robot is free."""
 
@@ -62,162 +58,161 @@ class Planner:
         self._name, self._cut, self._time = name, cut, time
         self._course = courses[name]
         self._here = self._course.plan.position(cut)
-        self._around = [self._here]
-        self._graph = cache(self._make_graph)
-        self._own: Graph
+
+    def reach(self, goal: Goal, roles: Mapping[str, Role], *, queue: bool) -> Proposal:
+        """With `queue`, a robot that must wait draws near. Raises InputError if there is no way."""
+        if stage := self._stage_towards(goal.pose):
+            return replace(self.reach(Goal(stage), roles, queue=queue), stop=None)
+        ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
+        best = self._drive(ways, self._courses, self._name, ways.goals, brief=goal.brief)
+        free = ways.length / self._course.vehicle.speed
+        if best.arrival > self._time + _DETOUR * free + _DETOUR_MILLISECONDS:
+            movable = [name for name, role in roles.items() if role == "movable"]
+            thorough = best.stop is None and self._halted is not None
+            moves, used = self._untangle(ways, goal, movable, thorough=thorough)
+            best = min(best, self._time_moves(used, moves), key=lambda each: each.arrival)
+            if best.stop is None:
+                return self._wait(ways, goal, roles, moves, queue=queue)
+        return replace(best, delayed=self._is_delayed(ways, best.arrival), tight=ways.tight)
+
+    def hasten(self, goal: Goal) -> Proposal:
+        """For a robot whose plan takes it to the goal: a sooner way, if one has opened since."""
+        ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
+        plan = self._course.plan
+        arrival = int(plan.spots.arrive[self._course.stop - plan.first])
+        if not self._is_delayed(ways, arrival):
+            return Proposal()
+        by = arrival - _LEAST_GAIN
+        found = self._drive(ways, self._courses, self._name, ways.goals, brief=goal.brief, by=by)
+        return replace(found, delayed=self._is_delayed(ways, min(found.arrival, arrival)))
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
         vehicle, plans = self._course.vehicle, [course.plan for course in self._courses.values()]
         reach, here = vehicle.size + max(plan.size for plan in plans), np.array([self._here])
-        leaves = [plan.spots.leave[meet(here, plan.spots.xy, 3 * reach)[0]] for plan in plans]
         start = max(self._time, int(self._course.plan.spots.arrive[-1]))
-        start = max(start, *(int(each[each < NEVER].max(initial=0)) for each in leaves))
+        for plan in plans:
+            # It goes after everybody who is planned to pass nearby.
+            leaves = plan.spots.leave[meet(here, plan.spots.xy, 3 * reach)[0]]
+            start = int(leaves[leaves < NEVER].max(initial=start))
         for length in (reach // 8, reach // 4, reach // 2, reach + 5, 2 * reach):
             pieces = math.ceil((length + 1) / vehicle.stride)
             end = start + max(int(length / vehicle.speed), pieces)
-            for x, y in _ring(to_point(self._here), length / 1000, _DIRECTIONS):
+            for x, y in ring(to_point(self._here), length / 1000, DIRECTIONS):
                 branch = self._branch(self._courses, self._name, (x, y, start, end, pieces))
                 after = branched(self._courses, [branch])
-                if after and not too_near(self._name, after) and self._is_open((x, y)):
+                if after and not too_near(self._name, after) and self._may_step_to((x, y)):
                     return Proposal((branch,))
         return Proposal(blockers=tuple(names), hopeless=True)
 
-    def reach(self, goal: Goal, roles: Mapping[str, Role], *, queue: bool) -> Proposal:
-        """With `queue`, a robot that must wait draws near. Raises InputError if there is no way."""
-        here, there = to_point(self._here), (goal.pose.x, goal.pose.y)
-        if self._scenario.ways is None and (share := _FURTHEST / (math.dist(here, there) or 1)) < 1:
-            x, y = (a + 0.9 * share * (b - a) for a, b in zip(here, there, strict=True))
-            return replace(self.reach(Goal(Pose(x, y)), roles, queue=queue), stop=None)
-        goals, distances = self._join(goal)
-        direct = self._drive(self._courses, self._name, goals, brief=goal.brief)
-        free = distances[self._own.joined[0]] / self._course.vehicle.speed
-        if direct.arrival <= self._time + _DETOUR * free + _DETOUR_MILLISECONDS:
-            return direct
-        ended = {**self._courses, self._name: self._course.ended_at(self._cut)}
-        movable = [name for name, role in roles.items() if role == "movable"]
-        jam = Jam(ended, movable, self._graph)
-        moves = jam.solve(self._name, goals, aside=direct.stop is None)
-        best = min(direct, self._time_moves(moves, goal), key=lambda each: each.arrival)
-        if best.stop is not None:
-            return best
-        later = [name for name, role in roles.items() if role != "fixed"]
-        if moves is None and later != movable:
-            moves = Jam(ended, later, self._graph).solve(self._name, goals)
-        moved = [name for name, _ in moves or () if name != self._name]
+    def _stage_towards(self, goal: Pose) -> Pose | None:
+        """A point on the way, if the goal is too far over an open floor for one plan."""
+        x, y = to_point(self._here)
+        metres = math.hypot(goal.x - x, goal.y - y)
+        if self._scenario.ways is not None or metres <= _FURTHEST:
+            return None
+        share = 0.9 * _FURTHEST / metres
+        return Pose(x + share * (goal.x - x), y + share * (goal.y - y))
+
+    def _is_delayed(self, ways: Ways, arrival: int) -> bool:
+        """Whether that is later than an empty floor, with two corners, would allow."""
+        plan, vehicle = self._course.plan, self._course.vehicle
+        start = max(self._time, int(plan.spots.arrive[self._cut - plan.first]))
+        return arrival > start + ways.length / vehicle.speed + 2_000 * vehicle.corner + _LEAST_GAIN
+
+    @cached_property
+    def _halted(self) -> Courses | None:
+        """The courses if the robot gave up the rest of its plan, unless others need it to go on."""
+        return branched(self._courses, [self._branch(self._courses, self._name)])
+
+    def _jam(self, ways: Ways, movable: list[str]) -> Jam:
+        return Jam(self._halted or self._courses, self._name, movable, ways.graph)
+
+    def _untangle(
+        self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True
+    ) -> tuple[Moves | None, Ways]:
+        """Moves that get the robot to its goal, and the graphs that their nodes are of."""
+        jam = self._jam(ways, movable)
+        if not jam.has_way(ways.goals):
+            return None, ways
+        moves = jam.solve(ways.goals, aside=thorough)
+        bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
+        if moves is None and thorough and bays:
+            ways = Ways(self._scenario, self._courses, self._name, self._here, goal, bays)
+            moves = self._jam(ways, movable).clear_floor(ways.goals, ways.bays)
+        return moves, ways
+
+    def _wait(
+        self, ways: Ways, goal: Goal, roles: Mapping[str, Role], moves: Moves | None, *, queue: bool
+    ) -> Proposal:
+        """Who is in the way. `moves` are those that would do now, but for other robots' plans."""
+        if moves is None and self._halted is None:
+            # Nothing is hopeless before the robot has got to where it can stay.
+            return Proposal(blockers=tuple(sorted(self._jam(ways, [*roles]).blockers(ways.goals))))
+        if moves is None and "busy" in roles.values():
+            sooner_or_later = [name for name, role in roles.items() if role != "fixed"]
+            moves = self._untangle(ways, goal, sooner_or_later)[0]
         if moves is None:
-            moved = Jam(ended, roles, self._graph).blockers(self._name, goals)
-        # Of those in the way, the ones that cannot just be asked to move are the cause.
-        blockers = [name for name in moved if roles[name] != "movable"] or moved
-        near = Proposal()
+            in_way = self._jam(ways, list(roles)).blockers(ways.goals)
+        else:
+            in_way = [name for name, _ in moves if name != self._name]
+        # Of those, the ones that cannot just be asked to move are the cause.
+        blockers = [name for name in in_way if roles[name] != "movable"] or in_way
+        nearer = Proposal()
         if queue and moves is not None:
-            node = Jam(ended, (), self._graph).waiting_place(self._name, distances)
-            near = self._drive(self._courses, self._name, {node: 0.0})
-        branches = near.branches if any(branch.legs for branch in near.branches) else ()
+            node = self._jam(ways, []).waiting_place(ways.distances)
+            nearer = self._drive(ways, self._courses, self._name, {node: 0.0})
+        branches = nearer.branches if any(branch.legs for branch in nearer.branches) else ()
         return Proposal(branches, blockers=tuple(sorted(set(blockers))), hopeless=moves is None)
 
-    def _join(self, goal: Goal) -> tuple[dict[int, float], Floats]:
-        """Make this robot's graph. The goal's nodes, and each node's millimetres to them."""
-        scenario, vehicle, point = self._scenario, self._course.vehicle, (goal.pose.x, goal.pose.y)
-        positions = [self._here, to_position(point) if goal.team else self._end_near(point)]
-        if team := [self._courses[name].plan.size for name in goal.team if name in self._courses]:
-            ring = max(team) / math.sin(math.pi / len(goal.team)) + 10
-            slots = _ring(point, ring / 1000, len(goal.team), goal.pose.yaw + math.pi / 2)
-            slot = list(slots)[goal.team.index(self._name)]
-            positions += [slot] * self._has_room(to_point(slot), vehicle.radius + vehicle.margin)
-        self._around = positions
-        for tight in (False, True):
-            graph = self._own = roadmap(scenario.ways, vehicle, positions, tight).graph(positions)
-            goals = self._stands(graph, ring, team) if team else {graph.joined[1]: 0.0}
-            distances = dijkstra(graph.matrix(graph.lengths).T, indices=[*goals], min_only=True)
-            if distances[graph.joined[0]] < math.inf:
-                return goals, distances
-        x, y = to_point(self._here)
-        ways = "the lanes have" if scenario.lanes else "the map has"
-        raise InputError(f"{ways} no path from ({x:g}, {y:g}) to ({point[0]:g}, {point[1]:g})")
-
-    def _end_near(self, goal: Point) -> Position:
-        """Where to stand, so as to have arrived and to be clear of the walls."""
-        vehicle, here = self._course.vehicle, to_point(self._here)
-        leeway = max(self._scenario.arrival_radius - vehicle.margin, 0.0)
-        if math.dist(here, goal) <= leeway:
-            return self._here
-        rings = (_ring(goal, share * leeway, _DIRECTIONS) for share in (0.25, 0.5, 0.95))
-        ends = [to_position(goal), *(end for ring in rings for end in ring)]
-        for radius in (vehicle.radius + vehicle.margin, vehicle.radius):
-            if found := next((end for end in ends if self._has_room(to_point(end), radius)), None):
-                return found
-        raise InputError(
-            (self._scenario.floor and self._scenario.floor.obstruction(*goal))
-            or f"at ({goal[0]:g}, {goal[1]:g}) the robot would touch a wall"
-        )
-
-    def _has_room(self, point: Point, radius: float) -> bool:
-        return self._scenario.floor is None or self._scenario.floor.is_clear(point, point, radius)
-
-    def _stands(self, graph: Graph, ring: float, sizes: list[int]) -> dict[int, float]:
-        """For a robot of a team: its own place on the ring, or else a node near the ring."""
-        _, centre, *slot = graph.joined
-        vehicle, gaps = self._course.vehicle, np.hypot(*(graph.xy - graph.xy[centre]).T)
-        furthest = ring + 2 * len(sizes) * max(sizes)
-        ways = dijkstra(graph.matrix(graph.lengths), False, centre, limit=1.5 * furthest)
-        near = np.flatnonzero((ways < math.inf) & (gaps <= furthest))
-        extras = _OFF_THE_RING * (np.abs(gaps[near] - ring) + 2 * ring) / vehicle.speed
-        stands = dict(zip(near.tolist(), extras.tolist(), strict=True))
-        return {node: 0.0 if node in slot else extra for node, extra in stands.items()}
-
     def _drive(
-        self, courses: Courses, name: str, goals: Mapping[int, float], *, brief: bool = False
+        self,
+        ways: Ways,
+        courses: Courses,
+        name: str,
+        goals: Mapping[int, float],
+        *,
+        brief: bool = False,
+        by: int = NEVER,
     ) -> Proposal:
         """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
-        graph, cut = self._graph(name), self._cut_of(courses, name)
+        graph, cut = ways.graph(name), self._cut_of(courses, name)
         search = Search(graph, courses, name, cut)
         start = search.start(graph.node_at(courses[name].plan.position(cut)), self._time)
-        for visit in search.visits(start, goals):
-            end: Visit | None = visit
-            if visit.until != NEVER:
-                end = search.refuge(visit) if brief else None
-            if end:
+        for visit in search.visits(start, goals, by):
+            if (visit.until == NEVER or brief) and (end := search.refuge(visit)):
                 stop = cut + sum(leg[4] for leg in visit.legs())
                 return Proposal((self._branch(courses, name, *end.legs()),), stop, visit.time)
         return Proposal()
 
-    def _time_moves(self, moves: Moves | None, goal: Goal) -> Proposal:
+    def _time_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
         """Plan each move in turn, so that those which do not cross are driven at once."""
-        branches = [self._branch(self._courses, self._name)]
-        courses, last = branched(self._courses, branches), Proposal()
-        for name, node in moves or ():
-            if courses is None or (last := self._drive(courses, name, {node: 0.0})).stop is None:
+        if moves is None:
+            return Proposal()
+        courses = self._halted or self._courses
+        branches = [self._branch(self._courses, self._name)] if self._halted else []
+        move = Proposal()
+        for name, node in moves:
+            move = self._drive(ways, courses, name, {node: 0.0})
+            if move.stop is None or (after := branched(courses, move.branches)) is None:
                 return Proposal()
-            courses, branches = branched(courses, last.branches), [*branches, *last.branches]
-        return replace(last, branches=tuple(branches)) if moves and courses else Proposal()
+            courses, branches = after, [*branches, *move.branches]
+        return replace(move, branches=tuple(branches))
 
     def _cut_of(self, courses: Courses, name: str) -> int:
+        """Only this robot's first change may cut a plan short. Any other lengthens one."""
         return self._cut if courses[name] is self._course else courses[name].plan.last
 
-    def _branch(self, courses: Courses, name: str, *legs: tuple[int, int, int, int, int]) -> Branch:
+    def _branch(self, courses: Courses, name: str, *legs: Leg) -> Branch:
         return Branch(name, courses[name].serial, self._cut_of(courses, name), legs)
 
-    def _make_graph(self, name: str) -> Graph:
-        if name == self._name:
-            return self._own
-        course = self._courses[name]
-        end = course.plan.position(course.plan.last)
-        return roadmap(self._scenario.ways, course.vehicle, [*self._around, end]).graph([end])
-
-    def _is_open(self, end: Position) -> bool:
+    def _may_step_to(self, end: Position) -> bool:
         """Whether a step there comes too near no wall, or none that it is not too near already."""
-        floor, vehicle = self._scenario.floor, self._course.vehicle
-        if floor is None:
+        scenario, vehicle = self._scenario, self._course.vehicle
+        if scenario.floor is None:
             return True
         start, point = to_point(self._here), to_point(end)
-        radii = (vehicle.radius + vehicle.margin, vehicle.radius, 0.0)
-        radius = next((each for each in radii if self._has_room(start, each)), 0.0)
-        return floor.is_clear(start, point, radius) and self._has_room(point, vehicle.radius)
-
-
-def _ring(centre: Point, radius: float, count: int, angle: float = 0.0) -> Iterator[Position]:
-    for turn in (angle + math.tau * each / count for each in range(count)):
-        yield to_position(
-            (centre[0] + radius * math.cos(turn), centre[1] + radius * math.sin(turn))
-        )
+        radii = (vehicle.radius + vehicle.margin, vehicle.radius)
+        radius = next((each for each in radii if has_room(scenario, start, each)), 0.0)
+        ends_clear = has_room(scenario, point, vehicle.radius)
+        return ends_clear and scenario.floor.is_clear(start, point, radius)

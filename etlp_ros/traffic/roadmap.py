@@ -19,6 +19,9 @@ from etlp_ros.world.geometry import Point, nearest_on_segments
 from etlp_ros.world.lanes import SLACK, Lanes
 
 _NODES_JOINED = 12
+_SWERVES = (-0.085, 0.085, -0.17, 0.17, -0.3, 0.3)
+"""How far to the side a bend is, as a share of the straight way. The first two need no stop."""
+_SHORTEST_SWERVE = 2.0
 _BOX_STEP = 8
 """Lattices for an open floor come in sizes of so many spacings, so that few are ever made."""
 
@@ -37,20 +40,33 @@ class Graph:
     def matrix(self, weights: Floats) -> csr_matrix:
         return csr_matrix((weights, self.heads, self.starts), (len(self.xy),) * 2)
 
-    def position(self, node: int) -> Position:
-        x, y = self.xy[node].tolist()
-        return x, y
-
     def node_at(self, position: Position) -> int:
         return int((self.xy == position).all(1).argmax())
 
-    def edges_near(self, position: Position, reach: float) -> Ints:
-        gaps = np.hypot(*(self.xy - position).T)
-        near = np.flatnonzero(gaps[self.tails] < reach + self.lengths)
-        ends = self.xy[self.tails[near]] - position, self.xy[self.heads[near]] - position
+    def exits(self, node: int) -> Iterator[tuple[int, float]]:
+        """The head and the length of each edge from a node."""
+        edges = slice(self.starts[node], self.starts[node + 1])
+        return zip(self.heads[edges].tolist(), self.lengths[edges].tolist(), strict=True)
+
+    def edges_near(self, points: Ints, reaches: Ints) -> tuple[Ints, Ints]:
+        """The pairs of an edge and the number of a point that it passes within the reach of."""
+        x, y = ((self.xy[:, axis, None] - points[:, axis]).astype(float) for axis in (0, 1))
+        nodes, rows = np.nonzero(x * x + y * y < np.square(self._longest[:, None] + reaches))
+        counts = np.diff(self.starts)[nodes]
+        edges = np.arange(counts.sum()) + np.repeat(self.starts[nodes + 1] - counts.cumsum(), counts)
+        rows = np.repeat(rows, counts)
+        ends = (self.xy[end[edges]] - points[rows] for end in (self.tails, self.heads))
         nearest = nearest_on_segments(np.zeros(2), *(end.astype(float) for end in ends))
-        edges: Ints = near[np.hypot(*nearest.T) < reach]
-        return edges
+        near = np.hypot(*nearest.T) < reaches[rows]
+        return edges[near], rows[near]
+
+    @cached_property
+    def _longest(self) -> Floats:
+        """Of the edges from each node."""
+        longest, used = np.zeros(len(self.xy)), np.flatnonzero(np.diff(self.starts))
+        if len(used):
+            longest[used] = np.maximum.reduceat(self.lengths, self.starts[used])
+        return longest
 
     @cached_property
     def has_way_back(self) -> Bools:
@@ -86,6 +102,7 @@ class Roadmap:
         joined, (start, *goals) = [*map(node, positions)], map(to_point, positions)
         ways = [way for position in positions for way in self._ways(to_point(position))]
         ways += [way for goal in goals for way in self._shortcuts(start, goal)]
+        ways += [way for goal in goals[:1] for way in self._swerves(start, goal)]
         pairs = {pair for way in ways for pair in pairwise(node(to_position(p)) for p in way)}
         edges = np.array(sorted(pair for pair in pairs if pair[0] != pair[1]), int).reshape(-1, 2)
         xy = np.concatenate([self._xy, np.array([*added], np.int64).reshape(-1, 2)])
@@ -108,6 +125,15 @@ class Roadmap:
     def _shortcuts(self, start: Point, goal: Point) -> Iterator[list[Point]]:
         if self._is_clear(start, goal, self._clearance):
             yield [start, goal]
+
+    def _swerves(self, start: Point, goal: Point) -> Iterator[list[Point]]:
+        """With one bend, half way. A body with mass would stop at each corner of the lattice."""
+        a, b = complex(*start), complex(*goal)
+        for share in _SWERVES if abs(b - a) > _SHORTEST_SWERVE else ():
+            bend = (a + b) / 2 + 1j * share * (b - a)
+            way = [start, (bend.real, bend.imag), goal]
+            if all(self._is_clear(*leg, self._clearance) for leg in pairwise(way)):
+                yield from (way, way[::-1])
 
     def _is_clear(self, start: Point, end: Point, radius: float) -> bool:
         # Rounding to millimetres must not close a way that is just wide enough.
@@ -153,6 +179,9 @@ class LaneRoadmap(Roadmap):
             shared = first.along.keys() & last.along.keys() if last else ()
             if last and any(last.along[edge] - first.along[edge] >= -SLACK for edge in shared):
                 yield [j.spur[-1 if j.length > SPARE else 0] for j in (first, last)]
+
+    def _swerves(self, start: Point, goal: Point) -> Iterator[list[Point]]:
+        return iter(())
 
 
 def roadmap(

@@ -12,17 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import cKDTree
 
-from etlp_ros.arrays import Floats, Ints
+from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
-from etlp_ros.traffic.order import Courses, first_open, meet
-from etlp_ros.traffic.plan import NEVER, Leg
+from etlp_ros.traffic.order import Courses
+from etlp_ros.traffic.plan import NEVER, Leg, Position
 from etlp_ros.traffic.roadmap import Graph
+from etlp_ros.traffic.timetable import Span, Timetable
 
-Span = tuple[int, int]
 _MOST_STATES = 20_000
-_SPOTS_AT_ONCE = 64
+_CONTRAFLOW = 0.1
+
+
+def contraflow(graph, courses, name):
+    from scipy.spatial import cKDTree
+    ways = [c.plan.spots.xy[c.reached - c.plan.first :] for n, c in courses.items() if n != name and c.reached < c.plan.last]
+    if not ways or not _CONTRAFLOW:
+        return np.zeros(len(graph.heads))
+    steps = np.concatenate([w[1:] - w[:-1] for w in ways])
+    mids = np.concatenate([w[1:] + w[:-1] for w in ways]) / 2
+    nodes = cKDTree(graph.xy).query(mids)[1]
+    flow = np.column_stack([np.bincount(nodes, steps[:, a], len(graph.xy)) for a in (0, 1)])
+    along = ((flow[graph.tails] + flow[graph.heads]) / 2 * (graph.xy[graph.heads] - graph.xy[graph.tails])).sum(1) / graph.lengths
+    return np.clip(-along, 0, 2 * graph.lengths)
 
 
 class Visit(NamedTuple):
@@ -34,6 +46,8 @@ class Visit(NamedTuple):
     leg: Leg | None = None
     before: "Visit | None" = None
     heading: float | None = None
+    toll: float = 0.0
+    """What the way so far has paid for going against the flow."""
 
     def legs(self) -> tuple[Leg, ...]:
         legs, visit = [], self
@@ -48,39 +62,26 @@ class Search:
 
     def __init__(self, graph: Graph, courses: Courses, name: str, cut: int) -> None:
         self._graph, own = graph, courses[name]
-        self._vehicle, self._plan, self._cut = own.vehicle, own.plan, cut - own.plan.first
-        rows = [np.zeros((0, 6), np.int64)]
-        for other in (course for course in courses.values() if course is not own):
-            spots, first = other.plan.spots, other.plan.first
-            start = spots.enter.copy()
-            start[: first_open(other, own.plan, cut) - first] = 0
-            reach = np.full(len(start), own.plan.size + other.plan.size)
-            table = np.column_stack([spots.xy, reach, start, spots.leave, spots.enter])
-            rows.append(table[other.reached - first :])
-        self._others = np.concatenate(rows)
-        """A row for each spot: x, y, how far to keep from it, from when, until when, its entry."""
-        self._tree, self._reach = cKDTree(self._others[:, :2]), self._others[:, 2].max(initial=0)
-        self._spans: dict[int, list[Span]] = {}
+        self._vehicle, self._spots, self._cut = own.vehicle, own.plan.spots, cut - own.plan.first
+        self._timetable = Timetable(courses, name, cut)
+        self._tolls = _CONTRAFLOW * contraflow(graph, courses, name) / own.vehicle.speed
+        self._positions: list[Position] = list(zip(*graph.xy.T.tolist(), strict=True))
 
     def start(self, node: int, time: int) -> Visit:
-        spots = self._plan.spots
-        near = self._meeting(self._graph.xy[node : node + 1])[1]
-        until = int(near[near[:, 5] >= spots.enter[self._cut], 3].min(initial=NEVER))
-        arrival = int(spots.arrive[self._cut])
-        step = spots.xy[self._cut] - spots.xy[max(self._cut - 1, 0)]
-        heading = math.atan2(step[1], step[0]) if step.any() else None
+        spots, cut = self._spots, self._cut
+        until = self._timetable.next_claim(self._positions[node], int(spots.enter[cut]))
+        x, y = (spots.xy[cut] - spots.xy[max(cut - 1, 0)]).tolist()
         # A robot that is late keeps its turn ahead of those that wait for it.
-        return Visit(
-            node, max(arrival, time) if until == NEVER else arrival, until, heading=heading
-        )
+        time = max(int(spots.arrive[cut]), time if until == NEVER else 0)
+        return Visit(node, time, until, heading=math.atan2(y, x) if x or y else None)
 
-    def visits(self, start: Visit, goals: Mapping[int, float]) -> Iterator[Visit]:
+    def visits(self, start: Visit, goals: Mapping[int, float], by: int = NEVER) -> Iterator[Visit]:
         """The visits to these nodes, soonest first, each counted as later by its milliseconds."""
         estimates = self._estimates(goals)
-        spans = (span for goal in goals for span in self._free(goal)[-1:])
-        latest = max((until for _, until in spans), default=start.until)
+        closings = [until for goal in goals for _, until in self._free(goal)[-1:]]
         if start.node in goals:
-            latest = max(latest, start.until)
+            closings.append(start.until)
+        latest = min(max(closings, default=0) + max(goals.values()), by)
         ready: list[tuple[float, int, Visit]] = []
         for tie, visit in enumerate(self._explore(start, estimates, latest)):
             if visit.node in goals:
@@ -90,60 +91,71 @@ class Search:
         yield from (visit for _, _, visit in sorted(ready))
 
     def refuge(self, start: Visit) -> Visit | None:
-        """The soonest visit to a node at which the robot may stand for ever."""
+        """That visit or the soonest after it, to a node at which the robot may stand for ever."""
+        if start.until == NEVER:
+            return start
         back = self._graph.has_way_back
         visits = self._explore(start, [0.0] * len(back), NEVER)
         return next((v for v in visits if v.until == NEVER and back[v.node]), None)
 
+    def _free(self, node: int) -> list[Span]:
+        return self._timetable.free(self._positions[node])
+
     def _estimates(self, goals: Mapping[int, float]) -> list[float]:
         """Each node's least milliseconds to a goal, round the robots that will not move."""
-        graph, others = self._graph, self._others
-        still = others[(others[:, 3] == 0) & (others[:, 4] == NEVER)]
-        closed = np.asarray(meet(graph.xy, still[:, :2], still[:, 2]).any(1))
-        times = np.where(closed[graph.heads], math.inf, graph.lengths / self._vehicle.speed)
-        reverse = graph.matrix(times).T.tocsr()
-        estimates: Floats = dijkstra(reverse, indices=list(goals), min_only=True)
+        graph, shut = self._graph, self._timetable.always_taken(self._graph.xy)
+        times = np.where(shut[graph.heads], math.inf, graph.lengths / self._vehicle.speed + self._tolls)
+        estimates: Floats = dijkstra(graph.matrix(times).T, indices=list(goals), min_only=True)
         return list((estimates + min(goals.values())).tolist())
 
-    def _explore(self, start: Visit, estimates: list[float], latest: int) -> Iterator[Visit]:
+    def _explore(self, start: Visit, estimates: list[float], latest: float) -> Iterator[Visit]:
         """The first visit to each state, in the order of A*."""
-        graph, vehicle, ties = self._graph, self._vehicle, count()
+        graph, speed, ties = self._graph, self._vehicle.speed, count()
+        heads, starts, lengths, tolls = graph.heads.tolist(), graph.starts.tolist(), graph.lengths.tolist(), self._tolls.tolist()
         seen: set[tuple[int, int]] = set()
         # With a node, the entry stands for the unchecked edge to it from the visit.
         heap: list[tuple[float, int, int, Visit, int | None]] = [(0.0, 0, 0, start, None)]
 
-        def push(time: int, node: int, visit: Visit, unchecked: int | None) -> None:
+        def push(time: int, node: int, visit: Visit, unchecked: int | None, toll: float) -> None:
             if (total := time + estimates[node]) <= latest:
-                heapq.heappush(heap, (round(total), -time, next(ties), visit, unchecked))
+                heapq.heappush(heap, (round(total + toll), -time, next(ties), visit, unchecked))
 
         while heap and len(seen) < _MOST_STATES:
-            *_, visit, head = heapq.heappop(heap)
-            if head is not None:
-                spans = [span for span in self._free(head) if (head, span[1]) not in seen]
-                for after in self._drive(visit, head, spans):
-                    push(after.time, head, after, None)
+            _, _, _, visit, edge = heapq.heappop(heap)
+            if edge is not None:
+                head, toll = heads[edge], visit.toll + tolls[edge]
+                spans = [
+                    (since, until)
+                    for since, until in self._free(head)
+                    if since < visit.until and until > visit.time and (head, until) not in seen
+                ]
+                for after in self._drive(visit, head, spans) if spans else ():
+                    push(after.time, head, after._replace(toll=toll), None, toll)
             elif (visit.node, visit.until) not in seen:
                 seen.add((visit.node, visit.until))
                 yield visit
-                edges = slice(*graph.starts[visit.node : visit.node + 2])
-                lengths = graph.lengths[edges].tolist()
-                for node, length in zip(graph.heads[edges].tolist(), lengths, strict=True):
-                    push(visit.time + int(length / vehicle.speed), node, visit, node)
+                for edge in range(starts[visit.node], starts[visit.node + 1]):
+                    push(visit.time + int(lengths[edge] / speed), heads[edge], visit, edge, visit.toll + tolls[edge])
 
     def _drive(self, visit: Visit, node: int, spans: list[Span]) -> Iterator[Visit]:
         """The soonest arrival at a neighbour in each of these spans."""
-        spans = [span for span in spans if span[0] < visit.until and span[1] > visit.time]
-        if not spans:
-            return
-        vehicle, tail, head = self._vehicle, self._graph.xy[visit.node], self._graph.xy[node]
-        x, y = (head - tail).tolist()
+        vehicle, tail, head = self._vehicle, self._positions[visit.node], self._positions[node]
+        x, y = head[0] - tail[0], head[1] - tail[1]
         length, heading = math.hypot(x, y), math.atan2(y, x)
         pieces = math.ceil(length / vehicle.stride)
         duration = max(int(length / vehicle.speed), pieces)
         bend = math.pi if visit.heading is None else (heading - visit.heading) % math.tau
         turns = SHARPEST_BEND < bend < math.tau - SHARPEST_BEND
         start = visit.time + turns * int(1000 * vehicle.corner)
-        barred = self._barred(tail, head, pieces, duration)
+        # The spans in which a start would bring one of the edge's inner spots too near a robot.
+        barred = sorted(
+            (since - duration * (piece + 1) // pieces, until - duration * (piece - 1) // pieces)
+            for piece in range(1, pieces)
+            for since, until in self._timetable.taken(
+                (tail[0] + x * piece // pieces, tail[1] + y * piece // pieces)
+            )
+            if until > start
+        )
         for since, until in spans:
             start = max(start, since - duration * (pieces - 1) // pieces)
             for low, high in barred:
@@ -152,41 +164,5 @@ class Search:
             if start + duration // pieces > visit.until or start + duration >= NEVER:
                 return
             if start + duration < until:
-                leg = (*self._graph.position(node), start, start + duration, pieces)
+                leg = (*head, start, start + duration, pieces)
                 yield Visit(node, start + duration, until, leg, visit, heading)
-
-    def _barred(self, tail: Ints, head: Ints, pieces: int, duration: int) -> list[Span]:
-        """The spans in which a start would bring one of the edge's inner spots too near another."""
-        barred: list[Span] = []
-        for first in range(1, pieces, _SPOTS_AT_ONCE):
-            inner = np.arange(first, min(first + _SPOTS_AT_ONCE, pieces))
-            index, near = self._meeting(tail + (head - tail) * inner[:, None] // pieces)
-            if len(index):
-                lows = near[:, 3] - duration * (inner[index] + 1) // pieces
-                highs = near[:, 4] - duration * (inner[index] - 1) // pieces
-                barred += zip(lows.tolist(), highs.tolist(), strict=True)
-        return sorted(barred)
-
-    def _free(self, node: int) -> list[Span]:
-        if node not in self._spans:
-            spans, since = [], 0
-            for start, end in sorted(
-                self._meeting(self._graph.xy[node : node + 1])[1][:, 3:5].tolist()
-            ):
-                if start > since:
-                    spans.append((since, start))
-                since = max(since, end)
-            self._spans[node] = [*spans, (since, NEVER)] if since < NEVER else spans
-        return self._spans[node]
-
-    def _meeting(self, xy: Ints) -> tuple[Ints, Ints]:
-        """For each meeting of a spot on this line with another's: its index, and that one's row."""
-        (x, y), (last_x, last_y) = xy[0].tolist(), xy[-1].tolist()
-        radius = math.hypot(last_x - x, last_y - y) / 2 + self._reach + 2
-        near = self._others[
-            self._tree.query_ball_point(((x + last_x) / 2, (y + last_y) / 2), radius)
-        ]
-        if not len(near):
-            return near[:, 0], near
-        ours, theirs = np.nonzero(meet(xy, near[:, :2], near[:, 2]))
-        return ours, near[theirs]

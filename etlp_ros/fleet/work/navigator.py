@@ -21,9 +21,10 @@ from etlp_ros.fleet.work.progress import Progress
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic.order import Course, Stand, too_near
 from etlp_ros.traffic.plan import Vehicle, to_position
-from etlp_ros.traffic.planner import Goal, Planner, Proposal, Role
+from etlp_ros.traffic.planner import Planner, Proposal, Role
 from etlp_ros.traffic.progress import Mark, marks_period
 from etlp_ros.traffic.roadmap import roadmap
+from etlp_ros.traffic.ways import Goal
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
 
