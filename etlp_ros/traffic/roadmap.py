@@ -53,7 +53,9 @@ class Graph:
         x, y = ((self.xy[:, axis, None] - points[:, axis]).astype(float) for axis in (0, 1))
         nodes, rows = np.nonzero(x * x + y * y < np.square(self._longest[:, None] + reaches))
         counts = np.diff(self.starts)[nodes]
-        edges = np.arange(counts.sum()) + np.repeat(self.starts[nodes + 1] - counts.cumsum(), counts)
+        edges = np.arange(counts.sum()) + np.repeat(
+            self.starts[nodes + 1] - counts.cumsum(), counts
+        )
         rows = np.repeat(rows, counts)
         ends = (self.xy[end[edges]] - points[rows] for end in (self.tails, self.heads))
         nearest = nearest_on_segments(np.zeros(2), *(end.astype(float) for end in ends))

@@ -26,14 +26,23 @@ _CONTRAFLOW = 0.1
 
 def contraflow(graph, courses, name):
     from scipy.spatial import cKDTree
-    ways = [c.plan.spots.xy[c.reached - c.plan.first :] for n, c in courses.items() if n != name and c.reached < c.plan.last]
+
+    ways = [
+        c.plan.spots.xy[c.reached - c.plan.first :]
+        for n, c in courses.items()
+        if n != name and c.reached < c.plan.last
+    ]
     if not ways or not _CONTRAFLOW:
         return np.zeros(len(graph.heads))
     steps = np.concatenate([w[1:] - w[:-1] for w in ways])
     mids = np.concatenate([w[1:] + w[:-1] for w in ways]) / 2
     nodes = cKDTree(graph.xy).query(mids)[1]
     flow = np.column_stack([np.bincount(nodes, steps[:, a], len(graph.xy)) for a in (0, 1)])
-    along = ((flow[graph.tails] + flow[graph.heads]) / 2 * (graph.xy[graph.heads] - graph.xy[graph.tails])).sum(1) / graph.lengths
+    along = (
+        (flow[graph.tails] + flow[graph.heads])
+        / 2
+        * (graph.xy[graph.heads] - graph.xy[graph.tails])
+    ).sum(1) / graph.lengths
     return np.clip(-along, 0, 2 * graph.lengths)
 
 
@@ -104,14 +113,21 @@ class Search:
     def _estimates(self, goals: Mapping[int, float]) -> list[float]:
         """Each node's least milliseconds to a goal, round the robots that will not move."""
         graph, shut = self._graph, self._timetable.always_taken(self._graph.xy)
-        times = np.where(shut[graph.heads], math.inf, graph.lengths / self._vehicle.speed + self._tolls)
+        times = np.where(
+            shut[graph.heads], math.inf, graph.lengths / self._vehicle.speed + self._tolls
+        )
         estimates: Floats = dijkstra(graph.matrix(times).T, indices=list(goals), min_only=True)
         return list((estimates + min(goals.values())).tolist())
 
     def _explore(self, start: Visit, estimates: list[float], latest: float) -> Iterator[Visit]:
         """The first visit to each state, in the order of A*."""
         graph, speed, ties = self._graph, self._vehicle.speed, count()
-        heads, starts, lengths, tolls = graph.heads.tolist(), graph.starts.tolist(), graph.lengths.tolist(), self._tolls.tolist()
+        heads, starts, lengths, tolls = (
+            graph.heads.tolist(),
+            graph.starts.tolist(),
+            graph.lengths.tolist(),
+            self._tolls.tolist(),
+        )
         seen: set[tuple[int, int]] = set()
         # With a node, the entry stands for the unchecked edge to it from the visit.
         heap: list[tuple[float, int, int, Visit, int | None]] = [(0.0, 0, 0, start, None)]
@@ -135,7 +151,13 @@ class Search:
                 seen.add((visit.node, visit.until))
                 yield visit
                 for edge in range(starts[visit.node], starts[visit.node + 1]):
-                    push(visit.time + int(lengths[edge] / speed), heads[edge], visit, edge, visit.toll + tolls[edge])
+                    push(
+                        visit.time + int(lengths[edge] / speed),
+                        heads[edge],
+                        visit,
+                        edge,
+                        visit.toll + tolls[edge],
+                    )
 
     def _drive(self, visit: Visit, node: int, spans: list[Span]) -> Iterator[Visit]:
         """The soonest arrival at a neighbour in each of these spans."""

@@ -52,7 +52,9 @@ class Timetable:
         if (spans := self._free.get(position)) is None:
             times = [0, *(time for span in self.taken(position) for time in span), NEVER]
             gaps = zip(times[::2], times[1::2], strict=True)
-            spans = self._free[position] = [(since, until) for since, until in gaps if since < until]
+            spans = self._free[position] = [
+                (since, until) for since, until in gaps if since < until
+            ]
         return spans
 
     def next_claim(self, position: Position, entered: int) -> int:
