@@ -25,7 +25,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
 
-_PAIRS_KEPT = 2**14
+_PAIRS_KEPT = 2**12
 _FEW_PAIRS = 40_000
 _NONE = np.zeros(0, np.int64)
 
@@ -193,7 +193,7 @@ def _fits(old: Plan, plan: Plan, cut: int, other: Course) -> bool:
     return _is_ordered(plan, cut, other.plan, other.reached, opens)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, opens: int) -> bool:
     ours, theirs = _meetings(plan, other)
     new, old, cut = plan.spots, other.spots, cut - plan.first

@@ -140,7 +140,7 @@ class Plan:
         return [to_point(each) for each in xy[sorted({0, *turns, len(xy) - 1})].tolist()]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool = False) -> Plan:
     """The plan's spots from `first` to `last`, with their times, and then these legs."""
     spots, kept = plan.spots, slice(first - plan.first, last - plan.first + 1)

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Battery, Lack, Reach, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.readiness import Readiness
@@ -25,6 +23,8 @@ PATIENCE = 300.0
 """Seconds on a charger in which a battery should gain a percent."""
 _MEASURED_AT_ONCE = 16
 """Tasks whose length is searched for on the map. The rest count as straight lines for now."""
+_SPARE_NOTES = 32
+"""On tasks that have ended, before they are thrown away."""
 
 
 class Charge:
@@ -70,19 +70,17 @@ class Charge:
 
     def way(self, start: Point, end: Point) -> float:
         """Metres to drive."""
-        floor = self._scenario.floor
+        ways, radius = self._scenario.ways, self._robot.radius
         try:
-            return (
-                floor.path_length(start, end, self._robot.radius)
-                if floor
-                else math.dist(start, end)
-            )
+            return ways.path_length(start, end, radius) if ways else math.dist(start, end)
         except InputError:
             return math.inf
 
     def to_charger(self, start: Point) -> float:
-        # Searches of the map are kept by their start, so these are made only once.
-        return min((self.way((each.x, each.y), start) for each in self._chargers), default=0.0)
+        ends = [(charger.x, charger.y) for charger in self._chargers]
+        # Searches of a map are kept by their start, so they go backwards. Lanes may be one-way.
+        legs = ((start, end) if self._scenario.lanes else (end, start) for end in ends)
+        return min((self.way(*leg) for leg in legs), default=0.0)
 
     def cost(self, robot: Robot, task: Task) -> float:
         """The scenario's cost, or infinity for a task that the battery does not cover."""
@@ -97,6 +95,8 @@ class Charge:
             return
         if ledger.settings.chargers != self._chargers:
             self._chargers, self._lengths = ledger.settings.chargers, {}
+        if max(len(self._lengths), len(self._lacks)) > 2 * len(ledger.tasks) + _SPARE_NOTES:
+            self._forget_ended(ledger)
         self._may_measure = _MEASURED_AT_ONCE
         grant = (ledger.fleet, me.hold.grant) if me and me.task else None
         then = self.outlook[0]
@@ -135,6 +135,11 @@ class Charge:
             level, needs = self._told or 0.0, max(tasks.values())
             yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needs=needs)
 
+    def _forget_ended(self, ledger: Ledger) -> None:
+        routes = {_route(record.task) for record in ledger.tasks.values()}
+        self._lengths = {route: each for route, each in self._lengths.items() if route in routes}
+        self._lacks = {name: lack for name, lack in self._lacks.items() if name in ledger.tasks}
+
     def _watch_charger(self, docked: bool, time: float) -> None:
         """A plug may miss, and many batteries never say whether they are being charged."""
         if not docked:
@@ -150,7 +155,7 @@ class Charge:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
         if (full := self._robot.range) is None or task.even_if_low:
             return True
-        route = tuple((step.x or 0.0, step.y or 0.0) for step in task.route)
+        route = _route(task)
         (pose, level), (rest, ways_out) = self.outlook, self._measure(route)
         here = pose.x, pose.y
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
@@ -171,22 +176,27 @@ class Charge:
             self.useless = frozenset(charger.name for charger in self._chargers) - bases
         would_do = bases if self._chargers else approach + rest <= (1 - RESERVE) * full
         needs = min((approach + rest) / full + RESERVE, 1.0)
-        remember(self._lacks, task.name, ("charge" if would_do else "range", needs), limits.TASKS)
+        self._lacks[task.name] = "charge" if would_do else "range", needs
         return False
 
     def _measure(self, route: tuple[Point, ...]) -> tuple[float, list[float]]:
         """From the first step on to the end and a charger, and from each charger to that step."""
         if route in self._lengths:
             return self._lengths[route]
-        exact = self._may_measure > 0 or self._scenario.floor is None
+        exact = self._may_measure > 0 or self._scenario.ways is None
         way = self.way if exact else math.dist
         chargers = [(charger.x, charger.y) for charger in self._chargers]
-        back = min((way(charger, route[-1]) for charger in chargers), default=0.0)
+        straight = min((math.dist(charger, route[-1]) for charger in chargers), default=0.0)
+        back = self.to_charger(route[-1]) if exact else straight
         lengths = (
             sum(way(*leg) for leg in pairwise(route)) + back,
             [way(c, route[0]) for c in chargers],
         )
         if exact:
             self._may_measure -= 1
-            remember(self._lengths, route, lengths, limits.TASKS)
+            self._lengths[route] = lengths
         return lengths
+
+
+def _route(task: Task) -> tuple[Point, ...]:
+    return tuple((step.x or 0.0, step.y or 0.0) for step in task.route)
