@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
@@ -21,29 +22,11 @@ from etlp_ros.traffic.roadmap import Graph
 from etlp_ros.traffic.timetable import Span, Timetable
 
 _MOST_STATES = 20_000
-_CONTRAFLOW = 0.1
+_TOLL = 0.1
+"""The share of an edge's time that it costs more for each robot planned the other way, up to two.
 
-
-def contraflow(graph, courses, name):
-    from scipy.spatial import cKDTree
-
-    ways = [
-        c.plan.spots.xy[c.reached - c.plan.first :]
-        for n, c in courses.items()
-        if n != name and c.reached < c.plan.last
-    ]
-    if not ways or not _CONTRAFLOW:
-        return np.zeros(len(graph.heads))
-    steps = np.concatenate([w[1:] - w[:-1] for w in ways])
-    mids = np.concatenate([w[1:] + w[:-1] for w in ways]) / 2
-    nodes = cKDTree(graph.xy).query(mids)[1]
-    flow = np.column_stack([np.bincount(nodes, steps[:, a], len(graph.xy)) for a in (0, 1)])
-    along = (
-        (flow[graph.tails] + flow[graph.heads])
-        / 2
-        * (graph.xy[graph.heads] - graph.xy[graph.tails])
-    ).sum(1) / graph.lengths
-    return np.clip(-along, 0, 2 * graph.lengths)
+Robots then sort themselves into streams, and meet head-on less often.
+"""
 
 
 class Visit(NamedTuple):
@@ -73,7 +56,7 @@ class Search:
         self._graph, own = graph, courses[name]
         self._vehicle, self._spots, self._cut = own.vehicle, own.plan.spots, cut - own.plan.first
         self._timetable = Timetable(courses, name, cut)
-        self._tolls = _CONTRAFLOW * contraflow(graph, courses, name) / own.vehicle.speed
+        self._tolls = _TOLL * _oncoming(graph, courses, name) / own.vehicle.speed
         self._positions: list[Position] = list(zip(*graph.xy.T.tolist(), strict=True))
 
     def start(self, node: int, time: int) -> Visit:
@@ -122,12 +105,8 @@ class Search:
     def _explore(self, start: Visit, estimates: list[float], latest: float) -> Iterator[Visit]:
         """The first visit to each state, in the order of A*."""
         graph, speed, ties = self._graph, self._vehicle.speed, count()
-        heads, starts, lengths, tolls = (
-            graph.heads.tolist(),
-            graph.starts.tolist(),
-            graph.lengths.tolist(),
-            self._tolls.tolist(),
-        )
+        heads, starts = graph.heads.tolist(), graph.starts.tolist()
+        lengths, tolls = graph.lengths.tolist(), self._tolls.tolist()
         seen: set[tuple[int, int]] = set()
         # With a node, the entry stands for the unchecked edge to it from the visit.
         heap: list[tuple[float, int, int, Visit, int | None]] = [(0.0, 0, 0, start, None)]
@@ -151,13 +130,8 @@ class Search:
                 seen.add((visit.node, visit.until))
                 yield visit
                 for edge in range(starts[visit.node], starts[visit.node + 1]):
-                    push(
-                        visit.time + int(lengths[edge] / speed),
-                        heads[edge],
-                        visit,
-                        edge,
-                        visit.toll + tolls[edge],
-                    )
+                    soonest = visit.time + int(lengths[edge] / speed)
+                    push(soonest, heads[edge], visit, edge, visit.toll + tolls[edge])
 
     def _drive(self, visit: Visit, node: int, spans: list[Span]) -> Iterator[Visit]:
         """The soonest arrival at a neighbour in each of these spans."""
@@ -188,3 +162,18 @@ class Search:
             if start + duration < until:
                 leg = (*head, start, start + duration, pieces)
                 yield Visit(node, start + duration, until, leg, visit, heading)
+
+
+def _oncoming(graph: Graph, courses: Courses, name: str) -> Floats:
+    """For each edge, the millimetres that others plan to drive against it, less those with it."""
+    others = (course for other, course in courses.items() if other != name)
+    ways = [course.plan.spots.xy[course.reached - course.plan.first :] for course in others]
+    if not (ways := [way for way in ways if len(way) > 1]):
+        return np.zeros(len(graph.heads))
+    steps = np.concatenate([way[1:] - way[:-1] for way in ways])
+    middles = np.concatenate([way[1:] + way[:-1] for way in ways]) / 2
+    nodes = cKDTree(graph.xy).query(middles)[1]
+    at_nodes = np.column_stack([np.bincount(nodes, axis, len(graph.xy)) for axis in steps.T])
+    flow = (at_nodes[graph.tails] + at_nodes[graph.heads]) / 2
+    against = (flow * (graph.xy[graph.tails] - graph.xy[graph.heads])).sum(1) / graph.lengths
+    return np.asarray(np.clip(against, 0, 2 * graph.lengths))

@@ -23,7 +23,7 @@ class Timetable:
 
     def __init__(self, courses: Courses, name: str, cut: int) -> None:
         own = courses[name]
-        tables = [np.zeros((0, 6), np.int64)]
+        tables: list[Ints] = [np.zeros((0, 6), np.int64)]
         for other in (course for course in courses.values() if course is not own):
             table = other.plan.table[other.reached - other.plan.first :].copy()
             table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
