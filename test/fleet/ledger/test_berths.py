@@ -12,6 +12,7 @@ from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.machine import Machine
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose
+from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Step, Task
 from support.fleet import LEASE, Fleet, row_of_robots
 
@@ -240,3 +241,23 @@ def test_under_load_no_battery_runs_empty_and_no_charger_is_shared():
         assert min(body.battery.level for body in bodies) > 0.01
         for charger in chargers:
             assert sum(math.dist((b.x, b.y), (charger.x, charger.y)) < 0.05 for b in bodies) <= 1
+
+
+def test_the_way_back_to_a_charger_follows_one_way_lanes():
+    corners = np.array([(0, 0), (5, 0), (5, 60), (0, 60)], float)
+    ring = Lanes(corners, np.array([(0, 1), (1, 2), (2, 3), (3, 0)]))
+    scenario = row_of_robots(1, [Task("t", 5, 0)])
+    robots = (replace(scenario.robots[0], range=100.0),)
+    fleet = Fleet(replace(scenario, robots=robots, places=(plug(0),), lanes=ring))
+    fleet.settle()
+    assert fleet.task("t")["reason"].startswith("too far") and not fleet.drives("t")
+
+
+def test_a_robot_forgets_the_routes_of_tasks_that_have_ended(monkeypatch):
+    monkeypatch.setattr(charge, "_SPARE_NOTES", 2)
+    fleet = fleet_of([1.0], [plug(0)])
+    for number in range(1, 13):
+        fleet.submit(f"t{number}", number / 4)
+        fleet.settle()
+    assert len(fleet.done()) == 12
+    assert len(fleet.member("r1")._charge._lengths) <= 3
