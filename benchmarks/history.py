@@ -235,15 +235,14 @@ class Life:
         body.hurry(self.world.time)
 
     def _tend_robots(self) -> None:
-        """Charge robots that cannot get to a charger, resume any that is paused, and restart any
-        that was retired alive."""
+        """Charge robots that cannot get to a charger, resume any that is paused, restart any that
+        was retired alive, and mend the link of one that blocks a charger."""
         world = self.world
         for name, process in list(world.processes.items()):
             membership = process.member.membership
             if process.body.has_battery:
                 if process.body.battery.level < 0.1 and not process.body.charging:
                     process.body.battery.level = 1.0
-                    world.call(process, lambda member, now: member.observe_battery(1.0, now))
             elif process.member.readiness.low_battery:
                 world.call(process, lambda member, now: member.observe_battery(1.0, now))
             if membership.leadership and (
@@ -252,6 +251,12 @@ class Life:
                 world.ask(requests.resume_request(id=f"resume-{world.time}"))
             if membership.record and membership.record.presence == "retired":
                 world.kill(name)
+            if membership.leadership and _waits_for_a_blocked_charger(membership.ledger):
+                self._mend_links()
+
+    def _mend_links(self) -> None:
+        self.storm.lasting = set()
+        self.storm.heal()
 
     def _restore_majority(self) -> None:
         """Mend a link that keeps the voters apart. Use --force if it loses nothing, or repair."""
@@ -261,9 +266,10 @@ class Life:
         best = max(replicas.values(), key=_knowledge, default=None)
         voters = {n for n, r in replicas.items() if best and r.raft.node in best.raft.log.voters}
         apart = {name for cut in storm.lasting for name in cut}
-        if storm.lasting and not (voters - apart and 2 * len(voters) > len(best.raft.log.voters)):
-            storm.lasting = set()
-            storm.heal()
+        # Only a robot with the whole log can be elected.
+        hubs = [n for n in voters - apart if _knowledge(replicas[n]) == _knowledge(best)]
+        if storm.lasting and not (hubs and 2 * len(voters) > len(best.raft.log.voters)):
+            self._mend_links()
             return
         asked = any(
             "--force" in a.get("error", "") for each in world.answers.values() for a in each
@@ -319,10 +325,16 @@ class Life:
 
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""
-        busy = ledger.epoch or ledger.releases or any(r.task for r in ledger.robots.values())
+        busy = ledger.epoch or ledger.releases or any(r.task or r.resting for r in ledger.present())
         cuts = {(speaker, listener) for listener, speaker in bad_links(ledger)}
         return not busy and set() < cuts <= self.storm.lasting
 
 
 def _knowledge(each: replica.Replica) -> tuple[int, int, int]:
     return each.ledger.generation, *each.raft.log.last
+
+
+def _waits_for_a_blocked_charger(ledger: Ledger) -> bool:
+    blocked = any(robot.has_charger and not robot.present for robot in ledger.robots.values())
+    needy = (robot for robot in ledger.present() if robot.charging or robot.wants is not None)
+    return blocked and any(not robot.has_charger for robot in needy)

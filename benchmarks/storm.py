@@ -133,16 +133,16 @@ class Storm:
         return bool(self.world.processes)
 
     def crash(self) -> bool:
-        if possible := self._may_stop():
-            self.world.kill(self._victim().name)
+        if victim := self._stoppable():
+            self.world.kill(victim.name)
             self._restart_later()
-        return possible
+        return bool(victim)
 
     def breakdown(self) -> bool:
         """A robot or two die, and the operator retires them, wherever the rest may be."""
         died = 0
-        while died < self.rng.choice((1, 1, 2, 4)) and self._may_stop() and self._others_are_left():
-            name, died = self._victim().name, died + 1
+        while died < self.rng.choice((1, 1, 2, 4)) and (victim := self._stoppable(for_good=True)):
+            name, died = victim.name, died + 1
             self.world.kill(name)
             self.broken.add(name)
             request = requests.retire_request(name, f"retire-{self.rng.getrandbits(32)}")
@@ -150,10 +150,10 @@ class Storm:
         return died > 0
 
     def shutdown(self) -> bool:
-        if possible := self._may_stop():
-            self.leaving.add(process := self._victim())
-            self.world.call(process, lambda member, now: member.leave(now))
-        return possible
+        if victim := self._stoppable():
+            self.leaving.add(victim)
+            self.world.call(victim, lambda member, now: member.leave(now))
+        return bool(victim)
 
     def full_disk(self) -> bool:
         if disk := self.world.processes and self.world.machines[self._victim().name].storage:
@@ -196,8 +196,10 @@ class Storm:
         if self.world.processes:
             victim = self._victim()
             if victim.body.has_battery:
+                victim.body.move(self.world.time)
                 victim.body.battery.level = min(victim.body.battery.level, 0.1)
-            self.world.call(victim, lambda member, now: member.observe_battery(0.1, now))
+            else:
+                self.world.call(victim, lambda member, now: member.observe_battery(0.1, now))
         return bool(self.world.processes)
 
     def navigation_failure(self) -> bool:
@@ -234,8 +236,19 @@ class Storm:
     def _restart_later(self) -> None:
         self.world.after(self.rng.choice((0.1, 1.0, 4.0, 8.0)), self.restart)
 
-    def _others_are_left(self) -> bool:
-        return len(self.world.processes) > 1
+    def _stoppable(self, *, for_good: bool = False) -> Process | None:
+        """A victim, unless those that are left could only begin a second fleet from nothing."""
+        if not self._may_stop():
+            return None
+        victim, founders = self._victim(), {robot.name for robot in self.world.scenario.robots}
+        staying = {
+            name
+            for name, each in self.world.processes.items()
+            if each is not victim and each not in self.leaving and each.member.membership.replica
+        }
+        if self.durable:
+            return victim if staying or not for_good else None
+        return victim if staying & founders else None
 
     def _may_stop(self) -> bool:
         """Without storage, nothing is promised if a robot dies before the last is replaced."""

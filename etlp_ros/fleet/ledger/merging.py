@@ -136,8 +136,10 @@ def absorb(ledger: Ledger, fleet: int, position: Position) -> None:
 
 
 def _known_keys(ledger: Ledger) -> set[str]:
+    """Not those of requests that were refused here, as the other fleet may have taken them."""
     records = (*ledger.tasks.values(), *ledger.finished.values())
-    return {*ledger.receipts, *ledger.listed.values(), *(record.key for record in records)}
+    accepted = (key for key, receipt in ledger.receipts.items() if receipt.error is None)
+    return {*accepted, *ledger.listed.values(), *(record.key for record in records)}
 
 
 def _free_name(ledger: Ledger, wanted: str) -> str:

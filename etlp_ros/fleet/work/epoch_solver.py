@@ -27,6 +27,8 @@ from etlp_ros.world.model import Robot, Task, choose_layout
 STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
 _MOST_DOUBLINGS = 4
+_DRIFT = 0.025
+"""Over the share by which two robots' clocks may differ in speed."""
 _LINGER_BEATS = 3
 _RECHECK_SECONDS, _RECHECK_METRES, _RECHECK_TASKS = 2.0, 0.25, 64
 _BREATH = 1e-4
@@ -113,8 +115,9 @@ class EpochSolver:
             first = name == (leader if leader in run.robots else run.robots[0])
             delay = 0.0 if first or not isinstance(run.report, Solved) else run.stagger
             report_at, stalled_at = run.report_at + delay, run.active_at + run.patience
-            # A robot that knows the cause of a stall gets a heartbeat in which to say it first.
-            abandon_at = stalled_at + ledger.beat + delay
+            # A robot that knows the cause of a stall gets a heartbeat in which to say it first,
+            # even if its clock is the slowest.
+            abandon_at = stalled_at + ledger.beat + _DRIFT * run.patience + delay
             if run.report and now >= report_at:
                 reports.append(run.report)
             if now >= stalled_at:

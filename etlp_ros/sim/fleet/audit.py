@@ -128,7 +128,9 @@ class Audit:
             name = event["task"]
             require(before["state"] in ("open", "assigned"), f"{name} changed after its end")
             if before["robots"] and event["robots"]:
-                kept = set(event["robots"]) <= set(before["robots"])
+                had, has = set(before["robots"]), set(event["robots"])
+                # A team's `done` also names a robot that was lost after it had done its part.
+                kept = has <= had or (event["state"] == "done" and had < has)
                 require(kept, f"{name} changed hands without a release")
 
     def _check_repeats(self, task: Task) -> None:
