@@ -1,8 +1,10 @@
-"""State folders that release 93e74d1 wrote are read, and their work is carried on.
+"""State folders of every format are read, and their work is carried on.
 
-Each was written by that release, unmodified: its simulator ran the robots with their real SQLite
+Each was written by its release, unmodified: its simulator ran the robots with their real SQLite
 storage, and was stopped with work under way. Never remake or edit one: users have such files.
 Beside each are the scenario, and in `seen.json` the status that each robot last had.
+
+The first three are of format 1, from release 93e74d1.
 
 `mid_task`: nine robots, which all vote, and `old`, which shut down and was then retired. Battery
 reports took the log past 256 entries, and all were restarted. So there is a compacted snapshot, and
@@ -14,21 +16,26 @@ promised a more urgent task.
 
 `solving`: three robots, with a snapshot in which an epoch is open. That release opens none while a
 task is promised, so no one snapshot has both. In these two, a brief restart wrote the snapshot.
+
+`ledger_format_2`: three robots with traffic. One is charging, one is paused, and one carries a load.
 """
 
 import json
 import shutil
 from contextlib import ExitStack, closing
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
+from etlp_ros.fleet.effects import Drive
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.sim.fleet.machine import Body, Machine
 from support.fleet import Fleet
 
 RELEASE = Path(__file__).parent / "release_93e74d1"
+FORMAT_2 = Path(__file__).parent / "ledger_format_2"
 LEFT_TO_DO = {
     "mid_task": ["beam", "far", "inspect", "queued"],
     "redirected": ["far", "inspect", "urgent"],
@@ -68,7 +75,7 @@ def fleet(sample, tmp_path):
         yield fleet
 
 
-@pytest.mark.parametrize("sample", LEFT_TO_DO)
+@pytest.mark.parametrize("sample", [*LEFT_TO_DO, FORMAT_2])
 def test_every_robots_file_replays_to_what_that_robot_saw(sample, fleet):
     for name in fleet.machines:
         fleet.start(name)
@@ -106,6 +113,16 @@ def test_a_fleet_whose_nine_robots_all_voted_goes_on_with_seven_and_the_short_le
     fleet.wait(fleet.whole)
     fleet.settle()
     assert (len(log.voters), fleet.status()["lease"]) == (7, 3.0)
+
+
+@pytest.mark.parametrize("sample", [FORMAT_2])
+def test_a_delivery_goes_on_at_its_second_step_and_a_pause_is_kept(fleet):
+    fleet.audit.steps = Mock()  # It did not see the first step.
+    for name in fleet.machines:
+        fleet.start(name)
+    fleet.wait(lambda: {"order", "sweep", "later"} <= dict(fleet.done()).keys())
+    steps = {drive.step for _, _, drive in fleet.of_kind(Drive) if drive.task.name == "order"}
+    assert (steps, dict(fleet.done())["order"], fleet.robot("r3")["state"]) == ({1}, "r2", "paused")
 
 
 @pytest.mark.usefixtures("ros_domain")

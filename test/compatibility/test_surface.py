@@ -36,7 +36,8 @@ from pathlib import Path
 from unittest.mock import MagicMock
 
 for package, modules in {
-    "launch": ["actions", "conditions", "event_handlers", "events", "substitutions"],
+    "launch": ["actions", "conditions", "event_handlers", "events", "events.process",
+               "substitutions"],
     "launch_ros": ["actions", "substitutions"],
 }.items():
     for name in [package, *(f"{package}.{module}" for module in modules)]:

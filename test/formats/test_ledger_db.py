@@ -61,6 +61,7 @@ def test_what_a_new_fleet_accepted_and_finished_is_there_after_a_restart(tmp_pat
         assert storage.load() is None
         fleet = run_on(storage)
         fleet.settle()
+        fleet.run(5)  # Younger events would be announced again.
         fleet.submit("far", 30)
     with closing(LedgerDb(folder, "r1")) as storage:
         fleet = run_on(storage)

@@ -189,6 +189,21 @@ def test_two_fleets_that_meet_become_one_with_the_tasks_of_both():
     assert len(fleet.drives("near")) == 1
 
 
+def test_a_task_that_one_of_two_fleets_refused_is_kept_when_they_meet():
+    fleet = Fleet(row_of_robots(2), start=False)
+    fleet.network.split({"solo"}, {"r1", "r2"})
+    fleet.start("r1")
+    fleet.start("r2")
+    fleet.start("solo", alone("solo", Task("near", 50, 1)))
+    fleet.audit.exclusive = False
+    fleet.run(8)
+    fleet.ask(submit_request({"name": "t", "x": 0, "y": 0, "after": ["near"], "robot": "r1"}, "id"))
+    fleet.run(1)
+    assert {answer["ok"] for answer in fleet.answers["id"]} == {True, False}
+    fleet.heal()
+    fleet.wait(lambda: ("t", "r1") in fleet.done())
+
+
 def test_a_recording_of_a_larger_fleet_does_not_end_a_running_one():
     recorded = Fleet(row_of_robots(3), seed=1)
     recorded.run(5)

@@ -84,3 +84,16 @@ def test_a_robot_with_another_revision_of_the_methods_is_named_and_given_no_work
     (problem,) = fleet.member("r1").status()["problems"]
     assert problem.startswith("r3 has revision 99 of the methods")
     assert fleet.logs("warning") == [f"r1: {problem}"]
+
+
+def test_a_bad_link_is_found_though_the_deaf_robots_clock_is_the_slowest():
+    fleet = Fleet(row_of_robots(3))
+    for name, process in fleet.processes.items():
+        rate = 0.99 if name == "r2" else 1.01
+        process.offset += (process.rate - rate) * fleet.steady
+        process.rate = rate
+        # After earlier stalls robots wait longer, and so their clocks differ by more.
+        process.member.membership.ledger.stalls = 2
+    fleet.network.cuts.add(("r3", "r2"))
+    fleet.submit("t", 10, 1)
+    fleet.wait(fleet.done, 5 * STALL)
