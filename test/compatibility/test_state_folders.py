@@ -17,7 +17,7 @@ promised a more urgent task.
 `solving`: three robots, with a snapshot in which an epoch is open. That release opens none while a
 task is promised, so no one snapshot has both. In these two, a brief restart wrote the snapshot.
 
-`ledger_format_2`: three robots with traffic. One is charging, one is paused, and one carries a load.
+`ledger_format_2`: three robots with traffic. One charges, one is paused and one has a load.
 """
 
 import json

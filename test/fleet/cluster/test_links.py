@@ -88,6 +88,7 @@ def test_a_robot_with_another_revision_of_the_methods_is_named_and_given_no_work
 
 def test_a_bad_link_is_found_though_the_deaf_robots_clock_is_the_slowest():
     fleet = Fleet(row_of_robots(3))
+    fleet.settle()
     for name, process in fleet.processes.items():
         rate = 0.99 if name == "r2" else 1.01
         process.offset += (process.rate - rate) * fleet.steady
