@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rclpy.duration import Duration
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -122,7 +123,9 @@ class Runtime:
 
     def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
         self.links.tend()
-        self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
+        # rclpy may have queued work for a node or a subscription that has since been destroyed.
+        with contextlib.suppress(InvalidHandle):
+            self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))
 
     def spin_until(self, condition: Callable[[], object], timeout: float) -> bool:
         """Whether the condition came true within `timeout` seconds."""

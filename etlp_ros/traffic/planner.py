@@ -28,8 +28,6 @@ _FURTHEST = 2_000.0
 """Metres of an open floor that one plan covers."""
 _DETOUR, _DETOUR_MILLISECONDS = 1.5, 8_000
 """Beyond so many times the free drive, and so much more, others are asked to make way."""
-_LEAST_GAIN = 300
-"""The milliseconds that are worth a change of plan."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +36,6 @@ class Proposal:
     stop: int | None = None
     """The robot's spot at the goal, if the branches take it there."""
     arrival: int = NEVER
-    delayed: bool = False
-    """Whether other robots cost it time, so that a sooner way may yet open."""
-    tight: bool = False
-    """Whether the only way leaves less than the robot's margin to a wall."""
     blockers: tuple[str, ...] = ()
     """With no `stop`, the robots that stand in its way."""
     hopeless: bool = False
@@ -73,18 +67,7 @@ class Planner:
             best = min(best, self._time_moves(used, moves), key=lambda each: each.arrival)
             if best.stop is None:
                 return self._wait(ways, goal, roles, moves, queue=queue)
-        return replace(best, delayed=self._is_delayed(ways, best.arrival), tight=ways.tight)
-
-    def hasten(self, goal: Goal) -> Proposal:
-        """For a robot whose plan takes it to the goal: a sooner way, if one has opened since."""
-        ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
-        plan = self._course.plan
-        arrival = int(plan.spots.arrive[self._course.stop - plan.first])
-        if not self._is_delayed(ways, arrival):
-            return Proposal()
-        by = arrival - _LEAST_GAIN
-        found = self._drive(ways, self._courses, self._name, ways.goals, brief=goal.brief, by=by)
-        return replace(found, delayed=self._is_delayed(ways, min(found.arrival, arrival)))
+        return best
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
@@ -113,12 +96,6 @@ class Planner:
             return None
         share = 0.9 * _FURTHEST / metres
         return Pose(x + share * (goal.x - x), y + share * (goal.y - y))
-
-    def _is_delayed(self, ways: Ways, arrival: int) -> bool:
-        """Whether that is later than an empty floor, with two corners, would allow."""
-        plan, vehicle = self._course.plan, self._course.vehicle
-        start = max(self._time, int(plan.spots.arrive[self._cut - plan.first]))
-        return arrival > start + ways.length / vehicle.speed + 2_000 * vehicle.corner + _LEAST_GAIN
 
     @cached_property
     def _halted(self) -> Courses | None:
@@ -173,13 +150,12 @@ class Planner:
         goals: Mapping[int, float],
         *,
         brief: bool = False,
-        by: int = NEVER,
     ) -> Proposal:
         """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
         graph, cut = ways.graph(name), self._cut_of(courses, name)
         search = Search(graph, courses, name, cut)
         start = search.start(graph.node_at(courses[name].plan.position(cut)), self._time)
-        for visit in search.visits(start, goals, by):
+        for visit in search.visits(start, goals):
             if (visit.until == NEVER or brief) and (end := search.refuge(visit)):
                 stop = cut + sum(leg[4] for leg in visit.legs())
                 return Proposal((self._branch(courses, name, *end.legs()),), stop, visit.time)

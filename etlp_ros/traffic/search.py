@@ -67,13 +67,13 @@ class Search:
         time = max(int(spots.arrive[cut]), time if until == NEVER else 0)
         return Visit(node, time, until, heading=math.atan2(y, x) if x or y else None)
 
-    def visits(self, start: Visit, goals: Mapping[int, float], by: int = NEVER) -> Iterator[Visit]:
+    def visits(self, start: Visit, goals: Mapping[int, float]) -> Iterator[Visit]:
         """The visits to these nodes, soonest first, each counted as later by its milliseconds."""
         estimates = self._estimates(goals)
         closings = [until for goal in goals for _, until in self._free(goal)[-1:]]
         if start.node in goals:
             closings.append(start.until)
-        latest = min(max(closings, default=0) + max(goals.values()), by)
+        latest = max(closings, default=0) + max(goals.values())
         ready: list[tuple[float, int, Visit]] = []
         for tie, visit in enumerate(self._explore(start, estimates, latest)):
             if visit.node in goals:

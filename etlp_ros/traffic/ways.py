@@ -51,8 +51,8 @@ class Ways:
         self._ends = self._around(goal) if self._team else [self._end_near(start, goal.pose)]
         self._start, positions = start, [start, *self._ends, *bays]
         # A way that leaves no room for the robot's margin is taken only if there is no other.
-        for self.tight in (False, True):
-            graph = roadmap(scenario.ways, self._vehicle, positions, self.tight).graph(positions)
+        for self._tight in (False, True):
+            graph = roadmap(scenario.ways, self._vehicle, positions, self._tight).graph(positions)
             self._graphs = {name: graph}
             self.goals = self._stands(graph) if self._team else {graph.joined[1]: 0.0}
             """The nodes at which it has arrived, each with a penalty in milliseconds."""
@@ -72,7 +72,7 @@ class Ways:
             course = self._courses[name]
             joined = [course.plan.position(course.plan.last), *self._bays]
             around = [self._start, *self._ends, *joined]
-            roads = roadmap(self._scenario.ways, course.vehicle, around, self.tight)
+            roads = roadmap(self._scenario.ways, course.vehicle, around, self._tight)
             self._graphs[name] = roads.graph(joined)
         return self._graphs[name]
 

@@ -29,7 +29,7 @@ def test_a_burst_of_nine_tasks_for_two_robots_is_done_exactly_once(pair, outside
 
 
 def test_a_pinned_task_waits_for_its_robot_and_wait_returns_when_it_is_done(pair, etlp, outsider):
-    outsider.submit("long", -900, 0, robot="a")
+    outsider.submit("long", -900, 0, robot="a", priority=1)
     outsider.event(task="long", state="assigned")
     waiting = etlp.start("submit", 4, -1, "--name", "mine", "--robot", "a", "--wait", "--json")
     outsider.event(task="mine", state="open")
