@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
-for name in ("assignment", "dds", "live", "histories", "queue", "limits", "clock"):
+NAMES = "assignment dds live scale histories queue shift traffic.messages limits clock"
+
+for name in NAMES.split():
     print(f"\n# python -m benchmarks.{name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
