@@ -28,6 +28,8 @@ class Goal:
     """Whether the robot has nothing to stay for, so that others may be planned close behind."""
     team: tuple[str, ...] = ()
     """All that go there together, if they are several."""
+    gathered: tuple[str, ...] = ()
+    """The others of those that already have somewhere to stand."""
 
 
 class Ways:
@@ -54,7 +56,7 @@ class Ways:
         for self._tight in (False, True):
             graph = roadmap(scenario.ways, self._vehicle, positions, self._tight).graph(positions)
             self._graphs = {name: graph}
-            self.goals = self._stands(graph) if self._team else {graph.joined[1]: 0.0}
+            self.goals = self._stands(graph, goal) if self._team else {graph.joined[1]: 0.0}
             """The nodes at which it has arrived, each with a penalty in milliseconds."""
             backwards = graph.matrix(graph.lengths).T
             self.distances: Floats = dijkstra(backwards, indices=[*self.goals], min_only=True)
@@ -109,14 +111,18 @@ class Ways:
         fits = has_room(self._scenario, to_point(slot), radius)
         return [to_position(centre), slot] if fits else [to_position(centre)]
 
-    def _stands(self, graph: Graph) -> dict[int, float]:
-        """For a robot of a team: its own slot, or else a node near the ring."""
+    def _stands(self, graph: Graph, goal: Goal) -> dict[int, float]:
+        """For a robot of a team: its own slot, a node near the ring, or one behind a teammate."""
         centre, *slot = graph.joined[1 : 1 + len(self._ends)]
         radius, gaps = self._ring_radius, np.hypot(*(graph.xy - graph.xy[centre]).T)
         furthest = radius + 2 * len(self._team) * max(self._team)
         # A node behind a wall is near only as the crow flies.
         ways = dijkstra(graph.matrix(graph.lengths), False, centre, limit=1.5 * furthest)
         near = np.flatnonzero((ways < math.inf) & (gaps <= furthest))
+        for plan in (self._courses[name].plan for name in goal.gathered):
+            # In a narrow place, the first to come may shut the way to all of those.
+            reach = np.array([plan.size + self._vehicle.size])
+            near = np.union1d(near, graph.tails[graph.edges_near(plan.spots.xy[-1:], reach)[0]])
         extras = _OFF_THE_RING * (np.abs(gaps[near] - radius) + 2 * radius) / self._vehicle.speed
         stands = dict(zip(near.tolist(), extras.tolist(), strict=True))
         return {node: 0.0 if node in slot else extra for node, extra in stands.items()}

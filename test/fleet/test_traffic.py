@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from random import Random
 
 import numpy as np
 import pytest
@@ -70,6 +71,19 @@ def test_a_parked_robot_makes_way_and_goes_back():
     assert max(y for _, _, y in fleet.tracks["r2"]) > 1.6
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_well_formed_floor_parking_everybody_always_opens_a_way(seed, monkeypatch):
+    monkeypatch.setattr("etlp_ros.traffic.jam.Jam.solve", lambda *_, **__: None)
+    comb = ("###########", "#.#.#.#.###", "#.........#", "###########")
+    bays = tuple(Place(f"bay{x}", x, 1, kind="parking") for x in (1, 3, 5, 7))
+    rng = Random(seed)
+    robots = robots_at(*((x, 2) for x in rng.sample(range(1, 10), 4)))
+    tasks = goals(*((rng.randint(1, 9), 2) for _ in robots), dwell=1)
+    fleet = TrackedFleet(on_floor(robots, tasks, places=bays, **drawn("lanes", comb)))
+    assert len(fleet.finish()) == 4
+    assert not any("gave up" in line for line in fleet.logs())
+
+
 def test_a_coarse_lattice_misses_no_narrow_door():
     floor = drawn_floor(*["." * 60] * 60)
     floor.blocked[:, 300:304] = True
@@ -110,6 +124,15 @@ def test_a_team_stands_round_its_place(ground):
     assert fleet.finish() == ["lift"]
     gaps = [math.dist(fleet.position(name), (6, 1)) for name in fleet.tracks]
     assert max(gaps) < (2.5 if ground else 0.5)
+
+
+def test_a_team_lines_up_where_the_first_of_it_shuts_the_way():
+    task = Task("lift", 9, 1, robots=2, dwell=1, requires=frozenset(["lift"]))
+    robots = robots_at((1, 1), (2, 1), (8.3, 1), (9.1, 1), capabilities=task.requires)
+    robots = (*robots[:2], *(replace(idle, capabilities=frozenset()) for idle in robots[2:]))
+    fleet = TrackedFleet(on_floor(robots, [task], **drawn("floor", CORRIDOR)))
+    assert fleet.finish() == ["lift"]
+    assert min(fleet.position(name)[0] for name in ("r1", "r2")) > 6
 
 
 def test_robots_that_start_overlapping_are_warned_and_move_apart():

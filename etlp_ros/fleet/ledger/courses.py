@@ -39,11 +39,11 @@ def role_of(ledger: Ledger, name: str) -> Role:
         return "fixed"
     if name in ledger.paused:
         return "busy"
-    if robot.task is None or is_brief(ledger, robot) or not _is_bound(ledger, robot):
+    if robot.task is None or is_brief(ledger, robot) or not is_bound(ledger, robot):
         return "movable"
     # One that waits for a robot of its team, which is itself held up, might wait for ever.
     team = (ledger.robots[holder] for holder in ledger.tasks[robot.task].holders)
-    gathers = all(each.name in ledger.paused or _is_bound(ledger, each) for each in team)
+    gathers = all(each.name in ledger.paused or is_bound(ledger, each) for each in team)
     return "busy" if gathers else "fixed"
 
 
@@ -60,7 +60,7 @@ def _why_still(ledger: Ledger, name: str) -> str:
     return "does not move" if course and (course.stalled or course.plan.lost) else "cannot make way"
 
 
-def _is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
+def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
     """Whether a robot is at its goal, or has a plan that takes it there."""
     course = ledger.courses.get(robot.name)
     planned = course and course.goal == goal_of(ledger, robot) and course.reached <= course.stop

@@ -12,7 +12,7 @@ from itertools import pairwise
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Report
-from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_brief, role_of
+from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_bound, is_brief, role_of
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.clock import FleetClock
@@ -270,7 +270,8 @@ class Navigator:
             if berth and math.dist((berth.x, berth.y), (goal.x, goal.y)) < reach:
                 roles[name] = "fixed"
         team = ledger.tasks[me.task].holders if me.task else ()
-        wish = Goal(drive.goal, is_brief(ledger, me), team if len(team) > 1 else ())
+        gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
+        wish = Goal(drive.goal, is_brief(ledger, me), team if len(team) > 1 else (), gathered)
         return planner.reach(wish, roles, queue=not self._queued)
 
     def _is_due(self, ledger: Ledger, course: Course, goal: str | None, now: float) -> bool:
