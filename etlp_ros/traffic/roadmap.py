@@ -73,7 +73,9 @@ class Graph:
     @cached_property
     def has_way_back(self) -> Bools:
         """The nodes that one-way lanes do not lead away from for good."""
-        _, parts = connected_components(self.matrix(self.lengths), connection="strong")
+        # Built this way, it has no edge twice. SciPy's search for parts never ends if one is.
+        ways = csr_matrix((self.lengths, (self.tails, self.heads)), (len(self.xy),) * 2)
+        _, parts = connected_components(ways, connection="strong")
         back: Bools = np.bincount(parts)[parts] > 1
         return back
 

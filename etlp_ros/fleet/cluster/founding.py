@@ -12,6 +12,7 @@ along, so that they cannot have written it off in turn. In any other case the op
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.replica import Replica
@@ -21,8 +22,11 @@ from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, RobotRecord, rea
 from etlp_ros.fleet.ledger.merging import absorb
 from etlp_ros.fleet.ledger.transitions import RETIRED, dismiss, execute
 from etlp_ros.protocol import codec
+from etlp_ros.protocol.events import Event
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
+
+AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 
 def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
@@ -90,6 +94,8 @@ class Census:
     here: int
     gone: int
     """Voters that were written off, or whose robot has come back without their memory."""
+    survivors: set[str]
+    """Those here who would be `missing` if they were not."""
     missing: list[str]
     """Robots that may be alive elsewhere, and may hold entries that those here do not."""
     written_off: list[str]
@@ -101,10 +107,13 @@ class Census:
 def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
     ledger, voters, guests = replica.tip(), replica.raft.log.voters, lobby.guests(now)
     here, missing, written_off, unaccounted = [], [], [], 0
+    survivors = set()
     for name, robot in ledger.robots.items():
         guest, votes = guests.get(name), robot.node in voters
         if guest and (guest.fleet, guest.node) == (ledger.fleet, robot.node):
             here += [guest] if votes else []
+            if (votes or robot.present) and name not in lobby.retired:
+                survivors.add(name)
         elif guest:
             continue
         elif (
@@ -121,14 +130,15 @@ def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
         elif all(guest.hello.resumed for guest in here):
             doubt = "the robots that are left were switched off too"
     gone = len(voters) - len(here) - unaccounted
-    return Census(len(voters), len(here), gone, missing, written_off, doubt)
+    return Census(len(voters), len(here), gone, survivors, missing, written_off, doubt)
 
 
 def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:
     """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
     ledger, census, guests = replica.tip(), take_census(replica, lobby, now), lobby.guests(now)
+    any_side = ledger.settings.partition == "all" and not ledger.courses
     allowed = (
-        (ledger.settings.partition == "all" and not ledger.courses)
+        any_side
         or (ledger.closed and 2 * census.here > census.voters)
         or (2 * census.gone >= census.voters and not census.missing and not census.doubt)
     )
@@ -141,7 +151,9 @@ def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, 
         covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.position)
         if welcome and covered and _is_ready(guest, name):
             founders[guest.name] = guest
-    return founders if name in founders else {}
+    # Others would go on without a robot that they have dropped, so it needs all of them behind it.
+    awaited = name in census.survivors or founders.keys() >= census.survivors
+    return founders if name in founders and (any_side or awaited) else {}
 
 
 def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
@@ -153,13 +165,7 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     if ledger.settings.partition == "majority":
         ledger.ancestors += (ledger.fleet,)
     else:
-        # The old fleet may be alive, and give the places of uncommitted entries to others.
-        ledger.unannounced = [
-            (index, replace(event, fleet=fleet, seq=(ledger.generation, *event.seq[1:])))
-            if index > replica.raft.log.commit
-            else (index, event)
-            for index, event in ledger.unannounced
-        ]
+        _renumber(ledger, fleet, replica.raft.log.commit)
     ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
     ledger.index += 1
     ledger.settled = False
@@ -173,3 +179,16 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
     for guest in founders.values():
         execute(change, join_of(guest, guest.hello.ticket))
     return change
+
+
+def _renumber(ledger: Ledger, fleet: int, commit: int) -> None:
+    """The old fleet may be alive, and give the places of uncommitted events to others."""
+
+    def moved(index: int, event: AnyEvent) -> AnyEvent:
+        if index <= commit or event.fleet != ledger.fleet:
+            return event
+        return replace(event, fleet=fleet, seq=(ledger.generation, *event.seq[1:]))
+
+    ledger.unannounced = [(index, moved(index, event)) for index, event in ledger.unannounced]
+    for record in ledger.finished.values():
+        record.ending = record.ending and moved(record.until, record.ending)

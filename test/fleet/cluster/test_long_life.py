@@ -191,6 +191,31 @@ def test_a_task_finished_in_another_fleet_keeps_its_first_event():
     assert (repeats, fleet.task("theirs")["state"]) == ([first], "done")
 
 
+def test_an_end_that_only_the_other_side_had_is_not_dated_in_this_fleet():
+    fleet = Fleet(row_of_robots(5, partition="all"))
+    fleet.submit("near", 0, 0.5, robot="r1")
+    fleet.wait(lambda: fleet.goal("r1"))
+    ours = fleet.ledger.fleet
+    fleet.cut_off("r1")
+    fleet.wait(fleet.done)
+    fleet.heal()
+    fleet.wait(fleet.whole)
+    fleet.settle()
+    first, *repeats = announced(fleet, event="task", state="done")
+    assert first["fleet"] != ours and repeats == [first]
+
+
+def test_a_dropped_robot_that_nobody_hears_founds_no_second_successor():
+    fleet = Fleet(row_of_robots(3))
+    fleet.network.cuts |= {("r2", "r1"), ("r2", "r3")}
+    fleet.run(3 * LEASE)
+    fleet.kill("r1")
+    fleet.start("r1")
+    fleet.run(3 * LEASE)
+    founded = [line for line in fleet.logs("warning") if "carrying on" in line]
+    assert founded == ["r3: carrying on with r1, r3"]
+
+
 @pytest.mark.parametrize("snapshot_every", [1, 256])
 @pytest.mark.parametrize("size", [1, 3])
 def test_an_event_survives_a_power_cut_just_after_its_commit(monkeypatch, size, snapshot_every):
