@@ -251,7 +251,8 @@ class Navigator:
             except InputError as error:
                 self.failure = str(error)
         self._waiting = proposal
-        patience = _SLOW_RETRY if proposal.hopeless else _RETRY
+        slow = min(_SLOW_RETRY, self._scenario.policy.progress_timeout / 2)
+        patience = slow if proposal.hopeless else _RETRY
         self._tried = self._outlook(ledger), ledger.index, now + patience
         if proposal.branches:
             served, stop = (None, 0) if proposal.stop is None else (goal, proposal.stop)
