@@ -205,8 +205,9 @@ def test_an_end_that_only_the_other_side_had_is_not_dated_in_this_fleet():
     assert first["fleet"] != ours and repeats == [first]
 
 
-def test_a_dropped_robot_that_nobody_hears_founds_no_second_successor():
-    fleet = Fleet(row_of_robots(3))
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dropped_robot_that_nobody_hears_founds_no_second_successor(seed):
+    fleet = Fleet(row_of_robots(3), seed)
     fleet.network.cuts |= {("r2", "r1"), ("r2", "r3")}
     fleet.run(3 * LEASE)
     fleet.kill("r1")
