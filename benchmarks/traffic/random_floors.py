@@ -82,7 +82,7 @@ def _lanes(rng: Random, one_way: float = 0.0) -> Ground:
     for edge in rng.sample(edges, round(one_way * len(edges))):
         rest = [other for other in edges if other != edge]
         graph = coo_matrix((np.ones(len(rest)), np.transpose(rest)), (len(points),) * 2)
-        if connected_components(graph, connection="strong")[0] == 1:
+        if edge[::-1] in rest and connected_components(graph, connection="strong")[0] == 1:
             edges = rest
     midway = [(points[a] + points[b]) / 2 for a, b in rng.sample(pairs, 2)]
     beside = [1.2 * point for point in midway if abs(point) < 3.1]

@@ -113,6 +113,11 @@ class Planner:
         if not jam.has_way(ways.goals):
             return None, ways
         moves = jam.solve(ways.goals, aside=thorough)
+        if moves is None and thorough and self._scenario.lanes:
+            # Where lanes merge, two robots may each stand too near the point that both must pass.
+            ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
+            ways.let_back_up()
+            moves = self._jam(ways, movable).solve(ways.goals)
         bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
         if moves is None and thorough and bays:
             ways = Ways(self._scenario, self._courses, self._name, self._here, goal, bays)
@@ -131,8 +136,11 @@ class Planner:
             moves = self._untangle(ways, goal, sooner_or_later)[0]
         if moves is None:
             in_way = self._jam(ways, list(roles)).blockers(ways.goals)
+            if "fixed" in roles.values() and all(roles[name] == "movable" for name in in_way):
+                # They may in turn be hemmed in by one that will not move.
+                in_way += self._others(self._untangle(ways, goal, list(roles))[0] or [])
         else:
-            in_way = [name for name, _ in moves if name != self._name]
+            in_way = self._others(moves)
         # Of those, the ones that cannot just be asked to move are the cause.
         blockers = [name for name in in_way if roles[name] != "movable"] or in_way
         nearer = Proposal()
@@ -141,6 +149,9 @@ class Planner:
             nearer = self._drive(ways, self._courses, self._name, {node: 0.0})
         branches = nearer.branches if any(branch.legs for branch in nearer.branches) else ()
         return Proposal(branches, blockers=tuple(sorted(set(blockers))), hopeless=moves is None)
+
+    def _others(self, moves: Moves) -> list[str]:
+        return [name for name, _ in moves if name != self._name]
 
     def _drive(
         self,

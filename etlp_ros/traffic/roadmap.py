@@ -40,6 +40,13 @@ class Graph:
     def matrix(self, weights: Floats) -> csr_matrix:
         return csr_matrix((weights, self.heads, self.starts), (len(self.xy),) * 2)
 
+    def backing_up(self) -> "Graph":
+        """With the last two edges before the first position also the other way round."""
+        last = self.heads == self.joined[0]
+        last |= np.isin(self.heads, self.tails[last])
+        edges = np.column_stack([self.tails, self.heads])
+        return Graph(self.xy, np.concatenate([edges, edges[last, ::-1]]), self.joined)
+
     def node_at(self, position: Position) -> int:
         return int((self.xy == position).all(1).argmax())
 

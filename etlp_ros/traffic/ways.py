@@ -78,6 +78,10 @@ class Ways:
             self._graphs[name] = roads.graph(joined)
         return self._graphs[name]
 
+    def let_back_up(self) -> None:
+        """From now on, each robot may begin with a short way against one-way lanes."""
+        self._graphs = {name: self.graph(name).backing_up() for name in self._courses}
+
     def bays(self, name: str) -> Sequence[int]:
         joined = self.graph(name).joined
         return joined[len(joined) - len(self._bays) :]

@@ -18,11 +18,18 @@ DEAD_END = ("#########", "#.#######", "#.......#", "#.#######", "#.#######", "##
 PASSING_PLACE = ("###########", "#.........#", "#######.###", "###########")
 LOOP = ("#############", "#...........#", "#.#########.#", "#...........#", "#############")
 CORRIDOR = ("###########", "#.........#", "###########")
+RING = [(0, 0), (6, 0), (6, 6), (0, 6)]
 GROUNDS = pytest.mark.parametrize("ground", ["floor", "lanes"])
 
 
 def drawn(ground, rows):
     return {ground: (drawn_floor if ground == "floor" else drawn_lanes)(*rows)}
+
+
+def one_way(corners):
+    """A ring of lanes."""
+    edges = [(n, (n + 1) % len(corners)) for n in range(len(corners))]
+    return Lanes(np.array(corners, float), np.array(edges))
 
 
 def goals(*points, **fields):
@@ -95,14 +102,37 @@ def test_a_coarse_lattice_misses_no_narrow_door():
 
 
 def test_one_way_lanes_are_kept_to_also_by_robots_that_make_way():
-    corners = np.array([(0, 0), (6, 0), (6, 6), (0, 6)], float)
-    lanes = Lanes(corners, np.array([(0, 1), (1, 2), (2, 3), (3, 0)]))
+    lanes = one_way(RING)
     fleet = TrackedFleet(on_floor(robots_at((3.3, 0), (6, 3)), goals((1.2, 0)), lanes=lanes))
     assert fleet.finish() == ["t1"]
     for track in fleet.tracks.values():
         angles = np.unwrap([math.atan2(y - 3, x - 3) for _, x, y in track])
         assert np.diff(angles).min() > -1e-6
         assert angles[-1] - angles[0] > 4
+
+
+def test_of_two_robots_too_near_a_merge_one_backs_up():
+    robots = robots_at((6.35, -0.35), (5.5, 0))
+    fleet = TrackedFleet(on_floor(robots, goals((6, 6)), lanes=one_way(RING)))
+    assert fleet.finish() == ["t1"]
+
+
+def test_a_robot_that_waits_for_its_team_makes_way_and_comes_back():
+    task = Task("lift", 6, 2, robots=2, dwell=1, requires=frozenset(["lift"]))
+    near, far, *idle = robots_at((6, 1.5), (0, 3), (6, 0.6), (5.4, 0), (4.5, 0), (3.6, 0))
+    team = [replace(robot, capabilities=task.requires) for robot in (near, far)]
+    fleet = TrackedFleet(on_floor([*team, *idle], [task], lanes=one_way(RING)))
+    assert fleet.finish() == ["lift"]
+    assert not any("gave up" in line for line in fleet.logs())
+    assert max(math.dist(fleet.position(name), (6, 2)) for name in ("r1", "r2")) < 2
+
+
+def test_the_lost_robot_that_hems_in_those_in_the_way_is_named():
+    fleet = TrackedFleet(on_floor(robots_at((0, 3), (6, 3), (6, 4)), lanes=one_way(RING)))
+    fleet.kill("r3")
+    fleet.submit("t", 6, 3, robot="r1")
+    assert fleet.finish() == []
+    assert "blocked by r3, which is absent" in fleet.task("t")["reason"]
 
 
 def test_tasks_at_one_place_take_turns_and_the_wait_is_no_failure():

@@ -12,6 +12,7 @@ from etlp_ros.traffic.order import Course, Stand, branched, meet, standing, wait
 from etlp_ros.traffic.planner import Role
 
 _MOST_NAMED = 4
+_DISPLACEMENTS = 3
 _SPOTS_PER_ENTRY = 2**20
 """More than a robot can drive with no entry, so that the log's index can number its next stand."""
 
@@ -45,6 +46,25 @@ def role_of(ledger: Ledger, name: str) -> Role:
     team = (ledger.robots[holder] for holder in ledger.tasks[robot.task].holders)
     gathers = all(each.name in ledger.paused or is_bound(ledger, each) for each in team)
     return "busy" if gathers else "fixed"
+
+
+def may_be_displaced(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot that waits for its team may be moved, if nothing else helps.
+
+    Only so often, or the robots of a team might push each other off for ever.
+    """
+    if robot.task is None or robot.hold.stage != "arrived" or robot.name in ledger.paused:
+        return False
+    record, course = ledger.tasks[robot.task], ledger.courses[robot.name]
+    moves = not (course.plan.lost or course.stalled or ledger.have_arrived(record))
+    return moves and record.displaced < _DISPLACEMENTS * record.task.robots * record.steps
+
+
+def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot of a team has to arrive again, as it has made way since."""
+    course, task = ledger.courses.get(robot.name), ledger.tasks[robot.task or ""].task
+    away = course and course.goal != goal_of(ledger, robot) and robot.hold.stage == "continuing"
+    return task.robots > 1 and bool(away)
 
 
 def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
@@ -104,7 +124,10 @@ def _branch(ledger: Ledger, request: Move, old: Course) -> Course:
         old.refusals += 1
         return old
     for branch in request.branches:
-        courses[branch.robot].author = request.robot
+        courses[branch.robot].author, robot = request.robot, ledger.robots[branch.robot]
+        if branch.robot != request.robot and robot.task and may_be_displaced(ledger, robot):
+            ledger.tasks[robot.task].displaced += 1
+            robot.hold, courses[branch.robot].goal = robot.hold.go_on(), None
     ledger.courses, course = courses, courses[request.robot]
     course.goal, course.stop, course.refusals, course.stalled = request.goal, request.stop, 0, False
     return course

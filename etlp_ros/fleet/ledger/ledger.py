@@ -162,7 +162,8 @@ class Ledger:
     def is_available(self, robot: RobotRecord, record: TaskRecord) -> bool:
         """Whether a present robot could be given the task, now or once it is free."""
         fit = record.task.even_if_low or not robot.resting
-        return fit and robot.name not in self.paused and record.suits(robot)
+        stays = robot.name in self.paused or self.awaits_team(robot.name)
+        return fit and not stays and record.suits(robot)
 
     def takes_part(self, robot: RobotRecord) -> bool:
         """Whether a present robot is a row of the next epoch."""
@@ -179,6 +180,11 @@ class Ledger:
     def load_of(self, robot: str) -> str | None:
         """The interrupted task of which a robot is a carrier."""
         return next((name for name in self.interrupted if robot in self.tasks[name].carriers), None)
+
+    def awaits_team(self, robot: str) -> bool:
+        """Whether it shares a load with a lost robot, and so takes no other task."""
+        load = self.load_of(robot) if self.interrupted else None
+        return load is not None and bool(self.lost_carriers(self.tasks[load]))
 
     def have_arrived(self, record: TaskRecord) -> bool:
         """Whether a task's whole team is at its present step."""
@@ -218,7 +224,10 @@ class Ledger:
         suits = record.could_suit if self.settings.chargers else record.suits
         task, able = record.task, sum(map(suits, present))
         if able >= task.robots:
-            return None
+            tied = [r.name for r in present if self.interrupted and self.awaits_team(r.name)]
+            tied = [name for name in tied if suits(self.robots[name])]
+            why = f"needs {', '.join(tied)}, which must wait for a lost robot of its team"
+            return codec.as_text(why) if able - len(tied) < task.robots else None
         if task.robot and not any(robot.name == task.robot for robot in present):
             known = self.robots.get(task.robot)
             state = known.presence if known else "not in the fleet"

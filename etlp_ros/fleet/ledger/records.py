@@ -134,6 +134,8 @@ class TaskRecord:
     """The fleet's time at its deadline."""
     ready_since: float | None = 0.0
     """Since when it has been released and has had no task to wait for. None until then."""
+    displaced: Count = 0
+    """How often one of its robots has had to make way, while it waited for the rest."""
     carriers: tuple[Name, ...] = ()
     """The robots that began one of its actions. No others can go on with it."""
     awaits: frozenset[Name] = frozenset()

@@ -8,6 +8,7 @@ the task is *interrupted*, and is granted to them again at the same step, with n
 
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import as_text
 
@@ -23,7 +24,7 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     if (holder := _holder(change.ledger, arrival.robot, arrival.grant)) is None:
         return
     robot, record = holder
-    if arrival.step != record.step:
+    if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
         return
     if robot.hold.stage == "recalled":
         if not robot.present or record.task.robots > 1:

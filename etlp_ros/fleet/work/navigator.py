@@ -12,7 +12,14 @@ from itertools import pairwise
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Report
-from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_bound, is_brief, role_of
+from etlp_ros.fleet.ledger.courses import (
+    blockage,
+    goal_of,
+    is_bound,
+    is_brief,
+    may_be_displaced,
+    role_of,
+)
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.clock import FleetClock
@@ -273,7 +280,12 @@ class Navigator:
         team = ledger.tasks[me.task].holders if me.task else ()
         gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
         wish = Goal(drive.goal, is_brief(ledger, me), team if len(team) > 1 else (), gathered)
-        return planner.reach(wish, roles, queue=not self._queued)
+        proposal = planner.reach(wish, roles, queue=not self._queued)
+        waiting = [name for name in roles if may_be_displaced(ledger, ledger.robots[name])]
+        if proposal.hopeless and waiting:
+            roles.update((name, "movable") for name in waiting)
+            return planner.reach(wish, roles, queue=False)
+        return proposal
 
     def _is_due(self, ledger: Ledger, course: Course, goal: str | None, now: float) -> bool:
         """Whether to plan now."""

@@ -11,6 +11,7 @@ from typing import Literal
 
 from etlp_ros.fleet.effects import Act, Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
+from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.work.actions import Actions
 from etlp_ros.fleet.work.clock import FleetClock
@@ -170,6 +171,8 @@ class Worker:
 
     def _work(self, job: _Job, ledger: Ledger, me: RobotRecord, now: float) -> None:
         record, paused = ledger.tasks[job.task.name], me.name in ledger.paused
+        if job.stage == "arrived" and has_lost_its_place(ledger, me):
+            job.stage = "waiting"
         stays = job.there and job.task.robots == 1 and me.present
         if me.hold.stage == "recalled" and not stays:
             self._halt(job, "recalled")

@@ -99,6 +99,7 @@ class Audit:
                 if record.task.requires <= robot.capabilities
                 and record.task.robot in (None, robot.name)
                 and robot.name in (record.carriers or [robot.name])
+                and not ledger.awaits_team(robot.name)
             }
             apart = any(able.issuperset(cut) for cut in cuts)
             waits = not ledger.tasks.keys().isdisjoint(record.task.after)

@@ -188,6 +188,15 @@ def test_a_team_takes_each_step_together_and_waits_for_a_lost_member():
     assert fleet.task("order")["robots"] == ["r1", "r2"]
 
 
+def test_a_task_that_needs_a_robot_which_waits_for_its_team_lets_the_fleet_settle():
+    fleet = JobFleet(3, [replace(ORDER, robots=2)])
+    fleet.wait(lambda: len(dict(fleet.acts("pick"))) == 2)
+    fleet.kill("r2")
+    fleet.submit("pinned", 2, 1, robot="r1")
+    fleet.settle()
+    assert fleet.task("pinned")["reason"].startswith("needs r1, which must wait for a lost robot")
+
+
 def test_progress_made_in_another_fleet_is_carried_over():
     fleet = JobFleet(3, partition="all")
     fleet.cut_off("r1")
