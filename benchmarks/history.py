@@ -30,7 +30,6 @@ from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 Watch = Callable[[World, str, Effect], None]
 
 STORM_SECONDS = 12.0
-CALM_SECONDS = 300.0
 """How long a fleet may take to settle. Most need a lease or two."""
 _SIZES = (2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6)
 _LARGE_SIZES = range(7, 13)
@@ -148,6 +147,8 @@ def _random_fleet(rng: Random) -> Storm:
 
 
 class Life:
+    longest_calm = 300.0
+
     def __init__(self, storm: Storm, watch: Watch | None) -> None:
         self.storm, self.world, self.rng, self._watch = storm, storm.world, storm.rng, watch
         self.world.watch = self._see
@@ -158,7 +159,7 @@ class Life:
         world, storm, rng = self.world, self.storm, self.rng
         for robot in world.scenario.robots:
             world.after(rng.uniform(0, 0.5), partial(world.start, robot.name))
-        world.run(CALM_SECONDS, lambda: world.sent["events"] and world.audit.events("robot"))
+        world.run(self.longest_calm, lambda: world.sent["events"] and world.audit.events("robot"))
         for storms_left in (2, 1, 0):
             storm.rage(STORM_SECONDS)
             ledgers = self._calm()
@@ -215,7 +216,7 @@ class Life:
             self._pace(machine.body)
             if machine.storage:
                 machine.storage.full = machine.storage.power_fails = False
-        end, led_at = world.time + CALM_SECONDS, world.time
+        end, led_at = world.time + self.longest_calm, world.time
         while world.time < end:
             while storm.restart():
                 pass

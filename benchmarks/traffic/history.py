@@ -99,6 +99,9 @@ class FloorStorm(storm.Storm):
 
 
 class _FloorLife(Life):
+    longest_calm = 900.0
+    """Behind a wreck, each try at each task takes a whole `progress_timeout` to fail."""
+
     def __init__(self, rng: Random, watch: Watch | None) -> None:
         kind = rng.choice(list(FLOORS))
         ground = FLOORS[kind](rng)

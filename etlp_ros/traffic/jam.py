@@ -8,6 +8,7 @@ as in a dead end, the robot first steps aside itself, once or several times, and
 import math
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ class Jam:
         name, targets = self._name, self._targets(self._name, goals)
         budget = max(_EDGES_SEARCHED // (len(self._graphs(name).heads) + 5_000), _FEWEST_SEARCHES)
         self._searches = budget
-        for opening in self._openings() if aside else [[]]:
+        for opening in chain([[]], self._steps_back(), self._openings() if aside else ()):
             self._moves = list(opening)
             if (path := self._path(name, targets)) and self._take(name, path):
                 return self._moves
@@ -97,7 +98,8 @@ class Jam:
         return [*self._moves, (name, path[-1])]
 
     def blockers(self, goals: Mapping[int, float]) -> list[str]:
-        """Those on the robot's best path to one of these nodes."""
+        """Those on the path that the robot would take to these nodes, if all could be moved."""
+        self._movable = set(self._sizes)
         path = self._path(self._name, self._targets(self._name, goals))
         return self._in_way(self._name, self._lane(self._name, path)) if path else []
 
@@ -109,8 +111,7 @@ class Jam:
         return path[-1] if path else self._node(self._name)
 
     def _openings(self) -> Iterator[Moves]:
-        """No moves, then those by which the robot steps aside once, then twice, and so on."""
-        yield []
+        """The moves by which the robot steps aside once, then twice, and so on."""
         openings: deque[Moves] = deque([[]])
         seen = set()
         while openings:
@@ -123,6 +124,15 @@ class Jam:
                     seen.add(ends)
                     openings.append(self._moves)
                     yield self._moves
+
+    def _steps_back(self) -> Iterator[Moves]:
+        """Of two robots that shut each other in, one has to back up first."""
+        for other in (self._name, *sorted(self._movable)):
+            self._moves, reach = [], 2 * _ROOM * self._sizes[other]
+            hemmed_in = meet(self._ends[other], self._others(other)[1], reach).any()
+            if hemmed_in and self._searches > 0 and (nodes := self._graphs(other).behind):
+                distances, _ = self._search(other, self._sizes.keys())
+                yield from ([(other, node)] for node in nodes if distances[node] < math.inf)
 
     def _arrangement(self) -> object:
         return frozenset(dict(self._moves).items())

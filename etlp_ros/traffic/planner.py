@@ -117,7 +117,7 @@ class Planner:
             # Where lanes merge, two robots may each stand too near the point that both must pass.
             ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
             ways.let_back_up()
-            moves = self._jam(ways, movable).solve(ways.goals)
+            moves = self._jam(ways, movable).solve(ways.goals, aside=False)
         bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
         if moves is None and thorough and bays:
             ways = Ways(self._scenario, self._courses, self._name, self._here, goal, bays)
@@ -130,12 +130,12 @@ class Planner:
         """Who is in the way. `moves` are those that would do now, but for other robots' plans."""
         if moves is None and self._halted is None:
             # Nothing is hopeless before the robot has got to where it can stay.
-            return Proposal(blockers=tuple(sorted(self._jam(ways, [*roles]).blockers(ways.goals))))
+            return Proposal(blockers=tuple(sorted(self._jam(ways, []).blockers(ways.goals))))
         if moves is None and "busy" in roles.values():
             sooner_or_later = [name for name, role in roles.items() if role != "fixed"]
             moves = self._untangle(ways, goal, sooner_or_later)[0]
         if moves is None:
-            in_way = self._jam(ways, list(roles)).blockers(ways.goals)
+            in_way = self._jam(ways, []).blockers(ways.goals)
             if "fixed" in roles.values() and all(roles[name] == "movable" for name in in_way):
                 # They may in turn be hemmed in by one that will not move.
                 in_way += self._others(self._untangle(ways, goal, list(roles))[0] or [])

@@ -30,6 +30,8 @@ class Graph:
     """Nodes in millimetres, and directed edges in the order of their tails."""
 
     def __init__(self, xy: Ints, edges: Ints, joined: Sequence[int] = ()) -> None:
+        self.behind: list[int] = []
+        """The nodes that it lets a robot back up to."""
         self.xy, self.joined = xy, joined
         """`joined` are the nodes of the positions that were joined on."""
         self.tails, self.heads = edges[np.argsort(edges[:, 0], kind="stable")].T
@@ -45,7 +47,9 @@ class Graph:
         last = self.heads == self.joined[0]
         last |= np.isin(self.heads, self.tails[last])
         edges = np.column_stack([self.tails, self.heads])
-        return Graph(self.xy, np.concatenate([edges, edges[last, ::-1]]), self.joined)
+        graph = Graph(self.xy, np.concatenate([edges, edges[last, ::-1]]), self.joined)
+        graph.behind = sorted({*self.tails[last].tolist()} - {self.joined[0]})
+        return graph
 
     def node_at(self, position: Position) -> int:
         return int((self.xy == position).all(1).argmax())

@@ -111,8 +111,9 @@ def test_one_way_lanes_are_kept_to_also_by_robots_that_make_way():
         assert angles[-1] - angles[0] > 4
 
 
-def test_of_two_robots_too_near_a_merge_one_backs_up():
-    robots = robots_at((6.35, -0.35), (5.5, 0))
+@pytest.mark.parametrize("behind", [(), ((1, 0),)])
+def test_of_two_robots_too_near_a_merge_one_backs_up(behind):
+    robots = robots_at(*behind, (6.35, -0.35), (5.5, 0))
     fleet = TrackedFleet(on_floor(robots, goals((6, 6)), lanes=one_way(RING)))
     assert fleet.finish() == ["t1"]
 
