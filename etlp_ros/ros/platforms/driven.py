@@ -69,8 +69,9 @@ class _DrivenPlatform:
         driver, listener = self._driver, self._mount.listener
         if command := driver.command(pose, self._mount.clock.now(), age):
             self._wheels.send(command)
-        outcome, driver.outcome = driver.outcome, None
+        # Telling may change the robot's orders, and the outcome is then void.
         self._tell_progress()
+        outcome, driver.outcome = driver.outcome, None
         if outcome and outcome.kind == "arrived":
             listener.on_arrived()
         elif outcome and outcome.kind == "failed":

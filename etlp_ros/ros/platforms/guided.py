@@ -23,6 +23,8 @@ class GuidedPlatform:
         self._now = mount.clock.now
         self._waypoints = Waypoints(handling(mount.robot, mount.scenario))
         self._guided = False
+        self._done = False
+        """Whether the robot has arrived, and has had no other orders since."""
         self._sent: Pose | None = None
         self._told: tuple[int | None, bool] = None, True
         self._timer = mount.node.create_timer(_PERIOD, self._tell)
@@ -31,6 +33,7 @@ class GuidedPlatform:
         self.settled, self.close = self._navigator.settled, self._navigator.close
 
     def drive(self, goal: Pose, guided: bool = False) -> None:
+        self._done = False
         if not guided:
             self._navigator.drive(goal)
 
@@ -43,7 +46,7 @@ class GuidedPlatform:
 
     def stop(self) -> None:
         self._waypoints.stop(self._now())
-        self._sent = None
+        self._sent, self._done = None, False
         self._navigator.stop()
 
     def on_pose(self, pose: Pose) -> None:
@@ -55,10 +58,10 @@ class GuidedPlatform:
         self._tell()
 
     def on_arrived(self) -> None:
-        done, self._sent = not self._guided or self._waypoints.arrive(), None
+        self._done, self._sent = not self._guided or self._waypoints.arrive(), None
         self._send()
         self._tell()
-        if done:
+        if self._done:
             self._listener.on_arrived()
 
     def on_failed(self, reason: str) -> None:

@@ -318,7 +318,6 @@ class World(Clock):
             return
         body, driver = process.body, process.body.driver
         body.move(self.time)
-        outcome, driver.outcome = driver.outcome, None
         guided = process.member.guided
         if driver.busy:
             mark = driver.path.next_mark if guided and driver.path else math.inf
@@ -326,9 +325,13 @@ class World(Clock):
         if guided and (report := driver.report) != process.progress:
             process.progress, process.sense_at = report, -math.inf
             self.call(process, lambda member, now: member.observe_progress(*report, now))
+        if driver.outcome:
+            # What the robot senses may change its orders, and the outcome is then void.
+            process.sense_at = -math.inf
+            self.call(process, lambda *_: [])
+        outcome, driver.outcome = driver.outcome, None
         if outcome is None:
             return
-        process.sense_at = -math.inf
         if outcome.kind == "arrived":
             if self._audited and body.goal and process.drive:
                 self.audit.see_arrival(process.name, process.drive)
