@@ -77,19 +77,21 @@ def submit_to_goal(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
 
 
 def at_rest(bench: Rig, seconds: float = 10.0) -> None:
-    beats, robots = bench.listen(topics.LIVELINESS, "liveliness"), bench.robots()
+    lively = [bench.listen(topic, "liveliness") for topic in (topics.LIVELINESS, topics.REPLIES)]
+    robots = bench.robots()
     others = [bench.listen(topics.LEDGER, "ledger"), bench.listen(topics.EVENTS, "ledger")]
     bench.pause(3.0)
-    for messages in (beats, *others):
+    for messages in (*lively, *others):
         messages.clear()
     before = cpu_seconds(robots)
     bench.pause(seconds)
     load = 100 * (cpu_seconds(robots) - before) / seconds / len(robots)
+    beats = [beat for heard in lively for beat in heard]
     size = sum(len(str(beat.body).replace(" ", "")) for beat in beats) / seconds
     print(f"| CPU at rest, per robot with its simulated body | {load:.1f}% of a core |")
     print(
         f"| Traffic at rest, whole fleet | {len(beats) / seconds:.0f} messages and {size:.0f} "
-        f"bytes a second of liveliness, {sum(map(len, others))} other messages |"
+        f"bytes a second of heartbeats and replies, {sum(map(len, others))} other messages |"
     )
 
 
