@@ -110,6 +110,9 @@ def cost(robot, task):
         (reader,) = (reader for reader in links._readers if reader.topic == "etlp/rounds")
         node, subscription = reader.subscriptions[-1]
         node.destroy_subscription(subscription)
+        # With no receipts for its own packets, it misses only those of a.
+        (writer,) = (writer for writer in links._writers if writer.topic == "etlp/rounds")
+        links._writers.remove(writer)
     return math.dist((robot.x, robot.y), (task.x, task.y))
 """
 
