@@ -30,7 +30,6 @@ from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 Watch = Callable[[World, str, Effect], None]
 
 STORM_SECONDS = 12.0
-"""How long a fleet may take to settle. Most need a lease or two."""
 _SIZES = (2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6)
 _LARGE_SIZES = range(7, 13)
 _LIMITS = {"FINISHED_KEPT": 12, "RECEIPTS_KEPT": 64}
@@ -148,6 +147,7 @@ def _random_fleet(rng: Random) -> Storm:
 
 class Life:
     longest_calm = 300.0
+    """How long a fleet may take to settle. Most need a lease or two."""
 
     def __init__(self, storm: Storm, watch: Watch | None) -> None:
         self.storm, self.world, self.rng, self._watch = storm, storm.world, storm.rng, watch

@@ -62,12 +62,15 @@ class Jam:
         path = self._path(self._name, self._targets(self._name, goals))
         return path is not None and self._name not in self._tangled
 
-    def solve(self, goals: Mapping[int, float], *, aside: bool = True) -> Moves | None:
+    def solve(
+        self, goals: Mapping[int, float], *, aside: bool = True, back: bool = False
+    ) -> Moves | None:
         """The moves, of which the last takes the robot to one of these nodes."""
         name, targets = self._name, self._targets(self._name, goals)
         budget = max(_EDGES_SEARCHED // (len(self._graphs(name).heads) + 5_000), _FEWEST_SEARCHES)
         self._searches = budget
-        for opening in chain([[]], self._steps_back(), self._openings() if aside else ()):
+        backs, asides = self._steps_back() if back else (), self._openings() if aside else ()
+        for opening in chain([[]], backs, asides):
             self._moves = list(opening)
             if (path := self._path(name, targets)) and self._take(name, path):
                 return self._moves

@@ -115,9 +115,8 @@ class Planner:
         moves = jam.solve(ways.goals, aside=thorough)
         if moves is None and thorough and self._scenario.lanes:
             # Where lanes merge, two robots may each stand too near the point that both must pass.
-            ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
-            ways.let_back_up()
-            moves = self._jam(ways, movable).solve(ways.goals, aside=False)
+            ways = ways.backing_up()
+            moves = self._jam(ways, movable).solve(ways.goals, aside=False, back=True)
         bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
         if moves is None and thorough and bays:
             ways = Ways(self._scenario, self._courses, self._name, self._here, goal, bays)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,9 +79,11 @@ class Ways:
             self._graphs[name] = roads.graph(joined)
         return self._graphs[name]
 
-    def let_back_up(self) -> None:
-        """From now on, each robot may begin with a short way against one-way lanes."""
-        self._graphs = {name: self.graph(name).backing_up() for name in self._courses}
+    def backing_up(self) -> "Ways":
+        """A copy in which each robot may begin with a short way against one-way lanes."""
+        ways = copy(self)
+        ways._graphs = {name: self.graph(name).backing_up() for name in self._courses}
+        return ways
 
     def bays(self, name: str) -> Sequence[int]:
         joined = self.graph(name).joined

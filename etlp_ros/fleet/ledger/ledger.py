@@ -224,10 +224,14 @@ class Ledger:
         suits = record.could_suit if self.settings.chargers else record.suits
         task, able = record.task, sum(map(suits, present))
         if able >= task.robots:
-            tied = [r.name for r in present if self.interrupted and self.awaits_team(r.name)]
-            tied = [name for name in tied if suits(self.robots[name])]
-            why = f"needs {', '.join(tied)}, which must wait for a lost robot of its team"
-            return codec.as_text(why) if able - len(tied) < task.robots else None
+            if not self.interrupted:
+                return None
+            tied = [r.name for r in present if self.awaits_team(r.name) and suits(r)]
+            if able - len(tied) >= task.robots:
+                return None
+            return codec.as_text(
+                f"needs {', '.join(tied)}, which must wait for a lost robot of its team"
+            )
         if task.robot and not any(robot.name == task.robot for robot in present):
             known = self.robots.get(task.robot)
             state = known.presence if known else "not in the fleet"

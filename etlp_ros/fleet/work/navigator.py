@@ -281,11 +281,11 @@ class Navigator:
         gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
         wish = Goal(drive.goal, is_brief(ledger, me), team if len(team) > 1 else (), gathered)
         proposal = planner.reach(wish, roles, queue=not self._queued)
+        if not proposal.hopeless:
+            return proposal
         waiting = [name for name in roles if may_be_displaced(ledger, ledger.robots[name])]
-        if proposal.hopeless and waiting:
-            roles.update((name, "movable") for name in waiting)
-            return planner.reach(wish, roles, queue=False)
-        return proposal
+        roles.update((name, "movable") for name in waiting)
+        return planner.reach(wish, roles, queue=False) if waiting else proposal
 
     def _is_due(self, ledger: Ledger, course: Course, goal: str | None, now: float) -> bool:
         """Whether to plan now."""
