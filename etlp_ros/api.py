@@ -45,8 +45,8 @@ def solve(
     """Assign tasks (columns) to robots (rows), where an infinite or masked entry forbids a pair.
 
     As many tasks as possible of the highest priority are served, then of the next, and so on, at
-    the least total cost. `tolerance` bounds the total's error. By default that is 1e-4 of the
-    total, and zero for whole numbers. Raises InputError, a ValueError, for bad input.
+    the least total cost. `tolerance` bounds the total's error. By default `fast` is exact, to
+    rounding. Raises InputError, a ValueError, for bad input.
     """
     values = _costs(costs, maximize)
     if method not in get_args(Method):

@@ -18,6 +18,39 @@ def test_it_stands_in_for_scipy(shape, maximize):
     assert [part.tolist() for part in ours] == [part.tolist() for part in theirs]
 
 
+def swollen(kind, size, seed):
+    """Costs of a few metres, beside huge ones that every assignment has to pay."""
+    rng = np.random.default_rng([size, seed])
+    costs, rows, columns = rng.uniform(1, 30, (size, size)), *rng.uniform(1e5, 1e6, (2, size))
+    if kind == "row":
+        costs[-1] = 1e6
+    elif kind == "columns":
+        costs[:, size // 2 :] = 1e6
+    elif kind == "rivals":
+        costs[:2, 1:] = 1e6
+    else:
+        costs += {"offset": 1e6, "fees": rows[:, None] + columns}[kind]
+    return costs
+
+
+@pytest.mark.parametrize("kind", ["row", "columns", "rivals", "offset", "fees"])
+@pytest.mark.parametrize("size", [4, 15, 40])
+def test_costs_that_nobody_can_avoid_do_not_loosen_the_answer(kind, size):
+    for seed in range(5):
+        costs = swollen(kind, size, seed)
+        best = math.fsum(costs[optimize.linear_sum_assignment(costs)])
+        assert math.fsum(costs[etlp_ros.linear_sum_assignment(costs)]) - best < 1e-6
+        assert etlp_ros.solve(-costs, maximize=True).objective == pytest.approx(-best, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["row", "offset"])
+def test_nor_do_they_loosen_that_of_the_papers_method(kind):
+    costs = swollen(kind, 3, 1)
+    best = math.fsum(costs[optimize.linear_sum_assignment(costs)])
+    solution = etlp_ros.solve(costs, method="paper")
+    assert solution.objective - best <= solution.gap + 1e-6 < 0.01
+
+
 @pytest.mark.parametrize("method", ["fast", "paper", "centralized", "continuous"])
 def test_every_method_solves_the_papers_example(method):
     solution = etlp_ros.solve([[5, 15], [20, 10]], maximize=True, method=method)

@@ -23,3 +23,8 @@ class Options:
     r_min: float | None = None
     time_scale: float | None = None
     """Seconds of a real clock per unit of the paper's time."""
+    exact: bool = True
+    """Whether, with no tolerance given, an assignment is improved past 1e-4 of its total.
+
+    That total may be mostly costs that nobody can avoid. False replays revisions 1 and 2.
+    """

@@ -19,9 +19,9 @@ import numpy as np
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
 
-REVISION = 2
+REVISION = 3
 """Raised when a method changes what it sends or concludes. Hosts work only with their own."""
-REPLAYABLE = (1, REVISION)
+REPLAYABLE = (1, 2, REVISION)
 """A bag of any other revision is summarised and audited, but not replayed."""
 
 Status = Literal["optimal", "infeasible", "unbounded", "not_converged"]

@@ -74,7 +74,8 @@ class Problem(Public):
 
     @property
     def options(self) -> Options:
-        return Options(cast(Method, self.method), cast(Layout, self.layout), self.tolerance)
+        method, layout = cast(Method, self.method), cast(Layout, self.layout)
+        return Options(method, layout, self.tolerance, exact=self.revision not in (1, 2))
 
     def is_consistent(self) -> bool:
         robots, tasks, warm = len(self.robots), len(self.tasks), self.warm

@@ -4,6 +4,7 @@ A cold start goes from an *opening* round to the *flow*, and to the *exchange* i
 out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
 
 Whenever `columns` holds an assignment, the next round also checks it against the certificate.
+With no tolerance given, the exchange also closes what small gap the flow has left.
 
 Only a check can end a solve, so in that round the robots also compare digests of their copies. If
 those agree, so do the verdicts, which take only exactly rounded arithmetic. If not, the copies have
@@ -53,6 +54,9 @@ class Board:
         self._max_rounds = math.inf if options.max_rounds is None else options.max_rounds
         self._robots, self._idle = structure.allowed.shape
         self._tally = Tally(structure, options.tolerance)
+        self._exact = options.exact and options.tolerance is None
+        self._near = False
+        """Whether the last check was within the tolerance, though perhaps not exact."""
         self.round = 1
         self.prices = np.zeros(self._idle + 1)
         """Of each column. Idling is always free."""
@@ -100,6 +104,10 @@ class Board:
         self._check([] if opening else figures)
         if self.outcome:
             return _NONE, self.prices
+        if self._near and not self.exchange:
+            assert self.columns is not None
+            self._begin_exchange(self.tasks(self.columns))
+            return _NONE, self.prices
         if self.exchange:
             # The bids are exact, so every copy knows these prices and none is broadcast.
             return _NONE, self._trade(self.exchange, speech, figures)
@@ -127,7 +135,7 @@ class Board:
         """In place of `hear`, for a round that robots spoke from different copies."""
         self._tally.hear(speech)
         self.divergences += 1
-        self.gap, self._warm = None, False
+        self.gap, self._warm, self._near = None, False, False
         if self.round >= self._max_rounds or self.divergences >= _MOST_DIVERGENCES:
             self._end("not_converged")
         if self.exchange:
@@ -183,18 +191,21 @@ class Board:
         return columns if self._structure.admits(self.tasks(columns)) else None
 
     def _check(self, figures: list[Figures]) -> None:
-        self.gap = None
+        self.gap, self._near = None, False
         if self.columns is not None:
             tasks, prices = self.tasks(self.columns), self.prices[:-1]
             objective = self._expected = self._tally.objective
             self.gap = self._tally.gap(tasks, prices, figures)
             self._checked = Outcome("not_converged", objective, self.gap, None, tasks, prices)
-            if self._tally.certifies(self.gap, prices if self._watchdog.restarted else None):
+            restarted = self._watchdog.restarted
+            self._near = self._tally.certifies(self.gap, prices if restarted else None)
+            if self._near and (not self._exact or self.gap <= self._tally.resolution(prices)):
                 self._end("optimal")
         if not self.outcome and self.round >= self._max_rounds:
             self._end("not_converged")
 
     def _end(self, status: Status) -> None:
+        status = "optimal" if self._near else status
         details = {"divergences": self.divergences} if self.divergences else {}
         self.outcome = replace(self._checked, status=status, rounds=self.round, details=details)
 
@@ -234,7 +245,7 @@ class Board:
         bids = [Bid(next(gains[robot], -math.inf), robot, column) for robot, column in pairs]
         tally, watchdog = self._tally, self._watchdog
         # Rings too slight to matter stay. After a restart, that is only those lost in rounding.
-        least = tally.allowance(0.0 if watchdog.restarted else tally.objective)
+        least = tally.allowance(0.0 if watchdog.restarted or self._exact else tally.objective)
         least /= 2 * (self._robots + self._idle)
         if self._warm and self._is_stale(bids):
             self._warm, self.exchange, self.columns = False, None, None

@@ -30,6 +30,8 @@ _NEARLY_FEASIBLE = 0.5
 """The total violation at which the prices have stopped drifting. A drift takes at least 1."""
 _REGULARISER = 2.0
 """Multipliers up to this size may be due to the regulariser alone."""
+_OUTLIER = 20.0
+"""A cost counts towards the tolerance up to so many times the lower quartile of those assigned."""
 
 
 class AssignmentSolver(Solver):
@@ -45,6 +47,8 @@ class AssignmentSolver(Solver):
         self._unit_factors = scaling.unit_factors(program.a)
         self._whole = False
         self._idle_cost = 0.0
+        self._avoidable = math.inf
+        """No two assignments differ by more."""
 
     def survey(self) -> Exchanges[None]:
         """Unless γ is fixed, each robot's least cost is taken off its row, which moves no x."""
@@ -53,6 +57,10 @@ class AssignmentSolver(Solver):
         self._whole = bool(whole.all())
         able = self.structure.allowed.any(axis=1)
         shifts = np.zeros(len(least))
+        if able.any():
+            spreads = (most - least)[able].tolist()
+            choice = np.ptp(least[able]) if self.structure.spare_robots else 0.0
+            self._avoidable = math.fsum(spreads) + float(choice) * self.structure.spare_robots
         if self.options.gamma is None and able.any():
             # Any idle cost gives the same x. This is the least at which enough robots would work.
             self._idle_cost = float(np.sort(least[able])[self.structure.quotas.sum() - 1])
@@ -92,7 +100,8 @@ class AssignmentSolver(Solver):
         tasks = round_support(self.structure, weights.reshape(self.structure.allowed.shape))
         if tasks is None:
             return None
-        outcome = yield from self._certify(2 * window + 1, tasks, self._prices(multipliers))
+        prices = self._prices(multipliers)
+        outcome = yield from self._certify(2 * window + 1, tasks, prices, spent)
         self.gap = outcome.gap
         if outcome.status == "optimal" or spent:
             return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
@@ -140,7 +149,7 @@ class AssignmentSolver(Solver):
         prices[self.program.tasks] = found
         return prices
 
-    def _certify(self, step: int, tasks: Ints, prices: Floats) -> Exchanges[Outcome]:
+    def _certify(self, step: int, tasks: Ints, prices: Floats, last: bool) -> Exchanges[Outcome]:
         """Try the flow's prices, and also zeros, which prove a total of zero despite ties."""
         candidates = [prices, np.zeros(len(prices))]
         may_idle = self.structure.spare_robots > 0
@@ -159,10 +168,17 @@ class AssignmentSolver(Solver):
         ]
         objective, gap, prices = math.fsum(costs), min(gaps), candidates[int(np.argmin(gaps))]
         floor = certificate.resolution(costs, prices)
-        proved = certificate.certified(gap, objective, self._whole, self.options.tolerance, floor)
+        stake = self._stake(costs) if self.options.exact and not last else objective
+        proved = certificate.certified(gap, stake, self._whole, self.options.tolerance, floor)
         return Outcome(
             "optimal" if proved else "not_converged", objective, gap, None, tasks, prices
         )
+
+    def _stake(self, costs: list[float]) -> float:
+        """The total, without what a common offset or a few huge costs add to it."""
+        sizes = sorted(abs(cost) for cost in costs if cost) or [0.0]
+        usual = _OUTLIER * len(sizes) * sizes[(len(sizes) - 1) // 4]
+        return min(abs(math.fsum(costs)), self._avoidable, usual)
 
 
 def _summary(row: Floats) -> tuple[float, float, bool]:
