@@ -5,6 +5,7 @@ like rows of costs wins. A tie goes to the rarer character, since a comma may be
 a space may be part of a name.
 """
 
+import contextlib
 import csv
 import re
 from collections import Counter
@@ -13,7 +14,8 @@ from pathlib import Path
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.formats.matrix.cells import Decimal, Row, is_text
+from etlp_ros.formats.matrix.cells import Decimal, Row, is_number, is_text
+from etlp_ros.formats.matrix.text_columns import text_columns
 from etlp_ros.formats.text import at, shown, tidy
 
 SPACE, ALIGNED = " ", "  "
@@ -100,12 +102,15 @@ def _detect(sample: list[str], path: str | Path, decimal: Decimal | None) -> str
 
 def _cost_rows(sample: list[str], delimiter: str) -> dict[int, str]:
     """The lines that look like rows of costs. At spaces, those with the usual number of cells."""
-    widths = {}
+    widths, rows = {}, {}
     for index, line in enumerate(sample):
-        try:
-            first, *rest = _cells(line, delimiter)
-        except (csv.Error, ValueError):
-            continue
+        with contextlib.suppress(csv.Error, ValueError):
+            rows[index] = _cells(line, delimiter)
+    numbered = [cells for cells in rows.values() if any(map(is_number, cells))]
+    notes = set() if delimiter == SPACE else set(text_columns(numbered))
+    for index, cells in rows.items():
+        line, first = sample[index], "".join(cells[:1])
+        rest = [cell for column, cell in enumerate(cells) if column and column not in notes]
         if not rest or any(map(is_text, rest)) or (delimiter == "," and " " in "".join(rest)):
             continue
         if '"' not in line and _hides_costs(first):

@@ -14,6 +14,7 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.matrix.cells import Row, is_number, is_text
 from etlp_ros.formats.matrix.headings import Names, detect_names, is_label
+from etlp_ros.formats.matrix.text_columns import tidy_columns
 from etlp_ros.formats.text import at, shown
 
 _LOG = logging.getLogger(__name__)
@@ -36,7 +37,8 @@ class Table:
 def find_table(
     source: Iterable[Row], names: Names | None, path: str | Path, *, on_sheet: bool = False
 ) -> Table:
-    rows = _without_titles(_gathered(source, path), names, path)
+    rows, order = tidy_columns(_gathered(source, path), names, path)
+    rows = _without_titles(rows, names, path)
     headed = any(map(is_text, rows[0].filled)) and not _holds_costs(rows[0])
     margin = _margin(rows, on_sheet)
     rows = [Row(row.line, row.cells[margin:]) for row in rows]
@@ -56,7 +58,7 @@ def find_table(
         [Row(row.line, [row.cells[column] for column in columns]) for row in rows],
         [row.cells[0] for row in rows] if named else None,
         [header.cells[column] for column in columns] if header else None,
-        lambda row, column: f"{at(path, lines[row])}, column {margin + columns[column] + 1}",
+        lambda row, column: f"{at(path, lines[row])}, column {order[margin + columns[column]] + 1}",
     )
 
 

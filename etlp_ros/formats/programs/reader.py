@@ -15,6 +15,7 @@ from scipy.sparse import csc_matrix
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.programs.highs import read_model
+from etlp_ros.formats.programs.indexed_names import hide_indexed_names
 from etlp_ros.formats.programs.mps import tidy_mps
 from etlp_ros.formats.text import decode, read_bytes
 from etlp_ros.lp.program import Program
@@ -36,8 +37,14 @@ def read_program(path: Path, *, encoding: str | None = None) -> Program:
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
     if path.name.lower().removesuffix(".gz").endswith(".lp"):
-        model = read_model(text, ".lp", source)
+        plain, restore = hide_indexed_names(text)
+        try:
+            model = read_model(plain, ".lp", source)
+        except InputError as error:
+            raise InputError(source + restore(str(error).removeprefix(source))) from None
         program = _program(model.lp_)
+        columns, rows = (tuple(map(restore, names)) for names in (program.columns, program.rows))
+        program = replace(program, columns=columns, rows=rows)
         _refuse_decimal_commas(program.columns, source)
     else:
         tidy, columns, rows = tidy_mps(text, source)

@@ -146,6 +146,44 @@ def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(
     assert read(text, ".txt", **{option: choice}).values.tolist() == values
 
 
+@pytest.mark.parametrize(
+    ("text", "left_out"),
+    [
+        ("a,b,robot\n1.5,2,r1\n3,1400,r2\n", None),
+        ("Costs\na;b;Wagen\n1,5;2;r1\n3;1400;r2\n", None),
+        ("a,b,\n1.5,2,r1\n3,1400,r2\n", None),
+        ("a b name\n1.5 2 r1\n3 1400 r2\n", None),
+        ("a,robot,b\n1.5,r1,2\n3,r2,1400\n", None),
+        (",a,b,robot\n0,1.5,2,r1\n1,3,1400,r2\n", 1),
+        ("robot,a,b,notes\nr1,1.5,2,slow\nr2,3,1400,new; not tried\n", 4),
+        ("robot,a,b,notes\nr1,1.5,2,\nr2,3,1400,\n", 4),
+        ("robot,a,b,Comment\nr1,1.5,2,ok\nr2,3,1400,7\n", 4),
+        ("robot,a,b,home\nr1,1.5,2,bay 3\nr2,3,1400,bay 4\n", 4),
+        ('robot,a,b,why\nr1,1.5,2\nr2,3,1400,"far, and slow"\n', 4),
+        ("robot,a,b\nr1,1.5,2\nr2,3,1400,check this\n", 4),
+        ("robot;kind;a;b\nr1;lifter;1,5;2\nr2;lifter;3;1400\n", 2),
+        ("kind,robot,a,b\nlifter,r1,1.5,2\nlifter,r2,3,1400\n", 1),
+        ("notes,a,b,who\nslow,1.5,2,r1\n,3,1400,r2\n", 1),
+        ("a\tb\trobot\tnotes\n1.5\t2\tr1\tslow\n3\t1400\tr2\tquick\n", 4),
+        ("robot  a    b     notes\nr1     1.5  2     too slow\nr2     3    1400  new\n", 4),
+    ],
+)
+def test_names_may_be_in_any_column_and_notes_are_left_out(read, caplog, text, left_out):
+    matrix = read(text)
+    assert (matrix.robots, matrix.tasks, matrix.values.tolist()) == (
+        ("r1", "r2"),
+        ("a", "b"),
+        VALUES,
+    )
+    said = [record.getMessage() for record in caplog.records]
+    assert [f"column {left_out} " in line for line in said] == [True] * bool(left_out)
+
+
+def test_without_a_header_the_last_column_may_have_the_names(read):
+    matrix = read("1.5,2,r1\n3,1400,r2\n")
+    assert (matrix.robots, matrix.values.tolist()) == (("r1", "r2"), VALUES)
+
+
 def test_a_first_robot_with_only_empty_cells_can_be_declared(read):
     assert read("r1,,\nr2,1,2\n", names="rows").robots == ("r1", "r2")
 
@@ -168,6 +206,8 @@ def test_a_decimal_comma_can_be_declared_for_one_column(read):
         ("nan,1\n3,4\n", r"line 1, column 1 \(robot 'robot_1', task 'task_1'\): 'nan'"),
         (",a,b\nr1,1,2\nr2,3,NaN\n", r"line 3, column 3 \(robot 'r2', task 'b'\): 'NaN'"),
         ("#N/A,#DIV/0!\n1,2\n", "line 1, column 1 .*'#N/A'"),
+        ("robot,a,b\nr1,1,5 m\nr2,2,6 m\n", "'6 m' is not a number"),
+        ("a,notes,b,robot\n1,x,2,r1\n3,y,?,r2\n", r"line 3, column 3 \(robot 'r2', task 'b'"),
         ("1,-inf\n", "column 2 .*'-inf'"),
         ("1,1e999\n", "beyond the limit"),
         ("1,1e16\n", "beyond the limit"),

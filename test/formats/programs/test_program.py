@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import re
 
 import highspy
 import numpy as np
@@ -190,6 +191,18 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, kind):
     for length in range(len(TEXTS[kind]) - 1):
         with pytest.raises(InputError):
             read(tmp_path, kind, TEXTS[kind][:length])
+
+
+@pytest.mark.parametrize(
+    "name", ["go[0,1]", "e[-1][2]", "ship[New York,a:b]", "x[(1,2),0.5]_up", "inf[_nx0_]"]
+)
+def test_names_with_indices_are_kept(tmp_path, name):
+    text = (
+        LP.replace("2 x", "2e0 x").replace("3 x", "3x").replace("x", name).replace("r1", "cap[1]")
+    )
+    assert read(tmp_path, "lp", text) == CLEAN | {"columns": [name, "y"], "rows": ["cap[1]", "r2"]}
+    with pytest.raises(InputError, match=re.escape(f"quadratic terms in column '{name}'")):
+        read(tmp_path, "lp", text.replace("4 y", f"4 y +[ {name} ^2 ] / 2"))
 
 
 def test_a_code_page_can_be_named(tmp_path):
