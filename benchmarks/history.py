@@ -326,7 +326,8 @@ class Life:
 
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""
-        busy = ledger.epoch or ledger.releases or any(r.task or r.resting for r in ledger.present())
+        due = ledger.epoch or ledger.next_alarm is not None
+        busy = due or any(robot.task or robot.resting for robot in ledger.present())
         cuts = {(speaker, listener) for listener, speaker in bad_links(ledger)}
         return not busy and set() < cuts <= self.storm.lasting
 

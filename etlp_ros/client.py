@@ -51,21 +51,31 @@ class Client:
         self._runtime.close()
         atexit.unregister(self._runtime.close)
 
-    def submit(self, task: Mapping[str, Any], *, id: str | None = None) -> str:
+    def submit(
+        self,
+        task: Mapping[str, Any],
+        *,
+        id: str | None = None,
+        warn: Callable[[str], object] | None = None,
+    ) -> str:
         """Add a task, with the keys that it would have in a scenario, and return its name.
 
-        By then a majority of the robots holds it. Calls with the same `id` make one task.
+        By then a majority of the robots holds it. Calls with the same `id` make one task. If it
+        cannot be done as things stand, as in a wall, `warn` is called with the cause.
         """
         if not isinstance(task, Mapping):
             raise InputError(f"a task must be a mapping, not a {type(task).__name__}")
         request = requests.submit_request(task, id)
         try:
-            return str(self._requester.ask(request, self._timeout).task)
+            answer = self._requester.ask(request, self._timeout)
         except NoAnswerError as error:
             if id is not None:
                 raise
             advice = f"To try again without making two tasks, give id={request['id']!r}"
             raise NoAnswerError(f"{error}. {advice}") from None
+        if warn and answer.warning:
+            warn(answer.warning)
+        return str(answer.task)
 
     def cancel(self, task: str) -> None:
         self._requester.ask(requests.cancel_request(task), self._timeout)

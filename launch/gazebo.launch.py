@@ -26,18 +26,17 @@ from etlp_ros.share import config_file
 
 def generate_launch_description() -> LaunchDescription:
     demo = str(config_file("warehouse.yaml"))
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("scenario", default_value=demo, description="a scenario file"),
-            DeclareLaunchArgument("gui", default_value="true", description="false for no window"),
-            OpaqueFunction(function=_simulator),
-            # An included file sees the other arguments that this one was given.
-            IncludeLaunchDescription(
-                str(Path(__file__).with_name("fleet.launch.py")),
-                launch_arguments=[("platform", "gazebo"), ("use_sim_time", "true")],
-            ),
-        ]
-    )
+    actions = [
+        DeclareLaunchArgument("scenario", default_value=demo, description="a scenario file"),
+        DeclareLaunchArgument("gui", default_value="true", description="false for no window"),
+        OpaqueFunction(function=_simulator),
+        # An included file sees the other arguments that this one was given.
+        IncludeLaunchDescription(
+            str(Path(__file__).with_name("fleet.launch.py")),
+            launch_arguments=[("platform", "gazebo"), ("use_sim_time", "true")],
+        ),
+    ]
+    return LaunchDescription([GroupAction(actions)])
 
 
 def _simulator(context: LaunchContext) -> list[Any]:
@@ -53,11 +52,7 @@ def _simulator(context: LaunchContext) -> list[Any]:
     world.write_text(world_sdf(scenario), encoding="utf-8")
     bridge.write_text(bridge_config(scenario), encoding="utf-8")
     # gz_sim.launch.py runs a shell. Without `exec`, the shell alone would get launch's signals.
-    gz_arguments = {
-        "gz_args": f"{flags} {shlex.quote(str(world))}",
-        "launch-prefix": "exec",
-        "on_exit_shutdown": "true",
-    }
+    gz_arguments = {"gz_args": f"{flags} {shlex.quote(str(world))}", "launch-prefix": "exec"}
     return [
         removal,
         GroupAction([IncludeLaunchDescription(str(gz_sim), launch_arguments=gz_arguments.items())]),

@@ -16,6 +16,11 @@
       <useBuiltinTransports>false</useBuiltinTransports>
       <builtin>
         <mutation_tries>120</mutation_tries>
+        <!-- So it needs no help from ROS_AUTOMATIC_DISCOVERY_RANGE, which Humble lacks. -->
+        <metatrafficUnicastLocatorList><locator/></metatrafficUnicastLocatorList>
+        <initialPeersList>
+          <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+        </initialPeersList>
         <!-- A new process, such as `etlp status`, often waits for the next announcement. -->
         <discovery_config>
           <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>

@@ -10,6 +10,7 @@ from etlp_ros.analysis.work import work_result
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
     EARLIER_RUN,
+    FINISHED,
     EpochEvent,
     Event,
     Gathering,
@@ -37,6 +38,7 @@ class Journal:
         self._kept = kept
         self.missing: tuple[str, ...] | None = None
         self.without_pose: tuple[str, ...] = ()
+        self.pose_causes: tuple[str, ...] = ()
         self.goals: dict[str, str] = {}
         """The task whose goal each robot last published."""
         self.settled = False
@@ -70,6 +72,7 @@ class Journal:
         event = read_event(body)
         if isinstance(event, Gathering):
             self.missing, self.without_pose = event.missing, event.without_pose
+            self.pose_causes = event.causes
             return None
         if body.get(EARLIER_RUN):
             return None
@@ -148,6 +151,11 @@ class Journal:
                 {"task": event.task, "reason": event.reason}
                 for event in tasks
                 if event.state == "failed"
+            ],
+            "unfinished": [
+                {"task": event.task, "reason": event.reason}
+                for event in {event.id: event for event in tasks}.values()
+                if event.state not in FINISHED
             ],
             "epochs": epochs,
             "maximize": maximize,

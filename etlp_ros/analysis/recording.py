@@ -19,7 +19,7 @@ from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
 from etlp_ros.formats.bags import cdr, program_record, scenario_record
 from etlp_ros.formats.bags.mcap_file import Message
-from etlp_ros.protocol import topics
+from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.protocol.codec import Json, as_text
 from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, StepEvent, TaskEvent
 from etlp_ros.protocol.telemetry import Closed, Opened
@@ -209,7 +209,8 @@ def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
         goals_frame = goals.frame if goals else None
         frame = scenario.frame_id.lstrip("/") if scenario else goals_frame
         if robot in pose_topics:
-            track = tracks.by_topic.get(pose_topics[robot])
+            from_tf = topics.absolute(recording.namespace, robot_topics.tf_pose(robot))
+            track = tracks.by_topic.get(pose_topics[robot]) or tracks.by_topic.get(from_tf)
         else:
             track = tracks.of_robot(topics.absolute(recording.namespace, f"{robot}/"), frame)
         if track and frame and track.frame not in ("", frame):

@@ -7,15 +7,13 @@ from etlp_ros.analysis.clearance import approaches, least_clearance
 from etlp_ros.analysis.journal import Journal
 from etlp_ros.analysis.tracks import Track
 from etlp_ros.fleet.effects import Effect, Log
-from etlp_ros.fleet.narration import listing
+from etlp_ros.fleet.narration import describe_shortfall, listing
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.sim.fleet.recorder import Recorder, Write
 from etlp_ros.sim.fleet.reporter import Reporter, Row
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
-
-_MOST_REASONS = 5
 
 
 class SimulatedRun:
@@ -60,7 +58,7 @@ class SimulatedRun:
         result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
         result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
-        causes = self._causes(result["unfinished"])
+        causes = self._causes(result)
         if status == "interrupted":
             result["error"] = f"interrupted {self.progress()}"
         elif status == "stalled":
@@ -77,13 +75,8 @@ class SimulatedRun:
             return "while the fleet gathers"
         return f"at {world.elapsed:,.0f} s, with {len(world.steps):,} of {total:,} tasks left"
 
-    def _causes(self, unfinished: list[dict[str, Any]]) -> list[str]:
-        by_reason: dict[str, list[str]] = {}
-        for each in unfinished:
-            by_reason.setdefault(each["reason"] or "under way", []).append(each["task"])
-        causes = [f"Not done: {listing(tasks)} ({reason})" for reason, tasks in by_reason.items()]
-        if (more := len(causes) - _MOST_REASONS) > 0:
-            causes[_MOST_REASONS:] = [f"And {more:,} more reasons"]
+    def _causes(self, result: dict[str, Any]) -> list[str]:
+        causes = list(filter(None, [describe_shortfall(result)]))
         machines = self._world.machines.items()
         if empty := [name for name, machine in machines if machine.body.battery.level < 1e-9]:
             causes.append(f"Empty battery: {listing(empty)}")

@@ -58,12 +58,18 @@ def connect(args: argparse.Namespace) -> "Client":
     return Client(args.namespace, timeout=args.timeout)
 
 
+def add_strict(parser: argparse.ArgumentParser) -> None:
+    text = "exit with 1 if any task failed or could not be done"
+    parser.add_argument("--strict", action=argparse.BooleanOptionalAction, help=text)
+
+
 def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
     """The fields of a Deployment."""
     add, switch = parser.add_argument, argparse.BooleanOptionalAction
     add("file", type=Path, metavar="SCENARIO", help="a scenario, or a small linear program")
     add("--until", choices=("assigned", "done"), help="when to stop (default: at Ctrl-C)")
     add("--timeout", type=positive, metavar="S", help="give up after S seconds")
+    add_strict(parser)
     add("--method", choices=("fast", "paper"))
     add("--layout", choices=("agents", "compact"), help="a node per agent, or per robot")
     add("--tolerance", type=non_negative, metavar="T", help="the largest error in the total")

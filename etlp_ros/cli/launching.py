@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import LaunchContext, LaunchDescription, logging
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 
 from etlp_ros.cli import arguments
 from etlp_ros.errors import InputError
@@ -20,7 +20,7 @@ _OPTIONS = {
     "layout": "agents or compact",
     "tolerance": "the largest error in the total cost",
     "platform": "sim, topics, nav2, gazebo or cmd_vel",
-    "namespace": "goes before the fleet's topics",
+    "namespace": "as fleet_namespace, unless that is given",
     "use_sim_time": "true to follow /clock",
     "discovery": "localhost or subnet",
     "processes": "how many processes the robots share",
@@ -28,8 +28,14 @@ _OPTIONS = {
     "state_dir": "a folder for the task ledger",
     "record": "a new folder for a bag",
     "audit": "true to publish costs for a bag's audit",
+    "strict": "true to exit with 1 if any task failed or could not be done",
 }
-_SWITCHES = ("use_sim_time", "audit")
+_LAUNCH_ONLY = {
+    "fleet_namespace": "goes before the fleet's topics, whatever a parent file sets; / for none",
+    "respawn": "true to start a process again when it dies",
+    "rviz": "true to start RViz",
+}
+_SWITCHES = ("use_sim_time", "audit", "strict")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -48,19 +54,36 @@ def launch_description(*, one_robot: bool) -> LaunchDescription:
         declared = [
             DeclareLaunchArgument("scenario", default_value=demo, description="a scenario file")
         ]
-    for name, description in {**_OPTIONS, "rviz": "true to start RViz"}.items():
+    for name, description in {**_OPTIONS, **_LAUNCH_ONLY}.items():
         declared.append(DeclareLaunchArgument(name, default_value="", description=description))
 
     def actions(context: LaunchContext) -> list[Any]:
         values = context.launch_configurations
-        return plan_actions(_deployment(values, one_robot), rviz=bool(_switch(values, "rviz")))
+        deployment = _deployment(values, one_robot)
+        _warn_of_a_split(deployment, values)
+        rviz, respawn = _switch(values, "rviz"), _switch(values, "respawn")
+        return plan_actions(deployment, rviz=rviz, respawn=respawn)
 
-    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
+    # The group keeps our arguments' defaults from the files that are included after this one.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=actions)])])
+
+
+def _warn_of_a_split(deployment: Deployment, values: Mapping[str, str]) -> None:
+    """Nav2's launch files give each robot a `namespace`, and an included file inherits that."""
+    if not (space := deployment.namespace) or values["fleet_namespace"]:
+        return
+    names = {robot.name for robot in deployment.scenario().robots}
+    if deployment.robot or names.intersection(space.split("/")):
+        logging.get_logger("etlp").warning(
+            f"The launch's namespace puts the whole fleet under /{space}, and robots that are "
+            "launched with another are in a separate fleet. Set fleet_namespace:=/ if it is only "
+            f"this robot's, or fleet_namespace:={space} if all robots share it"
+        )
 
 
 def _deployment(values: Mapping[str, str], one_robot: bool) -> Deployment:
     given = {name: values[name] for name in _OPTIONS if values[name]}
-    if namespace := launch_namespace(values):
+    if (namespace := launch_namespace(values)) is not None:
         given["namespace"] = namespace
     words = [f"--robot={values['robot']}"] if one_robot else []
     for name, value in given.items():

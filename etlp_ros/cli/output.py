@@ -103,7 +103,7 @@ def show_simulation(result: Mapping[str, Any]) -> None:
     """What a fleet's owner asks of `simulate --json`."""
     _robot_table(result)
     done = f"{len(result['completed']):,} of {len(result['tasks']):,}"
-    _show_figures([("status", result["status"]), ("tasks done", done), *_work_figures(result)])
+    _show_figures([("status", _status(result)), ("tasks done", done), *_work_figures(result)])
 
 
 @contextlib.contextmanager
@@ -129,15 +129,27 @@ def progress(every: float) -> Iterator[Callable[[str], None]]:
 def _figures(result: Mapping[str, Any], which: str) -> Iterator[tuple[str, object]]:
     total = "total benefit" if result.get("maximize") else "total cost"
     gap = "proved gap" if result.get("proved", True) else "estimated gap"
-    yield "status", result["status"]
+    yield "status", _status(result)
     yield ("objective" if "x" in result else total) + which, result.get("objective")
     yield gap + which, result.get("gap")
-    yield "unassigned", ", ".join(result.get("unassigned", ())) or None
+    by_reason: dict[str | None, list[str]] = {}
+    for task in result.get("unassigned", ()):
+        by_reason.setdefault(result.get("reasons", {}).get(task), []).append(task)
+    for reason, tasks in by_reason.items():
+        yield "unassigned", ", ".join(tasks) + (f" ({reason})" if reason else "")
     yield from _work_figures(result)
     for key in ("rounds", "broadcasts", "messages", "bytes"):
         yield key, result.get(key)
     for key, value in result.get("details", {}).items():
         yield key.replace("_", " "), value
+
+
+def _status(result: Mapping[str, Any]) -> str:
+    counts = {"failed": result.get("failed"), "could not be done": result.get("unfinished")}
+    words = [f"{len(tasks):,} {what}" for what, tasks in counts.items() if tasks]
+    if result["status"] != "done" or not words:
+        return str(result["status"])
+    return f"done, but of {len(result['tasks']):,} tasks, {' and '.join(words)}"
 
 
 def _work_figures(result: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
@@ -161,6 +173,8 @@ def _work_figures(result: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
         yield "waiting", f"{result['waiting']:,.1f} s for other robots, in all"
     for failure in result["failed"]:
         yield "failed", f"{failure['task']} ({failure['reason']})"
+    for left in result.get("unfinished", ()) if result["status"] == "done" else ():
+        yield "not done", f"{left['task']} ({left['reason']})"
 
 
 def _robot_table(result: Mapping[str, Any]) -> None:

@@ -9,6 +9,7 @@ import contextlib
 import os
 import secrets
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from etlp_ros.cli import arguments, output
@@ -28,6 +29,9 @@ add_arguments = arguments.add_deployment_arguments
 
 
 def main(args: argparse.Namespace, *, start_workers: bool = True) -> int:
+    from etlp_ros.fleet.narration import describe_shortfall
+    from etlp_ros.ros.plan import ENDED
+
     deployment = arguments.deployment(args)
     if deployment.is_program:
         result, ending = _run_program(deployment, args.ros_args)
@@ -41,11 +45,18 @@ def main(args: argparse.Namespace, *, start_workers: bool = True) -> int:
         output.error(ending.message)
     if result.get("unreported"):
         output.warn(f"the counts lack the traffic of {', '.join(result['unreported'])}")
+    left = result.get("unfinished") if result["status"] == "done" else None
+    shortfall = describe_shortfall({**result, "unfinished": left or ()})
+    if shortfall:
+        output.warn(shortfall)
     if args.json:
         output.emit_json(result)
     elif result["objective"] is not None or ending.cause == "finished":
         output.show_result(result)
-    return 0 if served or result["status"] in ("optimal", "done") else 1
+    if ending.cause in ("finished", "timeout") and (mark := os.environ.get(ENDED)):
+        Path(mark).touch()
+    answered = served or result["status"] in ("optimal", "done")
+    return 0 if answered and not (deployment.strict and shortfall) else 1
 
 
 def _run_fleet(
@@ -53,16 +64,16 @@ def _run_fleet(
 ) -> tuple[dict[str, Any], "Ending"]:
     scenario = deployment.scenario()
     arguments.require_ros()
-    from etlp_ros.ros.dds import RANGE
+    from etlp_ros.ros.dds import check_isolation
     from etlp_ros.ros.observer import FleetObserver
     from etlp_ros.ros.plan import fleet_plan
     from etlp_ros.ros.runtime import Runtime
     from etlp_ros.ros.supervisor import Supervisor
 
     plan = fleet_plan(deployment, scenario, ros_args)
+    if scenario.platform == "sim" and (note := check_isolation(os.environ, deployment.discovery)):
+        output.note(note)
     os.environ.update(plan.environment)
-    if scenario.platform == "sim" and plan.environment.get(RANGE) and not deployment.discovery:
-        output.note("Simulated robots are discovered on this machine only (see --discovery).")
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
     observer_args = plan.observer.ros_args

@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=arguments.whole, default=0, metavar="N", help="of the network's delays")
     add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y to this CSV file")
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
+    arguments.add_strict(parser)
     add("--encoding", help="the scenario's, where it cannot be detected")
 
 
@@ -59,7 +60,8 @@ def main(args: argparse.Namespace) -> int:
         output.emit_json(result)
     else:
         output.show_simulation(result)
-    return 1 if "error" in result else 0
+    lacking = result["failed"] or result["unfinished"]
+    return 1 if "error" in result or (args.strict and lacking) else 0
 
 
 def _read(file: Path, encoding: str | None) -> "Scenario":

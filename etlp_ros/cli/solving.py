@@ -22,6 +22,7 @@ from etlp_ros.formats.scenes.scenario import check_solvable, read_scenario
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+from etlp_ros.world.causes import why_unassigned
 from etlp_ros.world.costs import cost_function
 from etlp_ros.world.model import choose_layout
 
@@ -53,7 +54,15 @@ def _solve_scenario(args: argparse.Namespace) -> dict[str, Any]:
     with _watching(args, options, _pair_labels(robots, columns)) as watch:
         outcome = run_agents(problem, options, _conditions(args), watch)
     tasks = [task.name for task in scenario.tasks]
-    return assignment_json(outcome, robots, columns, tasks, args.maximize or scenario.maximize)
+    result = assignment_json(outcome, robots, columns, tasks, args.maximize or scenario.maximize)
+    left = set(result["unassigned"] if outcome.tasks is not None else ())
+    able = dict(zip(columns, problem.structure.allowed.sum(axis=0).tolist(), strict=True))
+    reasons = {
+        task.name: why_unassigned(scenario, task, able.get(task.name, 0))
+        for task in scenario.tasks
+        if task.name in left
+    }
+    return {**result, "reasons": reasons}
 
 
 def _solve_matrix(args: argparse.Namespace) -> dict[str, Any]:

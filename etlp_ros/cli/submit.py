@@ -70,9 +70,9 @@ def main(args: argparse.Namespace) -> int:
     entries = _read_file(args, options, id) if args.file else None
     with arguments.connect(args) as client:
         batch: _Batch = _batch(entries, id, client.status()) if entries else {id: options}
-        names = _send(client, batch, id)
+        names, causes = _send(client, batch, id)
         results: Sequence[Mapping[str, Any]]
-        results = [{"name": name, "state": "open", "robot": None} for name in names]
+        results = [{"name": n, "state": "open", "robot": None, **causes.get(n, {})} for n in names]
         if args.wait:
             with output.progress(every=2.0) as show:
                 results = client.wait(
@@ -140,12 +140,18 @@ def _part_id(id: str, name: str | None, number: int) -> str:
     return part if len(part) <= limits.NAME_LENGTH else hashlib.sha256(part.encode()).hexdigest()
 
 
-def _send(client: "Client", batch: _Batch, id: str) -> list[str]:
+def _send(client: "Client", batch: _Batch, id: str) -> tuple[list[str], dict[str, dict[str, str]]]:
+    """The tasks' names, and by name the `reason` of each that cannot be done as things stand."""
     names: list[str] = []
+    causes: dict[str, dict[str, str]] = {}
     try:
         with output.progress(every=2.0) as show:
             for own_id, task in batch.items():
-                names.append(client.submit(task, id=own_id))
+                said: list[str] = []
+                names.append(client.submit(task, id=own_id, warn=said.append))
+                for cause in said:
+                    causes[names[-1]] = {"reason": cause}
+                    output.warn(f"{names[-1]} may never be done: {cause}")
                 show(f"{len(names):,} of {len(batch):,} tasks accepted")
     except (InputError, NoAnswerError, KeyboardInterrupt) as error:
         if not names and not isinstance(error, NoAnswerError):
@@ -154,7 +160,7 @@ def _send(client: "Client", batch: _Batch, id: str) -> list[str]:
         so_far = f" {len(names):,} of {len(batch):,} tasks were accepted." if names else ""
         advice = f"To try again without making any task twice, add --id {id}"
         raise kind(f"{str(error) or 'interrupted'}.{so_far} {advice}") from None
-    return names
+    return names, causes
 
 
 def _progress(entries: Sequence[Mapping[str, Any]]) -> str:

@@ -35,7 +35,7 @@ from etlp_ros.fleet.work.navigator import Navigator
 from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
-from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.raft.messages import Append
 from etlp_ros.traffic.order import Stand
 from etlp_ros.traffic.progress import Ask, Tell
@@ -73,10 +73,10 @@ class Member:
         self.guided = False
         self._poses = PoseWatch(scenario)
         self._solver = EpochSolver(robot, self._charge.cost, self._errands)
-        self._requests = RequestHandler(self.membership, self.status)
+        self._requests = RequestHandler(self.membership, scenario, self.status)
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
-        self._notices = Notices(robot.name, scenario, self.membership)
+        self._notices = Notices(robot.name, scenario, self.membership, self.readiness)
         self._now = now
         self._leave_by = math.inf
         self.fault: str | None = None
@@ -99,6 +99,7 @@ class Member:
             self._leave_by if self._now < self._leave_by else math.inf,
             self._sender.wake_at,
             self._clock.wake_at,
+            self._poses.wake_at,
         )
 
     @property
@@ -130,6 +131,7 @@ class Member:
     def tick(self, now: float, world_time: Callable[[], float]) -> list[Effect]:
         """`world_time` is kept, and read on any later call too."""
         self._clock.world_time = world_time
+        self._poses.tick(now)
         self._begin(now)
         return self._advance(now)
 
@@ -186,8 +188,10 @@ class Member:
         return []
 
     def lose_pose(self, reason: str, now: float) -> list[Effect]:
-        """The pose is stale, until the next one."""
-        self._navigator.blind, self._poses.stale = reason, True
+        """The pose is stale or has never come, until the next one."""
+        self._navigator.blind = self.readiness.no_pose = as_text(reason)
+        self._worker.blind = True
+        self._poses.lose(reason, now)
         return []
 
     def observe_stray(self, now: float) -> list[Effect]:

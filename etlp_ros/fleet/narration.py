@@ -1,6 +1,7 @@
 """Sentences for the operator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from etlp_ros.fleet.effects import Log
 from etlp_ros.protocol.events import (
@@ -13,7 +14,8 @@ from etlp_ros.protocol.events import (
     TaskEvent,
 )
 
-_MOST_LISTED = 12
+NO_CLOCK = "use_sim_time is on, and /clock is awaited: nothing has come on it"
+_MOST_LISTED, _MOST_REASONS = 12, 5
 
 
 def listing(names: list[str]) -> str:
@@ -26,6 +28,19 @@ def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str
     causes += [f"no pose for {listing(unposed)}"] if unposed else []
     state = "the fleet has no majority" if gathered else "the fleet is still gathering"
     return f"{state}: {'; '.join(causes)}"
+
+
+def describe_shortfall(result: Mapping[str, Any]) -> str | None:
+    """The tasks of a run's result that failed or were left undone, by their causes."""
+    sentences = []
+    for key, label in (("failed", "Failed"), ("unfinished", "Not done")):
+        by_reason: dict[str, list[str]] = {}
+        for each in result.get(key, ()):
+            by_reason.setdefault(each["reason"] or "under way", []).append(each["task"])
+        sentences += [f"{label}: {listing(tasks)} ({why})" for why, tasks in by_reason.items()]
+    if (more := len(sentences) - _MOST_REASONS) > 0:
+        sentences[_MOST_REASONS:] = [f"And {more:,} more reasons"]
+    return ". ".join(sentences) or None
 
 
 def describe_doubt(doubt: str, written_off: list[str]) -> str:

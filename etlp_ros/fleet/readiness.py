@@ -9,6 +9,10 @@ from etlp_ros.traffic.order import Stand
 @dataclass
 class Readiness:
     posed: bool = False
+    no_pose: str | None = None
+    """Until it is `posed`: the topic or the frame that it waits for."""
+    no_clock: bool = False
+    """Whether it follows a simulator's clock that has never spoken."""
     low_battery: bool = False
     leaving: bool = False
     stand: Callable[[], Stand | None] = field(default=lambda: None)

@@ -30,6 +30,11 @@ class Waypoints:
         self._end: Pose | None = None
         self._anchor, self._moved_at = complex(math.inf), -math.inf
 
+    @property
+    def passing(self) -> bool:
+        """Whether `goal` is only on the way."""
+        return self.goal is not self._end
+
     def report(self, time: float) -> tuple[int | None, bool]:
         """For traffic: the last point that was reached, and whether the robot stands."""
         under_way = self.goal is not None and len(self._ahead) > 1

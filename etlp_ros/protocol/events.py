@@ -135,6 +135,8 @@ class Gathering(codec.Public):
     robot: str
     missing: tuple[str, ...]
     without_pose: tuple[str, ...]
+    causes: tuple[str, ...] = ()
+    """For the first few of those, the topic or frame that is awaited."""
 
 
 LedgerEvent = (

@@ -13,6 +13,8 @@ CONSTRAINTS = "etlp/constraints"
 RECEIPTS = "etlp/_receipts"
 MARKERS = "etlp/markers"
 DIAGNOSTICS = "/diagnostics"
+BUFFER = "/_buf_cpu"
+"""From Lyrical on, the middleware has a second topic, with this ending, for arrays of bytes."""
 
 
 def constraint(name: str) -> str:

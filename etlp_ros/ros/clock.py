@@ -1,14 +1,18 @@
 """The time of the world that the robots move in."""
 
+import math
 import time
 
 from builtin_interfaces.msg import Time
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
+from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.runtime import Runtime
+from etlp_ros.world.model import Scenario
 
 _NANOSECONDS = 10**9
+_PATIENCE = 3.0
 
 
 class WorldClock:
@@ -21,10 +25,17 @@ class WorldClock:
     def __init__(self, runtime: Runtime, use_sim_time: bool) -> None:
         self._latest = 0
         self._subscription = None
+        self._due = time.monotonic() + _PATIENCE if use_sim_time else math.inf
         if use_sim_time:
             newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
             node = runtime.hidden_node("clock", spun=False)
             self._subscription = node.create_subscription(Clock, "/clock", lambda _: None, newest)
+
+    @property
+    def overdue(self) -> bool:
+        """Whether /clock should have spoken by now, and never has."""
+        self._nanoseconds()
+        return time.monotonic() >= self._due
 
     def now(self) -> float:
         """In seconds. It stands still while a simulator is paused, and goes back on a reset."""
@@ -41,6 +52,13 @@ class WorldClock:
         with self._subscription.handle:
             taken = self._subscription.handle.take_message(Clock, False)
         if taken is not None:
-            clock = taken[0].clock
+            clock, self._due = taken[0].clock, math.inf
             self._latest = clock.sec * _NANOSECONDS + min(clock.nanosec, _NANOSECONDS - 1)
         return self._latest
+
+
+def deployed_clock(runtime: Runtime, deployment: Deployment, scenario: Scenario) -> WorldClock:
+    """The option goes before the ROS parameter, and that before the scenario."""
+    node = f"etlp_{deployment.robots(scenario)[0]}"
+    simulated = runtime.choose_clock(node, deployment.use_sim_time, scenario.use_sim_time)
+    return WorldClock(runtime, simulated)

@@ -42,6 +42,7 @@ class Deployment:
     record: Path | None = None
     audit: bool | None = None
     qos: Path | None = None
+    strict: bool | None = None
 
     @property
     def is_program(self) -> bool:

@@ -1,11 +1,13 @@
 """Turns a deployment's plan into launch actions."""
 
+import os
 import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from launch import logging
 from launch.actions import EmitEvent, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch.events import Shutdown, matches_action
@@ -13,51 +15,60 @@ from launch.events.process import ShutdownProcess
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
-from etlp_ros.errors import InputError
+from etlp_ros.errors import InputError, NoAnswerError
 from etlp_ros.formats.scenes.rviz import rviz_view
+from etlp_ros.ros.dds import check_isolation
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.plan import ETLP, GATHERED, Plan, Process, fleet_plan
+from etlp_ros.ros.plan import ENDED, ETLP, Plan, Process, fleet_plan
 from etlp_ros.world.model import Scenario
 
 _STOPPING_TIME = "15"
+_RESPAWN_DELAY = 2.0
 
 
-def plan_actions(deployment: Deployment, *, rviz: bool) -> list[Any]:
+def plan_actions(deployment: Deployment, *, rviz: bool, respawn: bool) -> list[Any]:
+    """Only `until` or `timeout` ends the launch, which may hold the user's own nodes too."""
     scenario = deployment.scenario()
     plan = fleet_plan(deployment, scenario)
     if deployment.record and deployment.record.exists():
         raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
+    if scenario.platform == "sim" and (note := check_isolation(os.environ, deployment.discovery)):
+        logging.get_logger("etlp").info(note)
 
     folder, removal = scratch_folder("launch")
-    gathered = folder / "gathered"
+    ended = folder / "ended"
 
     def worker_ended(event: Any, context: Any) -> list[Any]:
         running.discard(event.action)
-        if not gathered.exists():
-            return _shutdown(context) if event.returncode == 2 or not running else []
-        if running or context.is_shutdown:
+        if running or respawn or context.is_shutdown:
             return []
-        if not deployment.robot:
-            return _shutdown(context)
-        # The same launch may include this file for other robots, so only our own part ends.
         return [
             EmitEvent(event=ShutdownProcess(process_matcher=matches_action(action)))
             for action in (observer, *watchdogs)
         ]
 
     def observer_ended(event: Any, context: Any) -> list[Any]:
-        return _shutdown(context) if event.returncode >= 0 and running else []
+        if context.is_shutdown or not ended.exists():
+            return []
+        if deployment.strict and event.returncode:
+            # Nothing else makes `ros2 launch` exit with 1.
+            raise NoAnswerError("not every task was done, and strict is set")
+        return [EmitEvent(event=Shutdown(reason="the run is over"))]
 
-    workers = [_node(process, plan.environment, worker_ended) for process in plan.workers]
+    workers = [_node(each, plan.environment, respawn, worker_ended) for each in plan.workers]
     running = set(workers)
-    watchdogs = [_node(process, plan.environment, None) for process in plan.watchdogs]
-    observer = _node(plan.observer, {**plan.environment, GATHERED: str(gathered)}, observer_ended)
+    watchdogs = [_node(process, plan.environment, respawn, None) for process in plan.watchdogs]
+    environment = {**plan.environment, ENDED: str(ended)}
+    # A second observer would find its bag's folder taken.
+    observer = _node(plan.observer, environment, respawn and not deployment.record, observer_ended)
     actions = [removal, observer, *watchdogs, *workers]
     return [*actions, _rviz(plan, scenario, folder)] if rviz else actions
 
 
 def launch_namespace(values: Mapping[str, str]) -> str | None:
-    """The `namespace` argument, under any namespace that an including file has pushed."""
+    """`fleet_namespace`, or else `namespace`, under any that an including file has pushed."""
+    if chosen := values.get("fleet_namespace"):
+        return chosen.strip("/")
     spaces = (values.get(name, "").strip("/") for name in ("ros_namespace", "namespace"))
     return "/".join(filter(None, spaces)) or None
 
@@ -69,7 +80,7 @@ def scratch_folder(purpose: str) -> tuple[Path, RegisterEventHandler]:
     return folder, RegisterEventHandler(remove)
 
 
-def _node(process: Process, environment: Mapping[str, str], on_exit: Any) -> Node:
+def _node(process: Process, environment: Mapping[str, str], respawn: bool, on_exit: Any) -> Node:
     return Node(
         executable=ETLP[0],
         exec_name=f"etlp_{process.name}",
@@ -78,12 +89,10 @@ def _node(process: Process, environment: Mapping[str, str], on_exit: Any) -> Nod
         additional_env=dict(environment),
         output="screen",
         on_exit=on_exit,
+        respawn=respawn,
+        respawn_delay=_RESPAWN_DELAY,
         sigterm_timeout=_STOPPING_TIME,
     )
-
-
-def _shutdown(context: Any) -> list[Any]:
-    return [] if context.is_shutdown else [EmitEvent(event=Shutdown(reason="the run is over"))]
 
 
 def _rviz(plan: Plan, scenario: Scenario, folder: Path) -> Node:

@@ -1,21 +1,26 @@
 """Follows a run from outside, to say what it waits for, when it is over, and what came of it."""
 
+import contextlib
 import time
+from functools import cached_property
 from typing import Any, Protocol
 
 from etlp_ros.agents.protocol import Outcome, Traffic
 from etlp_ros.analysis.journal import Journal
-from etlp_ros.fleet.narration import listing
+from etlp_ros.errors import NoAnswerError
+from etlp_ros.fleet.narration import NO_CLOCK, listing
 from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED, TaskEvent
+from etlp_ros.ros.clock import deployed_clock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.requester import Requester
+from etlp_ros.ros.requester import Requester, other_fleets
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
+_ASKING_TIME = 5.0
 _GATHERING_GRACE = 3.0
 """After a death, for the news that the fleet had already gathered."""
 _MAJORITY_GRACE = 15.0
@@ -33,6 +38,9 @@ class Observer(Protocol):
 
     def finished(self) -> bool: ...
 
+    def conclude(self) -> None:
+        """Called once it has finished, while the processes still run."""
+
     def complete(self) -> bool:
         """Whether every report that the result needs has come."""
 
@@ -47,8 +55,9 @@ class FleetObserver:
         self._runtime, self._scenario, self._until = runtime, scenario, deployment.until
         self._ours = deployment.robots(scenario)
         self._journal = Journal(kept=None) if deployment.until else Journal()
-        self._client: Requester | None = None
+        self._clock = deployed_clock(runtime, deployment, scenario)
         self._asked_at = self._majority_at = 0.0
+        self._reasons: dict[str, str | None] = {}
         self._node = runtime.hidden_node("observer")
         inbox = Inbox(links=runtime.links)
         inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._journal.add_event)
@@ -71,32 +80,46 @@ class FleetObserver:
         assignment = journal.first_epoch.assignment
         return all(robot in journal.goals for robot in self._ours if assignment.get(robot))
 
+    def conclude(self) -> None:
+        """Ask why tasks are left. An event has only the reason that held when it was sent."""
+        if self._until == "done" and self._left() and self._client:
+            with contextlib.suppress(NoAnswerError):
+                status = self._client.ask(requests.status_request(), _ASKING_TIME).status
+                self._reasons = {task["name"]: task.get("reason") for task in status["tasks"]}
+
     def complete(self) -> bool:
         return not self._journal.unreported()
 
     def waiting_for(self) -> str:
+        return f"{self._awaited()}; {NO_CLOCK}" if self._clock.overdue else self._awaited()
+
+    def _awaited(self) -> str:
         journal = self._journal
         if not journal.gathered:
             waits = []
             if missing := self._missing():
                 waits.append(f"missing robots: {listing(missing)}")
+                waits += filter(None, [other_fleets(self._node, self._runtime.namespace)])
             if journal.without_pose:
                 waits.append(f"no pose yet from: {listing(list(journal.without_pose))}")
+                waits += journal.pose_causes
             return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
         if journal.first_epoch is None:
             return "waiting for the agents to certify an assignment"
         if journal.settled:
             return "waiting for new tasks"
-        states = {event.task: event.state for event in journal.events(TaskEvent)}
-        left = [task for task, state in states.items() if state not in FINISHED]
-        return f"waiting for {len(left)} of {len(states)} tasks: {listing(left)}"
+        left, total = self._left(), len({event.task for event in journal.events(TaskEvent)})
+        return f"waiting for {len(left)} of {total} tasks: {listing(left)}"
+
+    def _left(self) -> list[str]:
+        states = {event.task: event.state for event in self._journal.events(TaskEvent)}
+        return [task for task, state in states.items() if state not in FINISHED]
 
     def doomed(self, since_death: float, survivors: int) -> bool:
         if not self._journal.gathered:
             return since_death > _GATHERING_GRACE or not survivors
-        if self._until is None:
+        if self._until is None or self._client is None:
             return not survivors
-        self._client = self._client or Requester(self._runtime, self._node)
         now, answer = time.monotonic(), self._client.answer
         if answer and answer.status and answer.status["majority"]:
             self._majority_at = self._asked_at
@@ -110,9 +133,18 @@ class FleetObserver:
         result = self._journal.result(maximize=self._scenario.maximize)
         if self._until == "done" and self.finished():
             result["status"] = "done"
+        for task in result["unfinished"]:
+            task["reason"] = self._reasons.get(task["task"], task["reason"])
         if not self._journal.gathered:
             result["missing"] = sorted({*self._missing(), *self._journal.without_pose})
         return result
+
+    @cached_property
+    def _client(self) -> Requester | None:
+        """None in a robot's enclave, which SROS2 lets make no request."""
+        with contextlib.suppress(RuntimeError):
+            return Requester(self._runtime, self._node)
+        return None
 
     def _missing(self) -> list[str]:
         """What the robots say. Until one speaks, those that this machine does not start."""
@@ -138,6 +170,9 @@ class ProgramObserver:
         return len(self._reports) == self._hosts
 
     complete = finished
+
+    def conclude(self) -> None:
+        """The hosts' reports have all that there is to know."""
 
     def waiting_for(self) -> str:
         return f"waiting for the agents of {self._hosts} processes to converge"

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from etlp_ros.protocol import topics
 from etlp_ros.ros.dds import dds_environment
@@ -11,8 +12,8 @@ from etlp_ros.ros.deployment import Deployment
 from etlp_ros.world.model import Scenario
 
 ETLP = (sys.executable, "-m", "etlp_ros")
-GATHERED = "ETLP_GATHERED"
-"""A variable for the observer: the file to make once the fleet has gathered."""
+ENDED = "ETLP_ENDED"
+"""A variable for the observer: the file to make when `until` or `timeout` has ended the run."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,10 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     words, name = ("watchdog", *shared.arguments()), topics.absolute(space, "etlp/watchdog")
     watchdog = Process("watchdog", words, name, tuple(ros_args), tuple(names), outlives=True)
     watchdogs = (watchdog,) if scenario.platform == "gazebo" else ()
-    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment, watchdogs)
+    observer = _observer(deployment, space, ros_args)
+    if deployment.robot and not _has_key(observer.enclave):
+        observer = replace(observer, enclave=workers[0].enclave)
+    return Plan(tuple(workers), observer, environment, watchdogs)
 
 
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
@@ -82,10 +86,18 @@ def enclave(namespace: str, robot: str | None) -> str:
     return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
 
 
+def _has_key(enclave: str) -> bool:
+    """A robot seldom has the operator's, and then watches the fleet with its own."""
+    keystore = os.environ.get("ROS_SECURITY_KEYSTORE")
+    return bool(keystore) and Path(f"{keystore}/enclaves{enclave}").is_dir()
+
+
 def _for_workers(deployment: Deployment, processes: int | None) -> Deployment:
     """The observer keeps the time and the bag. Workers know of a bag by `audit` being set."""
     audit = True if deployment.record and deployment.audit is None else deployment.audit
-    return replace(deployment, timeout=None, record=None, processes=processes, audit=audit)
+    return replace(
+        deployment, timeout=None, record=None, strict=None, processes=processes, audit=audit
+    )
 
 
 def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from xml.etree import ElementTree
 
 from etlp_ros.protocol import robot_topics, topics
-from etlp_ros.ros.plan import Plan
+from etlp_ros.ros.plan import Plan, enclave
 from etlp_ros.world.model import Robot, Scenario
 
 _AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.REPLIES, topics.ROUNDS)
 _RECEIPTS = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
 _OF_EVERY_NODE = ("/parameter_events", "/rosout")
+_WITH_BYTES = (topics.ROUNDS, topics.MARKERS, "/parameter_events")
+_UNDER_A_ROBOT = ("body", "driver", "broker_*", "virtual_*")
 
 
 def sros2_policy(plan: Plan, scenario: Scenario) -> str:
@@ -25,7 +27,8 @@ def sros2_policy(plan: Plan, scenario: Scenario) -> str:
         wheels = [robot_topics.cmd_vel(name) for name in process.robots]
         _allow(profile, scenario, "topic", "publish", wheels)
         _allow(profile, scenario, "topic", "subscribe", [*wheels, "/clock"])
-    _operator_profile(_profiles(enclaves, plan.observer.enclave), scenario)
+        _allow_parameters(profile, scenario, [f"{name}/watchdog" for name in process.robots])
+    _operator_profile(_profiles(enclaves, enclave(scenario.namespace, None)), scenario)
     ElementTree.indent(policy)
     return ElementTree.tostring(policy, encoding="unicode", xml_declaration=True) + "\n"
 
@@ -36,25 +39,26 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
     both = [*_AGREEMENT, *_RECEIPTS, *constraints]
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
-    subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name)]
-    subscribe.append(robot_topics.pose(robot, platform))
-    if robot_topics.uses_tf(robot, platform):
+    subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name), "/clock"]
+    # The observer beside it, and any recorder, share its enclave.
+    subscribe += [robot_topics.pose(robot, platform), "etlp/*", *publish]
+    if robot_topics.uses_tf(robot, platform) or platform == "nav2":
         subscribe += robot_topics.tf(name)
-        publish.append(robot_topics.tf_pose(name))
+        both.append(robot_topics.tf_pose(name))
     if platform in ("sim", "gazebo", "cmd_vel"):
         both += [topics.goal(name), robot_topics.cmd_vel(name)]
     if platform == "sim":
         both += [robot_topics.odom(name), topics.battery(name)]
     if not scenario.simulates_actions:
-        publish.append(robot_topics.action_request(name))
+        both.append(robot_topics.action_request(name))
         subscribe.append(robot_topics.action_result(name))
     if platform == "nav2":
         subscribe.append(robot_topics.nav2_status(name))
-    if scenario.use_sim_time:
-        subscribe.append("/clock")
     profile = _profile(profiles, scenario, f"etlp_{name}")
     _allow(profile, scenario, "topic", "publish", [*both, *publish, topics.DIAGNOSTICS])
     _allow(profile, scenario, "topic", "subscribe", [*both, *subscribe])
+    nodes = [f"etlp_{name}", "etlp_recorder_*", *(f"{name}/{node}" for node in _UNDER_A_ROBOT)]
+    _allow_parameters(profile, scenario, nodes)
     if platform == "nav2":
         _allow(profile, scenario, "service", "request", [robot_topics.nav2_cancel(name)])
 
@@ -69,6 +73,11 @@ def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None
         if robot_topics.uses_tf(robot, scenario.platform):
             recorded += robot_topics.tf(robot.name)
     _allow(profile, scenario, "topic", "subscribe", recorded)
+    _allow_parameters(profile, scenario, ["etlp_recorder_*"])
+
+
+def _allow_parameters(profile: ElementTree.Element, scenario: Scenario, nodes: list[str]) -> None:
+    _allow(profile, scenario, "service", "reply", (f"{node}/*_parameter*" for node in nodes))
 
 
 def _profiles(enclaves: ElementTree.Element, path: str) -> ElementTree.Element:
@@ -89,3 +98,5 @@ def _allow(
     rule = ElementTree.SubElement(profile, f"{kind}s", {verb: "ALLOW"})
     for name in sorted({topics.absolute(scenario.namespace, name) for name in names}):
         ElementTree.SubElement(rule, kind).text = name
+        if name.endswith(_WITH_BYTES):
+            ElementTree.SubElement(rule, kind).text = name + topics.BUFFER

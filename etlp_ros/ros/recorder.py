@@ -109,6 +109,7 @@ class Recorder:
         names = [
             robot_topics.pose(robot, self._platform),
             robot_topics.nav2_status(robot.name),
+            robot_topics.tf_pose(robot.name),
             topics.goal(robot.name),
             topics.battery(robot.name),
             robot_topics.action_request(robot.name),
@@ -131,7 +132,8 @@ class Recorder:
     def _discover(self) -> None:
         own = self._name("etlp/")
         for topic, _ in self._node.get_topic_names_and_types():
-            if topic not in self._seen and (topic.startswith(own) or topic in self._robot_topics):
+            ours = topic.startswith(own) and not topic.endswith(topics.BUFFER)
+            if topic not in self._seen and (ours or topic in self._robot_topics):
                 publishers = self._node.get_publishers_info_by_topic(topic)
                 if publishers:
                     offered = _settings([publisher.qos_profile for publisher in publishers])
@@ -159,8 +161,12 @@ class Recorder:
                 self._notice_robot(data)
 
         request = qos_profile(replace(offered, depth=_DEPTH))
-        self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
-        self._runtime.links.reader(self._node, message_type, topic, request, take)
+        try:
+            self._runtime.links.reader(self._node, message_type, topic, request, take)
+        except RuntimeError:
+            self._node.get_logger().warning(f"{topic} is not recorded: it may not be read here")
+        else:
+            self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
 
     def _write(self, topic: str, data: bytes) -> None:
         # A bag's order is that of its stamps, so they must rise even if the clock is set back.

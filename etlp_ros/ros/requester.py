@@ -9,6 +9,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from etlp_ros.errors import InputError, NoAnswerError
+from etlp_ros.fleet.narration import listing
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.request_bytes import pack_request
 from etlp_ros.protocol import codec, topics
@@ -53,6 +54,7 @@ class Answer(codec.Public):
     cause: str | None = None
     error: Any = None
     task: str | None = None
+    warning: str | None = None
     status: Any = None
     """The whole JSON, with any keys that a later release adds."""
 
@@ -128,7 +130,21 @@ class Requester:
         if not silent:
             return str(answer.error) if answer else "the fleet did not answer in time"
         domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+        others = self._runtime.call(lambda: other_fleets(self._node, self._runtime.namespace))
+        advice = (
+            f"But {others}: see --namespace" if others else "Start one with `etlp run SCENARIO`"
+        )
         return (
             f"no fleet is running: nobody listens on {self._requests.name} "
-            f"in ROS_DOMAIN_ID {domain}. Start one with `etlp run SCENARIO`"
+            f"in ROS_DOMAIN_ID {domain}. {advice}"
         )
+
+
+def other_fleets(node: Node, namespace: str) -> str | None:
+    """Says where robots run in other namespaces than this one, if any do."""
+    ending, ours = f"/{topics.LIVELINESS}", topics.absolute(namespace, topics.LIVELINESS)
+    names = (name for name, _ in node.get_topic_names_and_types() if name.endswith(ending))
+    spaces = [
+        n.removesuffix(ending) or "/" for n in names if n != ours and node.count_publishers(n)
+    ]
+    return f"robots run in the namespace {listing(sorted(spaces))}" if spaces else None

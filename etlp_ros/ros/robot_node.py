@@ -19,6 +19,7 @@ from etlp_ros.agents.wire import EpochId
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet import effects
 from etlp_ros.fleet.member import Member
+from etlp_ros.fleet.narration import NO_CLOCK
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
@@ -32,7 +33,7 @@ from etlp_ros.ros.endpoints import Reader
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.packet_link import STALE, PacketLink
 from etlp_ros.ros.platforms.actions import ActionLink
-from etlp_ros.ros.platforms.batteries import read_charge, simulates_battery
+from etlp_ros.ros.platforms.batteries import BatteryReader
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
@@ -91,14 +92,14 @@ class RobotNode:
         self._audit = bool(deployment.audit)
         self._pose: Pose | None = None
         self._goal: Task | None = None
-        self._odometer = Odometer()
+        self._odometer, self._battery = Odometer(), BatteryReader(robot, scenario)
         self._faults: list[str] = []
         self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
         self._applying = False
         self._display_at = self.wake_at = 0.0
 
-        self._node = runtime.node(f"etlp_{robot.name}", rosout=True)
+        self._node = runtime.node(f"etlp_{robot.name}", main=True)
         self._log = self._node.get_logger()
         self._inbox = Inbox(self._on_first_drop, links=runtime.links)
         self._member = Member(
@@ -118,9 +119,7 @@ class RobotNode:
         self._actions = None
         if not scenario.simulates_actions:
             self._actions = ActionLink(mount, self._inbox, self._on_action_result)
-        if scenario.platform == "sim" and simulates_battery(robot):
-            # Its first pose may overtake its first message on `battery_state`.
-            self._on_battery(BatteryState(percentage=float(robot.battery)))
+        self._tell_charge()
 
     def _connect(self, runtime: Runtime) -> None:
         node, inbox, qos = self._node, self._inbox, runtime.qos
@@ -155,6 +154,8 @@ class RobotNode:
             self._display_at = now + _DISPLAY_PERIOD
             self._display.update(now, self._pose, self._goal, self._faults)
             self._follow_replies()
+            self._tell_charge()
+            self._watch_clock()
         due = self._member.wake_at
         self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
 
@@ -252,9 +253,19 @@ class RobotNode:
 
     @_contained
     def _on_battery(self, message: BatteryState) -> None:
-        charge, charging = read_charge(message)
-        self._display.charge = charge
-        self._apply(self._member.observe_battery(charge, time.monotonic(), charging))
+        self._battery.read(message)
+        self._tell_charge()
+
+    def _tell_charge(self) -> None:
+        if state := self._battery.state():
+            self._display.charge, charging = state
+            self._apply(self._member.observe_battery(state[0], time.monotonic(), charging))
+
+    def _watch_clock(self) -> None:
+        readiness, overdue = self._member.readiness, self._clock.overdue
+        if overdue and not readiness.no_clock:
+            self._log.warning(NO_CLOCK)
+        readiness.no_clock = overdue
 
     @_contained
     def _on_action_result(self, result: ActionResult) -> None:

@@ -9,7 +9,7 @@ from rclpy.logging import get_logger
 from etlp_ros.errors import InputError, NoAnswerError
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.protocol import topics
-from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.clock import deployed_clock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.robot_node import RobotNode
 from etlp_ros.ros.runtime import Runtime
@@ -36,7 +36,7 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
         runtime.links.sender = names[0] if len(names) == 1 else f"the process of {names[0]}"
         if deployment.audit is not None:
             _wait_for_recorder(runtime)
-        clock = WorldClock(runtime, scenario.use_sim_time)
+        clock = deployed_clock(runtime, deployment, scenario)
         nodes: dict[RobotNode, contextlib.ExitStack] = {}
         for robot in (robot for robot in scenario.robots if robot.name in names):
             storage, resources = None, stack.enter_context(contextlib.ExitStack())

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rclpy.duration import Duration
-from rclpy.exceptions import InvalidHandle
+from rclpy.exceptions import InvalidHandle, ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -19,9 +19,20 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
 from etlp_ros.protocol import topics
 from etlp_ros.ros.links import Links
+from etlp_ros.ros.parameters import NAME, Parameters
 
 T = TypeVar("T")
 _LONGEST_WAIT = 0.1
+
+
+class _Probe(Node):
+    """Lives only to read a parameter, and so must not subscribe to /clock.
+
+    Fast DDS 3 peers that see a type come and go at once may never match a later reader of it.
+    """
+
+    def create_subscription(self, *_: object, **__: object) -> None:
+        return None
 
 
 class Runtime:
@@ -42,7 +53,7 @@ class Runtime:
         self._nodes: list[Node] = []
         self._ros_args = ros_args
         self.context = _new_context(ros_args, logging=not guest)
-        self.links = Links(self)
+        self.links, self._parameters = Links(self), Parameters()
         executor = SingleThreadedExecutor if guest else _fastest_executor()
         self._executor = executor(context=self.context)
 
@@ -66,26 +77,36 @@ class Runtime:
         name: str,
         *,
         under: str = "",
-        rosout: bool = False,
+        main: bool = False,
         spun: bool = True,
         apart: bool = False,
     ) -> Node:
-        """A node in the fleet's namespace, or in one below it, with no services to discover.
+        """A node in the fleet's namespace, or in one below it.
 
-        One that is `apart` has a context of its own, and so is a new participant in DDS.
+        Only a robot's `main` node has rosout and, from the start, services to discover. One that
+        is `apart` has a context of its own, and so is a new participant in DDS.
         """
-        node = Node(
-            name,
-            context=_new_context(self._ros_args, logging=False) if apart else self.context,
-            namespace="/" + "/".join(part for part in (self.namespace, under) if part),
-            enable_rosout=rosout,
-            start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-        )
+        context = _new_context(self._ros_args, logging=False) if apart else self.context
+        node = self._new_node(Node, name, under, context, Parameter(NAME, value=False), rosout=main)
         self._nodes.append(node)
+        if spun and not name.startswith("_"):
+            self._parameters.add(node, at_once=main)
         if spun:
             self._executor.add_node(node)
         return node
+
+    def choose_clock(self, node: str, chosen: bool | None, usual: bool) -> bool:
+        """Whether to follow /clock: as `chosen`, else by that node's parameter, else as `usual`."""
+        if chosen is None and {"-p", "--param", "--params-file"}.intersection(self._ros_args):
+            try:
+                probe = self._new_node(_Probe, node, "", self.context)
+            except ParameterException as error:
+                raise InputError(f"the parameter {NAME} must be true or false: {error}") from None
+            probe.undeclare_parameter(NAME)
+            chosen = bool(probe.declare_parameter(NAME, usual).value)
+            probe.destroy_node()
+        self._parameters.use_sim_time = usual if chosen is None else chosen
+        return self._parameters.use_sim_time
 
     def hidden_node(self, purpose: str, *, spun: bool = True, apart: bool = False) -> Node:
         """A node of which there may be many, and which `ros2 node list` leaves out."""
@@ -98,9 +119,31 @@ class Runtime:
     def discard(self, node: Node) -> None:
         """Destroy a node, while the process goes on. Not from inside a callback."""
         self.links.forget(node)
+        self._parameters.forget(node)
         self._nodes.remove(node)
         self._executor.remove_node(node)
         self._destroy(node)
+
+    def _new_node(
+        self,
+        kind: type[Node],
+        name: str,
+        under: str,
+        context: rclpy.Context,
+        *overrides: Parameter,
+        rosout: bool = False,
+    ) -> Node:
+        return kind(
+            name,
+            context=context,
+            namespace="/" + "/".join(part for part in (self.namespace, under) if part),
+            enable_rosout=rosout,
+            start_parameter_services=False,
+            parameter_overrides=[
+                Parameter("start_type_description_service", value=False),
+                *overrides,
+            ],
+        )
 
     def _destroy(self, node: Node) -> None:
         node.destroy_node()
@@ -123,6 +166,7 @@ class Runtime:
 
     def spin_once(self, timeout: float = _LONGEST_WAIT) -> None:
         self.links.tend()
+        self._parameters.tend()
         # rclpy may have queued work for a node or a subscription that has since been destroyed.
         with contextlib.suppress(InvalidHandle):
             self._executor.spin_once(timeout_sec=min(max(timeout, 0.0), _LONGEST_WAIT))

@@ -2,18 +2,16 @@
 
 import contextlib
 import math
-import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.children import Children, describe_exit
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.observer import Observer
-from etlp_ros.ros.plan import GATHERED, Process
+from etlp_ros.ros.plan import Process
 from etlp_ros.ros.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
@@ -56,7 +54,6 @@ class Supervisor:
         self._children, self._watchdogs = Children(), Children()
         self._deaths: list[str] = []
         self._died_at = 0.0
-        self._mark = os.environ.get(GATHERED)
         self._recorder = None
         if deployment.record:
             from etlp_ros.ros.recorder import Recorder
@@ -77,6 +74,7 @@ class Supervisor:
             self._children.start(workers, bound=bound or deployment.is_program, show=show)
             ending = self._wait(deployment.timeout or math.inf)
             if ending.cause == "finished":
+                self._observer.conclude()
                 self._spin(self._caught_up, _REPORT_TIME)
             if ending.cause == "finished" or not workers:
                 self._spin(lambda: False, _LINGER)
@@ -97,10 +95,6 @@ class Supervisor:
             if now - started >= timeout:
                 message = f"timed out after {timeout:g} s, {self._observer.waiting_for()}"
                 return Ending("timeout", message)
-            if self._mark and self._observer.under_way:
-                with contextlib.suppress(OSError):
-                    Path(self._mark).touch()
-                    self._mark = None
             if ending := self._check_children(now):
                 return ending
             if now - shown_at >= _PROGRESS_PERIOD:

@@ -12,7 +12,7 @@ from geometry_msgs.msg import Twist
 
 from etlp_ros.motion.handling import handling
 from etlp_ros.motion.unicycle import STILL
-from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.clock import WorldClock, deployed_clock
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD
 from etlp_ros.ros.platforms.wheels import Wheels
@@ -57,7 +57,7 @@ def watch_bases(deployment: Deployment, scenario: Scenario, ros_args: Sequence[s
     names = deployment.robots(scenario)
     with Runtime(scenario.namespace, deployment.qos_entries(), ros_args) as runtime:
         runtime.catch_signals()
-        clock = WorldClock(runtime, scenario.use_sim_time)
+        clock = deployed_clock(runtime, deployment, scenario)
         watches = [
             _Watch(runtime, robot.name, clock, _SHARE * handling(robot, scenario).timeout)
             for robot in scenario.robots

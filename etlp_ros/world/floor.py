@@ -72,6 +72,10 @@ class Floor:
             return f"({x:g}, {y:g}) is inside a wall or in unknown space"
         return None
 
+    def has_room(self, x: float, y: float, radius: float) -> bool:
+        """Whether a path for this radius may end at a position on the map."""
+        return not self._inflated(radius / self.resolution)[self.to_cell(x, y)]
+
     def is_clear(self, start: Point, end: Point, radius: float = 0.0) -> bool:
         """Whether a robot can drive straight, and come no nearer to a wall than its radius."""
         if self.obstruction(*start) or self.obstruction(*end):

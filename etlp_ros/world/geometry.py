@@ -33,3 +33,8 @@ def nearest_on_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
     shares = np.clip(((points - starts) * spans).sum(-1) / squares, 0.0, 1.0)
     spots: Floats = starts + shares[..., None] * spans
     return spots
+
+
+def turn_between(a: Pose, b: Pose) -> float:
+    """The angle between two headings, from 0 to π."""
+    return abs(wrap(a.yaw - b.yaw))

@@ -128,8 +128,11 @@ class Policy:
     """Which sides of a split network go on working."""
     battery_low: float = 0.2
     battery_recovered: float = 0.4
-    progress_timeout: float = 30.0
+    progress_timeout: float | None = None
+    """As the file has it. The scenario's own fills in the default."""
     max_tries: int = 3
+    retry_delay: float = 5.0
+    """How long a task waits after its first failed try."""
     voters: int = 7
     """How many robots vote on the ledger. The rest follow it."""
     queue: QueueOrder = "cost"
@@ -165,6 +168,8 @@ class Scenario:
     lanes: Lanes | None = None
     traffic: bool | None = None
     """As the file has it. `uses_traffic` fills in the default."""
+    arrival_yaw: float | None = None
+    """On `topics`, how near a task's heading the robot's must be. None is any."""
 
     @property
     def uses_traffic(self) -> bool:
@@ -173,6 +178,11 @@ class Scenario:
             return self.traffic
         driven = self.platform in ("sim", "gazebo", "cmd_vel")
         return driven and any(robot.radius > 0 for robot in self.robots)
+
+    @property
+    def progress_timeout(self) -> float:
+        """Nav2 gives up by itself, after recoveries that may take nearly three minutes."""
+        return self.policy.progress_timeout or (180.0 if self.platform == "nav2" else 30.0)
 
     @property
     def ways(self) -> Lanes | Floor | None:

@@ -74,3 +74,8 @@ def test_ctrl_c_leaves_a_result_tracks_and_a_whole_bag(etlp):
 def test_bad_input_is_refused_with_its_cause(etlp, words, error):
     etlp.scenario({"a": (0, 0)})
     assert error in etlp("simulate", *words, code=2)["error"]
+
+
+def test_strict_makes_a_task_that_no_robot_can_do_an_exit_status_of_1(etlp):
+    path = etlp.scenario({"a": (0, 0)}, [{"name": "weld", "x": 1, "y": 0, "requires": ["w"]}])
+    assert etlp("simulate", path) == etlp("simulate", path, "--strict", code=1)

@@ -35,6 +35,22 @@ def test_mixed_honours_capabilities_the_priority_and_the_pin(solve, method):
     assert result["objective"] == pytest.approx(13.1231, abs=1e-4)
 
 
+def test_each_task_that_is_left_over_has_its_cause(solve, tmp_path):
+    (tmp_path / "m.pgm").write_text("P2 40 3 255 " + ("255 " * 20 + "0 " + "255 " * 19) * 3)
+    (tmp_path / "m.yaml").write_text("{image: m.pgm, resolution: 0.1, origin: [0, 0, 0]}")
+    places = {"near": 0.5, "far": 1, "tight": 1.9, "beyond": 3}
+    tasks = [{"name": name, "x": x, "y": 0.15} for name, x in places.items()]
+    tasks.append({**tasks[0], "name": "weld", "requires": ["torch"]})
+    robots = [{"name": "a", "x": 0.3, "y": 0.15, "radius": 0.3}]
+    scenario = {"map": "m.yaml", "cost": "path", "robots": robots, "tasks": tasks}
+    assert solve(json.dumps(scenario), name="s.json")["reasons"] == {
+        "far": "no robot is left for it",
+        "tight": "(1.9, 0.15) is too near a wall for a radius of 0.3 m",
+        "beyond": "unreachable or forbidden for every robot",
+        "weld": "needs torch, which no robot has",
+    }
+
+
 def test_benefits_are_reported_in_the_users_sign(solve):
     assert solve(CONFIG / "paper.yaml")["objective"] == 35
     assert solve("5,15,-\n20,10,-\n", "--maximize")["objective"] == 35

@@ -65,3 +65,21 @@ def test_robots_that_forward_for_each_other_do_each_task_once(etlp, monkeypatch)
         assert chain.work(hosts, tasks=4)["done"] == {f"t{n}": 1 for n in range(4)}
         status = etlp("status", **hosts.on("r1"))
     assert sorted(robot["name"] for robot in status["robots"]) == ROBOTS[:3]
+
+
+def test_a_demo_hears_no_other_machine_and_a_command_with_no_static_peers_finds_it(etlp):
+    with Network(["desk", "robot"]) as network:
+
+        def on(host, reach, peer=None):
+            options = network.on(host)
+            peers = network.address.get(peer, "")
+            options["env"].update(ROS_AUTOMATIC_DISCOVERY_RANGE=reach, ROS_STATIC_PEERS=peers)
+            return options
+
+        demo = etlp.start("run", etlp.scenario({"a": (0, 0)}), **on("desk", "LOCALHOST", "robot"))
+        demo.says("waiting for new tasks")
+        assert "ignore ROS_STATIC_PEERS" in demo.err
+        remote = etlp.start("status", "--json", **on("robot", "SUBNET", "desk"))
+        # With this range ROS 2 leaves discovery to DDS and ignores static peers, as Humble does.
+        assert etlp("status", "--timeout", 60, **on("desk", "SYSTEM_DEFAULT"))["gathered"]
+        assert "no fleet is running" in remote.result(1)["error"]

@@ -80,3 +80,56 @@ def test_a_robot_that_exits_with_2_leaves_a_gathered_fleet_running(etlp, outside
     outsider.submit("job", 7, 1)
     assert outsider.event(task="job", state="done")["robot"] == "b"
     assert "exit code 2" in run.out and run.process.poll() is None
+
+
+PARENT = """
+from launch import LaunchDescription
+from launch.actions import *
+from launch_ros.actions import SetParameter
+
+def show(context):
+    return [LogInfo(msg=f"afterwards: {{sorted(context.launch_configurations)}}")]
+
+def generate_launch_description():
+    ours = dict(scenario="scenario.yaml", robot="a")
+    return LaunchDescription([
+        ExecuteProcess(cmd=["tail", "-f", "/dev/null"]),
+        SetParameter("use_sim_time", True),
+        IncludeLaunchDescription({!r}, launch_arguments=ours.items()),
+        OpaqueFunction(function=show),
+    ])
+"""
+
+
+def in_a_parent(etlp, *arguments):
+    etlp.scenario({"a": (0, 0)})
+    (etlp.folder / "p.launch.py").write_text(PARENT.format(str(ROOT / "launch/robot.launch.py")))
+    run = etlp.start("p.launch.py", *arguments, program=("ros2", "launch"))
+    wait_for(lambda: "waiting for new tasks" in run.out, "the fleet")
+    return run
+
+
+def test_a_parents_nodes_outlive_ours_and_nothing_leaks_or_splits_in_silence(etlp):
+    run = in_a_parent(etlp, "namespace:=a")
+    assert "afterwards: ['global_params', 'namespace', 'robot', 'scenario']" in run.out
+    assert "Set fleet_namespace:=/" in run.out
+    assert etlp("status", "--namespace", "a")["gathered"]
+    wait_for(lambda: "/clock is awaited" in run.out, "the parameter to be honoured")
+    run.robot("a").kill()
+    wait_for(lambda: len(run.survivors()) == 2, "only launch and the parent's process")
+    assert run.process.poll() is None and "SIGINT' to process[tail" not in run.out
+
+
+def test_fleet_namespace_goes_before_a_parents_and_respawn_brings_a_robot_back(etlp, outsider):
+    run = in_a_parent(etlp, "namespace:=a", "fleet_namespace:=/", "respawn:=true")
+    assert "separate fleet" not in run.out
+    run.robot("a").kill()
+    wait_for(lambda: run.out.count("leading the fleet") == 2, "a new process")
+    assert outsider.status()["robots"][0]["name"] == "a"
+
+
+def test_strict_makes_the_launch_exit_with_1(etlp):
+    path = etlp.scenario({"a": (0, 0)}, [{"name": "weld", "x": 1, "y": 0, "requires": ["w"]}])
+    run = launch(etlp, "fleet", scenario=path, until="done", strict="true")
+    assert run.wait() == 1
+    assert "Not done: weld" in run.out and not run.survivors()

@@ -8,7 +8,7 @@ from etlp_ros import __version__
 from etlp_ros.cli import arguments
 from etlp_ros.cli.main import build_parser
 from etlp_ros.errors import InputError
-from etlp_ros.ros.dds import RANGE, dds_environment
+from etlp_ros.ros.dds import RANGE, check_isolation, dds_environment
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.plan import fleet_plan
 from support.commands import CONFIG, ROOT
@@ -47,15 +47,53 @@ def test_an_unknown_robot_is_refused():
 @pytest.mark.parametrize(
     ("environment", "discovery", "simulated", "added"),
     [
-        ({}, None, True, "LOCALHOST"),
+        ({}, None, True, "SYSTEM_DEFAULT"),
+        ({"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp"}, None, True, "LOCALHOST"),
         ({}, None, False, None),
         ({RANGE: "SUBNET"}, None, True, None),
-        ({RANGE: "SUBNET", "ROS_DISTRO": "jazzy"}, None, True, "LOCALHOST"),
+        ({RANGE: "SUBNET", "ROS_DISTRO": "jazzy"}, None, True, "SYSTEM_DEFAULT"),
         ({}, "subnet", True, "SUBNET"),
     ],
 )
 def test_a_simulation_stays_here_unless_the_user_says(environment, discovery, simulated, added):
+    environment = {"RMW_IMPLEMENTATION": "rmw_fastrtps_cpp", **environment}
     assert dds_environment(environment, discovery, simulated=simulated).get(RANGE) == added
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("ROS_DISCOVERY_SERVER", "127.0.0.1:11811"),
+        ("RMW_IMPLEMENTATION", "rmw_zenoh_cpp"),
+        ("CYCLONEDDS_URI", '<Peers><Peer address="10.77.0.2"/></Peers>'),
+        ("FASTDDS_DEFAULT_PROFILES_FILE", "far.xml"),
+    ],
+)
+def test_a_simulation_that_cannot_be_kept_here_is_refused(name, value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ours = CONFIG / "dds/localhost.fastdds3.xml"
+    Path("far.xml").write_text(
+        ours.read_text().replace("<udpv4><address>127", "<udpv4><address>10")
+    )
+    with pytest.raises(InputError, match=f"({name}|{value}).*--discovery subnet"):
+        check_isolation({name: value, RANGE: "LOCALHOST"}, None)
+    assert check_isolation({name: value}, "subnet") is None
+    assert "this machine only" in check_isolation(
+        {"FASTDDS_DEFAULT_PROFILES_FILE": str(ours)}, None
+    )
+
+
+def test_a_robots_processes_need_only_its_enclave_unless_it_has_the_operators(
+    tmp_path, monkeypatch
+):
+    def enclaves():
+        plan = fleet_plan(replace(FLOOR, robot=("r2",)), FLOOR.scenario())
+        return {process.enclave for process in (*plan.workers, plan.observer)}
+
+    monkeypatch.setenv("ROS_SECURITY_KEYSTORE", str(tmp_path))
+    assert enclaves() == {"/etlp/robots/r2"}
+    (tmp_path / "enclaves/etlp/operator").mkdir(parents=True)
+    assert enclaves() == {"/etlp/robots/r2", "/etlp/operator"}
 
 
 def test_humble_is_kept_here_by_its_own_variable_and_gets_its_own_profile():
@@ -80,7 +118,7 @@ def test_package_xml_has_the_packages_version():
 
 
 @pytest.mark.usefixtures("ros_domain")
-def test_only_a_crowd_on_this_machine_leaves_the_range_to_its_loopback_profile():
+def test_a_crowd_on_this_machine_leaves_the_range_to_its_loopback_profile():
     added = dds_environment({}, simulated=True, robots=50)
     assert added.pop(RANGE) == "SYSTEM_DEFAULT"
     (profile,) = added.values()

@@ -12,5 +12,5 @@ def test_a_robot_may_ask_for_its_own_actions_and_nobody_of_ours_may_answer(etlp,
         return {rule.text for rule in rules if "/action_" in rule.text}
 
     assert allowed("/etlp/robots/a", "publish") == {"/a/action_request"}
-    assert allowed("/etlp/robots/a", "subscribe") == {"/a/action_result"}
+    assert allowed("/etlp/robots/a", "subscribe") == {"/a/action_request", "/a/action_result"}
     assert allowed("/etlp/operator", "publish") == set()

@@ -112,14 +112,25 @@ def test_two_processes_that_claim_one_name_are_reported(etlp, outsider):
     twin.says(report.message.split(";")[0])
 
 
-def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(etlp, outsider):
-    path = etlp.scenario(PAIR, {"far": (900, 0)}, namespace="lab")
-    policy = ElementTree.fromstring(etlp("policy", path)["policy"])
-    etlp.start("run", path).says("waiting for 1 of 1 tasks")
+@pytest.mark.parametrize("platform", ["sim", "nav2"])
+def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(
+    etlp, outsider, platform, request
+):
+    """Robot a runs by itself, as on a real fleet, so its observer has no operator's key."""
+    from support.nav2 import Nav2StandIn
 
-    def allows(enclave, verb, topic):
-        rules = policy.findall(f".//enclave[@path='{enclave}']//topics[@{verb}='ALLOW']/topic")
-        return any(fnmatchcase(topic, rule.text) for rule in rules)
+    path = etlp.scenario(PAIR, {"far": (900, 0)}, namespace="lab", platform=platform)
+    policy = ElementTree.fromstring(etlp("policy", path)["policy"])
+    if platform == "nav2":
+        request.getfixturevalue("tf_message")
+        for robot in PAIR:
+            Nav2StandIn(outsider.robot_node(f"lab/{robot}"))
+    etlp.start("run", path, "--robot", "b", "--use-sim-time", "--record", "bag")
+    etlp.start("run", path, "--robot", "a").says("waiting for 1 of 1 tasks")
+
+    def allows(enclave, verb, name):
+        rules = policy.findall(f".//enclave[@path='{enclave}']//*[@{verb}='ALLOW']/*")
+        return any(fnmatchcase(name, rule.text) for rule in rules)
 
     graph = outsider.node
     outsider.wait(lambda: {"broker_a_0", "broker_b_0", "virtual_task_0"} <= {*outsider.nodes()})
@@ -130,18 +141,26 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(etlp,
             for verb, found in (
                 ("publish", graph.get_publisher_names_and_types_by_node(name, space)),
                 ("subscribe", graph.get_subscriber_names_and_types_by_node(name, space)),
+                ("reply", graph.get_service_names_and_types_by_node(name, space)),
             ):
-                used |= {(enclave, verb, topic) for topic, _ in found if name != "outsider"}
+                used |= {(enclave, verb, topic) for topic, _ in found if enclave != "/"}
         return used
 
     # A node may be discovered before its topics are.
     expected = {
-        (f"/lab/etlp/robots/{robot}", "publish", f"/lab/{topic}")
+        (f"/lab/etlp/robots/{robot}", verb, f"/lab/{name}")
         for robot in PAIR
-        for topic in (f"{robot}/goal_pose", "etlp/constraints/task_0")
+        for verb, name in (
+            ("publish", f"{robot}/goal_pose"),
+            ("publish", "etlp/constraints/task_0"),
+            ("subscribe", "etlp/events"),
+            ("reply", f"etlp_{robot}/set_parameters_atomically"),
+        )
     }
     outsider.wait(lambda: expected <= uses(), "both robots' topics")
-    assert [use for use in uses() if not allows(*use)] == []
+    # The recorder is refused the other robot's topics, and goes on without them.
+    denied = {(enclave, name) for enclave, verb, name in uses() if not allows(enclave, verb, name)}
+    assert [(e, name) for e, name in denied if not (e.endswith("/b") and "/lab/a/" in name)] == []
     for topic in (
         "b/goal_pose",
         "b/cmd_vel",
@@ -151,3 +170,5 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(etlp,
     ):
         assert not allows("/lab/etlp/robots/a", "publish", f"/lab/{topic}")
     assert not allows("/lab/etlp/operator", "publish", "/lab/etlp/ledger")
+    for verb, topic in (("publish", "rounds"), ("subscribe", "rounds"), ("publish", "markers")):
+        assert allows("/lab/etlp/robots/a", verb, f"/lab/etlp/{topic}/_buf_cpu")

@@ -11,9 +11,11 @@ PATIENCE = 30
 class Rig:
     """The robot r1 on a platform. `peer` is a node in r1's namespace, for the test's own ends."""
 
-    def __init__(self, runtime, platform, robot=None, **scenario):
+    def __init__(self, runtime, platform, robot=None, others=(), **scenario):
         robot = robot or Robot("r1", 0.0, 0.0, speed=5.0)
-        scenario = Scenario((robot,), platform=platform, namespace=runtime.namespace, **scenario)
+        scenario = Scenario(
+            (robot, *others), platform=platform, namespace=runtime.namespace, **scenario
+        )
         self.runtime = runtime
         self.poses, self.failures, self.faults, self.dropped = [], [], [], []
         self.arrivals, self.progress = 0, []

@@ -46,6 +46,7 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         queue=policy.queue,
         places=scenario.places,
         traffic=traffic,
+        retry_delay=policy.retry_delay,
     )
 
 

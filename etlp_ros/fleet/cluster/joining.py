@@ -140,4 +140,5 @@ class Joining:
             replica is not None and not self._was_led,
             REVISION,
             stand=self._readiness.stand(),
+            no_pose=None if self._readiness.posed else self._readiness.no_pose,
         )

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from etlp_ros import limits
 from etlp_ros.agents.protocol import REVISION
@@ -11,6 +12,7 @@ from etlp_ros.fleet.ledger.change import remember
 
 _FRESH_PERIODS = 4
 _MOST_FLEETS = 16
+_MOST_CAUSES = 4
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ class Lobby:
                 if now < guest.at + _FRESH_PERIODS * guest.hello.period
             }
         return self._guests
+
+    def pose_causes(self, now: float) -> tuple[str, ...]:
+        """What the first few robots with no pose say that they wait for."""
+        guests = sorted(self.guests(now).items())
+        causes = (f"{name}: {guest.hello.no_pose}" for name, guest in guests if guest.hello.no_pose)
+        return tuple(islice(causes, _MOST_CAUSES))
 
     def notice_leader(self, fleet: int, pulse: Pulse, now: float) -> None:
         remember(self._beacons, fleet, Beacon(fleet, pulse, now), _MOST_FLEETS)

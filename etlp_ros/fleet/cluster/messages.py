@@ -38,6 +38,8 @@ class Hello:
     """Of its methods. Robots of different revisions would disagree about a solve."""
     stand: Stand | None = None
     """With traffic, where it is."""
+    no_pose: str | None = None
+    """Unless it is `posed`, what it waits for."""
 
     @property
     def lost(self) -> bool:

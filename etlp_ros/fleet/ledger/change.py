@@ -120,7 +120,7 @@ class Change:
             robot.hold = Hold(stage, record.task.name, self.ledger.grants)
             robot.leave_berth()
             robot.rested = False
-        record.state, record.reason = "assigned", None
+        record.state, record.reason, record.retry_at = "assigned", None, None
         record.holders = tuple(robot.name for robot in robots)
         self.emit_task(record)
 
@@ -216,6 +216,8 @@ class Change:
         ledger, name = self.ledger, record.task.name
         for holder in record.holders:
             self._free(ledger.robots[holder])
+            if state == "done":
+                ledger.robots[holder].failures = 0
         self.break_promise(name)
         if ledger.tasks.pop(name, None):
             ledger.queue_bytes -= record.size

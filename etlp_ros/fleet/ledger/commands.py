@@ -42,6 +42,7 @@ class Settings:
     queue: QueueOrder = "oldest"
     places: tuple[Place, ...] = ()
     traffic: bool = False
+    retry_delay: NonNegative = 0.0
 
     @cached_property
     def berths(self) -> tuple[Place, ...]:
@@ -140,6 +141,7 @@ class Whereabouts:
     robot: Name
     process: Count
     fault: PoseFault | None
+    cause: str | None = None
 
 
 @dataclass(frozen=True)

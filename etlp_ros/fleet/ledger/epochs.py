@@ -69,6 +69,14 @@ def abandon_epoch(change: Change) -> None:
         rebalance(change.ledger)
 
 
+def withdraw(change: Change, robot: RobotRecord) -> None:
+    """The robot is to get no task from a promise, or from the open epoch."""
+    change.break_promise(robot.hold.next)
+    change.stir()
+    if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
+        abandon_epoch(change)
+
+
 def rebalance(ledger: Ledger) -> None:
     """Ask for an epoch even if no open task can be served: a robot may be nearer a held one."""
     if ledger.due in ("if_useful", "none"):

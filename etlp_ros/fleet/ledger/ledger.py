@@ -142,6 +142,8 @@ class Ledger:
     """With traffic, where each robot is and will go."""
     unmatched: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
     """The robots and berths of the last such epoch, if its solve failed."""
+    alarms: list[float] = field(default_factory=list)
+    """When a task's wait for its next try ends, or a robot's rest, soonest first."""
 
     @property
     def beat(self) -> float:
@@ -150,6 +152,11 @@ class Ledger:
     @property
     def rank(self) -> tuple[int, int]:
         return self.size, self.fleet
+
+    @property
+    def next_alarm(self) -> float | None:
+        """The fleet's time at which the ledger will next change by itself."""
+        return min([*self.alarms[:1], *(time for time, _ in self.releases[:1])], default=None)
 
     def present(self) -> list[RobotRecord]:
         return [robot for robot in self.robots.values() if robot.present]
@@ -162,12 +169,12 @@ class Ledger:
     def is_available(self, robot: RobotRecord, record: TaskRecord) -> bool:
         """Whether a present robot could be given the task, now or once it is free."""
         fit = record.task.even_if_low or not robot.resting
-        stays = robot.name in self.paused or self.awaits_team(robot.name)
+        stays = robot.unfit or robot.name in self.paused or self.awaits_team(robot.name)
         return fit and not stays and record.suits(robot)
 
     def takes_part(self, robot: RobotRecord) -> bool:
         """Whether a present robot is a row of the next epoch."""
-        if robot.name in self.paused or self.load_of(robot.name):
+        if robot.unfit or robot.name in self.paused or self.load_of(robot.name):
             return False
         if robot.task:
             alone = self.tasks[robot.task].task.robots == 1

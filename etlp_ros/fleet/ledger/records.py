@@ -71,6 +71,11 @@ class RobotRecord:
     announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
     """Its activity, task and berth, as of its last `activity` event."""
     pose_fault: PoseFault | None = None
+    pose_cause: str | None = None
+    failures: Count = 0
+    """How many tasks it has failed at since it last did one."""
+    recovers_at: float | None = None
+    """The fleet's time until which it takes nothing, after those."""
 
     @property
     def task(self) -> str | None:
@@ -79,6 +84,15 @@ class RobotRecord:
     @property
     def present(self) -> bool:
         return self.presence == "present"
+
+    @property
+    def blind(self) -> bool:
+        return self.pose_fault == "stale"
+
+    @property
+    def unfit(self) -> bool:
+        """Whether a fault keeps it from every task just now."""
+        return self.blind or self.recovers_at is not None
 
     @property
     def has_charger(self) -> bool:
@@ -152,6 +166,8 @@ class TaskRecord:
     through: frozenset[Name] = frozenset()
     """Those of its team that have ended the present step."""
     finished: float | None = None
+    retry_at: float | None = None
+    """The fleet's time until which it waits, after a failed try."""
 
     def __post_init__(self) -> None:
         self.steps = len(self.task.steps) or self.steps
@@ -174,7 +190,7 @@ class TaskRecord:
     @property
     def plannable(self) -> bool:
         """Whether an epoch may take it into account."""
-        return self.ready_since is not None and not self.carriers
+        return self.ready_since is not None and not self.carriers and self.retry_at is None
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ the task is *interrupted*, and is granted to them again at the same step, with n
 """
 
 from etlp_ros.fleet.ledger import commands as c
+from etlp_ros.fleet.ledger import setbacks
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
@@ -27,7 +28,7 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
         return
     if robot.hold.stage == "recalled":
-        if not robot.present or record.task.robots > 1:
+        if not robot.present or robot.blind or record.task.robots > 1:
             return
         # It arrived before it heard of the redirection.
         change.break_promise(robot.hold.next)
@@ -61,6 +62,7 @@ def end_step(change: Change, end: c.EndStep) -> None:
         return
     if end.error is not None:
         reason = f"{robot.name} could not {record.present_step.action}: {end.error}"
+        setbacks.blame(change, robot, record)
         change.finish(record, "failed", as_text(reason))
         return
     record.through |= {robot.name}
@@ -93,14 +95,17 @@ def release(change: Change, report: c.Release) -> None:
         return
     robot, record = holder
     if report.failure is None:
-        change.release(robot, f"{robot.name} was recalled, and has stopped")
+        why = "has lost its pose" if robot.blind else "was recalled"
+        change.release(robot, f"{robot.name} {why}, and has stopped")
         return
     reason = as_text(f"{robot.name} gave up: {report.failure}")
+    setbacks.blame(change, robot, record)
     record.tries += 1
     record.tried |= {robot.name}
     if record.tries >= change.ledger.settings.max_tries:
         change.finish(record, "failed", f"{reason} (tries: {record.tries})")
     else:
+        setbacks.put_off(change.ledger, record)
         change.release(robot, reason)
 
 
@@ -115,9 +120,9 @@ def resume_interrupted(change: Change) -> None:
         if retired := [robot.name for robot in robots if robot.presence == "retired"]:
             reason = f"{retired[0]} was retired, and may be carrying something"
             change.finish(record, "failed", reason)
-        elif len(robots) == len(record.carriers) and all(
-            robot.present and robot.hold.stage == "free" and robot.name not in ledger.paused
-            for robot in robots
+        elif record.retry_at is None and len(record.carriers) == sum(
+            r.present and r.hold.stage == "free" and not r.unfit and r.name not in ledger.paused
+            for r in robots
         ):
             ledger.interrupted.remove(name)
             change.grant(record, robots)

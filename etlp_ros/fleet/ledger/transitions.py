@@ -10,7 +10,7 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger import berths, courses, epochs, merging, pauses, reach, steps
+from etlp_ros.fleet.ledger import berths, courses, epochs, merging, pauses, reach, setbacks, steps
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.activity import announce_activities
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
@@ -98,15 +98,8 @@ def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
     if robot.present:
         robot.presence = "absent"
         change.emit_robot(robot, reason)
-    _withdraw(change, robot)
+    epochs.withdraw(change, robot)
     change.release(robot, f"{robot.name} {reason}")
-
-
-def _withdraw(change: Change, robot: RobotRecord) -> None:
-    change.break_promise(robot.hold.next)
-    change.stir()
-    if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
-        epochs.abandon_epoch(change)
 
 
 def _is_settled(ledger: Ledger) -> bool:
@@ -182,7 +175,7 @@ def _retire(change: Change, retire: c.Retire) -> Receipt:
         robot.presence = "retired"
         robot.recall()
         change.emit_robot(robot, RETIRED)
-        _withdraw(change, robot)
+        epochs.withdraw(change, robot)
     return Receipt()
 
 
@@ -232,9 +225,9 @@ def _leave(change: Change, leave: c.Leave) -> None:
         dismiss(change, robot, "has shut down")
 
 
-def _whereabouts(change: Change, report: c.Whereabouts) -> None:
-    if robot := change.ledger.robot(report.robot, report.process):
-        robot.pose_fault = report.fault
+def _tick(change: Change, tick: c.Tick) -> None:
+    change.pass_time(tick.time)
+    setbacks.end_waits(change.ledger)
 
 
 def _hearing(change: Change, hearing: c.Hearing) -> None:
@@ -278,13 +271,13 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Retire: _retire,
     c.Pause: pauses.pause,
     c.Resume: pauses.resume,
-    c.Tick: lambda change, tick: change.pass_time(tick.time),
+    c.Tick: _tick,
     c.Adopt: _adopt,
     c.Join: _join,
     c.Expire: _expire,
     c.Leave: _leave,
     c.Battery: reach.battery,
-    c.Whereabouts: _whereabouts,
+    c.Whereabouts: setbacks.whereabouts,
     c.Berthing: berths.berthing,
     c.Reach: reach.reach,
     c.Hearing: _hearing,

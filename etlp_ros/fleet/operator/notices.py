@@ -13,8 +13,9 @@ from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
 from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.ledger.records import scenario_key
-from etlp_ros.fleet.narration import describe_wait, listing
-from etlp_ros.fleet.operator.status import charging_problems, pose_problems, traffic_problems
+from etlp_ros.fleet.narration import NO_CLOCK, describe_wait, listing
+from etlp_ros.fleet.operator.status import charging_problems, robot_problems, traffic_problems
+from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
@@ -31,7 +32,10 @@ _ONE_SIDE = (
 class Notices:
     """Of missing robots, doubled names, bad links, and a scenario that is not the fleet's."""
 
-    def __init__(self, name: str, scenario: Scenario, membership: Membership) -> None:
+    def __init__(
+        self, name: str, scenario: Scenario, membership: Membership, readiness: Readiness
+    ) -> None:
+        self._readiness, self._causes = readiness, tuple[str, ...]()
         self._name, self._scenario, self._membership = name, scenario, membership
         self._twins = Twins()
         self._awaited: tuple[list[str], list[str]] = [], []
@@ -48,7 +52,8 @@ class Notices:
 
     def problems(self, now: float) -> list[str]:
         twins = map(_twin_problem, self._twins.names(now))
-        return [*twins, *self._conflicts, *self._fleet_problems(now)]
+        clock = [NO_CLOCK] if self._readiness.no_clock else []
+        return [*clock, *twins, *self._conflicts, *self._fleet_problems(now)]
 
     def _fleet_problems(self, now: float) -> list[str]:
         membership, ledger = self._membership, self._membership.ledger
@@ -60,7 +65,8 @@ class Notices:
             for listener, speakers in unheard.items()
         ]
         problems += charging_problems(ledger) + traffic_problems(ledger) if ledger else []
-        problems += pose_problems(ledger) if ledger else []
+        problems += robot_problems(ledger) if ledger else []
+        problems += membership.lobby.pose_causes(now)
         if ledger and ledger.courses and self._scenario.policy.partition == "all":
             problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()
@@ -116,13 +122,15 @@ class Notices:
         elif now >= max(since, self._looked_at) + max(_PERIOD, membership.hello_period):
             self._looked_at = now
             if membership.speaks(now):
-                self._say_awaited(membership.awaited(now), now - since)
+                self._say_awaited(membership.awaited(now), since, now)
 
-    def _say_awaited(self, awaited: tuple[list[str], list[str]], waited: float) -> None:
-        gathered = self._membership.replica is not None
-        if awaited != self._awaited:
-            self._awaited, (missing, unposed) = awaited, awaited
-            self.effects.append(announce(Gathering(self._name, tuple(missing), tuple(unposed))))
+    def _say_awaited(self, awaited: tuple[list[str], list[str]], since: float, now: float) -> None:
+        gathered, waited = self._membership.replica is not None, now - since
+        causes = self._membership.lobby.pose_causes(now)
+        if (awaited, causes) != (self._awaited, self._causes):
+            self._awaited, self._causes, (missing, unposed) = awaited, causes, awaited
+            event = Gathering(self._name, tuple(missing), tuple(unposed), causes)
+            self.effects.append(announce(event))
         if any(awaited) and awaited != self._logged and (gathered or waited >= _USUAL_START):
             self._logged, text = awaited, describe_wait(gathered, *awaited)
             self.effects.append(Log("warning" if gathered else "info", text))

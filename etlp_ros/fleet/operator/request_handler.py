@@ -17,8 +17,8 @@ from etlp_ros.fleet.cluster.messages import Propose
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import remember
-from etlp_ros.fleet.ledger.commands import Request, Retire
-from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, Receipt, no_such_robot
+from etlp_ros.fleet.ledger.commands import Request, Retire, Submit
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, no_such_robot
 from etlp_ros.fleet.narration import describe_doubt, describe_wait
 from etlp_ros.fleet.operator.requests import (
     POSE_ID,
@@ -29,6 +29,8 @@ from etlp_ros.fleet.operator.requests import (
     request_id,
 )
 from etlp_ros.protocol.codec import Json
+from etlp_ros.world.causes import place_fault
+from etlp_ros.world.model import Scenario
 
 BURST_SECONDS = 10
 """A burst may use so many seconds' worth of the rate limit at once."""
@@ -48,8 +50,10 @@ class _Pending:
 
 
 class RequestHandler:
-    def __init__(self, membership: Membership, status: Callable[[], Json]) -> None:
-        self._membership, self._status = membership, status
+    def __init__(
+        self, membership: Membership, scenario: Scenario, status: Callable[[], Json]
+    ) -> None:
+        self._membership, self._scenario, self._status = membership, scenario, status
         self._pending: dict[str, _Pending] = {}
         self._refused: dict[str, float] = {}
         self._spent: dict[type, float] = {}
@@ -73,7 +77,7 @@ class RequestHandler:
                 return
         elif ledger and request.id in ledger.receipts:
             if first_hand and membership.leadership:
-                self._answer(_answer_of(request.id, ledger.receipts[request.id]), now)
+                self._answer(self._answer_of(request, ledger), now)
             return
         if request.id in self._pending:
             return
@@ -216,8 +220,17 @@ class RequestHandler:
             # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 
-
-def _answer_of(id: str, receipt: Receipt) -> Json:
-    if receipt.error:
-        return declined(id, receipt.cause, receipt.error)
-    return accepted(id, task=receipt.task) if receipt.task else accepted(id)
+    def _answer_of(self, request: Request, ledger: Ledger) -> Json:
+        """A task that cannot be done as things stand is accepted, with a warning."""
+        id, receipt = request.id, ledger.receipts[request.id]
+        if receipt.error:
+            return declined(id, receipt.cause, receipt.error)
+        if receipt.task is None:
+            return accepted(id)
+        if isinstance(request, Submit) and (record := ledger.tasks.get(receipt.task)):
+            fault = place_fault(self._scenario, record.task)
+            if fault and id.startswith(POSE_ID):
+                self.effects.append(Log("warning", f"task {receipt.task} at {fault}"))
+            if warning := fault or ledger.why_blocked(record, ledger.present()):
+                return accepted(id, task=receipt.task, warning=warning)
+        return accepted(id, task=receipt.task)

@@ -13,11 +13,12 @@ from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
+from etlp_ros.world.causes import place_fault
 from etlp_ros.world.model import Scenario
 
 _POSE_PROBLEMS = {
     "off_map": "is off the map, or inside a wall",
-    "stale": "has no fresh pose, so it stands still",
+    "stale": "has no fresh pose, so it takes no task",
     "strayed": "has lately left its path, and may have come too near to others",
 }
 
@@ -109,8 +110,17 @@ def traffic_problems(ledger: Ledger) -> list[str]:
     ]
 
 
-def pose_problems(ledger: Ledger) -> list[str]:
-    return [f"{r.name} {_POSE_PROBLEMS[r.pose_fault]}" for r in ledger.present() if r.pose_fault]
+def robot_problems(ledger: Ledger) -> list[str]:
+    problems = [
+        ": ".join(filter(None, [f"{r.name} {_POSE_PROBLEMS[r.pose_fault]}", r.pose_cause]))
+        for r in ledger.present()
+        if r.pose_fault
+    ]
+    return problems + [
+        f"{robot.name} has failed at {robot.failures} tasks in a row, and rests between tries"
+        for robot in ledger.present()
+        if robot.recovers_at is not None
+    ]
 
 
 def _age(record: TaskRecord) -> int:
@@ -142,8 +152,10 @@ def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) ->
 
 def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     doing = activity(ledger, robot)
-    if robot.pose_fault == "stale":
+    if robot.blind:
         return "no_pose"
+    if robot.recovers_at is not None and doing in ("idle", "parked"):
+        return "resting"
     if robot.pose_fault == "off_map" and not robot.task:
         return "off_map"
     if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
@@ -167,6 +179,10 @@ def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
 
 
 def _why_unplanned(ledger: Ledger, record: TaskRecord, time: float) -> str:
+    if record.retry_at is not None:
+        return (
+            f"to be tried again in {math.ceil(max(record.retry_at - time, 0.0))} s: {record.reason}"
+        )
     if record.carriers:
         paused = [name for name in record.carriers if name in ledger.paused]
         waiting = waiting_for_load(listing(ledger.lost_carriers(record) or list(record.carriers)))
@@ -184,7 +200,12 @@ def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) ->
     if sum(ledger.is_available(robot, record) for robot in present) >= record.task.robots:
         return "waiting for a free robot"
     paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]
-    return _paused(ledger, paused) if paused else "waiting for a battery to recover"
+    if paused:
+        return _paused(ledger, paused)
+    if unfit := [robot for robot in present if robot.unfit and record.suits(robot)]:
+        why = "has no fresh pose" if unfit[0].blind else "rests after its failures"
+        return f"waiting for {unfit[0].name}, which {why}"
+    return "waiting for a battery to recover"
 
 
 def _paused(ledger: Ledger, robots: list[str]) -> str:
@@ -194,9 +215,8 @@ def _paused(ledger: Ledger, robots: list[str]) -> str:
 
 
 def _history(scenario: Scenario, record: TaskRecord) -> str | None:
-    if record.barred and (floor := scenario.floor):
-        faults = (floor.obstruction(step.x or 0.0, step.y or 0.0) for step in record.task.route)
-        return next(filter(None, faults), None)
+    if record.barred and (fault := place_fault(scenario, record.task)):
+        return fault
     return record.reason if record.tries else None
 
 

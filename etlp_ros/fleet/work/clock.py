@@ -21,7 +21,7 @@ class FleetClock:
         self.elapsed = 0.0
         """The world's seconds that this process has seen. It does not go back on a reset."""
         self.release_at = math.inf
-        """On the leader, the `elapsed` at which the next task is to be released."""
+        """On the leader, the `elapsed` at which the next task is to be released, or a wait ends."""
         self.wake_at = math.inf
         self._world = 0.0
         self._offset = 0.0
@@ -48,9 +48,8 @@ class FleetClock:
                 self._offset = ledger.time - self.elapsed
             self._stamp = stamp
         self.release_at = self.wake_at = math.inf
-        if not leading or not ledger.releases:
+        if not leading or (release := ledger.next_alarm) is None:
             return False
-        release = ledger.releases[0][0]
         self.release_at = release - self._offset
         left = min(release, ledger.time + _STAMP_PERIOD) - self.time
         if left > 0:

@@ -44,7 +44,7 @@ class Errands:
         self._outlook: object = None
         self._free_since = 0.0
         self.wake_at = math.inf
-        self.progress_timeout = scenario.policy.progress_timeout
+        self.progress_timeout = scenario.progress_timeout
         self.effects = effects
         """Shared with the worker, so that their drives and stops stay in order."""
 

@@ -258,7 +258,7 @@ class Navigator:
             except InputError as error:
                 self.failure = str(error)
         self._waiting = proposal
-        slow = min(_SLOW_RETRY, self._scenario.policy.progress_timeout / 2)
+        slow = min(_SLOW_RETRY, self._scenario.progress_timeout / 2)
         patience = slow if proposal.hopeless else _RETRY
         self._tried = self._outlook(ledger), ledger.index, now + patience
         if proposal.branches:
@@ -327,12 +327,12 @@ class Navigator:
         return now >= self._calm_at
 
     def _stall(self) -> None:
-        timeout = self._scenario.policy.progress_timeout
+        timeout = self._scenario.progress_timeout
         self._stalled_until = self._clock.elapsed + _STALLED_TIMEOUTS * timeout
 
     def _watch_time(self, ledger: Ledger, now: float) -> None:
         """Only a body that is cleared to move, or has to come to rest, can make no progress."""
-        time, timeout = self._clock.elapsed, self._scenario.policy.progress_timeout
+        time, timeout = self._clock.elapsed, self._scenario.progress_timeout
         if time >= self._stalled_until:
             self._stalled_until, self.pilot.has_news = math.inf, True
         unsettled = not self._placed and (self.blind or not self.pilot.resting)

@@ -1,11 +1,17 @@
 """Tells a robot that is on its way from one that is stuck, or going round in circles."""
 
 import math
+from collections import Counter
 
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Pose, distance, turn_between
 
 PROGRESS_CELL = 0.1
-"""A robot makes progress when it enters a square of this side that is new on this drive."""
+"""A robot makes progress when it has moved so far, into a square of this side."""
+_TURN = math.pi / 4
+"""Or when it has turned so far."""
+_PASSES = 3
+"""A navigator that finds its way blocked comes back over the same squares. So each counts so often
+for each heading."""
 _MOST_CELLS = 100_000
 
 
@@ -14,7 +20,8 @@ class Progress:
 
     def __init__(self, timeout: float, time: float) -> None:
         self._timeout, self.due = timeout, time + timeout
-        self._cells: set[tuple[int, int]] = set()
+        self._passes: Counter[tuple[int, int, int]] = Counter()
+        self._last: Pose | None = None
         self._moved = False
 
     @property
@@ -22,11 +29,15 @@ class Progress:
         return min(max(self._timeout / 4, 0.01), 1.0)
 
     def observe(self, pose: Pose) -> None:
-        cell = math.floor(pose.x / PROGRESS_CELL), math.floor(pose.y / PROGRESS_CELL)
-        if len(self._cells) >= _MOST_CELLS:
-            self._cells.clear()
-        self._moved = self._moved or cell not in self._cells
-        self._cells.add(cell)
+        last = self._last
+        if last and distance(last, pose) < PROGRESS_CELL and turn_between(last, pose) < _TURN:
+            return
+        if len(self._passes) >= _MOST_CELLS:
+            self._passes.clear()
+        cell = round(pose.x / PROGRESS_CELL), round(pose.y / PROGRESS_CELL), round(pose.yaw / _TURN)
+        self._last = pose
+        self._passes[cell] += 1
+        self._moved = self._moved or self._passes[cell] <= _PASSES
 
     def failure(self, time: float) -> str | None:
         if self._moved:

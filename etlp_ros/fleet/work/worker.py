@@ -16,12 +16,15 @@ from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.work.actions import Actions
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.motion.arrival import shortfall
 from etlp_ros.protocol.codec import as_text
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Scenario, Step, Task
 
 _SHORTEST_POLL, _DWELL_POLL = 0.01, 0.1
 """The world's clock may run at any speed, so it is polled."""
+_NEAR_MISS = 1.0
+"""Metres beyond `arrival_radius`, within which a failure's reason names that key."""
 
 
 @dataclass
@@ -64,7 +67,11 @@ class Worker:
         self._finished: list[Done] = []
         self._poll_at = math.inf
         self._resigned = False
-        self.progress_timeout = scenario.policy.progress_timeout
+        self._scenario = scenario
+        self._pose: Pose | None = None
+        self.blind = False
+        """Whether its pose is stale. It then brings no task any further."""
+        self.progress_timeout = scenario.progress_timeout
         self.effects: list[Effect] = []
         self.actions = Actions(self.effects, simulated=scenario.simulates_actions)
 
@@ -91,9 +98,11 @@ class Worker:
     def alarm(self) -> float:
         """The clock's `elapsed` at which a dwell or a timeout ends."""
         job = self._job
-        if job and job.stage == "driving" and job.progress:
+        if job is None or self.blind:
+            return math.inf
+        if job.stage == "driving" and job.progress:
             return job.progress.due
-        if job and job.stage == "dwelling":
+        if job.stage == "dwelling":
             return job.dwell_end if job.dwell_end > self._clock.elapsed else job.action_end
         return math.inf
 
@@ -133,13 +142,14 @@ class Worker:
             ]
         reports: list[Report] = list(self._finished)
         job = self._job
-        if job and me and job.there and me.hold.stage != "arrived":
+        if job and me and job.there and me.hold.stage != "arrived" and not self.blind:
             reports.append(Arrive(self._name, job.grant, job.number))
         if job and job.report:
             reports.append(job.report)
         return reports
 
     def observe(self, pose: Pose) -> None:
+        self._pose, self.blind = pose, False
         if self._job and self._job.stage == "driving" and self._job.progress:
             self._job.progress.observe(pose)
 
@@ -147,13 +157,14 @@ class Worker:
         job = self._job
         if job and job.stage == "driving":
             job.stage = "arrived"
-            if job.last and job.task.robots == 1 and not (job.step.dwell or job.step.action):
+            stays = job.step.dwell or job.step.action or self.blind
+            if job.last and job.task.robots == 1 and not stays:
                 self._end_step(job)
 
     def fail(self, reason: str) -> None:
         job = self._job
         if job and job.stage == "driving":
-            reason = as_text(reason)
+            reason = as_text(": ".join(filter(None, [reason, self._near_miss(job.step)])))
             self._halt(job, f"given up: {reason}")
             job.report = Release(self._name, job.grant, reason)
 
@@ -173,7 +184,7 @@ class Worker:
         record, paused = ledger.tasks[job.task.name], me.name in ledger.paused
         if job.stage == "arrived" and has_lost_its_place(ledger, me):
             job.stage = "waiting"
-        stays = job.there and job.task.robots == 1 and me.present
+        stays = job.there and job.task.robots == 1 and me.present and not me.blind
         if me.hold.stage == "recalled" and not stays:
             self._halt(job, "recalled")
             job.report = Release(self._name, job.grant)
@@ -181,12 +192,20 @@ class Worker:
             self._halt(job, "on hold: its lease ran out with no word from a majority")
             job.stage = "waiting"
         elif job.there:
-            self._stay(job, ledger, record, now)
+            if not self.blind:
+                self._stay(job, ledger, record, now)
         elif paused:
             self._halt(job, "on hold: the robot is paused")
             job.stage = "waiting"
-        else:
+        elif not self.blind:
             self._drive(job, now)
+
+    def _near_miss(self, step: Step) -> str | None:
+        scenario, pose, goal = self._scenario, self._pose, Pose(step.x or 0, step.y or 0, step.yaw)
+        if pose is None or scenario.platform != "topics":
+            return None
+        near = distance(pose, goal) <= scenario.arrival_radius + _NEAR_MISS
+        return shortfall(scenario, pose, goal) if near else None
 
     def _drive(self, job: _Job, now: float) -> None:
         if job.stage == "waiting" or job.progress is None:

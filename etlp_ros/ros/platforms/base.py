@@ -28,18 +28,13 @@ class Listener(Protocol):
         """The robot has left its path."""
 
     def on_stale(self, reason: str) -> None:
-        """The robot stands until the next `on_pose`, since nobody knows where it is."""
+        """Nobody knows where the robot is, until the next `on_pose`."""
 
     def on_dropped(self, topic: str, reason: str) -> None:
         """A message could not be used."""
 
 
-class Navigator(Protocol):
-    """Takes a robot to one goal at a time."""
-
-    def drive(self, goal: Pose) -> None:
-        """Send the robot to a goal, in place of any other."""
-
+class _Mover(Protocol):
     def stop(self) -> None:
         """Withdraw the goal, and make the robot stand still."""
 
@@ -50,7 +45,14 @@ class Navigator(Protocol):
         """Stop whatever this process itself drives. Its nodes are destroyed next."""
 
 
-class Platform(Navigator, Protocol):
+class Navigator(_Mover, Protocol):
+    """Takes a robot to one goal at a time."""
+
+    def drive(self, goal: Pose, *, passing: bool = False) -> None:
+        """Go to a goal, in place of any other. If it is only `passing`, any heading will do."""
+
+
+class Platform(_Mover, Protocol):
     def drive(self, goal: Pose, guided: bool = False) -> None:
         """If it is `guided`, the robot moves only as `clear` says."""
 

@@ -6,25 +6,36 @@ import time
 from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 
-from etlp_ros.errors import WireError
 from etlp_ros.motion.battery import Battery
+from etlp_ros.motion.gauge import Gauge
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Pose, distance
-from etlp_ros.world.model import Robot
+from etlp_ros.world.model import Robot, Scenario
 
 _SHORTEST_PERIOD = 0.2
 
 
-def read_charge(message: BatteryState) -> tuple[float, bool]:
-    """The charge, from 0 to 1, and whether it is being charged."""
-    # The message defines 0 to 1, with NaN for unmeasured. Some drivers send 0 to 100.
-    fraction = message.percentage
-    if math.isnan(fraction) and message.capacity > 0:
-        fraction = message.charge / message.capacity
-    if not 0 <= fraction <= 120:
-        raise WireError("it gives no charge")
-    charging = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_CHARGING
-    return min(fraction / 100 if fraction > 1.5 else fraction, 1.0), charging
+class BatteryReader:
+    """Of the robot's `battery_state`. A built-in body's readings are exact, and count at once."""
+
+    def __init__(self, robot: Robot, scenario: Scenario) -> None:
+        self._gauge = Gauge()
+        # Its first pose may overtake its first message.
+        built_in = scenario.platform == "sim" and simulates_battery(robot)
+        self._exact = (robot.battery, False) if built_in else None
+
+    def read(self, message: BatteryState) -> None:
+        """Raises WireError if it gives no charge."""
+        charging = message.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_CHARGING
+        if self._exact and 0 <= message.percentage <= 1:
+            self._exact = message.percentage, charging
+            return
+        share = message.charge / message.capacity if message.capacity > 0 else math.nan
+        self._gauge.read(message.percentage, share, message.voltage, charging, time.monotonic())
+
+    def state(self) -> tuple[float, bool] | None:
+        """The charge, from 0 to 1, and whether it is being charged."""
+        return self._exact or self._gauge.state(time.monotonic())
 
 
 def simulates_battery(robot: Robot) -> bool:

@@ -9,9 +9,9 @@ from etlp_ros.errors import InputError
 from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
 from etlp_ros.ros.platforms.body import Body
-from etlp_ros.ros.platforms.frames import follow_pose
 from etlp_ros.ros.platforms.freshness import Freshness
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
+from etlp_ros.ros.platforms.pose_feed import PoseFeed
 from etlp_ros.ros.platforms.poses import PoseReader, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
 from etlp_ros.world.geometry import Point, Pose
@@ -128,7 +128,7 @@ class BasePlatform(_DrivenPlatform):
     def __init__(self, mount: Mount) -> None:
         super().__init__(mount, resting=False)
         self._base_heard = False
-        self._poses = follow_pose(mount, self._on_pose)
+        self._poses = PoseFeed(mount, self._on_pose)
         self._freshness = Freshness(mount, self._poses.origin, self._on_stale)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:

@@ -15,22 +15,14 @@ from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.parts import Mount
-from etlp_ros.ros.platforms.poses import OnPose, PoseSource, seconds, to_message
+from etlp_ros.ros.platforms.poses import OnPose, seconds, to_message
 from etlp_ros.world.geometry import Pose
 
 _MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MOST_FRAMES = 10_000
-_PATIENCE = 5.0
+_USUAL_FRAMES = ("base_link", "base_footprint")
 _SHORTEST_PERIOD = 0.02
-
-
-def follow_pose(mount: Mount, on_pose: OnPose) -> "FrameSource | PoseSource":
-    """Follows the robot's pose, wherever it comes from."""
-    if robot_topics.uses_tf(mount.robot, mount.scenario.platform):
-        return FrameSource(mount, on_pose)
-    topic = robot_topics.pose(mount.robot, mount.scenario.platform)
-    return PoseSource(mount.node, topic, mount.scenario.frame_id, mount.listener, on_pose)
 
 
 class _Link(NamedTuple):
@@ -46,6 +38,7 @@ class FrameSource:
     """Gives a pose whenever a transform between the fleet's frame and the robot's changes.
 
     Its stamp is that of the oldest of those. It is also published, for bags and other tools.
+    With no `base_frame` it takes one of the usual names, if that cannot be another robot's.
     """
 
     def __init__(self, mount: Mount, on_pose: OnPose) -> None:
@@ -58,17 +51,49 @@ class FrameSource:
                 "sudo apt install ros-$ROS_DISTRO-tf2-msgs"
             ) from None
         self._mount, self._on_pose = mount, on_pose
-        self._ends = (robot.base_frame or "").lstrip("/"), mount.scenario.frame_id.lstrip("/")
-        self.origin = "tf from {1} to {0}".format(*self._ends)
+        self._fleet_frame = mount.scenario.frame_id.lstrip("/")
         self._links: dict[str, _Link] = {}
         self._chain: set[str] | None = None
         self._published_at = -math.inf
         self._publisher = node.create_publisher(PoseStamped, robot_topics.tf_pose(robot.name), 1)
+        self._subscriptions: list[Any] = []
         for topic in robot_topics.tf(robot.name):
             static = topic.endswith("_static")
             read = partial(self._read, node.resolve_topic_name(topic), static, topic[0] != "/")
-            node.create_subscription(TFMessage, topic, read, _FIXED if static else _MOVING)
-        self._timer = node.create_timer(_PATIENCE, self._complain)
+            qos = _FIXED if static else _MOVING
+            subscription = node.create_subscription(TFMessage, topic, read, qos)
+            self._subscriptions += [] if static else [subscription]
+
+    @property
+    def origin(self) -> str:
+        return f"tf from {self._fleet_frame} to {self._base}"
+
+    @property
+    def awaited(self) -> str:
+        base, fleet = self._base, self._fleet_frame
+        if base in self._links:
+            return f"tf leads from {base} to {self._ancestry(base)[-1][:64]}, and not to {fleet}"
+        if _USUAL_FRAMES[0] in self._links and not self._mount.robot.base_frame:
+            return "the base_link on /tf may be any robot's, so give this one a base_frame"
+        return f"no tf leads from {fleet} to {base}"
+
+    def close(self) -> None:
+        """The quiet static topics stay, as Fast DDS peers may still be asking for the type."""
+        while self._subscriptions:
+            self._mount.node.destroy_subscription(self._subscriptions.pop())
+
+    @property
+    def _base(self) -> str:
+        robot, links = self._mount.robot, self._links
+        if robot.base_frame:
+            return robot.base_frame.lstrip("/")
+        alone = len(self._mount.scenario.robots) == 1
+        for frame in _USUAL_FRAMES:
+            if (prefixed := f"{robot.name}/{frame}") in links:
+                return prefixed
+            if frame in links and (links[frame].own or alone):
+                return frame
+        return f"{robot.name}/{_USUAL_FRAMES[0]}" if _USUAL_FRAMES[0] in links else _USUAL_FRAMES[0]
 
     def _read(self, topic: str, static: bool, own: bool, message: Any) -> None:
         changed = False
@@ -83,11 +108,11 @@ class FrameSource:
                 )
                 known[child] = _Link(each.header.frame_id.lstrip("/"), each.transform, stamp, own)
                 changed = changed or self._chain is None or child in self._chain
-        if changed:
+        if changed and self._subscriptions:
             self._look_up()
 
     def _look_up(self) -> None:
-        up, down = map(self._ancestry, self._ends)
+        up, down = map(self._ancestry, (self._base, self._fleet_frame))
         root = next((frame for frame in up if frame in down), None)
         if root is None:
             self._chain = None
@@ -121,17 +146,8 @@ class FrameSource:
         if time.monotonic() >= self._published_at + _SHORTEST_PERIOD:
             self._published_at = time.monotonic()
             message, mount = PoseStamped(pose=to_message(pose)), self._mount
-            message.header.stamp, message.header.frame_id = mount.clock.stamp(), self._ends[1]
+            message.header.stamp, message.header.frame_id = mount.clock.stamp(), self._fleet_frame
             self._publisher.publish(message)
-
-    def _complain(self) -> None:
-        self._timer.cancel()
-        if self._chain is None:
-            base, fleet = self._ends
-            self._mount.listener.on_stale(
-                f"it has no pose: tf leads from {base} to {self._ancestry(base)[-1][:64]}, "
-                f"and not to {fleet}"
-            )
 
 
 def _numbers(transform: Any) -> tuple[float, ...]:

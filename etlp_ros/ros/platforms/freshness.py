@@ -1,11 +1,16 @@
 """Tells a pose that can be driven by from one that is stale."""
 
+import math
 from collections.abc import Callable
 
+from etlp_ros.motion.cadence import Cadence
 from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.pose_feed import PoseFeed
+from etlp_ros.world.geometry import Pose
 
 POSE_TIMEOUT = 0.5
 """In seconds of the world's time, unless the robot has a `pose_timeout`."""
+_CHECK_PERIOD = 0.25
 
 
 class Freshness:
@@ -51,3 +56,44 @@ class Freshness:
             if self._came_late:
                 cause = f"the stamps of {self._origin} are over {limit} old. Do the clocks agree?"
             self._mount.listener.on_stale(f"its pose is stale, so it stands still: {cause}")
+
+
+class WatchedPoses:
+    """The poses of a robot that somebody else drives. It says when their stream has stopped."""
+
+    def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
+        self._mount, self._on_pose = mount, on_pose
+        self._cadence, self._stamp, self._heard_at = Cadence(), 0.0, math.inf
+        self.stale = False
+        """Until the next pose has been passed on."""
+        self._feed = PoseFeed(mount, self._take)
+        self._origin = ""
+        mount.node.create_timer(_CHECK_PERIOD, self._check)
+
+    @property
+    def timeout(self) -> float:
+        """Infinite for a source that may be silent while the robot stands, as AMCL is."""
+        by_design = self._feed.origin.endswith("/amcl_pose")
+        return self._mount.robot.pose_timeout or (math.inf if by_design else self._cadence.timeout)
+
+    def _take(self, pose: Pose, stamp: float) -> None:
+        if self._origin != self._feed.origin:
+            self._origin, self._cadence = self._feed.origin, Cadence()
+        # A driver may repeat its last message, and one link of tf may stop while the rest go on.
+        if not stamp or stamp != self._stamp:
+            self._stamp, self._heard_at = stamp, self._mount.clock.now()
+            self._cadence.observe(pose, self._heard_at)
+        elif self.timeout < math.inf:
+            return
+        self._on_pose(pose)
+        self.stale = False
+
+    def _check(self) -> None:
+        now, timeout = self._mount.clock.now(), self.timeout
+        if self._origin:
+            self._heard_at = min(self._heard_at, now)  # A simulator's clock goes back on a reset.
+        if now - self._heard_at > timeout and not self.stale:
+            self.stale = True
+            self._mount.listener.on_stale(
+                f"{self._origin} has given no new pose for {timeout:.2g} s"
+            )

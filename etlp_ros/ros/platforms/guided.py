@@ -73,7 +73,7 @@ class GuidedPlatform:
         goal = self._waypoints.goal
         if goal and goal != self._sent:
             self._sent = goal
-            self._navigator.drive(goal)
+            self._navigator.drive(goal, passing=self._waypoints.passing)
 
     def _tell(self) -> None:
         if self._guided and (report := self._waypoints.report(self._now())) != self._told:

@@ -7,7 +7,7 @@ from action_msgs.srv import CancelGoal
 from rclpy.qos import qos_profile_action_status_default
 
 from etlp_ros.protocol import robot_topics
-from etlp_ros.ros.platforms.frames import follow_pose
+from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.nav2_goals import Nav2Goals
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD
@@ -29,7 +29,7 @@ class Nav2Platform:
         self._tracker = Nav2Goals()
         self._servers: set[bytes] = set()
         self._goals = GoalPublisher(mount)
-        self._poses = follow_pose(mount, lambda pose, stamp: mount.listener.on_pose(pose))
+        self._poses = WatchedPoses(mount, mount.listener.on_pose)
         self._status = node.create_subscription(
             GoalStatusArray,
             robot_topics.nav2_status(name),
@@ -39,7 +39,7 @@ class Nav2Platform:
         self._cancel = node.create_client(CancelGoal, robot_topics.nav2_cancel(name))
         node.create_timer(GRAPH_PERIOD, self._tend)
 
-    def drive(self, goal: Pose) -> None:
+    def drive(self, goal: Pose, *, passing: bool = False) -> None:
         self._goal = goal
         self._tracker.drive()
         if not self._find_server():

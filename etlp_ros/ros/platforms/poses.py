@@ -114,13 +114,22 @@ class PoseSource:
         self._node = node
         self._topic = node.resolve_topic_name(topic)
         self.origin = self._topic
+        self._on_pose, self._on_stale, self._heard = on_pose, listener.on_stale, False
         self._reader = PoseReader(
-            self._topic, frame_id, on_pose, listener.on_fault, listener.on_dropped
+            self._topic, frame_id, self._take, listener.on_fault, listener.on_dropped
         )
         self._offer: tuple[str, bool, bool] | None = None
         self._subscription: Any = None
         self._looked_at = 0.0
         node.create_timer(GRAPH_PERIOD, self._match_publishers)
+
+    @property
+    def awaited(self) -> str:
+        return f"{'nothing has come on' if self._offer else 'nobody publishes'} {self._topic}"
+
+    def _take(self, pose: Pose, stamp: float) -> None:
+        self._heard = True
+        self._on_pose(pose, stamp)
 
     def _match_publishers(self) -> None:
         if self._subscription is not None and time.monotonic() < self._looked_at + _RECHECK:
@@ -128,6 +137,11 @@ class PoseSource:
         self._looked_at = time.monotonic()
         publishers = self._node.get_publishers_info_by_topic(self._topic)
         if not publishers:
+            if self._heard:
+                # Should it come back, only a new subscription is sent a latched pose again.
+                self._unsubscribe()
+                self._offer, self._heard = None, False
+                self._on_stale(f"the publisher of {self._topic} is gone")
             return
         kinds = [publisher.topic_type for publisher in publishers]
         kind = next((kind for kind in _TYPES if kind in kinds), kinds[0])

@@ -33,7 +33,10 @@ def test_a_robot_off_the_map_is_not_idle_until_it_is_back(pose, traffic):
 def test_a_stale_pose_shows_until_the_next_comes():
     fleet = fleet_on_a_map(traffic=False)
     fleet.tell("r2", "lose_pose", "no camera sees it")
-    assert shown(fleet) == ("no_pose", ["r2 has no fresh pose, so it stands still"])
+    assert shown(fleet) == (
+        "no_pose",
+        ["r2 has no fresh pose, so it takes no task: no camera sees it"],
+    )
     fleet.displace("r2", Pose(10, 1))
     assert shown(fleet) == ("idle", [])
 

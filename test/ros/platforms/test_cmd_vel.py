@@ -6,27 +6,14 @@ import pytest
 pytest.importorskip("rclpy")
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped
 
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot
-from support.nav2 import LATCHED
+from support.transforms import broadcaster, link
 from support.wheeled import Wheeled
 
 QUICK = {"speed": 1.0, "acceleration": 2.0, "turn_rate": 3.0}
-
-
-def link(parent, child, point=0j, yaw=0.0, stamp=None):
-    message = TransformStamped(child_frame_id=child)
-    message.header.frame_id, message.header.stamp = parent, stamp or Time()
-    shift, turn = message.transform.translation, message.transform.rotation
-    shift.x, shift.y, turn.z, turn.w = point.real, point.imag, math.sin(yaw / 2), math.cos(yaw / 2)
-    return message
-
-
-def broadcaster(node, kind, topic):
-    publisher = node.create_publisher(kind, topic, LATCHED if topic.endswith("static") else 10)
-    return lambda *links: publisher.publish(kind(transforms=links))
 
 
 def test_a_base_is_driven_by_motion_capture_and_arrives_at_rest(make_rig):

@@ -1,0 +1,63 @@
+"""What follows when a robot fails at a task, or loses its pose.
+
+Most faults pass, so a task waits between its tries. A robot that fails at one task after another
+is itself the likely cause, and rests, so that it does not use up the tries of the whole queue.
+"""
+
+import bisect
+
+from etlp_ros.fleet.ledger import epochs
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.commands import Whereabouts
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+
+_TASK_WAITS = (1, 5, 12)
+"""Times `retry_delay`, after a task's first, second and any later try."""
+_RESTS = (0, 1, 2, 4, 8)
+"""Likewise, by how many tasks a robot has failed at since it last did one."""
+
+
+def put_off(ledger: Ledger, record: TaskRecord) -> None:
+    """A try has failed, and there will be another."""
+    record.retry_at = _alarm(ledger, _TASK_WAITS, record.tries)
+
+
+def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
+    """The same task failing again says nothing more about the robot."""
+    robot.failures += robot.name not in record.tried
+    robot.recovers_at = _alarm(change.ledger, _RESTS, max(robot.failures, 1))
+    if robot.recovers_at is not None:
+        change.break_promise(robot.hold.next)
+
+
+def end_waits(ledger: Ledger) -> None:
+    if not (due := bisect.bisect(ledger.alarms, ledger.time)):
+        return
+    del ledger.alarms[:due]
+    for record in ledger.tasks.values():
+        if record.retry_at is not None and record.retry_at <= ledger.time:
+            record.retry_at = None
+    for robot in ledger.robots.values():
+        if robot.recovers_at is not None and robot.recovers_at <= ledger.time:
+            robot.recovers_at = None
+    epochs.rebalance(ledger)
+
+
+def whereabouts(change: Change, report: Whereabouts) -> None:
+    """A robot with no pose gives its task back. That is no try."""
+    if (robot := change.ledger.robot(report.robot, report.process)) is None:
+        return
+    was_blind = robot.blind
+    robot.pose_fault, robot.pose_cause = report.fault, report.cause
+    if robot.blind:
+        robot.recall()
+        epochs.withdraw(change, robot)
+    elif was_blind:
+        epochs.rebalance(change.ledger)
+
+
+def _alarm(ledger: Ledger, factors: tuple[int, ...], count: int) -> float | None:
+    if not (wait := ledger.settings.retry_delay * factors[min(count, len(factors)) - 1]):
+        return None
+    bisect.insort(ledger.alarms, ledger.time + wait)
+    return ledger.time + wait
