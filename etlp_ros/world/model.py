@@ -132,7 +132,7 @@ class Policy:
     """As the file has it. The scenario's own fills in the default."""
     max_tries: int = 3
     retry_delay: float = 5.0
-    """How long a task waits after its first failed try."""
+    """The least time from a task's first try to its second."""
     voters: int = 7
     """How many robots vote on the ledger. The rest follow it."""
     queue: QueueOrder = "cost"

@@ -121,7 +121,7 @@ class Change:
             robot.leave_berth()
             robot.rested = False
         record.state, record.reason, record.retry_at = "assigned", None, None
-        record.holders = tuple(robot.name for robot in robots)
+        record.holders, record.began = tuple(robot.name for robot in robots), self.ledger.time
         self.emit_task(record)
 
     def release(self, robot: RobotRecord, reason: str) -> None:

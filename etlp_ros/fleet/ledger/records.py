@@ -166,6 +166,8 @@ class TaskRecord:
     through: frozenset[Name] = frozenset()
     """Those of its team that have ended the present step."""
     finished: float | None = None
+    began: float = 0.0
+    """The fleet's time when it was last granted."""
     retry_at: float | None = None
     """The fleet's time until which it waits, after a failed try."""
 

@@ -12,20 +12,23 @@ from etlp_ros.fleet.ledger.commands import Whereabouts
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 
 _TASK_WAITS = (1, 5, 12)
-"""Times `retry_delay`, after a task's first, second and any later try."""
+"""Times `retry_delay`, from the start of a task's first, second and any later try to the next."""
+_LEAST_PAUSE = 0.2
+"""The share of that which is left after a try, however long it took."""
 _RESTS = (0, 1, 2, 4, 8)
-"""Likewise, by how many tasks a robot has failed at since it last did one."""
+"""Times `retry_delay`, by how many tasks a robot has failed at since it last did one."""
 
 
 def put_off(ledger: Ledger, record: TaskRecord) -> None:
     """A try has failed, and there will be another."""
-    record.retry_at = _alarm(ledger, _TASK_WAITS, record.tries)
+    wait = _wait(ledger, _TASK_WAITS, record.tries)
+    record.retry_at = _alarm(ledger, max(record.began + wait - ledger.time, _LEAST_PAUSE * wait))
 
 
 def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
     """The same task failing again says nothing more about the robot."""
     robot.failures += robot.name not in record.tried
-    robot.recovers_at = _alarm(change.ledger, _RESTS, max(robot.failures, 1))
+    robot.recovers_at = _alarm(change.ledger, _wait(change.ledger, _RESTS, max(robot.failures, 1)))
     if robot.recovers_at is not None:
         change.break_promise(robot.hold.next)
 
@@ -56,8 +59,12 @@ def whereabouts(change: Change, report: Whereabouts) -> None:
         epochs.rebalance(change.ledger)
 
 
-def _alarm(ledger: Ledger, factors: tuple[int, ...], count: int) -> float | None:
-    if not (wait := ledger.settings.retry_delay * factors[min(count, len(factors)) - 1]):
+def _wait(ledger: Ledger, factors: tuple[int, ...], count: int) -> float:
+    return ledger.settings.retry_delay * factors[min(count, len(factors)) - 1]
+
+
+def _alarm(ledger: Ledger, wait: float) -> float | None:
+    if not wait:
         return None
     bisect.insort(ledger.alarms, ledger.time + wait)
     return ledger.time + wait

@@ -59,32 +59,38 @@ class Freshness:
 
 
 class WatchedPoses:
-    """The poses of a robot that somebody else drives. It says when their stream has stopped."""
+    """The poses of a robot that somebody else drives. It says when their stream has stopped.
+
+    Stamps that used to advance must go on doing so: a driver may repeat its last message, and one
+    link of tf may stop while the rest go on.
+    """
 
     def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
         self._mount, self._on_pose = mount, on_pose
-        self._cadence, self._stamp, self._heard_at = Cadence(), 0.0, math.inf
+        self._messages, self._stamps = Cadence(), Cadence()
+        self._origin, self._stamp, self._heard_at = "", 0.0, math.inf
         self.stale = False
         """Until the next pose has been passed on."""
         self._feed = PoseFeed(mount, self._take)
-        self._origin = ""
         mount.node.create_timer(_CHECK_PERIOD, self._check)
 
     @property
     def timeout(self) -> float:
         """Infinite for a source that may be silent while the robot stands, as AMCL is."""
-        by_design = self._feed.origin.endswith("/amcl_pose")
-        return self._mount.robot.pose_timeout or (math.inf if by_design else self._cadence.timeout)
+        cadence = self._stamps if self._stamps.timeout < math.inf else self._messages
+        by_design = self._origin.endswith("/amcl_pose")
+        return self._mount.robot.pose_timeout or (math.inf if by_design else cadence.timeout)
 
     def _take(self, pose: Pose, stamp: float) -> None:
+        now = self._mount.clock.now()
         if self._origin != self._feed.origin:
-            self._origin, self._cadence = self._feed.origin, Cadence()
-        # A driver may repeat its last message, and one link of tf may stop while the rest go on.
-        if not stamp or stamp != self._stamp:
-            self._stamp, self._heard_at = stamp, self._mount.clock.now()
-            self._cadence.observe(pose, self._heard_at)
-        elif self.timeout < math.inf:
+            self._origin, self._messages, self._stamps = self._feed.origin, Cadence(), Cadence()
+        self._messages.observe(pose, now)
+        if stamp != self._stamp:
+            self._stamps.observe(pose, now)
+        elif stamp and max(self._stamps.timeout, self.timeout) < math.inf:
             return
+        self._stamp, self._heard_at = stamp, now
         self._on_pose(pose)
         self.stale = False
 
@@ -95,5 +101,5 @@ class WatchedPoses:
         if now - self._heard_at > timeout and not self.stale:
             self.stale = True
             self._mount.listener.on_stale(
-                f"{self._origin} has given no new pose for {timeout:.2g} s"
+                f"{self._origin} has given no new pose for {timeout:.3g} s"
             )
