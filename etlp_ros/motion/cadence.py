@@ -12,14 +12,17 @@ from etlp_ros.world.geometry import Pose, distance, turn_between
 
 _LEAST_SILENCE, _SILENT_PERIODS = 2.0, 3
 _WATCH, _FEWEST_POSES, _LONGEST_PERIOD = 1.0, 4, 2.5
-"""A stand is seen over so many seconds and poses, which come at least so often."""
+"""A stand is watched for so many seconds and poses, which come at least so often."""
 _STEP = 0.1
 """In metres or radians. Noise stays below it, and AMCL's steps are above."""
 _LATE = 1.8
 
 
 class Cadence:
-    def __init__(self) -> None:
+    """One that is `patient` watches a whole stand. Otherwise a second pose may be enough."""
+
+    def __init__(self, *, patient: bool) -> None:
+        self._patient = patient
         self._poses: deque[tuple[float, Pose]] = deque(maxlen=4096)
         self._period = math.inf
         self._late_steps = 0
@@ -39,14 +42,17 @@ class Cadence:
             if moved or not 0 <= wait <= _LONGEST_PERIOD:
                 poses.clear()
         poses.append((time, pose))
-        if len(poses) < _FEWEST_POSES or (span := time - poses[0][0]) < _WATCH:
-            return
-        # Noise goes to and fro. A robot that creeps keeps its direction.
-        way = sum(_change(a, b) for (_, a), (_, b) in pairwise(poses))
-        if _change(poses[0][1], pose) <= min(way / 3, _STEP):
-            self._period = span / (len(poses) - 1)
-        poses.clear()
-        poses.append((time, pose))
+        span = time - poses[0][0]
+        whole = len(poses) >= _FEWEST_POSES and span >= _WATCH
+        early = 1 < len(poses) <= _FEWEST_POSES and self._period == math.inf and not self._patient
+        if whole or early:
+            # Noise goes to and fro. A robot that creeps keeps its direction.
+            way = sum(_change(a, b) for (_, a), (_, b) in pairwise(poses))
+            if _change(poses[0][1], pose) <= min(way / 3, _STEP):
+                self._period = span / (len(poses) - 1)
+        if whole:
+            poses.clear()
+            poses.append((time, pose))
 
 
 def _change(a: Pose, b: Pose) -> float:

@@ -33,17 +33,21 @@ def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
         change.break_promise(robot.hold.next)
 
 
-def end_waits(ledger: Ledger) -> None:
+def end_waits(change: Change) -> None:
+    ledger = change.ledger
     if not (due := bisect.bisect(ledger.alarms, ledger.time)):
         return
     del ledger.alarms[:due]
     for record in ledger.tasks.values():
         if record.retry_at is not None and record.retry_at <= ledger.time:
             record.retry_at = None
+            change.stir()
     for robot in ledger.robots.values():
         if robot.recovers_at is not None and robot.recovers_at <= ledger.time:
             robot.recovers_at = None
-    epochs.rebalance(ledger)
+            if robot.present:
+                change.emit_robot(robot, "has rested")
+                epochs.rebalance(ledger)
 
 
 def whereabouts(change: Change, report: Whereabouts) -> None:
@@ -52,6 +56,8 @@ def whereabouts(change: Change, report: Whereabouts) -> None:
         return
     was_blind = robot.blind
     robot.pose_fault, robot.pose_cause = report.fault, report.cause
+    if robot.blind != was_blind:
+        change.emit_robot(robot, "has lost its pose" if robot.blind else "has a pose again")
     if robot.blind:
         robot.recall()
         epochs.withdraw(change, robot)

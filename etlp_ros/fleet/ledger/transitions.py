@@ -227,7 +227,7 @@ def _leave(change: Change, leave: c.Leave) -> None:
 
 def _tick(change: Change, tick: c.Tick) -> None:
     change.pass_time(tick.time)
-    setbacks.end_waits(change.ledger)
+    setbacks.end_waits(change)
 
 
 def _hearing(change: Change, hearing: c.Hearing) -> None:

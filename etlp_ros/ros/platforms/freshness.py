@@ -67,7 +67,7 @@ class WatchedPoses:
 
     def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
         self._mount, self._on_pose = mount, on_pose
-        self._messages, self._stamps = Cadence(), Cadence()
+        self._messages = self._stamps = Cadence(patient=True)
         self._origin, self._stamp, self._heard_at = "", 0.0, math.inf
         self.stale = False
         """Until the next pose has been passed on."""
@@ -77,14 +77,16 @@ class WatchedPoses:
     @property
     def timeout(self) -> float:
         """Infinite for a source that may be silent while the robot stands, as AMCL is."""
+        if (chosen := self._mount.robot.pose_timeout) is not None:
+            return chosen or math.inf
         cadence = self._stamps if self._stamps.timeout < math.inf else self._messages
-        by_design = self._origin.endswith("/amcl_pose")
-        return self._mount.robot.pose_timeout or (math.inf if by_design else cadence.timeout)
+        return math.inf if self._origin.endswith("/amcl_pose") else cadence.timeout
 
     def _take(self, pose: Pose, stamp: float) -> None:
         now = self._mount.clock.now()
         if self._origin != self._feed.origin:
-            self._origin, self._messages, self._stamps = self._feed.origin, Cadence(), Cadence()
+            self._origin, self._stamps = self._feed.origin, Cadence(patient=True)
+            self._messages = Cadence(patient=self._feed.latched)
         self._messages.observe(pose, now)
         if stamp != self._stamp:
             self._stamps.observe(pose, now)

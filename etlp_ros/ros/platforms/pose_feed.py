@@ -35,6 +35,10 @@ class PoseFeed:
     def origin(self) -> str:
         return self._sources[-1].origin
 
+    @property
+    def latched(self) -> bool:
+        return isinstance(source := self._sources[-1], PoseSource) and source.latched
+
     def _prefer(self, pose: Pose, stamp: float) -> None:
         if isinstance(spare := self._sources[-1], FrameSource):
             spare.close()

@@ -127,6 +127,10 @@ class PoseSource:
     def awaited(self) -> str:
         return f"{'nothing has come on' if self._offer else 'nobody publishes'} {self._topic}"
 
+    @property
+    def latched(self) -> bool:
+        return self._offer is not None and self._offer[2]
+
     def _take(self, pose: Pose, stamp: float) -> None:
         self._heard = True
         self._on_pose(pose, stamp)
