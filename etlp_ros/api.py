@@ -1,7 +1,7 @@
 """Solves an assignment given as an array, with every agent in this process."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
@@ -45,16 +45,22 @@ def solve(
     """Assign tasks (columns) to robots (rows), where an infinite or masked entry forbids a pair.
 
     As many tasks as possible of the highest priority are served, then of the next, and so on, at
-    the least total cost. `tolerance` bounds the total's error. By default `fast` is exact, to
-    rounding. Raises InputError, a ValueError, for bad input.
+    the least total cost. `tolerance` bounds the total's error. By default that is at most 1e-4 of
+    the total, and zero for whole numbers. Raises InputError, a ValueError, for bad input.
     """
-    values = _costs(costs, maximize)
     if method not in get_args(Method):
         raise InputError(f"method is {method!r}, not one of {', '.join(get_args(Method))}")
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise InputError(f"tolerance is {tolerance!r}, not a finite number of 0 or more")
+    return _solve(costs, maximize, priorities, Options(method, tolerance=tolerance))
+
+
+def _solve(
+    costs: "ArrayLike", maximize: bool, priorities: "ArrayLike | None", options: Options
+) -> Solution:
+    values = _costs(costs, maximize)
     problem = Assignment(minimised(values, maximize), _priorities(priorities, values.shape[1]))
-    options = Options(method, choose_layout(None, *values.shape), tolerance)
+    options = replace(options, layout=choose_layout(None, *values.shape))
     outcome = run_agents(problem, options, Conditions())
     tasks = np.full(len(values), IDLE) if outcome.tasks is None else outcome.tasks
     rows = np.flatnonzero(tasks != IDLE)
@@ -70,12 +76,12 @@ def solve(
 
 
 def linear_sum_assignment(cost_matrix: "ArrayLike", maximize: bool = False) -> tuple[Ints, Ints]:
-    """SciPy's call, answered by `solve`: the rows, in order, and their columns.
+    """SciPy's call, with its total to rounding: the rows, in order, and their columns.
 
     Where forbidden pairs leave some rows without a column, SciPy raises an error, and this
     returns the best assignment of as many as possible.
     """
-    solution = solve(cost_matrix, maximize=maximize)
+    solution = _solve(cost_matrix, maximize, None, Options(refine="always"))
     if solution.status != "optimal":
         raise NoAnswerError(f"the agents ended with status {solution.status}")
     return solution.rows, solution.columns

@@ -5,6 +5,7 @@ from typing import Literal
 
 Method = Literal["fast", "paper", "centralized", "continuous"]
 Layout = Literal["agents", "compact"]
+Refine = Literal["never", "if_swollen", "always"]
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Options:
     r_min: float | None = None
     time_scale: float | None = None
     """Seconds of a real clock per unit of the paper's time."""
-    exact: bool = True
-    """Whether, with no tolerance given, an assignment is improved past 1e-4 of its total.
+    refine: Refine = "if_swollen"
+    """When, with no tolerance given, an assignment is improved past 1e-4 of its total.
 
-    That total may be mostly costs that nobody can avoid. False replays revisions 1 and 2.
+    A total is swollen if it is mostly costs that nobody can avoid. Revisions 1 and 2 never did.
     """

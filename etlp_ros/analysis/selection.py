@@ -8,10 +8,10 @@ from pathlib import Path
 from etlp_ros import limits
 from etlp_ros.analysis.tracks import POSE_TYPES, Tracks
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.formats.bags import program_record, scenario_record
+from etlp_ros.formats.bags import program_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.formats.bags.reader import read_messages
-from etlp_ros.protocol import topics
+from etlp_ros.protocol import scenario_record, topics
 
 _JSON = (topics.EVENTS, topics.EPOCHS, scenario_record.TOPIC, program_record.TOPIC)
 _READ = (topics.ROUNDS, topics.constraint("[^/]+"), *_JSON)

@@ -18,6 +18,8 @@ from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import IDLE, Assignment, Structure
 
 RELATIVE_TOLERANCE = 1e-4
+_ALIKE, _UNEVEN = 8.0, 25.0
+"""The mean cost of ordinary problems stays below so many times what `is_swollen` compares it to."""
 
 
 def sum_up(terms: Iterable[float]) -> float:
@@ -84,6 +86,19 @@ def allowance(objective: float, whole: bool, tolerance: float | None) -> float:
         return tolerance
     # Within the relative tolerance of the optimum too, which may be nearer to zero.
     return abs(objective) * RELATIVE_TOLERANCE / (1 + RELATIVE_TOLERANCE)
+
+
+def is_swollen(costs: Floats, prices: Floats) -> bool:
+    """Whether a total seems to be mostly what no assignment avoids, by its pairs' costs and prices.
+
+    Padding makes some costs far larger than the rest, and a common offset makes all alike. A fee
+    for each task leaves cost plus price alike, and a fee for each robot leaves the prices alike.
+    """
+    low, high = (len(costs) - 1) // 4, -1 - (len(costs) - 1) // 4
+    sizes, *ordered = np.sort([np.abs(costs), costs, costs + prices, prices])
+    spread, *fee_spreads = (values[high] - values[low] for values in ordered)
+    usual = min(_ALIKE * spread, _UNEVEN * min(sizes[low], *fee_spreads))
+    return bool(math.fsum(sizes.tolist()) > len(costs) * usual)
 
 
 def resolution(own_costs: Iterable[float], prices: Floats) -> float:

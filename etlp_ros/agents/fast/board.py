@@ -4,7 +4,7 @@ A cold start goes from an *opening* round to the *flow*, and to the *exchange* i
 out of rounds. A warm start begins with the exchange, and starts cold if too much has changed.
 
 Whenever `columns` holds an assignment, the next round also checks it against the certificate.
-With no tolerance given, the exchange also closes what small gap the flow has left.
+If the total is too swollen for a share of it to be a tolerance, the exchange closes the whole gap.
 
 Only a check can end a solve, so in that round the robots also compare digests of their copies. If
 those agree, so do the verdicts, which take only exactly rounded arithmetic. If not, the copies have
@@ -27,7 +27,7 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Status, Trigger, WarmStart
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp.assignment import IDLE, Structure
-from etlp_ros.lp.certificate import public_gap
+from etlp_ros.lp.certificate import is_swollen, public_gap
 from etlp_ros.lp.rounding import complete, round_pairs
 
 _FEW_PAIRS = 12
@@ -54,7 +54,9 @@ class Board:
         self._max_rounds = math.inf if options.max_rounds is None else options.max_rounds
         self._robots, self._idle = structure.allowed.shape
         self._tally = Tally(structure, options.tolerance)
-        self._exact = options.exact and options.tolerance is None
+        self._refine = options.refine if options.tolerance is None else "never"
+        few = structure.quotas.sum() <= _FEW_PAIRS
+        self._exact = self._refine == "always" or (self._refine == "if_swollen" and bool(few))
         self._near = False
         """Whether the last check was within the tolerance, though perhaps not exact."""
         self.round = 1
@@ -199,6 +201,9 @@ class Board:
             self._checked = Outcome("not_converged", objective, self.gap, None, tasks, prices)
             restarted = self._watchdog.restarted
             self._near = self._tally.certifies(self.gap, prices if restarted else None)
+            if self._near and self._refine == "if_swollen" and not self._exact:
+                busy = tasks != IDLE
+                self._exact = is_swollen(np.array(self._tally.costs)[busy], prices[tasks[busy]])
             if self._near and (not self._exact or self.gap <= self._tally.resolution(prices)):
                 self._end("optimal")
         if not self.outcome and self.round >= self._max_rounds:

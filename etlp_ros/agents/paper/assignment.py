@@ -168,7 +168,7 @@ class AssignmentSolver(Solver):
         ]
         objective, gap, prices = math.fsum(costs), min(gaps), candidates[int(np.argmin(gaps))]
         floor = certificate.resolution(costs, prices)
-        stake = self._stake(costs) if self.options.exact and not last else objective
+        stake = objective if last or self.options.refine == "never" else self._stake(costs)
         proved = certificate.certified(gap, stake, self._whole, self.options.tolerance, floor)
         return Outcome(
             "optimal" if proved else "not_converged", objective, gap, None, tasks, prices
