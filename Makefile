@@ -11,7 +11,7 @@ INSTALLED := .venv/installed-$(if $(SOURCED),$(ROS_DISTRO),wheels)
 .PHONY: demo test lint benchmarks
 
 demo: $(INSTALLED)
-	$(BIN)/etlp run config/demo.yaml --until done
+	@$(BIN)/etlp run config/demo.yaml --until done --dashboard
 
 test: lint
 	$(BIN)/python -m compileall -q etlp_ros

@@ -21,6 +21,7 @@ EXTRAS = {
     "lp": ["highspy>=1.16"],
     "plot": ["matplotlib>=3.5"],
     "bags": ["rosbags>=0.11.9,<0.12", "matplotlib>=3.5"],
+    "web": ["aiohttp>=3.8"],
     "files": ["openpyxl>=3.0", "pillow>=9.0"],
 }
 FEATURES = sorted({requirement for extra in EXTRAS.values() for requirement in extra})
@@ -35,6 +36,7 @@ CHECKS = [
     "jsonschema",
     "mcap",
     "psutil",
+    "playwright",
 ]
 
 # colcon calls `install` or `develop`, and `ros2 run` looks for the command in lib/. pip builds a
@@ -61,7 +63,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.json", "*.css", "*.html"]},
+    package_data={"": ["py.typed", "*.json", "*.css", "*.html"], f"{NAME}.web": ["page/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -22,6 +22,7 @@ events: {reliability: reliable, durability: transient_local, depth: 1024}
 goal: {reliability: reliable, durability: transient_local, depth: 1}
 action_request: {reliability: reliable, durability: transient_local, depth: 1}
 action_result: {reliability: reliable, durability: volatile, depth: 16}
+sightings: {reliability: best_effort, durability: volatile, depth: 4}
 markers: {reliability: reliable, durability: transient_local, depth: 1}
 diagnostics: {reliability: reliable, durability: volatile, depth: 10}
 # Best effort hears both reliable and best-effort publishers.

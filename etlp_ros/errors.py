@@ -17,6 +17,10 @@ class NoAnswerError(RuntimeError):
     """The input was good, but no answer came: no fleet is running, or a solve did not converge."""
 
 
+class RefusedError(NoAnswerError):
+    """The fleet answered, and would not do it: a limit was reached, or it is too late."""
+
+
 class WireError(ValueError):
     """A message from the network that must be dropped. The message says why."""
 

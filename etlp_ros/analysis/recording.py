@@ -17,9 +17,9 @@ from etlp_ros.analysis.selection import select_fleet
 from etlp_ros.analysis.tracks import Tracks
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import WireError
-from etlp_ros.formats.bags import cdr, program_record, scenario_record
+from etlp_ros.formats.bags import cdr, program_record
 from etlp_ros.formats.bags.mcap_file import Message
-from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json, as_text
 from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, StepEvent, TaskEvent
 from etlp_ros.protocol.telemetry import Closed, Opened

@@ -33,6 +33,7 @@ positive = _checked(float, "a number above 0", lambda value: 0 < value < math.in
 non_negative = _checked(float, "a number, 0 or more", lambda value: 0 <= value < math.inf)
 count = _checked(int, "a whole number above 0", lambda value: value > 0)
 whole = _checked(int, "a whole number, 0 or more", lambda value: value >= 0)
+port = _checked(int, "a port, from 0 to 65535", lambda value: 0 <= value < 2**16)
 
 
 def namespace(text: str) -> str:
@@ -83,6 +84,8 @@ def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
     add("--namespace", type=namespace, help="put the fleet's topics under this name")
     add("--use-sim-time", action=switch, help="follow /clock")
     add("--discovery", choices=("localhost", "subnet"), help="how far DDS looks for peers")
+    add("--dashboard", action=switch, help="also serve a page that shows and steers the fleet")
+    add("--port", type=port, metavar="N", help="the page's (default: 8080, or any if it is in use)")
     add("--qos", type=Path, metavar="FILE", help="entries that replace those of config/qos.yaml")
     add("--state-dir", type=Path, metavar="DIR", help="keep the task ledger on disk here")
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")

@@ -28,6 +28,8 @@ _OPTIONS = {
     "state_dir": "a folder for the task ledger",
     "record": "a new folder for a bag",
     "audit": "true to publish costs for a bag's audit",
+    "dashboard": "true to serve a page that shows and steers the fleet",
+    "port": "the page's",
     "strict": "true to exit with 1 if any task failed or could not be done",
 }
 _LAUNCH_ONLY = {
@@ -35,7 +37,7 @@ _LAUNCH_ONLY = {
     "respawn": "true to start a process again when it dies",
     "rviz": "true to start RViz",
 }
-_SWITCHES = ("use_sim_time", "audit", "strict")
+_SWITCHES = ("use_sim_time", "audit", "strict", "dashboard")
 
 
 class _Parser(argparse.ArgumentParser):

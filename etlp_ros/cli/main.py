@@ -13,7 +13,7 @@ from etlp_ros.errors import InputError, MissingExtraError, NoAnswerError
 
 _VERBS = (
     *("solve", "simulate", "run"),
-    *("submit", "cancel", "pause", "resume", "retire", "status"),
+    *("submit", "cancel", "pause", "resume", "retire", "status", "dashboard"),
     *("analyze", "policy"),
 )
 _PLAN_VERBS = ("robot", "host", "watch", "watchdog")

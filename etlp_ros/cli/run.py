@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from etlp_ros.cli import arguments, output
-from etlp_ros.errors import InputError
+from etlp_ros.cli import arguments, dashboard, output
+from etlp_ros.errors import InputError, require
 
 if TYPE_CHECKING:
     from etlp_ros.ros.deployment import Deployment
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """\
 etlp run config/floor.yaml --until done
+etlp run config/demo.yaml --dashboard
 etlp run lab.yaml --robot r1 --state-dir ~/.etlp"""
 
 _STATUS = {"timeout": "timeout", "crashed": "not_converged"}
@@ -71,14 +72,17 @@ def _run_fleet(
     from etlp_ros.ros.supervisor import Supervisor
 
     plan = fleet_plan(deployment, scenario, ros_args)
-    if scenario.platform == "sim" and (note := check_isolation(os.environ, deployment.discovery)):
-        output.note(note)
+    note = scenario.platform == "sim" and check_isolation(os.environ, deployment.discovery)
     os.environ.update(plan.environment)
+    page = _dashboard(deployment, scenario.namespace)
+    if note:
+        output.note(note)
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
     observer_args = plan.observer.ros_args
     with (
         Runtime(scenario.namespace, deployment.qos_entries(), observer_args) as runtime,
+        page,
         _display() as shown,
     ):
         runtime.catch_signals()
@@ -88,6 +92,18 @@ def _run_fleet(
             supervisor.run(plan.workers, plan.watchdogs) if start_workers else supervisor.run(())
         )
     return observer.result(), ending
+
+
+def _dashboard(deployment: "Deployment", namespace: str) -> contextlib.AbstractContextManager[None]:
+    """Prints its address at once, and serves it when it is entered."""
+    if not deployment.dashboard:
+        return contextlib.nullcontext()
+    require("aiohttp", "web", "The dashboard")
+    from etlp_ros.web.server import open_door
+
+    door = open_door(port=deployment.port, token=os.environ.get("ETLP_TOKEN") or None)
+    dashboard.show_address(door)
+    return dashboard.serving_fleet(door, namespace)
 
 
 def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[str, Any], "Ending"]:

@@ -36,6 +36,7 @@ from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
+from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.raft.messages import Append
 from etlp_ros.traffic.order import Stand
 from etlp_ros.traffic.progress import Ask, Tell
@@ -65,7 +66,7 @@ class Member:
         self.membership = Membership(
             robot, scenario, settings, self.readiness, incarnation, storage, now
         )
-        self._clock = FleetClock()
+        self._clock, self._radius = FleetClock(), robot.radius
         self._worker = Worker(robot.name, scenario, self._clock)
         self._charge = Charge(robot, scenario, self.readiness, cost)
         self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
@@ -283,6 +284,23 @@ class Member:
             ],
             **status.way_of(ledger, self._name),
         }
+
+    def sighting(self, pose: Pose | None, battery: float | None) -> Sighting:
+        """This robot, for dashboards. Lengths are rounded to centimetres."""
+        ledger, me, state = self.membership.ledger, self.membership.record, self._state()
+        if ledger and me and self.membership.at_work:
+            state = "stopping" if me.hold.stage == "recalled" else status.work_state(ledger, me)
+        way = status.way_of(ledger, self._name)
+        return Sighting(
+            self._name,
+            (round(pose.x, 2), round(pose.y, 2), round(pose.yaw, 2)) if pose else None,
+            self._radius,
+            state if pose else "no_pose",
+            battery and round(battery, 2),
+            tuple((round(x, 2), round(y, 2)) for x, y in way["path"]),
+            tuple(way["waiting_for"]),
+            self._clock.time if ledger else None,
+        )
 
     def _state(self) -> str:
         membership, me = self.membership, self.membership.record

@@ -1,7 +1,7 @@
 """What a robot tells observers about its epochs. No other robot listens to these."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, cast
 
 import numpy as np
@@ -75,7 +75,8 @@ class Problem(Public):
     @property
     def options(self) -> Options:
         method, layout = cast(Method, self.method), cast(Layout, self.layout)
-        return Options(method, layout, self.tolerance, exact=self.revision not in (1, 2))
+        options = Options(method, layout, self.tolerance)
+        return replace(options, refine="never") if self.revision in (1, 2) else options
 
     def is_consistent(self) -> bool:
         robots, tasks, warm = len(self.robots), len(self.tasks), self.warm

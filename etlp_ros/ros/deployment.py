@@ -43,6 +43,8 @@ class Deployment:
     audit: bool | None = None
     qos: Path | None = None
     strict: bool | None = None
+    dashboard: bool | None = None
+    port: int | None = None
 
     @property
     def is_program(self) -> bool:
@@ -71,7 +73,7 @@ class Deployment:
         from etlp_ros.formats.programs.reader import read_program
         from etlp_ros.lp.standard_form import standardize
 
-        for option in ("robot", "platform", "state_dir"):
+        for option in ("robot", "platform", "state_dir", "dashboard"):
             if getattr(self, option):
                 flag = option.replace("_", "-")
                 raise InputError(f"{self.file}: --{flag} is for a scenario, not a linear program")

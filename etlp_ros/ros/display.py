@@ -1,12 +1,17 @@
-"""What one robot shows to people: its markers, and its entry on /diagnostics."""
+"""What one robot shows to people: its markers, its sightings and its entry on /diagnostics."""
 
+import contextlib
 import math
+from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticArray
+from std_msgs.msg import String
 
 from etlp_ros.fleet.member import Member
-from etlp_ros.protocol import topics
+from etlp_ros.formats.bags import cdr
+from etlp_ros.protocol import codec, sightings, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.ros.diagnostics import diagnostics
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.markers import Markers
@@ -27,6 +32,14 @@ class Display:
         self._diagnostics = node.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, runtime.qos("diagnostics")
         )
+        self._sighting: Sighting | None = None
+        self._sighting_at = 0.0
+        self._sightings = None
+        # An SROS2 policy from before there was a dashboard forbids the topic.
+        with contextlib.suppress(RuntimeError):
+            self._sightings = node.create_publisher(
+                String, topics.SIGHTINGS, runtime.qos("sightings")
+            )
 
     def tasks_changed(self) -> None:
         self._tasks_at = 0.0
@@ -41,12 +54,22 @@ class Display:
             status = self._member.status()
             self._markers.show_tasks(status["tasks"])
             self._tasks_at = now + _until_late(status)
+        self._show_to_dashboards(now, pose)
         if now >= self._diagnostics_at:
             self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
             name, stamp, links = mount.robot.name, mount.clock.stamp(), mount.runtime.links
             self._diagnostics.publish(
                 diagnostics(name, stamp, summary, faults, self._inbox.dropped, links)
             )
+
+    def _show_to_dashboards(self, now: float, pose: Pose | None) -> None:
+        publisher = self._sightings
+        if publisher is None or not self._mount.node.count_subscribers(publisher.topic_name):
+            return
+        sighting = self._member.sighting(pose, self.charge)
+        if (timeless := replace(sighting, time=None)) != self._sighting or now >= self._sighting_at:
+            self._sighting, self._sighting_at = timeless, now + sightings.PERIOD
+            publisher.publish(cdr.pack_json(codec.write_message(sighting)))
 
 
 def _until_late(status: Json) -> float:

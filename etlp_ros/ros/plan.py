@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from etlp_ros.protocol import topics
 from etlp_ros.ros.dds import dds_environment
@@ -93,11 +94,10 @@ def _has_key(enclave: str) -> bool:
 
 
 def _for_workers(deployment: Deployment, processes: int | None) -> Deployment:
-    """The observer keeps the time and the bag. Workers know of a bag by `audit` being set."""
+    """The observer has the timeout, the bag and the page. `audit` tells workers of a bag."""
     audit = True if deployment.record and deployment.audit is None else deployment.audit
-    return replace(
-        deployment, timeout=None, record=None, strict=None, processes=processes, audit=audit
-    )
+    unset: dict[str, Any] = dict.fromkeys(("timeout", "record", "strict", "dashboard", "port"))
+    return replace(deployment, processes=processes, audit=audit, **unset)
 
 
 def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:

@@ -38,7 +38,8 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     name, platform = robot.name, scenario.platform
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
     both = [*_AGREEMENT, *_RECEIPTS, *constraints]
-    publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS, topics.MARKERS]
+    publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS]
+    publish += [topics.MARKERS, topics.SIGHTINGS]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name), "/clock"]
     # The observer beside it, and any recorder, share its enclave.
     subscribe += [robot_topics.pose(robot, platform), "etlp/*", *publish]

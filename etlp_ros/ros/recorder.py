@@ -15,12 +15,12 @@ from etlp_ros import limits
 from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.options import Options
 from etlp_ros.errors import WireError
-from etlp_ros.formats.bags import cdr, program_record, scenario_record
+from etlp_ros.formats.bags import cdr, program_record
 from etlp_ros.formats.bags.writer import BagWriter
 from etlp_ros.formats.qos import Qos
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
-from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.ros.runtime import Runtime, qos_profile
 from etlp_ros.world.model import Robot, Scenario, choose_layout
@@ -56,7 +56,7 @@ class Recorder:
         self._robots: set[str] = set()
         self._robot_topics: set[str] = set()
         receipts = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
-        self._seen = set(map(self._name, receipts))
+        self._seen = set(map(self._name, (*receipts, topics.SIGHTINGS)))
         """The topics that are recorded, or are not to be."""
         self._latest = 0
         self._look_at = self._flush_at = 0.0

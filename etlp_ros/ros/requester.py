@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from etlp_ros.errors import InputError, NoAnswerError
+from etlp_ros.errors import InputError, NoAnswerError, RefusedError
 from etlp_ros.fleet.narration import listing
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.request_bytes import pack_request
@@ -57,6 +57,7 @@ class Answer(codec.Public):
     warning: str | None = None
     status: Any = None
     """The whole JSON, with any keys that a later release adds."""
+    scenario: Any = None
 
 
 @dataclass(eq=False)
@@ -102,7 +103,7 @@ class Requester:
             self._open.remove(question)
         if answer.ok:
             return answer
-        error = InputError if answer.cause == "invalid" else NoAnswerError
+        error = InputError if answer.cause == "invalid" else RefusedError
         raise error(str(answer.error))
 
     def _repeat(self, message: bytes, question: _Question, timeout: float | None) -> Answer:

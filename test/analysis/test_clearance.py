@@ -11,8 +11,9 @@ from etlp_ros.analysis.clearance import approaches
 from etlp_ros.analysis.report import write_report
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.analysis.tables import write_tables
-from etlp_ros.formats.bags import cdr, scenario_record
+from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.protocol import scenario_record
 from etlp_ros.protocol.events import RobotEvent, write_event
 from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Robot, Scenario, Task

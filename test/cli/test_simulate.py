@@ -1,5 +1,4 @@
 import csv
-import sys
 
 import numpy as np
 import pytest
@@ -8,12 +7,8 @@ import yaml
 from etlp_ros.analysis.summary import analyze
 from support.bag_files import read_all
 from support.commands import CONFIG
+from support.dashboard import WITHOUT_ROS
 
-WITHOUT_ROS = (
-    sys.executable,
-    "-c",
-    "import sys; sys.modules['rclpy'] = None; import etlp_ros.__main__",
-)
 STEPS = [{"x": 4, "y": 6, "action": "pick", "dwell": 2}, {"x": 9, "y": 1, "action": "drop"}]
 
 

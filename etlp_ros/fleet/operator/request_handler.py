@@ -7,7 +7,8 @@ not have heard it. Where there is no leader, the foremost robot says why.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
@@ -22,12 +23,14 @@ from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, no_such_robot
 from etlp_ros.fleet.narration import describe_doubt, describe_wait
 from etlp_ros.fleet.operator.requests import (
     POSE_ID,
+    Describe,
     Status,
     accepted,
     declined,
     read_request,
     request_id,
 )
+from etlp_ros.protocol import scenario_record
 from etlp_ros.protocol.codec import Json
 from etlp_ros.world.causes import place_fault
 from etlp_ros.world.model import Scenario
@@ -39,6 +42,8 @@ STATUS_WAIT, REQUEST_WAIT = 1.0, 2.0
 _KEEP_LEASES = 4
 _MOST_PENDING = 2 * BURST_SECONDS * limits.SUBMISSIONS_PER_SECOND
 _ROWS_PER_REQUEST = 20
+_FLOOR_COST = limits.SUBMISSIONS_PER_SECOND
+"""A map may take megabytes, so it is sent about once a second at most."""
 _POLL = 0.25
 
 
@@ -73,7 +78,7 @@ class RequestHandler:
         membership, ledger = self._membership, self._membership.ledger
         if isinstance(request, Status):
             if membership.leader is not None:
-                self._answer_status(request.id, now)
+                self._answer_status(request, now)
                 return
         elif ledger and request.id in ledger.receipts:
             if first_hand and membership.leadership:
@@ -130,12 +135,22 @@ class RequestHandler:
             self._spent[kind] = spent + requests / limits.SUBMISSIONS_PER_SECOND
         return spent < now
 
-    def _answer_status(self, id: str, now: float) -> None:
+    def _answer_status(self, request: Status, now: float) -> None:
         """Past the limit it is silent, and the asker asks again."""
         membership, ledger = self._membership, self._membership.ledger
+        if not membership.speaks(now):
+            return
+        if isinstance(request, Describe):
+            if self._spend(Describe, _FLOOR_COST, now):
+                self.effects.append(Send("answers", accepted(request.id, scenario=self._record)))
+            return
         rows = len(ledger.tasks) + len(ledger.finished) if ledger else 0
-        if membership.speaks(now) and self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
-            self.effects.append(Send("answers", accepted(id, status=self._status())))
+        if self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
+            self.effects.append(Send("answers", accepted(request.id, status=self._status())))
+
+    @cached_property
+    def _record(self) -> Json:
+        return scenario_record.encode(replace(self._scenario, tasks=()))
 
     def _answer(self, answer: Json, now: float) -> None:
         if self._membership.speaks(now):
@@ -181,7 +196,7 @@ class RequestHandler:
             elif isinstance(request, Status):
                 if now >= pending.at + STATUS_WAIT:
                     del self._pending[id]
-                    self._answer_status(id, now)
+                    self._answer_status(request, now)
             elif now >= max(pending.at, since) + REQUEST_WAIT and (missing or unposed):
                 del self._pending[id]
                 self._decline(request, missing, unposed, now)

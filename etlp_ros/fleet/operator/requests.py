@@ -22,6 +22,11 @@ class Status:
     id: str
 
 
+@dataclass(frozen=True)
+class Describe(Status):
+    """Asks for the floor, in place of the status."""
+
+
 _OPERATIONS: dict[str, Any] = {
     "submit": Submit,
     "cancel": Cancel,
@@ -29,6 +34,7 @@ _OPERATIONS: dict[str, Any] = {
     "pause": Pause,
     "resume": Resume,
     "status": Status,
+    "scenario": Describe,
 }
 
 
@@ -57,6 +63,10 @@ def resume_request(robot: str | None = None, id: str | None = None) -> dict[str,
 
 def status_request(id: str | None = None) -> dict[str, Any]:
     return _request("status", id)
+
+
+def scenario_request(id: str | None = None) -> dict[str, Any]:
+    return _request("scenario", id)
 
 
 def pose_request(x: float, y: float, yaw: float, stamp_ns: int) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Topology
 from etlp_ros.fleet.effects import SendPacket
-from etlp_ros.formats.bags import cdr, poses, scenario_record
+from etlp_ros.formats.bags import cdr, poses
 from etlp_ros.formats.bags.mcap_file import Message
-from etlp_ros.protocol import robot_topics, topics
+from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario

@@ -1,4 +1,4 @@
-"""What a bag keeps of its scenario: enough to draw the floor. docs/analysis.md lists the keys."""
+"""Enough of a scenario to draw the floor, for bags and dashboards. See docs/analysis.md."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,0 +1,56 @@
+"""Puts the page, the API and the guard together."""
+
+from functools import partial
+from pathlib import Path
+
+from aiohttp import web
+
+from etlp_ros import limits
+from etlp_ros.web.api import ROUTES, Api
+from etlp_ros.web.guard import HEADERS, Guard, Handler, RefusalError
+from etlp_ros.web.openapi import description
+
+_PAGE = Path(__file__).with_name("page")
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
+
+
+def make_app(api: Api, guard: Guard) -> web.Application:
+    @web.middleware
+    async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            onward = guard.admit(request)
+            return await handler(request) if onward is None else onward
+        except RefusalError as error:
+            status, text, headers = error.status, str(error), _ADVICE.get(error.status)
+        except web.HTTPException as error:
+            status, text = error.status, f"{error.reason.lower()}: see /openapi.json"
+            headers = {key: error.headers[key] for key in ("Allow",) if key in error.headers}
+        return web.json_response({"error": text}, status=status, headers=headers)
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(HEADERS)
+
+    async def describe(request: web.Request) -> web.Response:
+        return web.json_response(description())
+
+    app = web.Application(middlewares=[guarded], client_max_size=limits.REQUEST_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.router.add_get("/openapi.json", describe)
+    for method, path, handler in ROUTES:
+        # A name may hold any character, a slash and braces too.
+        app.router.add_route(method, path.replace("{name}", "{name:.+}"), partial(handler, api))
+    for file in _PAGE.iterdir():
+        if file.suffix in _TYPES:
+            path = "/" if file.name == "index.html" else f"/{file.name}"
+            app.router.add_get(path, partial(_send_file, file))
+    return app
+
+
+async def _send_file(file: Path, request: web.Request) -> web.Response:
+    return web.Response(body=file.read_bytes(), content_type=_TYPES[file.suffix], charset="utf-8")

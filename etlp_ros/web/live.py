@@ -1,0 +1,199 @@
+"""A running fleet as the dashboard knows it. All of this is learnt again after a restart.
+
+How it works: the status has every task, and is large. So it is asked for only while a page is
+open, and the less often the larger it is. In between, events keep the tasks up to date. Each robot
+says for itself where it is.
+"""
+
+import contextlib
+import json
+import math
+import threading
+import time
+from collections import deque
+from typing import Any
+
+from etlp_ros import limits
+from etlp_ros.errors import InputError, NoAnswerError, WireError
+from etlp_ros.fleet.ledger.change import remember
+from etlp_ros.fleet.operator import requests
+from etlp_ros.protocol import codec, scenario_record, sightings, topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.events import EpochEvent, StepEvent, TaskEvent, read_event
+from etlp_ros.protocol.sightings import Sighting
+from etlp_ros.ros.background import BackgroundRuntime
+from etlp_ros.ros.endpoints import Reader
+from etlp_ros.ros.event_feed import EventFeed
+from etlp_ros.ros.inbox import Inbox
+from etlp_ros.ros.requester import Answer, Requester
+from etlp_ros.web.view import View, after_event, epoch_figures, scene_section, task_row
+
+EVENTS_KEPT = 4096
+_PATIENCE = 6.0
+_BUSY_PERIOD, _QUIET_PERIOD = 0.3, 2.0
+_STATUS_BYTES_PER_SECOND = 100_000
+_LINGER = 5.0
+"""Seconds after the last look at the view, for which it is kept up."""
+_SILENCE = 3 * sightings.PERIOD
+_GONE = ("absent", "left", "retired", "missing")
+_ROBOT_KEYS = ("state", "task", "paused", "battery", "low_battery", "place", "waiting_for")
+
+
+class LiveFleet:
+    """Any thread may call it."""
+
+    def __init__(self, namespace: str) -> None:
+        runtime = self._runtime = BackgroundRuntime(namespace)
+        self._requester = runtime.call(lambda: Requester(runtime, runtime.client_node))
+        self._lock = threading.Lock()
+        self._events: deque[Json] = deque(maxlen=EVENTS_KEPT)
+        self._count = 0
+        """Of all the events that have come."""
+        self._reader: Reader | None = None
+        self._sightings: dict[str, tuple[Sighting, float]] = {}
+        self._status: Json = {}
+        self._link: Json = {"link": "connecting"}
+        self._tasks: dict[str, Json] = {}
+        self._scene: Json = {}
+        self._scene_from: object = None
+        self._epoch: EpochEvent | None = None
+        self._looked_at = -math.inf
+        self._stirred = False
+        for work in (self._follow_events, self._follow_status):
+            threading.Thread(target=work, name="etlp_dashboard", daemon=True).start()
+
+    def close(self) -> None:
+        self._runtime.close()
+
+    def ask(self, request: Json) -> Answer:
+        """Raises InputError or NoAnswerError."""
+        answer = self._requester.ask(request, _PATIENCE)
+        self._stirred |= request["op"] not in ("status", "scenario")
+        return answer
+
+    def events_after(self, count: int | None) -> tuple[int, list[Json] | None]:
+        """The count of events, and those after an earlier count. None if some are forgotten."""
+        with self._lock:
+            new = len(self._events) if count is None else self._count - count
+            kept = new <= len(self._events)
+            return self._count, [self._events[-n] for n in range(new, 0, -1)] if kept else None
+
+    def view(self) -> View:
+        self._looked_at = time.monotonic()
+        with self._lock:
+            status, tasks = self._status, dict(self._tasks)
+        seen, fresh = self._sightings.copy(), self._fresh()
+        robots = {}
+        for row in status.get("robots", ()):
+            name, shown = row["name"], {key: row.get(key) for key in _ROBOT_KEYS}
+            if (own := fresh.get(name)) and row["state"] not in _GONE:
+                shown.update(state=own.state, battery=own.battery, waiting_for=own.waiting_for)
+            robots[name] = {**shown, "radius": seen[name][0].radius if name in seen else 0.0}
+        times = [each.time for each in fresh.values() if each.time is not None]
+        fleet = {
+            **self._link,
+            "namespace": self._runtime.namespace,
+            "time": round(max(times, default=status.get("time") or 0.0), 1),
+            "epoch": self._epoch and epoch_figures(self._epoch),
+            **{key: status.get(key) for key in ("paused", "problems", "missing", "without_pose")},
+        }
+        shown = {name: each for name, (each, _) in seen.items() if name in robots}
+        return {
+            "fleet": fleet,
+            "scene": self._scene,
+            "robots": robots,
+            "poses": {name: each.pose for name, each in shown.items()},
+            "paths": {name: each.path for name, each in shown.items() if name in fresh},
+            "tasks": tasks,
+        }
+
+    def _fresh(self) -> dict[str, Sighting]:
+        since = time.monotonic() - _SILENCE
+        return {name: each for name, (each, at) in self._sightings.copy().items() if at > since}
+
+    def _working(self) -> set[str]:
+        return {name for name, each in self._fresh().items() if each.state != "no_majority"}
+
+    def _follow_events(self) -> None:
+        with contextlib.suppress(NoAnswerError):  # The runtime was closed.
+            for body in EventFeed(self._runtime).in_order(0, None):
+                with self._lock:
+                    self._events.append(body)
+                    self._count += 1
+                    self._apply(body)
+
+    def _apply(self, body: Json) -> None:
+        try:
+            event = read_event(body)
+        except WireError:
+            return
+        self._stirred = True
+        if isinstance(event, EpochEvent) and event.purpose == "task":
+            last = self._epoch
+            if last is None or last.fleet != event.fleet or last.seq < event.seq:
+                self._epoch = event
+        # Robots send a newcomer their old events too.
+        since = (self._status.get("time") or math.inf) - _PATIENCE
+        if isinstance(event, TaskEvent | StepEvent) and (event.time or 0.0) > since:
+            self._tasks[event.task] = after_event(self._tasks.get(event.task), event)
+
+    def _follow_status(self) -> None:
+        with contextlib.suppress(NoAnswerError):  # The runtime was closed.
+            while True:
+                self._runtime.spin_until(self._is_watched, math.inf)
+                self._runtime.call(self._listen)
+                while self._is_watched():
+                    self._await_news(self._working(), self._refresh())
+                self._runtime.call(self._stop_listening)
+
+    def _is_watched(self) -> bool:
+        return time.monotonic() < self._looked_at + _LINGER
+
+    def _await_news(self, working: set[str], size: int) -> None:
+        """A robot that falls silent, or loses the majority, ends the wait at once."""
+        start, least = time.monotonic(), max(_BUSY_PERIOD, size / _STATUS_BYTES_PER_SECOND)
+
+        def is_due() -> bool:
+            waited = time.monotonic() - start
+            return (self._stirred and waited > least) or not working <= self._working()
+
+        self._runtime.spin_until(is_due, max(least, _QUIET_PERIOD) if size else _BUSY_PERIOD)
+
+    def _refresh(self) -> int:
+        """Ask for the status. Returns its size in bytes."""
+        count, self._stirred = self._count, False
+        try:
+            status = self.ask(requests.status_request()).status
+        except (InputError, NoAnswerError) as error:
+            self._link, self._scene_from = {"link": "no_fleet", "error": str(error)}, None
+            return 0
+        # A new leader may have another map, as may a fleet that was started again.
+        source = status.get("leader"), status["gathered"]
+        restarted = (status.get("time") or 0.0) < (self._status.get("time") or 0.0)
+        if source != self._scene_from or restarted:
+            with contextlib.suppress(InputError, NoAnswerError, WireError):
+                record = scenario_record.decode(self.ask(requests.scenario_request()).scenario)
+                self._scene, self._scene_from = scene_section(record), source
+        with self._lock:
+            self._status = status
+            self._tasks = {row["name"]: task_row(row) for row in status["tasks"]}
+            for back in range(min(self._count - count, len(self._events)), 0, -1):
+                self._apply(self._events[-back])
+        working = "ok" if status["majority"] else "no_majority"
+        self._link = {"link": working if status["gathered"] else "gathering"}
+        return len(json.dumps(status))
+
+    def _listen(self) -> None:
+        runtime = self._runtime
+        self._reader = Inbox(links=runtime.links).json(
+            runtime.client_node, topics.SIGHTINGS, runtime.qos("sightings"), self._on_sighting
+        )
+
+    def _stop_listening(self) -> None:
+        self._link = {"link": "connecting"}
+        if self._reader:
+            self._reader.close()
+
+    def _on_sighting(self, body: dict[str, Any]) -> None:
+        sighting = codec.read_message(Sighting, body)
+        remember(self._sightings, sighting.robot, (sighting, time.monotonic()), limits.ROBOTS)

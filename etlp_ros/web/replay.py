@@ -1,0 +1,167 @@
+"""What the page would have shown at any moment of a bag. It needs no ROS."""
+
+import bisect
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from etlp_ros.analysis.recording import Recording
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import InputError
+from etlp_ros.protocol.events import (
+    ActivityEvent,
+    EpochEvent,
+    Event,
+    RobotEvent,
+    StepEvent,
+    TaskEvent,
+    TrafficEvent,
+)
+from etlp_ros.web.view import View, after_event, epoch_figures, scene_section
+
+_DRIVING = ("driving", "to_charger", "to_parking")
+_MOST_CORNERS = 100
+_LEAST_STEP = 0.02
+"""Metres. A shorter move may be noise, and gives no heading."""
+
+
+class _Timeline:
+    """Each value that a thing had, and from when."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+        self._values: list[Any] = []
+
+    def add(self, time: float, value: Any) -> None:
+        self.times.append(max([time, *self.times[-1:]]))
+        self._values.append(value)
+
+    def at(self, time: float = math.inf) -> Any:
+        index = bisect.bisect(self.times, time)
+        return self._values[index - 1] if index else None
+
+
+class Replay:
+    """Its times are seconds since the bag's first message."""
+
+    def __init__(self, recording: Recording) -> None:
+        if recording.is_program:
+            raise InputError(
+                f"{recording.path}: is of a linear program, which has no floor to show"
+            )
+        self._recording = recording
+        self._scene = scene_section(recording.scenario) if recording.scenario else {}
+        self._tasks: dict[str, _Timeline] = defaultdict(_Timeline)
+        self._robots: dict[str, _Timeline] = defaultdict(_Timeline)
+        self._stops: dict[str, list[float]] = defaultdict(list)
+        """When each robot reached a step, or began something else."""
+        self._epochs, self._clock = _Timeline(), _Timeline()
+        self._routes = _routes(recording)
+        self._tracks = {name: _with_headings(path) for name, path in recording.paths.items()}
+        self._radii = recording.radii
+        for time, event in recording.events:
+            self._clock.add(time, (event.time or 0.0) - time)
+            self._take(event, time)
+
+    def view(self, time: float) -> View:
+        recording = self._recording
+        robots = {name: row for name, line in self._robots.items() if (row := line.at(time))}
+        tasks = {name: row for name, line in self._tasks.items() if (row := line.at(time))}
+        tracks = {name: track for name, track in self._tracks.items() if name in robots}
+        fleet = {
+            "link": "ok" if robots else "gathering",
+            "namespace": recording.namespace,
+            "bag": recording.path.resolve().name,
+            "duration": recording.duration,
+            "time": round(time + (self._clock.at(time) or 0.0), 1),
+            "epoch": self._epochs.at(time),
+            "problems": recording.warnings,
+        }
+        return {
+            "fleet": fleet,
+            "scene": self._scene,
+            "robots": robots,
+            "poses": {name: _pose(track, time) for name, track in tracks.items()},
+            "paths": {n: self._path(n, time) for n in tracks if robots[n]["state"] in _DRIVING},
+            "tasks": tasks,
+        }
+
+    def _take(self, event: Event, time: float) -> None:
+        if isinstance(event, EpochEvent) and event.purpose == "task":
+            self._epochs.add(time, epoch_figures(event))
+        elif isinstance(event, TaskEvent | StepEvent):
+            self._take_task(event, time)
+        elif isinstance(event, TrafficEvent):
+            self._change(event.robot, time, waiting_for=event.waiting_for)
+        elif isinstance(event, ActivityEvent):
+            self._stops[event.robot].append(time)
+            doing = {"task": event.task, "place": event.place, "battery": event.battery}
+            gone = {} if event.activity == "absent" else {"state": event.activity}
+            self._change(event.robot, time, **doing, **gone)
+        elif isinstance(event, RobotEvent):
+            present = event.state in ("present", "charging")
+            before = (self._robots[event.robot].at() or {}).get("state", "absent")
+            back = "idle" if before in ("absent", "left", "retired") else before
+            low = event.state == "charging"
+            self._change(event.robot, time, state=back if present else event.state, low_battery=low)
+
+    def _take_task(self, event: TaskEvent | StepEvent, time: float) -> None:
+        line = self._tasks[event.task]
+        before = line.at()
+        if isinstance(event, TaskEvent) and event.released is None:
+            # Release 0.1.0 says neither when a task was released, nor what a robot does.
+            known = before and before["id"] == event.id
+            event = replace(event, released=before["released"] if known else event.time)
+            for robot in (
+                before.get("robots", ()) if before and before["state"] == "assigned" else ()
+            ):
+                self._change(robot, time, state="idle", task=None)
+            for robot in event.robots if event.state == "assigned" else ():
+                self._change(robot, time, state="driving", task=event.task)
+        row = after_event(before, event)
+        if "route" in row and event.id in self._routes:
+            row = {**row, "route": self._routes[event.id]}
+        line.add(time, row)
+        for robot in event.robots:
+            self._stops[robot].append(time)
+
+    def _change(self, robot: str, time: float, **fields: Any) -> None:
+        first = {"state": "idle", "radius": self._radii.get(robot, 0.0)}
+        self._robots[robot].add(time, {**(self._robots[robot].at() or first), **fields})
+
+    def _path(self, robot: str, time: float) -> list[list[float]]:
+        """A bag has no plans, so this is the way that the robot went on to drive."""
+        track, stops = self._tracks[robot], self._stops[robot]
+        end = stops[index] if (index := bisect.bisect(stops, time)) < len(stops) else math.inf
+        first, last = track[:, 0].searchsorted((time, end))
+        ahead = track[first : last + 1, 1:3]
+        corners = ahead[:: -math.ceil(len(ahead) / _MOST_CORNERS) or -1][::-1]
+        return list(corners.round(2).tolist())
+
+
+def _routes(recording: Recording) -> dict[str, list[list[float | None]]]:
+    """By a task's id, the places of the steps that were reached."""
+    places: dict[str, dict[int, list[float | None]]] = defaultdict(dict)
+    for _, event in recording.step_events:
+        places[event.id][event.step] = [event.x, event.y]
+    return {id: [steps[n] for n in sorted(steps)] for id, steps in places.items()}
+
+
+def _with_headings(path: Floats) -> Floats:
+    """Rows of time, x, y and the direction in which the robot last moved."""
+    headings, (x, y), heading = [], path[0, 1:].tolist(), 0.0
+    for _, next_x, next_y in path.tolist():
+        if math.hypot(next_x - x, next_y - y) >= _LEAST_STEP:
+            heading, x, y = math.atan2(next_y - y, next_x - x), next_x, next_y
+        headings.append(heading)
+    return np.column_stack([path, headings])
+
+
+def _pose(track: Floats, time: float) -> list[float]:
+    index = min(int(track[:, 0].searchsorted(time)), len(track) - 1)
+    around = track[max(index - 1, 0) : index + 1]
+    x, y = (np.interp(time, around[:, 0], around[:, axis]) for axis in (1, 2))
+    return [round(float(value), 2) for value in (x, y, track[index, 3])]
