@@ -47,7 +47,8 @@ def main(args: argparse.Namespace) -> int:
 
         os.environ.update(client_environment(os.environ))
         server = serving_fleet(door, args.namespace or "")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), server:
         if args.json:
             output.emit_json({"url": door.url})

@@ -109,6 +109,7 @@ def test_a_reader_that_takes_nothing_is_dropped_and_holds_up_no_other(monkeypatc
             return {"fleet": {"time": self.looks, "filler": str(self.looks) * 2**22}}
 
     monkeypatch.setattr(streams, "MOST_STREAMS", 2)
+    monkeypatch.setattr(streams, "WRITE_TIME", 4.0)
     door, server = open_door(port=0), Dashboard.__new__(Dashboard)
     server.port = door.listener.getsockname()[1]
     with serving(door, Api(Busy(), None)):

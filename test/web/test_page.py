@@ -71,7 +71,11 @@ def test_a_fleet_is_watched_and_steered_through_its_whole_life(ros_domain, etlp,
         page.locator("#floor").press(key)
     expect(row(page, "tasks", "task_3")).to_contain_text("done")
     assert (task("task_3")["x"], task("task_3")["y"]) == (12, 7)
-    page.get_by_role("button", name="Pause b", exact=True).click()
+    page.keyboard.press("Tab")
+    expect(page.get_by_role("button", name="Zoom in")).to_be_focused()
+    page.get_by_role("searchbox").press_sequentially("k_3")
+    expect(page.locator("#tasks .name")).to_have_text(["task_3"])
+    page.get_by_role("button", name="Pause b", exact=True).press("Space")
     expect(page.get_by_role("button", name="Resume b")).to_be_visible()
 
     server.command.kill()

@@ -15,7 +15,7 @@ export class Tools {
   constructor(floor) {
     this.floor = floor;
     byId("tools").onchange = () => this.show(null);
-    document.onkeydown = (event) => event.key === "Escape" && this.show(null);
+    document.addEventListener("keydown", (event) => event.key === "Escape" && this.show(null));
     byId("place-form").onsubmit = (event) => {
       event.preventDefault();
       this.#choose(view.scene.get("places")[byId("place").selectedIndex]);
