@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = "assignment dds live scale histories queue shift traffic.messages limits clock"
+NAMES = "assignment dds live scale histories queue shift traffic.messages limits clock dashboard"
 
 for name in NAMES.split():
     print(f"\n# python -m benchmarks.{name}\n", flush=True)

@@ -46,10 +46,10 @@ def instance(robots: str, rate: str, most_tasks: int | None = None) -> dict[str,
         "robots": [{"name": f"r{n}"} | body | home for n, home in homes],
         "tasks": tasks,
     }
-    return {"scenario.json": scenario, "lanes.geojson": _route_graph(ids)}
+    return {"scenario.json": scenario, "lanes.geojson": route_graph(ids)}
 
 
-def _route_graph(ids: dict[tuple[int, int], int]) -> dict:
+def route_graph(ids: dict[tuple[int, int], int]) -> dict:
     parts = [("Point", cell, {"id": node}) for cell, node in ids.items()]
     edge_ids = count(len(ids))
     for (x, y), node in ids.items():

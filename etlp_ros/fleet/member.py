@@ -299,6 +299,7 @@ class Member:
             battery and round(battery, 2),
             tuple((round(x, 2), round(y, 2)) for x, y in way["path"]),
             tuple(way["waiting_for"]),
+            me.task if me else None,
             self._clock.time if ledger else None,
         )
 

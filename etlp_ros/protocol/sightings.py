@@ -18,5 +18,6 @@ class Sighting(Public):
     battery: float | None
     path: tuple[tuple[float, float], ...]
     waiting_for: tuple[Name, ...]
+    task: Name | None = None
     time: float | None = None
     """On the fleet's clock."""

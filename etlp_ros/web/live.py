@@ -36,7 +36,8 @@ _LINGER = 5.0
 """Seconds after the last look at the view, for which it is kept up."""
 _SILENCE = 3 * sightings.PERIOD
 _GONE = ("absent", "left", "retired", "missing")
-_ROBOT_KEYS = ("state", "task", "paused", "battery", "low_battery", "place", "waiting_for")
+_OWN_KEYS = ("state", "task", "battery", "waiting_for")
+_ROBOT_KEYS = (*_OWN_KEYS, "paused", "low_battery", "place")
 
 
 class LiveFleet:
@@ -87,7 +88,7 @@ class LiveFleet:
         for row in status.get("robots", ()):
             name, shown = row["name"], {key: row.get(key) for key in _ROBOT_KEYS}
             if (own := fresh.get(name)) and row["state"] not in _GONE:
-                shown.update(state=own.state, battery=own.battery, waiting_for=own.waiting_for)
+                shown.update({key: getattr(own, key) for key in _OWN_KEYS})
             robots[name] = {**shown, "radius": seen[name][0].radius if name in seen else 0.0}
         times = [each.time for each in fresh.values() if each.time is not None]
         fleet = {

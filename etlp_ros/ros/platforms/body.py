@@ -32,6 +32,8 @@ class Body:
         self._command: Velocity | None = None
         self._commanded_at = 0.0
         self._stepped_at = 0.0
+        self.unseen = False
+        """Whether it has moved since its driver last took a pose. Such a driver would overshoot."""
         self._odometry = Odometry(child_frame_id=f"{mount.robot.name}/base_link")
         self._odometry.header.frame_id = mount.scenario.frame_id
 
@@ -54,6 +56,8 @@ class Body:
         if not all(map(math.isfinite, command)):
             topic = self._node.resolve_topic_name("cmd_vel")
             self._mount.listener.on_dropped(topic, "the velocity is not finite")
+            return
+        if self.unseen and command != STILL:
             return
         self._command = command
         self._commanded_at = time.monotonic()
@@ -78,7 +82,7 @@ class Body:
         if reach <= metres:
             pose, self._velocity = between(self._pose, pose, reach / (metres or 1)), STILL
         self._battery.drove(metres)
-        self._pose = pose
+        self._pose, self.unseen = pose, self.unseen or pose != self._pose
         self._report()
 
     def _rest(self) -> None:

@@ -118,6 +118,7 @@ class SimPlatform(_DrivenPlatform):
             self._steer(self._pose, 0.0)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
+        self._body.unseen = False
         # A quaternion rounds the yaw, and `run` must start from the very pose that `solve` does.
         self._take(self._start if pose == self._start_as_sent else pose)
 

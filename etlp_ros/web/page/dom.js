@@ -9,9 +9,9 @@ export function setText(element, text, tone) {
 
 export function seconds(value) {
   const whole = Math.floor(value);
-  if (whole < 100) return `${whole} s`;
-  if (whole < 6000) return `${Math.floor(whole / 60)} m ${String(whole % 60).padStart(2, "0")} s`;
-  return `${(whole / 3600).toFixed(1)} h`;
+  if (whole < 600) return `${whole}\u00a0s`;
+  if (whole < 6000) return `${Math.floor(whole / 60)}\u00a0min`;
+  return `${(whole / 3600).toFixed(1)}\u00a0h`;
 }
 
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;

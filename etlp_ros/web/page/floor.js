@@ -186,6 +186,7 @@ export class Floor {
   }
 
   #drawWaits(pen, robots) {
+    const lineWidth = Math.min(Math.max(this.camera.scale / 15, 0.8), 2);
     pen.beginPath();
     for (const robot of robots.values()) {
       for (const other of (robot.row.waiting_for ?? []).map((name) => robots.get(name)).filter(Boolean)) {
@@ -193,10 +194,10 @@ export class Floor {
         const edge = ({ left, top }, reach) => [left + reach * Math.cos(angle), top + reach * Math.sin(angle)];
         pen.moveTo(...edge(robot, robot.radius));
         pen.lineTo(...edge(other, -other.radius));
-        arrowHead(pen, ...edge(other, -other.radius), angle, 7);
+        arrowHead(pen, ...edge(other, -other.radius), angle, 3.5 * lineWidth);
       }
     }
-    Object.assign(pen, { strokeStyle: this.theme.bad, lineWidth: 2 });
+    Object.assign(pen, { strokeStyle: this.theme.bad, lineWidth });
     pen.stroke();
   }
 

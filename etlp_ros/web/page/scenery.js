@@ -44,8 +44,10 @@ export function drawScenery(pen, camera, theme, walls) {
   drawScale(pen, camera, theme);
 }
 
+const shortened = (text) => (text.length > 24 ? `${text.slice(0, 23)}…` : text);
+
 export function label(pen, theme, text, left, top, colour) {
-  const short = text.length > 24 ? `${text.slice(0, 23)}…` : text;
+  const short = shortened(text);
   Object.assign(pen, { textAlign: "center", lineWidth: 3, strokeStyle: theme.floor, fillStyle: colour });
   pen.strokeText(short, left, top);
   pen.fillText(short, left, top);
@@ -93,16 +95,18 @@ function drawPlaces(pen, camera, theme) {
   const shown = (view.scene.get("places") ?? [])
     .map((place) => [place, ...camera.toScreen(place.x, place.y)])
     .filter(([, left, top]) => left > 0 && top > 0 && left < camera.width && top < camera.height);
-  const labelled = [];
   pen.font = `11px ${theme.font}`;
-  for (const [{ name, kind }, left, top] of shown) {
+  for (const [{ kind }, left, top] of shown) {
     Object.assign(pen, { strokeStyle: theme[kind ?? "place"], lineWidth: 1.5 });
     pen.strokeRect(left - half, top - half, 2 * half, 2 * half);
-    const crowded = labelled.some(([x, y]) => Math.abs(x - left) < 60 && Math.abs(y - top) < 2 * half + 14);
-    if (shown.length <= MOST_LABELS && !crowded) {
-      labelled.push([left, top]);
-      label(pen, theme, name, left, top + half + 12, theme.soft);
-    }
+  }
+  // A name is left out where it would cover a place or another name. Each is a centre and half-sides.
+  const taken = shown.map(([, left, top]) => [left, top, half, half]);
+  for (const [{ name }, left, top] of shown.length <= MOST_LABELS ? shown : []) {
+    const [middle, reach] = [top + half + 8, pen.measureText(shortened(name)).width / 2 + 3];
+    if (taken.some(([x, y, wide, high]) => Math.abs(x - left) < wide + reach && Math.abs(y - middle) < high + 6)) continue;
+    taken.push([left, middle, reach, 6]);
+    label(pen, theme, name, left, middle + 4, theme.soft);
   }
 }
 
