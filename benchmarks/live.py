@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.live_rig import Heard, Rig, cpu_seconds, keep_to_this_machine, rig
+from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import topics
 
 _LEASE = 3.0
@@ -74,6 +75,25 @@ def submit_to_goal(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
     first, *rest = goal_delays(bench, heard, rng)
     print(f"| Submit to goal | median {statistics.median(rest):.0f} ms, worst {max(rest):.0f} ms |")
     print(f"| The first submit, which starts the agents' nodes | {first:.0f} ms |")
+
+
+def traffic_of_a_task(bench: Rig, heard: list[Heard], rng: random.Random) -> None:
+    """Each message counts once, without DDS's headers."""
+    ledger, rows = bench.listen(topics.LEDGER, "ledger"), []
+    bench.pause(3.0)
+    for _ in range(20):
+        since = time.time()
+        task = bench.client.submit({"x": rng.uniform(0, 8), "y": rng.uniform(-1, 1)})
+        goal = goal_after(bench, heard, task, since)
+        wait_for_status(bench, all_idle)
+        bench.pause(0.5)
+        closed = [h.body["sent"] for h in heard if "sent" in h.body and h.sent_at > since]
+        sizes = [(h.sent_at, len(cdr.pack_json(h.body))) for h in ledger if h.sent_at > since]
+        early = sum(size for at, size in sizes if at <= goal.sent_at)
+        rows.append((sum(sent["bytes"] for sent in closed), early, sum(n for _, n in sizes)))
+    agents, early, whole = map(statistics.median, zip(*rows, strict=True))
+    print(f"| One submit: the agents | median {agents:,.0f} bytes |")
+    print(f"| The ledger | {early:,.0f} bytes until the goal, {whole:,.0f} until it is done |")
 
 
 def at_rest(bench: Rig, seconds: float = 10.0) -> None:
@@ -161,6 +181,7 @@ def main() -> None:
         bench.run()
         wait_for_status(bench, all_idle)
         submit_to_goal(bench, heard, rng)
+        traffic_of_a_task(bench, heard, rng)
         at_rest(bench)
         many_tasks(bench, args.tasks, rng)
         heard.clear()

@@ -174,10 +174,14 @@ export class Floor {
 
   #drawRobot(pen, { name, row, left, top, radius, yaw }) {
     const unsure = isGone(row) || row.state === "no_pose";
-    pen.beginPath();
-    pen.arc(left, top, radius, 0, 2 * Math.PI);
     pen.fillStyle = unsure ? this.theme.wall : colourOf(name);
-    pen.fill();
+    // A pale halo shows a robot that is only a speck at its true size.
+    for (const [size, opacity] of [[LEAST_RADIUS + 1, 0.35], [radius, 1]]) {
+      pen.globalAlpha = opacity;
+      pen.beginPath();
+      pen.arc(left, top, size, 0, 2 * Math.PI);
+      pen.fill();
+    }
     Object.assign(pen, { strokeStyle: unsure ? this.theme.bad : "#fff", lineWidth: Math.min(radius / 4, 2) });
     if (unsure) return pen.stroke();
     pen.beginPath();

@@ -71,6 +71,19 @@ def test_the_robot_drives_by_cmd_vel_at_its_speed_and_arrives_once(make_rig):
     assert (commands[-1], rig.arrivals) == (Twist(), 1)
 
 
+def test_a_body_takes_one_step_at_most_that_its_driver_has_not_seen(make_rig):
+    rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=1.0, drive="omni"))
+    rig.wait(lambda: rig.poses)
+    driver = rig.platform._node
+    driver.destroy_subscription(next(s for s in driver.subscriptions if s.msg_type is Odometry))
+    heard, onward = rig.listen(Odometry, "odom"), Twist()
+    onward.linear.x = 1.0
+    commands = rig.peer.create_publisher(Twist, "cmd_vel", 1)
+    rig.peer.create_timer(0.02, lambda: commands.publish(onward))
+    rig.wait(lambda: sum(each.pose.pose.position.x > 0 for each in heard) >= 3)
+    assert heard[-1].pose.pose.position.x <= 0.1 + 1e-9
+
+
 def test_an_omni_robot_slides_to_its_goal_without_turning(make_rig):
     rig = make_rig("sim", Robot("r1", 0.0, 0.0, speed=5.0, drive="omni"))
     rig.platform.drive(Pose(-0.5, 1))
