@@ -2,6 +2,11 @@
 
 In a calm the operator does what docs/faults.md advises, and the fleet must finish its work. Robots
 that were retired come back in the next storm, with their old disks, in or out of range.
+
+A storm lasts 12 s, with loss up to 50%, delays up to 5 s and duplicates. A power cut undoes what
+was not synced, and a stalled or dead robot's body stands still. No storm makes a second fleet
+begin. The fleet's memory and log are cut short, so that it forgets and compacts as in a long life.
+One history in ten has `partition: all`, and is checked only for lost or unfinished work.
 """
 
 import contextlib

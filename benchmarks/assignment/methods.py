@@ -2,6 +2,10 @@
 
 Each message is counted once, however many hear it, at the size of a packet of ours with the same
 values. The baselines get their stopping test for nothing, and only their bidders speak.
+
+The auction keeps the pairs that still hold between phases, and stops by our certificate. CBAA sends
+only new bids. Each agent of disropt sends its basis as the dense matrix that it is, and is stopped
+as soon as all hold the optimum. Both run on a complete graph.
 """
 
 from collections.abc import Callable

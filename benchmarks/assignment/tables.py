@@ -1,4 +1,4 @@
-"""Each table of docs/benchmarks.md that comes from the simulator, as rows under a heading row."""
+"""Each table of figures from the simulator, as rows under a heading row."""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -30,7 +30,7 @@ def parser(description: str) -> argparse.ArgumentParser:
 def data_folder(name: str) -> Path:
     folder = Path(os.environ.get("ETLP_DATA", ""), name).resolve()
     if not folder.is_dir():
-        sys.exit(f"Set ETLP_DATA to a folder that holds {name}/. See docs/benchmarks.md")
+        sys.exit(f"Set ETLP_DATA to a folder that holds {name}/. See docs/traffic.md")
     return folder
 
 

@@ -1,4 +1,24 @@
-"""The agents' wire format, and what a packet costs in it. docs/topics.md describes the layout."""
+"""The agents' wire format, and what a packet costs in it.
+
+A state is eight numbers in a Float64MultiArray: version, fleet, epoch, kind, step, agent, trigger
+and value. With T tasks, the broker of robot i and task j is agent i·T + j. The robots' virtual
+agents follow, then the tasks', then any slack agents. `protocol` lists the kinds and triggers.
+
+A packet is a UInt8MultiArray, and little-endian:
+
+| Bytes | Field |
+|---|---|
+| 1, 1, 1 | Version; kind; flags |
+| 2, 2 | Number of control values; sender |
+| 4, 4, 4 | Fleet; epoch; number of agents |
+| 8 | Step: the round, or the paper's instant |
+| | The control values (8 bytes each), the agents, their values, and their triggers (1 byte each) |
+| 4 or 0 | The digest of the sender's board |
+
+The flags are 1 for agents of 4 bytes and not 2, 2 for values of 8 bytes and not 4, 4 for no values,
+and 8 for a digest. In the `agents` layout a packet has no values: it lists the agents that fired,
+so that listeners know when a round is whole. A packet of another revision is dropped.
+"""
 
 import math
 import struct

@@ -1,4 +1,8 @@
-"""Enough of a scenario to draw the floor, for bags and dashboards. See docs/analysis.md."""
+"""Enough of a scenario to draw the floor, for bags and dashboards.
+
+It is the JSON of a ScenarioRecord, with a `version`. Its `floor` has a `version`, `shape`,
+`resolution`, `origin` and `blocked`: a bit per cell, row by row, in zlib and base64.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

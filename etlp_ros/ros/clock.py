@@ -1,4 +1,8 @@
-"""The time of the world that the robots move in."""
+"""The time of the world that the robots move in.
+
+/clock is read only when the time is needed. Under a 1 kHz /clock, rclpy's own `use_sim_time` takes
+four times the CPU: see `python -m benchmarks.clock`.
+"""
 
 import math
 import time

@@ -5,6 +5,11 @@ readers and writers do not mend the worst case, since discovery itself is stuck 
 participants. So a process that finds a fault moves its readers, and its writers of receipts, to a
 new participant. Its other writers stay: a peer that cannot hear them now gets their receipts, and
 moves its own readers.
+
+In Fast DDS 3.2 this brings it about. Process A hears nothing from B for DDS's lease and forgets it,
+while B still hears A. A finds B again, and asks once more for its topics, which B believes that A
+has. Only A's first requests make B start again, and A stops sending those once it gets a heartbeat
+of that list. If they are lost, or the heartbeat comes first, A waits for ever.
 """
 
 import contextlib

@@ -1,7 +1,23 @@
 """What makes one waiting task better to take than another, beside a robot's cost for it.
 
 Each term is worked out in typical trips from public facts. The fleet's `Scale` turns trips into
-cost, so the terms suit any unit. docs/queue.md gives the formulas.
+cost, so the terms suit any unit.
+
+| Credit, in trips | For |
+|---|---|
+| -0.3 * length / trip | A short task. Its length is its dwells, and the lines between its steps. |
+| 0.4 * (1 - able / robots) * backlog | A task that few robots can do |
+| 0.3 * min(distance / trip, 1) | A task far from where the nearest able robot will come free |
+| 0.1 * (wait / (mean wait + trip))² / √tasks | A task that has waited long |
+| 4 * pressure | A deadline that can still be met |
+| 0.2 | One that cannot. The task is still done, but does not make others late too. |
+
+`backlog` is such tasks per able robot over all tasks per robot, and at most 2. `pressure` is 1 with
+a trip or less to spare, and 0 with time for two more trips and tasks. As credits, pressures are
+scaled to add up to at most a fifth of the robots, or 1.
+
+Weights are 1, 4 and 16 for the epoch's lowest priority, the next and any higher. Where every task
+of its priority gets a robot, a deadline multiplies a weight by 1 + 3 * pressure.
 """
 
 import math

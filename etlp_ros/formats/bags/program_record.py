@@ -1,4 +1,8 @@
-"""What a bag keeps of its linear program: the way back from standard form to the user's terms."""
+"""What a bag keeps of its linear program: the way back from standard form to the user's terms.
+
+Its JSON has `version`, `maximize`, `origin` (each column where the standard form's x is zero) and
+`parts` (`column` and `sign` for each of that form's first columns).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
