@@ -1,7 +1,7 @@
-"""Draws a recorded run as a GIF. This makes the README's picture:
+"""Draws a recorded run as a GIF.
 
 etlp run config/demo.yaml --until done --record demo_run
-python -m benchmarks.animation demo_run docs/images/warehouse.gif
+python -m benchmarks.animation demo_run warehouse.gif
 
 A square is a task that no robot has reached yet, and a robot with a white one is part-way through.
 """

@@ -1,4 +1,4 @@
-"""Time to assignment on real DDS against bare rounds, and a fleet of 50 processes.
+"""Time to assignment on real DDS against bare rounds, and a fleet of 50 robots.
 
 python -m benchmarks.dds [--robots 20] [--seeds 5] [--large 50]
 """
@@ -102,7 +102,7 @@ def large_fleet(count: int) -> None:
         started = time.monotonic()
         result = json.loads(bench.run("--until", "assigned", "--json").communicate()[0])
     print(
-        f"{count} processes: {result['status']}, total {result['objective']} against SciPy's "
+        f"{count} robots: {result['status']}, total {result['objective']} against SciPy's "
         f"{optimum}, {result['rounds']} rounds, {time.monotonic() - started:.0f} s in all"
     )
 

@@ -74,6 +74,7 @@ def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=("fast", "paper"))
     add("--layout", choices=("agents", "compact"), help="a node per agent, or per robot")
     add("--tolerance", type=non_negative, metavar="T", help="the largest error in the total")
+    add("--lease", type=positive, metavar="S", help="how long a silent robot keeps its task")
     add("--robot", action="append", default=[], metavar="NAME", help="run only this robot here")
     add("--processes", type=count, metavar="N", help="share N processes among the robots")
     add(

@@ -19,6 +19,7 @@ _OPTIONS = {
     "method": "fast or paper",
     "layout": "agents or compact",
     "tolerance": "the largest error in the total cost",
+    "lease": "seconds for which a silent robot keeps its task",
     "platform": "sim, topics, nav2, gazebo or cmd_vel",
     "namespace": "as fleet_namespace, unless that is given",
     "use_sim_time": "true to follow /clock",

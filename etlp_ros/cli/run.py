@@ -72,11 +72,11 @@ def _run_fleet(
     from etlp_ros.ros.supervisor import Supervisor
 
     plan = fleet_plan(deployment, scenario, ros_args)
-    note = scenario.platform == "sim" and check_isolation(os.environ, deployment.discovery)
+    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
     os.environ.update(plan.environment)
     page = _dashboard(deployment, scenario.namespace)
-    if note:
-        output.note(note)
+    for text in filter(None, (note, plan.note)):
+        output.note(text)
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
     observer_args = plan.observer.ros_args

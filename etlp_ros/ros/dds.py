@@ -15,7 +15,8 @@ _PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_P
 _SERVERS = ("ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE")
 _OTHER_SETTINGS = ("FASTDDS_ENVIRONMENT_FILE", "CYCLONEDDS_URI")
 _KILTED_RCLPY = 9
-_CROWD = 12
+CROWD = 12
+"""With more robots than this, discovery is most of the time that a fleet takes to start."""
 _PROFILES_IN_WORKING_FOLDER = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
 
@@ -43,9 +44,9 @@ def dds_environment(
         if link == "wifi" and chosen.get(_PEERS):
             link = "routed"
         local = link == "localhost" and chosen.get(RANGE) == "LOCALHOST"
-        if local and (isolated or robots > _CROWD) and "fastrtps" in _middleware(environment):
+        if local and (isolated or robots > CROWD) and "fastrtps" in _middleware(environment):
             # With LOCALHOST, ROS 2 also listens to any machine that has this one as a static peer.
-            link, added[RANGE] = "crowd" if robots > _CROWD else link, "SYSTEM_DEFAULT"
+            link, added[RANGE] = "crowd" if robots > CROWD else link, "SYSTEM_DEFAULT"
         major = _fast_dds_major(environment)
         added[_PROFILE_VARIABLES[major]] = str(config_file(f"dds/{link}.fastdds{major}.xml"))
     return added

@@ -45,6 +45,7 @@ class Deployment:
     strict: bool | None = None
     dashboard: bool | None = None
     port: int | None = None
+    lease: float | None = None
 
     @property
     def is_program(self) -> bool:
@@ -56,7 +57,8 @@ class Deployment:
             raise InputError(f"{self.file}: a {kind} has no robots to run. Use `etlp solve`")
         scenario = read_scenario(self.file, encoding=self.encoding)
         chosen = {key: getattr(self, key) for key in _OVERRIDES if getattr(self, key) is not None}
-        scenario = replace(scenario, **chosen)
+        policy = replace(scenario.policy, lease=self.lease or scenario.policy.lease)
+        scenario = replace(scenario, **chosen, policy=policy)
         if scenario.platform == "gazebo" and self.use_sim_time is None:
             scenario = replace(scenario, use_sim_time=True)
         check_runnable(scenario, self.file)

@@ -32,8 +32,9 @@ def plan_actions(deployment: Deployment, *, rviz: bool, respawn: bool) -> list[A
     plan = fleet_plan(deployment, scenario)
     if deployment.record and deployment.record.exists():
         raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
-    if scenario.platform == "sim" and (note := check_isolation(os.environ, deployment.discovery)):
-        logging.get_logger("etlp").info(note)
+    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
+    for text in filter(None, (note, plan.note)):
+        logging.get_logger("etlp").info(text)
 
     folder, removal = scratch_folder("launch")
     ended = folder / "ended"

@@ -15,6 +15,10 @@ from etlp_ros.world.model import Scenario
 ETLP = (sys.executable, "-m", "etlp_ros")
 ENDED = "ETLP_ENDED"
 """A variable for the observer: the file to make when `until` or `timeout` has ended the run."""
+_BUSY, _LEASE_EACH = 12, 0.5
+"""With more robots to a core, a solve can outlast a lease. So each adds these seconds to it."""
+_OVERLOADED, _SHARED = 16, 4
+"""With more simulated robots to a core, discovery may never end. They share so many processes."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,16 @@ class Plan:
     environment: Mapping[str, str]
     watchdogs: tuple[Process, ...] = ()
     """On Gazebo, the one that stops the bases of robots that have fallen silent."""
+    note: str | None = None
+    """For the user, if this machine is too small for the usual settings."""
 
 
 def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()) -> Plan:
     """A process per robot, unless the deployment asks for fewer."""
     names, space = deployment.robots(scenario), scenario.namespace
-    count = min(deployment.processes or len(names), len(names))
-    shared = _for_workers(deployment, processes=None)
+    fitted, note = _fitted(deployment, scenario, len(os.sched_getaffinity(0)))
+    count = min(fitted.processes or len(names), len(names))
+    shared = _for_workers(fitted, processes=None)
     workers = []
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
@@ -63,7 +70,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     observer = _observer(deployment, space, ros_args)
     if deployment.robot and not _has_key(observer.enclave):
         observer = replace(observer, enclave=workers[0].enclave)
-    return Plan(tuple(workers), observer, environment, watchdogs)
+    return Plan(tuple(workers), observer, environment, watchdogs, note)
 
 
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
@@ -85,6 +92,21 @@ def host_name(index: int) -> str:
 def enclave(namespace: str, robot: str | None) -> str:
     """A robot's enclave, or for None the one that `etlp run` and the other commands share."""
     return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
+
+
+def _fitted(
+    deployment: Deployment, scenario: Scenario, cores: int
+) -> tuple[Deployment, str | None]:
+    """With what the user left unset chosen to suit this machine, and a note that says so."""
+    robots, changes = len(deployment.robots(scenario)), []
+    if robots > _BUSY * cores and scenario.policy.lease is None:
+        deployment = replace(deployment, lease=_LEASE_EACH * robots / cores)
+        changes.append(f"--lease {deployment.lease:.3g}")
+    if robots > _OVERLOADED * cores and scenario.platform == "sim" and not deployment.processes:
+        deployment = replace(deployment, processes=_SHARED * cores)
+        changes.append(f"--processes {deployment.processes}")
+    note = f"{robots} robots on {cores} cores are many, so they run with {' '.join(changes)}."
+    return deployment, note if changes else None
 
 
 def _has_key(enclave: str) -> bool:

@@ -27,6 +27,7 @@ from etlp_ros.motion.odometer import Odometer
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.clock import WorldClock
+from etlp_ros.ros.dds import CROWD
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.ros.display import Display
 from etlp_ros.ros.endpoints import Reader
@@ -99,7 +100,8 @@ class RobotNode:
         self._applying = False
         self._display_at = self.wake_at = 0.0
 
-        self._node = runtime.node(f"etlp_{robot.name}", main=True)
+        few = len(scenario.robots) <= CROWD
+        self._node = runtime.node(f"etlp_{robot.name}", main=True, services=few)
         self._log = self._node.get_logger()
         self._inbox = Inbox(self._on_first_drop, links=runtime.links)
         self._member = Member(

@@ -78,19 +78,20 @@ class Runtime:
         *,
         under: str = "",
         main: bool = False,
+        services: bool = False,
         spun: bool = True,
         apart: bool = False,
     ) -> Node:
         """A node in the fleet's namespace, or in one below it.
 
-        Only a robot's `main` node has rosout and, from the start, services to discover. One that
-        is `apart` has a context of its own, and so is a new participant in DDS.
+        Only a robot's `main` node has rosout. Without `services`, those for its parameters come
+        when somebody looks for them. One that is `apart` is a new participant in DDS.
         """
         context = _new_context(self._ros_args, logging=False) if apart else self.context
         node = self._new_node(Node, name, under, context, Parameter(NAME, value=False), rosout=main)
         self._nodes.append(node)
         if spun and not name.startswith("_"):
-            self._parameters.add(node, at_once=main)
+            self._parameters.add(node, at_once=services)
         if spun:
             self._executor.add_node(node)
         return node

@@ -39,6 +39,23 @@ def test_costs_are_published_only_on_request():
     assert audited(record=Path("bag")) and audited(audit=True)
 
 
+def test_a_crowd_on_a_small_machine_gets_a_longer_lease_and_shares_processes(etlp, monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1})
+
+    def planned(robots, options=None, **settings):
+        path = etlp.scenario({f"r{n}": (n, 0) for n in range(robots)}, **settings)
+        asked = Deployment(path, **options or {})
+        plan = fleet_plan(asked, asked.scenario())
+        lease = as_seen_by(plan.workers[0]).scenario().policy.lease
+        return len(plan.workers), lease, bool(plan.note)
+
+    assert planned(24) == (24, None, False)
+    assert planned(50) == (8, 12.5, True)
+    assert planned(50, platform="topics") == (50, 12.5, True)
+    assert planned(50, {"processes": 50}, lease=2) == (50, 2, False)
+    assert planned(50, {"robot": ("r1",)}) == (1, None, False)
+
+
 def test_an_unknown_robot_is_refused():
     with pytest.raises(InputError, match="'r9'"):
         replace(FLOOR, robot=("r9",)).scenario()

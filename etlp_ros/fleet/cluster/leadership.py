@@ -38,7 +38,7 @@ class Leadership:
         now: float,
     ) -> None:
         self._replica, self.replication, self._lobby = replica, replication, lobby
-        self._settings, self._since = settings, now
+        self._settings, self.since = settings, now
         self.leases = Leases(replica.raft.heard)
         self._voters = Voters(replica, replication, self.leases, now)
         self.announcer, self._run_known = Announcer(replica.ledger), False
@@ -156,7 +156,7 @@ class Leadership:
         if any(robot.present or robot.task for robot in ledger.robots.values()):
             return False
         expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
-        return expected <= ready or now >= self._since + 2 * ledger.lease
+        return expected <= ready or now >= self.since + 2 * ledger.lease
 
     def _consider(self, guest: Guest, now: float) -> c.Join | None:
         """Take the next step towards letting a robot in."""

@@ -70,7 +70,7 @@ class Notices:
         if ledger and ledger.courses and self._scenario.policy.partition == "all":
             problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()
-        if ledger and membership.leadership:
+        if ledger and membership.leadership and now > membership.leadership.since + ledger.lease:
             deaf = [g.name for g in guests if g.hello.lost and now > g.since + ledger.lease]
             problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
         problems += [

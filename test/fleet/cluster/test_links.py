@@ -66,6 +66,16 @@ def test_status_names_a_robot_that_does_not_hear_the_leader():
     assert fleet.status()["problems"] == ["r3 does not hear r1, the leader"]
 
 
+def test_robots_that_waited_long_for_the_last_are_not_called_deaf():
+    fleet = Fleet(row_of_robots(4), start=False)
+    for name in ("r1", "r2", "r3"):
+        fleet.start(name)
+    fleet.run(3 * LEASE)
+    fleet.start("r4")
+    fleet.run(3 * LEASE)
+    assert fleet.status()["gathered"] and fleet.logs("warning") == []
+
+
 @pytest.mark.parametrize("running", [False, True])
 def test_a_robot_with_another_revision_of_the_methods_is_named_and_given_no_work(running):
     fleet = Fleet(row_of_robots(2 if running else 3), start=running)
