@@ -1,10 +1,4 @@
-"""Writes a run's series as CSV files.
-
-Times are seconds since the fleet's first recorded message, except in `service`, which has the
-fleet's clock. `step` is the round, or the paper's time, thinned to 500 steps. Brokers that stayed
-at zero are left out, and a standstill has only its first and last pose. An epoch that never ended
-is `abandoned`. The gap in `convergence` is the agents' own, without margins.
-"""
+"""Writes a run's series as CSV files. docs/analysis.md lists their columns."""
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
