@@ -70,8 +70,10 @@ class Notices:
         if ledger and ledger.courses and self._scenario.policy.partition == "all":
             problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()
-        if ledger and membership.leadership and now > membership.leadership.since + ledger.lease:
-            deaf = [g.name for g in guests if g.hello.lost and now > g.since + ledger.lease]
+        if ledger and membership.leadership:
+            # By when the hello came, since the last one of a robot that has joined lingers.
+            since, lease = membership.leadership.since, ledger.lease
+            deaf = [g.name for g in guests if g.hello.lost and g.at > max(g.since, since) + lease]
             problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
         problems += [
             f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "

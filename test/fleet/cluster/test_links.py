@@ -66,12 +66,13 @@ def test_status_names_a_robot_that_does_not_hear_the_leader():
     assert fleet.status()["problems"] == ["r3 does not hear r1, the leader"]
 
 
-def test_robots_that_waited_long_for_the_last_are_not_called_deaf():
-    fleet = Fleet(row_of_robots(4), start=False)
-    for name in ("r1", "r2", "r3"):
-        fleet.start(name)
+@pytest.mark.parametrize("size", [4, 30])
+def test_robots_that_waited_long_for_the_last_are_not_called_deaf(size):
+    fleet = Fleet(row_of_robots(size), start=False)
+    for number in range(1, size):
+        fleet.start(f"r{number}")
     fleet.run(3 * LEASE)
-    fleet.start("r4")
+    fleet.start(f"r{size}")
     fleet.run(3 * LEASE)
     assert fleet.status()["gathered"] and fleet.logs("warning") == []
 
