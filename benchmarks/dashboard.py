@@ -127,7 +127,8 @@ def main() -> None:
     chromium = shutil.which("chromium") or sys.exit("Chromium is not on PATH")
     keep_to_this_machine(max(_FLEETS)[0])
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
+        offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=chromium, args=[offline])
         small, large = (watch(browser, *fleet, pictures) for fleet in _FLEETS)
     names = (
         "On opening, kB",

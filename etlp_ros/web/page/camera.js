@@ -14,8 +14,9 @@ export class Camera {
   #pointers = new Map();
   #travel = 0;
 
-  constructor(canvas, onMove, onClick) {
-    Object.assign(this, { canvas, onMove, onClick, width: 1, height: 1 });
+  /** `extent` gives the rectangle that holds the whole floor. */
+  constructor(canvas, extent, onMove, onClick) {
+    Object.assign(this, { canvas, extent, onMove, onClick, width: 1, height: 1 });
     canvas.onpointerdown = (event) => this.#press(event);
     canvas.onpointermove = (event) => this.#drag(event);
     canvas.onpointerup = canvas.onpointercancel = (event) => this.#release(event);
@@ -31,8 +32,9 @@ export class Camera {
     return [this.x + (left - this.width / 2) / this.scale, this.y - (top - this.height / 2) / this.scale];
   }
 
-  /** Shows a rectangle of the floor, with a margin in pixels. */
-  show([left, bottom, right, top], margin) {
+  showAll() {
+    const [left, bottom, right, top] = this.extent();
+    const margin = Math.min(this.width / 20, 24);
     [this.x, this.y] = [(left + right) / 2, (bottom + top) / 2];
     const across = (this.width - 2 * margin) / (right - left);
     this.scale = Math.max(Math.min(across, (this.height - 2 * margin) / (top - bottom)), LEAST_SCALE);
@@ -40,6 +42,7 @@ export class Camera {
 
   fit() {
     this.fits = true;
+    this.showAll();
     this.onMove();
   }
 

@@ -25,7 +25,7 @@ export class Floor {
 
   constructor(canvas, onClick) {
     this.canvas = canvas;
-    this.camera = new Camera(canvas, () => this.redraw(), onClick);
+    this.camera = new Camera(canvas, () => this.#extent(), () => this.redraw(), onClick);
     new ResizeObserver(() => this.#restyle()).observe(canvas);
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.#restyle();
     canvas.onfocus = canvas.onblur = () => this.redraw();
@@ -60,7 +60,7 @@ export class Floor {
 
   #draw(time) {
     const { camera, theme } = this;
-    if (camera.fits) camera.show(this.#extent(), Math.min(camera.width / 20, 24));
+    if (camera.fits) camera.showAll();
     const key = [camera.x, camera.y, camera.scale, devicePixelRatio].join();
     if (key !== this.#sceneryKey) drawScenery(this.#pen(this.#scenery), camera, theme, this.#walls);
     this.#sceneryKey = key;
