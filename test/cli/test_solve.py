@@ -126,6 +126,12 @@ def without(modules, *words):
     return subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(monkeypatch, tmp_path):
+    (tmp_path / "m.csv").write_text(",a,b\nZoë,1,2\nr2,2,1\n", encoding="utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "Zo\\xeb" in without([], "solve", tmp_path / "m.csv").stdout
+
+
 def test_solve_needs_no_extra_and_the_rest_say_which_to_install():
     extras = ["rclpy", "matplotlib", "highspy", "rosbags", "PIL", "openpyxl"]
     assert "9.765" in without(extras, "solve", CONFIG / "floor.yaml").stdout
