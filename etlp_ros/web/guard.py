@@ -47,7 +47,8 @@ class Guard:
         self._spend(request.remote)
         if self._token is None:
             return None
-        cookie = f"etlp_{request.url.port}"
+        # Not `request.url`, which raises where aiohttp is old and its yarl is new.
+        cookie = f"etlp_{urlsplit('//' + request.host).port}"
         if request.path == "/" and self._is_token(request.query.get("token", "")):
             # Not a redirect: after a link from elsewhere, that would be sent with no cookie.
             onward = web.Response(headers={"Refresh": "0; url=."})
