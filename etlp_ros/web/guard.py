@@ -51,7 +51,7 @@ class Guard:
         cookie = f"etlp_{urlsplit('//' + request.host).port}"
         if request.path == "/" and self._is_token(request.query.get("token", "")):
             # Not a redirect: after a link from elsewhere, that would be sent with no cookie.
-            onward = web.Response(headers={"Refresh": "0; url=."})
+            onward = web.Response(headers={"Refresh": "0; url=."}, content_type="text/html")
             onward.set_cookie(cookie, self._token, httponly=True, samesite="Strict")
             return onward
         kind, _, bearer = request.headers.get("Authorization", "").partition(" ")
