@@ -65,18 +65,17 @@ def _run_fleet(
 ) -> tuple[dict[str, Any], "Ending"]:
     scenario = deployment.scenario()
     arguments.require_ros()
-    from etlp_ros.ros.dds import check_isolation
     from etlp_ros.ros.observer import FleetObserver
-    from etlp_ros.ros.plan import fleet_plan
+    from etlp_ros.ros.plan import check_start, fleet_plan
     from etlp_ros.ros.runtime import Runtime
     from etlp_ros.ros.supervisor import Supervisor
 
     plan = fleet_plan(deployment, scenario, ros_args)
-    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
+    notes = check_start(plan, deployment, scenario)
     os.environ.update(plan.environment)
     page = _dashboard(deployment, scenario.namespace)
-    for text in filter(None, (note, plan.note)):
-        output.note(text)
+    for note in notes:
+        output.note(note)
     if deployment.state_dir is None:
         output.note("Nothing is kept on disk: without --state-dir, tasks end with the run.")
     observer_args = plan.observer.ros_args

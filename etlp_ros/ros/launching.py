@@ -1,6 +1,5 @@
 """Turns a deployment's plan into launch actions."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Mapping
@@ -17,9 +16,8 @@ from launch_ros.actions import Node
 
 from etlp_ros.errors import InputError, NoAnswerError
 from etlp_ros.formats.scenes.rviz import rviz_view
-from etlp_ros.ros.dds import check_isolation
 from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.plan import ENDED, ETLP, Plan, Process, fleet_plan
+from etlp_ros.ros.plan import ENDED, ETLP, Plan, Process, check_start, fleet_plan
 from etlp_ros.world.model import Scenario
 
 _STOPPING_TIME = "15"
@@ -32,9 +30,8 @@ def plan_actions(deployment: Deployment, *, rviz: bool, respawn: bool) -> list[A
     plan = fleet_plan(deployment, scenario)
     if deployment.record and deployment.record.exists():
         raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
-    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
-    for text in filter(None, (note, plan.note)):
-        logging.get_logger("etlp").info(text)
+    for note in check_start(plan, deployment, scenario):
+        logging.get_logger("etlp").info(note)
 
     folder, removal = scratch_folder("launch")
     ended = folder / "ended"

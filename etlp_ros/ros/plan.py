@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from etlp_ros.protocol import topics
-from etlp_ros.ros.dds import dds_environment
+from etlp_ros.ros.dds import check_isolation, dds_environment
 from etlp_ros.ros.deployment import Deployment
 from etlp_ros.world.model import Scenario
 
@@ -71,6 +71,12 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     if deployment.robot and not _has_key(observer.enclave):
         observer = replace(observer, enclave=workers[0].enclave)
     return Plan(tuple(workers), observer, environment, watchdogs, note)
+
+
+def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
+    """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
+    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
+    return [text for text in (note, plan.note) if text]
 
 
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
