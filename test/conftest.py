@@ -74,22 +74,44 @@ def outsider(ros_domain):
 
 
 @pytest.fixture(scope="session")
-def tf_folder(tmp_path_factory):
-    """Where `tf2_msgs` was built, or None if ROS 2 came with it."""
-    from support import tf2
-
-    if importlib.util.find_spec("tf2_msgs"):
-        return None
-    if not tf2.can_build():
-        pytest.skip("tf2_msgs has no wheel, and building it needs g++ and Python's headers")
-    tf2.build(folder := tmp_path_factory.mktemp("tf2"))
-    return folder
+def built_packages():
+    """By name, where a package of messages was built, or None if ROS 2 came with it."""
+    return {}
 
 
 @pytest.fixture
-def tf_message(ros_domain, tf_folder, monkeypatch):
-    """The type TFMessage, which the processes that the test starts can import too."""
-    if tf_folder:
-        monkeypatch.syspath_prepend(tf_folder)
-        monkeypatch.setenv("PYTHONPATH", str(tf_folder), prepend=os.pathsep)
+def use_package(ros_domain, built_packages, tmp_path_factory, monkeypatch):
+    """Makes a package that has no wheel importable, also for the processes that the test starts."""
+    from support import interfaces
+
+    def build(name):
+        if importlib.util.find_spec(name):
+            return None
+        if not interfaces.can_build():
+            end = pytest.fail if os.environ.get("CI") else pytest.skip
+            end(f"{name} has no wheel, and building it needs g++ and Python's headers")
+        interfaces.build(name, folder := tmp_path_factory.mktemp(name))
+        return folder
+
+    def use(name):
+        if name not in built_packages:
+            built_packages[name] = build(name)
+        if folder := built_packages[name]:
+            monkeypatch.syspath_prepend(folder)
+            monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+
+    return use
+
+
+@pytest.fixture
+def tf_message(use_package):
+    use_package("tf2_msgs")
     return importlib.import_module("tf2_msgs.msg").TFMessage
+
+
+@pytest.fixture(params=["actions", "goal_pose"])
+def nav2_actions(request, use_package):
+    """Runs a test each way that goals can go to Nav2. It is True for the actions."""
+    if request.param == "actions":
+        use_package("nav2_msgs")
+    return request.param == "actions"

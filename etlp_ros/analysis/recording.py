@@ -203,7 +203,9 @@ def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
     scenario, elsewhere = recording.scenario, []
     pose_topics = {robot.name: robot.pose_topic for robot in scenario.robots} if scenario else {}
     for robot in recording.robots:
-        goals = tracks.by_topic.get(topics.absolute(recording.namespace, topics.goal(robot)))
+        goal_topics = robot_topics.sent_goal(robot), topics.goal(robot)
+        found = (tracks.by_topic.get(topics.absolute(recording.namespace, t)) for t in goal_topics)
+        goals = next(filter(None, found), None)
         if goals:
             recording.goals[robot] = goals.rows(start)
         goals_frame = goals.frame if goals else None

@@ -38,7 +38,7 @@ class Drive:
     @property
     def goal(self) -> Pose:
         assert self.task.x is not None and self.task.y is not None
-        return Pose(self.task.x, self.task.y, self.task.yaw)
+        return Pose(self.task.x, self.task.y, self.task.yaw, self.task.any_yaw)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.navigator import Navigator
 from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
+from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
@@ -201,6 +202,13 @@ class Member:
             self._poses.stray(now)
         return []
 
+    def observe_hindrance(self, hindrance: Hindrance | None, now: float) -> list[Effect]:
+        """Take what keeps the robot from moving, or None once nothing does."""
+        # A run that ends at the assignment needs nobody to move.
+        if not self._one_epoch:
+            self._poses.hinder(hindrance, now)
+        return []
+
     def observe_battery(self, fraction: float, now: float, charging: bool = False) -> list[Effect]:
         """`charging` is whether the battery says that it is being charged."""
         if not self._charge.observe(fraction, charging) or self.membership.record is None:
@@ -314,7 +322,7 @@ class Member:
         if not membership.at_work:
             return "no_majority" if membership.adrift else "joining"
         ledger = membership.replica.ledger
-        if me and (me.task is None or me.name in ledger.paused):
+        if me and (me.task is None or me.name in ledger.paused or me.pose_fault == "blocked"):
             return status.work_state(ledger, me)
         return self._worker.stage
 

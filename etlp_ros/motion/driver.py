@@ -156,7 +156,7 @@ class Driver:
             return steer(self.path, pose, self.handling, self._pace, age)
         if self.goal is None:
             return STILL
-        error = wrap(self.goal.yaw - pose.yaw)
+        error = 0.0 if self.goal.any_yaw else wrap(self.goal.yaw - pose.yaw)
         self._turned = abs(error) <= self.handling.yaw_tolerance * (2 if self._turned else 1)
         if not self._turned:
             return Velocity(0.0, turn(error, self.handling, age))

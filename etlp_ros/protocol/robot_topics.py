@@ -2,6 +2,10 @@
 
 from etlp_ros.world.model import PlatformName, Robot
 
+NAVIGATE_TO_POSE, FOLLOW_PATH = "navigate_to_pose", "follow_path"
+NAV2_NODES = {NAVIGATE_TO_POSE: "bt_navigator", FOLLOW_PATH: "controller_server"}
+"""Nav2's actions, and the node that serves each."""
+
 
 def odom(robot: str) -> str:
     return f"{robot}/odom"
@@ -19,13 +23,23 @@ def action_result(robot: str) -> str:
     return f"{robot}/action_result"
 
 
-def nav2_status(robot: str) -> str:
-    return f"{robot}/navigate_to_pose/_action/status"
+def action_part(robot: str, action: str, part: str) -> str:
+    """Of a ROS action: the topic `status`, or the service `send_goal`, `get_result` and so on."""
+    return f"{robot}/{action}/_action/{part}"
 
 
-def nav2_cancel(robot: str) -> str:
-    """A service, not a topic."""
-    return f"{robot}/navigate_to_pose/_action/cancel_goal"
+def nav2_state(robot: str, action: str) -> str:
+    """The lifecycle service of the node that serves the action."""
+    return f"{robot}/{NAV2_NODES[action]}/get_state"
+
+
+def nav2_map(robot: str) -> str:
+    return f"{robot}/map"
+
+
+def sent_goal(robot: str) -> str:
+    """Where the goals that go to Nav2's actions are shown, for bags and other tools."""
+    return f"{robot}/sent_goal_pose"
 
 
 def tf(robot: str) -> tuple[str, ...]:

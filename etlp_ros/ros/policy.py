@@ -1,6 +1,6 @@
 """The SROS2 policy of a deployment plan: an enclave per process, with the topics that it uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 
 from etlp_ros.protocol import robot_topics, topics
@@ -54,14 +54,23 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
         both.append(robot_topics.action_request(name))
         subscribe.append(robot_topics.action_result(name))
     if platform == "nav2":
-        subscribe.append(robot_topics.nav2_status(name))
+        both.append(robot_topics.sent_goal(name))
+        subscribe.append(robot_topics.nav2_map(name))
+        subscribe += [robot_topics.action_part(name, a, "status") for a in robot_topics.NAV2_NODES]
     profile = _profile(profiles, scenario, f"etlp_{name}")
     _allow(profile, scenario, "topic", "publish", [*both, *publish, topics.DIAGNOSTICS])
     _allow(profile, scenario, "topic", "subscribe", [*both, *subscribe])
     nodes = [f"etlp_{name}", "etlp_recorder_*", *(f"{name}/{node}" for node in _UNDER_A_ROBOT)]
     _allow_parameters(profile, scenario, nodes)
     if platform == "nav2":
-        _allow(profile, scenario, "service", "request", [robot_topics.nav2_cancel(name)])
+        _allow(profile, scenario, "service", "request", _nav2_services(name))
+
+
+def _nav2_services(robot: str) -> Iterator[str]:
+    for action in robot_topics.NAV2_NODES:
+        yield robot_topics.nav2_state(robot, action)
+        for part in ("send_goal", "get_result", "cancel_goal"):
+            yield robot_topics.action_part(robot, action, part)
 
 
 def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None:

@@ -108,7 +108,8 @@ class Recorder:
         self._robots.add(robot.name)
         names = [
             robot_topics.pose(robot, self._platform),
-            robot_topics.nav2_status(robot.name),
+            robot_topics.action_part(robot.name, robot_topics.NAVIGATE_TO_POSE, "status"),
+            robot_topics.sent_goal(robot.name),
             robot_topics.tf_pose(robot.name),
             topics.goal(robot.name),
             topics.battery(robot.name),

@@ -23,6 +23,7 @@ from etlp_ros.fleet.narration import NO_CLOCK
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.motion.odometer import Odometer
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionResult
@@ -217,6 +218,10 @@ class RobotNode:
     def on_strayed(self, reason: str) -> None:
         self._log.warning(reason)
         self._apply(self._member.observe_stray(time.monotonic()))
+
+    @_contained
+    def on_hindered(self, hindrance: Hindrance | None) -> None:
+        self._apply(self._member.observe_hindrance(hindrance, time.monotonic()))
 
     @_contained
     def on_stale(self, reason: str) -> None:

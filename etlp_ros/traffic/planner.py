@@ -13,6 +13,7 @@ from typing import Literal
 
 import numpy as np
 
+from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Courses, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, to_point, to_position
@@ -56,7 +57,8 @@ class Planner:
     def reach(self, goal: Goal, roles: Mapping[str, Role], *, queue: bool) -> Proposal:
         """With `queue`, a robot that must wait draws near. Raises InputError if there is no way."""
         if stage := self._stage_towards(goal.pose):
-            return replace(self.reach(Goal(stage), roles, queue=queue), stop=None)
+            on_the_way = Goal(stage, obstacles=goal.obstacles)
+            return replace(self.reach(on_the_way, roles, queue=queue), stop=None)
         ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
         best = self._drive(ways, self._courses, self._name, ways.goals, brief=goal.brief)
         free = ways.length / self._course.vehicle.speed
@@ -68,6 +70,14 @@ class Planner:
             if best.stop is None:
                 return self._wait(ways, goal, roles, moves, queue=queue)
         return best
+
+    def has_way_round(self, start: Position, goal: Goal) -> bool:
+        """Whether the floor has a way from there that keeps clear of the goal's obstacles."""
+        target = replace(goal, pose=self._stage_towards(goal.pose) or goal.pose)
+        try:
+            return Ways(self._scenario, self._courses, self._name, start, target).goes_round
+        except InputError:
+            return False
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -22,6 +24,13 @@ _OFF_THE_RING = 10
 """How much worse it is for a robot of a team to stand a metre further out, than to drive one."""
 
 
+class Obstacle(NamedTuple):
+    """Something on the floor that is neither on the map nor in the fleet."""
+
+    centre: Point
+    radius: float
+
+
 @dataclass(frozen=True)
 class Goal:
     pose: Pose
@@ -31,6 +40,8 @@ class Goal:
     """All that go there together, if they are several."""
     gathered: tuple[str, ...] = ()
     """The others of those that already have somewhere to stand."""
+    obstacles: tuple[Obstacle, ...] = ()
+    """The way goes round these, if any does."""
 
 
 class Ways:
@@ -54,8 +65,11 @@ class Ways:
         self._ends = self._around(goal) if self._team else [self._end_near(start, goal.pose)]
         self._start, positions = start, [start, *self._ends, *bays]
         # A way that leaves no room for the robot's margin is taken only if there is no other.
-        for self._tight in (False, True):
+        choices = product((True, False) if goal.obstacles else (False,), (False, True))
+        for self.goes_round, self._tight in choices:
             graph = roadmap(scenario.ways, self._vehicle, positions, self._tight).graph(positions)
+            if self.goes_round:
+                graph = self._round(graph, goal.obstacles)
             self._graphs = {name: graph}
             self.goals = self._stands(graph, goal) if self._team else {graph.joined[1]: 0.0}
             """The nodes at which it has arrived, each with a penalty in milliseconds."""
@@ -88,6 +102,15 @@ class Ways:
     def bays(self, name: str) -> Sequence[int]:
         joined = self.graph(name).joined
         return joined[len(joined) - len(self._bays) :]
+
+    def _round(self, graph: Graph, obstacles: Sequence[Obstacle]) -> Graph:
+        """Without the edges that come too near these. The robot may leave one that it is near."""
+        centres = np.array([to_position(obstacle.centre) for obstacle in obstacles])
+        reaches = [round(1000 * (each.radius + self._vehicle.radius)) for each in obstacles]
+        from_start = np.hypot(*(centres - self._start).T).astype(np.int64)
+        shut = graph.edges_near(centres, np.minimum(reaches, from_start - 1))[0]
+        edges = np.delete(np.column_stack([graph.tails, graph.heads]), shut, axis=0)
+        return Graph(graph.xy, edges, graph.joined)
 
     def _end_near(self, start: Position, goal: Pose) -> Position:
         """Where to stand, so as to have arrived and to be clear of the walls."""

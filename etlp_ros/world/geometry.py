@@ -1,7 +1,7 @@
 """Positions and headings on the floor, in metres and radians."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,8 @@ class Pose:
     x: float
     y: float
     yaw: float = 0.0
+    any_yaw: bool = field(default=False, compare=False, repr=False)
+    """Of a goal: whether the robot may end there with any heading."""
 
 
 def distance(first: Pose, second: Pose) -> float:

@@ -37,7 +37,8 @@ def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
     for place in places:
         if place.name == placed.at:
             yaw = wrap(placed.yaw) if placed.yaw else place.yaw
-            return replace(placed, x=place.x, y=place.y, yaw=yaw)
+            any_yaw = place.any_yaw and not placed.yaw
+            return replace(placed, x=place.x, y=place.y, yaw=yaw, any_yaw=any_yaw)
     raise InputError(f"there is no place named {placed.at}")
 
 

@@ -56,6 +56,8 @@ class Place:
     y: float
     yaw: float = 0.0
     kind: BerthKind | None = None
+    any_yaw: bool = field(default=False, compare=False)
+    """Whether the user gave no yaw, so that a robot may end there with any heading."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class Step:
     args: Mapping[str, Any] = field(default_factory=dict, hash=False)
     dwell: float = 0.0
     """How long to stay, at least."""
+    any_yaw: bool = field(default=False, compare=False)
+    """As a place's."""
 
 
 @dataclass(frozen=True)
@@ -103,13 +107,16 @@ class Task:
     """The tasks that must be done first."""
     even_if_low: bool = False
     """Whether a robot may take it whatever its battery, as when it is sent to be charged."""
+    any_yaw: bool = field(default=False, compare=False)
+    """As a place's. With `steps`, each of those has its own."""
 
     @property
     def route(self) -> tuple[Step, ...]:
         """The steps of any task."""
         if self.steps:
             return self.steps
-        return (Step(self.x, self.y, self.yaw, self.at, self.action, self.args, self.dwell),)
+        place = self.x, self.y, self.yaw, self.at
+        return (Step(*place, self.action, self.args, self.dwell, self.any_yaw),)
 
     def accepts(self, robot: Robot) -> bool:
         """Whether the robot has the capabilities, and no other robot is pinned."""
@@ -141,6 +148,19 @@ class Policy:
     """How long past its step's dwell an action may take."""
 
 
+@dataclass(frozen=True)
+class Nav2Settings:
+    """How `platform: nav2` gives its orders. In a scenario file these are under the key `nav2`."""
+
+    actions: bool = True
+    """Whether to use Nav2's actions where `nav2_msgs` is installed, in place of `goal_pose`."""
+    controller: str = "FollowPath"
+    """The plugin that follows paths. Nav2's own behaviour trees name this one."""
+    goal_checker: str = ""
+    """Needed only if the controller server has several, as is the next."""
+    progress_checker: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     robots: tuple[Robot, ...]
@@ -170,6 +190,7 @@ class Scenario:
     """As the file has it. `uses_traffic` fills in the default."""
     arrival_yaw: float | None = None
     """On `topics`, how near a task's heading the robot's must be. None is any."""
+    nav2: Nav2Settings = Nav2Settings()
 
     @property
     def uses_traffic(self) -> bool:

@@ -122,7 +122,8 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(
     path = etlp.scenario(PAIR, {"far": (900, 0)}, namespace="lab", platform=platform)
     policy = ElementTree.fromstring(etlp("policy", path)["policy"])
     if platform == "nav2":
-        request.getfixturevalue("tf_message")
+        for package in ("tf2_msgs", "nav2_msgs"):
+            request.getfixturevalue("use_package")(package)
         for robot in PAIR:
             Nav2StandIn(outsider.robot_node(f"lab/{robot}"))
     etlp.start("run", path, "--robot", "b", "--use-sim-time", "--record", "bag")
@@ -142,6 +143,7 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(
                 ("publish", graph.get_publisher_names_and_types_by_node(name, space)),
                 ("subscribe", graph.get_subscriber_names_and_types_by_node(name, space)),
                 ("reply", graph.get_service_names_and_types_by_node(name, space)),
+                ("request", graph.get_client_names_and_types_by_node(name, space)),
             ):
                 used |= {(enclave, verb, topic) for topic, _ in found if enclave != "/"}
         return used
@@ -151,7 +153,7 @@ def test_the_sros2_policy_covers_the_real_graph_and_no_other_robots_topics(
         (f"/lab/etlp/robots/{robot}", verb, f"/lab/{name}")
         for robot in PAIR
         for verb, name in (
-            ("publish", f"{robot}/goal_pose"),
+            ("publish", f"{robot}/sent_goal_pose" if platform == "nav2" else f"{robot}/goal_pose"),
             ("publish", "etlp/constraints/task_0"),
             ("subscribe", "etlp/events"),
             ("reply", f"etlp_{robot}/set_parameters_atomically"),

@@ -13,7 +13,7 @@ from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 
 from support.commands import is_alive
-from support.nav2 import LATCHED, Nav2StandIn
+from support.nav2 import LATCHED, STOPS_SHORT, Nav2StandIn
 from support.wheeled import Wheeled
 
 RADIUS = 0.3
@@ -89,7 +89,7 @@ def test_nobody_touches_while_one_robot_is_killed_in_an_aisle_and_the_others_fin
     assert min(from_racks(point) for track in tracks.values() for _, point in track) > RADIUS
 
 
-def swap(etlp, outsider, positions, fields=None, **settings):
+def swap(etlp, outsider, positions, fields=None, near=0.15, **settings):
     """Robots a and b change places. Returns the least distance between them."""
     fleet = robots({"a": (0, 0), "b": (3, 0)}, speed=1.5, **(fields or {}))
     path = etlp.scenario(fleet, pinned({"a": (3, 0), "b": (0, 0)}), **settings)
@@ -98,7 +98,7 @@ def swap(etlp, outsider, positions, fields=None, **settings):
     etlp.start("run", path, "--processes", 1)
     for task in ("for_a", "for_b"):
         outsider.event(task=task, state="done")
-    assert max(map(math.dist, positions(), [(3, 0), (0, 0)])) <= 0.15
+    assert max(map(math.dist, positions(), [(3, 0), (0, 0)])) <= near
     return min(distances)
 
 
@@ -154,21 +154,33 @@ def steered_by(platform, node, x, y):
     return Nav2StandIn(node, x, y, speed=1.5) if platform == "nav2" else Glider(node, x, y)
 
 
-@pytest.mark.parametrize("platform", ["nav2", "topics"])
-def test_robots_that_others_drive_swap_places_by_way_of_goals(etlp, outsider, platform):
+NEAR = {"nav2": STOPS_SHORT + 0.01, "topics": 0.15}
+
+
+@pytest.fixture(params=["topics", "nav2 by goal_pose", "nav2 by actions"])
+def steering(request, use_package):
+    """The keys of a scenario in which somebody else drives, with traffic."""
+    actions = request.param.endswith("actions")
+    if actions:
+        use_package("nav2_msgs")
+    return {"platform": request.param.split()[0], "traffic": True, "nav2": {"actions": actions}}
+
+
+def test_robots_that_others_drive_swap_places(etlp, outsider, steering):
+    platform = steering["platform"]
     pair = [steered_by(platform, outsider.robot_node(n), x, 0) for n, x in (("a", 0), ("b", 3))]
 
     def positions():
         return [each.position for each in pair]
 
-    assert swap(etlp, outsider, positions, platform=platform, traffic=True) > 2 * RADIUS
+    assert swap(etlp, outsider, positions, near=NEAR[platform], **steering) > 2 * RADIUS
     assert outsider.status()["problems"] == []
 
 
-@pytest.mark.parametrize("platform", ["nav2", "topics"])
-def test_a_robot_that_leaves_its_lane_is_reported_and_goes_on_from_there(etlp, outsider, platform):
+def test_a_robot_that_leaves_its_lane_is_reported_and_goes_on_from_there(etlp, outsider, steering):
+    platform = steering["platform"]
     robot = steered_by(platform, outsider.robot_node("a"), 0, 0)
-    path = etlp.scenario(robots({"a": (0, 0)}), {"far": (4, 0)}, platform=platform, traffic=True)
+    path = etlp.scenario(robots({"a": (0, 0)}), {"far": (4, 0)}, **steering)
     run = etlp.start("run", path)
     outsider.wait(lambda: robot.position[0] > 0.5, "it to set out")
     robot.position = robot.position[0], 1.0
@@ -176,7 +188,7 @@ def test_a_robot_that_leaves_its_lane_is_reported_and_goes_on_from_there(etlp, o
     assert "a has lately left its path" in status["problems"][0]
     outsider.event(task="far", state="done")
     assert "has left its margin of 0.3 m" in run.err
-    assert math.dist(robot.position, (4, 0)) <= 0.15
+    assert math.dist(robot.position, (4, 0)) <= NEAR[platform]
 
 
 @pytest.mark.parametrize("victim", ["the robot", "the whole command"])

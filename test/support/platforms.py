@@ -18,7 +18,7 @@ class Rig:
         )
         self.runtime = runtime
         self.poses, self.failures, self.faults, self.dropped = [], [], [], []
-        self.arrivals, self.progress = 0, []
+        self.arrivals, self.progress, self.hindrance = 0, [], None
         self.peer = runtime.node("peer", under=robot.name)
         self.clock = WorldClock(runtime, scenario.use_sim_time)
         self.platform = make_platform(
@@ -36,6 +36,9 @@ class Rig:
 
     def on_failed(self, reason):
         self.failures.append(reason)
+
+    def on_hindered(self, hindrance):
+        self.hindrance = hindrance
 
     def on_fault(self, message):
         self.faults.append(message)

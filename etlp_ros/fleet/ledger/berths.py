@@ -48,7 +48,7 @@ def vacate(ledger: Ledger) -> None:
     for robot in ledger.robots.values():
         if robot.berth is None:
             continue
-        stopped = not robot.present or robot.blind or robot.name in ledger.paused
+        stopped = not robot.present or robot.immobile or robot.name in ledger.paused
         gone = robot.presence == "retired" or robot.berth.name in robot.avoids
         if gone or (stopped and not robot.docked):
             robot.leave_berth()
@@ -118,7 +118,7 @@ def _open(change: Change, *needs: Need) -> None:
 def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
     """A carrier that waits for its team stays put, as the rest of its task needs its charge."""
     idle = robot.hold.stage == "free" and not ledger.load_of(robot.name)
-    return robot.present and idle and not robot.blind and robot.name not in ledger.paused
+    return robot.present and idle and not robot.immobile and robot.name not in ledger.paused
 
 
 def _need(ledger: Ledger, robot: RobotRecord) -> Need:

@@ -18,7 +18,7 @@ Position = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
 Lack = Literal["charge", "range"]
-PoseFault = Literal["off_map", "stale", "strayed"]
+PoseFault = Literal["off_map", "stale", "strayed", "no_navigation", "blocked"]
 REVISION = 2
 """Of the ledger's rules in this release."""
 

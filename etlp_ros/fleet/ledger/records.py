@@ -31,7 +31,11 @@ def scenario_key(task: Task) -> str:
 
 def _details(task: Task) -> dict[str, object]:
     """What a task has beyond a place and a dwell. Stored keys were made without these."""
-    return {key: value for key, value in codec.encode(task).items() if key not in _PLAIN_KEYS}
+    details = {key: value for key, value in codec.encode(task).items() if key not in _PLAIN_KEYS}
+    for place in (details, *details.get("steps", ())):
+        # Formats 1 and 2 had no such key, and a task that they stored must still be recognised.
+        place.pop("any_yaw", None)
+    return details
 
 
 def _digest(text: str) -> str:
@@ -71,6 +75,7 @@ class RobotRecord:
     announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
     """Its activity, task and berth, as of its last `activity` event."""
     pose_fault: PoseFault | None = None
+    """What is wrong with its pose, or keeps it from moving."""
     pose_cause: str | None = None
     failures: Count = 0
     """How many tasks it has failed at since it last did one."""
@@ -90,9 +95,14 @@ class RobotRecord:
         return self.pose_fault == "stale"
 
     @property
+    def immobile(self) -> bool:
+        """Whether it cannot drive, for want of a pose or of a navigator that takes goals."""
+        return self.pose_fault in ("stale", "no_navigation")
+
+    @property
     def unfit(self) -> bool:
         """Whether a fault keeps it from every task just now."""
-        return self.blind or self.recovers_at is not None
+        return self.immobile or self.recovers_at is not None
 
     @property
     def has_charger(self) -> bool:

@@ -1,4 +1,4 @@
-"""What follows when a robot fails at a task, or loses its pose.
+"""What follows when a robot fails at a task, or cannot drive.
 
 Most faults pass, so a task waits between its tries. A robot that fails at one task after another
 is itself the likely cause, and rests, so that it does not use up the tries of the whole queue.
@@ -51,17 +51,21 @@ def end_waits(change: Change) -> None:
 
 
 def whereabouts(change: Change, report: Whereabouts) -> None:
-    """A robot with no pose gives its task back. That is no try."""
+    """A robot that cannot drive gets no task, and gives its own back. That is no try."""
     if (robot := change.ledger.robot(report.robot, report.process)) is None:
         return
-    was_blind = robot.blind
+    was_blind, was_immobile = robot.blind, robot.immobile
     robot.pose_fault, robot.pose_cause = report.fault, report.cause
     if robot.blind != was_blind:
         change.emit_robot(robot, "has lost its pose" if robot.blind else "has a pose again")
+    elif robot.immobile != was_immobile:
+        change.emit_robot(robot, "cannot drive" if robot.immobile else "can drive again")
     if robot.blind:
+        # One that has only lost its navigator first ends the step at which it stands.
         robot.recall()
+    if robot.immobile:
         epochs.withdraw(change, robot)
-    elif was_blind:
+    elif was_immobile:
         epochs.rebalance(change.ledger)
 
 

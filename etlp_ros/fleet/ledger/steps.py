@@ -13,6 +13,11 @@ from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import as_text
 
+_WHY_RELEASED: dict[c.PoseFault | None, str] = {
+    "stale": "has lost its pose",
+    "no_navigation": "cannot drive",
+}
+
 
 def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
     robot = ledger.robots.get(name)
@@ -95,7 +100,7 @@ def release(change: Change, report: c.Release) -> None:
         return
     robot, record = holder
     if report.failure is None:
-        why = "has lost its pose" if robot.blind else "was recalled"
+        why = _WHY_RELEASED.get(robot.pose_fault, "was recalled")
         change.release(robot, f"{robot.name} {why}, and has stopped")
         return
     reason = as_text(f"{robot.name} gave up: {report.failure}")

@@ -135,4 +135,6 @@ def _read_place(given: Json) -> dict[str, Any]:
     if "at" in keys and keys.get("yaw") == 0:
         # A yaw of 0 is the default, which stands for the place's own. A whole turn does not.
         keys["yaw"] = math.tau
+    if "x" in keys:
+        keys["any_yaw"] = "yaw" not in keys
     return keys

@@ -20,6 +20,8 @@ _POSE_PROBLEMS = {
     "off_map": "is off the map, or inside a wall",
     "stale": "has no fresh pose, so it takes no task",
     "strayed": "has lately left its path, and may have come too near to others",
+    "no_navigation": "cannot drive, so it takes no task",
+    "blocked": "is blocked",
 }
 
 
@@ -65,6 +67,9 @@ def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Js
             reason = "; ".join(filter(None, [reasons[kind], _history(scenario, record)]))
         elif paused := [name for name in record.holders if name in ledger.paused]:
             reason = reason if record.state in FINISHED else _paused(ledger, paused)
+        elif record.state == "assigned":
+            holders = (ledger.robots[name] for name in record.holders)
+            reason = next((_pose_problem(r) for r in holders if r.pose_fault == "blocked"), reason)
         rows.append(_task_row(record, reason, time, ledger.lost_carriers(record)))
     return rows
 
@@ -111,16 +116,18 @@ def traffic_problems(ledger: Ledger) -> list[str]:
 
 
 def robot_problems(ledger: Ledger) -> list[str]:
-    problems = [
-        ": ".join(filter(None, [f"{r.name} {_POSE_PROBLEMS[r.pose_fault]}", r.pose_cause]))
-        for r in ledger.present()
-        if r.pose_fault
-    ]
+    problems = [_pose_problem(robot) for robot in ledger.present() if robot.pose_fault]
     return problems + [
         f"{robot.name} has failed at {robot.failures} tasks in a row, and rests between tries"
         for robot in ledger.present()
         if robot.recovers_at is not None
     ]
+
+
+def _pose_problem(robot: RobotRecord) -> str:
+    assert robot.pose_fault
+    problem = f"{robot.name} {_POSE_PROBLEMS[robot.pose_fault]}"
+    return f"{problem}: {robot.pose_cause}" if robot.pose_cause else problem
 
 
 def _age(record: TaskRecord) -> int:
@@ -154,6 +161,8 @@ def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     doing = activity(ledger, robot)
     if robot.blind:
         return "no_pose"
+    if robot.pose_fault in ("no_navigation", "blocked") and doing not in ("paused", "acting"):
+        return robot.pose_fault
     if robot.recovers_at is not None and doing in ("idle", "parked"):
         return "resting"
     if robot.pose_fault == "off_map" and not robot.task:
@@ -203,9 +212,14 @@ def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) ->
     if paused:
         return _paused(ledger, paused)
     if unfit := [robot for robot in present if robot.unfit and record.suits(robot)]:
-        why = "has no fresh pose" if unfit[0].blind else "rests after its failures"
-        return f"waiting for {unfit[0].name}, which {why}"
+        return f"waiting for {unfit[0].name}, which {_why_unfit(unfit[0])}"
     return "waiting for a battery to recover"
+
+
+def _why_unfit(robot: RobotRecord) -> str:
+    if robot.blind:
+        return "has no fresh pose"
+    return f"cannot drive: {robot.pose_cause}" if robot.immobile else "rests after its failures"
 
 
 def _paused(ledger: Ledger, robots: list[str]) -> str:

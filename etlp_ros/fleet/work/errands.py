@@ -157,7 +157,8 @@ class Errands:
     def _set_out(self, goal: Place) -> None:
         self._goal = goal
         self._progress = Progress(self.progress_timeout, self._clock.elapsed)
-        drive = Drive(Task(goal.name, goal.x, goal.y, goal.yaw), purpose=goal.kind or "parking")
+        task = Task(goal.name, goal.x, goal.y, goal.yaw, any_yaw=goal.any_yaw)
+        drive = Drive(task, purpose=goal.kind or "parking")
         self.effects += [drive, Log("info", f"driving to {goal.name}")]
 
     def _make_way(self, ledger: Ledger, me: RobotRecord) -> None:
@@ -173,5 +174,5 @@ class Errands:
             spot = berth.x + gap * math.cos(angle), berth.y + gap * math.sin(angle)
             clear = all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.berths)
             if clear and self._charge.way(here, spot) <= 2 * gap:
-                self._set_out(Place(f"a spot beside {berth.name}", *spot, berth.yaw))
+                self._set_out(Place(f"a spot beside {berth.name}", *spot, any_yaw=True))
                 return

@@ -23,6 +23,7 @@ from etlp_ros.fleet.ledger.courses import (
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.obstacles import Obstacles
 from etlp_ros.fleet.work.pilot import Pilot
 from etlp_ros.fleet.work.progress import Progress
 from etlp_ros.motion.handling import handling
@@ -84,12 +85,13 @@ class Navigator:
         """What the blockers were doing at the last try, the ledger's index, and when to retry."""
         self._queued = self._warned = False
         self._held_back_until = math.inf
+        self._obstacles = Obstacles(robot.radius, scenario.progress_timeout)
 
     @property
     def alarm(self) -> float:
         """The clock's `elapsed` at which a timeout ends."""
         due = self._progress.due if self._progress else math.inf
-        return min(due, self._give_up_at, self._stalled_until)
+        return min(due, self._give_up_at, self._stalled_until, self._obstacles.go_round_at)
 
     @property
     def makes_way(self) -> bool:
@@ -136,15 +138,16 @@ class Navigator:
             pilot.brake("the robot is not at work in the fleet")
         elif course and self._placed and (trouble := self._trouble(ledger, me, course)):
             self._halt(trouble, now)
+        self._go_round_if_blocked(ledger, me, course, now)
         if me and course and self._placed:
             self._steer(ledger, me, course, now)
         if me and not self._placed and not self._pending and self._is_calm(now):
-            move = replace(self._move(me, course), stalled=self._stalled_until < math.inf)
+            move = replace(self._move(me, course), stalled=self._is_stalled(me))
             if pilot.resting and not self.blind:
                 self._pending = replace(move, stand=self.stand(ledger.beat))
             elif move.stalled and course and not course.plan.lost:
                 self._pending = move
-        self._watch_time(ledger, now)
+        self._watch_time(ledger, me, now)
         self.mark = None
         if course and self._placed:
             pilot.answer(course)
@@ -157,6 +160,7 @@ class Navigator:
         self._drive, self.failure, self._progress = drive, None, None
         self._waiting, self._tried, self._queued = Proposal(), None, False
         self._give_up_at = math.inf
+        self._obstacles.known = ()
 
     def _follow_ledger(
         self, ledger: Ledger, me: RobotRecord | None, course: Course | None, now: float
@@ -198,9 +202,32 @@ class Navigator:
             return "a robot has appeared on its path"
         if me.name in ledger.paused and pilot.reached < course.plan.last:
             return "the robot is paused"
-        if course.stalled and self._stalled_until == math.inf:
+        if me.pose_fault == "no_navigation" and not course.stalled:
+            return "the robot cannot drive"
+        if course.stalled and not self._is_stalled(me):
             return "the robot may be able to move again"
         return None
+
+    def _is_stalled(self, me: RobotRecord) -> bool:
+        """Whether others cannot count on this robot to make way."""
+        return self._stalled_until < math.inf or me.pose_fault == "no_navigation"
+
+    def _go_round_if_blocked(
+        self, ledger: Ledger, me: RobotRecord | None, course: Course | None, now: float
+    ) -> None:
+        """Start afresh once the robot has waited long enough, if there is another way."""
+        blocked = bool(me and me.pose_fault == "blocked" and self._placed)
+        is_time = self._obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
+        if not (is_time and course and self._drive):
+            return
+        here, reached = (self.pose.x, self.pose.y), self.pilot.reached
+        ahead = course.plan.points[reached + 1 - course.plan.first :]
+        obstacles = self._obstacles.with_one_on([here, *ahead])
+        planner = Planner(self._scenario, ledger.courses, self._name, reached, 0)
+        if planner.has_way_round(to_position(here), Goal(self._drive.goal, obstacles=obstacles)):
+            self._obstacles.known = obstacles
+            self.effects.append(Log("info", "going round what is in the way"))
+            self._halt("something is in the way", now)
 
     def _hits_wall(self, course: Course) -> bool:
         """A robot whose map differs may have asked this one to make way."""
@@ -236,7 +263,8 @@ class Navigator:
 
     def _end_pose(self, drive: Drive, course: Course) -> Pose:
         goal, stop = drive.goal, course.plan.points[course.stop - course.plan.first]
-        return goal if math.dist(stop, (goal.x, goal.y)) < 0.001 else Pose(*stop, goal.yaw)
+        at_goal = math.dist(stop, (goal.x, goal.y)) < 0.001
+        return goal if at_goal else replace(goal, x=stop[0], y=stop[1])
 
     def _plan(
         self, ledger: Ledger, me: RobotRecord, course: Course, goal: str | None, now: float
@@ -280,6 +308,7 @@ class Navigator:
         team = ledger.tasks[me.task].holders if me.task else ()
         gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
         wish = Goal(drive.goal, is_brief(ledger, me), team if len(team) > 1 else (), gathered)
+        wish = replace(wish, obstacles=self._obstacles.known)
         proposal = planner.reach(wish, roles, queue=not self._queued)
         if not proposal.hopeless:
             return proposal
@@ -330,7 +359,7 @@ class Navigator:
         timeout = self._scenario.progress_timeout
         self._stalled_until = self._clock.elapsed + _STALLED_TIMEOUTS * timeout
 
-    def _watch_time(self, ledger: Ledger, now: float) -> None:
+    def _watch_time(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """Only a body that is cleared to move, or has to come to rest, can make no progress."""
         time, timeout = self._clock.elapsed, self._scenario.progress_timeout
         if time >= self._stalled_until:
@@ -342,7 +371,8 @@ class Navigator:
             # A plan may go back and forth to let others by, so each spot counts as progress.
             self._progress, self._progress_from = Progress(timeout, time), self.pilot.reached
         elif failure := self._progress.failure(time):
-            failure = f"{failure}: {self.blind}" if self.blind else failure
+            cause = self.blind or (me and me.pose_cause)
+            failure = f"{failure}: {cause}" if cause else failure
             self.failure, self._progress = failure if self._drive else None, None
             self._stall()
             self._halt(failure, now)

@@ -1,9 +1,10 @@
-"""Tells the ledger what is wrong with this robot's pose, so that it gets no task without one."""
+"""Tells the ledger what is wrong with this robot's pose, or keeps it from moving."""
 
 import math
 
 from etlp_ros.fleet.ledger.commands import PoseFault, Report, Whereabouts
 from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
@@ -11,7 +12,7 @@ from etlp_ros.world.model import Scenario
 _STRAY_SHOWN = 30.0
 """Seconds for which a robot is shown as having left its path."""
 _BLINK = 1.0
-"""Seconds for which a robot with a stale pose keeps its task."""
+"""Seconds for which a stale pose or a hindrance may pass before the fleet is told."""
 _NEAR = 0.15
 _AROUND = ((0.0, 0.0), (_NEAR, 0.0), (-_NEAR, 0.0), (0.0, _NEAR), (0.0, -_NEAR))
 """A robot that only brushes a wall has free floor at one of these offsets."""
@@ -27,16 +28,25 @@ class PoseWatch:
         """Until it has been looked up on the map."""
         self._off_map = False
         self._strayed_until = -math.inf
+        self._hindrance: Hindrance | None = None
+        self._hindered_from = math.inf
 
     def observe(self, pose: Pose) -> None:
         self._pose, self.stale, self._stale_from = pose, None, math.inf
 
     def lose(self, reason: str, now: float) -> None:
-        self._stale_from = self.wake_at = min(self._stale_from, now + _BLINK)
+        self._stale_from = min(self._stale_from, now + _BLINK)
+        self.wake_at = min(self.wake_at, self._stale_from)
         self.stale = as_text(reason)
 
+    def hinder(self, hindrance: Hindrance | None, now: float) -> None:
+        self._hindrance = hindrance
+        self._hindered_from = min(self._hindered_from, now + _BLINK) if hindrance else math.inf
+        self.wake_at = min(self.wake_at, now)
+
     def tick(self, now: float) -> None:
-        self.wake_at = self.wake_at if now < self.wake_at else math.inf
+        to_come = (time for time in (self._stale_from, self._hindered_from) if time > now)
+        self.wake_at = min(to_come, default=math.inf)
 
     def stray(self, now: float) -> None:
         self._strayed_until = now + _STRAY_SHOWN
@@ -46,15 +56,19 @@ class PoseWatch:
         if self._floor and (pose := self._pose) and (self._off_map or not me.task):
             blocked = (self._floor.obstruction(pose.x + dx, pose.y + dy) for dx, dy in _AROUND)
             self._pose, self._off_map = None, all(blocked)
-        fault = self._fault(now)
-        state = fault, self.stale if fault == "stale" else None
+        state = self._fault_and_cause(now)
         if state == (me.pose_fault, me.pose_cause):
             return []
         return [Whereabouts(me.name, me.process, *state)]
 
-    def _fault(self, now: float) -> PoseFault | None:
+    def _fault_and_cause(self, now: float) -> tuple[PoseFault | None, str | None]:
+        hindrance = self._hindrance if now >= self._hindered_from else None
         if now >= self._stale_from:
-            return "stale"
+            # A navigator that has gone takes its localisation with it, and is the real cause.
+            causes = self.stale, hindrance and hindrance.cause
+            return "stale", as_text("; ".join(filter(None, causes)))
+        if hindrance:
+            return hindrance.kind, as_text(hindrance.cause)
         if self._off_map:
-            return "off_map"
-        return "strayed" if now < self._strayed_until else None
+            return "off_map", None
+        return "strayed" if now < self._strayed_until else None, None

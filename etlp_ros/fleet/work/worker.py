@@ -155,11 +155,15 @@ class Worker:
 
     def arrive(self) -> None:
         job = self._job
-        if job and job.stage == "driving":
-            job.stage = "arrived"
-            stays = job.step.dwell or job.step.action or self.blind
-            if job.last and job.task.robots == 1 and not stays:
-                self._end_step(job)
+        if not (job and job.stage == "driving"):
+            return
+        if wall := self._wall_at(job.step):
+            self.fail(wall)
+            return
+        job.stage = "arrived"
+        stays = job.step.dwell or job.step.action or self.blind
+        if job.last and job.task.robots == 1 and not stays:
+            self._end_step(job)
 
     def fail(self, reason: str) -> None:
         job = self._job
@@ -197,11 +201,22 @@ class Worker:
         elif paused:
             self._halt(job, "on hold: the robot is paused")
             job.stage = "waiting"
+        elif me.pose_fault == "no_navigation":
+            self._halt(job, "given back, as the robot cannot drive")
+            job.report = Release(self._name, job.grant)
         elif not self.blind:
             self._drive(job, now)
 
+    def _wall_at(self, step: Step) -> str | None:
+        """What the map has at the step's place, if the robot has only got to stand beside that."""
+        floor, pose = self._scenario.floor, self._pose
+        if floor is None or pose is None or floor.obstruction(pose.x, pose.y):
+            return None
+        return floor.obstruction(step.x or 0.0, step.y or 0.0)
+
     def _near_miss(self, step: Step) -> str | None:
-        scenario, pose, goal = self._scenario, self._pose, Pose(step.x or 0, step.y or 0, step.yaw)
+        scenario, pose = self._scenario, self._pose
+        goal = Pose(step.x or 0, step.y or 0, step.yaw, step.any_yaw)
         if pose is None or scenario.platform != "topics":
             return None
         near = distance(pose, goal) <= scenario.arrival_radius + _NEAR_MISS
@@ -213,9 +228,8 @@ class Worker:
             job.progress = Progress(self.progress_timeout, self._clock.elapsed)
             step, name = job.step, job.task.name
             where = f"step {job.number + 1} of {name}" if job.task.steps else name
-            self.effects.append(
-                Drive(replace(job.task, x=step.x, y=step.y, yaw=step.yaw), job.number)
-            )
+            placed = replace(job.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw)
+            self.effects.append(Drive(placed, job.number))
             self.effects.append(Log("info", f"driving to {where}"))
         self._poll_at = now + job.progress.poll_period
         if failure := job.progress.failure(self._clock.elapsed):

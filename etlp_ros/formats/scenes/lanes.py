@@ -73,7 +73,9 @@ def read_lanes(
 def _places(name: str, label: object, point: Point, flags: dict[str, Any]) -> list[Place]:
     """The place at a point, if it is one. A charger or parking place needs no name of its own."""
     kind = next((kind for flag, kind in _KINDS.items() if flags.get(flag) is True), None)
-    return [Place(name or f"{kind}_{label}", *point, kind=kind)] if name or kind else []
+    if not (name or kind):
+        return []
+    return [Place(name or f"{kind}_{label}", *point, kind=kind, any_yaw=True)]
 
 
 def _nav2(path: str | Path, frame: str) -> _Graph:

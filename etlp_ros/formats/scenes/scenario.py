@@ -25,7 +25,7 @@ from etlp_ros.formats.text import at, beside, shown, tidy
 from etlp_ros.world.costs import BUILT_IN
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
-from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
+from etlp_ros.world.model import Nav2Settings, Place, Policy, Robot, Scenario, Task
 
 _SIMULATED = ("sim", "gazebo")
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
@@ -41,7 +41,7 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     check_unique(place_entries, "place")
     floor = _floor(top)
     lanes, named = _lanes(top, floor)
-    named += [Place(**entry.values) for entry in place_entries]
+    named += [Place(**entry.values, any_yaw="yaw" not in entry.values) for entry in place_entries]
     places = {place.name: place for place in named}
     robots = {entry.values["name"]: _robot(entry, places) for entry in robot_entries}
     capabilities = {name for robot in robots.values() for name in robot.capabilities}
@@ -61,6 +61,7 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
         "policy": _policy(top),
         "floor": floor,
         "lanes": lanes,
+        "nav2": Nav2Settings(**top.values["nav2"].values if "nav2" in top.values else {}),
     }
     settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
     scenario = Scenario(**settings)
@@ -114,6 +115,7 @@ def _taken_by(model: Any, fields: Fields) -> dict[str, Any]:
 
 def _robot(entry: Fields, places: dict[str, Place]) -> Robot:
     values = _taken_by(Robot, entry) | position(entry, f"robot {entry.values['name']!r}", places)
+    del values["any_yaw"]
     values["capabilities"] = frozenset(values.get("capabilities", ()))
     robot = Robot(**values)
     if fault := ros_fault(robot.name):

@@ -100,19 +100,20 @@ def _step(entry: Fields, who: str, places: Mapping[str, Place]) -> Step:
 
 
 def position(entry: Fields, who: str, places: Mapping[str, Place]) -> dict[str, Any]:
-    """What the entry's `at` stands for, if it has one. Its own yaw outranks the place's."""
+    """What the entry's `at` stands for, and `any_yaw`. Its own yaw outranks the place's."""
     values = entry.values
     if "at" not in values:
         if ("x" in values) != ("y" in values):
             missing = "y" if "x" in values else "x"
             raise entry.refuse("name", f"{who} has no {missing}. Give both x and y")
-        return {}
+        return {"any_yaw": "x" in values and "yaw" not in values}
     if "x" in values or "y" in values:
         raise entry.refuse("at", f"{who} may have `at`, or x and y, but not both")
     if (place := places.get(values["at"])) is None:
         hint = suggestion(values["at"], places) if places else "There are no `places`."
         raise entry.refuse("at", f"{who} is at the unknown place {values['at']!r}. {hint}")
-    return {"x": place.x, "y": place.y, "yaw": values.get("yaw", place.yaw)}
+    any_yaw = place.any_yaw and "yaw" not in values
+    return {"x": place.x, "y": place.y, "yaw": values.get("yaw", place.yaw), "any_yaw": any_yaw}
 
 
 def check_unique(entries: Sequence[Fields], kind: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.world.geometry import Point, Pose
 
 
@@ -27,6 +28,9 @@ class Listener(Protocol):
     def on_strayed(self, reason: str) -> None:
         """The robot has left its path."""
 
+    def on_hindered(self, hindrance: Hindrance | None) -> None:
+        """What keeps the robot from moving, or None once nothing does. It keeps its goal."""
+
     def on_stale(self, reason: str) -> None:
         """Nobody knows where the robot is, until the next `on_pose`."""
 
@@ -48,8 +52,11 @@ class _Mover(Protocol):
 class Navigator(_Mover, Protocol):
     """Takes a robot to one goal at a time."""
 
-    def drive(self, goal: Pose, *, passing: bool = False) -> None:
-        """Go to a goal, in place of any other. If it is only `passing`, any heading will do."""
+    follows_paths: bool
+    """Whether it keeps to a `route`. If not, it should be given only straight ones."""
+
+    def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
+        """Go to a goal, in place of any other. With traffic, `route` is the way there."""
 
 
 class Platform(_Mover, Protocol):

@@ -6,7 +6,7 @@ from functools import partial
 from etlp_ros.ros.platforms.base import Platform
 from etlp_ros.ros.platforms.driven import BasePlatform, SimPlatform
 from etlp_ros.ros.platforms.guided import GuidedPlatform
-from etlp_ros.ros.platforms.nav2 import Nav2Platform
+from etlp_ros.ros.platforms.nav2.platform import Nav2Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.topics import TopicsPlatform
 from etlp_ros.world.model import PlatformName

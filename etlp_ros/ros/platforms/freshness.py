@@ -75,12 +75,17 @@ class WatchedPoses:
         mount.node.create_timer(_CHECK_PERIOD, self._check)
 
     @property
+    def sparse(self) -> bool:
+        """Whether the poses are AMCL's, which come only after some movement."""
+        return self._origin.endswith("/amcl_pose")
+
+    @property
     def timeout(self) -> float:
         """Infinite for a source that may be silent while the robot stands, as AMCL is."""
         if (chosen := self._mount.robot.pose_timeout) is not None:
             return chosen or math.inf
         cadence = self._stamps if self._stamps.timeout < math.inf else self._messages
-        return math.inf if self._origin.endswith("/amcl_pose") else cadence.timeout
+        return math.inf if self.sparse else cadence.timeout
 
     def _take(self, pose: Pose, stamp: float) -> None:
         now = self._mount.clock.now()

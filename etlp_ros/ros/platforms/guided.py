@@ -19,9 +19,8 @@ class GuidedPlatform:
         listener = self._listener = mount.listener
         self.on_fault, self.on_dropped = listener.on_fault, listener.on_dropped
         self.on_stale, self.on_strayed = listener.on_stale, listener.on_strayed
-        self.on_progress = listener.on_progress
+        self.on_progress, self.on_hindered = listener.on_progress, listener.on_hindered
         self._now = mount.clock.now
-        self._waypoints = Waypoints(handling(mount.robot, mount.scenario))
         self._guided = False
         self._done = False
         """Whether the robot has arrived, and has had no other orders since."""
@@ -30,6 +29,8 @@ class GuidedPlatform:
         self._timer = mount.node.create_timer(_PERIOD, self._tell)
         self._timer.cancel()
         self._navigator = navigator(replace(mount, listener=self))
+        body = handling(mount.robot, mount.scenario)
+        self._waypoints = Waypoints(body, follows_paths=self._navigator.follows_paths)
         self.settled, self.close = self._navigator.settled, self._navigator.close
 
     def drive(self, goal: Pose, guided: bool = False) -> None:
@@ -73,7 +74,7 @@ class GuidedPlatform:
         goal = self._waypoints.goal
         if goal and goal != self._sent:
             self._sent = goal
-            self._navigator.drive(goal, passing=self._waypoints.passing)
+            self._navigator.drive(goal, self._waypoints.route)
 
     def _tell(self) -> None:
         if self._guided and (report := self._waypoints.report(self._now())) != self._told:

@@ -30,18 +30,23 @@ class Mount:
     clock: WorldClock
 
 
-class GoalPublisher:
-    """The robot's `goal_pose`, which keeps the last goal for a late subscriber."""
+def stamped(mount: Mount, pose: Pose) -> PoseStamped:
+    """The pose in the fleet's frame, as of now."""
+    header = Header(stamp=mount.clock.stamp(), frame_id=mount.scenario.frame_id)
+    return PoseStamped(header=header, pose=to_message(pose))
 
-    def __init__(self, mount: Mount) -> None:
+
+class GoalPublisher:
+    """By default on the robot's `goal_pose`. It keeps the last goal for a late subscriber."""
+
+    def __init__(self, mount: Mount, topic: str | None = None) -> None:
         self._mount = mount
         self._publisher = mount.node.create_publisher(
-            PoseStamped, topics.goal(mount.robot.name), mount.runtime.qos("goal")
+            PoseStamped, topic or topics.goal(mount.robot.name), mount.runtime.qos("goal")
         )
 
     def publish(self, goal: Pose) -> None:
-        header = Header(stamp=self._mount.clock.stamp(), frame_id=self._mount.scenario.frame_id)
-        self._publisher.publish(PoseStamped(header=header, pose=to_message(goal)))
+        self._publisher.publish(stamped(self._mount, goal))
 
     def heard(self) -> bool:
         """By the graph, since a publisher's own count of its readers can stick at zero."""

@@ -1,26 +1,37 @@
 """`platform: topics`: we publish the goal and watch the pose, and something else drives."""
 
 import math
+import time
+from collections.abc import Sequence
 
-from etlp_ros.motion.arrival import shortfall
+from etlp_ros.motion.arrival import shortfall, with_heading
 from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Point, Pose, distance
+
+_FIRST_SECONDS, _FIRST_MOVES, _MOVE = 5.0, 3, 0.02
+"""A robot that moves by so many metres, so often, that soon after its first pose, was under way
+before this process began. It may still be driving to a goal of the last one."""
 
 
 class TopicsPlatform:
+    follows_paths = False
+
     def __init__(self, mount: Mount) -> None:
         self._listener, self._scenario = mount.listener, mount.scenario
         self._pose: Pose | None = None
         self._goal: Pose | None = None
-        self._passing = self._has_driven = False
+        self._has_driven = False
+        self._first_pose_at = math.inf
+        self._anchor: Pose | None = None
+        self._moves = 0
         self._goals = GoalPublisher(mount)
         self._first_check = Soon(mount.node, self._check_arrival)
         self._poses = WatchedPoses(mount, self._on_pose)
 
-    def drive(self, goal: Pose, *, passing: bool = False) -> None:
-        self._goal, self._passing, self._has_driven = goal, passing, True
-        self._goals.publish(goal)
+    def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
+        self._goal, self._has_driven = goal, True
+        self._goals.publish(with_heading(goal, self._pose))
         # A stream may have stopped a moment ago, so only its next pose can show an arrival.
         if self._poses.timeout == math.inf:
             self._first_check.ask()
@@ -40,11 +51,23 @@ class TopicsPlatform:
         self._pose = pose
         if self._poses.stale and self._has_driven and self._goal is None:
             self.stop()  # It may have been carried away, and must not drive back to its last goal.
+        elif not self._has_driven and self._was_under_way(pose):
+            self._has_driven = True
+            self.stop()
         self._listener.on_pose(pose)
         self._check_arrival()
 
+    def _was_under_way(self, pose: Pose) -> bool:
+        now = time.monotonic()
+        self._first_pose_at = min(self._first_pose_at, now)
+        if self._anchor is None:
+            self._anchor = pose
+        elif distance(pose, self._anchor) >= _MOVE:
+            self._anchor, self._moves = pose, self._moves + 1
+        return self._moves >= _FIRST_MOVES and now - self._first_pose_at < _FIRST_SECONDS
+
     def _check_arrival(self) -> None:
         pose, goal = self._pose, self._goal
-        if pose and goal and not shortfall(self._scenario, pose, goal, facing=not self._passing):
+        if pose and goal and not shortfall(self._scenario, pose, goal):
             self._goal = None
             self._listener.on_arrived()

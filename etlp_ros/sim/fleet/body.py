@@ -193,7 +193,7 @@ class Body:
 
     def _glide(self) -> Leg | None:
         driver = self.driver
-        self.yaw = driver.goal.yaw if driver.goal else self.yaw
+        self.yaw = driver.goal.yaw if driver.goal and not driver.goal.any_yaw else self.yaw
         if driver.command(self.pose, self._clock) in (None, STILL) or driver.path is None:
             return None
         corner = driver.path.stretch.end

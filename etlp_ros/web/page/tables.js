@@ -9,8 +9,8 @@ const WORDS = { absent: "lost", left: "shut down", open: "waiting", assigned: "u
 const TONES = {
   busy: ["driving", "acting", "dwelling", "assigned"],
   good: ["done", "charging"],
-  warn: ["paused", "resting", "low_battery", "stopping", "missing", "left", "joining"],
-  bad: ["absent", "failed", "no_pose", "off_map", "no_majority"],
+  warn: ["paused", "resting", "low_battery", "stopping", "missing", "left", "joining", "blocked"],
+  bad: ["absent", "failed", "no_pose", "no_navigation", "off_map", "no_majority"],
 };
 const rowsOf = new Map();
 

@@ -13,7 +13,7 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.share import config_file
-from etlp_ros.world.model import Place, Policy, Robot, Scenario, Step, Task
+from etlp_ros.world.model import Nav2Settings, Place, Policy, Robot, Scenario, Step, Task
 
 SCHEMA = json.loads(config_file("scenario.schema.json").read_text())
 TOP = SCHEMA["properties"]
@@ -38,7 +38,8 @@ def test_the_schema_has_each_field_of_the_model_with_its_default():
     assert TOP.keys() - top.keys() == {"map", "level", "costs", "benefits", "$schema"}
     assert ROBOT.keys() == defaults(Robot).keys() | {"at"}
     for properties, model in ((TASK, Task), (STEP, Step), (PLACE, Place)):
-        assert properties.keys() == defaults(model).keys()
+        assert properties.keys() == defaults(model).keys() - {"any_yaw"}
+    assert TOP["nav2"]["properties"].keys() == defaults(Nav2Settings).keys()
     assert all(rule == TASK[key] for key, rule in STEP.items())
     for properties, model in ((TOP, top), (ROBOT, defaults(Robot)), (TASK, defaults(Task))):
         stated = {key: rule["default"] for key, rule in properties.items() if "default" in rule}

@@ -128,3 +128,12 @@ def test_a_late_subscriber_gets_the_goal_in_the_fleets_namespace_and_frame(ros_d
     pose = goals[0].pose
     assert (goals[0].header.frame_id, pose.position.x, pose.position.y) == ("world", 4, -1)
     assert (pose.orientation.z, pose.orientation.w) == pytest.approx((0.5**0.5, 0.5**0.5))
+
+
+def test_a_robot_that_is_under_way_when_we_start_is_told_to_stand(rig):
+    goals = rig.listen(PoseStamped, "goal_pose", LATCHED)
+    for x in (1.1, 1.2, 1.3):
+        rig.odom.publish(message(x, 2))
+        rig.wait(lambda x=x: Pose(x, 2) in rig.poses)
+    rig.wait(lambda: goals)
+    assert [goal.pose.position.x for goal in goals] == [1.3]

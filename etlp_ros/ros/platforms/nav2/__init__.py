@@ -1,0 +1,1 @@
+"""`platform: nav2`. Start at platform.py."""
