@@ -8,6 +8,7 @@
 Each value is JSON as `protocol.codec` writes it, beside its CRC-32, since SQLite does not notice a
 changed byte inside a value. `PRAGMA user_version` is the format's version. A file of an earlier
 format is read as it is, and becomes one of today's when its snapshot is next written.
+Format 3 only adds keys and values to format 2, such as a place's `any_yaw`.
 """
 
 import json
@@ -24,7 +25,7 @@ from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
 from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Entry, Snapshot
 
-FORMAT = 2
+FORMAT = 3
 _ENTRY = Entry[Command]
 _APPLICATION = int.from_bytes(b"etlp", "big")
 _TABLES = (
