@@ -63,7 +63,10 @@ class Scene:
         axes.set_title(" ", loc="left")
         self._canvas.draw()
         self._scenery = set(axes.lines)
-        figure.set_layout_engine("none")
+        if hasattr(figure, "set_layout_engine"):
+            figure.set_layout_engine("none")
+        else:  # Humble has Matplotlib 3.5.
+            figure.set_constrained_layout(False)
 
     def show(self, time: float) -> Image.Image:
         axes = self._axes

@@ -48,7 +48,7 @@ def in_order(tasks: Sequence[Task], *, complete: bool = True) -> list[Task]:
     If the tasks are `complete`, so that no others exist, an unknown name is an OrderError too.
     """
     number = {task.name: index for index, task in enumerate(tasks)}
-    sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(len(tasks)), ()))
+    sorter = graphlib.TopologicalSorter(dict.fromkeys(range(len(tasks)), ()))
     for index, task in enumerate(tasks):
         for name in task.after:
             if name in number:
