@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from etlp_ros.client import Client
     from etlp_ros.linear import linprog
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Client",
     "InputError",
