@@ -1,7 +1,5 @@
 import json
-import os
 import re
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -177,9 +175,6 @@ def test_traffic_is_on_where_we_drive_robots_with_a_radius(tmp_path, platform, r
         ("office_nav.yaml", (24, 54, 14)),
     ],
 )
-def test_the_makers_own_files(name, counts):
-    path = Path(os.environ.get("ETLP_DATA", ""), "lanes", name)
-    if not path.exists():
-        pytest.skip(f"ETLP_DATA has no lanes/{name}")
-    lanes, places = read_lanes(path)
+def test_the_makers_own_files(public_data, name, counts):
+    lanes, places = read_lanes(public_data / "lanes" / name)
     assert (len(lanes.points), len(lanes.edges), len(places)) == counts
