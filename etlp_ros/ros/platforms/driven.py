@@ -130,7 +130,7 @@ class BasePlatform(_DrivenPlatform):
         super().__init__(mount, resting=False)
         self._base_heard = False
         self._poses = PoseFeed(mount, self._on_pose)
-        self._freshness = Freshness(mount, self._poses.origin, self._on_stale)
+        self._freshness = Freshness(mount, self._poses, self._on_stale)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
         heard = self._wheels.connect()

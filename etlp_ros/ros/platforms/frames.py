@@ -3,16 +3,13 @@
 import math
 import time
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from scipy.spatial.transform import Rotation
 
-from etlp_ros import limits
-from etlp_ros.arrays import Floats
-from etlp_ros.errors import InputError
+from etlp_ros.errors import InputError, WireError
+from etlp_ros.motion.transforms import Link, TransformTree
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import OnPose, seconds, to_message
@@ -20,18 +17,9 @@ from etlp_ros.world.geometry import Pose
 
 _MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 _FIXED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_MOST_FRAMES = 10_000
 _USUAL_FRAMES = ("base_link", "base_footprint")
 _SHORTEST_PERIOD = 0.02
-
-
-class _Link(NamedTuple):
-    parent: str
-    transform: Any
-    stamp: float
-    """Infinite for a static one."""
-    own: bool
-    """Whether it came on the robot's own topic. Every robot may have a `base_link` there."""
+NEEDS_TF2_MSGS = "needs the ROS package tf2_msgs: sudo apt install ros-$ROS_DISTRO-tf2-msgs"
 
 
 class FrameSource:
@@ -46,14 +34,13 @@ class FrameSource:
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
-            raise InputError(
-                f"robot {robot.name} has a base_frame, which needs the ROS package tf2_msgs: "
-                "sudo apt install ros-$ROS_DISTRO-tf2-msgs"
-            ) from None
+            fault = f"robot {robot.name} has a base_frame, which {NEEDS_TF2_MSGS}"
+            raise InputError(fault) from None
         self._mount, self._on_pose = mount, on_pose
         self._fleet_frame = mount.scenario.frame_id.lstrip("/")
-        self._links: dict[str, _Link] = {}
-        self._chain: set[str] | None = None
+        self._tree = TransformTree()
+        self._refusals: dict[str, str] = {}
+        """By child frame, why its latest transform was not taken."""
         self._published_at = -math.inf
         self._publisher = node.create_publisher(PoseStamped, robot_topics.tf_pose(robot.name), 1)
         self._subscriptions: list[Any] = []
@@ -71,11 +58,18 @@ class FrameSource:
     @property
     def awaited(self) -> str:
         base, fleet = self._base, self._fleet_frame
-        if base in self._links:
-            return f"tf leads from {base} to {self._ancestry(base)[-1][:64]}, and not to {fleet}"
-        if _USUAL_FRAMES[0] in self._links and not self._mount.robot.base_frame:
+        if base in self._tree.links:
+            root = self._tree.ancestry(base)[-1]
+            return f"tf leads from {base} to {root[:64]}, and not to {fleet}"
+        if _USUAL_FRAMES[0] in self._tree.links and not self._mount.robot.base_frame:
             return "the base_link on /tf may be any robot's, so give this one a base_frame"
         return f"no tf leads from {fleet} to {base}"
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the latest transform of some link between the two frames was not taken."""
+        frames = self._tree.chain or self._tree.ancestry(self._base)
+        return next((self._refusals[frame] for frame in frames if frame in self._refusals), None)
 
     def close(self) -> None:
         """The quiet static topics stay, as Fast DDS peers may still be asking for the type."""
@@ -84,7 +78,7 @@ class FrameSource:
 
     @property
     def _base(self) -> str:
-        robot, links = self._mount.robot, self._links
+        robot, links = self._mount.robot, self._tree.links
         if robot.base_frame:
             return robot.base_frame.lstrip("/")
         alone = len(self._mount.scenario.robots) == 1
@@ -96,51 +90,35 @@ class FrameSource:
         return f"{robot.name}/{_USUAL_FRAMES[0]}" if _USUAL_FRAMES[0] in links else _USUAL_FRAMES[0]
 
     def _read(self, topic: str, static: bool, own: bool, message: Any) -> None:
+        tree = self._tree
+        world_time = self._mount.clock.now()
         changed = False
-        for each in message.transforms:
-            child, known = each.child_frame_id.lstrip("/"), self._links
-            if not _is_sound(each.transform):
-                reason = "a transform has no rotation, or a number that is not finite or too large"
-                self._mount.listener.on_dropped(topic, reason)
-            elif own >= known[child].own if child in known else len(known) < _MOST_FRAMES:
-                stamp = (
-                    math.inf if static else seconds(each.header.stamp) or self._mount.clock.now()
-                )
-                known[child] = _Link(each.header.frame_id.lstrip("/"), each.transform, stamp, own)
-                changed = changed or self._chain is None or child in self._chain
+        for transform in message.transforms:
+            link = _to_link(transform, static, own)
+            try:
+                taken = tree.add(link, world_time, time.monotonic())
+            except WireError as error:
+                if link.child in tree.links or link.child in tree.ancestry(self._base):
+                    self._refusals[link.child] = str(error)
+                self._mount.listener.on_dropped(topic, str(error))
+                continue
+            if taken:
+                self._refusals.pop(link.child, None)
+                changed = changed or tree.chain is None or link.child in tree.chain
         if changed and self._subscriptions:
-            self._look_up()
+            self._look_up(topic)
 
-    def _look_up(self) -> None:
-        up, down = map(self._ancestry, (self._base, self._fleet_frame))
-        root = next((frame for frame in up if frame in down), None)
-        if root is None:
-            self._chain = None
+    def _look_up(self, topic: str) -> None:
+        try:
+            found = self._tree.look_up(self._base, self._fleet_frame)
+        except WireError as error:
+            self._refusals[self._base] = str(error)
+            self._mount.listener.on_dropped(topic, str(error))
             return
-        up, down = up[: up.index(root)], down[: down.index(root)]
-        self._chain = {*up, *down}
-        placed = np.linalg.solve(self._product(down), self._product(up))
-        pose = Pose(
-            float(placed[0, 3]), float(placed[1, 3]), math.atan2(placed[1, 0], placed[0, 0])
-        )
-        stamp = min((self._links[frame].stamp for frame in self._chain), default=math.inf)
-        self._publish(pose)
-        self._on_pose(pose, stamp if stamp < math.inf else 0.0)
-
-    def _ancestry(self, frame: str) -> list[str]:
-        """The frame, its parent, and so on to a root, or once round a loop."""
-        frames = [frame]
-        while (link := self._links.get(frames[-1])) and link.parent not in frames:
-            frames.append(link.parent)
-        return frames
-
-    def _product(self, frames: list[str]) -> Floats:
-        product = np.eye(4)
-        for frame in frames:
-            numbers, matrix = _numbers(self._links[frame].transform), np.eye(4)
-            matrix[:3, 3], matrix[:3, :3] = numbers[:3], Rotation.from_quat(numbers[3:]).as_matrix()
-            product = matrix @ product
-        return product
+        if found:
+            pose, stamp = found
+            self._publish(pose)
+            self._on_pose(pose, stamp)
 
     def _publish(self, pose: Pose) -> None:
         if time.monotonic() >= self._published_at + _SHORTEST_PERIOD:
@@ -150,11 +128,14 @@ class FrameSource:
             self._publisher.publish(message)
 
 
-def _numbers(transform: Any) -> tuple[float, ...]:
-    shift, turn = transform.translation, transform.rotation
-    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
-
-
-def _is_sound(transform: Any) -> bool:
-    numbers = _numbers(transform)
-    return all(abs(n) <= limits.COORDINATE for n in numbers) and math.hypot(*numbers[3:]) > 1e-6
+def _to_link(message: Any, static: bool, own: bool) -> Link:
+    shift = message.transform.translation
+    turn = message.transform.rotation
+    return Link(
+        parent=message.header.frame_id.lstrip("/"),
+        child=message.child_frame_id.lstrip("/"),
+        translation=(shift.x, shift.y, shift.z),
+        rotation=(turn.x, turn.y, turn.z, turn.w),
+        stamp=math.inf if static else seconds(message.header.stamp),
+        own=own,
+    )

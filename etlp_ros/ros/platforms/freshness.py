@@ -16,8 +16,8 @@ _CHECK_PERIOD = 0.25
 class Freshness:
     """While there is no fresh pose, it calls `on_stale` again and again, and says why once."""
 
-    def __init__(self, mount: Mount, origin: str, on_stale: Callable[[], None]) -> None:
-        self._mount, self._origin, self._on_stale = mount, origin, on_stale
+    def __init__(self, mount: Mount, feed: PoseFeed, on_stale: Callable[[], None]) -> None:
+        self._mount, self._feed, self._on_stale = mount, feed, on_stale
         self._timeout = mount.robot.pose_timeout or POSE_TIMEOUT
         self._stamp = 0.0
         self._taken_at: float | None = None
@@ -43,8 +43,11 @@ class Freshness:
         return age
 
     def _is_stale(self) -> bool:
-        taken_at = self._taken_at
-        return taken_at is not None and self._mount.clock.now() - taken_at > self._timeout
+        if self._taken_at is None:
+            return False
+        now = self._mount.clock.now()
+        self._taken_at = min(self._taken_at, now)  # A simulator's clock goes back on a reset.
+        return now - self._taken_at > self._timeout
 
     def _check(self) -> None:
         if not self._is_stale():
@@ -52,9 +55,10 @@ class Freshness:
         self._on_stale()
         if not self._said:
             self._said, limit = True, f"{self._timeout:g} s"
-            cause = f"{self._origin} has given no new one for {limit}"
+            origin = self._feed.origin
+            cause = self._feed.explain(f"{origin} has given no new one for {limit}")
             if self._came_late:
-                cause = f"the stamps of {self._origin} are over {limit} old. Do the clocks agree?"
+                cause = f"the stamps of {origin} are over {limit} old. Do the clocks agree?"
             self._mount.listener.on_stale(f"its pose is stale, so it stands still: {cause}")
 
 
@@ -107,6 +111,5 @@ class WatchedPoses:
             self._heard_at = min(self._heard_at, now)  # A simulator's clock goes back on a reset.
         if now - self._heard_at > timeout and not self.stale:
             self.stale = True
-            self._mount.listener.on_stale(
-                f"{self._origin} has given no new pose for {timeout:.3g} s"
-            )
+            cause = f"{self._origin} has given no new pose for {timeout:.3g} s"
+            self._mount.listener.on_stale(self._feed.explain(cause))

@@ -1,10 +1,8 @@
 """Follows a robot's pose, from its topic or from tf, and says what is awaited until one comes."""
 
-import contextlib
-
 from etlp_ros.errors import InputError
 from etlp_ros.protocol import robot_topics
-from etlp_ros.ros.platforms.frames import FrameSource
+from etlp_ros.ros.platforms.frames import NEEDS_TF2_MSGS, FrameSource
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import OnPose, PoseSource
 from etlp_ros.world.geometry import Pose
@@ -20,15 +18,16 @@ class PoseFeed:
         self._listener, self._on_pose = mount.listener, on_pose
         self._sources: list[PoseSource | FrameSource] = []
         self._said: str | None = None
+        self._why_no_tf: str | None = None
         if robot_topics.uses_tf(robot, platform):
             self._sources.append(FrameSource(mount, self._take))
         else:
             topic, frame = robot_topics.pose(robot, platform), mount.scenario.frame_id
-            self._sources.append(PoseSource(mount.node, topic, frame, mount.listener, self._prefer))
+            self._sources.append(
+                PoseSource(mount.node, topic, frame, mount.listener, self._prefer, mount.clock.now)
+            )
             if platform == "nav2":
-                # Without tf2_msgs, or SROS2's leave to read tf, the topic has to do.
-                with contextlib.suppress(InputError, RuntimeError):
-                    self._sources.append(FrameSource(mount, self._take))
+                self._try_tf(mount)
         self._timer = mount.node.create_timer(_PATIENCE, self._say_awaited)
 
     @property
@@ -38,6 +37,20 @@ class PoseFeed:
     @property
     def latched(self) -> bool:
         return isinstance(source := self._sources[-1], PoseSource) and source.latched
+
+    def explain(self, cause: str) -> str:
+        """The cause of a stale pose, and why the latest message did not count, if it did not."""
+        refusal = self._sources[-1].refusal
+        return f"{cause}: {refusal}" if refusal else cause
+
+    def _try_tf(self, mount: Mount) -> None:
+        """Without tf2_msgs, or SROS2's leave to read tf, the topic has to do."""
+        try:
+            self._sources.append(FrameSource(mount, self._take))
+        except InputError:
+            self._why_no_tf = f"reading tf {NEEDS_TF2_MSGS}"
+        except RuntimeError:
+            self._why_no_tf = "ROS does not let this node read tf"
 
     def _prefer(self, pose: Pose, stamp: float) -> None:
         if isinstance(spare := self._sources[-1], FrameSource):
@@ -50,7 +63,10 @@ class PoseFeed:
         self._on_pose(pose, stamp)
 
     def _say_awaited(self) -> None:
-        text = "no pose yet: " + ", and ".join(source.awaited for source in self._sources)
+        causes = [source.awaited for source in self._sources]
+        if self._why_no_tf:
+            causes.append(self._why_no_tf)
+        text = self.explain("no pose yet: " + ", and ".join(causes))
         if text != self._said:
             self._said = text
             self._listener.on_stale(text)

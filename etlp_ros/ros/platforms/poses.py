@@ -12,6 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
+from etlp_ros.motion.stamps import Refusal, StampOrder
 from etlp_ros.ros.platforms.base import Listener
 from etlp_ros.world.geometry import Pose
 
@@ -101,7 +102,10 @@ class PoseReader:
 
 
 class PoseSource:
-    """Follows a pose topic, with whatever type and QoS its publishers turn out to have."""
+    """Follows a pose topic, with whatever type and QoS its publishers turn out to have.
+
+    It passes on only the poses that come in order.
+    """
 
     def __init__(
         self,
@@ -110,6 +114,7 @@ class PoseSource:
         frame_id: str,
         listener: Listener,
         on_pose: OnPose,
+        world_time: Callable[[], float],
     ) -> None:
         self._node = node
         self._topic = node.resolve_topic_name(topic)
@@ -118,6 +123,17 @@ class PoseSource:
         self._reader = PoseReader(
             self._topic, frame_id, self._take, listener.on_fault, listener.on_dropped
         )
+        self._on_dropped = listener.on_dropped
+        self._world_time = world_time
+        self._order = StampOrder()
+        self.refusal: str | None = None
+        """Why the latest pose was not passed on."""
+        self._doubted: tuple[Pose, float] | None = None
+        """That pose and its stamp, unless it was a repeat."""
+        self._publishers: set[bytes] = set()
+        self._speakers: set[bytes] = set()
+        """The publishers that may have sent the last pose that was passed on."""
+        self._spoke_since_look = False
         self._offer: tuple[str, bool, bool] | None = None
         self._subscription: Any = None
         self._looked_at = 0.0
@@ -133,14 +149,42 @@ class PoseSource:
 
     def _take(self, pose: Pose, stamp: float) -> None:
         self._heard = True
+        refusal = self._order.judge(stamp, pose, self._world_time(), time.monotonic())
+        if refusal is None:
+            self._pass_on(pose, stamp)
+            return
+        if refusal is not Refusal.REPEATED:
+            self._doubted = pose, stamp
+        self.refusal = f"a pose is ignored, as {refusal.value}"
+        self._on_dropped(self._topic, self.refusal)
+
+    def _pass_on(self, pose: Pose, stamp: float) -> None:
+        self.refusal = None
+        self._doubted = None
+        self._speakers = self._publishers
+        self._spoke_since_look = True
         self._on_pose(pose, stamp)
+
+    def _note_publishers(self, publishers: set[bytes]) -> None:
+        """A restarted source that latches may speak only once, so it is believed on any clock."""
+        self._publishers = publishers
+        if self._doubted is None and self._spoke_since_look:
+            self._speakers = self._speakers | publishers
+        self._spoke_since_look = False
+        restarted = bool(publishers) and publishers.isdisjoint(self._speakers)
+        if self._doubted and restarted and self.latched:
+            pose, stamp = self._doubted
+            self._order.believe(stamp, pose, time.monotonic())
+            self._pass_on(pose, stamp)
 
     def _match_publishers(self) -> None:
         if self._subscription is not None and time.monotonic() < self._looked_at + _RECHECK:
             return
         self._looked_at = time.monotonic()
         publishers = self._node.get_publishers_info_by_topic(self._topic)
+        self._note_publishers({bytes(publisher.endpoint_gid) for publisher in publishers})
         if not publishers:
+            self._doubted = None
             if self._heard:
                 # Should it come back, only a new subscription is sent a latched pose again.
                 self._unsubscribe()

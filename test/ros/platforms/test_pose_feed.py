@@ -1,10 +1,14 @@
 """Where poses come from, and what is said when they do not."""
 
+import sys
+
 import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot
@@ -87,3 +91,71 @@ def test_arrival_yaw_waits_for_the_heading(make_rig, arrival_yaw, arrivals):
     assert rig.arrivals == arrivals
     message.pose.orientation.z, message.pose.orientation.w = 1.0, 0.0
     rig.wait(lambda: rig.arrivals == 1)
+
+
+def stamped(kind, x, stamp):
+    message = kind()
+    message.header.stamp = Time(sec=stamp)
+    pose = message.pose if kind is PoseStamped else message.pose.pose
+    pose.position.x = float(x)
+    return message
+
+
+@pytest.mark.parametrize(
+    ("platform", "kind"),
+    [
+        ("topics", Odometry),
+        ("nav2", PoseWithCovarianceStamped),
+        ("cmd_vel", PoseStamped),
+        ("gazebo", Odometry),
+    ],
+)
+def test_an_old_pose_moves_no_robot_back(make_rig, platform, kind):
+    rig = make_rig(platform, Robot("r1", pose_topic="pose", pose_timeout=1000))
+    publisher = rig.peer.create_publisher(kind, "pose", LATCHED)
+    now = rig.clock.stamp().sec
+    publisher.publish(stamped(kind, 1, now))
+    rig.wait(lambda: rig.poses)
+    rig.platform.drive(Pose(9, 0))
+    publisher.publish(stamped(kind, 9, now - 60))
+    rig.wait(lambda: any("older" in reason for _, reason in rig.dropped))
+    publisher.publish(stamped(kind, 2, now + 1))
+    rig.wait(lambda: Pose(2, 0) in rig.poses)
+    assert (set(rig.poses), rig.arrivals) == ({Pose(1, 0), Pose(2, 0)}, 0)
+
+
+def test_a_restarted_source_that_latches_one_pose_is_believed_on_any_clock(make_rig):
+    rig = make_rig("topics", Robot("r1"))
+    for x, stamp in [(1, 5000), (2, 3)]:
+        publisher = rig.peer.create_publisher(PoseStamped, "odom", LATCHED)
+        publisher.publish(stamped(PoseStamped, x, stamp))
+        rig.wait(lambda x=x: Pose(x, 0) in rig.poses)
+        rig.peer.destroy_publisher(publisher)
+
+
+def test_an_old_or_bad_transform_in_any_link_is_no_arrival(make_rig, tf_message):
+    rig = make_rig("topics", Robot("r1", base_frame="base_link"))
+    send = broadcaster(rig.peer, tf_message, "/r1/tf")
+
+    def speak():
+        now = rig.clock.stamp()
+        ahead = Time(sec=now.sec + 1, nanosec=now.nanosec)
+        old = Time(sec=now.sec - 60)
+        send(link("map", "odom", 1, stamp=ahead), link("odom", "base_link", 1, stamp=now))
+        if rig.poses:
+            send(link("map", "odom", 8, stamp=old))
+            send(link("odom", "base_link", 8, stamp=old))
+            send(link("base_link", "base_link", 7, stamp=ahead))
+
+    rig.platform.drive(Pose(9, 0))
+    rig.peer.create_timer(0.02, speak)
+    rig.wait_for_poses(10)
+    assert (set(rig.poses), rig.arrivals) == ({Pose(2, 0)}, 0)
+    assert any("its own parent" in reason for _, reason in rig.dropped)
+
+
+def test_nav2_with_no_pose_names_the_missing_tf2_msgs(make_rig, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tf2_msgs.msg", None)
+    rig = make_rig("nav2", Robot("r1"))
+    rig.wait(lambda: any("no pose yet" in fault for fault in rig.faults))
+    assert "needs the ROS package tf2_msgs" in rig.faults[-1]
