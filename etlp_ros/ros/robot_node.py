@@ -35,7 +35,7 @@ from etlp_ros.ros.endpoints import Reader
 from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.packet_link import STALE, PacketLink
 from etlp_ros.ros.platforms.actions import ActionLink
-from etlp_ros.ros.platforms.batteries import BatteryReader
+from etlp_ros.ros.platforms.batteries import BatteryReader, battery_qos
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
@@ -136,7 +136,7 @@ class RobotNode:
         inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
         battery = topics.battery(self.name)
-        inbox.messages(node, BatteryState, battery, qos("sensors"), self._on_battery)
+        inbox.messages(node, BatteryState, battery, battery_qos(qos("sensors")), self._on_battery)
 
     def _follow_replies(self) -> None:
         """Every robot replies to every heartbeat, so only those that may lead listen."""

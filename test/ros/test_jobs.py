@@ -91,3 +91,16 @@ def test_a_low_robot_takes_only_a_marked_task_and_says_when_it_charges(etlp, out
     assert (sent.wait(), base.goals) == (0, [(2, 0)])
     state.power_supply_status = state.POWER_SUPPLY_STATUS_CHARGING
     outsider.status(lambda status: status["robots"][0]["state"] == "charging")
+
+
+def test_of_packs_that_are_sent_at_one_go_the_emptiest_that_is_present_counts(etlp, outsider):
+    Teleporter(outsider, "r1")
+    etlp.start("run", etlp.scenario([{"name": "r1"}], platform="topics", lease=1))
+    battery = outsider.publisher(BatteryState, "/r1/battery_state")
+    packs = [
+        BatteryState(location="left", present=True, percentage=0.3),
+        BatteryState(location="right", present=True, percentage=0.9),
+        BatteryState(location="spare", present=False, percentage=0.01),
+    ]
+    outsider.node.create_timer(0.1, lambda: [battery.publish(pack) for pack in packs])
+    outsider.status(lambda status: status["robots"][0]["battery"] == 0.3)

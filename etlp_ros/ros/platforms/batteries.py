@@ -4,10 +4,11 @@ import math
 import time
 
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import BatteryState
 
 from etlp_ros.motion.battery import Battery
-from etlp_ros.motion.gauge import Gauge
+from etlp_ros.motion.packs import MOST_PACKS, Packs, Reading
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, Scenario
@@ -19,7 +20,7 @@ class BatteryReader:
     """Of the robot's `battery_state`. A built-in body's readings are exact, and count at once."""
 
     def __init__(self, robot: Robot, scenario: Scenario) -> None:
-        self._gauge = Gauge()
+        self._packs = Packs()
         # Its first pose may overtake its first message.
         built_in = scenario.platform == "sim" and simulates_battery(robot)
         self._exact = (robot.battery, False) if built_in else None
@@ -31,11 +32,20 @@ class BatteryReader:
             self._exact = message.percentage, charging
             return
         share = message.charge / message.capacity if message.capacity > 0 else math.nan
-        self._gauge.read(message.percentage, share, message.voltage, charging, time.monotonic())
+        pack = message.location, message.serial_number, message.header.frame_id
+        present = message.present
+        reading = Reading(pack, present, message.percentage, share, message.voltage, charging)
+        self._packs.read(reading, time.monotonic())
 
     def state(self) -> tuple[float, bool] | None:
         """The charge, from 0 to 1, and whether it is being charged."""
-        return self._exact or self._gauge.state(time.monotonic())
+        return self._exact or self._packs.state(time.monotonic())
+
+
+def battery_qos(sensors: QoSProfile) -> QoSProfile:
+    """A driver may send all its packs at one go, and a short queue would keep only the last."""
+    depth = max(sensors.depth, MOST_PACKS)
+    return QoSProfile(depth=depth, reliability=sensors.reliability, durability=sensors.durability)
 
 
 def simulates_battery(robot: Robot) -> bool:
