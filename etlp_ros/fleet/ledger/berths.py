@@ -6,6 +6,7 @@ it is less, but only if no free one will do. A task takes a robot from its berth
 the robot is resting. The result is no task: it has no lease, and users see it only as activity.
 """
 
+import math
 from enum import IntEnum
 
 from etlp_ros import limits
@@ -21,6 +22,8 @@ _TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
 """An idle robot charges below the first. If it has done no task since, only below the second."""
 _LEAST_GAIN = 0.1
 """Of a low robot's visit to a charger, so that two robots never just swap places."""
+_LEAST_ROOM = 0.03
+"""A low robot that is nearer than this to its ceiling has nothing to gain on a charger."""
 
 
 class Need(IntEnum):
@@ -125,7 +128,9 @@ def _need(ledger: Ledger, robot: RobotRecord) -> Need:
     if not ledger.settings.chargers:
         return Need.PARKING
     if robot.charging:
-        return Need.LOW
+        # One that a charger does not help must not keep it from the rest.
+        room = math.inf if robot.ceiling is None else robot.ceiling - (robot.battery or 0.0)
+        return Need.LOW if room >= _LEAST_ROOM else Need.TOP_UP
     if robot.wants is not None:
         return Need.SHORT
     enough = CHARGED if robot.has_charger else _TOP_UP_AGAIN if robot.rested else _TOP_UP

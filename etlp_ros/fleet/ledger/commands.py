@@ -134,6 +134,7 @@ class Battery:
     level: float | None = None
     plugged: bool = False
     stalled: bool = False
+    ceiling: float | None = None
 
 
 @dataclass(frozen=True)

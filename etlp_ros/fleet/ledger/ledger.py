@@ -249,8 +249,13 @@ class Ledger:
             return codec.as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
         if any(robot.name in record.short for robot in present) and not self.settings.chargers:
             return "needs more charge than its robots have left, and there is no charger"
-        if any(robot.name in record.outranged for robot in present):
+        if outranged := [robot for robot in present if robot.name in record.outranged]:
             back = " and reach a charger" if self.settings.chargers else ""
+            if worn := next((robot for robot in outranged if robot.ceiling is not None), None):
+                return (
+                    f"too far: the battery of {worn.name} stops gaining at {worn.ceiling:.0%}, "
+                    f"which is too little to finish it{back}"
+                )
             return f"too far: even on a full battery, its robots could not finish it{back}"
         if task.robots > 1:
             return f"needs {task.robots} robots at once, and only {able} present can do it"

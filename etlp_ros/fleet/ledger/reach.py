@@ -2,7 +2,8 @@
 
 A task that a robot's charge does not cover is barred to it as an unreachable one is. Driving never
 brings such a task back within reach, since it costs at least the metres that it gains. Charging
-does, so the ledger lifts those bars as the battery fills, and the robot looks again.
+does, so the ledger lifts those bars as the battery fills, and the robot looks again. It also looks
+again when it learns how far its battery will fill.
 """
 
 from etlp_ros.fleet.ledger import epochs
@@ -25,6 +26,9 @@ def battery(change: Change, report: Battery) -> None:
     was_low, was_resting = robot.charging, robot.resting
     robot.charging, robot.battery, robot.plugged = report.charging, report.level, report.plugged
     robot.stalled = report.stalled
+    if robot.ceiling != report.ceiling:
+        robot.ceiling = report.ceiling
+        lift_bars(change, robot, every=True)
     if report.level is not None:
         robot.rested |= report.level >= CHARGED
         if robot.wants is not None and report.level >= robot.wants:

@@ -57,7 +57,7 @@ class RobotRecord:
     """The robots that it cannot hear."""
     battery: float | None = None
     plugged: bool = False
-    """Whether its battery says that it is being charged, or is gaining on a charger."""
+    """Whether its battery is gaining on a charger, or says so and has not yet failed to."""
     stalled: bool = False
     """Whether it is low, and has long been on a charger with no gain."""
     wants: float | None = None
@@ -81,6 +81,8 @@ class RobotRecord:
     """How many tasks it has failed at since it last did one."""
     recovers_at: float | None = None
     """The fleet's time until which it takes nothing, after those."""
+    ceiling: float | None = None
+    """The level at which its battery has lately stopped gaining, if that is less than full."""
 
     @property
     def task(self) -> str | None:

@@ -213,6 +213,8 @@ def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) ->
         return _paused(ledger, paused)
     if unfit := [robot for robot in present if robot.unfit and record.suits(robot)]:
         return f"waiting for {unfit[0].name}, which {_why_unfit(unfit[0])}"
+    if stalled := [robot.name for robot in present if robot.stalled and record.could_suit(robot)]:
+        return f"waiting for {stalled[0]}, whose battery is low and does not gain"
     return "waiting for a battery to recover"
 
 

@@ -8,7 +8,9 @@ from itertools import pairwise
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger.commands import Battery, Lack, Reach, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.plateau import UNNAMED, PlateauWatch
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
@@ -18,9 +20,6 @@ RESERVE = 0.03
 _FULL = 0.995
 _STEP = 0.05
 """The ledger hears of each change of the level by so much."""
-_GAIN = 0.009
-PATIENCE = 300.0
-"""Seconds on a charger in which a battery should gain a percent."""
 _MEASURED_AT_ONCE = 16
 """Tasks whose length is searched for on the map. The rest count as straight lines for now."""
 _SPARE_NOTES = 32
@@ -39,9 +38,9 @@ class Charge:
         """When it is full and still short of a task: the chargers that would be no better."""
         self._told: float | None = None
         self._plugged, self._outdated = False, True
-        self._best = self.level, 0.0
-        """On a charger, the level at its last gain, and when that was."""
-        self._gaining = self._stalled = False
+        self._plateau = PlateauWatch(robot.charge_time)
+        self.dead: frozenset[str] = frozenset()
+        """The chargers that gave it nothing, so long as it could get to another."""
         self._chargers: tuple[Place, ...] = ()
         self._lengths: dict[tuple[Point, ...], tuple[float, list[float]]] = {}
         self._may_measure = _MEASURED_AT_ONCE
@@ -90,11 +89,11 @@ class Charge:
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, time: float) -> None:
         """Call this before any `cost`. The time is the world's."""
-        self._watch_charger(bool(me and me.docked and me.has_charger), time)
-        if (full := self._robot.range) is None:
-            return
         if ledger.settings.chargers != self._chargers:
             self._chargers, self._lengths = ledger.settings.chargers, {}
+        self._watch_charger(self._charger_of(me), time)
+        if (full := self._robot.range) is None:
+            return
         if max(len(self._lengths), len(self._lacks)) > 2 * len(ledger.tasks) + _SPARE_NOTES:
             self._forget_ended(ledger)
         self._may_measure = _MEASURED_AT_ONCE
@@ -111,13 +110,11 @@ class Charge:
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
-        state = (
-            self._readiness.low_battery,
-            self._told,
-            self._plugged or self._gaining,
-            self._stalled,
-        )
-        if state != (me.charging, me.battery, me.plugged, me.stalled):
+        low = self._readiness.low_battery
+        plateau = self._plateau
+        plugged = (self._plugged or plateau.gaining) and not plateau.stalled
+        state = low, self._told, plugged, low and plateau.stalled, plateau.ceiling
+        if state != (me.charging, me.battery, me.plugged, me.stalled, me.ceiling):
             yield Battery(me.name, me.process, *state)
         if self._refusal and me.hold.stage == "driving":
             yield Reach(me.name, me.process, self._refusal, False)
@@ -140,16 +137,38 @@ class Charge:
         self._lengths = {route: each for route, each in self._lengths.items() if route in routes}
         self._lacks = {name: lack for name, lack in self._lacks.items() if name in ledger.tasks}
 
-    def _watch_charger(self, docked: bool, time: float) -> None:
-        """A plug may miss, and many batteries never say whether they are being charged."""
-        if not docked:
-            self._best, self._gaining = (self.level, time), False
-        elif self.level >= self._best[0] + _GAIN:
-            self._best, self._gaining = (self.level, time), True
-        patience = max(PATIENCE, _STEP * (self._robot.charge_time or 0.0))
-        quiet = time > self._best[1] + patience
-        self._gaining &= not quiet and self.level > self._best[0] - _STEP / 2
-        self._stalled = quiet and self._readiness.low_battery
+    def _charger_of(self, me: RobotRecord | None) -> str | None:
+        """Where the robot waits for charge, if it does."""
+        if me is None or me.task or (me.berth and not me.docked):
+            return None
+        if me.berth and me.has_charger:
+            return me.berth.name
+        return UNNAMED if self._plugged else None
+
+    def _watch_charger(self, charger: str | None, time: float) -> None:
+        plateau = self._plateau
+        was_stalled = plateau.stalled
+        ceiling = plateau.ceiling
+        dead = plateau.dead
+        has_choice = self.level < CHARGED and len(self._chargers) > 1
+        plateau.observe(charger, self.level, time, has_choice)
+        if plateau.dead != dead:
+            self.dead = plateau.dead if self._reaches_any_but(plateau.dead) else frozenset()
+        has_stalled = plateau.stalled and not was_stalled
+        if not has_stalled and plateau.ceiling == ceiling:
+            return
+        if has_stalled and plateau.ceiling is None and not self.dead:
+            plateau.settle(self.level)
+        self._told = round(self.level, 2)
+        self._outdated = True
+        if plateau.stalled and self.level >= self._scenario.policy.battery_low:
+            # It will never be at `battery_recovered`, and has enough to be of use.
+            self._readiness.low_battery = False
+
+    def _reaches_any_but(self, names: frozenset[str]) -> bool:
+        here = self.pose.x, self.pose.y
+        ways = (self.way(here, (c.x, c.y)) for c in self._chargers if c.name not in names)
+        return any(way < self.metres for way in ways)
 
     def _covers(self, task: Task) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
@@ -166,16 +185,18 @@ class Charge:
             return False
         # The chargers from which it could. If it is full, only going to another one helps.
         near = 2 * self._scenario.arrival_radius
+        fullest = 1.0 if self._plateau.ceiling is None else self._plateau.ceiling
+        furthest = (fullest - RESERVE) * full
         bases = {
             charger.name
             for charger, way_out in zip(self._chargers, ways_out, strict=True)
-            if way_out + rest <= (1 - RESERVE) * full
-            and (level < 1 or near < self.way(here, (charger.x, charger.y)) <= (1 - RESERVE) * full)
+            if way_out + rest <= furthest
+            and (level < fullest or near < self.way(here, (charger.x, charger.y)) <= furthest)
         }
-        if bases and level == 1:
+        if bases and level >= fullest:
             self.useless = frozenset(charger.name for charger in self._chargers) - bases
-        would_do = bases if self._chargers else approach + rest <= (1 - RESERVE) * full
-        needs = min((approach + rest) / full + RESERVE, 1.0)
+        would_do = bases if self._chargers else approach + rest <= furthest
+        needs = min((approach + rest) / full + RESERVE, fullest)
         self._lacks[task.name] = "charge" if would_do else "range", needs
         return False
 

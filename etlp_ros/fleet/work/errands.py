@@ -87,7 +87,7 @@ class Errands:
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
         at = self._berth.name if self._berth and self._docked else None
-        avoids = self._too_far.union(self._failed, self._charge.useless)
+        avoids = self._too_far.union(self._failed, self._charge.useless, self._charge.dead)
         if avoids != me.avoids or (self._berth and self._docked != me.docked):
             yield Berthing(me.name, me.process, at, avoids)
 

@@ -7,7 +7,7 @@ import pytest
 
 from etlp_ros.fleet.effects import Drive, EpochOpened
 from etlp_ros.fleet.operator.requests import pause_request, resume_request, retire_request
-from etlp_ros.fleet.work import charge
+from etlp_ros.fleet.work import charge, plateau
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.machine import Machine
 from etlp_ros.world.floor import Floor
@@ -72,7 +72,7 @@ def test_only_a_robot_that_is_being_charged_is_said_to_be_and_a_low_one_can_be_s
 
 
 def test_a_robot_on_a_charger_is_charging_only_if_its_battery_gains(monkeypatch):
-    monkeypatch.setattr(charge, "PATIENCE", 10.0)
+    monkeypatch.setattr(plateau, "PATIENCE", 10.0)
     scenario = replace(row_of_robots(1), places=(plug(1),))
     fleet = Fleet(scenario, start=False)
     # Its body is in a world with no charger, as if the plug had missed.
