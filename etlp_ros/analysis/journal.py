@@ -14,6 +14,7 @@ from etlp_ros.protocol.events import (
     EpochEvent,
     Event,
     Gathering,
+    RobotEvent,
     Settled,
     TaskEvent,
     read_event,
@@ -43,6 +44,8 @@ class Journal:
         """The task whose goal each robot last published."""
         self.settled = False
         """Whether the latest event says that the fleet has nothing more that it can do."""
+        self.missed: tuple[str, ...] = ()
+        """If so, the robots that are away, and with which it could do more."""
         self.first_epoch: EpochEvent | None = None
         self.traffic = Traffic()
         """Of every epoch, abandoned ones too."""
@@ -83,6 +86,11 @@ class Journal:
             return None
         if event.seq >= self._latest and isinstance(event, TaskEvent | EpochEvent | Settled):
             self._latest, self.settled = event.seq, isinstance(event, Settled)
+            self.missed = event.missing if isinstance(event, Settled) else ()
+        if self.missed and isinstance(event, RobotEvent | Settled) and self._has_one_returned():
+            # It may have to charge first, and until then no other event says that work goes on.
+            self.settled = False
+            self.missed = ()
         first = self.first_epoch
         of_tasks = isinstance(event, EpochEvent) and event.purpose == "task"
         if isinstance(event, EpochEvent) and of_tasks and (first is None or event.seq < first.seq):
@@ -162,6 +170,10 @@ class Journal:
             "unreported": self.unreported(),
             **work_result(self.events(Event), self.driven or driven),
         }
+
+    def _has_one_returned(self) -> bool:
+        since = (event for event in self.events(RobotEvent) if event.seq > self._latest)
+        return any(e.robot in self.missed and e.state not in ("absent", "left") for e in since)
 
     def _epoch_result(self, epoch: EpochEvent, maximize: bool) -> dict[str, Any]:
         sent = (self._sent.get((epoch.epoch, robot), Traffic()) for robot in epoch.robots)

@@ -79,4 +79,5 @@ def narrate(event: Event) -> Iterator[Log]:
         )
         yield Log("info" if event.status == "optimal" else "warning", text)
     elif isinstance(event, Settled):
-        yield Log("info", "the fleet has done all that it can")
+        without = f" without {listing(list(event.missing))}" if event.missing else ""
+        yield Log("info", f"the fleet has done all that it can{without}")

@@ -127,6 +127,9 @@ class EpochEvent(Event):
 class Settled(Event):
     """The fleet has done all that it can."""
 
+    missing: tuple[str, ...] = ()
+    """The robots that are absent or have left, and with which it could do more."""
+
 
 @dataclass(frozen=True)
 class Gathering(codec.Public):

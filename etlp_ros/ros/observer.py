@@ -1,6 +1,7 @@
 """Follows a run from outside, to say what it waits for, when it is over, and what came of it."""
 
 import contextlib
+import math
 import time
 from functools import cached_property
 from typing import Any, Protocol
@@ -25,6 +26,8 @@ _GATHERING_GRACE = 3.0
 """After a death, for the news that the fleet had already gathered."""
 _MAJORITY_GRACE = 15.0
 """After the loss of a majority, for a robot to be restarted or retired."""
+ABSENCE_GRACE = 30.0
+"""For a robot to come back, once all the work that is left depends on it."""
 
 
 class Observer(Protocol):
@@ -49,6 +52,9 @@ class Observer(Protocol):
     def doomed(self, since_death: float, survivors: int) -> bool:
         """Whether to give up, this long after one of the run's processes died."""
 
+    def out_of_patience(self, now: float) -> bool:
+        """Whether the run has waited too long for a robot that is away. Call this often."""
+
 
 class FleetObserver:
     def __init__(self, runtime: Runtime, deployment: Deployment, scenario: Scenario) -> None:
@@ -57,6 +63,7 @@ class FleetObserver:
         self._journal = Journal(kept=None) if deployment.until else Journal()
         self._clock = deployed_clock(runtime, deployment, scenario)
         self._asked_at = self._majority_at = 0.0
+        self._give_up_at = math.inf
         self._reasons: dict[str, str | None] = {}
         self._node = runtime.hidden_node("observer")
         inbox = Inbox(links=runtime.links)
@@ -76,7 +83,7 @@ class FleetObserver:
         if self._until is None or journal.first_epoch is None:
             return False
         if self._until == "done":
-            return journal.settled
+            return journal.settled and not journal.missed
         assignment = journal.first_epoch.assignment
         return all(robot in journal.goals for robot in self._ours if assignment.get(robot))
 
@@ -106,6 +113,9 @@ class FleetObserver:
             return f"waiting for the fleet to gather ({'; '.join(waits) or 'starting'})"
         if journal.first_epoch is None:
             return "waiting for the agents to certify an assignment"
+        if journal.missed:
+            missed = listing(list(journal.missed))
+            return f"waiting for {missed} to come back, for {listing(self._left())}"
         if journal.settled:
             return "waiting for new tasks"
         left, total = self._left(), len({event.task for event in journal.events(TaskEvent)})
@@ -128,6 +138,13 @@ class FleetObserver:
             self._client.send(requests.status_request())
         grace = _MAJORITY_GRACE if survivors else _GATHERING_GRACE
         return min(since_death, now - self._majority_at) > grace
+
+    def out_of_patience(self, now: float) -> bool:
+        if self._until == "done" and self._journal.missed:
+            self._give_up_at = min(self._give_up_at, now + ABSENCE_GRACE)
+        else:
+            self._give_up_at = math.inf
+        return now >= self._give_up_at
 
     def result(self) -> dict[str, Any]:
         result = self._journal.result(maximize=self._scenario.maximize)
@@ -179,6 +196,9 @@ class ProgramObserver:
 
     def doomed(self, since_death: float, survivors: int) -> bool:
         return True
+
+    def out_of_patience(self, now: float) -> bool:
+        return False
 
     def outcome(self) -> Outcome:
         """The hosts' common result, with each one's columns of x."""

@@ -95,6 +95,8 @@ class Supervisor:
             if now - started >= timeout:
                 message = f"timed out after {timeout:g} s, {self._observer.waiting_for()}"
                 return Ending("timeout", message)
+            if self._observer.out_of_patience(now):
+                return Ending("timeout", f"gave up {self._observer.waiting_for()}")
             if ending := self._check_children(now):
                 return ending
             if now - shown_at >= _PROGRESS_PERIOD:

@@ -1,6 +1,7 @@
 """Robots that die, come back and join, as real processes on DDS."""
 
 import signal
+import sys
 from collections import Counter
 from itertools import pairwise
 
@@ -82,6 +83,31 @@ def test_a_run_goes_on_to_its_end_after_a_child_dies(etlp):
     victim.kill()
     assert sorted(done["task"] for done in run.result()["completed"]) == ["t0", "t4", "t8"]
     assert not run.survivors()
+
+
+def test_a_run_waits_for_a_robot_that_is_absent_for_a_moment(etlp):
+    tasks = [{"name": "only_b", "x": 4, "y": 1, "dwell": 1, "robot": "b"}]
+    run = etlp.start("run", etlp.scenario(TRIO, tasks, lease=1), "--until", "done", "--json")
+    victim = run.robot("b")
+    run.says("driving to only_b")
+    victim.suspend()
+    run.says("waiting for b to come back")
+    victim.resume()
+    assert run.result()["completed"] == [{"task": "only_b", "robot": "b"}]
+
+
+def test_a_run_fails_if_a_robot_that_it_needs_stays_away(etlp):
+    impatient = (
+        "import sys, etlp_ros.ros.observer as o, etlp_ros.cli.main as m;"
+        "o.ABSENCE_GRACE = 0.5; sys.exit(m.main())"
+    )
+    tasks = [{"name": "only_b", "x": 4, "y": 900, "robot": "b"}]
+    words = "run", etlp.scenario(TRIO, tasks, lease=1), "--until", "done", "--json"
+    run = etlp.start(*words, program=(sys.executable, "-c", impatient))
+    victim = run.robot("b")
+    run.says("driving to only_b")
+    victim.kill()
+    assert run.result(code=1)["error"] == "gave up waiting for b to come back, for only_b"
 
 
 def test_a_serving_fleet_outlives_its_command_and_takes_in_a_stranger(etlp, outsider):

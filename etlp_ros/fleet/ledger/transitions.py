@@ -59,6 +59,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     """Apply the next entry of the log, and return its events."""
     ledger.index += 1
     change = Change(ledger)
+    missed_before = _missed_robots(ledger) if ledger.settled else None
     for command in commands:
         execute(change, command)
     courses.note_losses(change)
@@ -75,8 +76,9 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     stirred = not all(
         isinstance(event, RobotEvent | ActivityEvent | TrafficEvent) for event in change.events
     )
-    if settled and (stirred or not ledger.settled):
-        change.emit(Settled(*change.stamp()))
+    missed = _missed_robots(ledger) if settled else ()
+    if settled and (stirred or missed != missed_before):
+        change.emit(Settled(*change.stamp(), missing=missed))
     ledger.settled = settled
     ledger.keep_events(change.events)
     return change.events
@@ -108,6 +110,21 @@ def _is_settled(ledger: Ledger) -> bool:
         return False
     present, tasks = ledger.present(), ledger.tasks.values()
     return bool(present) and all(r.awaits or ledger.why_blocked(r, present) for r in tasks)
+
+
+def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
+    """Of a settled fleet, the robots whose return would let it go on with some task."""
+    away = [robot for robot in ledger.robots.values() if robot.presence in ("absent", "left")]
+    if not away:
+        return ()
+    everyone = ledger.present() + away
+    missed: set[str] = set()
+    for record in ledger.tasks.values():
+        if record.carriers:
+            missed.update(robot.name for robot in away if robot.name in record.carriers)
+        elif not record.awaits and not ledger.why_blocked(record, everyone):
+            missed.update(robot.name for robot in away if record.could_suit(robot))
+    return tuple(sorted(missed))
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:
