@@ -8,7 +8,18 @@ SOURCED := $(shell test -n "$$ROS_DISTRO" && $(PYTHON) -c "import rclpy" 2>/dev/
 EXTRAS := $(if $(SOURCED),features,all)
 INSTALLED := .venv/installed-$(if $(SOURCED),$(ROS_DISTRO),wheels)
 
-.PHONY: demo test lint benchmarks
+# What Ubuntu 22.04 gives ROS 2 Humble: the oldest versions that setup.py accepts.
+OLDEST := .venv/oldest
+OLDEST_FROM_CONDA := python=3.10 pyyaml=5.4.1 pip
+OLDEST_FROM_PYPI := numpy==1.21.5 scipy==1.8.0 rich==11.2.0 \
+	matplotlib==3.5.1 aiohttp==3.8.1 openpyxl==3.0.9 pillow==9.0.1
+OLDEST_TESTS := test/test_imports.py test/world test/lp test/motion/test_transforms.py \
+	test/formats/scenes/test_scenario.py test/formats/scenes/test_tasks.py \
+	test/formats/test_ledger_db.py test/fleet/ledger/test_steps.py test/cli/test_status.py \
+	test/cli/test_solve.py test/compatibility/test_bag.py \
+	test/ros/test_run.py::test_until_done_ends_when_all_that_can_be_done_is_done
+
+.PHONY: demo test test-oldest lint benchmarks
 
 demo: $(INSTALLED)
 	@$(BIN)/etlp run config/demo.yaml --until done --dashboard
@@ -16,6 +27,10 @@ demo: $(INSTALLED)
 test: lint
 	$(BIN)/python -m compileall -q etlp_ros
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# This one needs micromamba. It must not see a sourced ROS 2, and with CI set it fails without rclpy.
+test-oldest: $(OLDEST)/installed
+	CI=true PYTHONPATH= $(OLDEST)/bin/python -m pytest -n 2 --dist worksteal $(OLDEST_TESTS)
 
 lint: $(INSTALLED)-checks
 	$(BIN)/ruff check .
@@ -35,4 +50,13 @@ $(INSTALLED): setup.py
 
 $(INSTALLED)-checks: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet -e '.[test]'
+	touch $@
+
+# PyYAML 5.4 has no wheel for Python 3.10, and no longer builds.
+$(OLDEST)/installed: setup.py Makefile
+	mkdir -p .venv
+	touch .venv/COLCON_IGNORE
+	rm -rf $(OLDEST)
+	micromamba create --quiet --yes --prefix $(abspath $(OLDEST)) -c conda-forge $(OLDEST_FROM_CONDA)
+	PYTHONPATH= $(OLDEST)/bin/python -m pip install --quiet -e '.[all,pytest]' $(OLDEST_FROM_PYPI)
 	touch $@

@@ -25,17 +25,13 @@ EXTRAS = {
     "files": ["openpyxl>=3.0", "pillow>=9.0"],
 }
 FEATURES = sorted({requirement for extra in EXTRAS.values() for requirement in extra})
+PYTEST = ["pytest>=8,<9", "pytest-xdist", "hypothesis", "jsonschema", "mcap", "psutil"]
 CHECKS = [
-    "pytest>=8,<9",
-    "pytest-xdist",
-    "hypothesis",
+    *PYTEST,
     "ruff==0.17.8",
     "mypy==2.5.0",
     "import-linter",
     "types-PyYAML",
-    "jsonschema",
-    "mcap",
-    "psutil",
     "playwright",
 ]
 
@@ -76,6 +72,7 @@ setup(
         "ros": ROS,
         "features": FEATURES,
         "all": ROS + FEATURES,
+        "pytest": PYTEST,
         "test": CHECKS,
     },
     entry_points={"console_scripts": ["etlp = etlp_ros.cli.main:main"]},
