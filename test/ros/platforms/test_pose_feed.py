@@ -63,8 +63,8 @@ def test_amcl_at_rest_is_stale_only_once_it_is_gone(make_rig):
 @pytest.mark.parametrize(
     ("topic", "frame"), [("/r1/tf", "base_link"), ("/tf", "r1/base_footprint")]
 )
-def test_nav2_reads_tf_until_its_pose_topic_speaks(make_rig, tf_message, topic, frame):
-    rig = make_rig("nav2", Robot("r1"), others=[Robot("r2")])
+def test_nav2_reads_tf_until_a_named_pose_topic_speaks(make_rig, tf_message, topic, frame):
+    rig = make_rig("nav2", Robot("r1", pose_topic="amcl_pose"), others=[Robot("r2")])
     send = broadcaster(rig.peer, tf_message, topic)
     rig.peer.create_timer(0.02, lambda: send(link("map", "odom", 1), link("odom", frame, 2j)))
     rig.wait(lambda: rig.poses)
@@ -72,6 +72,20 @@ def test_nav2_reads_tf_until_its_pose_topic_speaks(make_rig, tf_message, topic, 
     Nav2StandIn(rig.peer, 7, 7)
     rig.wait(lambda: Pose(7, 7) in rig.poses and not rig.peer.count_subscribers(topic))
     assert rig.poses[-1] == Pose(7, 7)
+
+
+def test_on_nav2_tf_goes_before_amcl_for_as_long_as_it_speaks(make_rig, tf_message):
+    rig = make_rig("nav2", Robot("r1"))
+    amcl = Nav2StandIn(rig.peer, 7, 7)
+    rig.wait(lambda: rig.poses)
+    send = broadcaster(rig.peer, tf_message, "/r1/tf")
+    tf = rig.peer.create_timer(0.02, lambda: send(link("map", "base_link", 1)))
+    rig.wait(lambda: Pose(1, 0) in rig.poses)
+    rig.peer.create_timer(0.02, lambda: amcl.move_to(8, 8))
+    rig.wait_for_poses(20)
+    assert Pose(8, 8) not in rig.poses
+    tf.cancel()
+    rig.wait(lambda: Pose(8, 8) in rig.poses)
 
 
 def test_a_base_link_that_may_be_another_robots_is_not_taken(make_rig, tf_message):
