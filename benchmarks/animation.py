@@ -126,8 +126,11 @@ def animate(bag: Path, file: Path, most_frames: int = _MOST_FRAMES) -> None:
         count = min(most_frames, round((scene.end - scene.start) * 1000 / _FRAME_MILLISECONDS))
         frames = [scene.show(time) for time in np.linspace(scene.start, scene.end, count)]
     # With one palette and no dithering, a frame stores only what has moved.
-    palette = frames[-1].quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    # Humble has Pillow 9.0, where the constants are still in the module itself.
+    method = getattr(Image, "Quantize", Image).MAXCOVERAGE
+    no_dither = getattr(Image, "Dither", Image).NONE
+    palette = frames[-1].quantize(128, method, kmeans=1)
+    first, *rest = (frame.quantize(palette=palette, dither=no_dither) for frame in frames)
     durations = [_FRAME_MILLISECONDS] * len(rest) + [_LAST_FRAME_MILLISECONDS]
     file.parent.mkdir(parents=True, exist_ok=True)
     first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

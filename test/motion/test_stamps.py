@@ -52,7 +52,9 @@ def test_a_message_with_no_stamp_is_old_among_stamped_ones(source):
 def test_old_messages_never_count_while_new_ones_come(source):
     for _ in range(200):
         assert source.speak(0.125) == [None]
-        assert source.send(source.order.newest - 60.01) is Refusal.OLD
+        for age in (60.02, 60.01):
+            source.wait(0.125)
+            assert source.send(source.order.newest - age) is Refusal.OLD
 
 
 def test_a_backlog_that_comes_at_one_go_is_refused_even_after_a_lone_old_message(source):

@@ -130,6 +130,13 @@ def test_a_robot_leaves_a_dead_charger_for_another_and_does_the_long_task():
     fleet.wait(fleet.done, 60)
 
 
+def test_a_charger_that_is_out_of_reach_is_no_way_out_of_a_dead_one():
+    other = Place("other", -90.0, 0.0, kind="charger")
+    fleet = fleet_of([0.5], 0.0, [LONG], places=(PLUG, other))
+    fleet.settle(3 * PATIENCE)
+    assert "stops gaining at 50%" in fleet.task("long")["reason"]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_neither_hides_a_plateau_nor_ends_it(seed):
     noise = random.Random(seed)
