@@ -53,7 +53,8 @@ class Jam:
         }
         """Where each robot may be once its plan is over."""
         self._tangled = _ending_too_near(courses)
-        self._movable = set(movable) - self._tangled
+        self._movable = {name, *movable} - self._tangled
+        """The robot itself may have to make way too, for one that backs up."""
         self._moves: Moves = []
         self._searches = 0
 
@@ -84,7 +85,7 @@ class Jam:
         This is slow to drive, but docs/traffic.md proves that it works on a well-formed floor.
         """
         name, everyone = self._name, self._sizes.keys()
-        unparked = [*sorted(self._movable), name]
+        unparked = [*sorted(self._movable - {name}), name]
 
         def free_path(robot: str, nodes: Mapping[int, float]) -> list[int] | None:
             return self._path(robot, self._targets(robot, nodes), fixed=everyone)
@@ -129,13 +130,18 @@ class Jam:
                     yield self._moves
 
     def _steps_back(self) -> Iterator[Moves]:
-        """Of two robots that shut each other in, one has to back up first."""
-        for other in (self._name, *sorted(self._movable)):
-            self._moves, reach = [], 2 * _ROOM * self._sizes[other]
+        """Of two robots that shut each other in, one has to back up first, after any behind it."""
+        for other in (self._name, *sorted(self._movable - {self._name})):
+            self._moves = []
+            reach = 2 * _ROOM * self._sizes[other]
             hemmed_in = meet(self._ends[other], self._others(other)[1], reach).any()
-            if hemmed_in and self._searches > 0 and (nodes := self._graphs(other).behind):
-                distances, _ = self._search(other, self._sizes.keys())
-                yield from ([(other, node)] for node in nodes if distances[node] < math.inf)
+            if not hemmed_in or self._searches <= 0:
+                continue
+            distances, previous = self._search(other, ())
+            for node in self._graphs(other).behind:
+                self._moves = []
+                if distances[node] < math.inf and self._take(other, _trace(previous, node)):
+                    yield self._moves
 
     def _arrangement(self) -> object:
         return frozenset(dict(self._moves).items())

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Floats, Ints
@@ -31,7 +31,7 @@ class Graph:
 
     def __init__(self, xy: Ints, edges: Ints, joined: Sequence[int] = ()) -> None:
         self.behind: list[int] = []
-        """The nodes that it lets a robot back up to."""
+        """The nodes that it lets a robot back up to, nearest first."""
         self.xy, self.joined = xy, joined
         """`joined` are the nodes of the positions that were joined on."""
         self.tails, self.heads = edges[np.argsort(edges[:, 0], kind="stable")].T
@@ -42,13 +42,15 @@ class Graph:
     def matrix(self, weights: Floats) -> csr_matrix:
         return csr_matrix((weights, self.heads, self.starts), (len(self.xy),) * 2)
 
-    def backing_up(self) -> "Graph":
-        """With the last two edges before the first position also the other way round."""
-        last = self.heads == self.joined[0]
-        last |= np.isin(self.heads, self.tails[last])
+    def backing_up(self, reach: float) -> "Graph":
+        """A copy in which a robot may drive back from the first position, by `reach` or more."""
+        start = self.joined[0]
+        to_start = dijkstra(self.matrix(self.lengths).T, indices=start)
+        reversible = to_start[self.heads] < reach
         edges = np.column_stack([self.tails, self.heads])
-        graph = Graph(self.xy, np.concatenate([edges, edges[last, ::-1]]), self.joined)
-        graph.behind = sorted({*self.tails[last].tolist()} - {self.joined[0]})
+        graph = Graph(self.xy, np.concatenate([edges, edges[reversible, ::-1]]), self.joined)
+        behind = {*self.tails[reversible].tolist()} - {start}
+        graph.behind = sorted(behind, key=lambda node: (to_start[node], node))
         return graph
 
     def node_at(self, position: Position) -> int:

@@ -22,6 +22,8 @@ DIRECTIONS = 24
 """That are tried for a short step."""
 _OFF_THE_RING = 10
 """How much worse it is for a robot of a team to stand a metre further out, than to drive one."""
+_BACKING_DIAMETERS = 2
+"""How far a robot may back up against one-way lanes, in diameters of the largest robot."""
 
 
 class Obstacle(NamedTuple):
@@ -95,8 +97,10 @@ class Ways:
 
     def backing_up(self) -> "Ways":
         """A copy in which each robot may begin with a short way against one-way lanes."""
+        diameter = 2 * max(course.plan.size for course in self._courses.values())
+        reach = _BACKING_DIAMETERS * diameter
         ways = copy(self)
-        ways._graphs = {name: self.graph(name).backing_up() for name in self._courses}
+        ways._graphs = {name: self.graph(name).backing_up(reach) for name in self._courses}
         return ways
 
     def bays(self, name: str) -> Sequence[int]:
