@@ -1,0 +1,135 @@
+"""A test for each rule by which a robot keeps to its grant and its lease, named for it."""
+
+import math
+
+import pytest
+
+from etlp_ros.fleet.effects import Act, Drive, Stop
+from etlp_ros.fleet.ledger.commands import Arrive, Cancel, Done, Pause, Release, Retire
+from etlp_ros.fleet.ledger.transitions import apply
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.worker import Worker
+from etlp_ros.world.model import Scenario, Task
+from support.ledgers import grant, grant_again, ledger_of, submit
+
+VISIT = Task("t", 1, 0)
+PICK = Task("t", 1, 0, action="pick")
+
+
+class Ann:
+    """Her worker, and a ledger in which she holds a task."""
+
+    def __init__(self, task=VISIT):
+        self.ledger = ledger_of("ann", "bob")
+        self.worker = Worker("ann", Scenario((), platform="topics"), FleetClock())
+        submit(self.ledger, task, "ann")
+
+    @property
+    def grant(self):
+        return grant(self.ledger, "ann")
+
+    def sync(self, now=0.0, *, until=None, leases=None):
+        """With her lease renewed `until` then. Returns the kinds of order that she gives."""
+        leases = leases or ({} if until is None else {self.grant: until})
+        self.worker.sync(self.ledger, self.ledger.robots["ann"], leases, now)
+        orders = [type(each) for each in self.worker.effects]
+        self.worker.effects.clear()
+        return [kind for kind in orders if kind in (Drive, Stop, Act)]
+
+    def reports(self):
+        return self.worker.reports(self.ledger, self.ledger.robots["ann"])
+
+
+def driving(task=VISIT):
+    ann = Ann(task)
+    assert ann.sync(until=3) == [Drive]
+    return ann
+
+
+def test_a_grant_without_a_lease_moves_nothing():
+    assert Ann().sync() == []
+
+
+def test_a_robot_stops_when_its_lease_ends_and_asks_to_be_woken_for_that():
+    ann = driving()
+    assert ann.sync(math.nextafter(3, 0)) == []
+    assert ann.worker.wake_at == 3
+    assert ann.sync(3) == [Stop]
+
+
+def test_a_robot_drives_on_when_its_lease_is_renewed():
+    ann = driving()
+    ann.sync(3)
+    assert ann.sync(4, until=6) == [Drive]
+
+
+def test_a_late_renewal_does_not_shorten_a_lease():
+    assert driving().sync(2, until=1) == []
+
+
+def test_the_lease_of_an_earlier_grant_does_not_serve_for_the_next():
+    ann = driving()
+    earlier = grant_again(ann.ledger, "ann")
+    assert ann.sync(1, leases={earlier: 9}) == [Stop]
+
+
+def test_a_lease_does_not_serve_for_the_grant_of_that_number_in_another_fleet():
+    ann = driving()
+    ann.ledger.fleet += 1
+    assert ann.sync(1) == [Stop]
+
+
+@pytest.mark.parametrize("command", [Cancel("id", "t"), Pause("id", "ann")])
+def test_a_robot_stops_when_its_task_is_cancelled_or_it_is_paused(command):
+    ann = driving()
+    apply(ann.ledger, [command])
+    assert ann.sync(1) == [Stop]
+
+
+def test_a_robot_that_is_recalled_stops_and_only_then_says_so():
+    ann = driving()
+    apply(ann.ledger, [Retire("id", "ann")])
+    assert ann.reports() == []
+    assert ann.sync(1) == [Stop]
+    assert ann.reports() == [Release("ann", ann.grant)]
+
+
+def test_a_robot_that_has_given_up_does_not_drive_again_under_that_grant():
+    """Its release may reach the ledger at any time."""
+    ann = driving()
+    ann.worker.fail("it is stuck")
+    assert ann.sync(1, until=4) == [Stop]
+    assert ann.sync(5) == []
+    assert ann.sync(6, until=9) == []
+
+
+def test_a_task_that_the_robot_has_done_is_not_done_again_under_a_new_grant():
+    """Its lease ended before its `Done` reached the ledger."""
+    ann = driving()
+    ann.worker.arrive()
+    grant_again(ann.ledger, "ann")
+    assert ann.sync(5, until=8) == []
+    assert ann.reports() == [Done("ann", "t", "key-t")]
+
+
+def test_a_later_task_of_the_same_name_is_done_anew():
+    ann = driving()
+    ann.worker.arrive()
+    apply(ann.ledger, [Cancel("id", "t")])
+    submit(ann.ledger, VISIT, "ann", key="later")
+    assert ann.sync(1, until=4) == [Drive]
+
+
+def test_an_action_is_asked_for_only_once_the_ledger_shows_that_it_has_begun():
+    ann = driving(PICK)
+    ann.worker.arrive()
+    assert ann.sync(1) == []
+    apply(ann.ledger, [Arrive("ann", ann.grant)])
+    assert ann.sync(1) == [Act]
+
+
+def test_no_action_is_asked_for_without_a_lease():
+    ann = driving(PICK)
+    ann.worker.arrive()
+    apply(ann.ledger, [Arrive("ann", ann.grant)])
+    assert ann.sync(3) == []
