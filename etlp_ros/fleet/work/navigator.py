@@ -189,6 +189,8 @@ class Navigator:
     def _trouble(self, ledger: Ledger, me: RobotRecord, course: Course) -> str | None:
         """Why the robot cannot go on with its plan."""
         pilot = self.pilot
+        if not pilot.is_cleared_in_plan(course):
+            return "its plan was ended short of a robot on its path"
         if pilot.resting and self.pose != self._checked_pose:
             self._checked_pose = self.pose
             pilot.strayed = pilot.strayed or not pilot.is_on_course(course, self.pose)

@@ -16,7 +16,7 @@ from etlp_ros.traffic import order
 from etlp_ros.traffic.order import Course
 from etlp_ros.traffic.plan import SPARE, Plan
 from etlp_ros.traffic.progress import Ask, Mark, Tell
-from etlp_ros.world.geometry import Pose, nearest_on_segments
+from etlp_ros.world.geometry import Point, Pose, nearest_on_segments
 
 
 class Pilot:
@@ -35,6 +35,8 @@ class Pilot:
         self._offset = 0
         """From the number of a spot to the driver's, which grows from fleet to fleet too."""
         self._told: tuple[int, Pose | None] | None = None
+        self._path: tuple[Point, ...] = ()
+        """The centres of the last spots up to `cleared`, as they were when it cleared them."""
         self._plans: list[Plan] = []
         self._awaited: Mapping[str, Mapping[int, int]] = {}
         self._heard: dict[str, int] = {}
@@ -53,6 +55,7 @@ class Pilot:
         self._offset += self.cleared + 1 - course.reached
         self.reached = self.cleared = course.reached
         self.strayed, self._told, self._plans = False, None, []
+        self._path = self._cleared_points(course)
 
     def forget_fleet(self) -> None:
         self._heard, self._asked, self._askers, self.strayed = {}, {}, {}, True
@@ -100,9 +103,17 @@ class Pilot:
                     return True
         return False
 
+    def is_cleared_in_plan(self, course: Course) -> bool:
+        """Whether the plan still has every spot that the robot is cleared to drive to.
+
+        The ledger ends a plan short of a robot that stands on it. If that robot was put there,
+        this one may have been cleared to drive further before it heard.
+        """
+        count = self.cleared - self.reached + 1
+        return self._cleared_points(course) == self._path[-count:]
+
     def is_on_course(self, course: Course, pose: Pose) -> bool:
-        first = course.plan.first
-        points = np.array(course.plan.points[self.reached - first : self.cleared - first + 1])
+        points = np.array(self._cleared_points(course))
         here, ends = np.array([pose.x, pose.y]), np.concatenate([points[1:], points[-1:]])
         gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
         return bool(gaps.min() <= course.vehicle.margin + SPARE)
@@ -122,10 +133,10 @@ class Pilot:
             if self.cleared > self.reached:
                 ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
             self.cleared += 1
+        self._path = self._cleared_points(course)
         told = self.cleared, goal if self.cleared == last else None
         if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
-            path = points[self.reached - first : self.cleared + 1 - first]
-            self._effects.append(Clear(self.reached + self._offset, path, told[1]))
+            self._effects.append(Clear(self.reached + self._offset, self._path, told[1]))
             self._told, self.braked = told, False
 
     def answer(self, course: Course) -> None:
@@ -142,6 +153,11 @@ class Pilot:
             and course.plan.lost
             and reached > course.reached
         ]
+
+    def _cleared_points(self, course: Course) -> tuple[Point, ...]:
+        """The plan's spots from `reached` to `cleared`, or as many of those as it has."""
+        first = course.plan.first
+        return course.plan.points[self.reached - first : self.cleared + 1 - first]
 
     def _known(self, ledger: Ledger, name: str) -> int:
         return max(ledger.courses[name].reached, self._heard.get(name, 0))

@@ -1,0 +1,174 @@
+"""A test for each rule by which a robot asks for plans and gives them up, named for it."""
+
+import pytest
+
+from etlp_ros.fleet.effects import Clear, Drive, Stop
+from etlp_ros.fleet.ledger.commands import Advance, Move, Pause
+from etlp_ros.fleet.ledger.transitions import apply
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.navigator import Navigator
+from etlp_ros.traffic.order import Branch, Stand
+from etlp_ros.traffic.plan import Vehicle, to_position
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario, Task
+from support.ledgers import PROCESS, expire, grant_again, join, ledger_of, submit
+
+EAST = Task("east", 9, 0)
+
+
+def stand_at(x, y):
+    return Stand(Vehicle(0.3, 0.0, 1.0), *to_position((x, y)))
+
+
+class Ann:
+    """Her navigator at (0, 0) on an open floor, with a task to the east. Bob stands far away."""
+
+    def __init__(self):
+        robot = Robot("ann", 0.0, 0.0, speed=2.0, radius=0.3, drive="omni")
+        self.navigator = Navigator(robot, Scenario((robot,)), FleetClock())
+        self.navigator.observe(Pose(0.0, 0.0))
+        self.ledger = ledger_of(ann=self.navigator.stand(beat=0.3), bob=stand_at(0, 9))
+        self.now = 0.0
+        self.clear = None
+        submit(self.ledger, EAST, "ann")
+        self.navigator.follow([Drive(EAST)], self.now)
+
+    def sync(self, *, at_work=True):
+        """A second later. Returns the kinds of order that the driver is given."""
+        self.now += 1
+        self.navigator.sync(self.ledger, self.ledger.robots["ann"] if at_work else None, self.now)
+        orders = [each for each in self.navigator.effects if isinstance(each, Clear | Stop)]
+        self.navigator.effects.clear()
+        self.clear = next((each for each in orders if isinstance(each, Clear)), self.clear)
+        return [type(each) for each in orders]
+
+    def requests(self):
+        return self.navigator.reports(self.ledger)
+
+    def report(self, point, *, resting):
+        """The driver is at this point of the last `Clear`."""
+        self.navigator.observe(Pose(*self.clear.points[point]))
+        self.navigator.pilot.observe(self.clear.first + point, resting)
+
+
+@pytest.fixture
+def ann():
+    """She has been cleared to drive the first part of her plan."""
+    ann = Ann()
+    ann.sync()
+    apply(ann.ledger, ann.requests())
+    assert ann.sync() == [Clear]
+    ann.report(0, resting=False)
+    return ann
+
+
+def bob_stands(ledger, x, y, reached=None):
+    attempt = ledger.courses["bob"].attempts
+    apply(ledger, [Move("bob", PROCESS["bob"], attempt, reached, stand_at(x, y))])
+
+
+def test_nothing_is_cleared_until_the_ledger_has_taken_the_plan():
+    ann = Ann()
+    assert ann.sync() == []
+    late = ann.requests()
+    bob_stands(ann.ledger, 4, 0)
+    apply(ann.ledger, late)
+    assert ann.sync() == []
+    apply(ann.ledger, ann.requests())
+    assert ann.sync() == [Clear]
+
+
+def test_a_new_plan_branches_off_at_the_last_spot_cleared(ann):
+    bob_stands(ann.ledger, 6, 0)
+    ann.sync()
+    (request,) = ann.requests()
+    plan = ann.ledger.courses["ann"].plan
+    assert plan.position(request.branches[0].cut) == to_position(ann.clear.points[-1])
+
+
+def test_nothing_more_is_cleared_while_a_change_of_plan_is_undecided(ann):
+    bob_stands(ann.ledger, 6, 0)
+    ann.sync()
+    ann.report(1, resting=False)
+    assert ann.sync() == []
+    apply(ann.ledger, ann.requests())
+    assert ann.sync() == [Clear]
+
+
+def test_a_plan_for_an_earlier_grant_is_not_driven_on(ann):
+    grant_again(ann.ledger, "ann")
+    ann.report(1, resting=False)
+    assert Clear not in ann.sync()
+
+
+def test_a_robot_that_is_not_at_work_brakes(ann):
+    assert ann.sync(at_work=False) == [Stop]
+
+
+def test_a_robot_that_is_paused_brakes(ann):
+    apply(ann.ledger, [Pause("pause", "ann")])
+    assert ann.sync() == [Stop]
+
+
+def test_a_robot_that_the_ledger_has_lost_brakes_although_it_has_rejoined(ann):
+    apply(ann.ledger, [expire("ann")])
+    apply(ann.ledger, [join("ann")])
+    assert ann.sync() == [Stop]
+
+
+def test_a_robot_brakes_when_its_fleet_gives_way_to_another(ann):
+    ann.ledger.fleet += 1
+    assert ann.sync() == [Stop]
+
+
+def test_a_robot_that_is_found_off_its_path_brakes(ann):
+    ann.report(1, resting=True)
+    ann.navigator.observe(Pose(0.3, 1.0))
+    assert ann.sync() == [Stop]
+
+
+def test_a_robot_brakes_when_another_is_put_on_what_it_has_cleared(ann):
+    bob_stands(ann.ledger, *ann.clear.points[-1])
+    assert ann.sync() == [Stop]
+
+
+@pytest.mark.parametrize("lengthened", [False, True])
+def test_a_robot_brakes_when_its_plan_is_ended_short_of_what_it_has_cleared(ann, lengthened):
+    """Before she hears, Bob is put on her path and says twice where he stands.
+
+    He may even ask her to make way, so that the numbers which she has cleared mean other points.
+    """
+    x, y = ann.clear.points[-1]
+    bob_stands(ann.ledger, x + 0.4, y)
+    bob_stands(ann.ledger, x + 0.4, y, reached=ann.ledger.courses["bob"].reached)
+    course = ann.ledger.courses["ann"]
+    assert course.plan.points[-1] < (x, y)
+    if lengthened:
+        aside = Branch("ann", course.serial, course.plan.last, ((0, -3000, 9000, 12_000, 14),))
+        apply(ann.ledger, [Move("bob", PROCESS["bob"], 2, branches=(aside,))])
+        assert ann.ledger.courses["ann"].plan.points[-1] == (0, -3)
+    assert ann.sync() == [Stop]
+
+
+def test_a_robot_says_where_it_stands_only_at_rest_and_with_a_fresh_pose(ann):
+    """A stand frees all the other floor that it had."""
+    apply(ann.ledger, [Pause("pause", "ann")])
+    ann.sync()
+    ann.sync()
+    assert ann.requests() == []
+    ann.report(1, resting=True)
+    ann.navigator.blind = "its pose is stale"
+    ann.sync()
+    assert ann.requests() == []
+    ann.navigator.observe(Pose(0.3, 0.0))
+    ann.sync()
+    assert [(move.stand.x, move.stand.y) for move in ann.requests()] == [(300, 0)]
+
+
+def test_a_robot_marks_the_spot_that_it_has_reached_and_not_one_that_it_has_cleared(ann):
+    ann.report(1, resting=False)
+    reached = to_position(ann.clear.points[1])
+    ann.sync()
+    apply(ann.ledger, [Advance((ann.navigator.mark,))])
+    course = ann.ledger.courses["ann"]
+    assert course.plan.position(course.reached) == reached
