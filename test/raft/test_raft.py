@@ -57,6 +57,56 @@ def test_3_3_a_leader_that_learns_of_a_higher_term_steps_down():
     assert (raft.role, raft.term) == ("follower", 5)
 
 
+def test_3_3_a_candidate_of_an_old_term_gets_no_vote():
+    raft = node(1, term=3)
+    raft.step(2, Canvass(2, (0, 0), trial=False), LATE)
+    assert (raft.term, raft.vote) == (3, None)
+    assert sent(raft) == [Vote(3, trial=False, granted=False)]
+
+
+def test_3_3_an_answer_of_an_old_term_commits_nothing():
+    raft = leader(term=4)
+    raft.step(2, Ack(4, raft.log.last, 0, LATE), LATE)
+    assert raft.log.commit == 0
+
+
+def test_3_3_a_refusal_of_a_higher_term_ends_a_campaign():
+    raft = candidate()
+    raft.step(2, Vote(5, trial=False, granted=False), LATE)
+    assert (raft.role, raft.term) == ("follower", 5)
+
+
+def test_3_4_a_refusal_is_no_vote():
+    raft = candidate()
+    raft.step(2, Vote(1, trial=False, granted=False), LATE)
+    assert raft.role == "candidate"
+
+
+def test_3_4_votes_of_one_election_do_not_count_in_the_next():
+    raft = candidate((1, 2, 3, 4, 5))
+    raft.step(2, Vote(1, trial=False, granted=True), LATE)
+    raft.tick(2 * LATE)
+    for voter in (4, 5):
+        raft.step(voter, Vote(2, trial=True, granted=True), 2 * LATE)
+    raft.step(3, Vote(2, trial=False, granted=True), 2 * LATE)
+    assert (raft.role, raft.term) == ("candidate", 2)
+
+
+def test_3_4_a_node_may_vote_again_in_a_later_term():
+    raft = node(1)
+    raft.step(2, Canvass(1, (0, 0), trial=False), LATE)
+    raft.step(3, Canvass(2, (0, 0), trial=False), LATE)
+    assert (raft.term, raft.vote) == (2, 3)
+
+
+def test_3_4_a_second_leader_in_one_term_is_refused():
+    raft = node(1)
+    raft.step(2, Append(1, (0, 0), 0, 0.0), 1.0)
+    with pytest.raises(WireError):
+        raft.step(3, Append(1, (0, 0), 0, 0.0, (Entry(1),)), 1.0)
+    assert (raft.leader, terms(raft)) == (2, [])
+
+
 def test_3_4_a_leader_sends_a_heartbeat_each_beat():
     raft = leader()
     raft.tick(LATE + 0.9)
@@ -131,6 +181,41 @@ def test_3_5_an_entry_commits_once_a_majority_holds_it(size, acks):
         assert raft.log.commit == 0
         acknowledge(raft, follower, 1)
     assert raft.log.commit == 1
+
+
+def test_3_5_a_follower_with_other_entries_does_not_count_towards_a_majority():
+    raft = leader(term=4)
+    raft.step(2, Ack(raft.term, (3, 1), 0, LATE, rejected=True), LATE)
+    assert raft.log.commit == 0
+
+
+def test_3_5_a_late_answer_takes_back_nothing_that_a_follower_holds():
+    raft = leader((1, 2, 3, 4, 5))
+    acknowledge(raft, 2, 1)
+    acknowledge(raft, 2, 0)
+    acknowledge(raft, 3, 1)
+    assert raft.log.commit == 1
+
+
+def test_3_5_a_late_message_takes_back_no_commit():
+    raft = node(1, terms=(1, 1))
+    raft.step(2, Append(1, (1, 2), 2, 0.0), 1.0)
+    raft.step(2, Append(1, (1, 1), 1, 0.0), 1.0)
+    assert raft.log.commit == 2
+
+
+def test_3_5_a_follower_commits_no_more_than_the_leader_has():
+    raft = node(1)
+    raft.step(2, Append(1, (0, 0), 1, 0.0, (Entry(1), Entry(1))), 1.0)
+    assert raft.log.commit == 1
+
+
+def test_3_5_not_even_the_last_committed_entry_is_overwritten():
+    raft = node(1, terms=(1, 1))
+    raft.log.commit = 2
+    with pytest.raises(WireError):
+        raft.step(2, Append(2, (1, 1), 0, 0.0, (Entry(2),)), 1.0)
+    assert terms(raft) == [1, 1]
 
 
 def test_3_5_followers_learn_of_a_commit_without_waiting_for_a_heartbeat():
@@ -341,6 +426,32 @@ def test_5_1_a_snapshot_keeps_the_entries_after_it_only_if_it_matches(term, left
     assert (terms(raft), raft.log.commit) == (left, 2)
 
 
+def test_5_1_compaction_keeps_the_last_term_the_voters_and_the_later_entries():
+    raft = node(1)
+    entries = (Entry(1, voters=(1, 2)), Entry(2), Entry(3, voters=(1, 2, 4)))
+    raft.step(2, Append(3, (0, 0), 2, 0.0, entries), 1.0)
+    raft.log.compact(2)
+    raft.log.compact(1)
+    assert raft.log.snapshot(2, "state") == Snapshot(2, 2, (1, 2), "state")
+    assert (raft.log.after(2), raft.log.last) == ([entries[2]], (3, 3))
+
+
+def test_5_1_entries_that_a_snapshot_covers_are_skipped():
+    raft = node(1, terms=(1, 1, 1))
+    raft.log.commit = 3
+    raft.log.compact(3)
+    raft.step(2, Append(2, (1, 1), 0, 0.0, (Entry(1), Entry(1), Entry(2))), 1.0)
+    assert (raft.log.last, terms(raft)) == ((2, 4), [2])
+
+
+def test_5_1_entries_must_follow_the_snapshots_own_term():
+    raft = node(1, terms=(1, 1, 1))
+    raft.log.commit = 3
+    raft.log.compact(3)
+    raft.step(2, Append(2, (2, 3), 0, 0.0, (Entry(2),)), 1.0)
+    assert raft.log.last == (1, 3)
+
+
 def test_5_1_a_late_snapshot_changes_nothing():
     raft = node(1, terms=(1, 1, 1))
     raft.log.commit = 3
@@ -371,6 +482,38 @@ def test_6_4_1_a_new_leader_knows_when_the_old_one_last_had_a_majority():
     assert asker.heard == 0
     asker.step(2, sent(voter)[-1], LATE + 1)
     assert (asker.role, asker.heard) == ("leader", LATE - 2)
+
+
+def test_6_4_1_a_leader_is_confirmed_as_of_the_sending_of_what_a_majority_has_answered():
+    raft = leader((1, 2, 3, 4, 5))
+    raft.tick(LATE + 3)
+    raft.step(2, Ack(1, (1, 1), 0, LATE + 3), LATE + 4)
+    raft.step(9, Ack(1, (1, 1), 0, LATE + 3), LATE + 4)
+    assert raft.replication.confirmed < LATE
+    raft.step(3, Ack(1, (1, 1), 0, LATE), LATE + 4)
+    assert raft.replication.confirmed == LATE
+
+
+def test_6_4_1_an_answer_to_a_message_of_an_older_term_confirms_nothing():
+    raft = leader()
+    raft.step(2, Ack(raft.term, (0, 0), 0, echo=None), LATE)
+    assert raft.replication.confirmed < LATE
+
+
+def test_6_4_1_a_deposed_leader_reports_when_it_last_had_a_majority():
+    raft = leader()
+    raft.tick(LATE + 2)
+    acknowledge(raft, 2, 1, LATE + 2)
+    raft.step(2, Ack(2, (1, 1), 0), LATE + 3)
+    raft.step(3, Canvass(3, (1, 1), trial=False), LATE + 7)
+    assert sent(raft)[-1] == Vote(3, trial=False, granted=True, quiet=5.0)
+
+
+def test_6_4_1_a_new_leader_goes_by_the_latest_that_any_of_its_voters_has_heard():
+    raft = candidate((1, 2, 3, 4, 5))
+    raft.step(2, Vote(1, trial=False, granted=True, quiet=3.0), LATE)
+    raft.step(3, Vote(1, trial=False, granted=True, quiet=9.0), LATE)
+    assert (raft.role, raft.heard) == ("leader", LATE - 3)
 
 
 def test_9_6_a_pre_vote_changes_no_term_and_no_vote():
@@ -411,3 +554,19 @@ def test_an_append_that_no_leader_could_send_is_refused(message):
     with pytest.raises(WireError):
         raft.step(2, message, 1.0)
     assert (raft.term, raft.leader, terms(raft)) == (2, None, [1, 2])
+
+
+@pytest.mark.parametrize("ack", [Ack(1, (1, 1), 0, LATE + 1), Ack(1, (1, 2), 2, LATE)])
+def test_an_answer_that_no_follower_could_send_is_refused(ack):
+    raft = leader()
+    with pytest.raises(WireError):
+        raft.step(2, ack, LATE)
+    assert raft.log.commit == 0
+
+
+def test_a_node_whose_fleet_has_ended_leads_no_more():
+    raft = leader((1, 2))
+    raft.halt()
+    raft.flush(LATE)
+    raft.tick(2 * LATE)
+    assert (raft.role, sent(raft)) == ("follower", [])
