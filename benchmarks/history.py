@@ -82,7 +82,7 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
     world, storm, audit = life.world, life.storm, life.world.audit
     with short_memories(storm):
         ledgers = life.live()
-    audit.check_end(ledgers, storm.tasks, world.network.cuts)
+    life.check_end(ledgers)
     done = {event["task"] for event in audit.events("task") if event["state"] == "done"}
     for task in (task for task in storm.tasks if task.name in done):
         storm.counts["team_task_done"] += task.robots > 1
@@ -178,6 +178,18 @@ class Life:
             if self._forced or not storms_left or rng.random() < 0.4:
                 return self._calm(mended=self._forced)
         return ledgers
+
+    def check_end(self, ledgers: list[Ledger]) -> None:
+        """The audit is told who can work by the storm's account, and not by the fleet's."""
+        world = self.world
+        names = world.machines.keys() - self.storm.broken - self._cut_off()
+        robots = [
+            robot
+            for name in sorted(names)
+            for robot in world.machines[name].scenario.robots
+            if robot.name == name
+        ]
+        world.audit.check_end(ledgers, self.storm.tasks, robots, world.network.cuts)
 
     def repeats(self) -> int:
         audit = self.world.audit
@@ -305,11 +317,24 @@ class Life:
             world.ask(requests.cancel_request(name, f"cancel-{name}"))
         self._calm()
 
+    def _leader(self) -> str | None:
+        """The robot that leads, if it has no entry in flight."""
+        for name, process in self.world.processes.items():
+            membership = process.member.membership
+            if membership.leadership and membership.replica.idle:
+                return name
+        return None
+
+    def _cut_off(self) -> set[str]:
+        """The robots that a lasting cut keeps from the leader."""
+        leader = self._leader()
+        return {name for cut in self.storm.lasting if leader in cut for name in cut} - {leader}
+
     def _settled(self) -> list[Ledger]:
         world, storm = self.world, self.storm
         members = {name: process.member.membership for name, process in world.processes.items()}
-        leader = next((n for n, m in members.items() if m.leadership and m.replica.idle), None)
-        cut_off = {name for cut in storm.lasting if leader in cut for name in cut} - {leader}
+        leader = self._leader()
+        cut_off = self._cut_off()
         working = {
             name: each for name, each in members.items() if each.at_work and name not in cut_off
         }

@@ -214,7 +214,7 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
         for machine in world.machines.values():
             machine.body.move(world.time)
         check_contact(world.scenario, {name: np.array(rows) for name, rows in life.rows.items()})
-    world.audit.check_end(ledgers, life.storm.tasks, world.network.cuts)
+    life.check_end(ledgers)
     done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
     counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)
     return History(+counts, len(life.rows), len(done), life.repeats(), world.time)

@@ -36,6 +36,17 @@ def test_a_broken_passing_order_is_caught(monkeypatch):
             run_history(seed)
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(7000023, id="a team stands on both sides of a merge of one-way lanes"),
+        pytest.param(7000371, id="the power goes just after a simulated action"),
+    ],
+)
+def test_a_rare_history_keeps_every_guarantee(seed):
+    assert run_history(seed).tasks_done >= 3
+
+
 def test_a_wall_that_is_grazed_between_two_rows_is_caught():
     blocked = np.zeros((3, 3), bool)
     blocked[1, 1] = True

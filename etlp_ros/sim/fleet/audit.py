@@ -1,16 +1,16 @@
 """The guarantees of docs/faults.md, as checks on a simulated fleet."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from etlp_ros.fleet.effects import Drive
-from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.ledger.ledger import Ledger, TaskRecord
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import EARLIER_RUN
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.sim.fleet.step_audit import StepAudit
 from etlp_ros.sim.fleet.violation import require
-from etlp_ros.world.model import Task
+from etlp_ros.world.model import Robot, Task
 
 _MOST_IDLE_EPOCHS = 4
 
@@ -86,24 +86,20 @@ class Audit:
                 self._check_kept(replica.ledger)
 
     def check_end(
-        self, ledgers: list[Ledger], tasks: Iterable[Task], cuts: set[tuple[str, str]]
+        self,
+        ledgers: list[Ledger],
+        tasks: Sequence[Task],
+        robots: Sequence[Robot],
+        cuts: set[tuple[str, str]],
     ) -> None:
-        """Once the faults are over, but for the `cuts`, and the fleet has settled."""
+        """Once the faults are over, but for the `cuts`, and the fleet has settled.
+
+        `tasks` are as they were submitted, and `robots` are those that run and hear the leader.
+        """
         ledger = ledgers[0]
         require(all(other == ledger for other in ledgers), "the robots' ledgers differ")
         self._check_kept(ledger)
-        for name, record in ledger.tasks.items():
-            able = {
-                robot.name
-                for robot in ledger.present()
-                if record.task.requires <= robot.capabilities
-                and record.task.robot in (None, robot.name)
-                and robot.name in (record.carriers or [robot.name])
-                and not ledger.awaits_team(robot.name)
-            }
-            apart = any(able.issuperset(cut) for cut in cuts)
-            waits = not ledger.tasks.keys().isdisjoint(record.task.after)
-            require(waits or len(able) - apart < record.task.robots, f"{name} was left undone")
+        self._check_undone(ledger, tasks, robots, cuts)
         announced = {(event["id"], event["state"]) for event in self.events("task")}
         for name, record in ledger.finished.items():
             require((record.key, record.state) in announced, f"the end of {name} had no event")
@@ -118,6 +114,38 @@ class Audit:
     def _check_kept(self, ledger: Ledger) -> None:
         lost = self.accepted.difference(ledger.tasks, ledger.finished, self._ended)
         require(not lost, f"accepted tasks were lost: {sorted(lost)}")
+
+    def _check_undone(
+        self,
+        ledger: Ledger,
+        tasks: Sequence[Task],
+        robots: Sequence[Robot],
+        cuts: set[tuple[str, str]],
+    ) -> None:
+        """An unfinished task waits for another, or has too few robots that could do it."""
+        submitted = {task.name: task for task in tasks}
+        running = {robot.name for robot in robots}
+        loads = {name: self._carriers(name, record) for name, record in ledger.tasks.items()}
+        # Robots that share a load with a lost one take no other task.
+        tied = {name for carriers in loads.values() if carriers - running for name in carriers}
+        for name, record in ledger.tasks.items():
+            task = submitted.get(name, record.task)
+            able = {
+                robot.name
+                for robot in robots
+                if task.requires <= robot.capabilities and task.robot in (None, robot.name)
+            }
+            able &= (loads[name] or running) - tied
+            apart = any(able.issuperset(cut) for cut in cuts)
+            waits = not ledger.tasks.keys().isdisjoint(task.after)
+            require(waits or len(able) - apart < task.robots, f"{name} was left undone")
+
+    def _carriers(self, name: str, record: TaskRecord) -> set[str]:
+        """The robots that a task is kept for. Only one that was seen at an action can be that."""
+        for robot in record.carriers:
+            seen = self.steps.may_carry(robot, name)
+            require(seen, f"{name} is kept for {robot}, which cannot be carrying anything")
+        return set(record.carriers)
 
     def _check_hand_overs(self) -> None:
         last: dict[object, Json] = {}

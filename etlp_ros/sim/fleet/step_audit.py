@@ -45,6 +45,13 @@ class StepAudit:
             require(task in self._tasks, f"{task} is done, but was not reached")
             self._check_through(robot, self._tasks[task], len(self._tasks[task].route))
 
+    def may_carry(self, robot: str, task: str) -> bool:
+        """Whether the robot's body has been to a step of the task that has an action."""
+        furthest = self._furthest.get((task, robot))
+        if furthest is None:
+            return False
+        return any(step.action for step in self._tasks[task].route[: furthest + 1])
+
     def _check_through(self, robot: str, task: Task, steps: int) -> None:
         """The robot has been to each of the first steps, and has asked for their actions."""
         skipped = self._furthest.get((task.name, robot), -1) < steps - 1 or any(

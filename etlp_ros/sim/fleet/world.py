@@ -149,8 +149,12 @@ class World(Clock):
         self._follow_up(process, effects + call(member, now), now)
 
     def _follow_up(self, process: Process, effects: list[Effect], now: float) -> None:
-        member, disk = process.member, self.machines[process.name].storage
-        if isinstance(disk, Disk) and disk.unpowered:
+        member, machine = process.member, self.machines[process.name]
+        if isinstance(machine.storage, Disk) and machine.storage.unpowered:
+            if self._audited and machine.scenario.simulates_actions:
+                # A simulated action runs inside the process, so it came before the write.
+                for act in (effect for effect in effects if isinstance(effect, Act)):
+                    self.audit.steps.see_act(process.name, act)
             self.cut_power(process.name)
             return
         for effect in effects:
