@@ -141,7 +141,7 @@ def _hold_followers(ledger: Ledger, old: Course, reached: int, new: Course) -> N
     for name, course in ledger.courses.items():
         plan = course.plan
         near = meet(new.plan.spots.xy, plan.spots.xy, new.plan.size + plan.size)[0]
-        if course is new or not near.any() or not old.plan.first <= reached <= old.plan.last:
+        if not near.any() or not old.plan.first <= reached <= old.plan.last:
             continue
         needs, spots = waits(plan, old.plan), (np.flatnonzero(near) + plan.first).tolist()
         if held := [
