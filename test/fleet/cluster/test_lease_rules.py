@@ -7,7 +7,7 @@ import pytest
 
 from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Lobby
-from etlp_ros.fleet.ledger.commands import Cancel, Expire, Leave
+from etlp_ros.fleet.ledger.commands import Cancel, Expire, Leave, Retire
 from etlp_ros.raft.messages import Ack, Entry, Vote
 from etlp_ros.world.model import Task
 from support.ledgers import LEASE, PROCESS, expire, grant, ledger_of, replica_of, submit
@@ -141,6 +141,14 @@ def test_a_leader_decides_nothing_while_an_entry_is_in_flight(leader):
     assert leader.act(104) == []
     leader.confirm(104)
     assert leader.act(104) == [expire("bob")]
+
+
+def test_the_task_of_a_retired_robot_is_taken_only_when_its_lease_ends(leader):
+    leader.replica.propose([Retire("id", "bob")], 101)
+    leader.confirm(103)
+    assert leader.act(103) == []
+    leader.confirm(103.5)
+    assert leader.act(101 + LEASE) == [expire("bob")]
 
 
 def test_a_robot_that_has_said_farewell_loses_its_task_at_once(leader):

@@ -217,12 +217,12 @@ def test_a_lost_robot_waits_for_nobody(convoy):
     assert convoy.courses["bob"].waiting_for == ()
 
 
-@pytest.mark.parametrize("lost", [False, True])
-def test_a_followers_plan_ends_short_of_a_robot_that_stops_in_front_of_it(convoy, lost):
-    apply(convoy, [expire("bob")] * lost)
+@pytest.mark.parametrize("loss", [[], [expire("bob")], [Move("bob", 2, attempt=1, stalled=True)]])
+def test_a_followers_plan_ends_short_of_a_robot_that_stops_in_front_of_it(convoy, loss):
+    apply(convoy, loss)
     apply(convoy, [move(convoy, "ann", stand=stand((6, 0)), reached=spot(convoy, "ann", (6, 0)))])
     assert end_of(convoy, "bob") == position((4, 0))
-    assert convoy.courses["bob"].plan.lost == lost
+    assert convoy.courses["bob"].plan.lost == bool(loss)
 
 
 def test_a_followers_plan_is_ended_only_at_a_spot_that_it_still_had_to_wait_for(convoy):
@@ -235,6 +235,13 @@ def test_a_followers_plan_is_ended_only_at_a_spot_that_it_still_had_to_wait_for(
 def test_no_plan_is_ended_by_a_robot_that_cannot_say_how_far_along_its_own_it_is(convoy, reached):
     apply(convoy, [move(convoy, "ann", stand=stand((6, 0)), reached=reached)])
     assert end_of(convoy, "bob") == position((10, 0))
+
+
+def test_a_plan_is_not_ended_by_a_robot_that_stands_behind_it(ledger):
+    reach(ledger, "ann", (7, 0))
+    apply(ledger, [move(ledger, "bob", stand=stand((5, 0)))])
+    apply(ledger, [move(ledger, "bob", stand=stand((5, 0)), reached=spot(ledger, "bob", (5, 0)))])
+    assert end_of(ledger, "ann") == position((10, 0))
 
 
 def test_the_plan_of_a_robot_that_goes_first_is_not_ended(convoy):

@@ -19,6 +19,7 @@ from etlp_ros.fleet.ledger.commands import (
     Retire,
     Solved,
     Submit,
+    Tick,
     Whereabouts,
 )
 from etlp_ros.fleet.ledger.hold import Hold
@@ -301,11 +302,24 @@ def test_a_load_is_granted_again_only_once_all_its_carriers_have_stopped_and_can
     assert holders(ledger) == ("ann", "bob")
 
 
-def test_a_load_whose_carrier_is_retired_fails():
-    ledger = holding(DELIVERY)
-    arrive(ledger, "ann")
+def test_a_load_whose_carrier_is_retired_fails_once_its_team_has_stopped():
+    ledger = holding(TEAM_DELIVERY)
+    arrive(ledger, "ann", "bob")
     apply(ledger, [expire("ann"), Retire("retire", "ann")])
+    assert holders(ledger) == ("bob",)
+    release(ledger, "bob")
     assert ledger.finished["t"].state == "failed"
+
+
+def test_a_carrier_that_has_given_up_waits_for_its_next_try():
+    ledger = holding(DELIVERY)
+    ledger.settings = replace(ledger.settings, retry_delay=5.0)
+    arrive(ledger, "ann")
+    end_step(ledger, "ann")
+    release(ledger, "ann", "it is stuck")
+    assert holders(ledger) == ()
+    apply(ledger, [Tick(5.0)])
+    assert holders(ledger) == ("ann",)
 
 
 def test_a_robot_that_only_stops_spends_no_try():

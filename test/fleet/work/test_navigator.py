@@ -121,14 +121,18 @@ def test_a_robot_brakes_when_its_fleet_gives_way_to_another(ann):
     assert ann.sync() == [Stop]
 
 
-def test_a_robot_that_is_found_off_its_path_brakes(ann):
+def test_a_robot_that_is_found_off_its_path_brakes_and_claims_no_progress_along_it(ann):
     ann.report(1, resting=True)
     ann.navigator.observe(Pose(0.3, 1.0))
     assert ann.sync() == [Stop]
+    ann.sync()
+    assert [(move.stand.y, move.reached) for move in ann.requests()] == [(1000, None)]
 
 
 def test_a_robot_brakes_when_another_is_put_on_what_it_has_cleared(ann):
-    bob_stands(ann.ledger, *ann.clear.points[-1])
+    """Bob is beside her next spot, so a new plan from the last one cleared would fit."""
+    x, y = ann.clear.points[1]
+    bob_stands(ann.ledger, x, y + 0.65)
     assert ann.sync() == [Stop]
 
 

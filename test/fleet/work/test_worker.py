@@ -5,7 +5,7 @@ import math
 import pytest
 
 from etlp_ros.fleet.effects import Act, Drive, Stop
-from etlp_ros.fleet.ledger.commands import Arrive, Cancel, Done, Pause, Release, Retire
+from etlp_ros.fleet.ledger.commands import Arrive, Cancel, Done, Pause, Release, Resume, Retire
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.worker import Worker
@@ -17,12 +17,12 @@ PICK = Task("t", 1, 0, action="pick")
 
 
 class Ann:
-    """Her worker, and a ledger in which she holds a task."""
+    """Her worker, and a ledger in which she holds a task, with Bob if it needs two."""
 
     def __init__(self, task=VISIT):
         self.ledger = ledger_of("ann", "bob")
         self.worker = Worker("ann", Scenario((), platform="topics"), FleetClock())
-        submit(self.ledger, task, "ann")
+        submit(self.ledger, task, *["ann", "bob"][: task.robots])
 
     @property
     def grant(self):
@@ -125,6 +125,16 @@ def test_an_action_is_asked_for_only_once_the_ledger_shows_that_it_has_begun():
     ann.worker.arrive()
     assert ann.sync(1) == []
     apply(ann.ledger, [Arrive("ann", ann.grant)])
+    assert ann.sync(1) == [Act]
+
+
+def test_no_action_is_asked_for_while_another_robot_of_the_team_is_paused():
+    ann = driving(Task("t", 1, 0, action="lift", robots=2))
+    ann.worker.arrive()
+    apply(ann.ledger, [Arrive("bob", grant(ann.ledger, "bob")), Pause("pause", "bob")])
+    apply(ann.ledger, [Arrive("ann", ann.grant)])
+    assert ann.sync(1) == []
+    apply(ann.ledger, [Resume("resume", "bob")])
     assert ann.sync(1) == [Act]
 
 
