@@ -18,6 +18,8 @@ promised a more urgent task.
 task is promised, so no one snapshot has both. In these two, a brief restart wrote the snapshot.
 
 `ledger_format_2`: three robots with traffic. One charges, one is paused and one has a load.
+
+`ledger_format_3`: likewise, but the third has no navigator, and only one place has a heading.
 """
 
 import json
@@ -36,6 +38,7 @@ from support.fleet import Fleet
 
 RELEASE = Path(__file__).parent / "release_93e74d1"
 FORMAT_2 = Path(__file__).parent / "ledger_format_2"
+FORMAT_3 = Path(__file__).parent / "ledger_format_3"
 LEFT_TO_DO = {
     "mid_task": ["beam", "far", "inspect", "queued"],
     "redirected": ["far", "inspect", "urgent"],
@@ -75,7 +78,7 @@ def fleet(sample, tmp_path):
         yield fleet
 
 
-@pytest.mark.parametrize("sample", [*LEFT_TO_DO, FORMAT_2])
+@pytest.mark.parametrize("sample", [*LEFT_TO_DO, FORMAT_2, FORMAT_3])
 def test_every_robots_file_replays_to_what_that_robot_saw(sample, fleet):
     for name in fleet.machines:
         fleet.start(name)
@@ -123,6 +126,19 @@ def test_a_delivery_goes_on_at_its_second_step_and_a_pause_is_kept(fleet):
     fleet.wait(lambda: {"order", "sweep", "later"} <= dict(fleet.done()).keys())
     steps = {drive.step for _, _, drive in fleet.of_kind(Drive) if drive.task.name == "order"}
     assert (steps, dict(fleet.done())["order"], fleet.robot("r3")["state"]) == ({1}, "r2", "paused")
+
+
+@pytest.mark.parametrize(
+    ("sample", "any_yaw"),
+    [(FORMAT_2, {"order": False, "sweep": False}), (FORMAT_3, {"order": True, "facing": False})],
+)
+def test_a_stored_task_keeps_the_heading_that_it_had_when_it_was_accepted(fleet, any_yaw):
+    fleet.audit.steps = Mock()
+    for name in fleet.machines:
+        fleet.start(name)
+    fleet.wait(lambda: any_yaw.keys() <= dict(fleet.done()).keys())
+    driven = {drive.task.name: drive.goal.any_yaw for _, _, drive in fleet.of_kind(Drive)}
+    assert {task: driven[task] for task in any_yaw} == any_yaw
 
 
 @pytest.mark.usefixtures("ros_domain")
