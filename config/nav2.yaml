@@ -1,5 +1,5 @@
 # Two Nav2 robots, under the namespaces /robot1 and /robot2, in Nav2's TurtleBot 3 sandbox.
-# Their poses come from amcl_pose. docs/robots.md has the commands.
+# docs/robots.md has the commands.
 platform: nav2
 frame_id: map
 robots:

@@ -11,13 +11,13 @@ from itertools import count
 from benchmarks.traffic import runs
 
 PEERS = {
-    "10,0.2": (29.77, 27.33),
-    "20,1": (75.13, 63.44),
+    "10,0.2": (29.77, 27.25),
+    "20,1": (75.13, 60.96),
     "50,1": (27.38, 23.72),
-    "30,2": (85.89, 70.29),
-    "50,10": (106.70, 84.09),
+    "30,2": (85.89, 69.36),
+    "50,10": (106.70, 82.38),
 }
-"""The published mean service times of CENTRAL and of LNS-PBS."""
+"""The published mean service times of CENTRAL, and the least that any planner is known to reach."""
 
 
 def instance(robots: str, rate: str, most_tasks: int | None = None) -> dict[str, dict]:
@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--tasks", type=int, metavar="N", help="only the first N")
     options = parser.parse_args()
     runs.heading(
-        "Robots, tasks a second", "Ours", "CENTRAL", "LNS-PBS", "Makespan", "Clearance", "CPU"
+        "Robots, tasks a second", "Ours", "CENTRAL", "Best known", "Makespan", "Clearance", "CPU"
     )
     for setting in options.settings:
         robots, rate = setting.split(",")
