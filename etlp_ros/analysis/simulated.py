@@ -49,15 +49,18 @@ class SimulatedRun:
                 self._warn(f"{robot}: {effect.text}")
 
         world.listen = listen
-        # An epoch for parking may follow the last task, and a bag should have the whole of it.
-        world.advance(lambda: (world.settled and not world.solving) or interrupted())
-        status = "done" if world.settled else "stalled" if world.stuck else "interrupted"
+        world.advance(lambda: world.finished or interrupted())
+        status = "done" if world.finished else "stalled" if world.stuck else "interrupted"
         reporter.close()
         result = {**journal.result(maximize=world.scenario.maximize), "status": status}
         paths = {name: track.rows(0.0) for name, track in tracks.items()}
         result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
         result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
+        if world.scenario.timeline:
+            result["timeline"] = world.timeline.outcomes
+        for each in (each for each in world.timeline.outcomes if not each["ok"]):
+            self._warn(f"the timeline's {each['op']} at {each['time']:g} s failed: {each['error']}")
         causes = self._causes(result)
         if status == "interrupted":
             result["error"] = f"interrupted {self.progress()}"
@@ -70,7 +73,8 @@ class SimulatedRun:
         return result
 
     def progress(self) -> str:
-        world, total = self._world, len(self._world.scenario.tasks)
+        world, scenario = self._world, self._world.scenario
+        total = len(scenario.tasks) + sum(incident.op == "submit" for incident in scenario.timeline)
         if world.origin is None:
             return "while the fleet gathers"
         return f"at {world.elapsed:,.0f} s, with {len(world.steps):,} of {total:,} tasks left"

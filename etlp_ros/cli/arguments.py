@@ -31,6 +31,8 @@ def _checked(kind: type, wanted: str, accept: Callable[[Any], bool]) -> Callable
 finite = _checked(float, "a finite number", math.isfinite)
 positive = _checked(float, "a number above 0", lambda value: 0 < value < math.inf)
 non_negative = _checked(float, "a number, 0 or more", lambda value: 0 <= value < math.inf)
+delay = _checked(float, "a number of seconds, from 0 to 60", lambda value: 0 <= value <= 60)
+loss = _checked(float, "a chance, from 0 to 0.99", lambda value: 0 <= value <= 0.99)
 count = _checked(int, "a whole number above 0", lambda value: value > 0)
 whole = _checked(int, "a whole number, 0 or more", lambda value: value >= 0)
 port = _checked(int, "a port, from 0 to 65535", lambda value: 0 <= value < 2**16)

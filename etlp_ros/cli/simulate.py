@@ -11,6 +11,7 @@ import gc
 import signal
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 
 EXAMPLE = """\
 etlp simulate config/warehouse.yaml
-etlp simulate config/warehouse.yaml --seed 3 --tracks tracks.csv --record run1"""
+etlp simulate config/warehouse.yaml --seed 3 --tracks tracks.csv --record run1
+etlp simulate config/warehouse.yaml --delay 0.05 0.1 --loss 0.05"""
 
 _PROGRESS_PERIOD = 0.2
 _MOST_WARNINGS = 10
@@ -36,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="SCENARIO", help="a scenario in which each robot has a position")
     add("--seed", type=arguments.whole, default=0, metavar="N", help="of the network's delays")
+    text = "the least and the most seconds that a message takes"
+    add("--delay", type=arguments.delay, nargs=2, metavar=("LOW", "HIGH"), help=text)
+    add("--loss", type=arguments.loss, metavar="P", help="the chance that a robot misses a message")
     add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y to this CSV file")
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
     arguments.add_strict(parser)
@@ -43,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    scenario = _read(args.file, args.encoding)
+    scenario = _with_network(_read(args.file, args.encoding), args)
     if args.tracks and args.tracks.exists() and args.tracks.samefile(args.file):
         raise InputError(f"{args.tracks}: the tracks would overwrite the scenario")
     try:
@@ -72,6 +77,21 @@ def _read(file: Path, encoding: str | None) -> "Scenario":
         if robot.x is None:
             raise InputError(f"{file}: robot {robot.name!r} needs x and y to be simulated from")
     return scenario
+
+
+def _with_network(scenario: "Scenario", args: argparse.Namespace) -> "Scenario":
+    """Each option replaces that key of the scenario's `network`."""
+    from etlp_ros.world.model import NetworkQuality
+
+    network = scenario.network
+    if args.delay:
+        least, most = args.delay
+        if least > most:
+            raise InputError(f"--delay must give the least first: --delay {most:g} {least:g}")
+        network = replace(network or NetworkQuality(), delay=(least, most))
+    if args.loss is not None:
+        network = replace(network or NetworkQuality(), loss=args.loss)
+    return replace(scenario, network=network)
 
 
 def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:

@@ -76,7 +76,10 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
 def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
     note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
-    return [text for text in (note, plan.note) if text]
+    notes = [text for text in (note, plan.note) if text]
+    if scenario.network or scenario.timeline:
+        notes.append("`network` and `timeline` are for `etlp simulate`, and do nothing here.")
+    return notes
 
 
 def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:

@@ -161,6 +161,29 @@ class Nav2Settings:
     progress_checker: str = ""
 
 
+@dataclass(frozen=True)
+class NetworkQuality:
+    """Of the network in `etlp simulate`. Each message is delayed or lost for each hearer alone."""
+
+    delay: tuple[float, float] = (0.002, 0.004)
+    """The least and the most seconds that a message takes. Any time between is as likely."""
+    loss: float = 0.0
+    """The chance that it does not arrive."""
+
+
+@dataclass(frozen=True)
+class Incident:
+    """An entry of the timeline of `etlp simulate`: a request, or what happens to a robot."""
+
+    time: float
+    """Seconds after the fleet has gathered."""
+    op: Literal["kill", "restart", "submit", "cancel", "pause", "resume", "retire"]
+    robot: str | None = None
+    task: str | dict[str, Any] | None = None
+    """The name of the task to cancel, or the keys of the task to submit."""
+    force: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     robots: tuple[Robot, ...]
@@ -191,6 +214,9 @@ class Scenario:
     arrival_yaw: float | None = None
     """On `topics`, how near a task's heading the robot's must be. None is any."""
     nav2: Nav2Settings = Nav2Settings()
+    network: NetworkQuality | None = None
+    """With None, a simulated network is quick and loses nothing."""
+    timeline: tuple[Incident, ...] = ()
 
     @property
     def uses_traffic(self) -> bool:

@@ -74,3 +74,14 @@ def test_bad_input_is_refused_with_its_cause(etlp, words, error):
 def test_strict_makes_a_task_that_no_robot_can_do_an_exit_status_of_1(etlp):
     path = etlp.scenario({"a": (0, 0)}, [{"name": "weld", "x": 1, "y": 0, "requires": ["w"]}])
     assert etlp("simulate", path) == etlp("simulate", path, "--strict", code=1)
+
+
+def test_delay_and_loss_each_replace_that_key_of_the_scenarios_network(etlp):
+    def simulate(*options, **network):
+        scenario = etlp.scenario({"a": (0, 0), "b": (5, 0)}, {"t": (1, 1)}, network=network)
+        return etlp("simulate", scenario, *options)
+
+    listed = simulate(delay=[0.05, 0.1], loss=0.2)
+    assert simulate("--delay", 0.05, 0.1, delay=[1, 2], loss=0.2) == listed
+    assert simulate("--loss", 0.2, delay=[0.05, 0.1]) == listed
+    assert simulate(loss=0.2) != listed

@@ -11,6 +11,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.document import Node, read_document
 from etlp_ros.formats.matrix.cells import FORBIDDEN
 from etlp_ros.formats.names import RESERVED, ros_fault, suggestion
+from etlp_ros.formats.scenes.conditions import read_network, read_timeline
 from etlp_ros.formats.scenes.lanes import read_lanes
 from etlp_ros.formats.scenes.maps import read_map
 from etlp_ros.formats.scenes.tasks import (
@@ -62,6 +63,8 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
         "floor": floor,
         "lanes": lanes,
         "nav2": Nav2Settings(**top.values["nav2"].values if "nav2" in top.values else {}),
+        "network": read_network(top),
+        "timeline": read_timeline(top, robots, places),
     }
     settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
     scenario = Scenario(**settings)

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger.validity import task_fault
-from etlp_ros.formats.document import parse_document, read_document
+from etlp_ros.formats.document import Node, parse_document, read_document
 from etlp_ros.formats.names import suggestion
 from etlp_ros.formats.schema import Fields, Schema, free_value, read_fields
 from etlp_ros.formats.text import at, shown
@@ -20,6 +21,7 @@ from etlp_ros.world.model import Place, Step, Task
 _OF_A_STEP = ("at", "x", "y", "yaw", "action", "args", "dwell")
 
 
+@cache
 def scenario_schema() -> Schema:
     return dict(json.loads(config_file("scenario.schema.json").read_text(encoding="utf-8")))
 
@@ -33,10 +35,15 @@ def read_task_file(path: str | Path, encoding: str | None = None) -> list[Fields
     if not 0 < len(nodes) <= limits.TASKS:
         cause = f"has {len(nodes):,} tasks, and needs 1 to {limits.TASKS:,}"
         raise InputError(f"{at(path, node.line)}: {cause}")
-    schema = {**scenario_schema()["properties"]["tasks"]["items"], "required": []}
-    entries = [read_fields(each, schema, path, "a task") for each in nodes]
+    entries = [read_request_task(each, path) for each in nodes]
     check_unique([entry for entry in entries if "name" in entry.values], "task")
     return entries
+
+
+def read_request_task(node: Node, path: str | Path) -> Fields:
+    """A task that is to be submitted. Unlike a scenario's, it needs no name."""
+    schema = {**scenario_schema()["properties"]["tasks"]["items"], "required": []}
+    return read_fields(node, schema, path, "a task")
 
 
 def sending_order(entries: Sequence[Fields], status: Json | None) -> list[int]:

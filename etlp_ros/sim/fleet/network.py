@@ -6,9 +6,12 @@ from dataclasses import dataclass, field
 from random import Random
 
 from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.world.model import NetworkQuality
 
 Delivery = tuple[float, list[Process]]
 """A steady time, and those who hear a message then."""
+_MESSAGES_TO_RESEND = 3
+"""The writer's heartbeat, the reader's answer that it lacks a packet, and that packet."""
 
 
 @dataclass
@@ -17,9 +20,15 @@ class Network:
 
     delay: float = 0.002
     jitter: float = 0.002
+    """The most that is added to `delay`, at random."""
+    skew: float = 3.0
+    """With 1, any share of `jitter` is as likely. With more, most messages get little of it."""
     loss: float = 0.0
     duplication: float = 0.0
     packet_loss: float = 0.0
+    """The chance that one of the agents' packets is lost for good."""
+    packet_resending: float = 0.0
+    """The chance that one is lost on the way, so that DDS has to send it again."""
     packet_delay: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)
     """Pairs of a sender and a robot that does not hear it."""
@@ -27,6 +36,11 @@ class Network:
     """Robots that hear the liveliness topic, but not yet the ledger topic."""
     together: bool = False
     """Whether all hear a message at the same moment, and each robot's messages keep order."""
+
+    @classmethod
+    def of_quality(cls, quality: NetworkQuality) -> "Network":
+        least, most = quality.delay
+        return cls(least, most - least, skew=1.0, loss=quality.loss, packet_resending=quality.loss)
 
     def split(self, side: set[str], rest: set[str]) -> None:
         self.cuts |= {*itertools.product(side, rest), *itertools.product(rest, side)}
@@ -38,7 +52,7 @@ class Network:
         for group in self._groups(sender, hearers):
             for _ in range(1 + (rng.random() < self.duplication)):
                 if rng.random() >= self.loss:
-                    due = now + self.delay + self.jitter * rng.random() ** 3
+                    due = now + self.delay + self._jitter(rng)
                     yield sender.in_order(None, due) if sender and self.together else due, group
 
     def carry_packet(
@@ -46,8 +60,13 @@ class Network:
     ) -> Iterator[Delivery]:
         for group in self._groups(sender, hearers):
             if rng.random() >= self.packet_loss:
-                due = now + self.delay + self.packet_delay + self.jitter * rng.random() ** 3
+                due = now + self.delay + self.packet_delay + self._jitter(rng)
+                while self.packet_resending and rng.random() < self.packet_resending:
+                    due += sum(self.delay + self._jitter(rng) for _ in range(_MESSAGES_TO_RESEND))
                 yield sender.in_order(None if self.together else group[0].name, due), group
+
+    def _jitter(self, rng: Random) -> float:
+        return float(self.jitter * rng.random() ** self.skew)
 
     def _groups(self, sender: Process | None, hearers: list[Process]) -> list[list[Process]]:
         if sender and self.cuts:

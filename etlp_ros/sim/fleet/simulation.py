@@ -1,4 +1,4 @@
-"""A fleet with no faults, run until it has done all that it can, or is seen to be stuck.
+"""A scenario's fleet, run until it has done all that it can, or is seen to be stuck.
 
 How it works: heartbeats are most of what a fleet says, so a long wait would take long to simulate.
 Once nothing else has been said for a while, the world's clock skips to just before the next thing
@@ -12,10 +12,14 @@ from dataclasses import replace
 from functools import partial
 
 from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
+from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE
+from etlp_ros.fleet.member import Member
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.shared_ledger import SharedLedger
+from etlp_ros.sim.fleet.timeline import Timeline
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.model import Scenario
@@ -23,6 +27,8 @@ from etlp_ros.world.model import Scenario
 _SLICE = 0.5
 _QUIET = 2.5
 """Seconds. No robot takes longer to think again, without a message."""
+_QUIET_LEASES = 4
+"""For so many leases more it is waited for, where robots may die or messages may be lost."""
 _SILENT_LEASES, _SHORTEST_SILENCE = 50, 10.0
 _LONGEST_GATHERING = 600.0
 _CHANGES_PER_TRY, _MOST_TRIES = 20, 50
@@ -32,9 +38,14 @@ class Simulation(World):
     """Without `sharing`, each follower computes its own ledger. The run is the same, but slower."""
 
     def __init__(self, scenario: Scenario, seed: int = 0, *, sharing: bool = True) -> None:
-        super().__init__(replace(scenario, platform="sim"), seed, audited=False)
-        self.network.together = True
-        self._shared = SharedLedger() if sharing else None
+        restarts = any(incident.op == "restart" for incident in scenario.timeline)
+        super().__init__(replace(scenario, platform="sim"), seed, durable=restarts, audited=False)
+        self.network = Network(together=True)
+        if scenario.network:
+            self.network = Network.of_quality(scenario.network)
+        self.timeline = Timeline(self, scenario.timeline, self._see_incident)
+        self._has_faults = bool(scenario.network or scenario.timeline)
+        self._shared = SharedLedger() if sharing and not self._has_faults else None
         self.listen: Callable[[str, Effect], None] | None = None
         self.watch = self._see
         self.origin: float | None = None
@@ -50,6 +61,7 @@ class Simulation(World):
         """Since a task last came further."""
         for robot in scenario.robots:
             self.start(robot.name)
+        self._last_killed: list[Process] = []
 
     @property
     def elapsed(self) -> float:
@@ -63,6 +75,20 @@ class Simulation(World):
         opened = (process.packets.epoch for process in self.processes.values())
         return any(ledger and ledger.epoch for ledger in ledgers) or any(opened)
 
+    @property
+    def finished(self) -> bool:
+        """Whether the fleet has done all that it can, and the timeline will give it no more."""
+        # An epoch for parking may follow the last task, and a bag should have the whole of it.
+        if not self.settled or self.solving or not self.timeline.is_over:
+            return False
+        # A robot that has just rejoined may be about to get a task, of which no event tells yet.
+        ledger = self._best_informed().membership.ledger
+        return bool(ledger and ledger.settled)
+
+    def kill(self, name: str) -> None:
+        self._last_killed = [self.processes[name]]
+        super().kill(name)
+
     def advance(self, until: Callable[[], object] | None = None, end: float = math.inf) -> None:
         """Go on until that is true, the world's time is at `end`, or the fleet is stuck."""
         while not self.stuck and self.time < end:
@@ -74,9 +100,12 @@ class Simulation(World):
             self._look_around(end)
 
     def status(self) -> Json:
-        """As the leader has it, or any robot if there is none."""
-        members = [process.member for process in self.processes.values()]
-        return max(members, key=lambda member: member.membership.leadership is not None).status()
+        return self._best_informed().status()
+
+    def _best_informed(self) -> Member:
+        """The leader, or else any robot, or else the last one that ran."""
+        members = [process.member for process in self.processes.values() or self._last_killed]
+        return max(members, key=lambda member: member.membership.leadership is not None)
 
     def _post(self, sender: Process, hearers: list[Process], body: Json) -> None:
         if self._shared:
@@ -97,17 +126,25 @@ class Simulation(World):
         processes, quiet = self.processes.values(), self.steady - self._active_at
         ledger = next(filter(None, (p.member.membership.ledger for p in processes)), None)
         tries = min(self.scenario.policy.max_tries + 1, _MOST_TRIES)
-        if ledger is None:
+        lease = ledger.lease if ledger else DEFAULT_LEASE
+        if self.origin is None:
             if self.steady > _LONGEST_GATHERING:
                 self.stuck = "the robots never gathered"
-        elif self._changes > _CHANGES_PER_TRY * tries * (len(processes) + len(self.steps)):
+        elif self._changes > _CHANGES_PER_TRY * tries * (len(self.machines) + len(self.steps)):
             self.stuck = f"the last {self._changes:,} changes brought no task any further"
-        elif quiet > _QUIET:
-            calm, margin = min(self._due_in(), end - self.time), 1.0 + ledger.beat
-            if calm == math.inf and quiet > max(_SILENT_LEASES * ledger.lease, _SHORTEST_SILENCE):
-                self.stuck = "nothing moves, and nothing is due"
+        elif quiet > _QUIET + (_QUIET_LEASES * lease if self._has_faults else 0.0):
+            calm, margin = min(self._due_in(), end - self.time), 1.0 + lease / BEATS_PER_LEASE
+            if calm == math.inf and quiet > max(_SILENT_LEASES * lease, _SHORTEST_SILENCE):
+                self.stuck = self._why_silent()
             elif 2 * margin < calm < math.inf:
                 self.skip(calm - margin)
+
+    def _why_silent(self) -> str:
+        if not self.processes:
+            return "no robot is running"
+        if not any(process.member.membership.leadership for process in self.processes.values()):
+            return "the robots have no majority"
+        return "nothing moves, and nothing is due"
 
     def _due_in(self) -> float:
         due = self.calm_for()
@@ -125,12 +162,19 @@ class Simulation(World):
             self._changes += robot == effect.robots[0]
         elif isinstance(effect, Send) and effect.topic == "events" and "seq" in effect.body:
             self._see_event(effect.body)
+        elif isinstance(effect, Send) and effect.topic == "answers":
+            self.timeline.see_answer(effect.body)
         if self.listen:
             self.listen(robot, effect)
+
+    def _see_incident(self) -> None:
+        self._active_at = self.steady
+        self._changes = 0
 
     def _see_event(self, event: Json) -> None:
         if self.origin is None:
             self.origin = self.time
+            self.timeline.begin()
         self._active_at, self._changes = self.steady, self._changes + 1
         kind, key = event["event"], event.get("id", "")
         if kind in ("settled", "task", "epoch"):

@@ -122,12 +122,16 @@ class World(Clock):
         """Send a request to every robot, again and again until the fleet has decided it."""
         answers = self.answers.setdefault(request["id"], [])
         if all(answer.get("cause") == "unavailable" for answer in answers):
-            hearers = list(self.processes.values())
-            self._transmit(None, hearers, lambda member, now: member.request(request, now))
+            self.send_request(request)
             if repeat:
                 self.after(_REQUEST_PERIOD, partial(self.ask, request))
         elif not self._audited:
             del self.answers[request["id"]]
+
+    def send_request(self, request: Json) -> None:
+        """Send a request to every robot, once."""
+        hearers = list(self.processes.values())
+        self._transmit(None, hearers, lambda member, now: member.request(request, now))
 
     def call(self, process: Process, call: Call) -> None:
         """One step of one robot, after which the guarantees are checked."""
