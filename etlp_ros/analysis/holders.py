@@ -87,9 +87,12 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
 def stray_goals(recording: Recording) -> list[str]:
     """Goals at the place of a task that another robot did, and that this one never held."""
     scenario = recording.scenario
-    # With traffic, a robot that others drive is sent to any place that lies on its way.
-    by_the_way = scenario and scenario.traffic and scenario.platform in ("topics", "nav2")
-    if recording.began_late or by_the_way:
+    if scenario and scenario.traffic:
+        # With traffic, a robot that others drive is sent to any place that lies on its way.
+        platforms = {scenario.platform, *(robot.platform for robot in scenario.robots)}
+        if not platforms.isdisjoint(("topics", "nav2")):
+            return []
+    if recording.began_late:
         return []
     done: dict[tuple[float | None, float | None], str] = {}
     held: set[tuple[str, float | None, float | None]] = set()

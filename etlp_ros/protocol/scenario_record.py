@@ -29,6 +29,8 @@ class _Place(codec.Public):
 class _Robot(_Place):
     pose_topic: str
     radius: float = 0.0
+    platform: str | None = None
+    """With None, it is on the record's."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,9 @@ class ScenarioRecord(codec.Public):
 def encode(scenario: Scenario, *, simulated: bool = False) -> Json:
     robots = []
     for robot in scenario.robots:
-        topic = topics.absolute(scenario.namespace, robot_topics.pose(robot, scenario.platform))
-        robots.append(_Robot(robot.name, robot.x, robot.y, topic, robot.radius))
+        poses = robot_topics.pose(robot, scenario.platform_of(robot))
+        topic = topics.absolute(scenario.namespace, poses)
+        robots.append(_Robot(robot.name, robot.x, robot.y, topic, robot.radius, robot.platform))
     tasks = [_Place(task.name, task.x, task.y) for task in scenario.tasks]
     floor = None if scenario.floor is None else scenario.floor.to_json()
     places = tuple(_NamedPlace(each.name, each.x, each.y, each.kind) for each in scenario.places)

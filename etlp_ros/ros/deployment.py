@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _PROGRAM_HOSTS = 3
 _RECORDED_DEPTH = 4096
 _MOST_PROGRAM_AGENTS = 5_000
-_OVERRIDES = ("platform", "method", "layout", "namespace", "tolerance", "use_sim_time")
+_OVERRIDES = ("method", "layout", "namespace", "tolerance", "use_sim_time")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,9 @@ class Deployment:
         chosen = {key: getattr(self, key) for key in _OVERRIDES if getattr(self, key) is not None}
         policy = replace(scenario.policy, lease=self.lease or scenario.policy.lease)
         scenario = replace(scenario, **chosen, policy=policy)
-        if scenario.platform == "gazebo" and self.use_sim_time is None:
+        if self.platform:
+            scenario = scenario.with_all_on(self.platform)
+        if "gazebo" in scenario.platforms and self.use_sim_time is None:
             scenario = replace(scenario, use_sim_time=True)
         check_runnable(scenario, self.file)
         names = [robot.name for robot in scenario.robots]

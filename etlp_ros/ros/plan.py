@@ -60,13 +60,11 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
         workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
-    simulated, robots = scenario.platform == "sim", len(scenario.robots)
+    simulated, robots = _is_simulated(scenario), len(scenario.robots)
     environment = dds_environment(
         os.environ, deployment.discovery, simulated=simulated, robots=robots
     )
-    words, name = ("watchdog", *shared.arguments()), topics.absolute(space, "etlp/watchdog")
-    watchdog = Process("watchdog", words, name, tuple(ros_args), tuple(names), outlives=True)
-    watchdogs = (watchdog,) if scenario.platform == "gazebo" else ()
+    watchdogs = _watchdogs(shared, scenario, ros_args)
     observer = _observer(deployment, space, ros_args)
     if deployment.robot and not _has_key(observer.enclave):
         observer = replace(observer, enclave=workers[0].enclave)
@@ -75,7 +73,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
 
 def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
-    note = check_isolation(os.environ, deployment.discovery) if scenario.platform == "sim" else None
+    note = check_isolation(os.environ, deployment.discovery) if _is_simulated(scenario) else None
     notes = [text for text in (note, plan.note) if text]
     if scenario.network or scenario.timeline:
         notes.append("`network` and `timeline` are for `etlp simulate`, and do nothing here.")
@@ -103,6 +101,24 @@ def enclave(namespace: str, robot: str | None) -> str:
     return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
 
 
+def _is_simulated(scenario: Scenario) -> bool:
+    """Whether every robot is a built-in one. Among real ones, they must share their network."""
+    return scenario.platforms == {"sim"}
+
+
+def _watchdogs(
+    deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]
+) -> tuple[Process, ...]:
+    """One for all of this machine's robots that are in Gazebo, if there are any."""
+    in_gazebo = {robot.name for robot in scenario.robots if scenario.platform_of(robot) == "gazebo"}
+    names = tuple(name for name in deployment.robots(scenario) if name in in_gazebo)
+    if not names:
+        return ()
+    words = ("watchdog", *replace(deployment, robot=names).arguments())
+    own_enclave = topics.absolute(scenario.namespace, "etlp/watchdog")
+    return (Process("watchdog", words, own_enclave, tuple(ros_args), names, outlives=True),)
+
+
 def _fitted(
     deployment: Deployment, scenario: Scenario, cores: int
 ) -> tuple[Deployment, str | None]:
@@ -111,7 +127,7 @@ def _fitted(
     if robots > _BUSY * cores and scenario.policy.lease is None:
         deployment = replace(deployment, lease=_LEASE_EACH * robots / cores)
         changes.append(f"--lease {deployment.lease:.3g}")
-    if robots > _OVERLOADED * cores and scenario.platform == "sim" and not deployment.processes:
+    if robots > _OVERLOADED * cores and _is_simulated(scenario) and not deployment.processes:
         deployment = replace(deployment, processes=_SHARED * cores)
         changes.append(f"--processes {deployment.processes}")
     note = f"{robots} robots on {cores} cores are many, so they run with {' '.join(changes)}."

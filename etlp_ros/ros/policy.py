@@ -21,7 +21,7 @@ def sros2_policy(plan: Plan, scenario: Scenario) -> str:
     for process in plan.workers:
         profiles = _profiles(enclaves, process.enclave)
         for name in process.robots:
-            _robot_profile(profiles, robots[name], scenario)
+            _robot_profile(profiles, robots[name], scenario.for_robot(robots[name]))
     for process in plan.watchdogs:
         profile = _profile(_profiles(enclaves, process.enclave), scenario, "etlp_watchdog")
         wheels = [robot_topics.cmd_vel(name) for name in process.robots]
@@ -79,8 +79,9 @@ def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None
     _allow(profile, scenario, "topic", "publish", [topics.REQUESTS, topics.SUBMIT, topics.RECEIPTS])
     recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
     for robot in scenario.robots:
-        recorded += [f"{robot.name}/*", robot_topics.pose(robot, scenario.platform)]
-        if robot_topics.uses_tf(robot, scenario.platform):
+        platform = scenario.platform_of(robot)
+        recorded += [f"{robot.name}/*", robot_topics.pose(robot, platform)]
+        if robot_topics.uses_tf(robot, platform):
             recorded += robot_topics.tf(robot.name)
     _allow(profile, scenario, "topic", "subscribe", recorded)
     _allow_parameters(profile, scenario, ["etlp_recorder_*"])

@@ -105,9 +105,10 @@ class Recorder:
         self._write(topic, cdr.pack_json(record))
 
     def _add_robot(self, robot: Robot) -> None:
+        platform = robot.platform or self._platform
         self._robots.add(robot.name)
         names = [
-            robot_topics.pose(robot, self._platform),
+            robot_topics.pose(robot, platform),
             robot_topics.action_part(robot.name, robot_topics.NAVIGATE_TO_POSE, "status"),
             robot_topics.sent_goal(robot.name),
             robot_topics.tf_pose(robot.name),
@@ -116,9 +117,9 @@ class Recorder:
             robot_topics.action_request(robot.name),
             robot_topics.action_result(robot.name),
         ]
-        if robot_topics.uses_tf(robot, self._platform):
+        if robot_topics.uses_tf(robot, platform):
             names += robot_topics.tf(robot.name)
-        if self._platform == "cmd_vel":
+        if platform == "cmd_vel":
             names.append(robot_topics.cmd_vel(robot.name))
         self._robot_topics.update(map(self._name, names))
 

@@ -86,6 +86,7 @@ class RobotNode:
         clock: WorldClock,
         storage: LedgerDb | None,
     ) -> None:
+        scenario = scenario.for_robot(robot)
         self.name = robot.name
         self.error: Exception | None = None
         """What ended this robot at once, with no goodbye."""

@@ -58,11 +58,10 @@ def watch_bases(deployment: Deployment, scenario: Scenario, ros_args: Sequence[s
     with Runtime(scenario.namespace, deployment.qos_entries(), ros_args) as runtime:
         runtime.catch_signals()
         clock = deployed_clock(runtime, deployment, scenario)
-        watches = [
-            _Watch(runtime, robot.name, clock, _SHARE * handling(robot, scenario).timeout)
-            for robot in scenario.robots
-            if robot.name in names
-        ]
+        watches = []
+        for robot in (robot for robot in scenario.robots if robot.name in names):
+            timeout = handling(robot, scenario.for_robot(robot)).timeout
+            watches.append(_Watch(runtime, robot.name, clock, _SHARE * timeout))
 
         def check() -> None:
             now = clock.now()

@@ -1,7 +1,7 @@
 """Robots, tasks and scenarios: plain data, in metres, radians and seconds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from etlp_ros.agents.options import Layout, Method
@@ -47,6 +47,8 @@ class Robot:
     """After how long with no command its base stops by itself."""
     pose_timeout: float | None = None
     """The age at which a pose is stale."""
+    platform: PlatformName | None = None
+    """With None, it is on the scenario's."""
 
 
 @dataclass(frozen=True)
@@ -192,6 +194,7 @@ class Scenario:
     namespace: str = ""
     """Goes before every topic of the fleet. It has no slash at either end."""
     platform: PlatformName = "sim"
+    """Of each robot that names none. Code that runs for one robot is given `for_robot`."""
     method: Method = "fast"
     layout: Layout | None = None
     tolerance: float | None = None
@@ -218,12 +221,29 @@ class Scenario:
     """With None, a simulated network is quick and loses nothing."""
     timeline: tuple[Incident, ...] = ()
 
+    def platform_of(self, robot: Robot) -> PlatformName:
+        return robot.platform or self.platform
+
+    @property
+    def platforms(self) -> set[PlatformName]:
+        """All that its robots are on."""
+        return {self.platform_of(robot) for robot in self.robots}
+
+    def for_robot(self, robot: Robot) -> "Scenario":
+        """The same fleet, with this robot's platform as the scenario's."""
+        return replace(self, platform=self.platform_of(robot), traffic=self.uses_traffic)
+
+    def with_all_on(self, platform: PlatformName) -> "Scenario":
+        """With every robot on this platform, also those that name another."""
+        robots = tuple(replace(robot, platform=None) for robot in self.robots)
+        return replace(self, robots=robots, platform=platform)
+
     @property
     def uses_traffic(self) -> bool:
         """Whether robots keep clear of each other: by default, if we drive any with a radius."""
         if self.traffic is not None:
             return self.traffic
-        driven = self.platform in ("sim", "gazebo", "cmd_vel")
+        driven = not self.platforms.isdisjoint(("sim", "gazebo", "cmd_vel"))
         return driven and any(robot.radius > 0 for robot in self.robots)
 
     @property

@@ -98,3 +98,21 @@ def test_submit_gives_the_cause_at_once_and_a_command_finds_a_fleet_in_a_namespa
     submit = etlp.start("submit", 0.01, 0.01, "--namespace", "lab", "--timeout", 60, "--json")
     assert "inside a wall" in submit.result()["reason"] and "inside a wall" in submit.err
     wait_for(lambda: "namespace /lab" in etlp("status", "--timeout", 2, code=1)["error"])
+
+
+def test_robots_of_two_platforms_share_a_fleet_its_traffic_and_its_bag(etlp):
+    robots = [
+        {"name": "real", "radius": 0.2, "speed": 2},
+        {"name": "built_in", "radius": 0.2, "speed": 2, "platform": "sim", "x": 3, "y": -3},
+    ]
+    tasks = [
+        {"name": "east", "x": 6, "y": 0, "robot": "real"},
+        {"name": "north", "x": 3, "y": 3, "robot": "built_in", "action": "look"},
+    ]
+    etlp.start("real:0,0", "--speed", 2, program=(sys.executable, ROOT / "test/support/nav2.py"))
+    path = etlp.scenario(robots, tasks, platform="nav2")
+    result = etlp("run", path, "--until", "done", "--record", "bag")
+    assert sorted(each["task"] for each in result["completed"]) == ["east", "north"]
+    studied = etlp("analyze", "bag")
+    assert studied["clearance"] > 0
+    assert all(robot["distance"] > 5 for robot in studied["robots"])

@@ -143,3 +143,18 @@ def test_a_crowd_on_this_machine_leaves_the_range_to_its_loopback_profile():
     assert [address.text for address in addresses] == ["127.0.0.1"] * 2
     assert RANGE not in dds_environment({}, robots=50)
     assert RANGE not in dds_environment({RANGE: "OFF"}, simulated=True, robots=50)
+
+
+def test_a_robots_own_platform_holds_until_the_option_puts_all_on_one(etlp, monkeypatch):
+    monkeypatch.delenv(RANGE, raising=False)
+    robots = [{"name": name, "x": 0, "y": 0, "platform": name} for name in ("gazebo", "nav2")]
+    mixed = Deployment(etlp.scenario([*robots, {"name": "usual", "x": 0, "y": 0}]))
+    plan = fleet_plan(mixed, mixed.scenario())
+    assert mixed.scenario().platforms == {"gazebo", "nav2", "sim"}
+    assert [as_seen_by(watchdog).robot for watchdog in plan.watchdogs] == [("gazebo",)]
+    assert mixed.scenario().use_sim_time and RANGE not in plan.environment
+
+    rehearsal = replace(mixed, platform="sim")
+    plan = fleet_plan(rehearsal, rehearsal.scenario())
+    assert as_seen_by(plan.workers[1]).scenario().platforms == {"sim"}
+    assert not plan.watchdogs and RANGE in plan.environment

@@ -44,7 +44,7 @@ def world_sdf(scenario: Scenario) -> str:
         _tag("light", name="etlp-sun", type="directional", direction=(-0.4, 0.2, -0.9)),
         _ground(scenario),
     ]
-    contacts = Contacts(replace(scenario, platform="gazebo"))
+    contacts = Contacts(scenario.with_all_on("gazebo"))
     parts += [_deck(scenario, number) for number in range(1, contacts.decks)]
     if scenario.floor is not None:
         parts += _walls(scenario.floor, contacts)

@@ -66,13 +66,14 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
         "network": read_network(top),
         "timeline": read_timeline(top, robots, places),
     }
-    settings.setdefault("use_sim_time", settings.get("platform") == "gazebo")
     scenario = Scenario(**settings)
+    if "use_sim_time" not in settings:
+        scenario = dataclasses.replace(scenario, use_sim_time="gazebo" in scenario.platforms)
     computed = not scenario.listed_costs
     for entry in place_entries:
         _check_spot(entry, f"place {entry.values['name']!r}", scenario.floor, needed=True)
-    for entry in robot_entries:
-        needed = computed and scenario.platform in _SIMULATED
+    for entry, robot in zip(robot_entries, scenario.robots, strict=True):
+        needed = computed and scenario.platform_of(robot) in _SIMULATED
         _check_spot(entry, f"robot {entry.values['name']!r}", scenario.floor, needed)
     for entry in task_entries:
         who = f"task {entry.values['name']!r}"
@@ -105,9 +106,10 @@ def check_runnable(scenario: Scenario, path: str | Path) -> None:
         if task.x is None:
             raise InputError(f"{path}: task {task.name!r} needs x and y for a robot to go there")
     for robot in scenario.robots:
-        if robot.x is None and scenario.platform in _SIMULATED:
+        platform = scenario.platform_of(robot)
+        if robot.x is None and platform in _SIMULATED:
             raise InputError(
-                f"{path}: robot {robot.name!r} needs x and y to start from on {scenario.platform}"
+                f"{path}: robot {robot.name!r} needs x and y to start from on {platform}"
             )
 
 

@@ -8,7 +8,6 @@ goes on acting, but never brings a task any further.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
@@ -39,7 +38,7 @@ class Simulation(World):
 
     def __init__(self, scenario: Scenario, seed: int = 0, *, sharing: bool = True) -> None:
         restarts = any(incident.op == "restart" for incident in scenario.timeline)
-        super().__init__(replace(scenario, platform="sim"), seed, durable=restarts, audited=False)
+        super().__init__(scenario.with_all_on("sim"), seed, durable=restarts, audited=False)
         self.network = Network(together=True)
         if scenario.network:
             self.network = Network.of_quality(scenario.network)
