@@ -22,6 +22,8 @@ _NODES_JOINED = 12
 _SWERVES = (-0.085, 0.085, -0.17, 0.17, -0.3, 0.3)
 """How far to the side a bend is, as a share of the straight way. The first two need no stop."""
 _SHORTEST_SWERVE = 2.0
+_MOST_SPLITS = 50_000
+"""Of all lanes together. Where they are longer than that allows, robots queue further apart."""
 _BOX_STEP = 8
 """Lattices for an open floor come in sizes of so many spacings, so that few are ever made."""
 
@@ -169,7 +171,10 @@ class LaneRoadmap(Roadmap):
     def __init__(self, lanes: Lanes, spacing: float, radius: float, clearance: float) -> None:
         points = lanes.points.tolist()
         edges: list[tuple[int, int]] = []
-        for tail, head in lanes.network(clearance).edges.tolist():
+        open_lanes = lanes.network(clearance).edges
+        tails, heads = lanes.points[open_lanes.T]
+        spacing = max(spacing, np.hypot(*(heads - tails).T).sum() / _MOST_SPLITS)
+        for tail, head in open_lanes.tolist():
             a, b = sorted([points[tail], points[head]])
             inner = np.linspace(a, b, max(int(math.dist(a, b) / spacing), 1) + 1)[1:-1].tolist()
             edges += pairwise([tail, *range(len(points), len(points) + len(inner)), head])
