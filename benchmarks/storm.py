@@ -78,6 +78,15 @@ class Storm:
         self.leaving: set[Process] = set()
         self.start: Callable[[str], object] = world.start
         self.place = random_place
+        self._slow_the_computers()
+
+    def _slow_the_computers(self) -> None:
+        """In half the histories, each plan and each row of costs takes time, up to 2 s."""
+        # With a stream of its own, so that a seed gives the same faults either way.
+        rng = Random(repr(self.rng.getstate()))
+        if longest := rng.choice((0, 0, 0, 0.05, 0.5, 2.0)):
+            self.world.computing_time = lambda _: rng.uniform(0, longest)
+            self.counts["slow_computers"] += 1
 
     def rage(self, seconds: float) -> None:
         rng, world = self.rng, self.world

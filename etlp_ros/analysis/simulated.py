@@ -17,12 +17,21 @@ from etlp_ros.world.model import Scenario
 
 
 class SimulatedRun:
-    """`warn` takes the errors that robots log."""
+    """`warn` takes the errors that robots log.
+
+    A robot needs `computing` times the CPU time that its plans and costs take on this machine.
+    """
 
     def __init__(
-        self, scenario: Scenario, seed: int = 0, warn: Callable[[str], None] = lambda text: None
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        warn: Callable[[str], None] = lambda text: None,
+        *,
+        computing: float = 0.0,
     ) -> None:
         self._world, self._warn = Simulation(scenario, seed), warn
+        self._world.computing_time = lambda cpu_seconds: computing * cpu_seconds
 
     def finish(
         self,

@@ -41,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "the least and the most seconds that a message takes"
     add("--delay", type=arguments.delay, nargs=2, metavar=("LOW", "HIGH"), help=text)
     add("--loss", type=arguments.loss, metavar="P", help="the chance that a robot misses a message")
+    text = "let plans and costs take the CPU time that they take here, times F. Runs then vary"
+    add("--computing", type=arguments.positive, metavar="F", help=text)
     add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y to this CSV file")
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
     arguments.add_strict(parser)
@@ -104,7 +106,7 @@ def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:
             warned.add(text)
             output.warn(text)
 
-    run = SimulatedRun(scenario, args.seed, warn)
+    run = SimulatedRun(scenario, args.seed, warn, computing=args.computing or 0.0)
     with contextlib.ExitStack() as stack:
         # The robots' ledgers are many objects that last, and looking them over often is slow.
         stack.callback(gc.set_threshold, *gc.get_threshold())

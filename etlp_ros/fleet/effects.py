@@ -1,10 +1,11 @@
 """What a fleet member asks its driver to do."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from etlp_ros.agents.protocol import Outcome, Packet
 from etlp_ros.agents.wire import EpochId
+from etlp_ros.computation import Computation
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import Event, Gathering, Purpose, write_event
 from etlp_ros.protocol.telemetry import EpochOpened
@@ -105,5 +106,15 @@ class Log:
 
 
 Effect = (
-    Send | Drive | Clear | Stop | Act | ActionOver | EpochOpened | SendPacket | EpochClosed | Log
+    Send
+    | Drive
+    | Clear
+    | Stop
+    | Act
+    | ActionOver
+    | EpochOpened
+    | SendPacket
+    | EpochClosed
+    | Log
+    | Computation[Any]
 )

@@ -31,7 +31,8 @@ from etlp_ros.fleet.work.charge import Charge
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.errands import Errands
-from etlp_ros.fleet.work.navigator import Navigator
+from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.surveyor import Surveyor
 from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.motion.hindrance import Hindrance
@@ -69,12 +70,15 @@ class Member:
         )
         self._clock, self._radius = FleetClock(), robot.radius
         self._worker = Worker(robot.name, scenario, self._clock)
-        self._charge = Charge(robot, scenario, self.readiness, cost)
-        self._errands = Errands(robot, scenario, self._charge, self._clock, self._worker.effects)
+        self._surveyor = Surveyor(robot, scenario, cost)
+        self._charge = Charge(robot, scenario, self.readiness, self._surveyor)
+        self._errands = Errands(
+            robot, scenario, self._charge, self._surveyor, self._clock, self._worker.effects
+        )
         self._navigator = Navigator(robot, scenario, self._clock)
         self.guided = False
         self._poses = PoseWatch(scenario)
-        self._solver = EpochSolver(robot, self._charge.cost, self._errands)
+        self._solver = EpochSolver(robot, self._charge, self._errands)
         self._requests = RequestHandler(self.membership, scenario, self.status)
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
@@ -224,6 +228,12 @@ class Member:
         self._navigator.pilot.observe(reached, resting)
         self._clock.read()
         return self._steer(now)
+
+    def computed(self, now: float) -> list[Effect]:
+        """A `Computation` that this robot asked for has been delivered."""
+        self._begin(now)
+        self._navigator.pilot.has_news = True
+        return self._advance(now)
 
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
@@ -383,7 +393,7 @@ class Member:
             stored = self.membership.flush(now)
         except InputError as error:
             return self._abandon(str(error), now)
-        # A robot stops before it says so, and opening an epoch, which may be slow, comes last.
+        # A robot stops before it says so, and what may be slow comes last.
         return [
             *_drain(self._navigator.effects),
             *_drain(self._worker.effects),
@@ -391,6 +401,7 @@ class Member:
             *_drain(self._requests.effects),
             *_drain(self._notices.effects),
             *_drain(self._solver.effects),
+            *_drain(self._surveyor.effects),
         ]
 
     def _begin_traffic(self) -> None:

@@ -6,9 +6,10 @@ always leaves room. Only from where it then stands is a new path planned, or beg
 """
 
 import math
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple
 
+from etlp_ros.computation import Computation, compute_at_once
 from etlp_ros.errors import InputError
 from etlp_ros.motion.handling import handling
 from etlp_ros.motion.path import Path
@@ -28,7 +29,18 @@ class Outcome(NamedTuple):
 
 
 class Driver:
-    def __init__(self, robot: Robot, scenario: Scenario, *, resting: bool = False) -> None:
+    """`compute` is given each search for a way. The robot stands until that is done."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        scenario: Scenario,
+        *,
+        resting: bool = False,
+        compute: Callable[[Computation[Any]], None] = compute_at_once,
+    ) -> None:
+        self._compute = compute if scenario.ways else compute_at_once
+        self._way: Computation[list[Pose] | str] | None = None
         self.handling = handling(robot, scenario)
         self.path: Path | None = None
         self.goal: Pose | None = None
@@ -87,7 +99,7 @@ class Driver:
 
     def stop(self) -> None:
         """Brake and stand. The next `clear` goes on along the same path."""
-        self.goal = self.outcome = None
+        self.goal = self.outcome = self._way = None
         self._braking = self._stopped = True
 
     def interrupt(self) -> None:
@@ -177,14 +189,25 @@ class Driver:
         if stays and distance(pose, goal) <= self._scenario.arrival_radius:
             self._end(Outcome("arrived"))
             return
-        try:
-            route = corners(self._scenario, pose, goal, self._robot.radius)
-        except InputError as error:
-            self._end(Outcome("failed", str(error)))
+        if self._way is None:
+            self._way = Computation(lambda: self._find_way(pose, goal))
+            self._compute(self._way)
+        if not self._way.done:
             return
-        points = [(each.x, each.y) for each in (pose, *route, goal)]
-        self.path, self._at_end = Path(points, self.handling), False
-        self.path.locate(pose)
+        way, self._way = self._way.result, None
+        if isinstance(way, str):
+            self._end(Outcome("failed", way))
+        else:
+            self.path, self._at_end = Path([(each.x, each.y) for each in way], self.handling), False
+            self.locate(pose)
+
+    def _find_way(self, start: Pose, goal: Pose) -> list[Pose] | str:
+        """Its corners, or why there is none."""
+        try:
+            return [start, *corners(self._scenario, start, goal, self._robot.radius), goal]
+        except InputError as error:
+            return str(error)
 
     def _end(self, outcome: Outcome) -> None:
+        self._way = None
         self.outcome, self.goal, self._stopped, self._turned = outcome, None, True, False

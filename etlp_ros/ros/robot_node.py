@@ -16,6 +16,7 @@ from std_msgs.msg import String
 from etlp_ros import limits
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.agents.wire import EpochId
+from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet import effects
 from etlp_ros.fleet.member import Member
@@ -100,6 +101,7 @@ class RobotNode:
         self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
         self._applying = False
+        self._closed = False
         self._display_at = self.wake_at = 0.0
 
         few = len(scenario.robots) <= CROWD
@@ -186,6 +188,7 @@ class RobotNode:
             self._platform.stop()
 
     def close(self) -> None:
+        self._closed = True
         self._platform.close()
         for node in (self._node, *self._runtime.nodes_under(self.name)):
             self._runtime.discard(node)
@@ -281,6 +284,12 @@ class RobotNode:
             self._member.action_result(result.id, result.ok, result.reason, time.monotonic())
         )
 
+    @_contained
+    def _on_computed(self, computation: Computation[Any]) -> None:
+        if not self._closed:
+            computation.deliver()
+            self._apply(self._member.computed(time.monotonic()))
+
     def _apply(self, new: Iterable[effects.Effect]) -> None:
         """Carry out effects in order, also those that carrying them out gives rise to."""
         self._pending.extend(new)
@@ -331,6 +340,8 @@ class RobotNode:
                     "epochs",
                     telemetry.closed(name, epoch, outcome, self._link.sent, audit=self._audit),
                 )
+            case Computation():
+                self._runtime.computer.start(effect, functools.partial(self._on_computed, effect))
             case effects.Log("info", text):
                 self._log.info(text)
             case effects.Log("warning", text):

@@ -18,6 +18,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
 from etlp_ros.protocol import topics
+from etlp_ros.ros.computer import Computer
 from etlp_ros.ros.links import Links
 from etlp_ros.ros.parameters import NAME, Parameters
 
@@ -56,11 +57,13 @@ class Runtime:
         self.links, self._parameters = Links(self), Parameters()
         executor = SingleThreadedExecutor if guest else _fastest_executor()
         self._executor = executor(context=self.context)
+        self.computer = Computer(self._executor.create_task)
 
     def __enter__(self) -> "Runtime":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.computer.close()
         self._executor.shutdown()
         for node in self._nodes:
             self._destroy(node)

@@ -41,6 +41,8 @@ class Proposal:
     """With no `stop`, the robots that stand in its way."""
     hopeless: bool = False
     """Whether the way would still be shut once every busy robot is free."""
+    failure: str | None = None
+    """Why the floor has no way there at all."""
 
 
 class Planner:

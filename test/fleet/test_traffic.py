@@ -296,7 +296,7 @@ def test_a_minority_stands_still_even_with_partition_all():
 
 
 def test_a_follower_loses_only_time_if_no_answer_reaches_it(monkeypatch):
-    monkeypatch.setattr("etlp_ros.fleet.work.pilot.Pilot.answer", lambda pilot, course: None)
+    monkeypatch.setattr("etlp_ros.fleet.work.motion.pilot.Pilot.answer", lambda pilot, course: None)
     scenario = on_floor(
         robots_at((2, 1), (1, 1)), goals((9, 1), (8, 1)), **drawn("lanes", CORRIDOR)
     )

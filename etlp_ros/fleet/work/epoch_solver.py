@@ -2,27 +2,27 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
-from etlp_ros import limits
 from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Host, Outcome, Packet, WarmStart
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.arrays import Floats
+from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
 from etlp_ros.fleet.ledger.columns import RIVALS
 from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Scale, Shortlist, Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.work.charge import Charge
 from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.row import Row
+from etlp_ros.fleet.work.surveyor import BerthWays, Quote
 from etlp_ros.lp.assignment import IDLE, Structure
-from etlp_ros.world.costs import Cost
-from etlp_ros.world.geometry import Pose
-from etlp_ros.world.model import Robot, Task, choose_layout
+from etlp_ros.world.geometry import Pose, distance
+from etlp_ros.world.model import Robot, choose_layout
 
 STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
@@ -30,9 +30,7 @@ _MOST_DOUBLINGS = 4
 _DRIFT = 0.025
 """Over the share by which two robots' clocks may differ in speed."""
 _LINGER_BEATS = 3
-_RECHECK_SECONDS, _RECHECK_METRES, _RECHECK_TASKS = 2.0, 0.25, 64
-_BREATH = 1e-4
-"""Seconds between two slices of pricing, in which messages are read."""
+_RECHECK_SECONDS, _RECHECK_METRES = 2.0, 0.25
 _MOST_ERRORS = 10
 """That are logged for one row."""
 
@@ -47,7 +45,10 @@ class _Run:
     active_at: float
     row: Row | None = None
     """Until the agents start."""
-    price_at: float = math.inf
+    quotes: Computation[list[Quote]] | None = None
+    """Until the row is filled in."""
+    berth_ways: Computation[BerthWays] | None = None
+    """In place of those two, in an epoch for chargers or parking places."""
     scale: Scale | None = None
     host: Host | None = None
     report: Report | None = None
@@ -58,13 +59,14 @@ class _Run:
 
 
 class EpochSolver:
-    def __init__(self, robot: Robot, cost: Cost, errands: Errands) -> None:
-        self._robot, self._cost, self._errands = robot, cost, errands
+    def __init__(self, robot: Robot, charge: Charge, errands: Errands) -> None:
+        self._robot, self._charge, self._errands = robot, charge, errands
         self.pose = Pose(0.0, 0.0)
         self._run: _Run | None = None
-        self._errors, self._priced_pose = 0, self.pose
+        self._priced_pose = self.pose
         self._reachable: tuple[str, ...] = ()
-        self._doubts: list[Task] = []
+        self._doubts: Computation[list[Quote]] | None = None
+        """New quotes for the tasks that were out of reach."""
         self._checked_pose, self._check_at = Pose(math.inf, 0.0), -math.inf
         self.wake_at = math.inf
         self.effects: list[Effect] = []
@@ -80,8 +82,7 @@ class EpochSolver:
             if run is None or run.id != (ledger.fleet, epoch.number):
                 self.close()
                 run = self._run = self._open(ledger, epoch, now)
-            if run.row:
-                self._prepare(run, run.row, ledger, epoch, now)
+            self._prepare(run, ledger, epoch, now)
         elif run:
             # The result may be committed before this robot has read the last round.
             run.give_up_at = min(run.give_up_at, now + _LINGER_BEATS * ledger.beat)
@@ -90,7 +91,10 @@ class EpochSolver:
         run = self._run
         if run and run.host and run.host.wake_at is not None and now >= run.host.wake_at:
             self._send(run, run.host.wake(now), now)
-        if now >= self._check_at and me and me.present and not me.task:
+        if self._doubts and self._doubts.done:
+            quotes, self._doubts = self._doubts.result, None
+            self._reachable += tuple(q.task.name for q in quotes if self._charge.cost(q) < math.inf)
+        if now >= self._check_at and me and me.present and not (me.task or self._doubts):
             self._recheck(ledger, now)
 
     def receive(self, epoch: EpochId, packet: Packet, now: float) -> bool:
@@ -125,7 +129,7 @@ class EpochSolver:
             if now >= abandon_at:
                 reports.append(Abandon(run.id.number))
             timers = [time for time in (report_at, stalled_at, abandon_at) if time > now]
-            self.wake_at = min([run.price_at, *timers])
+            self.wake_at = min(timers, default=math.inf)
         if run and run.host:
             alarm = math.inf if run.host.wake_at is None else run.host.wake_at
             self.wake_at = min(self.wake_at, run.give_up_at, alarm)
@@ -144,6 +148,8 @@ class EpochSolver:
     def close(self) -> None:
         if self._run and self._run.host:
             self.effects.append(EpochClosed(self._run.id, None))
+        if self._run and (pricing := self._run.quotes or self._run.berth_ways):
+            pricing.drop()
         self._run, self.wake_at = None, math.inf
 
     def _unheard(self, run: _Run, ledger: Ledger) -> list[Report]:
@@ -161,33 +167,53 @@ class EpochSolver:
         stagger = ledger.beat * (1 + epoch.robots.index(self._robot.name) / 2)
         run = _Run(EpochId(ledger.fleet, epoch.number), epoch.robots, patience, stagger, now)
         if epoch.purpose == "task":
-            self._errors, self._priced_pose, run.price_at = 0, self.pose, now
-            run.row = Row(self._here(), partial(self._cost_of, log=True), ledger, epoch)
-        elif (costs := self._errands.costs(ledger, epoch)) is not None:
-            self._start(run, ledger, epoch, costs, now)
+            here, self._priced_pose = self._here(), self.pose
+            run.row = Row(here, ledger, epoch)
+            run.quotes = self._charge.ask_for_quotes(here, run.row.tasks)
+        else:
+            run.berth_ways = self._errands.ask_for_ways(ledger)
         return run
 
-    def _prepare(self, run: _Run, row: Row, ledger: Ledger, epoch: Epoch, now: float) -> None:
-        """Price the row, send a shortlist if the queue is long, and then start the agents."""
-        name, margin = self._robot.name, ledger.settings.margin
-        if now >= run.price_at:
+    def _prepare(self, run: _Run, ledger: Ledger, epoch: Epoch, now: float) -> None:
+        """Take the costs when they come, send any shortlist, and start the agents."""
+        if pricing := run.quotes or run.berth_ways:
+            if not pricing.done:
+                return
             run.active_at = now
-            run.price_at = math.inf if row.price_some() else now + _BREATH
-            if run.price_at < math.inf:
-                return
-            if unreachable := row.unreachable():
-                run.report = Reach(name, ledger.robots[name].process, unreachable, False)
-                run.row, run.report_at, self._checked_pose = None, now, self._priced_pose
-                return
-            run.scale = row.scale() if ledger.settings.queue == "cost" else None
-            if epoch.awaits(name):
-                columns = row.shortlist(epoch, _structure(epoch), margin)
-                run.report, run.report_at = Shortlist(epoch.number, name, columns), now
-        if run.report and not epoch.awaits(name):
+        if run.berth_ways:
+            costs = self._errands.costs(ledger, epoch, run.berth_ways.result)
+            run.berth_ways = None
+            if costs is not None:
+                self._start(run, ledger, epoch, costs, now)
+        if run.row and run.quotes:
+            self._fill(run.row, run.quotes.result)
+            run.quotes = None
+            self._report_on(run, run.row, ledger, epoch, now)
+        if run.row is None:
+            return
+        if run.report and not epoch.awaits(self._robot.name):
             run.report, run.report_at = None, math.inf
-        if run.price_at == math.inf and not epoch.shortlists:
+        if not epoch.shortlists:
+            costs = run.row.costs(epoch, ledger.settings.margin)
             run.row, run.active_at = None, now
-            self._start(run, ledger, epoch, row.costs(epoch, margin), now)
+            self._start(run, ledger, epoch, costs, now)
+
+    def _fill(self, row: Row, quotes: list[Quote]) -> None:
+        row.fill({quote.task.name: self._charge.cost(quote) for quote in quotes})
+        errors = [f"cannot take task {q.task.name}: {q.error}" for q in quotes if q.error]
+        self.effects += [Log("error", error) for error in errors[:_MOST_ERRORS]]
+
+    def _report_on(self, run: _Run, row: Row, ledger: Ledger, epoch: Epoch, now: float) -> None:
+        """Name the tasks that are out of reach, which ends the epoch, or else any shortlist."""
+        name = self._robot.name
+        if unreachable := row.unreachable():
+            run.report = Reach(name, ledger.robots[name].process, unreachable, False)
+            run.row, run.report_at, self._checked_pose = None, now, self._priced_pose
+            return
+        run.scale = row.scale() if ledger.settings.queue == "cost" else None
+        if epoch.awaits(name):
+            columns = row.shortlist(epoch, _structure(epoch), ledger.settings.margin)
+            run.report, run.report_at = Shortlist(epoch.number, name, columns), now
 
     def _start(self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float) -> None:
         try:
@@ -241,28 +267,14 @@ class EpochSolver:
     def _here(self) -> Robot:
         return replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
 
-    def _cost_of(self, here: Robot, task: Task, *, log: bool) -> float:
-        try:
-            cost = float(self._cost(here, task))
-        except InputError as error:
-            self._errors += log
-            if log and self._errors <= _MOST_ERRORS:
-                self.effects.append(Log("error", f"cannot take task {task.name}: {error}"))
-            return math.inf
-        return cost if abs(cost) <= limits.MAGNITUDE else math.inf
-
     def _recheck(self, ledger: Ledger, now: float) -> None:
-        """Once the robot has moved, see a few at a time whether tasks are still out of reach."""
-        then, pose = self._checked_pose, self.pose
-        if not self._doubts and math.hypot(pose.x - then.x, pose.y - then.y) >= _RECHECK_METRES:
-            self._checked_pose = pose
+        """Once the robot has moved, see whether tasks are still out of reach."""
+        self._check_at = now + _RECHECK_SECONDS
+        if distance(self.pose, self._checked_pose) >= _RECHECK_METRES:
+            self._checked_pose = self.pose
             name, records = self._robot.name, ledger.tasks.values()
-            self._doubts = [r.task for r in records if name in r.barred and name not in r.short]
-        tasks, self._doubts = self._doubts[:_RECHECK_TASKS], self._doubts[_RECHECK_TASKS:]
-        self._check_at = now + (_BREATH if self._doubts else _RECHECK_SECONDS)
-        self._reachable += tuple(
-            task.name for task in tasks if self._cost_of(self._here(), task, log=False) < math.inf
-        )
+            if tasks := [r.task for r in records if name in r.barred and name not in r.short]:
+                self._doubts = self._charge.ask_for_quotes(self._here(), tasks)
 
 
 def _structure(epoch: Epoch) -> Structure:

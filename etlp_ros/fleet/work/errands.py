@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from etlp_ros.arrays import Floats
+from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Berthing, Report
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
 from etlp_ros.fleet.work.charge import RESERVE, Charge
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.fleet.work.surveyor import BerthWays, Surveyor
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
@@ -30,15 +32,19 @@ class Errands:
         robot: Robot,
         scenario: Scenario,
         charge: Charge,
+        surveyor: Surveyor,
         clock: FleetClock,
         effects: list[Effect],
     ) -> None:
         self._robot, self._scenario, self._charge, self._clock = robot, scenario, charge, clock
+        self._surveyor = surveyor
         self._berth: Place | None = None
         self._docked = False
         self._goal: Place | None = None
         self._progress: Progress | None = None
         self._made_way = False
+        self._spot_beside: Computation[Place | None] | None = None
+        """Where to make way to."""
         self._failed: dict[str, float] = {}
         self._too_far: frozenset[str] = frozenset()
         self._outlook: object = None
@@ -71,13 +77,17 @@ class Errands:
             self.stop("it no longer holds the place")
             self._berth, self._docked = berth, False
         if berth or me is None or me.task:
-            self._free_since, self._made_way = time, False
+            self._free_since, self._made_way, self._spot_beside = time, False, None
         if me is None or me.hold.stage != "free" or me.name in ledger.paused:
             self.stop("it is not free to")
         elif self._goal is None and berth and not self._docked and berth.name not in self._failed:
             self._set_out(berth)
         elif berth is None and not (self._made_way or ledger.courses):
-            self._make_way(ledger, me)
+            self._look_for_spot_beside(ledger, me)
+        elif self._spot_beside and self._spot_beside.done:
+            spot, self._spot_beside = self._spot_beside.result, None
+            if spot:
+                self._set_out(spot)
         if self._goal and self._progress and (failure := self._progress.failure(time)):
             self.fail(failure)
         self.wake_at = (
@@ -91,16 +101,18 @@ class Errands:
         if avoids != me.avoids or (self._berth and self._docked != me.docked):
             yield Berthing(me.name, me.process, at, avoids)
 
-    def costs(self, ledger: Ledger, epoch: Epoch) -> Floats | None:
+    def ask_for_ways(self, ledger: Ledger) -> Computation[BerthWays]:
+        """Those that `costs` needs."""
+        chargers = ledger.settings.chargers if self._robot.range else ()
+        return self._surveyor.berth_ways(self._here, ledger.settings.berths, chargers)
+
+    def costs(self, ledger: Ledger, epoch: Epoch, measured: BerthWays) -> Floats | None:
         """This robot's row, in seconds. None if it has to say first that a place is too far."""
         robot, charge, row = self._robot, self._charge, epoch.robots.index(self._robot.name)
-        places = {place.name: (place.x, place.y) for place in ledger.settings.berths}
         names = [n for n, mask in zip(epoch.tasks, epoch.allowed, strict=True) if mask >> row & 1]
-        ways = {name: charge.way(self._here, places[name]) for name in names}
+        ways = {name: measured.from_robot.get(name, math.inf) for name in names}
         fits = self._may_charge if epoch.purpose == "charger" else self._may_park
-        too_far = {
-            n for n, way in ways.items() if way == math.inf or not fits(ledger, places[n], way)
-        }
+        too_far = {n for n, way in ways.items() if way == math.inf or not fits(ledger, n, measured)}
         if too_far:
             self._too_far |= too_far
             return None
@@ -139,19 +151,21 @@ class Errands:
     def _here(self) -> Point:
         return self._charge.pose.x, self._charge.pose.y
 
-    def _may_charge(self, ledger: Ledger, charger: Point, way: float) -> bool:
+    def _may_charge(self, ledger: Ledger, charger: str, ways: BerthWays) -> bool:
         """Only the nearest charger is worth the reserve."""
+        way = ways.from_robot[charger]
         charge, reserve = self._charge, RESERVE * (self._robot.range or 0.0)
         if way <= charge.metres - reserve:
             return True
-        nearest = min(charge.way(self._here, (each.x, each.y)) for each in ledger.settings.chargers)
+        nearest = min(ways.from_robot.get(each.name, way) for each in ledger.settings.chargers)
         return way <= min(nearest, charge.metres) or way <= self._scenario.arrival_radius
 
-    def _may_park(self, ledger: Ledger, place: Point, way: float) -> bool:
+    def _may_park(self, ledger: Ledger, place: str, ways: BerthWays) -> bool:
         """Parking must leave it fit for work, or it would only drive to and fro."""
+        way = ways.from_robot[place]
         if (full := self._robot.range) is None or way <= self._scenario.arrival_radius:
             return True
-        needed = max(self._charge.to_charger(place), self._scenario.policy.battery_low * full)
+        needed = max(ways.to_charger[place], self._scenario.policy.battery_low * full)
         return self._charge.metres - way >= needed + RESERVE * full
 
     def _set_out(self, goal: Place) -> None:
@@ -161,18 +175,18 @@ class Errands:
         drive = Drive(task, purpose=goal.kind or "parking")
         self.effects += [drive, Log("info", f"driving to {goal.name}")]
 
-    def _make_way(self, ledger: Ledger, me: RobotRecord) -> None:
-        """Step off a berth that is another robot's, to a clear spot beside it."""
+    def _look_for_spot_beside(self, ledger: Ledger, me: RobotRecord) -> None:
+        """A robot that stands on another's berth steps off it."""
         here, gap = self._here, 2 * self._robot.radius + _CLEARANCE
         berths = (robot.berth for robot in ledger.robots.values() if robot.berth)
         berth = next((b for b in berths if math.dist(here, (b.x, b.y)) < 0.9 * gap), None)
         if berth is None or self._charge.metres <= 4 * gap:
             return
         self._made_way, first = True, list(ledger.robots).index(me.name)
+        spots = []
         for turn in range(first, first + _DIRECTIONS):
             angle = berth.yaw + math.pi + math.tau * turn / _DIRECTIONS
             spot = berth.x + gap * math.cos(angle), berth.y + gap * math.sin(angle)
-            clear = all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.berths)
-            if clear and self._charge.way(here, spot) <= 2 * gap:
-                self._set_out(Place(f"a spot beside {berth.name}", *spot, any_yaw=True))
-                return
+            if all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.berths):
+                spots.append(Place(f"a spot beside {berth.name}", *spot, any_yaw=True))
+        self._spot_beside = self._surveyor.first_within(here, 2 * gap, spots)

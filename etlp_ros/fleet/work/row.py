@@ -1,6 +1,7 @@
 """One robot's row of an epoch: its own cost for each task, from where it stood at the start."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,30 +11,24 @@ from etlp_ros.fleet.ledger.commands import Scale
 from etlp_ros.fleet.ledger.epochs import current_task
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger
 from etlp_ros.lp.assignment import Structure
-from etlp_ros.world.costs import Cost
 from etlp_ros.world.model import Robot
 
-_SLICE = 64
-"""Tasks priced at one go. A cost function may be slow, and heartbeats must not wait for it."""
 _MOST_SPREADS = 10.0
 """Of a typical trip. Where costs have little to do with distance, it keeps credits in bounds."""
 
 
 class Row:
-    def __init__(self, here: Robot, cost: Cost, ledger: Ledger, epoch: Epoch) -> None:
-        self._here, self._cost, self._index = here, cost, epoch.robots.index(here.name)
+    def __init__(self, here: Robot, ledger: Ledger, epoch: Epoch) -> None:
+        self._here, self._index = here, epoch.robots.index(here.name)
         pairs = zip(epoch.tasks, epoch.allowed, strict=True)
         # A task that has finished since the epoch opened is given to nobody, at any cost.
         self._costs = {name: 0.0 for name, allowed in pairs if allowed >> self._index & 1}
         records = (current_task(ledger, epoch, name) for name in self._costs)
-        self._tasks, self._priced = [record.task for record in records if record], 0
+        self.tasks = [record.task for record in records if record]
+        """Those that need a cost."""
 
-    def price_some(self) -> bool:
-        """Whether the row is now complete."""
-        for task in self._tasks[self._priced : self._priced + _SLICE]:
-            self._costs[task.name] = self._cost(self._here, task)
-        self._priced += _SLICE
-        return self._priced >= len(self._tasks)
+    def fill(self, costs: Mapping[str, float]) -> None:
+        self._costs.update(costs)
 
     def unreachable(self) -> tuple[str, ...]:
         """The tasks for which the cost is infinite but should not be."""
@@ -60,7 +55,7 @@ class Row:
 
     def scale(self) -> Scale | None:
         """The mean straight way to these tasks, and its cost, judged by how the two vary."""
-        here, tasks = self._here, self._tasks
+        here, tasks = self._here, self.tasks
         if not tasks:
             return None
         start = here.x or 0.0, here.y or 0.0

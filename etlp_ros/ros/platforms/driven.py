@@ -1,10 +1,13 @@
 """`sim`, `gazebo` and `cmd_vel`: our own driver node turns poses into `cmd_vel`."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 
+from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
@@ -25,7 +28,7 @@ class _DrivenPlatform:
     def __init__(self, mount: Mount, *, resting: bool) -> None:
         self._mount = mount
         self._pose: Pose | None = None
-        self._driver = Driver(mount.robot, mount.scenario, resting=resting)
+        self._driver = Driver(mount.robot, mount.scenario, resting=resting, compute=self._compute)
         self._told: tuple[int | None, bool] = None, True
         self._goals = GoalPublisher(mount)
         self._node = mount.runtime.node("driver", under=mount.robot.name)
@@ -52,11 +55,20 @@ class _DrivenPlatform:
         return self._goals.delivered() and self._wheels.delivered()
 
     def close(self) -> None:
+        self._driver.stop()
         self._wheels.send(STILL)
         self._wheels.delivered(_LAST_STOP_TIMEOUT)
 
     def _on_orders(self) -> None:
         """A real base needs no prompting: its next pose is on its way."""
+
+    def _compute(self, search: Computation[Any]) -> None:
+        self._mount.runtime.computer.start(search, partial(self._on_way, search))
+
+    def _on_way(self, search: Computation[Any]) -> None:
+        search.deliver()
+        if self._driver.goal:
+            self._on_orders()
 
     def _take(self, pose: Pose, age: float = 0.0) -> None:
         if self._pose is None:

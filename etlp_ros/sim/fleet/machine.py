@@ -29,6 +29,8 @@ class Process:
     backlog: list[Call] | None = None
     """While it is paused, what waits to be read."""
     alarm: float = math.inf
+    computes_until: float = 0.0
+    """The steady time at which its last computation ends."""
     drive: Drive | None = None
     """The last one, until it has arrived."""
     looks: int = 0

@@ -122,7 +122,8 @@ class Simulation(World):
         self._call_each(hearers, partial(self.receive, body))
 
     def _look_around(self, end: float) -> None:
-        processes, quiet = self.processes.values(), self.steady - self._active_at
+        processes = self.processes.values()
+        quiet = self.steady - max([self._active_at, *(p.computes_until for p in processes)])
         ledger = next(filter(None, (p.member.membership.ledger for p in processes)), None)
         tries = min(self.scenario.policy.max_tries + 1, _MOST_TRIES)
         lease = ledger.lease if ledger else DEFAULT_LEASE

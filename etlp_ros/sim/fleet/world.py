@@ -2,11 +2,14 @@
 
 import math
 import random
+import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from etlp_ros.agents.protocol import Kind, Packet
+from etlp_ros.computation import Computation
 from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import (
@@ -68,6 +71,8 @@ class World(Clock):
         self.sent: Counter[str] = Counter()
         self.watch: Callable[[str, Effect], None] | None = None
         self.world_time: Callable[[], float] = lambda: self.time
+        self.computing_time: Callable[[float], float] = lambda cpu_seconds: 0.0
+        """How long a robot needs for a computation that took so long here."""
         self._decoded: tuple[Json, Envelope] | None = None
 
     def start(self, name: str, scenario: Scenario | None = None, *, label: str = "") -> Process:
@@ -163,6 +168,7 @@ class World(Clock):
             return
         for effect in effects:
             self._carry_out(process, effect)
+        computations = [effect for effect in effects if isinstance(effect, Computation)]
         if effects and self._audited:
             self.audit.check_leader(process)
         if member.left and process.alive:
@@ -171,6 +177,8 @@ class World(Clock):
         if alarm < process.alarm - 1e-6:
             process.alarm = alarm
             self.at_steady(alarm, partial(self._ring, process, alarm))
+        for computation in computations:
+            self._compute(process, computation)
 
     def _sense(self, process: Process, now: float) -> list[Effect]:
         """Tell the robot what has changed in its body."""
@@ -231,6 +239,22 @@ class World(Clock):
             self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))
         elif isinstance(effect, EpochClosed):
             process.packets.epoch = None
+
+    def _compute(self, process: Process, computation: Computation[Any]) -> None:
+        """A robot works on one computation at a time, beside all else that it does."""
+        began = time.thread_time()
+        computation.run()
+        seconds = self.computing_time(time.thread_time() - began)
+        process.computes_until = max(process.computes_until, self.steady) + seconds
+
+        def deliver(member: Member, now: float) -> list[Effect]:
+            computation.deliver()
+            return member.computed(now)
+
+        if process.computes_until > self.steady:
+            self.at_steady(process.computes_until, partial(self.call, process, deliver))
+        else:
+            self.call(process, deliver)
 
     def _publish(self, process: Process, send: Send) -> None:
         body = send.body

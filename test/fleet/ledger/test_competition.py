@@ -265,14 +265,11 @@ def test_a_robot_that_dies_before_its_shortlist_holds_up_nothing_for_good():
     assert len(fleet.done()) == 30
 
 
-def test_a_long_row_is_priced_in_slices_between_which_the_robot_answers():
-    times = []
-
-    def cost(robot, task):
-        times.append(fleet.time)
-        return task.x
-
-    tasks = [Task(f"t{n}", 1 + n, 0, not_before=1) for n in range(300)]
-    fleet = Fleet(floor([0], tasks), cost=cost)
-    fleet.wait(lambda: fleet.goal("r0") == "t0")
-    assert max(map(times.count, set(times))) <= 128 < len(times)
+@pytest.mark.parametrize("seconds", [6, 20])
+def test_robots_that_take_leases_to_price_their_rows_stay_at_work(seconds):
+    tasks = [Task(f"t{n}", 1 + n, 0, not_before=1) for n in range(30)]
+    fleet = Fleet(floor([0, 40, 80], tasks))
+    fleet.computing_time = lambda _: seconds
+    fleet.wait(lambda: fleet.goal("r0") == "t0", 300)
+    assert fleet.time > seconds
+    assert {event["state"] for event in fleet.audit.events("robot")} == {"present"}

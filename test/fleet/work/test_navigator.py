@@ -2,11 +2,12 @@
 
 import pytest
 
+from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Clear, Drive, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Pause
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
-from etlp_ros.fleet.work.navigator import Navigator
+from etlp_ros.fleet.work.motion.navigator import Navigator
 from etlp_ros.traffic.order import Branch, Stand
 from etlp_ros.traffic.plan import Vehicle, to_position
 from etlp_ros.world.geometry import Pose
@@ -30,13 +31,23 @@ class Ann:
         self.ledger = ledger_of(ann=self.navigator.stand(beat=0.3), bob=stand_at(0, 9))
         self.now = 0.0
         self.clear = None
+        self.thinks_slowly = False
+        self.computations = []
         submit(self.ledger, EAST, "ann")
         self.navigator.follow([Drive(EAST)], self.now)
 
     def sync(self, *, at_work=True):
         """A second later. Returns the kinds of order that the driver is given."""
         self.now += 1
-        self.navigator.sync(self.ledger, self.ledger.robots["ann"] if at_work else None, self.now)
+        me = self.ledger.robots["ann"] if at_work else None
+        self.navigator.sync(self.ledger, me, self.now)
+        self.computations += [e for e in self.navigator.effects if isinstance(e, Computation)]
+        while self.computations and not self.thinks_slowly:
+            computation = self.computations.pop(0)
+            computation.run()
+            computation.deliver()
+            self.navigator.pilot.has_news = True
+            self.navigator.sync(self.ledger, me, self.now)
         orders = [each for each in self.navigator.effects if isinstance(each, Clear | Stop)]
         self.navigator.effects.clear()
         self.clear = next((each for each in orders if isinstance(each, Clear)), self.clear)
@@ -93,6 +104,50 @@ def test_nothing_more_is_cleared_while_a_change_of_plan_is_undecided(ann):
     assert ann.sync() == []
     apply(ann.ledger, ann.requests())
     assert ann.sync() == [Clear]
+
+
+def test_nothing_more_is_cleared_while_a_change_of_plan_is_worked_out(ann):
+    """The change branches off at the last spot that was cleared when it was asked for."""
+    ann.thinks_slowly = True
+    bob_stands(ann.ledger, 6, 0)
+    ann.sync()
+    ann.report(1, resting=False)
+    assert (ann.sync(), ann.requests()) == ([], [])
+    ann.thinks_slowly = False
+    ann.sync()
+    apply(ann.ledger, ann.requests())
+    assert ann.sync() == [Clear]
+
+
+def test_a_robot_that_is_planning_brakes_at_once_and_proposes_nothing_from_before(ann):
+    ann.thinks_slowly = True
+    bob_stands(ann.ledger, 6, 0)
+    ann.sync()
+    apply(ann.ledger, [Pause("pause", "ann")])
+    assert ann.sync() == [Stop]
+    ann.thinks_slowly = False
+    ann.sync()
+    assert ann.requests() == []
+
+
+def test_a_plan_that_is_found_once_the_drive_is_over_is_not_proposed():
+    ann = Ann()
+    ann.thinks_slowly = True
+    ann.sync()
+    ann.navigator.follow([Stop("withdrawn")], ann.now)
+    ann.thinks_slowly = False
+    ann.sync()
+    assert ann.requests() == []
+
+
+def test_a_planner_is_not_disturbed_by_what_the_ledger_does_meanwhile():
+    ann = Ann()
+    ann.thinks_slowly = True
+    ann.sync()
+    bob_stands(ann.ledger, 9, 0)
+    ann.thinks_slowly = False
+    ann.sync()
+    assert [len(move.branches) for move in ann.requests()] == [1]
 
 
 def test_a_plan_for_an_earlier_grant_is_not_driven_on(ann):

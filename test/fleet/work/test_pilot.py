@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from etlp_ros.fleet.effects import Clear, Stop
-from etlp_ros.fleet.work.pilot import Pilot
+from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.traffic.progress import Ask, Mark, Tell
 from etlp_ros.world.geometry import Pose
 from support.ledgers import ledger_of

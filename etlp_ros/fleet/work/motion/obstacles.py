@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
+from etlp_ros.computation import Computation
 from etlp_ros.traffic.ways import Obstacle
 from etlp_ros.world.geometry import Point
 
@@ -27,18 +28,33 @@ class Obstacles:
     def __init__(self, robot_radius: float, progress_timeout: float) -> None:
         self.known: tuple[Obstacle, ...] = ()
         self.go_round_at = math.inf
+        self.way_round: Computation[tuple[Obstacle, ...] | None] | None = None
+        """It gives the obstacles with a new guess, if the floor has a way round them all."""
         self._robot_radius = robot_radius
         self._patience = min(_PATIENCE, progress_timeout / 2)
+
+    def forget(self) -> None:
+        self.known = ()
+        self.way_round = None
 
     def is_time_to_go_round(self, blocked: bool, time: float) -> bool:
         """True each time that the robot has been blocked for another `_PATIENCE`."""
         if not blocked or len(self.known) >= _MOST:
             self.go_round_at = math.inf
+            self.way_round = None
             return False
         is_time = time >= self.go_round_at
         if is_time or self.go_round_at == math.inf:
             self.go_round_at = time + self._patience
         return is_time
+
+    def take_way_round(self) -> bool:
+        """Whether one has just been found. The guess that it rests on is then kept."""
+        if not (self.way_round and self.way_round.done):
+            return False
+        guess, self.way_round = self.way_round.result, None
+        self.known = guess or self.known
+        return guess is not None
 
     def with_one_on(self, way: Sequence[Point]) -> tuple[Obstacle, ...]:
         """The known obstacles, and one on this way, which begins at the robot."""

@@ -1,0 +1,1 @@
+"""How one robot moves where there is traffic. Start at navigator.py."""

@@ -1,0 +1,399 @@
+"""With traffic, gets this robot a plan for each `Drive`, and has the pilot follow it.
+
+How it works: the robot works out one change of plan at a time, asks the ledger for it, and clears
+nothing more until it has the answer. A new plan branches off at the last spot cleared, so the robot
+need not stop. If no such plan fits, or anything else is amiss, it brakes, says where it stands, and
+starts afresh. states.py names the states.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from etlp_ros.computation import Computation
+from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
+from etlp_ros.fleet.ledger.commands import Advance, Move, Report
+from etlp_ros.fleet.ledger.courses import blockage, goal_of
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.narration import listing
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.motion import questions
+from etlp_ros.fleet.work.motion.obstacles import Obstacles
+from etlp_ros.fleet.work.motion.pilot import Pilot
+from etlp_ros.fleet.work.motion.retries import Retries
+from etlp_ros.fleet.work.motion.states import ON_PLAN, TRANSITIONS, State
+from etlp_ros.fleet.work.motion.timeouts import Timeouts
+from etlp_ros.motion.handling import handling
+from etlp_ros.traffic.order import Course, Stand, too_near
+from etlp_ros.traffic.plan import Vehicle, to_position
+from etlp_ros.traffic.planner import Planner, Proposal
+from etlp_ros.traffic.progress import Mark, marks_period
+from etlp_ros.traffic.roadmap import roadmap
+from etlp_ros.traffic.ways import Goal
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario
+
+_GRACE = 0.25
+"""Seconds for which a robot that has lost its goal, or finished it, expects the next."""
+_REACTION = 0.2
+"""Seconds of driving that are cleared beyond what the driver needs, for a plan to be agreed in."""
+
+
+class _Question(NamedTuple):
+    """What the planner is working on."""
+
+    answer: Computation[Proposal]
+    goal: str | None
+    """As the ledger names it. With none, the robot only steps clear of another."""
+    index: int
+    """Of the ledger at the time."""
+
+
+class Navigator:
+    def __init__(self, robot: Robot, scenario: Scenario, clock: FleetClock) -> None:
+        self._robot = robot
+        self._scenario = scenario
+        self._clock = clock
+        body = handling(robot, scenario)
+        self._lookahead = body.lookahead(robot.speed) + _REACTION * robot.speed
+        corner = 0.0 if body.omni else body.turn_time(math.pi / 2)
+        self._vehicle = Vehicle(robot.radius, body.margin, robot.speed, corner)
+        if scenario.uses_traffic and scenario.ways:
+            # This may take seconds, for which the robot's first task should not have to wait.
+            roadmap(scenario.ways, self._vehicle, ())
+        self.effects: list[Effect] = []
+        self.pilot = Pilot(robot.name, self._lookahead, self.effects)
+        self._retries = Retries(scenario.progress_timeout)
+        self._timeouts = Timeouts(scenario.progress_timeout)
+        self._obstacles = Obstacles(robot.radius, scenario.progress_timeout)
+
+        self.state: State = "braking"
+        self._question: _Question | None = None
+        """While `planning`."""
+        self._request: Move | None = None
+        """While `placing`, `proposing` or `abandoning`."""
+        self._drive: Drive | None = None
+        self.pose = Pose(0.0, 0.0)
+        self.blind: str | None = None
+        """Why that pose is stale, if it is."""
+        self.mark: Mark | None = None
+        """How far the robot has come, unless the ledger shows it."""
+        self.failure: str | None = None
+        """Why the `Drive` has to be given up."""
+        self.wake_at = math.inf
+
+        self._fleet: int | None = None
+        self._seen: object = None
+        """The ledger at the last `sync`."""
+        self._grace_until = -math.inf
+        self._checked_pose: Pose | None = None
+        self._checked_serial: int | None = None
+        self._has_drawn_near = False
+        """Whether it has moved up to a goal that others block. It does so once."""
+        self._has_warned = False
+
+    @property
+    def alarm(self) -> float:
+        """The clock's `elapsed` at which a timeout ends."""
+        return min(self._timeouts.alarm, self._obstacles.go_round_at)
+
+    @property
+    def makes_way(self) -> bool:
+        return self._drive is None and self.pilot.under_way
+
+    def stand(self, beat: float) -> Stand:
+        """Where the robot is now."""
+        unheard = self._lookahead + self._robot.speed * (beat + marks_period(beat) + _REACTION)
+        ahead = min(math.ceil(1250 * unheard / self._vehicle.stride) + 1, 10_000)
+        return Stand(replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y)))
+
+    def observe(self, pose: Pose) -> None:
+        self.pilot.has_news |= self.pilot.resting and (pose != self.pose or bool(self.blind))
+        self.pose = pose
+        self.blind = None
+        self._timeouts.observe(pose)
+
+    def follow(self, effects: list[Effect], now: float) -> None:
+        """Take note of what the worker or an errand wants, and pass it on."""
+        for effect in effects:
+            if isinstance(effect, Drive):
+                self._set_goal(effect := replace(effect, guided=True))
+            elif isinstance(effect, Stop):
+                self.end_drive(now)
+            self.effects.append(effect)
+
+    def end_drive(self, now: float) -> None:
+        self._set_goal(None)
+        self.pilot.braked = True
+        self._grace_until = now + _GRACE
+
+    def reports(self, ledger: Ledger) -> list[Report]:
+        marks = self.pilot.news_of_the_lost(ledger)
+        return [*filter(None, [self._request, Advance(tuple(marks)) if marks else None])]
+
+    def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """`me` is None unless the robot is at work."""
+        pilot = self.pilot
+        seen = ledger.fleet, ledger.index, me is None
+        if seen == self._seen and not pilot.has_news and now < self.wake_at:
+            return
+        self._seen = seen
+        self.wake_at = math.inf
+        pilot.has_news = False
+        course = ledger.courses.get(self._robot.name)
+        self._follow_ledger(ledger, me, course, now)
+        if me is None:
+            pilot.brake("the robot is not at work in the fleet")
+        elif course and self.state in ON_PLAN and (trouble := self._trouble(ledger, me, course)):
+            self._halt(trouble, now)
+        self._go_round_if_blocked(ledger, me, now)
+        if me and course and me.name not in ledger.paused:
+            self._plan_and_drive(ledger, me, course, now)
+        if me and self.state == "braking" and self._grace_is_over(now):
+            self._say_where_it_stands(ledger, me, course)
+        self._watch_time(ledger, me, now)
+        self.mark = None
+        if course and self.state in ON_PLAN:
+            pilot.answer(course)
+            blockers = () if pilot.under_way else self._retries.answer.blockers
+            mark = Mark(self._robot.name, pilot.reached, pilot.waiting_for or blockers)
+            self.mark = mark if mark.adds_to(course) else None
+
+    def _become(self, state: State) -> None:
+        assert state in TRANSITIONS[self.state], (self.state, state)
+        self.state = state
+        if self._question and state != "planning":
+            self._question.answer.drop()
+            self._question = None
+        if state in ("braking", "following"):
+            self._request = None
+
+    def _set_goal(self, drive: Drive | None) -> None:
+        if self.state == "planning":
+            self._become("following")
+        self.pilot.has_news = True
+        self._drive = drive
+        self.failure = None
+        self._has_drawn_near = False
+        self._retries.new_goal()
+        self._timeouts.new_goal()
+        self._obstacles.forget()
+
+    def _follow_ledger(
+        self, ledger: Ledger, me: RobotRecord | None, course: Course | None, now: float
+    ) -> None:
+        """Heed a change of fleet, the answer to a request, or that the robot counts as lost."""
+        if ledger.fleet != self._fleet:
+            has_just_joined = self._fleet is None
+            self._fleet = ledger.fleet
+            self.pilot.forget_fleet()
+            if not has_just_joined:
+                self._halt("the fleet has changed", now)
+                self._become("braking")
+            elif me and course and course.process == me.process and self.pilot.resting:
+                self._start_from(course)
+        if self._request and course and course.attempts != self._request.attempt:
+            if self.state == "placing" or course.refusals:
+                self._retries.try_at_once()
+            if course.refusals:
+                self._has_drawn_near = False
+            if self.state == "placing":
+                self._start_from(course)
+            else:
+                self._become("following" if self.state == "proposing" else "braking")
+        if self.state in ON_PLAN and (course is None or course.plan.lost):
+            self._halt("the fleet has lost sight of the robot", now)
+
+    def _start_from(self, course: Course) -> None:
+        self._become("following")
+        self._checked_pose = None
+        self.pilot.begin(course)
+
+    def _trouble(self, ledger: Ledger, me: RobotRecord, course: Course) -> str | None:
+        """Why the robot cannot go on with its plan."""
+        pilot = self.pilot
+        if not pilot.is_cleared_in_plan(course):
+            return "its plan was ended short of a robot on its path"
+        if pilot.resting and self.pose != self._checked_pose:
+            self._checked_pose = self.pose
+            pilot.strayed = pilot.strayed or not pilot.is_on_course(course, self.pose)
+        if pilot.strayed:
+            return "the robot is not on its path"
+        if course.serial != self._checked_serial and self._hits_wall(course):
+            self._timeouts.stall(self._clock.elapsed)
+            return "it was asked to make way through a wall"
+        self._checked_serial = course.serial
+        if not pilot.look(ledger):
+            return "a robot has appeared on its path"
+        if me.name in ledger.paused and pilot.reached < course.plan.last:
+            return "the robot is paused"
+        if me.pose_fault == "no_navigation" and not course.stalled:
+            return "the robot cannot drive"
+        if course.stalled and not self._is_stalled(me):
+            return "the robot may be able to move again"
+        return None
+
+    def _is_stalled(self, me: RobotRecord) -> bool:
+        """Whether others cannot count on this robot to make way."""
+        return self._timeouts.stalled or me.pose_fault == "no_navigation"
+
+    def _hits_wall(self, course: Course) -> bool:
+        """A robot whose map differs may have asked this one to make way."""
+        floor = self._scenario.floor
+        if floor is None or course.author == self._robot.name:
+            return False
+        radius = self._robot.radius - floor.resolution
+        legs = pairwise(course.plan.corners(self.pilot.cleared))
+        from_clear_floor = (leg for leg in legs if floor.is_clear(leg[0], leg[0], radius))
+        return not all(floor.is_clear(*leg, radius) for leg in from_clear_floor)
+
+    def _go_round_if_blocked(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """Start afresh once the robot has waited long enough, if there is another way."""
+        obstacles, name, reached = self._obstacles, self._robot.name, self.pilot.reached
+        blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
+        if obstacles.is_time_to_go_round(blocked, self._clock.elapsed) and self._drive:
+            here, plan = (self.pose.x, self.pose.y), ledger.courses[name].plan
+            guess = obstacles.with_one_on([here, *plan.points[reached + 1 - plan.first :]])
+            goal = Goal(self._drive.goal, obstacles=guess)
+            planner = self._planner(ledger, reached)
+            obstacles.way_round = Computation(
+                lambda: guess if planner.has_way_round(to_position(here), goal) else None
+            )
+            self.effects.append(obstacles.way_round)
+        if obstacles.take_way_round():
+            self.effects.append(Log("info", "going round what is in the way"))
+            self._halt("something is in the way", now)
+
+    def _plan_and_drive(self, ledger: Ledger, me: RobotRecord, course: Course, now: float) -> None:
+        pilot, goal = self.pilot, goal_of(ledger, me)
+        has_planned = self._question is not None and self._question.answer.done
+        if self._question and has_planned:
+            self._take_answer(self._question, ledger, me, course, now)
+        if self.state != "following":
+            return
+        leads_to_a_goal = course.goal is not None and pilot.cleared <= course.stop
+        serves = leads_to_a_goal and course.goal == goal
+        outdated = leads_to_a_goal and not serves and pilot.reached < course.stop
+        stranded = pilot.is_stranded(ledger)
+        finished = pilot.reached == course.plan.last
+        if not (self._drive and goal):
+            self._retries.stop_giving_way()
+        if has_planned:
+            # It drives on before it asks again, or a busy ledger could keep it planning for ever.
+            pilot.has_news = True
+        elif self._drive and goal and (stranded or not serves):
+            self._ask_planner(ledger, me, course, goal, now)
+        elif finished and not serves:
+            self._ask_planner(ledger, me, course, None, now)
+        if self.state != "following" or self._retries.gives_way:
+            return
+        if stranded or (outdated and (self._drive or self._grace_is_over(now))):
+            self._halt("the way is blocked" if stranded else "its plan is out of date", now)
+        elif serves and self._drive:
+            pilot.drive(ledger, course.stop, _end_pose(self._drive, course))
+        elif not (serves or outdated or finished) and (self._drive or self._grace_is_over(now)):
+            pilot.drive(ledger, course.plan.last, None)
+
+    def _ask_planner(
+        self, ledger: Ledger, me: RobotRecord, course: Course, goal: str | None, now: float
+    ) -> None:
+        """Ask for a plan to the goal, or with none, for one clear of robots that are too near."""
+        due_at = self._retries.due_at(ledger, course, now, has_goal=goal is not None)
+        if now < due_at:
+            self.wake_at = min(self.wake_at, due_at)
+            return
+        near: list[str] = []
+        if self.pilot.reached == course.plan.last:
+            near = too_near(me.name, ledger.courses)
+        if near and not self._has_warned:
+            self._has_warned = True
+            text = f"{me.name} is too near {listing(near)}: they will move apart"
+            self.effects.append(Log("warning", text))
+        if near and (goal or not course.stalled):
+            planner = self._planner(ledger, self.pilot.cleared)
+            answer = Computation(lambda: planner.step_away(near))
+        elif goal and self._drive:
+            planner = self._planner(ledger, self.pilot.cleared)
+            pose, known = self._drive.goal, self._obstacles.known
+            queue = not self._has_drawn_near
+            answer = questions.ask_for_plan(planner, ledger, me, pose, known, queue=queue)
+        else:
+            self._retries.note(Proposal(), ledger, ledger.index, now)
+            return
+        self._become("planning")
+        self._question = _Question(answer, goal, ledger.index)
+        self.effects.append(answer)
+
+    def _planner(self, ledger: Ledger, cut: int) -> Planner:
+        name = self._robot.name
+        courses = questions.copy_courses(ledger, name, self.pilot.reached)
+        return Planner(self._scenario, courses, name, cut, int(1000 * self._clock.time))
+
+    def _take_answer(
+        self, question: _Question, ledger: Ledger, me: RobotRecord, course: Course, now: float
+    ) -> None:
+        proposal = question.answer.result
+        self.failure = proposal.failure or self.failure
+        self._retries.note(proposal, ledger, question.index, now)
+        if not proposal.branches:
+            self._become("following")
+            return
+        request = replace(self._move(me, course), branches=proposal.branches)
+        if question.goal and proposal.stop is not None:
+            request = replace(request, goal=question.goal, stop=proposal.stop)
+            self._retries.try_at_once()
+        self._has_drawn_near |= bool(proposal.blockers)
+        self._become("proposing")
+        self._request = request
+
+    def _say_where_it_stands(self, ledger: Ledger, me: RobotRecord, course: Course | None) -> None:
+        """A robot that cannot tell says only that it is stalled, and keeps all its floor."""
+        request = replace(self._move(me, course), stalled=self._is_stalled(me))
+        if self.pilot.resting and not self.blind:
+            self._become("placing")
+            self._request = replace(request, stand=self.stand(ledger.beat))
+        elif request.stalled and course and not course.plan.lost:
+            self._become("abandoning")
+            self._request = request
+
+    def _move(self, me: RobotRecord, course: Course | None) -> Move:
+        reached = None if self.pilot.strayed else self.pilot.reached
+        return Move(me.name, me.process, course.attempts if course else 0, reached)
+
+    def _halt(self, reason: str, now: float) -> None:
+        self.pilot.brake(reason)
+        if self.state in ON_PLAN:
+            self._become("abandoning" if self.state == "proposing" else "braking")
+        self._grace_until = now + _GRACE
+        self._retries.stop_giving_way()
+
+    def _grace_is_over(self, now: float) -> bool:
+        if now < self._grace_until:
+            self.wake_at = min(self.wake_at, self._grace_until)
+        return now >= self._grace_until
+
+    def _watch_time(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """Only a body that is cleared to move, or has to come to rest, can make no progress."""
+        pilot, timeouts, time = self.pilot, self._timeouts, self._clock.elapsed
+        pilot.has_news |= timeouts.end_stall(time)
+        unsettled = self.state not in ON_PLAN and bool(self.blind or not pilot.resting)
+        should_move = pilot.under_way or unsettled
+        if failure := timeouts.check_body(time, pilot.reached, should_move=should_move):
+            cause = self.blind or (me and me.pose_cause)
+            failure = f"{failure}: {cause}" if cause else failure
+            self.failure = failure if self._drive else None
+            self._halt(failure, now)
+        answer = self._retries.answer
+        if timeouts.is_shut_for_good(time, shut=answer.hopeless and self._drive is not None):
+            self.failure = blockage(ledger, answer.blockers)
+        if self.alarm < math.inf or self.state == "braking":
+            period = min(max(self._scenario.progress_timeout / 4, 0.01), 1.0)
+            self.wake_at = min(self.wake_at, now + period)
+
+
+def _end_pose(drive: Drive, course: Course) -> Pose:
+    """The drive's goal, moved to where the plan stops if that is only near it."""
+    goal, stop = drive.goal, course.plan.points[course.stop - course.plan.first]
+    at_goal = math.dist(stop, (goal.x, goal.y)) < 0.001
+    return goal if at_goal else replace(goal, x=stop[0], y=stop[1])

@@ -1,0 +1,76 @@
+"""The questions that a robot puts to the planner.
+
+Each is a computation, and so takes along a copy of all that it needs from the ledger.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+
+from etlp_ros.computation import Computation
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.ledger.courses import is_bound, is_brief, may_be_displaced, role_of
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.traffic.order import Courses
+from etlp_ros.traffic.planner import Planner, Proposal, Role
+from etlp_ros.traffic.ways import Goal, Obstacle
+from etlp_ros.world.geometry import Pose
+
+
+def copy_courses(ledger: Ledger, name: str, reached: int) -> Courses:
+    """Every robot's course, with the spot that this one itself knows that it has reached."""
+    courses = {other: copy(course) for other, course in ledger.courses.items()}
+    courses[name] = replace(courses[name], reached=reached)
+    return courses
+
+
+def ask_for_plan(
+    planner: Planner,
+    ledger: Ledger,
+    me: RobotRecord,
+    pose: Pose,
+    obstacles: tuple[Obstacle, ...],
+    *,
+    queue: bool,
+) -> Computation[Proposal]:
+    """A plan to the pose. With `queue`, a robot that has to wait draws near meanwhile."""
+    roles = _roles(ledger, me, pose)
+    team = ledger.tasks[me.task].holders if me.task else ()
+    gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
+    goal = Goal(pose, is_brief(ledger, me), team if len(team) > 1 else (), gathered, obstacles)
+    displaceable = [name for name in roles if may_be_displaced(ledger, ledger.robots[name])]
+    return Computation(lambda: _plan(planner, goal, roles, displaceable, queue=queue))
+
+
+def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
+    """For each other robot, whether it can be asked to make way."""
+    roles = {name: role_of(ledger, name) for name in ledger.courses if name != me.name}
+    if me.task:
+        return roles
+    # Two robots whose berths are too near would push each other off them for ever.
+    for name in roles:
+        berth = ledger.robots[name].berth
+        reach = (ledger.courses[name].plan.size + ledger.courses[me.name].vehicle.size) / 1000
+        if berth and math.dist((berth.x, berth.y), (pose.x, pose.y)) < reach:
+            roles[name] = "fixed"
+    return roles
+
+
+def _plan(
+    planner: Planner,
+    goal: Goal,
+    roles: Mapping[str, Role],
+    displaceable: Sequence[str],
+    *,
+    queue: bool,
+) -> Proposal:
+    """Robots that wait for their team are asked to move only if nothing else helps."""
+    try:
+        proposal = planner.reach(goal, roles, queue=queue)
+        if proposal.hopeless and displaceable:
+            movable: dict[str, Role] = dict.fromkeys(displaceable, "movable")
+            proposal = planner.reach(goal, {**roles, **movable}, queue=False)
+    except InputError as error:
+        return Proposal(failure=str(error))
+    return proposal

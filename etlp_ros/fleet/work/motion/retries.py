@@ -1,0 +1,82 @@
+"""Decides when a robot that lacks a plan should look for one."""
+
+import math
+from typing import NamedTuple
+
+from etlp_ros.fleet.ledger.courses import role_of
+from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.traffic.order import Course
+from etlp_ros.traffic.planner import Proposal
+
+_RETRY = 1.0
+_SLOW_RETRY = 5.0
+"""Seconds until the next try, and until the next after a hopeless one."""
+_MOST_REFUSALS = 3
+"""A robot whose plans have come too late more often than this, in a row, is let go first."""
+
+
+class _Try(NamedTuple):
+    index: int
+    """Of the ledger that it was made on."""
+    blockers: object
+    """What the robots in the way were doing."""
+    again_at: float
+
+
+class Retries:
+    """Times are those of the steady clock."""
+
+    def __init__(self, progress_timeout: float) -> None:
+        self._slow_retry = min(_SLOW_RETRY, progress_timeout / 2)
+        self.answer = Proposal()
+        """The planner's last, for the present goal."""
+        self._last: _Try | None = None
+        self._gives_way_until: float | None = None
+
+    @property
+    def gives_way(self) -> bool:
+        """Whether the robot is holding its plan back, so that another's is not refused again."""
+        return self._gives_way_until is not None
+
+    def stop_giving_way(self) -> None:
+        self._gives_way_until = None
+
+    def new_goal(self) -> None:
+        self.answer = Proposal()
+        self.try_at_once()
+
+    def try_at_once(self) -> None:
+        self._last = None
+
+    def note(self, answer: Proposal, ledger: Ledger, index: int, now: float) -> None:
+        """Take the answer to a question that was asked when the ledger was at that index."""
+        self.answer = answer
+        # If the ledger has moved on meanwhile, so may the robots in the way.
+        blockers = self._blockers(ledger) if index == ledger.index else None
+        self._last = _Try(index, blockers, now + (self._slow_retry if answer.hopeless else _RETRY))
+
+    def due_at(self, ledger: Ledger, course: Course, now: float, *, has_goal: bool) -> float:
+        """When to plan. Infinity is not until the ledger changes."""
+        if last := self._last:
+            is_on_the_way = not self.answer.blockers and course.limit < course.plan.last
+            if last.index == ledger.index or (has_goal and is_on_the_way):
+                return math.inf
+            if now < last.again_at and last.blockers == self._blockers(ledger):
+                return last.again_at if has_goal else math.inf
+        elif has_goal and not all(robot.name in ledger.courses for robot in ledger.present()):
+            return math.inf
+        most = max(course.refusals, _MOST_REFUSALS)
+        if has_goal and any(other.refusals > most for other in ledger.courses.values()):
+            if self._gives_way_until is None:
+                self._gives_way_until = now + ledger.beat
+            if now < self._gives_way_until:
+                return self._gives_way_until
+        self.stop_giving_way()
+        return now
+
+    def _blockers(self, ledger: Ledger) -> object:
+        courses = {n: ledger.courses[n] for n in self.answer.blockers if n in ledger.courses}
+        return [
+            (course.serial, course.reached == course.plan.last, role_of(ledger, name))
+            for name, course in courses.items()
+        ]

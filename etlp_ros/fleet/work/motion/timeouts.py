@@ -1,0 +1,73 @@
+"""Notices a body that does not move when it should, and a way that stays shut."""
+
+import math
+
+from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.world.geometry import Pose
+
+_STALLED_TIMEOUTS = 4
+"""For how many of `progress_timeout` a robot whose body did not move is not asked to make way."""
+
+
+class Timeouts:
+    """Times are the world's."""
+
+    def __init__(self, progress_timeout: float) -> None:
+        self._timeout = progress_timeout
+        self._progress: Progress | None = None
+        self._spot = 0
+        """That the robot had reached when `_progress` began."""
+        self._stalled_until: float | None = None
+        self._give_up_at: float | None = None
+
+    @property
+    def alarm(self) -> float:
+        """When the next of them ends."""
+        ends = self._progress and self._progress.due, self._stalled_until, self._give_up_at
+        return min((end for end in ends if end is not None), default=math.inf)
+
+    @property
+    def stalled(self) -> bool:
+        return self._stalled_until is not None
+
+    def new_goal(self) -> None:
+        self._progress = self._give_up_at = None
+
+    def observe(self, pose: Pose) -> None:
+        if self._progress:
+            self._progress.observe(pose)
+
+    def stall(self, time: float) -> None:
+        self._stalled_until = time + _STALLED_TIMEOUTS * self._timeout
+
+    def end_stall(self, time: float) -> bool:
+        """Whether the robot counted as stalled, and from now on does not."""
+        if self._stalled_until is None or time < self._stalled_until:
+            return False
+        self._stalled_until = None
+        return True
+
+    def check_body(self, time: float, reached: int, *, should_move: bool) -> str | None:
+        """Why the body now counts as stalled, if it does."""
+        if not should_move:
+            self._progress = None
+        elif self._progress is None or self._spot != reached:
+            # A plan may go back and forth to let others by, so each spot counts as progress.
+            self._progress = Progress(self._timeout, time)
+            self._spot = reached
+        elif failure := self._progress.failure(time):
+            self._progress = None
+            self.stall(time)
+            return failure
+        return None
+
+    def is_shut_for_good(self, time: float, *, shut: bool) -> bool:
+        """True once the way has been shut for a whole timeout."""
+        if not shut:
+            self._give_up_at = None
+        elif self._give_up_at is None:
+            self._give_up_at = time + self._timeout
+        elif time >= self._give_up_at:
+            self._give_up_at = None
+            return True
+        return False

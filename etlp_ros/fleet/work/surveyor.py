@@ -1,0 +1,180 @@
+"""Finds out what tasks would cost this robot, and how far it would have to drive.
+
+Each answer may need searches of the map, so each is a computation. A search from one point gives
+the way to all others. The ways between stations are therefore measured from as few points as will
+do, and are kept.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+from etlp_ros import limits
+from etlp_ros.computation import Computation
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.effects import Effect
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.geometry import Point
+from etlp_ros.world.model import Place, Robot, Scenario, Task
+
+_MOST_SEARCHES = 16
+"""For the ways between stations, in one computation. Others count as straight lines for now."""
+_WAYS_KEPT = 20_000
+
+T = TypeVar("T")
+_Leg = tuple[Point, Point]
+"""The point from which to search, and the other end."""
+
+
+class Trip(NamedTuple):
+    """The metres that a task takes. Each is infinite if there is no way."""
+
+    approach: float
+    """From the robot to the first step."""
+    rest: float
+    """From there through the other steps, and on to the nearest charger."""
+    chargers_to_start: Sequence[float]
+    robot_to_chargers: Sequence[float]
+
+
+class Quote(NamedTuple):
+    task: Task
+    cost: float
+    error: str | None = None
+    """Why the cost function gave no cost, which is then infinite."""
+    trip: Trip | None = None
+    """Only where the battery has to cover it."""
+
+
+class BerthWays(NamedTuple):
+    """In metres, by the berth's name."""
+
+    from_robot: dict[str, float]
+    to_charger: dict[str, float]
+
+
+class Surveyor:
+    def __init__(self, robot: Robot, scenario: Scenario, cost: Cost) -> None:
+        self._robot, self._scenario, self._cost = robot, scenario, cost
+        self._known: dict[_Leg, float] = {}
+        """Only computations use this."""
+        self.effects: list[Effect] = []
+
+    def quotes(
+        self, robot: Robot, start: Point, chargers: Sequence[Place], tasks: Sequence[Task]
+    ) -> Computation[list[Quote]]:
+        """Costs are from where `robot` is, and trips from `start`."""
+        return self._ask(partial(self._quotes, robot, start, _points(chargers), tasks))
+
+    def trip(self, start: Point, chargers: Sequence[Place], task: Task) -> Computation[Trip]:
+        return self._ask(lambda: self._trips(start, _points(chargers), [task])[0])
+
+    def berth_ways(
+        self, start: Point, berths: Sequence[Place], chargers: Sequence[Place] = ()
+    ) -> Computation[BerthWays]:
+        return self._ask(partial(self._berth_ways, start, berths, _points(chargers)))
+
+    def first_within(
+        self, start: Point, metres: float, places: Sequence[Place]
+    ) -> Computation[Place | None]:
+        """The first of the places to which the way is no longer than that."""
+        near = (place for place in places if self._way(start, (place.x, place.y)) <= metres)
+        return self._ask(lambda: next(near, None))
+
+    def _ask(self, work: Callable[[], T]) -> Computation[T]:
+        computation = Computation(work)
+        self.effects.append(computation)
+        return computation
+
+    def _quotes(
+        self, robot: Robot, start: Point, chargers: list[Point], tasks: Sequence[Task]
+    ) -> list[Quote]:
+        quotes = [self._quote(robot, task) for task in tasks]
+        if robot.range is None:
+            return quotes
+        limited = [q.task for q in quotes if q.cost < math.inf and not q.task.even_if_low]
+        names = [task.name for task in limited]
+        trips = dict(zip(names, self._trips(start, chargers, limited), strict=True))
+        return [quote._replace(trip=trips.get(quote.task.name)) for quote in quotes]
+
+    def _quote(self, robot: Robot, task: Task) -> Quote:
+        try:
+            cost = float(self._cost(robot, task))
+        except InputError as error:
+            return Quote(task, math.inf, str(error))
+        return Quote(task, cost if abs(cost) <= limits.MAGNITUDE else math.inf)
+
+    def _trips(self, start: Point, chargers: list[Point], tasks: Sequence[Task]) -> list[Trip]:
+        routes = [[(step.x or 0.0, step.y or 0.0) for step in task.route] for task in tasks]
+        approaches = [self._way(start, route[0]) for route in routes]
+        robot_to_chargers = [self._way(start, charger) for charger in chargers if tasks]
+        visits = Counter(point for route in routes for point in route)
+        steps = [[self._between_steps(*leg, visits) for leg in pairwise(r)] for r in routes]
+        outward = [[(charger, route[0]) for charger in chargers] for route in routes]
+        homeward = [self._to_chargers(route[-1], chargers) for route in routes]
+        metres = self._measure(leg for legs in (*steps, *outward, *homeward) for leg in legs)
+        trips = []
+        for number, approach in enumerate(approaches):
+            rest = sum(metres[leg] for leg in steps[number])
+            rest += min((metres[leg] for leg in homeward[number]), default=0.0)
+            chargers_to_start = [metres[leg] for leg in outward[number]]
+            trips.append(Trip(approach, rest, chargers_to_start, robot_to_chargers))
+        return trips
+
+    def _berth_ways(
+        self, start: Point, berths: Sequence[Place], chargers: list[Point]
+    ) -> BerthWays:
+        from_robot = {berth.name: self._way(start, (berth.x, berth.y)) for berth in berths}
+        homeward = {berth.name: self._to_chargers((berth.x, berth.y), chargers) for berth in berths}
+        metres = self._measure((leg for legs in homeward.values() for leg in legs), most=None)
+        to_charger = {
+            name: min((metres[leg] for leg in legs), default=0.0) for name, legs in homeward.items()
+        }
+        return BerthWays(from_robot, to_charger)
+
+    def _between_steps(self, start: Point, end: Point, visits: Counter[Point]) -> _Leg:
+        """On a map, a way is as long in both directions. So the busier station is searched from."""
+        floor = None if self._scenario.lanes else self._scenario.floor
+        if floor is None or (start, end) in self._known:
+            return start, end
+        is_better = (end, start) in self._known or visits[end] > visits[start]
+        # A search may begin too near a wall, but cannot end there.
+        can_turn = all(
+            not floor.obstruction(*point) and floor.has_room(*point, self._robot.radius)
+            for point in (start, end)
+        )
+        return (end, start) if is_better and can_turn else (start, end)
+
+    def _to_chargers(self, start: Point, chargers: list[Point]) -> list[_Leg]:
+        """Searched from the chargers, except on lanes, which may be one-way."""
+        return [(start, end) if self._scenario.lanes else (end, start) for end in chargers]
+
+    def _measure(
+        self, legs: Iterable[_Leg], most: int | None = _MOST_SEARCHES
+    ) -> dict[_Leg, float]:
+        """With at most so many searches, beginning with those that give the most legs."""
+        if len(self._known) > _WAYS_KEPT:
+            self._known.clear()
+        wanted = dict.fromkeys(legs)
+        unknown: dict[Point, list[Point]] = defaultdict(list)
+        for source, end in wanted:
+            if (source, end) not in self._known:
+                unknown[source].append(end)
+        for source in sorted(unknown, key=lambda each: -len(unknown[each]))[:most]:
+            for end in unknown[source]:
+                self._known[source, end] = self._way(source, end)
+        return {leg: self._known.get(leg, math.dist(*leg)) for leg in wanted}
+
+    def _way(self, start: Point, end: Point) -> float:
+        ways, radius = self._scenario.ways, self._robot.radius
+        try:
+            return ways.path_length(start, end, radius) if ways else math.dist(start, end)
+        except InputError:
+            return math.inf
+
+
+def _points(places: Sequence[Place]) -> list[Point]:
+    return [(place.x, place.y) for place in places]
