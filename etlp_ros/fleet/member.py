@@ -39,7 +39,7 @@ from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
-from etlp_ros.raft.messages import Append
+from etlp_ros.raft.messages import Ack, Append
 from etlp_ros.traffic.order import Stand
 from etlp_ros.traffic.progress import Ask, Tell
 from etlp_ros.world.costs import Cost
@@ -155,10 +155,11 @@ class Member:
         self._begin(now)
         leases: Mapping[int, float] = {}
         if membership.is_for_me(envelope.to):
-            if self._only_adds_to_log(envelope, now):
-                membership.take(envelope, now)
-                return self._flush(now)
+            standing = membership.standing
             membership.take(envelope, now)
+            if _is_routine(envelope) and membership.standing == standing and now < self.wake_at:
+                self._notices.check_sender(envelope, now)
+                return self._flush(now)
             if membership.ledger and envelope.fleet == membership.ledger.fleet:
                 leases = envelope.pulse.leases if envelope.pulse else {}
                 if isinstance(envelope.body, Propose):
@@ -354,7 +355,7 @@ class Member:
             if ledger := membership.ledger:
                 me, leadership = membership.record, membership.leadership
                 if leadership and me and me.task:
-                    leases = leadership.renewals()
+                    leases = leadership.renewals([me])
                 self._keep_time(ledger, now)
                 self._charge.sync(ledger, me, self._clock.elapsed)
                 if me and me.task:
@@ -373,20 +374,6 @@ class Member:
         self._notices.announce_wait(now)
         self._notices.announce_problems(now)
         return self._flush(now)
-
-    def _only_adds_to_log(self, envelope: Envelope, now: float) -> bool:
-        """Whether it is the leader's next entry, which means nothing until it is committed."""
-        body, replica = envelope.body, self.membership.replica
-        if not (isinstance(body, Append) and body.entries and replica and self.membership.at_work):
-            return False
-        known = (
-            replica.ledger.fleet,
-            replica.raft.leader,
-            replica.raft.term,
-            replica.raft.log.commit,
-        )
-        said = envelope.fleet, envelope.node, body.term, body.commit
-        return said == known and now < self.wake_at
 
     def _flush(self, now: float) -> list[Effect]:
         try:
@@ -500,6 +487,15 @@ class Member:
             self.membership.leadership.take_reports(process, proposal.reports)
             for request in proposal.requests:
                 self._requests.admit(request, now, first_hand=False)
+
+
+def _is_routine(envelope: Envelope) -> bool:
+    """Whether it is a follower's reply or the leader's next entry, of which there are many.
+
+    Unless one commits an entry or changes who leads, all else can wait for the next heartbeat.
+    """
+    body = envelope.body
+    return isinstance(body, Ack) or (isinstance(body, Append) and bool(body.entries))
 
 
 def _drain(effects: list[Effect]) -> list[Effect]:

@@ -27,7 +27,7 @@ _ROUNDING = 3
 _ROOM = 2
 """A robot waits so many times as far from others as it must."""
 _EDGES_SEARCHED, _FEWEST_SEARCHES = 4_000_000, 120
-"""The effort after which it gives up. A robot that holds a lease cannot think for long."""
+"""The effort after which it gives up. The robot, and any behind it, stand while it thinks."""
 
 
 class _Lane(NamedTuple):

@@ -17,6 +17,7 @@ from etlp_ros.fleet.cluster.voters import Voters
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import remember
+from etlp_ros.fleet.ledger.ledger import RobotRecord
 from etlp_ros.fleet.ledger.merging import sift
 from etlp_ros.fleet.ledger.transitions import may_replace
 from etlp_ros.fleet.narration import listing
@@ -50,22 +51,31 @@ class Leadership:
         self._answered: dict[int, None] = {}
         self._marks: dict[str, Mark] = {}
         self._marks_at = now
+        self._grants_told = 0
 
     @property
     def wake_at(self) -> float:
         marks_at = self._marks_at if self._marks else math.inf
         return min(self._expiry, self._voters.wake_at, marks_at)
 
-    def renewals(self) -> dict[int, float]:
+    def renewals(self, robots: Iterable[RobotRecord] | None = None) -> dict[int, float]:
+        """The leases of these robots, or of all, by grant."""
         raft, ledger = self._replica.raft, self._replica.ledger
         if raft.log.position(ledger.index)[0] != raft.term:
             return {}
-        return self.leases.renewals(ledger, self.replication.confirmed)
+        return self.leases.renewals(ledger, self.replication.confirmed, robots)
 
-    def pulse(self, now: float) -> Pulse:
-        ledger = self._replica.ledger
+    def pulse(self, now: float, *, heartbeat: bool) -> Pulse:
+        """A heartbeat renews every lease. Other messages bring only those of new grants."""
+        ledger, told = self._replica.ledger, self._grants_told
+        leases = {}
+        if heartbeat:
+            leases = self.renewals()
+        elif ledger.grants != told:
+            leases = self.renewals(r for r in ledger.robots.values() if r.hold.grant > told)
+        self._grants_told = ledger.grants
         hears = tuple(self._lobby.beacons(now))
-        return Pulse(ledger.size, ledger.lease, self.renewals(), hears, ledger.announced)
+        return Pulse(ledger.size, ledger.lease, leases, hears, ledger.announced)
 
     def publish(self, events: list[Event]) -> None:
         ledger = self._replica.ledger

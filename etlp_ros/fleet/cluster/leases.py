@@ -8,6 +8,8 @@ A deposed leader must not extend leases, so each is also counted from the last m
 majority answered, if that is earlier. Any later leader knows a time after that: `Raft.heard`.
 """
 
+from collections.abc import Iterable
+
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 
 HOLDER_SHARE = 0.9
@@ -52,9 +54,12 @@ class Leases:
     def last_heard(self, robot: RobotRecord) -> float:
         return self._seen.get(robot.process, self._inherited)
 
-    def renewals(self, ledger: Ledger, confirmed: float) -> dict[int, float]:
+    def renewals(
+        self, ledger: Ledger, confirmed: float, robots: Iterable[RobotRecord] | None = None
+    ) -> dict[int, float]:
+        """The leases of these robots, or of all, by grant."""
         renewals = {}
-        for robot in ledger.robots.values():
+        for robot in ledger.robots.values() if robots is None else robots:
             if robot.task and robot.process in self._stamps and robot.process not in self._ending:
                 stamp, at = self._stamps[robot.process]
                 left = HOLDER_SHARE * ledger.lease - max(at - confirmed, 0.0)

@@ -95,6 +95,14 @@ class Membership:
         return record is not None and record.present and not self.adrift
 
     @property
+    def standing(self) -> object:
+        """Changes with the fleet, its leader, or what is committed."""
+        if self.replica is None:
+            return None
+        raft = self.replica.raft
+        return self.replica.ledger.fleet, raft.leader, raft.term, raft.log.commit
+
+    @property
     def hears_replies(self) -> bool:
         """Whether this robot needs the replies to heartbeats, as one that may soon lead does."""
         if self.replica is None or not self.at_work:
@@ -179,11 +187,13 @@ class Membership:
                 confirmed, leaving = leadership.replication.confirmed, self._readiness.leaving
                 leadership.announcer.settle(replica.ledger, confirmed, now, leaving=leaving)
             replica.save()
+            to_all = [m for to, m in raft.outbox if to is None and isinstance(m, Append)]
+            pulse = None
+            if leadership and to_all:
+                pulse = leadership.pulse(now, heartbeat=any(append.beat for append in to_all))
             for to, message in raft.outbox:
-                pulsed = to is None and isinstance(message, Append)
-                self.send(
-                    message, now, to, leadership.pulse(now) if leadership and pulsed else None
-                )
+                is_pulsed = to is None and isinstance(message, Append)
+                self.send(message, now, to, pulse if is_pulsed else None)
             raft.outbox.clear()
             while leadership and leadership.fetches:
                 ticket, fetch = leadership.fetches.pop()

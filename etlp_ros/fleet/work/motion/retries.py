@@ -8,9 +8,9 @@ from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.traffic.order import Course
 from etlp_ros.traffic.planner import Proposal
 
-_RETRY = 1.0
-_SLOW_RETRY = 5.0
-"""Seconds until the next try, and until the next after a hopeless one."""
+_FIRST_WAIT = 1.0
+_LONGEST_WAIT = 5.0
+"""Seconds between tries while the robots in the way do nothing new. The wait doubles each time."""
 _MOST_REFUSALS = 3
 """A robot whose plans have come too late more often than this, in a row, is let go first."""
 
@@ -20,6 +20,7 @@ class _Try(NamedTuple):
     """Of the ledger that it was made on."""
     blockers: object
     """What the robots in the way were doing."""
+    wait: float
     again_at: float
 
 
@@ -27,7 +28,7 @@ class Retries:
     """Times are those of the steady clock."""
 
     def __init__(self, progress_timeout: float) -> None:
-        self._slow_retry = min(_SLOW_RETRY, progress_timeout / 2)
+        self._longest_wait = min(_LONGEST_WAIT, progress_timeout / 2)
         self.answer = Proposal()
         """The planner's last, for the present goal."""
         self._last: _Try | None = None
@@ -53,7 +54,12 @@ class Retries:
         self.answer = answer
         # If the ledger has moved on meanwhile, so may the robots in the way.
         blockers = self._blockers(ledger) if index == ledger.index else None
-        self._last = _Try(index, blockers, now + (self._slow_retry if answer.hopeless else _RETRY))
+        wait = _FIRST_WAIT
+        if answer.hopeless:
+            wait = self._longest_wait
+        elif self._last and blockers and blockers == self._last.blockers:
+            wait = min(2 * self._last.wait, self._longest_wait)
+        self._last = _Try(index, blockers, wait, now + wait)
 
     def due_at(self, ledger: Ledger, course: Course, now: float, *, has_goal: bool) -> float:
         """When to plan. Infinity is not until the ledger changes."""
