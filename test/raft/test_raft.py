@@ -570,3 +570,28 @@ def test_a_node_whose_fleet_has_ended_leads_no_more():
     raft.flush(LATE)
     raft.tick(2 * LATE)
     assert (raft.role, sent(raft)) == ("follower", [])
+
+
+def test_4_1_the_voters_are_read_from_the_right_entry_after_the_log_is_cut():
+    log = node(1, terms=(1, 1)).log
+    log.compact(2)
+    for entry in (Entry(1), Entry(1, voters=(1, 2)), Entry(1)):
+        log.append(entry)
+    assert log.configuration(3) == ((1, 2, 3), 2)
+    assert log.configuration(5) == ((1, 2), 4)
+
+
+def test_a_candidate_tries_again_soon_at_first_and_then_at_the_usual_pace():
+    raft, waits = node(1), []
+    for _ in range(6):
+        now = raft.wake_at
+        raft.tick(now)
+        waits.append(raft.wake_at - now)
+    assert max(waits[:3]) <= 2
+    assert min(waits[3:]) >= 3
+
+
+def test_a_follower_that_is_up_to_date_is_sent_no_repair():
+    raft = leader()
+    acknowledge(raft, 2, raft.log.last_index)
+    assert sent(raft) == []

@@ -1,11 +1,12 @@
 """A test for each of the ledger's rules of traffic, named for it. Plans are on a grid."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import pytest
 
 from etlp_ros.fleet.ledger.commands import Advance, Arrive, Leave, Move, Pause, Retire
-from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_brief, role_of
+from etlp_ros.fleet.ledger.courses import blockage, goal_of, is_bound, is_brief, role_of
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.traffic.progress import Mark
 from etlp_ros.world.model import Step, Task
@@ -142,6 +143,28 @@ def test_two_stands_in_one_entry_have_different_numbers():
     apply(once, [first])
     apply(twice, [first, replace(first, attempt=1)])
     assert twice.courses["ann"].reached > once.courses["ann"].reached
+
+
+def test_a_stand_is_numbered_above_a_plan_that_was_taken_in_the_same_entry():
+    ledger = ledger_of(ann=stand((0, 0)))
+    first = move(ledger, "ann", stand=stand((1, 0)))
+    trial = deepcopy(ledger)
+    apply(trial, [first])
+    east = request(trial, "ann", (9, 0), 1000)
+    apply(trial, [east])
+    apply(ledger, [first, east, replace(first, attempt=2)])
+    assert ledger.courses["ann"].reached > trial.courses["ann"].plan.last
+
+
+def test_a_robot_is_bound_only_by_a_plan_to_its_present_goal():
+    ledger = ledger_of(ann=stand((0, 0)))
+    submit(ledger, Task("east", 0.9, 0), "ann")
+    ann = ledger.robots["ann"]
+    stop = ledger.courses["ann"].plan.last + 9
+    assert drive(ledger, "ann", (9, 0), 1000, goal=goal_of(ledger, ann), stop=stop)
+    assert is_bound(ledger, ann)
+    grant_again(ledger, "ann")
+    assert not is_bound(ledger, ann)
 
 
 def test_a_repeated_request_does_nothing(ledger):

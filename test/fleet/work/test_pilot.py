@@ -283,3 +283,21 @@ def test_what_a_lost_robot_said_of_its_progress_is_passed_on_to_the_ledger(other
     bob = Bob(ann=other)
     bob.hear(Tell(ann().serial, 107))
     assert bob.pilot.news_of_the_lost(bob.ledger) == news
+
+
+def test_a_robot_is_on_no_path_of_a_new_fleet():
+    """So its first stand there claims no progress, which would be by another fleet's numbers."""
+    bob = Bob()
+    bob.drive()
+    bob.pilot.forget_fleet()
+    assert bob.pilot.strayed
+
+
+def test_a_driver_is_not_set_going_while_nothing_is_cleared():
+    bob = Bob(ann=ann())
+    bob.drive()
+    bob.reach(-2)
+    bob.pilot.brake("paused")
+    bob.effects.clear()
+    bob.pilot.drive(bob.ledger, 210, GOAL)
+    assert (bob.effects, bob.pilot.under_way) == ([], False)
