@@ -5,7 +5,9 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from etlp_ros.world.geometry import Point, Pose
+import numpy as np
+
+from etlp_ros.world.geometry import Point, Pose, nearest_on_segments
 
 _SPACING = 0.05
 """Metres between the poses of a path, as from a planner on a usual costmap."""
@@ -26,6 +28,20 @@ def can_be_pursued(points: Sequence[complex]) -> bool:
         if abs(points[-1] - earlier) < min(_LEAST_CHORD * along, _FAR_APART):
             return False
     return True
+
+
+def rest_of(route: Sequence[Point], pose: Pose | None) -> Sequence[Point]:
+    """The route from its point nearest the robot.
+
+    A controller looks for the robot only near the beginning of a path that it is given.
+    """
+    if pose is None or len(route) < 2:
+        return route
+    here, points = np.array([pose.x, pose.y]), np.array(route)
+    nearest = nearest_on_segments(here, points[:-1], points[1:])
+    leg = int(np.hypot(*(nearest - here).T).argmin())
+    x, y = nearest[leg].tolist()
+    return [(x, y), *route[leg + 1 :]]
 
 
 def dense_poses(route: Sequence[Point], goal: Pose) -> list[Pose]:

@@ -9,6 +9,8 @@ It has each of these habits of Nav2 1.3.10:
 - A cancel takes time, and a goal that comes meanwhile is aborted.
 - It stops short of a goal, and then turns to the goal's heading. Beside a wall, that is a success.
 - It aborts its goal when it is paused, and a path on which somebody stands.
+- It looks for the robot only near the start of a path, and aborts one that it is not near.
+- At a path's end it may stand and report nothing, until it gets a new path: see `hangs_at_ends`.
 - `amcl_pose` is latched, and sent only on movement.
 
 Where `nav2_msgs` can be imported, it also serves `NavigateToPose` and `FollowPath`. As a program it
@@ -22,6 +24,7 @@ import cmath
 import contextlib
 import math
 import uuid
+from itertools import accumulate, pairwise
 
 import rclpy
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -38,7 +41,8 @@ REPLAN_METRES = 0.5
 STOPS_SHORT = 0.2
 YAW_TOLERANCE = 0.25
 PERSON_DISTANCE = 0.6
-PATIENCE_EXCEEDED = 104
+INVALID_PATH, PATIENCE_EXCEEDED = 103, 104
+COSTMAP_REACH = 1.5
 ACTIVE = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING)
 
 
@@ -129,6 +133,8 @@ class Nav2StandIn:
     ):
         self.active, self.aborts, self.speed = active, aborts, speed
         self.stops_short = STOPS_SHORT
+        self.hangs_at_ends = False
+        self._hanging = False
         self.person = None
         """The (x, y) of somebody whom only the controller sees."""
         self.heard = []
@@ -221,9 +227,14 @@ class Nav2StandIn:
     def _on_path(self, goal, goal_id):
         if self.active:
             way, here = [point_of(each.pose) for each in goal.path.poses], complex(*self.position)
-            nearest = min(range(len(way)), key=lambda n: abs(way[n] - here))
+            along = accumulate((abs(b - a) for a, b in pairwise(way)), initial=0.0)
+            searched = [n for n, metres in enumerate(along) if metres <= COSTMAP_REACH]
+            nearest = min(searched, key=lambda n: abs(way[n] - here))
             self._way, self._end_yaw = way[nearest:], yaw_of(goal.path.poses[-1].pose)
+            self._hanging = self.hangs_at_ends and abs(way[-1] - here) > self.stops_short + 0.01
             self.controller.accept(goal_id)
+            if abs(way[nearest] - here) > COSTMAP_REACH:
+                self.controller.end(GoalStatus.STATUS_ABORTED, INVALID_PATH)
         return self.active
 
     def _replan(self):
@@ -243,7 +254,8 @@ class Nav2StandIn:
         if self.aborts:
             self.abort()
         elif abs(self._way[-1] - here) <= self.stops_short + 1e-9:
-            self._come_to_rest(server)
+            if not self._hanging:
+                self._come_to_rest(server)
         elif self._is_blocked(here):
             server.end(GoalStatus.STATUS_ABORTED, PATIENCE_EXCEEDED)
         else:

@@ -24,9 +24,9 @@ def stand_at(x, y):
 class Ann:
     """Her navigator at (0, 0) on an open floor, with a task to the east. Bob stands far away."""
 
-    def __init__(self):
-        robot = Robot("ann", 0.0, 0.0, speed=2.0, radius=0.3, drive="omni")
-        self.navigator = Navigator(robot, Scenario((robot,)), FleetClock())
+    def __init__(self, platform="sim", speed=2.0):
+        robot = Robot("ann", 0.0, 0.0, speed=speed, radius=0.3, drive="omni")
+        self.navigator = Navigator(robot, Scenario((robot,), platform=platform), FleetClock())
         self.navigator.observe(Pose(0.0, 0.0))
         self.ledger = ledger_of(ann=self.navigator.stand(beat=0.3), bob=stand_at(0, 9))
         self.now = 0.0
@@ -154,6 +154,20 @@ def test_a_plan_for_an_earlier_grant_is_not_driven_on(ann):
     grant_again(ann.ledger, "ann")
     ann.report(1, resting=False)
     assert Clear not in ann.sync()
+
+
+@pytest.mark.parametrize(("goal", "starts_afresh"), [((-9, 0), True), ((9, 3), False)])
+def test_a_redirected_nav2_robot_does_not_drive_out_all_that_was_cleared(goal, starts_afresh):
+    ann = Ann("nav2", speed=0.5)
+    ann.sync()
+    apply(ann.ledger, ann.requests())
+    ann.sync()
+    assert ann.clear.points[-1][0] > 3
+    grant_again(ann.ledger, "ann")
+    ann.navigator.follow([Stop("recalled"), Drive(Task("new", *goal))], ann.now)
+    ann.sync()
+    ann.sync()
+    assert [move.stand is not None for move in ann.requests()] == [starts_afresh]
 
 
 def test_a_robot_that_is_not_at_work_brakes(ann):

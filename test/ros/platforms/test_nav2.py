@@ -289,6 +289,26 @@ def test_with_traffic_a_path_that_comes_back_is_driven_to_its_far_end(new_rig):
 
 
 @only_actions
+def test_with_traffic_a_controller_that_hangs_at_the_end_of_its_path_is_set_going(new_rig):
+    rig = new_rig(traffic=True)
+    start_nav2(rig, speed=2).hangs_at_ends = True
+    follow(rig, BENT, Pose(2.5, 2, any_yaw=True))
+    rig.wait(lambda: rig.arrivals)
+    assert not (rig.failures or rig.hindrance)
+
+
+@only_actions
+def test_with_traffic_a_path_that_is_sent_again_begins_where_the_robot_now_is(new_rig):
+    rig = new_rig(traffic=True)
+    server = start_nav2(rig, speed=4)
+    server.person = 5.5, 0
+    follow(rig, [(x, 0) for x in range(8)], Pose(7, 0))
+    rig.wait(lambda: says(rig, "blocked", "something is in the way"))
+    server.person = None
+    rig.wait(lambda: rig.arrivals)
+
+
+@only_actions
 def test_with_traffic_the_robot_waits_for_a_person_and_says_so(new_rig):
     rig = new_rig(traffic=True)
     server = start_nav2(rig, speed=2)

@@ -38,6 +38,8 @@ _GRACE = 0.25
 """Seconds for which a robot that has lost its goal, or finished it, expects the next."""
 _REACTION = 0.2
 """Seconds of driving that are cleared beyond what the driver needs, for a plan to be agreed in."""
+_FRESH_START = 2.0
+"""Seconds that it costs to come to rest, say where, and set out again."""
 
 
 class _Question(NamedTuple):
@@ -57,6 +59,7 @@ class Navigator:
         self._clock = clock
         body = handling(robot, scenario)
         self._lookahead = body.lookahead(robot.speed) + _REACTION * robot.speed
+        self._coast = body.coast(robot.speed)
         corner = 0.0 if body.omni else body.turn_time(math.pi / 2)
         self._vehicle = Vehicle(robot.radius, body.margin, robot.speed, corner)
         if scenario.uses_traffic and scenario.ways:
@@ -279,7 +282,9 @@ class Navigator:
         finished = pilot.reached == course.plan.last
         if not (self._drive and goal):
             self._retries.stop_giving_way()
-        if has_planned:
+        if outdated and self._drive and self._leads_far_astray(course, self._drive.goal):
+            self._halt("its way now leads elsewhere", now)
+        elif has_planned:
             # It drives on before it asks again, or a busy ledger could keep it planning for ever.
             pilot.has_news = True
         elif self._drive and goal and (stranded or not serves):
@@ -294,6 +299,20 @@ class Navigator:
             pilot.drive(ledger, course.stop, _end_pose(self._drive, course))
         elif not (serves or outdated or finished) and (self._drive or self._grace_is_over(now)):
             pilot.drive(ledger, course.plan.last, None)
+
+    def _leads_far_astray(self, course: Course, goal: Pose) -> bool:
+        """Whether to stop here is quicker than to branch off at the last spot cleared.
+
+        Only a robot that somebody else steers is cleared much further than it needs to stop in.
+        """
+        here, end, way = (
+            (self.pose.x, self.pose.y),
+            (goal.x, goal.y),
+            self.pilot.cleared_way(course),
+        )
+        driven_on = sum(math.dist(*leg) for leg in pairwise([here, *way[1:]]))
+        detour = driven_on + math.dist(way[-1], end) - math.dist(here, end)
+        return detour > 2 * self._coast + _FRESH_START * self._robot.speed
 
     def _ask_planner(
         self, ledger: Ledger, me: RobotRecord, course: Course, goal: str | None, now: float

@@ -55,7 +55,7 @@ class Pilot:
         self._offset += self.cleared + 1 - course.reached
         self.reached = self.cleared = course.reached
         self.strayed, self._told, self._plans = False, None, []
-        self._path = self._cleared_points(course)
+        self._path = self.cleared_way(course)
 
     def forget_fleet(self) -> None:
         self._heard, self._asked, self._askers, self.strayed = {}, {}, {}, True
@@ -110,10 +110,10 @@ class Pilot:
         this one may have been cleared to drive further before it heard.
         """
         count = self.cleared - self.reached + 1
-        return self._cleared_points(course) == self._path[-count:]
+        return self.cleared_way(course) == self._path[-count:]
 
     def is_on_course(self, course: Course, pose: Pose) -> bool:
-        points = np.array(self._cleared_points(course))
+        points = np.array(self.cleared_way(course))
         here, ends = np.array([pose.x, pose.y]), np.concatenate([points[1:], points[-1:]])
         gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
         return bool(gaps.min() <= course.vehicle.margin + SPARE)
@@ -133,7 +133,7 @@ class Pilot:
             if self.cleared > self.reached:
                 ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
             self.cleared += 1
-        self._path = self._cleared_points(course)
+        self._path = self.cleared_way(course)
         told = self.cleared, goal if self.cleared == last else None
         if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
             self._effects.append(Clear(self.reached + self._offset, self._path, told[1]))
@@ -154,7 +154,7 @@ class Pilot:
             and reached > course.reached
         ]
 
-    def _cleared_points(self, course: Course) -> tuple[Point, ...]:
+    def cleared_way(self, course: Course) -> tuple[Point, ...]:
         """The plan's spots from `reached` to `cleared`, or as many of those as it has."""
         first = course.plan.first
         return course.plan.points[self.reached - first : self.cleared + 1 - first]

@@ -14,7 +14,7 @@ goal again, that it is active. A path that it aborts is sent again until traffic
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -44,6 +44,8 @@ _MOVEMENT = 0.15
 _AIMING_RANGE, _AIMING_ERROR, _MOST_AIMS = 1.5, 0.2, 3
 """Nav2 needs a heading. Where any will do, the goal gets the one that the robot comes in with: it
 is sent again within so many metres, if it is off by so many radians, and only so often."""
+_LINGERING = 1.0
+"""Seconds for which a robot may be at the end of a path, before the path is sent again."""
 _STRANGERS = {
     "cancelled": "somebody else cancelled the goal in Nav2",
     "replaced": "somebody else sent Nav2 another goal",
@@ -60,6 +62,8 @@ class _Trip:
     stage: Literal["driving", "succeeded", "aborted", "doubting"] = "driving"
     stage_end: float = math.inf
     aims: int = 0
+    at_end_since: float = math.inf
+    """Since when the robot has been at the end of its path, with no word from Nav2."""
     failure: str = ""
     """What to report if the abort turns out to count."""
     servers: int = 0
@@ -78,7 +82,7 @@ class Nav2Platform:
         self._hindrance: Hindrance | None = None
         self._poses = WatchedPoses(mount, self._on_pose)
         self._walls = Walls(mount)
-        pose_sender, path_sender = _action_senders(mount)
+        pose_sender, path_sender = _action_senders(mount, lambda: self._pose)
         self._path_sender: Sender | None = path_sender
         self.follows_paths = self._path_sender is not None
         # Nav2 would make a second goal of whatever we published on `goal_pose`.
@@ -167,6 +171,8 @@ class Nav2Platform:
         for server in self._servers.values():
             server.tend(now)
         match trip := self._trip:
+            case _Trip(stage="driving") if trip.route:
+                self._end_lingering(trip, now)
             case _Trip(stage="driving"):
                 self._aim(trip)
             case _Trip(stage="succeeded"):
@@ -179,12 +185,27 @@ class Nav2Platform:
 
     def _aim(self, trip: _Trip) -> None:
         pose, running = self._pose, trip.server.goals.state == "running"
-        if not (pose and running) or trip.route or trip.aims >= _MOST_AIMS:
+        if not (pose and running) or trip.aims >= _MOST_AIMS:
             return
         near = _LEAST_TOLERANCE < distance(pose, trip.goal) < _AIMING_RANGE
         if near and turn_between(with_heading(trip.goal, pose), trip.sent) > _AIMING_ERROR:
             trip.aims += 1
             self._send(trip, replacing=True)
+
+    def _end_lingering(self, trip: _Trip, now: float) -> None:
+        """Nav2's controller may stop for good where its goal checker finds the robot just short.
+
+        Each judges by another estimate of the localisation. A new path has both look again, which
+        is why Nav2's own navigator, with a new one every second, never hangs there.
+        """
+        is_at_end = self._pose and distance(self._pose, trip.goal) <= self._tolerance
+        if not is_at_end or trip.server.goals.state != "running":
+            trip.at_end_since = math.inf
+        elif now >= trip.at_end_since + _LINGERING:
+            trip.at_end_since = math.inf
+            trip.server.drive(trip.sent, trip.route, replacing=True)
+        else:
+            trip.at_end_since = min(trip.at_end_since, now)
 
     def _check_success(self, trip: _Trip, now: float) -> None:
         goal, tolerance = trip.goal, self._tolerance
@@ -252,12 +273,14 @@ class Nav2Platform:
             self._listener.on_hindered(hindrance)
 
 
-def _action_senders(mount: Mount) -> tuple[Sender, Sender] | tuple[None, None]:
+def _action_senders(
+    mount: Mount, robot_pose: Callable[[], Pose | None]
+) -> tuple[Sender, Sender] | tuple[None, None]:
     """For goals and for paths, where Nav2's actions can be used."""
     log = mount.node.get_logger()
     try:
         if mount.scenario.nav2.actions:
-            return PoseSender(mount), PathSender(mount)
+            return PoseSender(mount), PathSender(mount, robot_pose)
     except ImportError:
         log.info("nav2_msgs is not installed, so goals go to Nav2 on goal_pose")
     except RuntimeError as error:

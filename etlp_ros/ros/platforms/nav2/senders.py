@@ -5,13 +5,13 @@ Nav2 sends up to a hundred times a second.
 """
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
-from etlp_ros.motion.pursuit import dense_poses
+from etlp_ros.motion.pursuit import dense_poses, rest_of
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2.calls import Caller
 from etlp_ros.ros.platforms.nav2.goals import OUR_MARK
@@ -101,13 +101,17 @@ class PoseSender(_ActionSender):
 
 
 class PathSender(_ActionSender):
-    def __init__(self, mount: Mount) -> None:
+    """`robot_pose` gives the robot's latest pose. Each path that is sent begins there."""
+
+    def __init__(self, mount: Mount, robot_pose: Callable[[], Pose | None]) -> None:
         from nav2_msgs.action import FollowPath
 
         super().__init__(mount, FollowPath, robot_topics.FOLLOW_PATH)
+        self._robot_pose = robot_pose
 
     def send(self, goal: Pose, route: Sequence[Point]) -> bytes:
         settings = self._mount.scenario.nav2
+        route = rest_of(route, self._robot_pose())
         poses: list[PoseStamped] = [stamped(self._mount, pose) for pose in dense_poses(route, goal)]
         for pose in poses:
             # The goal checker looks the path's end up in tf by its stamp. Zero means the newest
