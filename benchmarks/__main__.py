@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 NAMES = "assignment dds live scale histories queue shift traffic.messages limits clock dashboard"
+NAMES += " leader long_steps"
 
 for name in NAMES.split():
     print(f"\n# python -m benchmarks.{name}\n", flush=True)

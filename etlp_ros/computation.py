@@ -1,6 +1,6 @@
 """Work that may take seconds, such as a search of the map, and must not delay a heartbeat.
 
-A part of a robot makes a `Computation`, hands it to whoever drives the robot, and looks at it
+A part of a robot makes a `Computation`, hands it to the ROS node or the simulator, and looks at it
 again once it is `done`. A ROS node runs it on another thread, and the simulator runs it at once
 and may hold the result back. So the work must read nothing that the robot goes on changing.
 """

@@ -11,6 +11,7 @@ from launch.actions import (
     GroupAction,
     IncludeLaunchDescription,
     OpaqueFunction,
+    Shutdown,
 )
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
@@ -61,5 +62,7 @@ def _simulator(context: LaunchContext) -> list[Any]:
             executable="parameter_bridge",
             parameters=[{"config_file": str(bridge)}],
             additional_env=dds_environment(os.environ, values.get("discovery") or None),
+            # Without it no stop reaches the bases, and they keep their last command for ever.
+            on_exit=Shutdown(reason="the Gazebo bridge has ended"),
         ),
     ]

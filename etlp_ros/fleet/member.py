@@ -409,13 +409,13 @@ class Member:
             if ledger.courses and not self._one_epoch:
                 self._begin_traffic()
             return
-        navigator.follow(_drain(self._worker.effects), now)
+        navigator.pass_on(_drain(self._worker.effects), now)
         at_work = membership.at_work and not self.readiness.leaving
         navigator.sync(ledger, membership.record if at_work else None, now)
         if navigator.failure:
             (self._errands if self._errands.driving else self._worker).fail(navigator.failure)
-            navigator.follow(_drain(self._worker.effects), now)
-        if navigator.makes_way:
+            navigator.pass_on(_drain(self._worker.effects), now)
+        if navigator.is_moving_aside:
             self._errands.undock()
         membership.mark = navigator.mark
         for name, message in navigator.pilot.outbox:

@@ -18,7 +18,7 @@ _FAR_APART = 1.0
 
 
 def can_be_pursued(points: Sequence[complex]) -> bool:
-    """Whether the last point keeps a path from doubling back, given that the others do.
+    """Whether the last point adds no hairpin to a path. The earlier ones are not checked.
 
     A controller cuts across a hairpin, and stops as soon as it passes near the path's end.
     """

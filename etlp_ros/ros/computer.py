@@ -9,7 +9,7 @@ from typing import Any
 from etlp_ros.computation import Computation
 
 _SWITCH_INTERVAL = 0.001
-"""Seconds. Python runs one thread at a time, and ROS's waits this long after each call into DDS."""
+"""Seconds. After each call into DDS, the ROS thread may wait this long to get the GIL back."""
 
 _Callback = Callable[[], None]
 

@@ -85,3 +85,13 @@ def test_delay_and_loss_each_replace_that_key_of_the_scenarios_network(etlp):
     assert simulate("--delay", 0.05, 0.1, delay=[1, 2], loss=0.2) == listed
     assert simulate("--loss", 0.2, delay=[0.05, 0.1]) == listed
     assert simulate(loss=0.2) != listed
+
+
+def test_computing_charges_a_robot_the_cpu_time_of_its_costs(etlp):
+    spin = "import time\ndef cost(robot, task):\n    end = time.thread_time() + 0.05\n"
+    (etlp.folder / "slow.py").write_text(
+        spin + "    while time.thread_time() < end: pass\n    return 1"
+    )
+    path = etlp.scenario({"a": (0, 0)}, {"t": (1, 0)}, cost="slow:cost")
+    free, charged = etlp("simulate", path), etlp("simulate", path, "--computing", 100)
+    assert charged["makespan"] >= free["makespan"] + 4.9

@@ -172,7 +172,7 @@ class Charge:
 
     def _covers(self, task: str, trip: Trip, full: float) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
-        level, metres = self.outlook[1], trip.approach + trip.rest
+        level, metres = self.outlook[1], trip.approach + trip.remaining
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
         reserve = RESERVE / 2 if task == self._held else RESERVE
         if metres <= (level - reserve) * full:
@@ -187,7 +187,8 @@ class Charge:
         bases = {
             charger.name
             for charger, way_there, way_out in ways
-            if way_out + trip.rest <= furthest and (level < fullest or near < way_there <= furthest)
+            if way_out + trip.remaining <= furthest
+            and (level < fullest or near < way_there <= furthest)
         }
         if bases and level >= fullest:
             self.useless = frozenset(charger.name for charger in self._chargers) - bases

@@ -21,7 +21,8 @@ from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 _MOST_SEARCHES = 16
-"""For the ways between stations, in one computation. Others count as straight lines for now."""
+"""For the ways between stations, in one computation. Until a later one measures the others,
+they count as straight lines."""
 _WAYS_KEPT = 20_000
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ class Trip(NamedTuple):
 
     approach: float
     """From the robot to the first step."""
-    rest: float
+    remaining: float
     """From there through the other steps, and on to the nearest charger."""
     chargers_to_start: Sequence[float]
     robot_to_chargers: Sequence[float]
@@ -60,13 +61,13 @@ class Surveyor:
     def __init__(self, robot: Robot, scenario: Scenario, cost: Cost) -> None:
         self._robot, self._scenario, self._cost = robot, scenario, cost
         self._known: dict[_Leg, float] = {}
-        """Only computations use this."""
+        """Only the computations' thread may use this."""
         self.effects: list[Effect] = []
 
     def quotes(
         self, robot: Robot, start: Point, chargers: Sequence[Place], tasks: Sequence[Task]
     ) -> Computation[list[Quote]]:
-        """Costs are from where `robot` is, and trips from `start`."""
+        """Costs are from where `robot` is. Trips are from `start`, where its battery was read."""
         return self._ask(partial(self._quotes, robot, start, _points(chargers), tasks))
 
     def trip(self, start: Point, chargers: Sequence[Place], task: Task) -> Computation[Trip]:
@@ -118,10 +119,10 @@ class Surveyor:
         metres = self._measure(leg for legs in (*steps, *outward, *homeward) for leg in legs)
         trips = []
         for number, approach in enumerate(approaches):
-            rest = sum(metres[leg] for leg in steps[number])
-            rest += min((metres[leg] for leg in homeward[number]), default=0.0)
+            remaining = sum(metres[leg] for leg in steps[number])
+            remaining += min((metres[leg] for leg in homeward[number]), default=0.0)
             chargers_to_start = [metres[leg] for leg in outward[number]]
-            trips.append(Trip(approach, rest, chargers_to_start, robot_to_chargers))
+            trips.append(Trip(approach, remaining, chargers_to_start, robot_to_chargers))
         return trips
 
     def _berth_ways(
@@ -142,11 +143,11 @@ class Surveyor:
             return start, end
         is_better = (end, start) in self._known or visits[end] > visits[start]
         # A search may begin too near a wall, but cannot end there.
-        can_turn = all(
+        can_swap = all(
             not floor.obstruction(*point) and floor.has_room(*point, self._robot.radius)
             for point in (start, end)
         )
-        return (end, start) if is_better and can_turn else (start, end)
+        return (end, start) if is_better and can_swap else (start, end)
 
     def _to_chargers(self, start: Point, chargers: list[Point]) -> list[_Leg]:
         """Searched from the chargers, except on lanes, which may be one-way."""

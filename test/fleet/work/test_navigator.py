@@ -4,7 +4,7 @@ import pytest
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Clear, Drive, Stop
-from etlp_ros.fleet.ledger.commands import Advance, Move, Pause
+from etlp_ros.fleet.ledger.commands import Advance, Move, Pause, Retire
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion.navigator import Navigator
@@ -34,7 +34,7 @@ class Ann:
         self.thinks_slowly = False
         self.computations = []
         submit(self.ledger, EAST, "ann")
-        self.navigator.follow([Drive(EAST)], self.now)
+        self.navigator.pass_on([Drive(EAST)], self.now)
 
     def sync(self, *, at_work=True):
         """A second later. Returns the kinds of order that the driver is given."""
@@ -134,7 +134,7 @@ def test_a_plan_that_is_found_once_the_drive_is_over_is_not_proposed():
     ann = Ann()
     ann.thinks_slowly = True
     ann.sync()
-    ann.navigator.follow([Stop("withdrawn")], ann.now)
+    ann.navigator.pass_on([Stop("withdrawn")], ann.now)
     ann.thinks_slowly = False
     ann.sync()
     assert ann.requests() == []
@@ -164,10 +164,22 @@ def test_a_redirected_nav2_robot_does_not_drive_out_all_that_was_cleared(goal, s
     ann.sync()
     assert ann.clear.points[-1][0] > 3
     grant_again(ann.ledger, "ann")
-    ann.navigator.follow([Stop("recalled"), Drive(Task("new", *goal))], ann.now)
+    ann.navigator.pass_on([Stop("recalled"), Drive(Task("new", *goal))], ann.now)
     ann.sync()
     ann.sync()
     assert [move.stand is not None for move in ann.requests()] == [starts_afresh]
+
+
+def test_a_robot_that_defers_to_another_drives_on_once_it_needs_no_plan(ann):
+    """Bob stands on her way, and his plans keep being refused. Then he is taken off the floor."""
+    bob_stands(ann.ledger, 6, 0)
+    bob = ann.ledger.courses["bob"]
+    bob.refusals = 9
+    ann.sync()
+    assert ann.requests() == []
+    apply(ann.ledger, [Retire("retire", "bob")])
+    ann.report(1, resting=False)
+    assert ann.sync() == [Clear]
 
 
 def test_a_robot_that_is_not_at_work_brakes(ann):

@@ -39,7 +39,7 @@ class Bob:
     def drive(self, last=210, **others):
         """With these changes to the ledger. Returns the y of the last cell that is cleared."""
         self.ledger.courses.update(others)
-        assert self.pilot.look(self.ledger)
+        assert self.pilot.refresh_waits(self.ledger)
         self.pilot.drive(self.ledger, last, GOAL)
         return round(10 * self.effects[-1].points[-1][1])
 
@@ -182,7 +182,7 @@ def test_a_robot_that_comes_to_stand_on_what_is_cleared_is_noticed(cell, free):
     bob.drive()
     bob.reach(-4)
     bob.ledger.courses["cat"] = at_rest(300, cell)
-    assert bob.pilot.look(bob.ledger) == free
+    assert bob.pilot.refresh_waits(bob.ledger) == free
 
 
 @pytest.mark.parametrize(("reached", "y"), [(105, -2), (106, -1), (107, 5)])

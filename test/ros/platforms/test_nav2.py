@@ -12,6 +12,7 @@ from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 
+from etlp_ros.ros.platforms.nav2 import platform
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Nav2Settings, Robot
 from support import nav2
@@ -145,7 +146,8 @@ def test_a_goal_that_ends_otherwise_fails_with_its_cause(rig, event, reason, nav
 
 
 @only_actions
-def test_an_abort_that_blames_neither_goal_nor_way_fails_only_if_it_keeps_coming(rig):
+def test_an_abort_that_blames_neither_goal_nor_way_fails_only_if_it_keeps_coming(rig, monkeypatch):
+    monkeypatch.setattr(platform, "_MOST_TRANSIENT_ABORTS", 3)
     server = start_nav2(rig)
     drive_until_taken(rig, 2, 1)
     for _ in range(3):

@@ -125,3 +125,12 @@ def test_with_ids_of_our_own_a_strangers_goal_is_never_taken_for_ours():
     assert goals.on_statuses({b"other": SUCCEEDED}, 1.2) is None
     ending = goals.on_statuses({b"other": SUCCEEDED, OUR_MARK + b"a": ABORTED}, 1.3)
     assert ending == ("aborted", OUR_MARK + b"a")
+
+
+def test_a_slow_cancel_does_not_count_as_a_refusal_of_the_next_goal(goals):
+    goals.on_statuses({b"a": EXECUTING}, 10.1)
+    goals.drive(20)
+    goals.on_statuses({b"a": CANCELING}, 20.1)
+    assert not goals.should_send(23) and goals.untaken_since > 23
+    goals.on_statuses({b"a": CANCELED}, 23)
+    assert goals.should_send(23) and goals.untaken_since == 23

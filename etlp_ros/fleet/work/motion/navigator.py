@@ -1,5 +1,7 @@
 """With traffic, gets this robot a plan for each `Drive`, and has the pilot follow it.
 
+A plan is a row of numbered *spots*. To *clear* a spot is to let the driver go there.
+
 How it works: the robot works out one change of plan at a time, asks the ledger for it, and clears
 nothing more until it has the answer. A new plan branches off at the last spot cleared, so the robot
 need not stop. If no such plan fits, or anything else is amiss, it brakes, says where it stands, and
@@ -47,9 +49,8 @@ class _Question(NamedTuple):
 
     answer: Computation[Proposal]
     goal: str | None
-    """As the ledger names it. With none, the robot only steps clear of another."""
-    index: int
-    """Of the ledger at the time."""
+    """As the ledger names it. With none, the robot only steps away from another."""
+    ledger_index: int
 
 
 class Navigator:
@@ -92,7 +93,7 @@ class Navigator:
         self._grace_until = -math.inf
         self._checked_pose: Pose | None = None
         self._checked_serial: int | None = None
-        self._has_drawn_near = False
+        self._has_queued = False
         """Whether it has moved up to a goal that others block. It does so once."""
         self._has_warned = False
 
@@ -102,13 +103,15 @@ class Navigator:
         return min(self._timeouts.alarm, self._obstacles.go_round_at)
 
     @property
-    def makes_way(self) -> bool:
+    def is_moving_aside(self) -> bool:
         return self._drive is None and self.pilot.under_way
 
     def stand(self, beat: float) -> Stand:
-        """Where the robot is now."""
-        unheard = self._lookahead + self._robot.speed * (beat + marks_period(beat) + _REACTION)
-        ahead = min(math.ceil(1250 * unheard / self._vehicle.stride) + 1, 10_000)
+        """Where the robot is now. `beat` is the time between heartbeats."""
+        # It may drive so far past what the ledger shows, so that a late report does not slow it.
+        report_delay = beat + marks_period(beat) + _REACTION
+        millimetres = 1000 * (self._lookahead + self._robot.speed * report_delay)
+        ahead = min(math.ceil(1.25 * millimetres / self._vehicle.stride) + 1, 10_000)
         return Stand(replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y)))
 
     def observe(self, pose: Pose) -> None:
@@ -117,7 +120,7 @@ class Navigator:
         self.blind = None
         self._timeouts.observe(pose)
 
-    def follow(self, effects: list[Effect], now: float) -> None:
+    def pass_on(self, effects: list[Effect], now: float) -> None:
         """Take note of what the worker or an errand wants, and pass it on."""
         for effect in effects:
             if isinstance(effect, Drive):
@@ -178,7 +181,7 @@ class Navigator:
         self.pilot.has_news = True
         self._drive = drive
         self.failure = None
-        self._has_drawn_near = False
+        self._has_queued = False
         self._retries.new_goal()
         self._timeouts.new_goal()
         self._obstacles.forget()
@@ -200,7 +203,7 @@ class Navigator:
             if self.state == "placing" or course.refusals:
                 self._retries.try_at_once()
             if course.refusals:
-                self._has_drawn_near = False
+                self._has_queued = False
             if self.state == "placing":
                 self._start_from(course)
             else:
@@ -227,7 +230,7 @@ class Navigator:
             self._timeouts.stall(self._clock.elapsed)
             return "it was asked to make way through a wall"
         self._checked_serial = course.serial
-        if not pilot.look(ledger):
+        if not pilot.refresh_waits(ledger):
             return "a robot has appeared on its path"
         if me.name in ledger.paused and pilot.reached < course.plan.last:
             return "the robot is paused"
@@ -255,7 +258,8 @@ class Navigator:
         """Start afresh once the robot has waited long enough, if there is another way."""
         obstacles, name, reached = self._obstacles, self._robot.name, self.pilot.reached
         blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
-        if obstacles.is_time_to_go_round(blocked, self._clock.elapsed) and self._drive:
+        is_time = obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
+        if is_time and self._drive and obstacles.way_round is None:
             here, plan = (self.pose.x, self.pose.y), ledger.courses[name].plan
             guess = obstacles.with_one_on([here, *plan.points[reached + 1 - plan.first :]])
             goal = Goal(self._drive.goal, obstacles=guess)
@@ -276,28 +280,29 @@ class Navigator:
         if self.state != "following":
             return
         leads_to_a_goal = course.goal is not None and pilot.cleared <= course.stop
-        serves = leads_to_a_goal and course.goal == goal
-        outdated = leads_to_a_goal and not serves and pilot.reached < course.stop
+        fits_goal = leads_to_a_goal and course.goal == goal
+        outdated = leads_to_a_goal and not fits_goal and pilot.reached < course.stop
         stranded = pilot.is_stranded(ledger)
         finished = pilot.reached == course.plan.last
-        if not (self._drive and goal):
-            self._retries.stop_giving_way()
+        needs_plan = bool(self._drive and goal) and (stranded or not fits_goal)
+        if not needs_plan:
+            self._retries.stop_deferring()
         if outdated and self._drive and self._leads_far_astray(course, self._drive.goal):
             self._halt("its way now leads elsewhere", now)
         elif has_planned:
             # It drives on before it asks again, or a busy ledger could keep it planning for ever.
             pilot.has_news = True
-        elif self._drive and goal and (stranded or not serves):
+        elif needs_plan:
             self._ask_planner(ledger, me, course, goal, now)
-        elif finished and not serves:
+        elif finished and not fits_goal:
             self._ask_planner(ledger, me, course, None, now)
-        if self.state != "following" or self._retries.gives_way:
+        if self.state != "following" or self._retries.is_deferring:
             return
         if stranded or (outdated and (self._drive or self._grace_is_over(now))):
             self._halt("the way is blocked" if stranded else "its plan is out of date", now)
-        elif serves and self._drive:
+        elif fits_goal and self._drive:
             pilot.drive(ledger, course.stop, _end_pose(self._drive, course))
-        elif not (serves or outdated or finished) and (self._drive or self._grace_is_over(now)):
+        elif not (fits_goal or outdated or finished) and (self._drive or self._grace_is_over(now)):
             pilot.drive(ledger, course.plan.last, None)
 
     def _leads_far_astray(self, course: Course, goal: Pose) -> bool:
@@ -317,7 +322,7 @@ class Navigator:
     def _ask_planner(
         self, ledger: Ledger, me: RobotRecord, course: Course, goal: str | None, now: float
     ) -> None:
-        """Ask for a plan to the goal, or with none, for one clear of robots that are too near."""
+        """Ask for a plan to the goal, or with none, for one away from robots that are too near."""
         due_at = self._retries.due_at(ledger, course, now, has_goal=goal is not None)
         if now < due_at:
             self.wake_at = min(self.wake_at, due_at)
@@ -335,7 +340,7 @@ class Navigator:
         elif goal and self._drive:
             planner = self._planner(ledger, self.pilot.cleared)
             pose, known = self._drive.goal, self._obstacles.known
-            queue = not self._has_drawn_near
+            queue = not self._has_queued
             answer = questions.ask_for_plan(planner, ledger, me, pose, known, queue=queue)
         else:
             self._retries.note(Proposal(), ledger, ledger.index, now)
@@ -354,7 +359,7 @@ class Navigator:
     ) -> None:
         proposal = question.answer.result
         self.failure = proposal.failure or self.failure
-        self._retries.note(proposal, ledger, question.index, now)
+        self._retries.note(proposal, ledger, question.ledger_index, now)
         if not proposal.branches:
             self._become("following")
             return
@@ -362,7 +367,7 @@ class Navigator:
         if question.goal and proposal.stop is not None:
             request = replace(request, goal=question.goal, stop=proposal.stop)
             self._retries.try_at_once()
-        self._has_drawn_near |= bool(proposal.blockers)
+        self._has_queued |= bool(proposal.blockers)
         self._become("proposing")
         self._request = request
 
@@ -385,7 +390,7 @@ class Navigator:
         if self.state in ON_PLAN:
             self._become("abandoning" if self.state == "proposing" else "braking")
         self._grace_until = now + _GRACE
-        self._retries.stop_giving_way()
+        self._retries.stop_deferring()
 
     def _grace_is_over(self, now: float) -> bool:
         if now < self._grace_until:

@@ -33,12 +33,13 @@ class Pilot:
         self.waiting_for: tuple[str, ...] = ()
         self.outbox: list[tuple[str, Ask | Tell]] = []
         self._offset = 0
-        """From the number of a spot to the driver's, which grows from fleet to fleet too."""
+        """Added to a spot's number, so that the numbers which the driver gets always increase."""
         self._told: tuple[int, Pose | None] | None = None
         self._path: tuple[Point, ...] = ()
         """The centres of the last spots up to `cleared`, as they were when it cleared them."""
         self._plans: list[Plan] = []
         self._awaited: Mapping[str, Mapping[int, int]] = {}
+        """By other robot, and by this robot's spot, the spot that the other must leave first."""
         self._heard: dict[str, int] = {}
         self._asked: dict[str, tuple[int, int]] = {}
         self._askers: dict[str, int] = {}
@@ -81,7 +82,7 @@ class Pilot:
         elif message.serial <= course.serial:
             self._heard[sender] = max(self._heard.get(sender, 0), message.reached)
 
-    def look(self, ledger: Ledger) -> bool:
+    def refresh_waits(self, ledger: Ledger) -> bool:
         """Take note of the others' plans. False if one has come to stand on what is cleared."""
         plans = [course.plan for course in ledger.courses.values()]
         if self.reached == ledger.courses[self._name].plan.last:

@@ -16,8 +16,7 @@ _MOST_REFUSALS = 3
 
 
 class _Try(NamedTuple):
-    index: int
-    """Of the ledger that it was made on."""
+    ledger_index: int
     blockers: object
     """What the robots in the way were doing."""
     wait: float
@@ -32,15 +31,15 @@ class Retries:
         self.answer = Proposal()
         """The planner's last, for the present goal."""
         self._last: _Try | None = None
-        self._gives_way_until: float | None = None
+        self._defers_until: float | None = None
 
     @property
-    def gives_way(self) -> bool:
+    def is_deferring(self) -> bool:
         """Whether the robot is holding its plan back, so that another's is not refused again."""
-        return self._gives_way_until is not None
+        return self._defers_until is not None
 
-    def stop_giving_way(self) -> None:
-        self._gives_way_until = None
+    def stop_deferring(self) -> None:
+        self._defers_until = None
 
     def new_goal(self) -> None:
         self.answer = Proposal()
@@ -65,7 +64,7 @@ class Retries:
         """When to plan. Infinity is not until the ledger changes."""
         if last := self._last:
             is_on_the_way = not self.answer.blockers and course.limit < course.plan.last
-            if last.index == ledger.index or (has_goal and is_on_the_way):
+            if last.ledger_index == ledger.index or (has_goal and is_on_the_way):
                 return math.inf
             if now < last.again_at and last.blockers == self._blockers(ledger):
                 return last.again_at if has_goal else math.inf
@@ -73,11 +72,11 @@ class Retries:
             return math.inf
         most = max(course.refusals, _MOST_REFUSALS)
         if has_goal and any(other.refusals > most for other in ledger.courses.values()):
-            if self._gives_way_until is None:
-                self._gives_way_until = now + ledger.beat
-            if now < self._gives_way_until:
-                return self._gives_way_until
-        self.stop_giving_way()
+            if self._defers_until is None:
+                self._defers_until = now + ledger.beat
+            if now < self._defers_until:
+                return self._defers_until
+        self.stop_deferring()
         return now
 
     def _blockers(self, ledger: Ledger) -> object:

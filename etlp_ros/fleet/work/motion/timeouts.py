@@ -23,7 +23,8 @@ class Timeouts:
     @property
     def alarm(self) -> float:
         """When the next of them ends."""
-        ends = self._progress and self._progress.due, self._stalled_until, self._give_up_at
+        no_progress_at = self._progress.due if self._progress else None
+        ends = no_progress_at, self._stalled_until, self._give_up_at
         return min((end for end in ends if end is not None), default=math.inf)
 
     @property

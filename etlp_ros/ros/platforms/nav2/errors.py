@@ -18,8 +18,9 @@ _CAUSES = {
     207: "its planner timed out",
     208: "it found no path",
 }
-_HICCUPS = (0, 1, 2, 102, 107, 202, 9002, 9003)
-"""No code at all, a late transform, or a part of Nav2 that was slow to answer another."""
+_TRANSIENT_CODES = (0, 1, 2, 102, 107, 202, 9002, 9003)
+"""No code (0), a part of Nav2 that refused or was slow to answer another (1, 2, 107, 9003), or a
+late transform (102, 202, 9002)."""
 
 
 def with_cause(text: str, code: int | None) -> str:
@@ -31,6 +32,6 @@ def with_cause(text: str, code: int | None) -> str:
     )
 
 
-def is_hiccup(code: int | None) -> bool:
+def is_transient(code: int | None) -> bool:
     """Whether the code blames neither the goal nor the way, so that a second go may well work."""
-    return code in _HICCUPS
+    return code in _TRANSIENT_CODES

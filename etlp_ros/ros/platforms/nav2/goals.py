@@ -57,8 +57,8 @@ class Nav2Goals:
         self.state: Literal["idle", "clearing", "sending", "running"] = "idle"
         self.untaken_since = math.inf
         """Since when a goal has been wanted that the server does not take."""
-        self.servers = 0
-        """How many have been found. It grows when Nav2 restarts."""
+        self.starts = 0
+        """How often Nav2 has been seen to start."""
         self._marked = marked
         self._drive = 0
         self._unanswered: deque[_Send] = deque()
@@ -73,17 +73,19 @@ class Nav2Goals:
         self._drive += 1
         under_way = self.state in ("sending", "running")
         self.state = "sending" if replacing and under_way else "clearing"
-        self.untaken_since = min(self.untaken_since, now)
+        # A controller may brake for some time before it ends a goal that is cancelled.
+        braking = _ANSWER_WAIT if self.state == "clearing" and not self._is_clear(now) else 0.0
+        self.untaken_since = min(self.untaken_since, now + braking)
 
     def stop(self) -> None:
         self.state, self.untaken_since = "idle", math.inf
 
     def server_found(self, now: float) -> None:
         """Nav2 has started, or started again and forgotten its goals."""
-        if self.servers:
+        if self.starts:
             self._statuses = None
             self._ours.clear()
-        self.servers += 1
+        self.starts += 1
         self._server_since = now
         if self.state != "idle":
             self.state, self.untaken_since = "clearing", now
@@ -93,7 +95,7 @@ class Nav2Goals:
 
     def should_send(self, now: float) -> bool:
         if self.state == "clearing" and self._history_is_in(now) and self._is_clear(now):
-            self.state = "sending"
+            self.state, self.untaken_since = "sending", min(self.untaken_since, now)
         if self.state != "sending":
             return False
         last = self._unanswered[-1] if self._unanswered else None
@@ -134,15 +136,15 @@ class Nav2Goals:
     def _guess_ids(self, statuses: Mapping[bytes, int], now: float) -> None:
         self._ours.intersection_update(statuses)
         new = [goal for goal in statuses if goal not in (self._statuses or {})]
-        certain = self._history_is_in(self._unanswered[0].time if self._unanswered else now)
+        is_surely_new = self._history_is_in(self._unanswered[0].time if self._unanswered else now)
         if self._statuses is None:
             new = [goal for goal in new if statuses[goal] <= _CANCELING]
-            if self.servers == 1 and now - self._server_since < _LATEST_HISTORY:
+            if self.starts == 1 and now - self._server_since < _LATEST_HISTORY:
                 self._ours.update(new)
         if answered := [self._unanswered.popleft() for _ in new if self._unanswered]:
             self._ours.update(new)
             # The list has no order, so of several new goals we cannot tell the last.
-            self._follow(answered[-1], new[0] if certain and len(new) == 1 else None)
+            self._follow(answered[-1], new[0] if is_surely_new and len(new) == 1 else None)
 
     def _follow(self, send: _Send, goal_id: bytes | None) -> None:
         if self.state in ("sending", "running") and send.drive == self._drive:

@@ -8,8 +8,8 @@ goal again, that it is active. A path that it aborts is sent again until traffic
 |---|---|---|
 | `driving` | Nav2 to end the goal | `succeeded`, `aborted`, or fails if a stranger ended it |
 | `succeeded` | A pose that agrees | Arrives. With none, `driving` again, and in the end it fails. |
-| `aborted` | The error code | `doubting`. For a path or a hiccup, `driving` again. |
-| `doubting` | Nav2 to take the goal again | Fails. If Nav2 is away or inactive, `driving`. |
+| `aborted` | The error code | `confirming`. For a path or a transient error, `driving` again. |
+| `confirming` | Nav2 to take the goal again | Fails. If Nav2 is away or inactive, `driving`. |
 """
 
 import math
@@ -38,12 +38,16 @@ _AMCL_STEP = 0.25
 """How far a robot drives, by default, before AMCL gives a new pose."""
 _POSE_WAIT, _ABORT_WAIT = 0.5, 1.0
 """Seconds in the stages `succeeded` and `aborted`."""
+_SLOW_ANSWER = 4.0
+"""Seconds more for which an error code is waited for."""
 _MOST_MISSES = 3
 """How often Nav2 may end a goal short of it, with no movement in between."""
+_MOST_TRANSIENT_ABORTS = 12
+"""The same for aborts that blame only Nav2 itself, as when its computer is overloaded."""
 _MOVEMENT = 0.15
 _AIMING_RANGE, _AIMING_ERROR, _MOST_AIMS = 1.5, 0.2, 3
-"""Nav2 needs a heading. Where any will do, the goal gets the one that the robot comes in with: it
-is sent again within so many metres, if it is off by so many radians, and only so often."""
+"""Nav2 needs a final heading. Where any will do, the goal is *aimed*: sent again with the heading
+that the robot comes in with. That is within so many metres, if off by so many radians, so often."""
 _LINGERING = 1.0
 """Seconds for which a robot may be at the end of a path, before the path is sent again."""
 _STRANGERS = {
@@ -59,15 +63,15 @@ class _Trip:
     route: Sequence[Point]
     sent: Pose
     """The goal, with the heading that Nav2 was given."""
-    stage: Literal["driving", "succeeded", "aborted", "doubting"] = "driving"
+    stage: Literal["driving", "succeeded", "aborted", "confirming"] = "driving"
     stage_end: float = math.inf
     aims: int = 0
     at_end_since: float = math.inf
     """Since when the robot has been at the end of its path, with no word from Nav2."""
     failure: str = ""
     """What to report if the abort turns out to count."""
-    servers: int = 0
-    """How many had been found when the goal was aborted."""
+    starts: int = 0
+    """How often Nav2 had started when the goal was aborted."""
 
 
 class Nav2Platform:
@@ -100,8 +104,8 @@ class Nav2Platform:
             self.stop()
         trip = self._trip = _Trip(server, goal, route if self.follows_paths else (), goal)
         self._misses = 0
-        # With traffic, each goal carries on from the last. Any other might be reported as reached
-        # in place of the last, or be aborted with it, so that one is cancelled first.
+        # With traffic, each goal carries on from the last. Otherwise the old goal is cancelled
+        # first, since Nav2 may report the old goal's success or abort as the new one's.
         self._send(trip, replacing=bool(route))
         if server.sender.marks_ids:
             self._goals.publish(trip.sent)
@@ -158,11 +162,11 @@ class Nav2Platform:
                 trip.stage, trip.stage_end = "succeeded", now + _POSE_WAIT
             elif ending.kind != "aborted":
                 self._fail(_STRANGERS[ending.kind])
-            elif trip.stage == "doubting":
+            elif trip.stage == "confirming":
                 self._fail(trip.failure)
             else:
                 trip.stage, trip.stage_end = "aborted", now + _ABORT_WAIT
-                trip.servers = trip.server.goals.servers
+                trip.starts = trip.server.goals.starts
                 trip.server.sender.ask_why(ending.goal_id)
         self._tend()
 
@@ -179,8 +183,8 @@ class Nav2Platform:
                 self._check_success(trip, now)
             case _Trip(stage="aborted"):
                 self._check_abort(trip, now)
-            case _Trip(stage="doubting"):
-                self._settle_doubt(trip, now)
+            case _Trip(stage="confirming"):
+                self._confirm_abort(trip, now)
         self._tell_hindrance(now)
 
     def _aim(self, trip: _Trip) -> None:
@@ -195,8 +199,8 @@ class Nav2Platform:
     def _end_lingering(self, trip: _Trip, now: float) -> None:
         """Nav2's controller may stop for good where its goal checker finds the robot just short.
 
-        Each judges by another estimate of the localisation. A new path has both look again, which
-        is why Nav2's own navigator, with a new one every second, never hangs there.
+        The controller and the goal checker use slightly different estimates of the robot's pose.
+        A new path makes both judge again. Nav2's own navigator sends one every second.
         """
         is_at_end = self._pose and distance(self._pose, trip.goal) <= self._tolerance
         if not is_at_end or trip.server.goals.state != "running":
@@ -230,7 +234,7 @@ class Nav2Platform:
         return max(self._mount.scenario.arrival_radius, least)
 
     def _check_abort(self, trip: _Trip, now: float) -> None:
-        if now < trip.stage_end:
+        if now < trip.stage_end + (0.0 if trip.server.sender.has_answer() else _SLOW_ANSWER):
             return
         code = trip.server.sender.error_code()
         if trip.route:
@@ -240,12 +244,12 @@ class Nav2Platform:
         trip.failure = errors.with_cause("Nav2 gave up on the goal", code)
         self._misses += 1
         self._send(trip)
-        if not errors.is_hiccup(code) or self._misses >= _MOST_MISSES:
-            trip.stage = "doubting"
+        if not errors.is_transient(code) or self._misses >= _MOST_TRANSIENT_ABORTS:
+            trip.stage = "confirming"
 
-    def _settle_doubt(self, trip: _Trip, now: float) -> None:
+    def _confirm_abort(self, trip: _Trip, now: float) -> None:
         server = trip.server
-        if server.outage(now) or server.goals.servers != trip.servers:
+        if server.outage(now) or server.goals.starts != trip.starts:
             trip.stage, self._misses = "driving", 0
         elif server.goals.state == "running":
             self._fail(trip.failure)

@@ -32,6 +32,9 @@ class Sender(Protocol):
     def ask_why(self, goal_id: bytes) -> None:
         """Ask for the error code of a goal that has ended."""
 
+    def has_answer(self) -> bool:
+        """Whether `error_code` has nothing more to wait for."""
+
     def error_code(self) -> int | None:
         """The answer to that, if it has come. `goal_pose` has none, nor have Humble's actions."""
 
@@ -50,6 +53,9 @@ class TopicSender:
 
     def ask_why(self, goal_id: bytes) -> None:
         """There is nobody to ask."""
+
+    def has_answer(self) -> bool:
+        return True
 
     def error_code(self) -> None:
         return None
@@ -74,6 +80,9 @@ class _ActionSender:
         request = self._action.Impl.GetResultService.Request()
         request.goal_id.uuid = list(goal_id)
         self._results.call(request)
+
+    def has_answer(self) -> bool:
+        return self._results.reply() is not None
 
     def error_code(self) -> int | None:
         reply = self._results.reply()

@@ -23,7 +23,7 @@ _DISCOVERY_TIME = 3.0
 _REFUSAL_TIME = 1.5
 """A server that has not taken a goal for so many seconds is refusing it."""
 _REFUSAL_KEPT = 5.0
-"""For how long that holds once the goal is withdrawn. Only a new goal can show that it is over."""
+"""For how long a refusal is still reported with no goal, as only a goal can show its end."""
 _STATE_PERIOD = 1.0
 _SILENCE = 5.0
 """A killed Nav2 stays in the ROS graph for some time, and only its silence gives it away."""
