@@ -266,8 +266,11 @@ class Member:
         missing, unposed = membership.awaited(now)
         majority = membership.leader is not None
         guests = membership.lobby.guests(now)
+        unaware = membership.leadership.unaware_of_pause(now) if membership.leadership else set()
         return {
-            "robots": status.robot_rows(self._scenario, ledger, guests, membership.seated()),
+            "robots": status.robot_rows(
+                self._scenario, ledger, guests, membership.seated(), unaware
+            ),
             "tasks": status.task_rows(self._scenario, ledger, self._clock.time),
             "places": status.place_rows(self._scenario, ledger),
             "time": self._clock.time if ledger else None,

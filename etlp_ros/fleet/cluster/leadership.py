@@ -25,6 +25,9 @@ from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
 from etlp_ros.traffic.progress import Mark, marks_period
 
+_SILENT_BEATS = 2
+"""A robot that has not replied for so many heartbeats may not be hearing them."""
+
 
 class Leadership:
     """Lives for one term of leadership."""
@@ -52,6 +55,7 @@ class Leadership:
         self._marks: dict[str, Mark] = {}
         self._marks_at = now
         self._grants_told = 0
+        self._paused_at: dict[str, float] = {}
 
     @property
     def wake_at(self) -> float:
@@ -82,6 +86,16 @@ class Leadership:
         self._run_known = self._run_known or any(map(self.leases.has_heard, ledger.robots.values()))
         self._effects += self.announcer.publish(ledger, events, run_known=self._run_known)
 
+    def unaware_of_pause(self, now: float) -> set[str]:
+        """The paused robots that have been silent since before that, and so may be driving on."""
+        ledger = self._replica.ledger
+        overdue = now - _SILENT_BEATS * ledger.beat
+        return {
+            name
+            for name, robot in ledger.robots.items()
+            if self.leases.last_heard(robot) < min(self._paused_at.get(name, -math.inf), overdue)
+        }
+
     def take_reports(self, process: int, reports: Iterable[c.Report]) -> None:
         remember(self._answered, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
@@ -94,6 +108,8 @@ class Leadership:
         """Put the next entry in the log, if there is one."""
         replica = self._replica
         self._expiry = self._voters.wake_at = math.inf
+        if (paused := replica.ledger.paused).keys() != self._paused_at.keys():
+            self._paused_at = {name: self._paused_at.get(name, now) for name in paused}
         if self._marks and now >= self._marks_at:
             self._queue_marks(now)
         if not replica.idle or replica.ledger.closed:

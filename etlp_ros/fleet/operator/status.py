@@ -26,12 +26,20 @@ _POSE_PROBLEMS = {
 
 
 def robot_rows(
-    scenario: Scenario, ledger: Ledger | None, guests: Mapping[str, Guest], seated: set[int | None]
+    scenario: Scenario,
+    ledger: Ledger | None,
+    guests: Mapping[str, Guest],
+    seated: set[int | None],
+    unaware: set[str],
 ) -> list[Json]:
+    """`unaware` are the robots that may not have heard that they are paused."""
     if ledger is None:
         rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
     else:
         rows = {name: _member_row(ledger, robot, seated) for name, robot in ledger.robots.items()}
+    for name in unaware:
+        if rows[name]["state"] == "paused":
+            rows[name]["state"] = "stopping"
     for name, guest in guests.items():
         record = ledger.robot(name, guest.process) if ledger else None
         if record is None or record.presence == "absent":

@@ -86,3 +86,15 @@ def test_a_newcomer_shares_the_fleets_pause_and_its_end_leaves_a_robots_own():
     fleet.answer(resume_request())
     assert paused(fleet) == ["r1"]
     assert fleet.answer(pause_request("r9"))["error"] == "there is no robot named r9"
+
+
+def test_a_robot_that_cannot_have_heard_of_its_pause_is_not_shown_as_paused():
+    fleet = JobFleet(4)
+    early, late, alive = (name for name in list(fleet.processes) if name != fleet.leader)
+    fleet.kill(early)
+    fleet.answer(pause_request())
+    fleet.run(LEASE / 5)
+    fleet.kill(late)
+    fleet.run(LEASE / 4)
+    states = {row["name"]: row["state"] for row in fleet.member(fleet.leader).status()["robots"]}
+    assert (states[early], states[late], states[alive]) == ("stopping", "paused", "paused")
