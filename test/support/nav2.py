@@ -9,6 +9,7 @@ It has each of these habits of Nav2 1.3.10:
 - A cancel takes time, and a goal that comes meanwhile is aborted.
 - It stops short of a goal, and then turns to the goal's heading. Beside a wall, that is a success.
 - It aborts its goal when it is paused, and a path on which somebody stands.
+- Its navigator may abort a goal and leave its controller driving: see `time_out`.
 - It looks for the robot only near the start of a path, and aborts one that it is not near.
 - At a path's end it may stand and report nothing, until it gets a new path: see `hangs_at_ends`.
 - `amcl_pose` is latched, and sent only on movement.
@@ -200,6 +201,10 @@ class Nav2StandIn:
 
     def abort(self, code=208):
         self.navigator.end(GoalStatus.STATUS_ABORTED, code)
+
+    def time_out(self):
+        self.controller.accept()
+        self.abort(code=0)
 
     def cancel(self):
         self.navigator.cancel()

@@ -145,6 +145,13 @@ def test_a_goal_that_ends_otherwise_fails_with_its_cause(rig, event, reason, nav
     assert server.busy == ("sent" in reason)
 
 
+def test_a_controller_that_the_navigator_leaves_driving_is_stopped(rig):
+    server = start_nav2(rig)
+    drive_until_taken(rig, 2, 1)
+    server.time_out()
+    rig.wait(lambda: server.controller.having(CANCELED))
+
+
 @only_actions
 def test_an_abort_that_blames_neither_goal_nor_way_fails_only_if_it_keeps_coming(rig, monkeypatch):
     monkeypatch.setattr(platform, "_MOST_TRANSIENT_ABORTS", 3)

@@ -26,7 +26,7 @@ from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.nav2 import errors
 from etlp_ros.ros.platforms.nav2.goals import Ending
 from etlp_ros.ros.platforms.nav2.senders import PathSender, PoseSender, Sender, TopicSender
-from etlp_ros.ros.platforms.nav2.server import Nav2Server
+from etlp_ros.ros.platforms.nav2.server import ControllerStop, Nav2Server
 from etlp_ros.ros.platforms.nav2.walls import Walls
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
 from etlp_ros.world.geometry import Point, Pose, distance, turn_between
@@ -86,6 +86,7 @@ class Nav2Platform:
         self._hindrance: Hindrance | None = None
         self._poses = WatchedPoses(mount, self._on_pose)
         self._walls = Walls(mount)
+        self._controller_stop = ControllerStop(mount)
         pose_sender, path_sender = _action_senders(mount, lambda: self._pose)
         self._path_sender: Sender | None = path_sender
         self.follows_paths = self._path_sender is not None
@@ -157,6 +158,8 @@ class Nav2Platform:
 
     def _on_status(self, action: str, ending: Ending | None) -> None:
         trip, now = self._trip, time.monotonic()
+        if ending and ending.kind == "aborted" and action == robot_topics.NAVIGATE_TO_POSE:
+            self._controller_stop.ask()
         if trip and ending and trip.server is self._servers[action]:
             if ending.kind == "succeeded":
                 trip.stage, trip.stage_end = "succeeded", now + _POSE_WAIT

@@ -105,6 +105,27 @@ class Nav2Server:
         self._on_status(ending)
 
 
+class ControllerStop:
+    """Cancels whatever Nav2's controller is following.
+
+    The navigator aborts a goal if the controller is slow to confirm a path, and then leaves the
+    controller driving along that path.
+    """
+
+    def __init__(self, mount: Mount) -> None:
+        self._cancel: Caller | None = None
+        service = robot_topics.action_part(
+            mount.robot.name, robot_topics.FOLLOW_PATH, "cancel_goal"
+        )
+        # The SROS2 policy of an earlier release does not allow the call.
+        with contextlib.suppress(RuntimeError):
+            self._cancel = Caller(mount.node, CancelGoal, service)
+
+    def ask(self) -> None:
+        if self._cancel and self._cancel.ready():
+            self._cancel.call(CancelGoal.Request())
+
+
 class _Lifecycle:
     """The state of the node that serves an action. It says nothing if there is no such node."""
 
