@@ -39,7 +39,7 @@ def robot_rows(
         rows = {name: _member_row(ledger, robot, seated) for name, robot in ledger.robots.items()}
     for name in unaware:
         if rows[name]["state"] == "paused":
-            rows[name]["state"] = "stopping"
+            rows[name] = {**rows[name], "state": "stopping"}
     for name, guest in guests.items():
         record = ledger.robot(name, guest.process) if ledger else None
         if record is None or record.presence == "absent":
