@@ -24,9 +24,10 @@ OLDEST_TESTS := test/test_imports.py test/world test/lp test/motion/test_transfo
 demo: $(INSTALLED)
 	@$(BIN)/etlp run config/demo.yaml --until done --dashboard
 
+# The tests of ROS mostly wait, so three at a time suit even two cores.
 test: lint
 	$(BIN)/python -m compileall -q etlp_ros
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 3 --dist worksteal
 
 # This one needs micromamba. It must not see a sourced ROS 2, and with CI set it fails without rclpy.
 test-oldest: $(OLDEST)/installed

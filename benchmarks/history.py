@@ -46,6 +46,7 @@ _LOGGED = {
 }
 KINDS = (
     *WEIGHTS,
+    "slow_computers",
     *_LOGGED.values(),
     "retired",
     "force_asked_for",

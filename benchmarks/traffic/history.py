@@ -42,6 +42,7 @@ WEIGHTS = {
 KINDS = (
     *FLOORS,
     *WEIGHTS,
+    "slow_computers",
     "omni_robots",
     "differential_robots",
     "a_robot_waited",

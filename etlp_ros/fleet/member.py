@@ -39,7 +39,6 @@ from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
-from etlp_ros.raft.messages import Ack, Append
 from etlp_ros.traffic.order import Stand
 from etlp_ros.traffic.progress import Ask, Tell
 from etlp_ros.world.costs import Cost
@@ -157,7 +156,8 @@ class Member:
         if membership.is_for_me(envelope.to):
             standing = membership.standing
             membership.take(envelope, now)
-            if _is_routine(envelope) and membership.standing == standing and now < self.wake_at:
+            is_routine = membership.is_routine(envelope) and membership.standing == standing
+            if is_routine and now < self.wake_at:
                 self._notices.check_sender(envelope, now)
                 return self._flush(now)
             if membership.ledger and envelope.fleet == membership.ledger.fleet:
@@ -490,15 +490,6 @@ class Member:
             self.membership.leadership.take_reports(process, proposal.reports)
             for request in proposal.requests:
                 self._requests.admit(request, now, first_hand=False)
-
-
-def _is_routine(envelope: Envelope) -> bool:
-    """Whether it is a follower's reply or the leader's next entry, of which there are many.
-
-    Unless one commits an entry or changes who leads, all else can wait for the next heartbeat.
-    """
-    body = envelope.body
-    return isinstance(body, Ack) or (isinstance(body, Append) and bool(body.entries))
 
 
 def _drain(effects: list[Effect]) -> list[Effect]:

@@ -4,13 +4,14 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from etlp_ros.computation import Computation
 
 _SWITCH_INTERVAL = 0.001
 """Seconds. After each call into DDS, the ROS thread may wait this long to get the GIL back."""
 
+T = TypeVar("T")
 _Callback = Callable[[], None]
 
 
@@ -34,6 +35,15 @@ class Computer:
             sys.setswitchinterval(_SWITCH_INTERVAL)
             self._thread.start()
         self._waiting.put((computation, then))
+
+    def wait_for(self, work: Callable[[], T]) -> T:
+        """Do some work on that thread, and wait for it. This is for the start of a process."""
+        computation, over = Computation(work), threading.Event()
+        self.start(computation, lambda: None)
+        self.start(Computation(over.set), lambda: None)
+        over.wait()
+        computation.deliver()
+        return computation.result
 
     def close(self) -> None:
         """From now on the executor is left alone."""

@@ -108,10 +108,12 @@ class RobotNode:
         self._node = runtime.node(f"etlp_{robot.name}", main=True, services=few)
         self._log = self._node.get_logger()
         self._inbox = Inbox(self._on_first_drop, links=runtime.links)
+        # A user's module may open something as it is imported that only that thread can use.
+        cost = runtime.computer.wait_for(lambda: cost_function(scenario))
         self._member = Member(
             robot,
             scenario,
-            cost_function(scenario),
+            cost,
             incarnation=secrets.randbits(63),
             now=time.monotonic(),
             storage=storage,

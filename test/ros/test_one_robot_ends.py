@@ -13,12 +13,16 @@ TRIO = {"a": (0, 0), "b": (4, 0), "c": (8, 0)}
 
 # A cost function that harms a robot when it is asked about a task named `<harm>_<robot>`.
 HARM = """
-import gc, math, os
+import functools, gc, math, os
 from etlp_ros.fleet.member import Member
 from etlp_ros.formats.ledger_db import LedgerDb
 
 def find(kind):
     return (thing for thing in gc.get_objects() if type(thing) is kind)
+
+def update_read_only(ledger, *arguments, **options):
+    ledger._db.execute("PRAGMA query_only = 1")
+    LedgerDb.update(ledger, *arguments, **options)
 
 def cost(robot, task):
     if task.name == f"exit_{robot.name}":
@@ -26,7 +30,7 @@ def cost(robot, task):
     if task.name == f"disk_{robot.name}":
         for ledger in find(LedgerDb):
             if ledger.path.stem == robot.name:
-                ledger._db.execute("PRAGMA query_only = 1")
+                ledger.update = functools.partial(update_read_only, ledger)
     if task.name == f"bug_{robot.name}":
         for member in find(Member):
             if member.membership._robot.name == robot.name:

@@ -43,3 +43,14 @@ def test_ctrl_c_does_not_wait_for_a_robot_to_finish_thinking(thinking):
     assert thinking.wait() == 0
     assert not thinking.survivors()
     assert "Traceback" not in thinking.err
+
+
+def test_a_cost_function_can_use_a_database_that_its_module_opened(etlp):
+    (etlp.folder / "prices.py").write_text(
+        "import sqlite3\n"
+        "database = sqlite3.connect(':memory:')\n"
+        "def cost(robot, task):\n"
+        "    return database.execute('SELECT 7').fetchone()[0]\n"
+    )
+    path = etlp.scenario({"a": (0, 0)}, {"t": (1, 0)}, cost="prices:cost")
+    assert etlp("run", path, "--until", "assigned")["objective"] == 7

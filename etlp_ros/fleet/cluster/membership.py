@@ -117,6 +117,18 @@ class Membership:
             raft, self._joining.wake_at, self.leadership.wake_at if self.leadership else math.inf
         )
 
+    def is_routine(self, envelope: Envelope) -> bool:
+        """Whether it is the leader's next entry or a follower's reply, of which there are many.
+
+        Unless one changes `standing`, all else can wait for the next heartbeat. A reply from a
+        robot that may now get a vote cannot.
+        """
+        body = envelope.body
+        if not isinstance(body, Ack) or self.replica is None:
+            return isinstance(body, Append) and bool(body.entries)
+        voters = self.replica.raft.log.voters
+        return envelope.node in voters or len(voters) >= self.replica.ledger.settings.voters
+
     def is_for_me(self, to: object) -> bool:
         return to in (None, self._joining.ticket) or bool(
             self.replica and to == self.replica.raft.node

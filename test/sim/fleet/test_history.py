@@ -54,7 +54,9 @@ def strand_the_leader_and_a_driver():
 def test_a_leader_that_renews_leases_without_a_majority_is_caught(monkeypatch):
     strand_the_leader_and_a_driver()
     renew = leases.Leases.renewals
-    monkeypatch.setattr(leases.Leases, "renewals", lambda self, at, _: renew(self, at, math.inf))
+    monkeypatch.setattr(
+        leases.Leases, "renewals", lambda self, at, _, robots: renew(self, at, math.inf, robots)
+    )
     with pytest.raises(Violation, match="two holders"):
         strand_the_leader_and_a_driver()
 
