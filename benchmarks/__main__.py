@@ -3,9 +3,22 @@
 import subprocess
 import sys
 
-NAMES = "assignment dds live scale histories queue shift traffic.messages limits clock dashboard"
-NAMES += " leader long_steps"
+NAMES = (
+    "assignment",
+    "network.solve_time",
+    "network.latency",
+    "load.fleet_size",
+    "faults.check_histories",
+    "queue",
+    "load.long_shift",
+    "traffic.messages",
+    "files.refusals",
+    "network.clock_cost",
+    "network.dashboard_cost",
+    "load.leader_cpu",
+    "load.longest_step",
+)
 
-for name in NAMES.split():
+for name in NAMES:
     print(f"\n# python -m benchmarks.{name}\n", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -31,8 +31,8 @@ class Client:
         if namespace and (fault := ros_fault(*namespace.split("/"))):
             raise InputError(f"the namespace {namespace!r} {fault}")
         require_ros()
-        from etlp_ros.ros.background import BackgroundRuntime
-        from etlp_ros.ros.requester import Requester
+        from etlp_ros.ros.tools.requester import Requester
+        from etlp_ros.ros.transport.background import BackgroundRuntime
 
         self._timeout = timeout
         runtime = self._runtime = BackgroundRuntime(namespace)
@@ -101,7 +101,7 @@ class Client:
         One that a power cut held back, or that a merged fleet brings, may come after later ones.
         It ends when the client is closed, or when no event has come for `timeout` seconds.
         """
-        from etlp_ros.ros.event_feed import EventFeed
+        from etlp_ros.ros.tools.event_feed import EventFeed
 
         robots = sum(robot["state"] not in _GONE for robot in self.status()["robots"])
         with contextlib.closing(EventFeed(self._runtime)) as feed:
@@ -117,7 +117,7 @@ class Client:
 
         Until then, `progress` is called with those entries from time to time.
         """
-        from etlp_ros.ros.event_feed import EventFeed
+        from etlp_ros.ros.tools.event_feed import EventFeed
 
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         entries: dict[str, Json] = {}
@@ -149,7 +149,7 @@ class Client:
         `step`, `action` and `args`, and runs in a thread of its own, once for each `id`. The
         action succeeds when it returns, and fails if it raises, with that error as the reason.
         """
-        from etlp_ros.ros.action_server import ActionServer
+        from etlp_ros.ros.tools.action_server import ActionServer
 
         if fault := ros_fault(robot):
             raise InputError(f"the robot name {robot!r} {fault}")

@@ -19,9 +19,9 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from etlp_ros.formats.scenes.gazebo import bridge_config, world_sdf
-from etlp_ros.ros.dds import dds_environment
-from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.launching import launch_namespace, scratch_folder
+from etlp_ros.ros.launch.actions import launch_namespace, scratch_folder
+from etlp_ros.ros.launch.dds import dds_environment
+from etlp_ros.ros.launch.deployment import Deployment
 from etlp_ros.share import config_file
 
 

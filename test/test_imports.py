@@ -6,7 +6,7 @@ import pkgutil
 import etlp_ros
 
 # Only a ROS install has `launch`, and importing `__main__` runs the command.
-LEFT_OUT = {"etlp_ros.cli.launching", "etlp_ros.ros.launching", "etlp_ros.__main__"}
+LEFT_OUT = {"etlp_ros.cli.launching", "etlp_ros.ros.launch.actions", "etlp_ros.__main__"}
 
 
 def test_every_module_can_be_imported(ros_domain):

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.oversized import EXCESSES, read_capped
+from benchmarks.files.oversized import EXCESSES, read_capped
 from etlp_ros import limits
 from etlp_ros.formats.matrix.reader import read_matrix
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from etlp_ros.analysis.clearance import approaches
+from etlp_ros.analysis.runs.clearance import approaches
 from etlp_ros.sim.fleet.violation import require
 from etlp_ros.world.model import Scenario
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from etlp_ros.agents.protocol import Kind, Traffic
-from etlp_ros.analysis.audit import Check, audit
-from etlp_ros.analysis.clearance import least_clearance
-from etlp_ros.analysis.epoch import RecordedEpoch
-from etlp_ros.analysis.journal import purpose_of
-from etlp_ros.analysis.recording import Recording, read_recording
-from etlp_ros.analysis.series import Series, series
+from etlp_ros.analysis.bags.recording import Recording, read_recording
+from etlp_ros.analysis.checks.audit import Check, audit
+from etlp_ros.analysis.runs.clearance import least_clearance
+from etlp_ros.analysis.runs.journal import purpose_of
+from etlp_ros.analysis.solves.epoch import RecordedEpoch
+from etlp_ros.analysis.solves.series import Series, series
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.protocol.telemetry import FIGURES
 

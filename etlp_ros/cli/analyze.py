@@ -52,11 +52,11 @@ def main(args: argparse.Namespace) -> int:
 def _write_files(analysis: "Analysis", html: Path | None, csv: Path | None) -> None:
     try:
         if html:
-            from etlp_ros.analysis.report import write_report
+            from etlp_ros.analysis.output.report import write_report
 
             write_report(analysis, html)
         if csv:
-            from etlp_ros.analysis.tables import write_tables
+            from etlp_ros.analysis.output.tables import write_tables
 
             write_tables(analysis, csv)
     except OSError as error:

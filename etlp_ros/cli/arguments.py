@@ -13,7 +13,7 @@ from etlp_ros.errors import require_ros
 
 if TYPE_CHECKING:
     from etlp_ros.client import Client
-    from etlp_ros.ros.deployment import Deployment
+    from etlp_ros.ros.launch.deployment import Deployment
 
 
 def _checked(kind: type, wanted: str, accept: Callable[[Any], bool]) -> Callable[[str], Any]:
@@ -55,7 +55,7 @@ def add_client_arguments(parser: argparse.ArgumentParser) -> None:
 def connect(args: argparse.Namespace) -> "Client":
     require_ros()
     from etlp_ros.client import Client
-    from etlp_ros.ros.dds import client_environment
+    from etlp_ros.ros.launch.dds import client_environment
 
     os.environ.update(client_environment(os.environ))
     return Client(args.namespace, timeout=args.timeout)
@@ -97,7 +97,7 @@ def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def deployment(args: argparse.Namespace) -> "Deployment":
-    from etlp_ros.ros.deployment import Deployment
+    from etlp_ros.ros.launch.deployment import Deployment
 
     values = {field.name: getattr(args, field.name) for field in fields(Deployment)}
     return Deployment(**{**values, "robot": tuple(dict.fromkeys(args.robot))})

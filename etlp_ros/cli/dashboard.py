@@ -43,7 +43,7 @@ def main(args: argparse.Namespace) -> int:
         server = _serving_bag(door, args.bag, args.namespace)
     else:
         arguments.require_ros()
-        from etlp_ros.ros.dds import client_environment
+        from etlp_ros.ros.launch.dds import client_environment
 
         os.environ.update(client_environment(os.environ))
         server = serving_fleet(door, args.namespace or "")
@@ -78,7 +78,7 @@ def serving_fleet(door: "Door", namespace: str) -> Iterator[None]:
 def _serving_bag(
     door: "Door", bag: Path, namespace: str | None
 ) -> contextlib.AbstractContextManager[None]:
-    from etlp_ros.analysis.recording import read_recording
+    from etlp_ros.analysis.bags.recording import read_recording
     from etlp_ros.web.api import Api
     from etlp_ros.web.replay import Replay
     from etlp_ros.web.server import serving

@@ -14,11 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from etlp_ros.ros.children import follow_parent
+    from etlp_ros.ros.launch.children import follow_parent
 
     follow_parent()
     arguments.require_ros()
-    from etlp_ros.ros.program_process import serve_host
+    from etlp_ros.ros.nodes.program_process import serve_host
 
     serve_host(arguments.deployment(args), args.index, args.run, args.ros_args)
     return 0

@@ -9,8 +9,8 @@ from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 
 from etlp_ros.cli import arguments
 from etlp_ros.errors import InputError
-from etlp_ros.ros.deployment import Deployment
-from etlp_ros.ros.launching import launch_namespace, plan_actions
+from etlp_ros.ros.launch.actions import launch_namespace, plan_actions
+from etlp_ros.ros.launch.deployment import Deployment
 from etlp_ros.share import config_file
 
 _OPTIONS = {

@@ -11,8 +11,8 @@ add_arguments = arguments.add_deployment_arguments
 
 
 def main(args: argparse.Namespace) -> int:
-    from etlp_ros.ros.plan import fleet_plan
-    from etlp_ros.ros.policy import sros2_policy
+    from etlp_ros.ros.launch.plan import fleet_plan
+    from etlp_ros.ros.launch.policy import sros2_policy
 
     deployment = arguments.deployment(args)
     scenario = deployment.scenario()

@@ -10,11 +10,11 @@ add_arguments = arguments.add_deployment_arguments
 
 
 def main(args: argparse.Namespace) -> int:
-    from etlp_ros.ros.children import follow_parent
+    from etlp_ros.ros.launch.children import follow_parent
 
     follow_parent()
     arguments.require_ros()
-    from etlp_ros.ros.robot_process import serve_robots
+    from etlp_ros.ros.nodes.robot_process import serve_robots
 
     deployment = arguments.deployment(args)
     serve_robots(deployment, deployment.scenario(), args.ros_args)

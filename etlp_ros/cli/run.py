@@ -16,8 +16,8 @@ from etlp_ros.cli import arguments, dashboard, output
 from etlp_ros.errors import InputError, require
 
 if TYPE_CHECKING:
-    from etlp_ros.ros.deployment import Deployment
-    from etlp_ros.ros.supervisor import Display, Ending
+    from etlp_ros.ros.launch.deployment import Deployment
+    from etlp_ros.ros.tools.supervisor import Display, Ending
 
 EXAMPLE = """\
 etlp run config/floor.yaml --until done
@@ -31,7 +31,7 @@ add_arguments = arguments.add_deployment_arguments
 
 def main(args: argparse.Namespace, *, start_workers: bool = True) -> int:
     from etlp_ros.fleet.narration import describe_shortfall
-    from etlp_ros.ros.plan import ENDED
+    from etlp_ros.ros.launch.plan import ENDED
 
     deployment = arguments.deployment(args)
     if deployment.is_program:
@@ -65,10 +65,10 @@ def _run_fleet(
 ) -> tuple[dict[str, Any], "Ending"]:
     scenario = deployment.scenario()
     arguments.require_ros()
-    from etlp_ros.ros.observer import FleetObserver
-    from etlp_ros.ros.plan import check_start, fleet_plan
-    from etlp_ros.ros.runtime import Runtime
-    from etlp_ros.ros.supervisor import Supervisor
+    from etlp_ros.ros.launch.plan import check_start, fleet_plan
+    from etlp_ros.ros.tools.observer import FleetObserver
+    from etlp_ros.ros.tools.supervisor import Supervisor
+    from etlp_ros.ros.transport.runtime import Runtime
 
     plan = fleet_plan(deployment, scenario, ros_args)
     notes = check_start(plan, deployment, scenario)
@@ -111,10 +111,10 @@ def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[st
     from etlp_ros.agents.protocol import Outcome
     from etlp_ros.cli.results import program_json
     from etlp_ros.linear import program_result
-    from etlp_ros.ros.observer import ProgramObserver
-    from etlp_ros.ros.plan import program_plan
-    from etlp_ros.ros.runtime import Runtime
-    from etlp_ros.ros.supervisor import Supervisor
+    from etlp_ros.ros.launch.plan import program_plan
+    from etlp_ros.ros.tools.observer import ProgramObserver
+    from etlp_ros.ros.tools.supervisor import Supervisor
+    from etlp_ros.ros.transport.runtime import Runtime
 
     run = secrets.randbits(32)
     plan = program_plan(deployment, hosts, run, ros_args)
@@ -133,7 +133,7 @@ def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[st
 
 @contextlib.contextmanager
 def _display() -> Iterator["Display"]:
-    from etlp_ros.ros.supervisor import Display
+    from etlp_ros.ros.tools.supervisor import Display
 
     with output.progress(every=2.0) as progress:
         in_terminal = output.console(stderr=True).is_terminal

@@ -72,7 +72,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _read(file: Path, encoding: str | None) -> "Scenario":
-    from etlp_ros.ros.deployment import Deployment
+    from etlp_ros.ros.launch.deployment import Deployment
 
     scenario = Deployment(file, encoding=encoding).scenario()
     for robot in scenario.robots:
@@ -97,7 +97,7 @@ def _with_network(scenario: "Scenario", args: argparse.Namespace) -> "Scenario":
 
 
 def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:
-    from etlp_ros.analysis.simulated import SimulatedRun
+    from etlp_ros.analysis.runs.simulated import SimulatedRun
 
     warned: set[str] = set()
 

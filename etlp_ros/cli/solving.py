@@ -112,7 +112,7 @@ def _watching(
     """Shows progress during the solve, and draws the plot after it."""
     trace = None
     if args.plot:
-        from etlp_ros.analysis.trace import Trace
+        from etlp_ros.analysis.solves.trace import Trace
 
         trace = Trace()
     due = time.monotonic() + _PROGRESS_PERIOD
@@ -128,7 +128,7 @@ def _watching(
     with output.progress(every=3.0) as progress:
         yield watch
     if trace is not None:
-        from etlp_ros.analysis.figures import plot_trace
+        from etlp_ros.analysis.solves.figures import plot_trace
 
         plot_trace(trace, args.plot, f"{args.file.name}, method {options.method}", labels)
 

@@ -11,11 +11,11 @@ add_arguments = arguments.add_deployment_arguments
 
 
 def main(args: argparse.Namespace) -> int:
-    from etlp_ros.ros.children import follow_parent
+    from etlp_ros.ros.launch.children import follow_parent
 
     follow_parent(signal.SIGTERM)
     arguments.require_ros()
-    from etlp_ros.ros.watchdog import watch_bases
+    from etlp_ros.ros.nodes.watchdog import watch_bases
 
     deployment = arguments.deployment(args)
     watch_bases(deployment, deployment.scenario(), args.ros_args)

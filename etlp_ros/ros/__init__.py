@@ -1,1 +1,1 @@
-"""Nodes, topics, QoS, platforms and the deployment plan. Only this package imports rclpy."""
+"""Nodes, topics, platforms and the deployment plan. Only this package imports rclpy."""

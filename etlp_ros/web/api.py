@@ -20,7 +20,7 @@ from etlp_ros.web.guard import RefusalError
 from etlp_ros.web.view import View, changes
 
 if TYPE_CHECKING:
-    from etlp_ros.ros.requester import Answer
+    from etlp_ros.ros.tools.requester import Answer
     from etlp_ros.web.live import LiveFleet
     from etlp_ros.web.replay import Replay
 

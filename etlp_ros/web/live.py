@@ -21,11 +21,11 @@ from etlp_ros.protocol import codec, scenario_record, sightings, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import EpochEvent, StepEvent, TaskEvent, read_event
 from etlp_ros.protocol.sightings import Sighting
-from etlp_ros.ros.background import BackgroundRuntime
-from etlp_ros.ros.endpoints import Reader
-from etlp_ros.ros.event_feed import EventFeed
-from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.requester import Answer, Requester
+from etlp_ros.ros.tools.event_feed import EventFeed
+from etlp_ros.ros.tools.requester import Answer, Requester
+from etlp_ros.ros.transport.background import BackgroundRuntime
+from etlp_ros.ros.transport.endpoints import Reader
+from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.web.view import View, after_event, epoch_figures, scene_section, task_row
 
 EVENTS_KEPT = 4096

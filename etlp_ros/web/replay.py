@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from etlp_ros.analysis.recording import Recording
+from etlp_ros.analysis.bags.recording import Recording
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.protocol.events import (

@@ -8,9 +8,9 @@ from random import Random
 import numpy as np
 import pytest
 
+from benchmarks.faults.traffic_history import run_history
 from benchmarks.traffic import floors, messages, runs
 from benchmarks.traffic.contact import check_contact
-from benchmarks.traffic.history import run_history
 from benchmarks.traffic.random_floors import FLOORS
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.traffic import order

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks.netlib import reference, violation
+from benchmarks.files.netlib import reference, violation
 from etlp_ros.api import in_users_sign
 from etlp_ros.lp.standard_form import standardize
 from support.programs import make_program, random_program

@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks import chain
-from benchmarks.hosts import Chain, Network
+from benchmarks.network import lossy_chain
+from benchmarks.network.namespaces import Chain, Network
 from support.commands import CONFIG, ROOT, wait_for
 
 pytestmark = pytest.mark.usefixtures("ros_domain")
@@ -60,9 +60,9 @@ def test_a_partition_of_three_and_two_that_heals_loses_and_repeats_nothing(netwo
 
 def test_robots_that_forward_for_each_other_do_each_task_once(etlp, monkeypatch):
     monkeypatch.chdir(ROOT)
-    with Chain(ROBOTS[:3], delay_ms=20) as hosts, chain.fleet(hosts, etlp.folder):
+    with Chain(ROBOTS[:3], delay_ms=20) as hosts, lossy_chain.fleet(hosts, etlp.folder):
         hosts.lose(5)
-        assert chain.work(hosts, tasks=4)["done"] == {f"t{n}": 1 for n in range(4)}
+        assert lossy_chain.work(hosts, tasks=4)["done"] == {f"t{n}": 1 for n in range(4)}
         status = etlp("status", **hosts.on("r1"))
     assert sorted(robot["name"] for robot in status["robots"]) == ROBOTS[:3]
 

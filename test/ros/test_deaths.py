@@ -15,7 +15,7 @@ TRIO = {"a": (0, 0), "b": (4, 0), "c": (8, 0)}
 # just after the first packet that it sends. So the death falls inside a solve every time.
 DOOM = """
 import math, os, pathlib, signal
-from etlp_ros.ros.packet_link import PacketLink
+from etlp_ros.ros.transport.packet_link import PacketLink
 
 send = PacketLink.send
 
@@ -98,7 +98,7 @@ def test_a_run_waits_for_a_robot_that_is_absent_for_a_moment(etlp):
 
 def test_a_run_fails_if_a_robot_that_it_needs_stays_away(etlp):
     impatient = (
-        "import sys, etlp_ros.ros.observer as o, etlp_ros.cli.main as m;"
+        "import sys, etlp_ros.ros.tools.observer as o, etlp_ros.cli.main as m;"
         "o.ABSENCE_GRACE = 0.5; sys.exit(m.main())"
     )
     tasks = [{"name": "only_b", "x": 4, "y": 900, "robot": "b"}]

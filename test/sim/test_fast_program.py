@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import netlib
+from benchmarks.files import netlib
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Trigger
 from etlp_ros.formats.programs.reader import read_program

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from etlp_ros.analysis.simulated import SimulatedRun
+from etlp_ros.analysis.runs.simulated import SimulatedRun
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.formats.bags.poses import POSE_STAMPED, pack_pose

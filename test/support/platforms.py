@@ -1,8 +1,8 @@
 """A platform on real DDS, with a record of all that it told its listener."""
 
-from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.transport.clock import WorldClock
 from etlp_ros.world.model import Robot, Scenario
 
 PATIENCE = 30

@@ -12,9 +12,9 @@ from std_msgs.msg import String
 
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import topics
-from etlp_ros.ros import links, receipts
-from etlp_ros.ros.inbox import Inbox
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.transport import links, receipts
+from etlp_ros.ros.transport.inbox import Inbox
+from etlp_ros.ros.transport.runtime import Runtime
 
 links.DDS_PATIENCE, receipts.PATIENCE, receipts.PERIOD = 8.0, 1.0, 0.5
 name, heard, said, signals = sys.argv[1], {"links": [], "plain": []}, None, []

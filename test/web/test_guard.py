@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.hosts import Network
+from benchmarks.network.namespaces import Network
 from etlp_ros.web import guard, streams
 from etlp_ros.web.api import ROUTES
 from support.commands import ROOT, Commands, wait_for

@@ -9,8 +9,8 @@ from etlp_ros.fleet.effects import Act
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import codec, robot_topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
-from etlp_ros.ros.inbox import Inbox
 from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.transport.inbox import Inbox
 
 
 class ActionLink:

@@ -10,10 +10,10 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 
 from etlp_ros.protocol import topics
-from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.base import Listener
 from etlp_ros.ros.platforms.poses import to_message
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.transport.clock import WorldClock
+from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
 

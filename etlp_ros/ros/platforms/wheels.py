@@ -5,8 +5,8 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from etlp_ros.motion.unicycle import Velocity
-from etlp_ros.ros.clock import WorldClock
 from etlp_ros.ros.platforms.parts import acknowledged
+from etlp_ros.ros.transport.clock import WorldClock
 
 
 class Wheels:

@@ -1,4 +1,4 @@
-"""One simulated robot's end of the agents' topics, as ros/packet_link.py is a real one's."""
+"""One simulated robot's end of the agents' topics, as `PacketLink` is a real one's."""
 
 from etlp_ros.agents.layout import Collector
 from etlp_ros.agents.protocol import Packet

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.history import run_history
+from benchmarks.faults.fleet_history import run_history
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import Send

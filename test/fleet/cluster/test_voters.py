@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.scale import at_rest, death_to_goal
+from benchmarks.load.fleet_size import at_rest, death_to_goal
 from etlp_ros.world.model import Task
 from support.fleet import LEASE, Fleet, row_of_robots
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.analysis.journal import Journal
+from etlp_ros.analysis.runs.journal import Journal
 from etlp_ros.fleet.operator.requests import pause_request, retire_request
 from etlp_ros.world.model import Task
 from support.fleet import LEASE, Fleet, row_of_robots

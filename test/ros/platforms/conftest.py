@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture
 def runtime(ros_domain):
-    from etlp_ros.ros.runtime import Runtime
+    from etlp_ros.ros.transport.runtime import Runtime
 
     with Runtime() as runtime:
         yield runtime

@@ -13,7 +13,7 @@ from sensor_msgs.msg import BatteryState
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.motion.unicycle import STILL, Velocity, advance
 from etlp_ros.ros.platforms.poses import to_message
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Place, Robot
 from support.nav2 import LATCHED

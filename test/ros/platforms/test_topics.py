@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
-from etlp_ros.ros.runtime import Runtime
+from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot
 from support.nav2 import LATCHED

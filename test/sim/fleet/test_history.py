@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.history import KINDS, run_history
+from benchmarks.faults.fleet_history import KINDS, run_history
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.ledger import steps, transitions
 from etlp_ros.fleet.ledger.change import Change

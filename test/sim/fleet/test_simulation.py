@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.analysis.simulated import SimulatedRun
+from etlp_ros.analysis.runs.simulated import SimulatedRun
 from etlp_ros.sim.fleet import simulation
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.world.model import Step, Task

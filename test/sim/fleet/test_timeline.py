@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import pytest
 import yaml
 
-from etlp_ros.analysis.simulated import SimulatedRun
+from etlp_ros.analysis.runs.simulated import SimulatedRun
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.sim.fleet import simulation

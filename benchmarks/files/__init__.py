@@ -1,0 +1,1 @@
+"""Input files: those past a limit, and public linear programs."""

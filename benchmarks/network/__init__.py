@@ -1,0 +1,1 @@
+"""Real processes on real DDS: how soon they answer, and what they cost."""

@@ -1,0 +1,1 @@
+"""Draws the paper's figures, and a recorded run."""

@@ -1,0 +1,226 @@
+"""Sorts a fleet's recorded messages into events, epochs and paths."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from etlp_ros import limits
+from etlp_ros.agents import wire
+from etlp_ros.analysis.bags.selection import select_fleet
+from etlp_ros.analysis.runs.clearance import Approach, approaches
+from etlp_ros.analysis.runs.journal import Journal
+from etlp_ros.analysis.runs.tracks import Tracks
+from etlp_ros.analysis.solves.epoch import RecordedEpoch
+from etlp_ros.arrays import Floats
+from etlp_ros.errors import WireError
+from etlp_ros.formats.bags import cdr, program_record
+from etlp_ros.formats.bags.mcap_file import Message
+from etlp_ros.protocol import robot_topics, scenario_record, topics
+from etlp_ros.protocol.codec import Json, as_text
+from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, StepEvent, TaskEvent
+from etlp_ros.protocol.telemetry import Closed, Opened
+from etlp_ros.world.floor import Floor
+
+_LARGEST = {int: 2**63, float: 1e30}
+"""Of any number in an event or a report. Sums of such numbers cannot overflow."""
+_LONGEST_STEP = 0.5
+"""Metres between two poses in a row. After a longer step, the way that it took is not known."""
+
+
+@dataclass(eq=False)
+class Recording:
+    """What a bag holds of one fleet. Times are seconds since its first message."""
+
+    path: Path
+    namespace: str = ""
+    duration: float = 0.0
+    scenario: scenario_record.ScenarioRecord | None = None
+    program: program_record.ProgramRecord | None = None
+    """Only our own recorder writes either of these."""
+    journal: Journal = field(default_factory=lambda: Journal(kept=None))
+    events: list[tuple[float, Event]] = field(default_factory=list)
+    """Each once, with when it was first heard, in the ledger's order."""
+    epochs: dict[wire.EpochId, RecordedEpoch] = field(default_factory=dict)
+    paths: dict[str, Floats] = field(default_factory=dict)
+    """By robot: rows of time, x and y."""
+    goals: dict[str, Floats] = field(default_factory=dict)
+    """Likewise, of the goals that were published."""
+    damaged: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def floor(self) -> Floor | None:
+        return self.scenario.floor if self.scenario else None
+
+    @property
+    def task_events(self) -> list[tuple[float, TaskEvent]]:
+        return [(time, event) for time, event in self.events if isinstance(event, TaskEvent)]
+
+    @property
+    def step_events(self) -> list[tuple[float, StepEvent]]:
+        return [(time, event) for time, event in self.events if isinstance(event, StepEvent)]
+
+    @property
+    def ledgers(self) -> list[int]:
+        """The fleet ids. A fleet takes a new one to merge, or to recover a lost majority."""
+        return list(dict.fromkeys(event.fleet for _, event in self.events))
+
+    @property
+    def is_program(self) -> bool:
+        """Whether it is the solve of a linear program, which has no robots and no ledger."""
+        if self.scenario or self.events or any(epoch.opened for epoch in self.epochs.values()):
+            return False
+        return bool(self.program) or any(epoch.x is not None for epoch in self.epochs.values())
+
+    @property
+    def began_late(self) -> bool:
+        """Whether the fleet had epochs before the first that is here."""
+        return min((name.number for name in self.epochs), default=1) > 1
+
+    @property
+    def robots(self) -> list[str]:
+        names = [robot.name for robot in self.scenario.robots] if self.scenario else []
+        for epoch in self.epochs.values():
+            names += epoch.problem.robots if epoch.problem else epoch.closed
+        names += [event.robot for event in self.journal.events(RobotEvent)]
+        return list(dict.fromkeys(names))
+
+    @property
+    def radii(self) -> dict[str, float]:
+        return {robot.name: robot.radius for robot in self.scenario.robots} if self.scenario else {}
+
+    @cached_property
+    def known_paths(self) -> dict[str, Floats]:
+        """The paths, with a row of NaN where poses are missing, and after a robot's removal."""
+        last = {e.robot: (time, e.state) for time, e in self.events if isinstance(e, RobotEvent)}
+        known = {}
+        for robot, path in self.paths.items():
+            if not (self.scenario and self.scenario.simulated):
+                gaps = np.flatnonzero(np.hypot(*np.diff(path[:, 1:], axis=0).T) > _LONGEST_STEP)
+                unknown = (path[gaps] + path[gaps + 1]) / 2 * (1, math.nan, math.nan)
+                path = np.insert(path, gaps + 1, unknown, axis=0)
+            if robot in last and last[robot][1] == "retired":
+                end = max(last[robot][0], path[-1, 0])
+                path = np.vstack([path, (end, *path[-1, 1:]), (end + 1e-6, math.nan, math.nan)])
+            known[robot] = path
+        return known
+
+    @cached_property
+    def approaches(self) -> list[Approach]:
+        """Nearest first. They include every pair that touched."""
+        return sorted(approaches(self.known_paths, self.radii, once_parted=True))
+
+
+def read_recording(path: Path, namespace: str | None = None) -> Recording:
+    selection = select_fleet(path, namespace)
+    recording = Recording(path, selection.namespace, damaged=bool(selection.damage))
+    recording.warnings += [f"{damage}. This is what it holds" for damage in selection.damage]
+    start = selection.messages[0].nanoseconds
+    for message in selection.messages:
+        recording.duration = (message.nanoseconds - start) / 1e9
+        try:
+            _take(recording, message, recording.duration)
+        except WireError as error:
+            selection.drop(message, error)
+    _put_in_order(recording)
+    _mark_abandoned(recording)
+    _find_paths(recording, selection.tracks, start / 1e9)
+    if selection.dropped:
+        commonest = selection.dropped.most_common(5)
+        causes = ", ".join(f"{count} on {cause}" for cause, count in commonest)
+        recording.warnings.append(f"unreadable messages were left out: {causes}")
+    return recording
+
+
+def _take(recording: Recording, message: Message, time: float) -> None:
+    def epoch(numbers: tuple[int, int]) -> RecordedEpoch:
+        name = wire.EpochId(*numbers)
+        if name not in recording.epochs:
+            recording.epochs[name] = RecordedEpoch(name, time)
+        return recording.epochs[name]
+
+    if message.topic == topics.ROUNDS:
+        data = cdr.unpack_bytes(message.data)
+        name, packet = wire.decode_packet(data)
+        epoch(name).traffic.add_packet(data, packet)
+    elif message.topic == topics.EVENTS:
+        if event := recording.journal.add_event(_unpack_json(message), time):
+            recording.events.append((time, event))
+            if isinstance(event, EpochEvent):
+                epoch(event.epoch).decided = event
+    elif message.topic == topics.EPOCHS:
+        report = recording.journal.add_report(_unpack_json(message))
+        if isinstance(report, Opened | Closed):
+            epoch(report.epoch).add_report(report)
+    elif message.topic == scenario_record.TOPIC:
+        recording.scenario = scenario_record.decode(_unpack_json(message))
+    elif message.topic == program_record.TOPIC:
+        recording.program = program_record.decode(_unpack_json(message))
+    else:
+        fields = cdr.unpack_floats(message.data)
+        name, state = wire.decode_state(fields)
+        epoch(name).traffic.add_state(message.topic, fields, state)
+
+
+def _unpack_json(message: Message) -> Json:
+    """The codec refuses control characters. Escaped, they cannot hide a claim from the audit."""
+    body = cdr.unpack_json(message.data, 2 * limits.MESSAGE_BYTES)
+    containers: list[Any] = [body]
+    for container in containers:
+        for key, value in container.items() if type(container) is dict else enumerate(container):
+            if isinstance(value, dict | list):
+                containers.append(value)
+            elif isinstance(value, str) and not value.isprintable():
+                container[key] = "".join(c if as_text(c) == c else ascii(c)[1:-1] for c in value)
+            elif type(value) in _LARGEST and not abs(value) < _LARGEST[type(value)]:
+                raise WireError("absurd value")
+    return body
+
+
+def _put_in_order(recording: Recording) -> None:
+    """By the fleet's own numbers, since DDS keeps no order between two robots' messages."""
+    rank = {fleet: index for index, fleet in enumerate(recording.ledgers)}
+    recording.events.sort(key=lambda timed: (rank[timed[1].fleet], timed[1].seq))
+    # Reversed, so that each ledger is left with the time of its first epoch.
+    began = {name.fleet: epoch.time for name, epoch in reversed(recording.epochs.items())}
+    order = sorted(recording.epochs, key=lambda name: (began[name.fleet], name))
+    recording.epochs = {name: recording.epochs[name] for name in order}
+
+
+def _mark_abandoned(recording: Recording) -> None:
+    """Another recorder may have missed the event with an epoch's result. Ours misses none."""
+    if recording.scenario and not recording.damaged:
+        last = {name.fleet: name.number for name in recording.epochs}
+        for name, epoch in recording.epochs.items():
+            epoch.abandoned = epoch.decided is None and name.number < last[name.fleet]
+
+
+def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
+    scenario, elsewhere = recording.scenario, []
+    pose_topics = {robot.name: robot.pose_topic for robot in scenario.robots} if scenario else {}
+    for robot in recording.robots:
+        goal_topics = robot_topics.sent_goal(robot), topics.goal(robot)
+        found = (tracks.by_topic.get(topics.absolute(recording.namespace, t)) for t in goal_topics)
+        goals = next(filter(None, found), None)
+        if goals:
+            recording.goals[robot] = goals.rows(start)
+        goals_frame = goals.frame if goals else None
+        frame = scenario.frame_id.lstrip("/") if scenario else goals_frame
+        if robot in pose_topics:
+            from_tf = topics.absolute(recording.namespace, robot_topics.tf_pose(robot))
+            track = tracks.by_topic.get(pose_topics[robot]) or tracks.by_topic.get(from_tf)
+        else:
+            track = tracks.of_robot(topics.absolute(recording.namespace, f"{robot}/"), frame)
+        if track and frame and track.frame not in ("", frame):
+            elsewhere.append(robot)
+        elif track:
+            recording.paths[robot] = rows = track.rows(start)
+            recording.duration = max(recording.duration, rows[-1, 0])
+    if elsewhere:
+        recording.warnings.append(
+            f"no path is drawn for {', '.join(elsewhere)}: the poses are not in the fleet's frame"
+        )

@@ -1,0 +1,1 @@
+"""Whether a recorded fleet kept its promises. Start at audit.py."""

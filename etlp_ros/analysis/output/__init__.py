@@ -1,0 +1,1 @@
+"""What `etlp analyze` writes: the report, its pictures and the CSV files."""

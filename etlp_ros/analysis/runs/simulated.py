@@ -1,0 +1,96 @@
+"""Simulates a scenario to its end, and gives the result as `etlp run` would."""
+
+from collections.abc import Callable
+from typing import Any
+
+from etlp_ros.analysis.runs.clearance import approaches, least_clearance
+from etlp_ros.analysis.runs.journal import Journal
+from etlp_ros.analysis.runs.tracks import Track
+from etlp_ros.fleet.effects import Effect, Log
+from etlp_ros.fleet.narration import describe_shortfall, listing
+from etlp_ros.protocol.events import FINISHED
+from etlp_ros.sim.fleet.recorder import Recorder, Write
+from etlp_ros.sim.fleet.reporter import Reporter, Row
+from etlp_ros.sim.fleet.simulation import Simulation
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Scenario
+
+
+class SimulatedRun:
+    """`warn` takes the errors that robots log.
+
+    A robot needs `computing` times the CPU time that its plans and costs take on this machine.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        warn: Callable[[str], None] = lambda text: None,
+        *,
+        computing: float = 0.0,
+    ) -> None:
+        self._world, self._warn = Simulation(scenario, seed), warn
+        self._world.computing_time = lambda cpu_seconds: computing * cpu_seconds
+
+    def finish(
+        self,
+        write: Write | None = None,
+        row: Row | None = None,
+        interrupted: Callable[[], bool] = lambda: False,
+    ) -> dict[str, Any]:
+        """`write` takes a bag's messages, and `row` tracks. `interrupted` is asked at each step."""
+        world, journal = self._world, Journal(kept=None)
+        radii = {robot.name: robot.radius for robot in world.scenario.robots}
+        tracks = {name: Track() for name in radii if any(radii.values())}
+
+        def keep(robot: str, time: float, pose: Pose) -> None:
+            tracks[robot].add(time, pose.x, pose.y)
+            if row:
+                row(robot, time, pose)
+
+        recorder = Recorder(world.scenario, write) if write else None
+        reporter = Reporter(world, journal, recorder, keep if tracks else row)
+
+        def listen(robot: str, effect: Effect) -> None:
+            reporter.see(robot, effect)
+            if isinstance(effect, Log) and effect.level == "error":
+                self._warn(f"{robot}: {effect.text}")
+
+        world.listen = listen
+        world.advance(lambda: world.finished or interrupted())
+        status = "done" if world.finished else "stalled" if world.stuck else "interrupted"
+        reporter.close()
+        result = {**journal.result(maximize=world.scenario.maximize), "status": status}
+        paths = {name: track.rows(0.0) for name, track in tracks.items()}
+        result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
+        left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
+        result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
+        if world.scenario.timeline:
+            result["timeline"] = world.timeline.outcomes
+        for each in (each for each in world.timeline.outcomes if not each["ok"]):
+            self._warn(f"the timeline's {each['op']} at {each['time']:g} s failed: {each['error']}")
+        causes = self._causes(result)
+        if status == "interrupted":
+            result["error"] = f"interrupted {self.progress()}"
+        elif status == "stalled":
+            result["error"] = ". ".join(
+                [f"the fleet can make no more progress: {world.stuck}", *causes]
+            )
+        elif causes:
+            result["reason"] = ". ".join(causes)
+        return result
+
+    def progress(self) -> str:
+        world, scenario = self._world, self._world.scenario
+        total = len(scenario.tasks) + sum(incident.op == "submit" for incident in scenario.timeline)
+        if world.origin is None:
+            return "while the fleet gathers"
+        return f"at {world.elapsed:,.0f} s, with {len(world.steps):,} of {total:,} tasks left"
+
+    def _causes(self, result: dict[str, Any]) -> list[str]:
+        causes = list(filter(None, [describe_shortfall(result)]))
+        machines = self._world.machines.items()
+        if empty := [name for name, machine in machines if machine.body.battery.level < 1e-9]:
+            causes.append(f"Empty battery: {listing(empty)}")
+        return causes

@@ -1,0 +1,1 @@
+"""One solve: what its agents sent, and how they converged."""

@@ -1,0 +1,152 @@
+"""Which processes a deployment starts. `etlp run` and the launch files both carry this out."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from etlp_ros.protocol import topics
+from etlp_ros.ros.launch.dds import check_isolation, dds_environment
+from etlp_ros.ros.launch.deployment import Deployment
+from etlp_ros.world.model import Scenario
+
+ETLP = (sys.executable, "-m", "etlp_ros")
+ENDED = "ETLP_ENDED"
+"""A variable for the observer: the file to make when `until` or `timeout` has ended the run."""
+_BUSY, _LEASE_EACH = 12, 0.5
+"""With more robots to a core, a solve can outlast a lease. So each adds these seconds to it."""
+_OVERLOADED, _SHARED = 16, 4
+"""With more simulated robots to a core, discovery may never end. They share so many processes."""
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    arguments: tuple[str, ...]
+    """Of the `etlp` command."""
+    enclave: str
+    """Its identity under SROS2."""
+    user_ros_args: tuple[str, ...] = ()
+    robots: tuple[str, ...] = ()
+    outlives: bool = False
+    """Whether it has work to finish when the others are killed."""
+
+    @property
+    def ros_args(self) -> tuple[str, ...]:
+        return ("--enclave", self.enclave, *self.user_ros_args)
+
+
+@dataclass(frozen=True)
+class Plan:
+    workers: tuple[Process, ...]
+    observer: Process
+    """Shows progress, records the bag, and ends the run. It decides nothing for the fleet."""
+    environment: Mapping[str, str]
+    watchdogs: tuple[Process, ...] = ()
+    """On Gazebo, the one that stops the bases of robots that have fallen silent."""
+    note: str | None = None
+    """For the user, if this machine is too small for the usual settings."""
+
+
+def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()) -> Plan:
+    """A process per robot, unless the deployment asks for fewer."""
+    names, space = deployment.robots(scenario), scenario.namespace
+    fitted, note = _fitted(deployment, scenario, len(os.sched_getaffinity(0)))
+    count = min(fitted.processes or len(names), len(names))
+    shared = _for_workers(fitted, processes=None)
+    workers = []
+    for group in (tuple(names[start::count]) for start in range(count)):
+        words = ("robot", *replace(shared, robot=group).arguments())
+        workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
+    simulated, robots = _is_simulated(scenario), len(scenario.robots)
+    environment = dds_environment(
+        os.environ, deployment.discovery, simulated=simulated, robots=robots
+    )
+    watchdogs = _watchdogs(shared, scenario, ros_args)
+    observer = _observer(deployment, space, ros_args)
+    if deployment.robot and not _has_key(observer.enclave):
+        observer = replace(observer, enclave=workers[0].enclave)
+    return Plan(tuple(workers), observer, environment, watchdogs, note)
+
+
+def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
+    """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
+    note = check_isolation(os.environ, deployment.discovery) if _is_simulated(scenario) else None
+    notes = [text for text in (note, plan.note) if text]
+    if scenario.network or scenario.timeline:
+        notes.append("`network` and `timeline` are for `etlp simulate`, and do nothing here.")
+    return notes
+
+
+def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
+    """The hosts of a linear program. The number `run` tells their messages from another run's."""
+    space = deployment.namespace or ""
+    shared = _for_workers(deployment, processes=hosts).arguments()
+    workers = []
+    for index in range(hosts):
+        name, words = host_name(index), ("host", *shared, f"--index={index}", f"--run={run}")
+        workers.append(Process(name, words, enclave(space, name), tuple(ros_args)))
+    environment = dds_environment(os.environ, deployment.discovery, simulated=True)
+    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
+
+
+def host_name(index: int) -> str:
+    return f"host_{index + 1}"
+
+
+def enclave(namespace: str, robot: str | None) -> str:
+    """A robot's enclave, or for None the one that `etlp run` and the other commands share."""
+    return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
+
+
+def _is_simulated(scenario: Scenario) -> bool:
+    """Whether every robot is a built-in one. Among real ones, they must share their network."""
+    return scenario.platforms == {"sim"}
+
+
+def _watchdogs(
+    deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]
+) -> tuple[Process, ...]:
+    """One for all of this machine's robots that are in Gazebo, if there are any."""
+    in_gazebo = {robot.name for robot in scenario.robots if scenario.platform_of(robot) == "gazebo"}
+    names = tuple(name for name in deployment.robots(scenario) if name in in_gazebo)
+    if not names:
+        return ()
+    words = ("watchdog", *replace(deployment, robot=names).arguments())
+    own_enclave = topics.absolute(scenario.namespace, "etlp/watchdog")
+    return (Process("watchdog", words, own_enclave, tuple(ros_args), names, outlives=True),)
+
+
+def _fitted(
+    deployment: Deployment, scenario: Scenario, cores: int
+) -> tuple[Deployment, str | None]:
+    """With what the user left unset chosen to suit this machine, and a note that says so."""
+    robots, changes = len(deployment.robots(scenario)), []
+    if robots > _BUSY * cores and scenario.policy.lease is None:
+        deployment = replace(deployment, lease=_LEASE_EACH * robots / cores)
+        changes.append(f"--lease {deployment.lease:.3g}")
+    if robots > _OVERLOADED * cores and _is_simulated(scenario) and not deployment.processes:
+        deployment = replace(deployment, processes=_SHARED * cores)
+        changes.append(f"--processes {deployment.processes}")
+    note = f"{robots} robots on {cores} cores are many, so they run with {' '.join(changes)}."
+    return deployment, note if changes else None
+
+
+def _has_key(enclave: str) -> bool:
+    """A robot seldom has the operator's, and then watches the fleet with its own."""
+    keystore = os.environ.get("ROS_SECURITY_KEYSTORE")
+    return bool(keystore) and Path(f"{keystore}/enclaves{enclave}").is_dir()
+
+
+def _for_workers(deployment: Deployment, processes: int | None) -> Deployment:
+    """The observer has the timeout, the bag and the page. `audit` tells workers of a bag."""
+    audit = True if deployment.record and deployment.audit is None else deployment.audit
+    unset: dict[str, Any] = dict.fromkeys(("timeout", "record", "strict", "dashboard", "port"))
+    return replace(deployment, processes=processes, audit=audit, **unset)
+
+
+def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:
+    words = ("watch", *deployment.arguments())
+    return Process("observer", words, enclave(namespace, None), tuple(ros_args))

@@ -1,0 +1,359 @@
+"""One robot's node: it feeds a fleet member what ROS brings, and carries out what that asks for."""
+
+import functools
+import math
+import secrets
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any, Concatenate, ParamSpec
+
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import String
+
+from etlp_ros import limits
+from etlp_ros.agents.protocol import Kind, Packet
+from etlp_ros.agents.wire import EpochId
+from etlp_ros.computation import Computation
+from etlp_ros.errors import InputError, WireError
+from etlp_ros.fleet import effects
+from etlp_ros.fleet.member import Member
+from etlp_ros.fleet.narration import NO_CLOCK
+from etlp_ros.fleet.operator import requests
+from etlp_ros.formats.bags import cdr
+from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.motion.hindrance import Hindrance
+from etlp_ros.motion.odometer import Odometer
+from etlp_ros.protocol import telemetry, topics
+from etlp_ros.protocol.actions import ActionResult
+from etlp_ros.ros.launch.dds import CROWD
+from etlp_ros.ros.launch.deployment import Deployment
+from etlp_ros.ros.nodes.display import Display
+from etlp_ros.ros.platforms.actions import ActionLink
+from etlp_ros.ros.platforms.batteries import BatteryReader, battery_qos
+from etlp_ros.ros.platforms.factory import make_platform
+from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.poses import from_message, is_in_frame
+from etlp_ros.ros.transport.clock import WorldClock
+from etlp_ros.ros.transport.endpoints import Reader
+from etlp_ros.ros.transport.inbox import Inbox
+from etlp_ros.ros.transport.packet_link import STALE, PacketLink
+from etlp_ros.ros.transport.runtime import Runtime
+from etlp_ros.world.costs import cost_function
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario, Task
+
+_DISPLAY_PERIOD = 0.25
+_OUTGOING = {
+    "ledger": topics.LEDGER,
+    "liveliness": topics.LIVELINESS,
+    "replies": topics.REPLIES,
+    "answers": topics.ANSWERS,
+    "events": topics.EVENTS,
+    "epochs": topics.EPOCHS,
+}
+_P = ParamSpec("_P")
+
+
+def _contained(
+    method: Callable[Concatenate["RobotNode", _P], None],
+) -> Callable[Concatenate["RobotNode", _P], None]:
+    """An error in the method ends this robot, and no other in its process."""
+
+    @functools.wraps(method)
+    def contained(node: "RobotNode", /, *args: _P.args, **kwargs: _P.kwargs) -> None:
+        try:
+            if node.error is None:
+                method(node, *args, **kwargs)
+        except WireError:
+            raise
+        except Exception as error:
+            node.abort(error)
+
+    return contained
+
+
+class RobotNode:
+    """Its owner calls `tick` at `wake_at`. It is also its platform's Listener."""
+
+    def __init__(
+        self,
+        runtime: Runtime,
+        robot: Robot,
+        scenario: Scenario,
+        deployment: Deployment,
+        clock: WorldClock,
+        storage: LedgerDb | None,
+    ) -> None:
+        scenario = scenario.for_robot(robot)
+        self.name = robot.name
+        self.error: Exception | None = None
+        """What ended this robot at once, with no goodbye."""
+        self.has_worked = False
+        self._runtime, self._scenario, self._clock = runtime, scenario, clock
+        self._audit = bool(deployment.audit)
+        self._pose: Pose | None = None
+        self._goal: Task | None = None
+        self._odometer, self._battery = Odometer(), BatteryReader(robot, scenario)
+        self._faults: list[str] = []
+        self._replies: Reader | None = None
+        self._pending: deque[effects.Effect] = deque()
+        self._applying = False
+        self._closed = False
+        self._display_at = self.wake_at = 0.0
+
+        few = len(scenario.robots) <= CROWD
+        self._node = runtime.node(f"etlp_{robot.name}", main=True, services=few)
+        self._log = self._node.get_logger()
+        self._inbox = Inbox(self._on_first_drop, links=runtime.links)
+        # A user's module may open something as it is imported that only that thread can use.
+        cost = runtime.computer.wait_for(lambda: cost_function(scenario))
+        self._member = Member(
+            robot,
+            scenario,
+            cost,
+            incarnation=secrets.randbits(63),
+            now=time.monotonic(),
+            storage=storage,
+            one_epoch=deployment.until == "assigned",
+        )
+        self._connect(runtime)
+        self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
+        mount = Mount(runtime, self._node, robot, scenario, self, clock)
+        self._display = Display(mount, self._member, self._inbox)
+        self._platform = make_platform(mount)
+        self._actions = None
+        if not scenario.simulates_actions:
+            self._actions = ActionLink(mount, self._inbox, self._on_action_result)
+        self._tell_charge()
+
+    def _connect(self, runtime: Runtime) -> None:
+        node, inbox, qos = self._node, self._inbox, runtime.qos
+        self._publishers = {
+            name: runtime.links.writer(node, String, topic, qos(name))
+            for name, topic in _OUTGOING.items()
+        }
+        inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
+        inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
+        self._follow_replies()
+        inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
+        inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
+        battery = topics.battery(self.name)
+        inbox.messages(node, BatteryState, battery, battery_qos(qos("sensors")), self._on_battery)
+
+    def _follow_replies(self) -> None:
+        """Every robot replies to every heartbeat, so only those that may lead listen."""
+        wanted = self._member.membership.hears_replies
+        if wanted and self._replies is None:
+            qos = self._runtime.qos("replies")
+            self._replies = self._inbox.json(self._node, topics.REPLIES, qos, self._on_peer)
+        elif self._replies and not wanted:
+            self._replies.close()
+            self._replies = None
+
+    @_contained
+    def tick(self, now: float) -> None:
+        if self._faults and self._pose is None:
+            raise InputError(self._faults[0])
+        self.has_worked = self.has_worked or self._member.membership.at_work
+        if now >= self._display_at:
+            self._display_at = now + _DISPLAY_PERIOD
+            self._display.update(now, self._pose, self._goal, self._faults)
+            self._follow_replies()
+            self._tell_charge()
+            self._watch_clock()
+        due = self._member.wake_at
+        self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
+
+    @_contained
+    def leave(self) -> None:
+        self._report_distance()
+        self._apply(self._member.leave(time.monotonic()))
+
+    @property
+    def left(self) -> bool:
+        return (self.error is not None or self._member.left) and self._platform.settled()
+
+    @property
+    def fault(self) -> str | None:
+        """Why this robot is ending, though nobody asked it to."""
+        return self._member.fault if self.error is None else str(self.error) or repr(self.error)
+
+    def abort(self, error: Exception) -> None:
+        """Stop the body and fall silent, which the fleet takes as a death."""
+        self.error, self.wake_at = error, math.inf
+        if not isinstance(error, InputError):
+            self._log.error("".join(traceback.format_exception(error)))
+        if self._goal or self._scenario.uses_traffic:
+            self._platform.stop()
+
+    def close(self) -> None:
+        self._closed = True
+        self._platform.close()
+        for node in (self._node, *self._runtime.nodes_under(self.name)):
+            self._runtime.discard(node)
+
+    @_contained
+    def on_pose(self, pose: Pose) -> None:
+        self._pose, self._faults = pose, []
+        self._odometer.observe(pose)
+        self._apply(self._member.observe_pose(pose, time.monotonic()))
+
+    @_contained
+    def on_progress(self, reached: int | None, resting: bool) -> None:
+        self._apply(self._member.observe_progress(reached, resting, time.monotonic()))
+
+    @_contained
+    def on_arrived(self) -> None:
+        self._report_distance()
+        self._apply(self._member.arrived(time.monotonic()))
+
+    @_contained
+    def on_failed(self, reason: str) -> None:
+        self._report_distance()
+        self._apply(self._member.failed(reason, time.monotonic()))
+
+    def on_fault(self, message: str) -> None:
+        if self._pose is not None:
+            self._inbox.drop("the pose topic", message)
+        self._faults = [message]
+
+    @_contained
+    def on_strayed(self, reason: str) -> None:
+        self._log.warning(reason)
+        self._apply(self._member.observe_stray(time.monotonic()))
+
+    @_contained
+    def on_hindered(self, hindrance: Hindrance | None) -> None:
+        self._apply(self._member.observe_hindrance(hindrance, time.monotonic()))
+
+    @_contained
+    def on_stale(self, reason: str) -> None:
+        self._log.warning(reason)
+        self._apply(self._member.lose_pose(reason, time.monotonic()))
+
+    def on_dropped(self, topic: str, reason: str) -> None:
+        self._inbox.drop(topic, reason)
+
+    def _on_first_drop(self, topic: str, reason: str) -> None:
+        if reason != STALE:
+            self._log.warning(f"dropped a message on {topic}: {reason}. More will only be counted")
+
+    @_contained
+    def _on_peer(self, body: dict[str, Any]) -> None:
+        self._apply(self._member.receive(body, time.monotonic()))
+
+    @_contained
+    def _on_request(self, body: effects.Json) -> None:
+        self._apply(self._member.request(body, time.monotonic()))
+
+    @_contained
+    def _on_packet(self, epoch: EpochId, packet: Packet) -> None:
+        # Most packets of `fast` only wait for the rest of their round.
+        new = self._member.receive_packet(epoch, packet, time.monotonic())
+        if new or packet.kind is not Kind.ROUND:
+            self._apply(new)
+
+    def _on_plain_task(self, message: PoseStamped) -> None:
+        frame, ours = message.header.frame_id, self._scenario.frame_id
+        if not is_in_frame(frame, ours):
+            raise WireError(f"its frame is {frame[:64]!r}, and the fleet's is {ours!r}")
+        pose, stamp = from_message(message.pose), message.header.stamp
+        nanoseconds = stamp.sec * 10**9 + stamp.nanosec
+        self._on_request(requests.pose_request(pose.x, pose.y, pose.yaw, nanoseconds))
+
+    @_contained
+    def _on_battery(self, message: BatteryState) -> None:
+        self._battery.read(message)
+        self._tell_charge()
+
+    def _tell_charge(self) -> None:
+        if state := self._battery.state():
+            self._display.charge, charging = state
+            self._apply(self._member.observe_battery(state[0], time.monotonic(), charging))
+
+    def _watch_clock(self) -> None:
+        readiness, overdue = self._member.readiness, self._clock.overdue
+        if overdue and not readiness.no_clock:
+            self._log.warning(NO_CLOCK)
+        readiness.no_clock = overdue
+
+    @_contained
+    def _on_action_result(self, result: ActionResult) -> None:
+        self._apply(
+            self._member.action_result(result.id, result.ok, result.reason, time.monotonic())
+        )
+
+    @_contained
+    def _on_computed(self, computation: Computation[Any]) -> None:
+        if not self._closed:
+            computation.deliver()
+            self._apply(self._member.computed(time.monotonic()))
+
+    def _apply(self, new: Iterable[effects.Effect]) -> None:
+        """Carry out effects in order, also those that carrying them out gives rise to."""
+        self._pending.extend(new)
+        if self._applying:
+            return
+        self._applying = True
+        try:
+            while self._pending:
+                self._carry_out(self._pending.popleft())
+        finally:
+            self._applying = False
+        self.wake_at = min(self._member.wake_at, self._display_at)
+
+    def _carry_out(self, effect: effects.Effect) -> None:
+        name = self.name
+        match effect:
+            case effects.SendPacket(epoch, packet):
+                self._link.send(epoch, packet)
+            case effects.Send(topic, body):
+                self._publish(topic, body)
+                if topic == "events":
+                    self._display.tasks_changed()
+            case effects.Drive(task, _, purpose):
+                self._goal = task
+                self._platform.drive(effect.goal, effect.guided)
+                if purpose == "task":
+                    self._publish("epochs", telemetry.goal(name, task.name))
+            case effects.Clear(first, points, goal):
+                self._platform.clear(first, points, goal)
+            case effects.Act() if self._actions:
+                self._actions.ask(effect)
+            case effects.ActionOver(id) if self._actions:
+                self._actions.withdraw(id)
+            case effects.Stop():
+                self._goal = None
+                self._platform.stop()
+                self._report_distance()
+            case effects.EpochOpened():
+                maximize = self._scenario.maximize
+                self._publish(
+                    "epochs", telemetry.opened(name, effect, maximize=maximize, audit=self._audit)
+                )
+                self._link.open(effect.epoch, effect.robots.index(name), effect.topology)
+                self._link.release()
+            case effects.EpochClosed(epoch, outcome):
+                self._link.close()
+                self._publish(
+                    "epochs",
+                    telemetry.closed(name, epoch, outcome, self._link.sent, audit=self._audit),
+                )
+            case Computation():
+                self._runtime.computer.start(effect, functools.partial(self._on_computed, effect))
+            case effects.Log("info", text):
+                self._log.info(text)
+            case effects.Log("warning", text):
+                self._log.warning(text)
+            case effects.Log(_, text):
+                self._log.error(text)
+
+    def _publish(self, topic: str, body: effects.Json) -> None:
+        self._publishers[topic].publish(cdr.pack_json(body))
+
+    def _report_distance(self) -> None:
+        process, metres = self._member.membership.process, self._odometer.metres
+        self._publish("epochs", telemetry.driven(self.name, process, metres))

@@ -1,0 +1,213 @@
+"""Records a fleet's topics as a rosbag2, from raw subscriptions."""
+
+import contextlib
+import importlib
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from etlp_ros import limits
+from etlp_ros.agents.hosts import assignment_host
+from etlp_ros.agents.options import Options
+from etlp_ros.errors import WireError
+from etlp_ros.formats.bags import cdr, program_record
+from etlp_ros.formats.bags.writer import BagWriter
+from etlp_ros.formats.qos import Qos
+from etlp_ros.lp.assignment import Structure
+from etlp_ros.lp.standard_form import Conversion
+from etlp_ros.protocol import robot_topics, scenario_record, topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.transport.runtime import Runtime, qos_profile
+from etlp_ros.world.model import Robot, Scenario, choose_layout
+
+_GRAPH_PERIOD = 0.2
+_FLUSH_PERIOD = 1.0
+_DEPTH = 4096
+"""Of each subscription's queue, so that a burst outlasts a busy moment of this process."""
+
+_STRING = "std_msgs/msg/String"
+_FIXED = {
+    topics.ROUNDS: ("std_msgs/msg/UInt8MultiArray", "rounds"),
+    topics.EPOCHS: (_STRING, "epochs"),
+    topics.EVENTS: (_STRING, "events"),
+    topics.REQUESTS: (_STRING, "requests"),
+    topics.ANSWERS: (_STRING, "answers"),
+}
+"""Topics that every fleet has, with their type and their entry in qos.yaml."""
+
+
+class Recorder:
+    """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and actions."""
+
+    def __init__(
+        self, runtime: Runtime, directory: Path, subject: Scenario | Conversion | None
+    ) -> None:
+        self.agent_messages = 0
+        """How many messages of rounds and constraints it has taken, even if the disk is full."""
+        self._bag: BagWriter | None = BagWriter(directory)
+        self._directory, self._runtime = directory, runtime
+        self._node = runtime.node(f"etlp_recorder_{uuid.uuid4().hex[:8]}")
+        self._platform = subject.platform if isinstance(subject, Scenario) else "sim"
+        self._robots: set[str] = set()
+        self._robot_topics: set[str] = set()
+        receipts = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
+        self._seen = set(map(self._name, (*receipts, topics.SIGHTINGS)))
+        """The topics that are recorded, or are not to be."""
+        self._latest = 0
+        self._look_at = self._flush_at = 0.0
+        for topic, (kind, entry) in _FIXED.items():
+            self._expect(topic, kind, entry)
+        if isinstance(subject, Scenario):
+            self._add_scenario(replace(subject, namespace=runtime.namespace))
+        elif subject:
+            self._add_record(program_record.TOPIC, program_record.encode(subject))
+
+    def poll(self) -> None:
+        """Look for new topics, and write to disk, if either is due."""
+        now = time.monotonic()
+        if now >= self._look_at:
+            self._look_at = now + _GRAPH_PERIOD
+            self._discover()
+        if now >= self._flush_at:
+            self._flush_at = now + _FLUSH_PERIOD
+            self._on_bag(BagWriter.flush)
+
+    def close(self) -> None:
+        """Finish the bag. Later messages are ignored."""
+        self._on_bag(BagWriter.close)
+        self._bag = None
+
+    def _name(self, topic: str) -> str:
+        return topics.absolute(self._runtime.namespace, topic)
+
+    def _add_scenario(self, scenario: Scenario) -> None:
+        self._add_record(scenario_record.TOPIC, scenario_record.encode(scenario))
+        for robot in scenario.robots:
+            self._add_robot(robot)
+            self._expect(topics.goal(robot.name), "geometry_msgs/msg/PoseStamped", "goal")
+        for name in _first_constraints(scenario):
+            self._expect(topics.constraint(name), "std_msgs/msg/Float64MultiArray", "constraints")
+
+    def _expect(self, topic: str, kind: str, entry: str) -> None:
+        """Subscribe before there is a publisher, so as to be matched as soon as the fleet is."""
+        self._subscribe(self._name(topic), kind, _settings([self._runtime.qos(entry)]))
+
+    def _add_record(self, name: str, record: Json) -> None:
+        """Write a message that is on no topic of the graph."""
+        topic, latched = self._name(name), Qos("reliable", "transient_local", 1)
+        self._seen.add(topic)
+        self._on_bag(lambda bag: bag.add_topic(topic, _STRING, latched))
+        self._write(topic, cdr.pack_json(record))
+
+    def _add_robot(self, robot: Robot) -> None:
+        platform = robot.platform or self._platform
+        self._robots.add(robot.name)
+        names = [
+            robot_topics.pose(robot, platform),
+            robot_topics.action_part(robot.name, robot_topics.NAVIGATE_TO_POSE, "status"),
+            robot_topics.sent_goal(robot.name),
+            robot_topics.tf_pose(robot.name),
+            topics.goal(robot.name),
+            topics.battery(robot.name),
+            robot_topics.action_request(robot.name),
+            robot_topics.action_result(robot.name),
+        ]
+        if robot_topics.uses_tf(robot, platform):
+            names += robot_topics.tf(robot.name)
+        if platform == "cmd_vel":
+            names.append(robot_topics.cmd_vel(robot.name))
+        self._robot_topics.update(map(self._name, names))
+
+    def _notice_robot(self, data: bytes) -> None:
+        """Follow a robot that joins without being in the scenario."""
+        with contextlib.suppress(WireError):
+            name = cdr.unpack_json(data).get("robot")
+            named = isinstance(name, str) and len(name) <= limits.NAME_LENGTH
+            if named and name not in self._robots and len(self._robots) < limits.ROBOTS:
+                self._add_robot(Robot(str(name)))
+
+    def _discover(self) -> None:
+        own = self._name("etlp/")
+        for topic, _ in self._node.get_topic_names_and_types():
+            ours = topic.startswith(own) and not topic.endswith(topics.BUFFER)
+            if topic not in self._seen and (ours or topic in self._robot_topics):
+                publishers = self._node.get_publishers_info_by_topic(topic)
+                if publishers:
+                    offered = _settings([publisher.qos_profile for publisher in publishers])
+                    self._subscribe(topic, publishers[0].topic_type, offered)
+
+    def _subscribe(self, topic: str, kind: str, offered: Qos) -> None:
+        self._seen.add(topic)
+        if self._bag and not self._bag.knows(kind):
+            self._node.get_logger().warning(f"{topic} is not recorded: {kind} is not standard")
+            return
+        package, _, name = kind.rpartition("/")
+        try:
+            message_type = getattr(importlib.import_module(package.replace("/", ".")), name)
+        except (ImportError, AttributeError):
+            self._node.get_logger().warning(f"{topic} is not recorded: {kind} is not installed")
+            return
+        agents = topic == self._name(topics.ROUNDS)
+        agents |= topic.startswith(self._name(topics.constraint("")))
+        events = topic == self._name(topics.EVENTS)
+
+        def take(data: bytes) -> None:
+            self._write(topic, data)
+            self.agent_messages += agents
+            if events:
+                self._notice_robot(data)
+
+        request = qos_profile(replace(offered, depth=_DEPTH))
+        try:
+            self._runtime.links.reader(self._node, message_type, topic, request, take)
+        except RuntimeError:
+            self._node.get_logger().warning(f"{topic} is not recorded: it may not be read here")
+        else:
+            self._on_bag(lambda bag: bag.add_topic(topic, kind, offered))
+
+    def _write(self, topic: str, data: bytes) -> None:
+        # A bag's order is that of its stamps, so they must rise even if the clock is set back.
+        self._latest = max(time.time_ns(), self._latest + 1)
+        self._on_bag(lambda bag: bag.write(topic, self._latest, data))
+
+    def _on_bag(self, action: Callable[[BagWriter], None]) -> None:
+        """Act on the bag. If the disk refuses, the recording ends and the fleet goes on."""
+        if self._bag is None:
+            return
+        try:
+            action(self._bag)
+        except OSError as error:
+            self._bag.abandon()
+            self._bag = None
+            self._node.get_logger().error(
+                f"The recording in {self._directory} ends here: {error.strerror}. "
+                "The fleet goes on, and `etlp analyze` reads what was written."
+            )
+
+
+def _first_constraints(scenario: Scenario) -> list[str]:
+    """The constraints that the first epoch is likely to have. Any others are discovered."""
+    shape = robots, tasks = len(scenario.robots), len(scenario.tasks)
+    if not tasks or choose_layout(scenario.layout, robots, tasks) != "agents":
+        return []
+    structure = Structure(np.ones(shape, dtype=bool), np.zeros(tasks, dtype=int))
+    names, options = [robot.name for robot in scenario.robots], Options(scenario.method, "agents")
+    agents = assignment_host(structure, names, 0, np.zeros(tasks), options).topology().values()
+    return sorted({name for agent in agents for name in agent.constraints})
+
+
+def _settings(offers: list[QoSProfile]) -> Qos:
+    """The strongest QoS that every one of these publishers can serve."""
+    reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+    latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+    return Qos(
+        "reliable" if reliable else "best_effort",
+        "transient_local" if latched else "volatile",
+        # Not every middleware tells a publisher's depth.
+        max(offer.depth for offer in offers) or 10,
+    )

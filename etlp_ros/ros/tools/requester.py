@@ -1,0 +1,151 @@
+"""Asks a running fleet for something, and waits for the answer."""
+
+import os
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from etlp_ros.errors import InputError, NoAnswerError, RefusedError
+from etlp_ros.fleet.narration import listing
+from etlp_ros.formats.bags import cdr
+from etlp_ros.formats.request_bytes import pack_request
+from etlp_ros.protocol import codec, topics
+from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.transport.inbox import Inbox
+from etlp_ros.ros.transport.runtime import Runtime
+
+_REPEAT = 0.3
+_PATIENCE = 5.5
+"""For a fleet to appear. One that has been seen gets longer, since it may be electing a leader."""
+_PATIENCE_WITH_A_FLEET = 15.0
+
+
+@dataclass(frozen=True)
+class _Robot(codec.Public):
+    name: str
+    state: str
+    task: str | None
+
+
+@dataclass(frozen=True)
+class _Task(codec.Public):
+    name: str
+    state: str
+    robot: str | None
+
+
+@dataclass(frozen=True)
+class _Status(codec.Public):
+    """The part of a status that the commands rely on."""
+
+    robots: list[_Robot]
+    tasks: list[_Task]
+    majority: bool
+    gathered: bool
+    missing: list[str]
+
+
+@dataclass(frozen=True)
+class Answer(codec.Public):
+    ok: bool
+    cause: str | None = None
+    error: Any = None
+    task: str | None = None
+    warning: str | None = None
+    status: Any = None
+    """The whole JSON, with any keys that a later release adds."""
+    scenario: Any = None
+
+
+@dataclass(eq=False)
+class _Question:
+    id: str
+    answer: Answer | None = None
+
+    @property
+    def settled(self) -> bool:
+        return self.answer is not None and self.answer.cause != "unavailable"
+
+
+class Requester:
+    """Requests may be open side by side, if the runtime lets several threads wait."""
+
+    def __init__(self, runtime: Runtime, node: Node) -> None:
+        self._runtime, self._node = runtime, node
+        self._open: list[_Question] = []
+        self._requests = runtime.links.writer(
+            node, String, topics.REQUESTS, runtime.qos("requests")
+        )
+        inbox = Inbox(links=runtime.links)
+        inbox.json(node, topics.ANSWERS, runtime.qos("answers"), self._on_answer)
+        self._last_sent = _Question("")
+
+    @property
+    def answer(self) -> Answer | None:
+        """To the request last given to `send`."""
+        return self._last_sent.answer
+
+    def send(self, request: Json) -> None:
+        """Ask once, and do not wait."""
+        self._last_sent = _Question(request["id"])
+        self._requests.publish(cdr.pack_json(request))
+
+    def ask(self, request: Json, timeout: float | None = None) -> Answer:
+        """Repeat a request until it is granted. Raises InputError or NoAnswerError if it is not."""
+        message, question = pack_request(request), _Question(request["id"])
+        self._open.append(question)
+        try:
+            answer = self._repeat(message, question, timeout)
+        finally:
+            self._open.remove(question)
+        if answer.ok:
+            return answer
+        error = InputError if answer.cause == "invalid" else RefusedError
+        raise error(str(answer.error))
+
+    def _repeat(self, message: bytes, question: _Question, timeout: float | None) -> Answer:
+        runtime, started = self._runtime, time.monotonic()
+        while True:
+            runtime.call(lambda: self._requests.publish(message))
+            runtime.spin_until(lambda: question.settled, _REPEAT)
+            if question.answer and question.settled:
+                return question.answer
+            heard = runtime.call(lambda: self._node.count_subscribers(self._requests.name))
+            silent = not question.answer and not heard
+            patience = timeout or (_PATIENCE if silent else _PATIENCE_WITH_A_FLEET)
+            if time.monotonic() - started >= patience:
+                raise NoAnswerError(self._why_no_answer(question.answer, silent))
+
+    def _on_answer(self, body: dict[str, Any]) -> None:
+        for question in (self._last_sent, *self._open):
+            if body.get("id") == question.id and not question.settled:
+                answer = codec.read_message(Answer, body)
+                if "status" in body:
+                    codec.decode(_Status, answer.status)
+                question.answer = answer
+
+    def _why_no_answer(self, answer: Answer | None, silent: bool) -> str:
+        if not silent:
+            return str(answer.error) if answer else "the fleet did not answer in time"
+        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+        others = self._runtime.call(lambda: other_fleets(self._node, self._runtime.namespace))
+        advice = (
+            f"But {others}: see --namespace" if others else "Start one with `etlp run SCENARIO`"
+        )
+        return (
+            f"no fleet is running: nobody listens on {self._requests.name} "
+            f"in ROS_DOMAIN_ID {domain}. {advice}"
+        )
+
+
+def other_fleets(node: Node, namespace: str) -> str | None:
+    """Says where robots run in other namespaces than this one, if any do."""
+    ending, ours = f"/{topics.LIVELINESS}", topics.absolute(namespace, topics.LIVELINESS)
+    names = (name for name, _ in node.get_topic_names_and_types() if name.endswith(ending))
+    spaces = [
+        n.removesuffix(ending) or "/" for n in names if n != ours and node.count_publishers(n)
+    ]
+    return f"robots run in the namespace {listing(sorted(spaces))}" if spaces else None

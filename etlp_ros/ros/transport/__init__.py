@@ -1,0 +1,1 @@
+"""How a process talks over ROS: its context, clock, readers and writers. Start at runtime.py."""
