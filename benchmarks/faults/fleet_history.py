@@ -21,8 +21,8 @@ from benchmarks.faults.injection import WEIGHTS, Storm, random_place, random_tas
 from etlp_ros import limits
 from etlp_ros.fleet.cluster import replica
 from etlp_ros.fleet.effects import Act, Effect, Log, Send
+from etlp_ros.fleet.ledger.assignment.links import bad_links
 from etlp_ros.fleet.ledger.ledger import Ledger
-from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.operator import requests
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.sim.fleet.body import Body
@@ -118,7 +118,7 @@ def _with_battery(robot: Robot, rng: Random) -> Robot:
     return replace(robot, range=60.0, charge_time=3.0, battery=rng.uniform(0.25, 1))
 
 
-def _berths(rng: Random) -> tuple[Place, ...]:
+def _bays(rng: Random) -> tuple[Place, ...]:
     kinds = ["charger"] * rng.randint(1, 2) + ["parking"] * rng.randint(0, 3)
     return tuple(Place(f"p{n}", *random_place(rng), kind=kind) for n, kind in enumerate(kinds))
 
@@ -133,7 +133,7 @@ def _random_fleet(rng: Random) -> Storm:
     )
     places: tuple[Place, ...] = ()
     if rng.random() < 0.2:
-        robots, places = tuple(_with_battery(robot, rng) for robot in robots), _berths(rng)
+        robots, places = tuple(_with_battery(robot, rng) for robot in robots), _bays(rng)
     tasks: list[Task] = []
     for _ in range(rng.randrange(4)):
         tasks.append(locate(random_task(rng, tasks, names), ()))
@@ -369,5 +369,5 @@ def _knowledge(each: replica.Replica) -> tuple[int, int, int]:
 
 def _waits_for_a_blocked_charger(ledger: Ledger) -> bool:
     blocked = any(robot.has_charger and not robot.present for robot in ledger.robots.values())
-    needy = (robot for robot in ledger.present() if robot.charging or robot.wants is not None)
+    needy = (robot for robot in ledger.present() if robot.battery_low or robot.wants is not None)
     return blocked and any(not robot.has_charger for robot in needy)

@@ -53,7 +53,7 @@ class Scene:
         if recording.floor:
             pictures.draw_walls(axes, recording.floor)
         pictures.draw_lanes(axes, recording)
-        self._draw_berths()
+        self._draw_bays()
         for points in (*(path[:, 1:] for path in recording.paths.values()), self._places.values()):
             axes.update_datalim(list(points))
         axes.set_aspect("equal")
@@ -91,7 +91,7 @@ class Scene:
         self._canvas.draw()
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
-    def _draw_berths(self) -> None:
+    def _draw_bays(self) -> None:
         for place in self._recording.scenario.places if self._recording.scenario else ():
             if place.kind:
                 self._axes.plot(place.x, place.y, "h", ms=17, mfc="none", mec="#c3c9d1", zorder=1)

@@ -14,7 +14,7 @@ from etlp_ros.api import minimised, run_agents
 from etlp_ros.cli import output
 from etlp_ros.cli.results import assignment_json, program_json
 from etlp_ros.errors import InputError, require
-from etlp_ros.fleet.ledger.columns import scenario_problem
+from etlp_ros.fleet.ledger.assignment.columns import scenario_problem
 from etlp_ros.formats.kinds import file_kind
 from etlp_ros.formats.matrix.reader import read_matrix
 from etlp_ros.formats.programs.reader import read_program

@@ -34,7 +34,7 @@ class Drive:
     step: int = 0
     purpose: Purpose = "task"
     guided: bool = False
-    """With traffic. The robot then moves only as `Clear` says."""
+    """With traffic. The robot then moves only as `ReleasePath` says."""
 
     @property
     def goal(self) -> Pose:
@@ -43,10 +43,10 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class Clear:
+class ReleasePath:
     """The robot may drive along these points, and must be able to stop at the last.
 
-    Points are numbered, and a number always means the same point. Each `Clear` begins at the
+    Points are numbered, and a number always means the same point. Each `ReleasePath` begins at the
     point that the robot last reported to `Member.observe_progress`, or where it stands at rest.
     """
 
@@ -108,7 +108,7 @@ class Log:
 Effect = (
     Send
     | Drive
-    | Clear
+    | ReleasePath
     | Stop
     | Act
     | ActionOver

@@ -22,25 +22,25 @@ from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE, Ledger, RobotRecord
-from etlp_ros.fleet.ledger.transitions import checked
+from etlp_ros.fleet.ledger.tasks.intake import checked
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
 from etlp_ros.fleet.readiness import Readiness
-from etlp_ros.fleet.work.charge import Charge
+from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.clock import FleetClock
-from etlp_ros.fleet.work.epoch_solver import EpochSolver
+from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.fleet.work.surveyor import Surveyor
 from etlp_ros.fleet.work.whereabouts import PoseWatch
-from etlp_ros.fleet.work.worker import Worker
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
-from etlp_ros.traffic.order import Stand
-from etlp_ros.traffic.progress import Ask, Tell
+from etlp_ros.traffic.order import RestPosition
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
@@ -166,7 +166,7 @@ class Member:
                     self._take_proposal(envelope.process, envelope.body, now)
                 elif isinstance(envelope.body, Probe):
                     self._links.take_probe(envelope.robot)
-                elif isinstance(envelope.body, Ask | Tell):
+                elif isinstance(envelope.body, ProgressQuery | ProgressReply):
                     self._navigator.pilot.hear(membership.ledger, envelope.robot, envelope.body)
                     return self._steer(now)
         self._notices.check_sender(envelope, now)
@@ -222,7 +222,7 @@ class Member:
         return self._advance(now)
 
     def observe_progress(self, reached: int | None, resting: bool, now: float) -> list[Effect]:
-        """Take the number of the last point of a `Clear` that the robot has reached.
+        """Take the number of the last point of a `ReleasePath` that the robot has reached.
 
         It is None while the driver has no path: at the start, and once it has left its path.
         """
@@ -396,20 +396,20 @@ class Member:
 
     def _begin_traffic(self) -> None:
         """From now on the navigator clears every drive, and judges its progress."""
-        self.guided, self.readiness.stand = True, self._stand
+        self.guided, self.readiness.rest_position = True, self._rest_position
         self._worker.progress_timeout = self._errands.progress_timeout = math.inf
         self._worker.drive_again("held up, as the fleet has traffic rules")
         self._errands.stop("the fleet has traffic rules")
 
-    def _stand(self) -> Stand | None:
+    def _rest_position(self) -> RestPosition | None:
         ledger, lease = self.membership.ledger, self._scenario.policy.lease or DEFAULT_LEASE
         beat = ledger.beat if ledger else lease / BEATS_PER_LEASE
-        return self._navigator.stand(beat) if self.readiness.posed else None
+        return self._navigator.rest_position(beat) if self.readiness.posed else None
 
     def _navigate(self, ledger: Ledger, now: float) -> None:
         membership, navigator = self.membership, self._navigator
         if not self.guided:
-            if ledger.courses and not self._one_epoch:
+            if ledger.reservations and not self._one_epoch:
                 self._begin_traffic()
             return
         navigator.pass_on(_drain(self._worker.effects), now)
@@ -420,7 +420,7 @@ class Member:
             navigator.pass_on(_drain(self._worker.effects), now)
         if navigator.is_moving_aside:
             self._errands.undock()
-        membership.mark = navigator.mark
+        membership.mark = navigator.progress
         for name, message in navigator.pilot.outbox:
             if name in ledger.robots and (node := ledger.robots[name].node) is not None:
                 membership.send(message, now, node)

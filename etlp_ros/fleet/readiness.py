@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from etlp_ros.traffic.order import Stand
+from etlp_ros.traffic.order import RestPosition
 
 
 @dataclass
@@ -15,5 +15,5 @@ class Readiness:
     """Whether it follows a simulator's clock that has never spoken."""
     low_battery: bool = False
     leaving: bool = False
-    stand: Callable[[], Stand | None] = field(default=lambda: None)
+    rest_position: Callable[[], RestPosition | None] = field(default=lambda: None)
     """With traffic, gives where the robot is."""

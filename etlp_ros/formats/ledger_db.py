@@ -5,9 +5,9 @@
 | `record` | `robot`, `head` (node, term, vote, commit) and `snapshot`, by key |
 | `entry` | The log after the snapshot, by index |
 
-Each value is JSON as `protocol.codec` writes it, beside its CRC-32, since SQLite does not notice a
-changed byte inside a value. `PRAGMA user_version` is the format's version. A file of an earlier
-format is read as it is, and becomes one of today's when its snapshot is next written.
+Each value is JSON as fleet/ledger/schema.py has it, beside its CRC-32, since SQLite does not
+notice a changed byte inside a value. `PRAGMA user_version` is the format's version. A file of an
+earlier format is read as it is, and becomes one of today's when its snapshot is next written.
 Format 3 only adds keys and values to format 2, such as a place's `any_yaw`.
 """
 
@@ -21,8 +21,8 @@ from pathlib import Path
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
 from etlp_ros.fleet.ledger.commands import Command
+from etlp_ros.fleet.ledger.schema import STORED
 from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
-from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Entry, Snapshot
 
 FORMAT = 3
@@ -60,22 +60,22 @@ class LedgerDb:
             rows = self._db.execute("SELECT position, value, crc FROM entry ORDER BY 1").fetchall()
             if records.keys() == {"robot"} and not rows:
                 return None
-            head = codec.decode(Head, records.get("head"))
+            head = STORED.decode(Head, records.get("head"))
             if self._pragma("user_version") == 1:
                 upgrade_snapshot(records.get("snapshot"))
-            snapshot = codec.decode(Snapshot, records.get("snapshot"))
+            snapshot = STORED.decode(Snapshot, records.get("snapshot"))
             ledger_of(snapshot)
             last = snapshot.index + len(rows)
             indices = [row[0] for row in rows]
             if indices != list(range(snapshot.index + 1, last + 1)) or head.commit > last:
                 raise ValueError("its log has a gap")
-            entries = tuple(codec.decode(_ENTRY, _unpack(*row[1:])) for row in rows)
+            entries = tuple(STORED.decode(_ENTRY, _unpack(*row[1:])) for row in rows)
             return Saved(head, snapshot, entries)
 
     def replace(self, saved: Saved) -> None:
         with self._errors(), self._transaction():
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
-            self._put("snapshot", codec.encode(saved.snapshot))
+            self._put("snapshot", STORED.encode(saved.snapshot))
             self._db.execute("DELETE FROM entry")
             self._write(saved.head, saved.snapshot.index + 1, saved.entries)
 
@@ -128,9 +128,9 @@ class LedgerDb:
         self._db.execute("INSERT OR REPLACE INTO record VALUES (?, ?, ?)", (key, *_pack(value)))
 
     def _write(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
-        self._put("head", codec.encode(head))
+        self._put("head", STORED.encode(head))
         rows = [
-            (index, *_pack(codec.encode(entry, _ENTRY)))
+            (index, *_pack(STORED.encode(entry, _ENTRY)))
             for index, entry in enumerate(entries, first)
         ]
         self._db.executemany("INSERT INTO entry VALUES (?, ?, ?)", rows)

@@ -2,8 +2,8 @@
 
 A field at its default is left out, and an unknown key is refused, except in a `Public` message.
 A `Mapping` becomes an object, and a `dict` a list of pairs, which keeps its order. In a union of
-dataclasses, the key `type` holds the class's name. Stored ledgers are in this form, so to rename a
-class or a field, or to change a default, is to change the format.
+dataclasses, the key `type` holds the class's name. Keys and class names are those of the code,
+unless a `Schema` gives others.
 """
 
 import dataclasses
@@ -67,15 +67,35 @@ NonNegative = Annotated[float, lambda value: value >= 0]
 Positive = Annotated[float, lambda value: value > 0]
 
 
-def encode(value: Any, kind: Any = None) -> Any:
-    """The JSON form of a dataclass. A generic one needs its full type as `kind`."""
-    kind = kind or type(value)
-    return _codec(kind)[0](value)
+@dataclasses.dataclass(frozen=True, eq=False)
+class Schema:
+    """The names that a format uses in place of the code's, which are then free to change."""
+
+    class_names: Mapping[type, str] = dataclasses.field(default_factory=dict)
+    keys: Mapping[type, Mapping[str, str]] = dataclasses.field(default_factory=dict)
+    """By class, and then by field."""
+
+    def name_of(self, kind: type) -> str:
+        return self.class_names.get(kind, kind.__name__)
+
+    def key_of(self, kind: type, field: str) -> str:
+        return self.keys.get(kind, {}).get(field, field)
+
+    def encode(self, value: Any, kind: Any = None) -> Any:
+        """The JSON form of a dataclass. A generic one needs its full type as `kind`."""
+        kind = kind or type(value)
+        write, _ = _codec(kind, self)
+        return write(value)
+
+    def decode(self, kind: type[T], data: object) -> T:
+        """The inverse of `encode`. Raises WireError for anything that it could not have made."""
+        _, read = _codec(typing.cast(Any, kind), self)
+        return read(data)
 
 
-def decode(kind: type[T], data: object) -> T:
-    """The inverse of `encode`. Raises WireError for anything that it could not have made."""
-    return _codec(typing.cast(Any, kind))[1](data)
+_OWN_NAMES = Schema()
+encode = _OWN_NAMES.encode
+decode = _OWN_NAMES.decode
 
 
 def write_message(message: Public, **tags: str) -> dict[str, Any]:
@@ -135,34 +155,34 @@ _SCALARS: dict[Any, _Convert] = {
 
 
 @cache
-def _codec(kind: Any) -> tuple[_Convert, _Convert]:
+def _codec(kind: Any, schema: Schema) -> tuple[_Convert, _Convert]:
     """The functions that write and read one type."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind in _SCALARS or isinstance(kind, TypeVar):
         return _same, _SCALARS.get(kind, _same)
     if origin is Annotated:
         base, *rule = arguments
-        write, read = _codec(base)
+        write, read = _codec(base, schema)
         return write, _exactly(base, *rule) if base in (int, str) else _checked(read, *rule)
     if origin is Literal:
         choices = ", ".join(map(str, arguments))
         return _same, _checked(_same, arguments.__contains__, f"one of {choices}")
     if origin in (typing.Union, types.UnionType):
-        return _union(arguments)
+        return _union(arguments, schema)
     if origin is Mapping:
-        return _object(arguments[1])
+        return _object(arguments[1], schema)
     if origin is dict:
-        write, read = _collection(list, tuple[arguments])  # type: ignore[valid-type]
+        write, read = _collection(list, tuple[arguments], schema)  # type: ignore[valid-type]
         return lambda value: write(value.items()), lambda data: dict(read(data))
     if origin is tuple and arguments[-1] is not ...:
-        return _row(arguments)
+        return _row(arguments, schema)
     if dataclasses.is_dataclass(origin or kind):
-        return _record(origin or kind, arguments)
-    return _collection(origin, arguments[0])
+        return _record(origin or kind, arguments, schema)
+    return _collection(origin, arguments[0], schema)
 
 
-def _collection(container: Any, item: Any) -> tuple[_Convert, _Convert]:
-    write, read = _codec(item)
+def _collection(container: Any, item: Any, schema: Schema) -> tuple[_Convert, _Convert]:
+    write, read = _codec(item, schema)
     order: _Convert = sorted if container in (set, frozenset) else list
     return (
         lambda value: order(map(write, value)),
@@ -170,16 +190,16 @@ def _collection(container: Any, item: Any) -> tuple[_Convert, _Convert]:
     )
 
 
-def _object(item: Any) -> tuple[_Convert, _Convert]:
-    write, read = _codec(item)
+def _object(item: Any, schema: Schema) -> tuple[_Convert, _Convert]:
+    write, read = _codec(item, schema)
     return (
         lambda value: {key: write(each) for key, each in value.items()},
         lambda data: {key: read(each) for key, each in _read_object(data).items()},
     )
 
 
-def _row(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
-    writers, readers = zip(*map(_codec, kinds), strict=True)
+def _row(kinds: tuple[Any, ...], schema: Schema) -> tuple[_Convert, _Convert]:
+    writers, readers = zip(*(_codec(kind, schema) for kind in kinds), strict=True)
     sized = _exactly(list, lambda data: len(data) == len(kinds), f"a list of {len(kinds)}")
     return (
         lambda value: [write(item) for write, item in zip(writers, value, strict=True)],
@@ -187,9 +207,9 @@ def _row(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
     )
 
 
-def _union(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
+def _union(kinds: tuple[Any, ...], schema: Schema) -> tuple[_Convert, _Convert]:
     others = [kind for kind in kinds if kind is not type(None)]
-    write, read = _codec(others[0]) if len(others) == 1 else _tagged(others)
+    write, read = _codec(others[0], schema) if len(others) == 1 else _tagged(others, schema)
     if len(others) == len(kinds):
         return write, read
     return (
@@ -198,11 +218,13 @@ def _union(kinds: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
     )
 
 
-def _tagged(kinds: list[Any]) -> tuple[_Convert, _Convert]:
-    codecs = {(typing.get_origin(kind) or kind).__name__: _codec(kind) for kind in kinds}
+def _tagged(kinds: list[Any], schema: Schema) -> tuple[_Convert, _Convert]:
+    codecs = {
+        schema.name_of(typing.get_origin(kind) or kind): _codec(kind, schema) for kind in kinds
+    }
 
     def write(value: Any) -> Any:
-        name = type(value).__name__
+        name = schema.name_of(type(value))
         return {"type": name, **codecs[name][0](value)}
 
     def read(data: Any) -> Any:
@@ -215,44 +237,52 @@ def _tagged(kinds: list[Any]) -> tuple[_Convert, _Convert]:
     return write, read
 
 
-def _record(kind: Any, arguments: tuple[Any, ...]) -> tuple[_Convert, _Convert]:
-    hints, public = typing.get_type_hints(kind, include_extras=True), issubclass(kind, Public)
-    if arguments:
-        hints = {
-            n: h[arguments] if getattr(h, "__parameters__", ()) else h for n, h in hints.items()
-        }
-    defaults = {field.name: _default(field) for field in dataclasses.fields(kind)}
-    required = {name for name, default in defaults.items() if default is dataclasses.MISSING}
-    writers = [(name, _codec(hints[name])[0], default) for name, default in defaults.items()]
-    readers = {name: _codec(hints[name])[1] for name in defaults}
+def _record(kind: Any, arguments: tuple[Any, ...], schema: Schema) -> tuple[_Convert, _Convert]:
+    hints = typing.get_type_hints(kind, include_extras=True)
+    public = issubclass(kind, Public)
+    writers = []
+    readers = {}
+    required = {}
+    for field in dataclasses.fields(kind):
+        hint = hints[field.name]
+        if arguments and getattr(hint, "__parameters__", ()):
+            hint = hint[arguments]
+        key = schema.key_of(kind, field.name)
+        write_field, read_field = _codec(hint, schema)
+        writers.append((key, field.name, write_field, default_of(field)))
+        readers[key] = field.name, read_field
+        if default_of(field) is dataclasses.MISSING:
+            required[field.name] = key
 
     def write(value: Any) -> Any:
         return {
-            name: convert(item)
-            for name, convert, default in writers
+            key: convert(item)
+            for key, name, convert, default in writers
             if (item := getattr(value, name)) != default or public
         }
 
     def read(data: Any) -> Any:
         fields = {}
-        for name, item in _read_object(data).items():
-            if name in readers:
+        for key, item in _read_object(data).items():
+            if key in readers:
+                name, convert = readers[key]
                 try:
-                    fields[name] = readers[name](item)
+                    fields[name] = convert(item)
                 except Malformed as error:
-                    error.path.insert(0, name)
+                    error.path.insert(0, key)
                     raise
             elif not public:
                 known = ", ".join(readers)
-                raise Malformed(f"has an unknown key {name[:40]!r}; its keys are {known}")
-        if not required <= fields.keys():
-            raise Malformed(f"needs {', '.join(sorted(required - fields.keys()))}")
+                raise Malformed(f"has an unknown key {key[:40]!r}; its keys are {known}")
+        if not required.keys() <= fields.keys():
+            missing = sorted(key for name, key in required.items() if name not in fields)
+            raise Malformed(f"needs {', '.join(missing)}")
         return kind(**fields)
 
     return write, read
 
 
-def _default(field: "dataclasses.Field[Any]") -> Any:
+def default_of(field: "dataclasses.Field[Any]") -> Any:
     if field.default_factory is dataclasses.MISSING:
         return field.default
     return field.default_factory()

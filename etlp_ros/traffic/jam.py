@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Floats, Ints
-from etlp_ros.traffic.order import Courses, meet
+from etlp_ros.traffic.order import Reservations, meet
 from etlp_ros.traffic.roadmap import Graph
 
 Moves = list[tuple[str, int]]
@@ -41,18 +41,22 @@ class Jam:
     """For the robot `name`. `graphs` gives each robot's graph, joined at the end of its plan."""
 
     def __init__(
-        self, courses: Courses, name: str, movable: Collection[str], graphs: Callable[[str], Graph]
+        self,
+        reservations: Reservations,
+        name: str,
+        movable: Collection[str],
+        graphs: Callable[[str], Graph],
     ) -> None:
         self._name, self._graphs = name, graphs
-        self._sizes = {robot: course.plan.size for robot, course in courses.items()}
+        self._sizes = {robot: reservation.plan.size for robot, reservation in reservations.items()}
         self._ends = {
-            robot: course.plan.spots.xy[course.reached - course.plan.first :]
-            if course.plan.lost
-            else course.plan.spots.xy[-1:]
-            for robot, course in courses.items()
+            robot: reservation.plan.spots.xy[reservation.reached - reservation.plan.first :]
+            if reservation.plan.lost
+            else reservation.plan.spots.xy[-1:]
+            for robot, reservation in reservations.items()
         }
         """Where each robot may be once its plan is over."""
-        self._tangled = _ending_too_near(courses)
+        self._tangled = _ending_too_near(reservations)
         self._movable = {name, *movable} - self._tangled
         """The robot itself may have to make way too, for one that backs up."""
         self._moves: Moves = []
@@ -238,12 +242,12 @@ class Jam:
         return names, np.concatenate(list(ends.values())), reaches
 
 
-def _ending_too_near(courses: Courses) -> set[str]:
+def _ending_too_near(reservations: Reservations) -> set[str]:
     """Neither of two robots whose plans end on each other has a move, until one has changed."""
-    ends = np.array([course.plan.spots.xy[-1] for course in courses.values()])
-    sizes = np.array([course.plan.size for course in courses.values()])
+    ends = np.array([reservation.plan.spots.xy[-1] for reservation in reservations.values()])
+    sizes = np.array([reservation.plan.size for reservation in reservations.values()])
     near = meet(ends, ends, sizes[:, None] + sizes).sum(1)
-    return {name for name, count in zip(courses, near.tolist(), strict=True) if count > 1}
+    return {name for name, count in zip(reservations, near.tolist(), strict=True) if count > 1}
 
 
 def _trace(previous: Ints, node: int) -> list[int]:

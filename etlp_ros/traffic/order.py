@@ -31,7 +31,7 @@ _NONE = np.zeros(0, np.int64)
 
 
 @dataclass
-class Course:
+class Reservation:
     """What the fleet has agreed about one robot's motion."""
 
     vehicle: Vehicle
@@ -64,17 +64,17 @@ class Course:
         """The furthest spot that the robot may drive to, until the ledger shows more progress."""
         return min(self.reached + self.vehicle.ahead, self.plan.last)
 
-    def ended_at(self, spot: int, *, lost: bool = False) -> "Course":
+    def ended_at(self, spot: int, *, lost: bool = False) -> "Reservation":
         plan = splice(self.plan, self.reached, spot, (), lost)
         goal = None if lost or self.stop > spot else self.goal
         return replace(self, plan=plan, serial=self.serial + 1, goal=goal)
 
 
-Courses = dict[str, Course]
+Reservations = dict[str, Reservation]
 
 
 @dataclass(frozen=True)
-class Stand:
+class RestPosition:
     """Where a robot is at rest."""
 
     vehicle: Vehicle
@@ -92,49 +92,51 @@ class Branch:
     legs: tuple[Leg, ...] = ()
 
 
-def standing(stand: Stand, process: int, number: int) -> Course:
+def standing(rest_position: RestPosition, process: int, number: int) -> Reservation:
     """`number` must be above every spot and serial that the robot has had."""
-    plan = Plan(stand.vehicle.size, number, ((stand.x, stand.y, 0, 0, 1),))
-    return Course(stand.vehicle, process, plan, number, number)
+    plan = Plan(rest_position.vehicle.size, number, ((rest_position.x, rest_position.y, 0, 0, 1),))
+    return Reservation(rest_position.vehicle, process, plan, number, number)
 
 
-def branched(courses: Courses, branches: Iterable[Branch]) -> Courses | None:
-    """The courses after these changes, made in turn. None if one of them does not fit."""
-    courses = dict(courses)
+def branched(reservations: Reservations, branches: Iterable[Branch]) -> Reservations | None:
+    """The reservations after these changes, made in turn. None if one of them does not fit."""
+    reservations = dict(reservations)
     for branch in branches:
-        old, cut = courses.get(branch.robot), branch.cut
+        old, cut = reservations.get(branch.robot), branch.cut
         if old is None or old.serial != branch.serial or old.plan.lost:
             return None
         if not old.reached <= cut <= old.plan.last or not _is_sound(old, branch):
             return None
         plan = splice(old.plan, old.reached, cut, branch.legs)
-        for name, other in courses.items():
+        for name, other in reservations.items():
             if name != branch.robot and not _fits(old.plan, plan, cut, other):
                 return None
         goal = old.goal if old.stop <= cut else None
-        courses[branch.robot] = replace(old, plan=plan, serial=old.serial + 1, goal=goal)
-    return courses
+        reservations[branch.robot] = replace(old, plan=plan, serial=old.serial + 1, goal=goal)
+    return reservations
 
 
-def too_near(name: str, courses: Mapping[str, Course]) -> list[str]:
+def too_near(name: str, reservations: Mapping[str, Reservation]) -> list[str]:
     """The robots that will not move by themselves, and overlap the end of this one's plan."""
-    plan, names = courses[name].plan, []
-    for other, course in courses.items():
-        theirs = course.plan
-        if (theirs.lost or course.reached == theirs.last) and _are_near(plan, theirs):
-            spots = theirs.spots.xy[course.reached - theirs.first :]
+    plan, names = reservations[name].plan, []
+    for other, reservation in reservations.items():
+        theirs = reservation.plan
+        if (theirs.lost or reservation.reached == theirs.last) and _are_near(plan, theirs):
+            spots = theirs.spots.xy[reservation.reached - theirs.first :]
             if other != name and meet(plan.spots.xy[-1:], spots, plan.size + theirs.size).any():
                 names.append(other)
     return names
 
 
-def awaited(name: str, courses: Mapping[str, Course]) -> dict[str, Mapping[int, int]]:
+def awaited(name: str, reservations: Mapping[str, Reservation]) -> dict[str, Mapping[int, int]]:
     """By robot, and by this robot's spot, the last spot that the other must have left."""
-    plan = courses[name].plan
+    plan = reservations[name].plan
     return {
         other: needs
-        for other, course in courses.items()
-        if other != name and _are_near(plan, course.plan) and (needs := waits(plan, course.plan))
+        for other, reservation in reservations.items()
+        if other != name
+        and _are_near(plan, reservation.plan)
+        and (needs := waits(plan, reservation.plan))
     }
 
 
@@ -147,22 +149,29 @@ def waits(plan: Plan, other: Plan) -> Mapping[int, int]:
     return dict(zip(spots, needs, strict=True))
 
 
-def first_open(course: Course, plan: Plan, cut: int) -> int:
-    """The first spot of a course at which a robot that leaves `plan` at `cut` may go first.
+def first_open(reservation: Reservation, plan: Plan, cut: int) -> int:
+    """The first spot of a reservation at which a robot that leaves `plan` at `cut` may go first.
 
-    The course's robot is not driving there, as it is past its limit or waits for that very robot.
+    Its robot is not driving there, as it is past its limit or waits for that very robot.
     """
-    first, index = course.limit + 1, cut - plan.first
-    here, there = plan.points[index], course.plan.points[course.reached - course.plan.first]
-    reach = (first - course.reached) * (course.vehicle.stride + 2) + course.plan.size + plan.size
+    first, index = reservation.limit + 1, cut - plan.first
+    here, there = (
+        plan.points[index],
+        reservation.plan.points[reservation.reached - reservation.plan.first],
+    )
+    reach = (
+        (first - reservation.reached) * (reservation.vehicle.stride + 2)
+        + reservation.plan.size
+        + plan.size
+    )
     # A stand has time 0, and may have come after the other robot set out.
     if 1000 * math.dist(here, there) < reach and plan.spots.enter[index] > 0:
-        ours, theirs = _meetings(course.plan, plan)
-        behind = (theirs == index) & (course.plan.spots.enter[ours] > plan.spots.enter[index])
+        ours, theirs = _meetings(reservation.plan, plan)
+        behind = (theirs == index) & (reservation.plan.spots.enter[ours] > plan.spots.enter[index])
         # A robot that is ahead of its times has passed spots that it was planned to enter later.
-        behind &= ours > course.reached - course.plan.first
+        behind &= ours > reservation.reached - reservation.plan.first
         if behind.any():
-            first = min(first, course.plan.first + int(ours[behind][0]))
+            first = min(first, reservation.plan.first + int(ours[behind][0]))
     return first
 
 
@@ -175,10 +184,10 @@ def meet(first: Ints, second: Ints, reach: int | Ints) -> Bools:
     return near
 
 
-def _is_sound(course: Course, branch: Branch) -> bool:
+def _is_sound(reservation: Reservation, branch: Branch) -> bool:
     """Whether time goes forward from spot to spot, and there are not too many."""
-    time = int(course.plan.spots.arrive[branch.cut - course.plan.first])
-    spots = branch.cut - course.reached
+    time = int(reservation.plan.spots.arrive[branch.cut - reservation.plan.first])
+    spots = branch.cut - reservation.reached
     for _, _, start, end, pieces in branch.legs:
         if start < time or not pieces <= end - start < NEVER // pieces:
             return False
@@ -186,7 +195,7 @@ def _is_sound(course: Course, branch: Branch) -> bool:
     return spots <= MOST_SPOTS
 
 
-def _fits(old: Plan, plan: Plan, cut: int, other: Course) -> bool:
+def _fits(old: Plan, plan: Plan, cut: int, other: Reservation) -> bool:
     if not _are_near(plan, other.plan):
         return True
     opens = first_open(other, old, cut)

@@ -15,7 +15,7 @@ import numpy as np
 
 from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
-from etlp_ros.traffic.order import Branch, Courses, branched, meet, too_near
+from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, to_point, to_position
 from etlp_ros.traffic.search import Search
 from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, has_room, ring
@@ -49,21 +49,21 @@ class Planner:
     """For one robot, which leaves its plan at the spot `cut`, and at `time` or later."""
 
     def __init__(
-        self, scenario: Scenario, courses: Courses, name: str, cut: int, time: int
+        self, scenario: Scenario, reservations: Reservations, name: str, cut: int, time: int
     ) -> None:
-        self._scenario, self._courses = scenario, courses
+        self._scenario, self._reservations = scenario, reservations
         self._name, self._cut, self._time = name, cut, time
-        self._course = courses[name]
-        self._here = self._course.plan.position(cut)
+        self._reservation = reservations[name]
+        self._here = self._reservation.plan.position(cut)
 
     def reach(self, goal: Goal, roles: Mapping[str, Role], *, queue: bool) -> Proposal:
         """With `queue`, a robot that must wait draws near. Raises InputError if there is no way."""
         if stage := self._stage_towards(goal.pose):
             on_the_way = Goal(stage, obstacles=goal.obstacles)
             return replace(self.reach(on_the_way, roles, queue=queue), stop=None)
-        ways = Ways(self._scenario, self._courses, self._name, self._here, goal)
-        best = self._drive(ways, self._courses, self._name, ways.goals, brief=goal.brief)
-        free = ways.length / self._course.vehicle.speed
+        ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
+        best = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
+        free = ways.length / self._reservation.vehicle.speed
         if best.arrival > self._time + _DETOUR * free + _DETOUR_MILLISECONDS:
             movable = [name for name, role in roles.items() if role == "movable"]
             thorough = best.stop is None and self._halted is not None
@@ -77,15 +77,18 @@ class Planner:
         """Whether the floor has a way from there that keeps clear of the goal's obstacles."""
         target = replace(goal, pose=self._stage_towards(goal.pose) or goal.pose)
         try:
-            return Ways(self._scenario, self._courses, self._name, start, target).goes_round
+            return Ways(self._scenario, self._reservations, self._name, start, target).goes_round
         except InputError:
             return False
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
-        vehicle, plans = self._course.vehicle, [course.plan for course in self._courses.values()]
+        vehicle, plans = (
+            self._reservation.vehicle,
+            [reservation.plan for reservation in self._reservations.values()],
+        )
         reach, here = vehicle.size + max(plan.size for plan in plans), np.array([self._here])
-        start = max(self._time, int(self._course.plan.spots.arrive[-1]))
+        start = max(self._time, int(self._reservation.plan.spots.arrive[-1]))
         for plan in plans:
             # It goes after everybody who is planned to pass nearby.
             leaves = plan.spots.leave[meet(here, plan.spots.xy, 3 * reach)[0]]
@@ -94,8 +97,8 @@ class Planner:
             pieces = math.ceil((length + 1) / vehicle.stride)
             end = start + max(int(length / vehicle.speed), pieces)
             for x, y in ring(to_point(self._here), length / 1000, DIRECTIONS):
-                branch = self._branch(self._courses, self._name, (x, y, start, end, pieces))
-                after = branched(self._courses, [branch])
+                branch = self._branch(self._reservations, self._name, (x, y, start, end, pieces))
+                after = branched(self._reservations, [branch])
                 if after and not too_near(self._name, after) and self._may_step_to((x, y)):
                     return Proposal((branch,))
         return Proposal(blockers=tuple(names), hopeless=True)
@@ -110,12 +113,12 @@ class Planner:
         return Pose(x + share * (goal.x - x), y + share * (goal.y - y))
 
     @cached_property
-    def _halted(self) -> Courses | None:
-        """The courses if the robot gave up the rest of its plan, unless others need it to go on."""
-        return branched(self._courses, [self._branch(self._courses, self._name)])
+    def _halted(self) -> Reservations | None:
+        """As if the robot gave up the rest of its plan, unless others need it to go on."""
+        return branched(self._reservations, [self._branch(self._reservations, self._name)])
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
-        return Jam(self._halted or self._courses, self._name, movable, ways.graph)
+        return Jam(self._halted or self._reservations, self._name, movable, ways.graph)
 
     def _untangle(
         self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True
@@ -131,7 +134,7 @@ class Planner:
             moves = self._jam(ways, movable).solve(ways.goals, aside=False, back=True)
         bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
         if moves is None and thorough and bays:
-            ways = Ways(self._scenario, self._courses, self._name, self._here, goal, bays)
+            ways = Ways(self._scenario, self._reservations, self._name, self._here, goal, bays)
             moves = self._jam(ways, movable).clear_floor(ways.goals, ways.bays)
         return moves, ways
 
@@ -157,7 +160,7 @@ class Planner:
         nearer = Proposal()
         if queue and moves is not None:
             node = self._jam(ways, []).waiting_place(ways.distances)
-            nearer = self._drive(ways, self._courses, self._name, {node: 0.0})
+            nearer = self._drive(ways, self._reservations, self._name, {node: 0.0})
         branches = nearer.branches if any(branch.legs for branch in nearer.branches) else ()
         return Proposal(branches, blockers=tuple(sorted(set(blockers))), hopeless=moves is None)
 
@@ -167,46 +170,48 @@ class Planner:
     def _drive(
         self,
         ways: Ways,
-        courses: Courses,
+        reservations: Reservations,
         name: str,
         goals: Mapping[int, float],
         *,
         brief: bool = False,
     ) -> Proposal:
         """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
-        graph, cut = ways.graph(name), self._cut_of(courses, name)
-        search = Search(graph, courses, name, cut)
-        start = search.start(graph.node_at(courses[name].plan.position(cut)), self._time)
+        graph, cut = ways.graph(name), self._cut_of(reservations, name)
+        search = Search(graph, reservations, name, cut)
+        start = search.start(graph.node_at(reservations[name].plan.position(cut)), self._time)
         for visit in search.visits(start, goals):
             if (visit.until == NEVER or brief) and (end := search.refuge(visit)):
                 stop = cut + sum(leg[4] for leg in visit.legs())
-                return Proposal((self._branch(courses, name, *end.legs()),), stop, visit.time)
+                return Proposal((self._branch(reservations, name, *end.legs()),), stop, visit.time)
         return Proposal()
 
     def _time_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
         """Plan each move in turn, so that those which do not cross are driven at once."""
         if moves is None:
             return Proposal()
-        courses = self._halted or self._courses
-        branches = [self._branch(self._courses, self._name)] if self._halted else []
+        reservations = self._halted or self._reservations
+        branches = [self._branch(self._reservations, self._name)] if self._halted else []
         move = Proposal()
         for name, node in moves:
-            move = self._drive(ways, courses, name, {node: 0.0})
-            if move.stop is None or (after := branched(courses, move.branches)) is None:
+            move = self._drive(ways, reservations, name, {node: 0.0})
+            if move.stop is None or (after := branched(reservations, move.branches)) is None:
                 return Proposal()
-            courses, branches = after, [*branches, *move.branches]
+            reservations, branches = after, [*branches, *move.branches]
         return replace(move, branches=tuple(branches))
 
-    def _cut_of(self, courses: Courses, name: str) -> int:
+    def _cut_of(self, reservations: Reservations, name: str) -> int:
         """Only this robot's first change may cut a plan short. Any other lengthens one."""
-        return self._cut if courses[name] is self._course else courses[name].plan.last
+        return (
+            self._cut if reservations[name] is self._reservation else reservations[name].plan.last
+        )
 
-    def _branch(self, courses: Courses, name: str, *legs: Leg) -> Branch:
-        return Branch(name, courses[name].serial, self._cut_of(courses, name), legs)
+    def _branch(self, reservations: Reservations, name: str, *legs: Leg) -> Branch:
+        return Branch(name, reservations[name].serial, self._cut_of(reservations, name), legs)
 
     def _may_step_to(self, end: Position) -> bool:
         """Whether a step there comes too near no wall, or none that it is not too near already."""
-        scenario, vehicle = self._scenario, self._course.vehicle
+        scenario, vehicle = self._scenario, self._reservation.vehicle
         if scenario.floor is None:
             return True
         start, point = to_point(self._here), to_point(end)

@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
-from etlp_ros.traffic.order import Courses
+from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import NEVER, Leg, Position
 from etlp_ros.traffic.roadmap import Graph
 from etlp_ros.traffic.timetable import Span, Timetable
@@ -52,11 +52,11 @@ class Visit(NamedTuple):
 class Search:
     """For a robot that leaves its plan at the spot `cut`."""
 
-    def __init__(self, graph: Graph, courses: Courses, name: str, cut: int) -> None:
-        self._graph, own = graph, courses[name]
+    def __init__(self, graph: Graph, reservations: Reservations, name: str, cut: int) -> None:
+        self._graph, own = graph, reservations[name]
         self._vehicle, self._spots, self._cut = own.vehicle, own.plan.spots, cut - own.plan.first
-        self._timetable = Timetable(courses, name, cut)
-        self._tolls = _TOLL * _oncoming(graph, courses, name) / own.vehicle.speed
+        self._timetable = Timetable(reservations, name, cut)
+        self._tolls = _TOLL * _oncoming(graph, reservations, name) / own.vehicle.speed
         self._positions: list[Position] = list(zip(*graph.xy.T.tolist(), strict=True))
 
     def start(self, node: int, time: int) -> Visit:
@@ -164,10 +164,13 @@ class Search:
                 yield Visit(node, start + duration, until, leg, visit, heading)
 
 
-def _oncoming(graph: Graph, courses: Courses, name: str) -> Floats:
+def _oncoming(graph: Graph, reservations: Reservations, name: str) -> Floats:
     """For each edge, the millimetres that others plan to drive against it, less those with it."""
-    others = (course for other, course in courses.items() if other != name)
-    ways = [course.plan.spots.xy[course.reached - course.plan.first :] for course in others]
+    others = (reservation for other, reservation in reservations.items() if other != name)
+    ways = [
+        reservation.plan.spots.xy[reservation.reached - reservation.plan.first :]
+        for reservation in others
+    ]
     if not (ways := [way for way in ways if len(way) > 1]):
         return np.zeros(len(graph.heads))
     steps = np.concatenate([way[1:] - way[:-1] for way in ways])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Ints
-from etlp_ros.traffic.order import Courses, first_open, meet
+from etlp_ros.traffic.order import Reservations, first_open, meet
 from etlp_ros.traffic.plan import NEVER, Position
 
 Span = tuple[int, int]
@@ -21,10 +21,12 @@ class Timetable:
     from time 0.
     """
 
-    def __init__(self, courses: Courses, name: str, cut: int) -> None:
-        own = courses[name]
+    def __init__(self, reservations: Reservations, name: str, cut: int) -> None:
+        own = reservations[name]
         tables: list[Ints] = [np.zeros((0, 6), np.int64)]
-        for other in (course for course in courses.values() if course is not own):
+        for other in (
+            reservation for reservation in reservations.values() if reservation is not own
+        ):
             table = other.plan.table[other.reached - other.plan.first :].copy()
             table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
             tables.append(table)

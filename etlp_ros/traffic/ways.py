@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
-from etlp_ros.traffic.order import Courses
+from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import Position, to_point, to_position
 from etlp_ros.traffic.roadmap import Graph, roadmap
 from etlp_ros.world.geometry import Point, Pose
@@ -55,15 +55,15 @@ class Ways:
     def __init__(
         self,
         scenario: Scenario,
-        courses: Courses,
+        reservations: Reservations,
         name: str,
         start: Position,
         goal: Goal,
         bays: Sequence[Position] = (),
     ) -> None:
-        self._scenario, self._courses, self._bays = scenario, courses, bays
-        self._name, self._vehicle = name, courses[name].vehicle
-        self._team = [courses[each].plan.size for each in goal.team if each in courses]
+        self._scenario, self._reservations, self._bays = scenario, reservations, bays
+        self._name, self._vehicle = name, reservations[name].vehicle
+        self._team = [reservations[each].plan.size for each in goal.team if each in reservations]
         self._ends = self._around(goal) if self._team else [self._end_near(start, goal.pose)]
         self._start, positions = start, [start, *self._ends, *bays]
         # A way that leaves no room for the robot's margin is taken only if there is no other.
@@ -88,19 +88,19 @@ class Ways:
     def graph(self, name: str) -> Graph:
         """Another robot's graph is joined at the end of its plan."""
         if name not in self._graphs:
-            course = self._courses[name]
-            joined = [course.plan.position(course.plan.last), *self._bays]
+            reservation = self._reservations[name]
+            joined = [reservation.plan.position(reservation.plan.last), *self._bays]
             around = [self._start, *self._ends, *joined]
-            roads = roadmap(self._scenario.ways, course.vehicle, around, self._tight)
+            roads = roadmap(self._scenario.ways, reservation.vehicle, around, self._tight)
             self._graphs[name] = roads.graph(joined)
         return self._graphs[name]
 
     def backing_up(self) -> "Ways":
         """A copy in which each robot may begin with a short way against one-way lanes."""
-        diameter = 2 * max(course.plan.size for course in self._courses.values())
+        diameter = 2 * max(reservation.plan.size for reservation in self._reservations.values())
         reach = _BACKING_DIAMETERS * diameter
         ways = copy(self)
-        ways._graphs = {name: self.graph(name).backing_up(reach) for name in self._courses}
+        ways._graphs = {name: self.graph(name).backing_up(reach) for name in self._reservations}
         return ways
 
     def bays(self, name: str) -> Sequence[int]:
@@ -153,7 +153,7 @@ class Ways:
         # A node behind a wall is near only as the crow flies.
         ways = dijkstra(graph.matrix(graph.lengths), False, centre, limit=1.5 * furthest)
         near = np.flatnonzero((ways < math.inf) & (gaps <= furthest))
-        for plan in (self._courses[name].plan for name in goal.gathered):
+        for plan in (self._reservations[name].plan for name in goal.gathered):
             # In a narrow place, the first to come may shut the way to all of those.
             reach = np.array([plan.size + self._vehicle.size])
             near = np.union1d(near, graph.tails[graph.edges_near(plan.spots.xy[-1:], reach)[0]])

@@ -10,7 +10,7 @@ from etlp_ros.world.lanes import Lanes
 
 PlatformName = Literal["sim", "topics", "nav2", "gazebo", "cmd_vel"]
 QueueOrder = Literal["cost", "oldest"]
-BerthKind = Literal["parking", "charger"]
+BayKind = Literal["parking", "charger"]
 
 AGENTS_LAYOUT_ROBOTS = 8
 AGENTS_LAYOUT_PAIRS = 128
@@ -57,7 +57,7 @@ class Place:
     x: float
     y: float
     yaw: float = 0.0
-    kind: BerthKind | None = None
+    kind: BayKind | None = None
     any_yaw: bool = field(default=False, compare=False)
     """Whether the user gave no yaw, so that a robot may end there with any heading."""
 

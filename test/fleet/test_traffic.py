@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from etlp_ros.fleet.effects import Clear, Send, Stop
+from etlp_ros.fleet.effects import ReleasePath, Send, Stop
 from etlp_ros.fleet.operator import requests
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.lanes import Lanes
@@ -178,11 +178,11 @@ def test_a_robot_going_on_to_its_next_step_or_a_new_task_says_no_stand():
     fleet = TrackedFleet(on_floor(robots_at((0, 0), (0, 30), (0, 40))))
     fleet.submit("far", 12, 0)
     fleet.wait(lambda: fleet.position("r1")[0] > 2)
-    serial = fleet.ledger.courses["r1"].serial
+    serial = fleet.ledger.reservations["r1"].serial
     fleet.submit("urgent", 6, 3, priority=5, robot="r1")
     fleet.wait(lambda: fleet.done())
     assert fleet.done() == [("urgent", "r1")]
-    assert fleet.ledger.courses["r1"].serial == serial + 1
+    assert fleet.ledger.reservations["r1"].serial == serial + 1
 
 
 def convoy(rows, **policy):
@@ -296,13 +296,15 @@ def test_a_minority_stands_still_even_with_partition_all():
 
 
 def test_a_follower_loses_only_time_if_no_answer_reaches_it(monkeypatch):
-    monkeypatch.setattr("etlp_ros.fleet.work.motion.pilot.Pilot.answer", lambda pilot, course: None)
+    monkeypatch.setattr(
+        "etlp_ros.fleet.work.motion.pilot.Pilot.answer", lambda pilot, reservation: None
+    )
     scenario = on_floor(
         robots_at((2, 1), (1, 1)), goals((9, 1), (8, 1)), **drawn("lanes", CORRIDOR)
     )
     fleet = TrackedFleet(scenario)
     assert len(fleet.finish()) == 2
-    assert "Ask" in {body["body"]["type"] for body in said(fleet)}
+    assert "ProgressQuery" in {body["body"]["type"] for body in said(fleet)}
 
 
 def test_a_fleet_at_rest_says_nothing_about_traffic():
@@ -322,4 +324,4 @@ def test_robots_with_no_radius_have_no_traffic():
     fleet = TrackedFleet(on_floor(robots_at((0, 0), (4, 0), radius=0), goals((4, 0), (0, 0))))
     fleet.settle()
     assert len(fleet.done()) == 2
-    assert not (fleet.ledger.courses or fleet.of_kind(Clear | Stop))
+    assert not (fleet.ledger.reservations or fleet.of_kind(ReleasePath | Stop))

@@ -6,8 +6,8 @@ from etlp_ros.fleet.cluster.founding import settings_of
 from etlp_ros.fleet.cluster.replica import Head, Replica, Saved
 from etlp_ros.fleet.ledger.commands import Expire, Join, Solved, Submit
 from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.ledger.schema import write_ledger
 from etlp_ros.fleet.ledger.transitions import apply
-from etlp_ros.protocol import codec
 from etlp_ros.raft.messages import Snapshot
 from etlp_ros.world.model import Policy, Scenario
 
@@ -16,19 +16,21 @@ PROCESS = {"ann": 1, "bob": 2, "cat": 3}
 """Each robot's first process, which is also its Raft node."""
 
 
-def join(name, stand=None, process=None):
-    return Join(name, process or PROCESS[name], PROCESS[name], frozenset(), False, stand)
+def join(name, rest_position=None, process=None):
+    return Join(name, process or PROCESS[name], PROCESS[name], frozenset(), False, rest_position)
 
 
 def expire(name):
     return Expire(name, PROCESS[name])
 
 
-def ledger_of(*names, **stands):
-    """With these robots present. Those that are given a stand have a course."""
+def ledger_of(*names, **rest_positions):
+    """With these robots present. Those that are given a stand have a reservation."""
     scenario = Scenario((), policy=Policy(queue="oldest", retry_delay=0))
-    ledger = Ledger(7, len(names) + len(stands), settings_of(scenario, one_epoch=False), LEASE)
-    apply(ledger, [join(name, stands.get(name)) for name in (*names, *stands)])
+    ledger = Ledger(
+        7, len(names) + len(rest_positions), settings_of(scenario, one_epoch=False), LEASE
+    )
+    apply(ledger, [join(name, rest_positions.get(name)) for name in (*names, *rest_positions)])
     return ledger
 
 
@@ -69,5 +71,5 @@ def grant_again(ledger, name):
 
 def replica_of(ledger, node, storage=None):
     """One of three voters, which holds this ledger as of term 1 and last heard a leader at 0."""
-    snapshot = Snapshot(ledger.index, 1, (1, 2, 3), codec.encode(ledger))
+    snapshot = Snapshot(ledger.index, 1, (1, 2, 3), write_ledger(ledger))
     return Replica(Saved(Head(node, 1, None, ledger.index), snapshot), storage, Random(0), 0.0)

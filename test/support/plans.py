@@ -7,7 +7,7 @@ at t + n, and has left it at t + n + 1.
 
 from dataclasses import replace
 
-from etlp_ros.traffic.order import Branch, Stand, standing
+from etlp_ros.traffic.order import Branch, RestPosition, standing
 from etlp_ros.traffic.plan import Vehicle, splice
 
 CELL = 100
@@ -18,8 +18,8 @@ def position(cell):
     return round(CELL * cell[0]), round(CELL * cell[1])
 
 
-def stand(cell, ahead=3):
-    return Stand(Vehicle(radius=0.02, margin=0.0, speed=0.1, ahead=ahead), *position(cell))
+def rest_position(cell, ahead=3):
+    return RestPosition(Vehicle(radius=0.02, margin=0.0, speed=0.1, ahead=ahead), *position(cell))
 
 
 def leg(start, end, at):
@@ -30,26 +30,26 @@ def leg(start, end, at):
 
 
 def at_rest(first, cell, ahead=3):
-    """A course whose only spot has the number `first`."""
-    return standing(stand(cell, ahead), process=1, number=first)
+    """A reservation whose only spot has the number `first`."""
+    return standing(rest_position(cell, ahead), process=1, number=first)
 
 
 def on_its_way(first, start, end, at, *, reached=None, ahead=3):
-    course = at_rest(first, start, ahead)
-    plan = splice(course.plan, first, first, (leg(start, end, at),))
-    return replace(course, plan=plan, reached=reached or first)
+    reservation = at_rest(first, start, ahead)
+    plan = splice(reservation.plan, first, first, (leg(start, end, at),))
+    return replace(reservation, plan=plan, reached=reached or first)
 
 
-def lost(course):
+def lost(reservation):
     """The robot may be standing on any spot that it has not left."""
-    return course.ended_at(course.plan.last, lost=True)
+    return reservation.ended_at(reservation.plan.last, lost=True)
 
 
-def branch(courses, name, end=None, at=0, *, cut=None):
+def branch(reservations, name, end=None, at=0, *, cut=None):
     """From the spot `cut`, or the plan's last, straight to a cell. With none, it stays there."""
-    course = courses[name]
-    cut = course.plan.last if cut is None else cut
+    reservation = reservations[name]
+    cut = reservation.plan.last if cut is None else cut
     if end is None:
-        return Branch(name, course.serial, cut)
-    x, y = course.plan.position(cut)
-    return Branch(name, course.serial, cut, (leg((x / CELL, y / CELL), end, at),))
+        return Branch(name, reservation.serial, cut)
+    x, y = reservation.plan.position(cut)
+    return Branch(name, reservation.serial, cut, (leg((x / CELL, y / CELL), end, at),))

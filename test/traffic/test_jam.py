@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pytest
 
-from etlp_ros.traffic.order import Stand, branched, standing
+from etlp_ros.traffic.order import RestPosition, branched, standing
 from etlp_ros.traffic.plan import Vehicle, to_position
 from etlp_ros.traffic.planner import Planner
 from etlp_ros.traffic.ways import Goal
@@ -26,14 +26,16 @@ BESIDE_THE_CORNER = (6.35, -0.35)
 def ways_out(name, goal, **points):
     """Each robot's spots, once this one has a plan to its goal."""
     vehicle = Vehicle(0.3, 0.0, 1.0)
-    courses = {
-        robot: standing(Stand(vehicle, *to_position(point)), 1, 0)
+    reservations = {
+        robot: standing(RestPosition(vehicle, *to_position(point)), 1, 0)
         for robot, point in points.items()
     }
     roles = {robot: "movable" for robot in points if robot != name}
-    proposal = Planner(RING, courses, name, 0, 0).reach(Goal(Pose(*goal)), roles, queue=False)
+    proposal = Planner(RING, reservations, name, 0, 0).reach(Goal(Pose(*goal)), roles, queue=False)
     assert proposal.stop is not None, f"blocked by {proposal.blockers}"
-    ways = {robot: each.plan.points for robot, each in branched(courses, proposal.branches).items()}
+    ways = {
+        robot: each.plan.points for robot, each in branched(reservations, proposal.branches).items()
+    }
     assert ways[name][-1] == goal
     return ways
 

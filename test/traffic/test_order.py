@@ -21,12 +21,12 @@ def crossing(at, **ann):
     return {"ann": on_its_way(100, (0, 0), (10, 0), at, **ann), "bob": at_rest(200, (5, -5))}
 
 
-def change(courses, *arguments, **options):
-    return branched(courses, [branch(courses, *arguments, **options)])
+def change(reservations, *arguments, **options):
+    return branched(reservations, [branch(reservations, *arguments, **options)])
 
 
-def fits(courses, *arguments, **options):
-    return change(courses, *arguments, **options) is not None
+def fits(reservations, *arguments, **options):
+    return change(reservations, *arguments, **options) is not None
 
 
 def convoy(**bob):
@@ -43,7 +43,7 @@ def test_a_robots_limit_is_so_many_spots_past_the_last_it_reached(reached, limit
 
 
 @pytest.mark.parametrize("reached", [99, 111])
-def test_a_course_that_has_reached_a_spot_off_its_plan_is_malformed(reached):
+def test_a_reservation_that_has_reached_a_spot_off_its_plan_is_malformed(reached):
     with pytest.raises(WireError):
         crossing(1, reached=reached)
 
@@ -65,9 +65,9 @@ def test_a_robot_goes_first_only_beyond_the_others_limit(reached, taken):
 
 
 def test_a_robot_may_go_first_within_the_limit_of_one_that_waits_for_it():
-    courses = convoy()
-    assert first_open(courses["bob"], courses["ann"].plan, 101) == 202
-    assert fits(courses, "ann", (3, 5), 2, cut=101)
+    reservations = convoy()
+    assert first_open(reservations["bob"], reservations["ann"].plan, 101) == 202
+    assert fits(reservations, "ann", (3, 5), 2, cut=101)
 
 
 def test_a_follower_is_known_to_wait_however_far_back_within_its_limit_it_is():
@@ -78,18 +78,18 @@ def test_a_follower_is_known_to_wait_however_far_back_within_its_limit_it_is():
 
 def test_nobody_is_known_to_wait_for_a_stand():
     """A stand may have come after the other robot was cleared to drive there."""
-    courses = convoy() | {"ann": at_rest(100, (3, 0))}
-    assert not fits(courses, "ann", (3, 5), 2)
+    reservations = convoy() | {"ann": at_rest(100, (3, 0))}
+    assert not fits(reservations, "ann", (3, 5), 2)
 
 
 def test_a_robot_does_not_wait_at_spots_that_it_has_already_reached():
-    courses = convoy(reached=204)
-    assert first_open(courses["bob"], courses["ann"].plan, 101) == 209
+    reservations = convoy(reached=204)
+    assert first_open(reservations["bob"], reservations["ann"].plan, 101) == 209
 
 
 def test_a_robot_does_not_wait_for_one_that_is_planned_after_it():
-    courses = change(crossing(1, ahead=8), "bob", NORTH, 4)
-    assert first_open(courses["ann"], courses["bob"].plan, 205) == 109
+    reservations = change(crossing(1, ahead=8), "bob", NORTH, 4)
+    assert first_open(reservations["ann"], reservations["bob"].plan, 205) == 109
 
 
 @pytest.mark.parametrize(("reached", "taken"), [(106, False), (107, True)])
@@ -108,21 +108,21 @@ def test_no_plan_ends_where_another_is_yet_to_pass():
 
 
 def test_a_plan_is_cut_short_only_where_nobody_is_planned_to_follow():
-    courses = change(crossing(1), "bob", NORTH, 4)
-    assert not fits(courses, "ann", cut=105)
-    assert fits(courses, "ann", cut=103)
-    assert fits(courses, "bob", cut=205)
+    reservations = change(crossing(1), "bob", NORTH, 4)
+    assert not fits(reservations, "ann", cut=105)
+    assert fits(reservations, "ann", cut=103)
+    assert fits(reservations, "bob", cut=205)
 
 
 def test_the_spots_before_the_cut_are_not_judged_again():
-    courses = crossing(1) | {"bob": at_rest(200, (5, 0))}
-    assert fits(courses, "ann", (7, 5), 20, cut=107)
-    assert not fits(courses, "ann", (6, 5), 20, cut=104)
+    reservations = crossing(1) | {"bob": at_rest(200, (5, 0))}
+    assert fits(reservations, "ann", (7, 5), 20, cut=107)
+    assert not fits(reservations, "ann", (6, 5), 20, cut=104)
 
 
 def test_no_plan_passes_a_spot_on_which_a_lost_robot_may_be():
-    courses = crossing(1)
-    assert not fits(courses | {"ann": lost(courses["ann"])}, "bob", NORTH, 1000)
+    reservations = crossing(1)
+    assert not fits(reservations | {"ann": lost(reservations["ann"])}, "bob", NORTH, 1000)
 
 
 def test_a_lost_robots_plan_is_not_changed():
@@ -131,19 +131,19 @@ def test_a_lost_robots_plan_is_not_changed():
 
 @pytest.mark.parametrize("error", [-1, 1])
 def test_a_change_that_was_made_for_another_plan_is_refused(error):
-    courses = crossing(1)
-    meant = branch(courses, "bob", NORTH, 4)
-    assert branched(courses, [replace(meant, serial=meant.serial + error)]) is None
+    reservations = crossing(1)
+    meant = branch(reservations, "bob", NORTH, 4)
+    assert branched(reservations, [replace(meant, serial=meant.serial + error)]) is None
 
 
 def test_a_change_is_not_taken_twice():
-    courses = crossing(1)
-    meant = branch(courses, "bob", NORTH, 4)
-    assert branched(courses, [meant])["bob"].serial > courses["bob"].serial
-    assert branched(courses, [meant, meant]) is None
+    reservations = crossing(1)
+    meant = branch(reservations, "bob", NORTH, 4)
+    assert branched(reservations, [meant])["bob"].serial > reservations["bob"].serial
+    assert branched(reservations, [meant, meant]) is None
 
 
-def test_a_change_for_a_robot_with_no_course_is_refused():
+def test_a_change_for_a_robot_with_no_reservation_is_refused():
     assert branched(crossing(1), [Branch("cat", 0, 0)]) is None
 
 
@@ -166,8 +166,8 @@ def test_a_plan_is_cut_between_the_spot_reached_and_its_end(cut, taken):
 )
 def test_time_goes_forward_from_spot_to_spot(legs, taken):
     """Otherwise a robot could wait for something later, and waits could form a cycle."""
-    courses = crossing(1)
-    after = branched(courses, [Branch("ann", courses["ann"].serial, 102, tuple(legs))])
+    reservations = crossing(1)
+    after = branched(reservations, [Branch("ann", reservations["ann"].serial, 102, tuple(legs))])
     assert (after is not None) == taken
 
 
@@ -177,17 +177,17 @@ def test_a_plan_has_a_bounded_number_of_spots(spots, taken):
 
 
 def test_each_change_must_fit_those_before_it_and_none_is_made_unless_all_fit():
-    courses = {"ann": at_rest(100, (0, 0)), "bob": at_rest(200, (5, -5))}
-    before = dict(courses)
-    east = branch(courses, "ann", (10, 0), 1)
-    assert branched(courses, [east, branch(courses, "bob", NORTH, 1)]) is None
-    assert branched(courses, [east, branch(courses, "bob", NORTH, 4)]) is not None
-    assert courses == before
+    reservations = {"ann": at_rest(100, (0, 0)), "bob": at_rest(200, (5, -5))}
+    before = dict(reservations)
+    east = branch(reservations, "ann", (10, 0), 1)
+    assert branched(reservations, [east, branch(reservations, "bob", NORTH, 1)]) is None
+    assert branched(reservations, [east, branch(reservations, "bob", NORTH, 4)]) is not None
+    assert reservations == before
 
 
 def test_a_change_must_fit_every_other_plan():
-    courses = crossing(1) | {"cat": at_rest(300, (5, 4))}
-    assert not fits(courses, "bob", NORTH, 4)
+    reservations = crossing(1) | {"cat": at_rest(300, (5, 4))}
+    assert not fits(reservations, "bob", NORTH, 4)
 
 
 @pytest.mark.parametrize(("cut", "goal"), [(104, None), (105, "dock"), (106, "dock")])
@@ -204,23 +204,23 @@ def test_a_plan_that_is_ended_gets_a_new_serial():
 
 
 def test_the_later_robot_waits_until_the_other_has_left_the_last_spot_that_meets():
-    courses = change(crossing(1), "bob", NORTH, 4)
-    assert awaited("bob", courses) == {"ann": {204: 105, 205: 106, 206: 105}}
-    assert awaited("ann", courses) == {}
+    reservations = change(crossing(1), "bob", NORTH, 4)
+    assert awaited("bob", reservations) == {"ann": {204: 105, 205: 106, 206: 105}}
+    assert awaited("ann", reservations) == {}
 
 
 def test_of_two_robots_with_equal_times_both_wait():
-    courses = crossing(1) | {"bob": on_its_way(200, (5, -5), NORTH, 1)}
-    assert awaited("ann", courses)["bob"][105] == 205
-    assert awaited("bob", courses)["ann"][205] == 105
+    reservations = crossing(1) | {"bob": on_its_way(200, (5, -5), NORTH, 1)}
+    assert awaited("ann", reservations)["bob"][105] == 205
+    assert awaited("bob", reservations)["ann"][205] == 105
 
 
 def test_long_plans_wait_for_each_other_exactly_as_short_ones_do():
-    courses = {
+    reservations = {
         "ann": on_its_way(1000, (0, 0), (400, 0), 1),
         "bob": on_its_way(2000, (5, -5), (5, 400), 4),
     }
-    assert awaited("bob", courses) == {"ann": {2004: 1005, 2005: 1006, 2006: 1005}}
+    assert awaited("bob", reservations) == {"ann": {2004: 1005, 2005: 1006, 2006: 1005}}
 
 
 @pytest.mark.parametrize("cells", [5, 400])
@@ -231,30 +231,30 @@ def test_spots_meet_exactly_if_their_discs_overlap(cells, side, overlap, meets):
     gap = (2 * at_rest(0, (0, 0)).plan.size - overlap) / CELL
     x, y = side
     end = (cells * y, cells * x)
-    courses = {
+    reservations = {
         "ann": on_its_way(1000, (0, 0), end, 1),
         "bob": on_its_way(2000, (gap * x, gap * y), (gap * x + end[0], gap * y + end[1]), 1000),
     }
-    assert bool(awaited("bob", courses)) == meets
+    assert bool(awaited("bob", reservations)) == meets
 
 
 @pytest.mark.parametrize(("end", "taken"), [((-3, 0), True), ((0, 3), True), ((3, 0), False)])
-@pytest.mark.parametrize("state", [lambda course: course, lost], ids=["standing", "lost"])
+@pytest.mark.parametrize("state", [lambda reservation: reservation, lost], ids=["standing", "lost"])
 def test_a_robot_that_begins_too_near_another_may_only_move_away(state, end, taken):
-    courses = {"ann": at_rest(100, (0, 0)), "bob": state(at_rest(200, (0.1, 0)))}
-    assert fits(courses, "ann", end, 1) == taken
+    reservations = {"ann": at_rest(100, (0, 0)), "bob": state(at_rest(200, (0.1, 0)))}
+    assert fits(reservations, "ann", end, 1) == taken
 
 
 def test_a_robot_that_has_moved_away_may_not_come_back():
-    courses = change(
+    reservations = change(
         {"ann": at_rest(100, (0, 0)), "bob": at_rest(200, (0.1, 0))}, "ann", (-3, 0), 1
     )
-    assert not fits(courses, "ann", (0, 0), 9)
+    assert not fits(reservations, "ann", (0, 0), 9)
 
 
 def test_neither_robot_waits_while_one_moves_away_from_the_other():
-    courses = {"ann": on_its_way(100, (0, 0), (-3, 0), 1), "bob": at_rest(200, (0.1, 0))}
-    assert awaited("ann", courses) == awaited("bob", courses) == {}
+    reservations = {"ann": on_its_way(100, (0, 0), (-3, 0), 1), "bob": at_rest(200, (0.1, 0))}
+    assert awaited("ann", reservations) == awaited("bob", reservations) == {}
 
 
 def test_a_robot_may_move_away_from_any_spot_of_a_lost_one_but_not_of_one_that_drives():

@@ -18,10 +18,11 @@ from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, RobotRecord, read_ledger
-from etlp_ros.fleet.ledger.merging import absorb
-from etlp_ros.fleet.ledger.transitions import RETIRED, dismiss, execute
-from etlp_ros.protocol import codec
+from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, RobotRecord
+from etlp_ros.fleet.ledger.members.presence import RETIRED, dismiss
+from etlp_ros.fleet.ledger.schema import read_ledger, write_ledger
+from etlp_ros.fleet.ledger.tasks.merging import absorb
+from etlp_ros.fleet.ledger.transitions import execute
 from etlp_ros.protocol.events import Event
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
@@ -52,7 +53,9 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
 
 def join_of(guest: Guest, node: int) -> c.Join:
     hello = guest.hello
-    return c.Join(guest.name, guest.process, node, hello.capabilities, hello.charging, hello.stand)
+    return c.Join(
+        guest.name, guest.process, node, hello.capabilities, hello.battery_low, hello.rest_position
+    )
 
 
 def _is_ready(guest: Guest, founder: str) -> bool:
@@ -137,7 +140,7 @@ def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
 def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:
     """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
     ledger, census, guests = replica.tip(), take_census(replica, lobby, now), lobby.guests(now)
-    any_side = ledger.settings.partition == "all" and not ledger.courses
+    any_side = ledger.settings.partition == "all" and not ledger.reservations
     allowed = (
         any_side
         or (ledger.closed and 2 * census.here > census.voters)
@@ -159,7 +162,7 @@ def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, 
 
 def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
     """The ledger of a fleet that carries on from this robot's log. Every lease is over by now."""
-    ledger = read_ledger(codec.encode(replica.tip()))
+    ledger = read_ledger(write_ledger(replica.tip()))
     absorb(ledger, ledger.fleet, replica.raft.log.last)
     ledger.parted[ledger.fleet] = ledger.index
     ledger.generation = (ledger.generation + 1) % 2**32

@@ -139,6 +139,6 @@ class Joining:
             replica.raft.log.last if replica else (0, 0),
             replica is not None and not self._was_led,
             REVISION,
-            stand=self._readiness.stand(),
+            rest_position=self._readiness.rest_position(),
             no_pose=None if self._readiness.posed else self._readiness.no_pose,
         )

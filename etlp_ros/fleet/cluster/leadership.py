@@ -18,12 +18,12 @@ from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.ledger import RobotRecord
-from etlp_ros.fleet.ledger.merging import sift
-from etlp_ros.fleet.ledger.transitions import may_replace
+from etlp_ros.fleet.ledger.members.presence import may_replace
+from etlp_ros.fleet.ledger.tasks.merging import sift
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
-from etlp_ros.traffic.progress import Mark, marks_period
+from etlp_ros.traffic.progress import ProgressReport, progress_period
 
 _SILENT_BEATS = 2
 """A robot that has not replied for so many heartbeats may not be hearing them."""
@@ -52,7 +52,7 @@ class Leadership:
         """To be sent, each to a ticket."""
         self._asked: dict[object, float] = {}
         self._answered: dict[int, None] = {}
-        self._marks: dict[str, Mark] = {}
+        self._marks: dict[str, ProgressReport] = {}
         self._marks_at = now
         self._grants_told = 0
         self._paused_at: dict[str, float] = {}
@@ -100,8 +100,8 @@ class Leadership:
         remember(self._answered, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
-    def take_mark(self, mark: Mark | None) -> None:
-        if mark and mark.robot in self._replica.ledger.courses:
+    def take_mark(self, mark: ProgressReport | None) -> None:
+        if mark and mark.robot in self._replica.ledger.reservations:
             self._marks[mark.robot] = mark
 
     def act(self, now: float) -> None:
@@ -128,8 +128,10 @@ class Leadership:
 
     def _queue_marks(self, now: float) -> None:
         ledger, marks, self._marks = self._replica.ledger, self._marks, {}
-        if news := [mark for name, mark in marks.items() if mark.adds_to(ledger.courses.get(name))]:
-            self._marks_at = now + marks_period(ledger.beat)
+        if news := [
+            mark for name, mark in marks.items() if mark.adds_to(ledger.reservations.get(name))
+        ]:
+            self._marks_at = now + progress_period(ledger.beat)
             self._replica.enqueue([c.Advance(tuple(news))])
 
     def _sift(self, merge: c.Merge) -> c.Merge:

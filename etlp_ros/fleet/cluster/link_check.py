@@ -4,7 +4,7 @@ import math
 
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Probe
-from etlp_ros.fleet.ledger.commands import Hearing, Report
+from etlp_ros.fleet.ledger.commands import LinkReport, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 
 _PROBE_LEASES = 2
@@ -31,4 +31,6 @@ class LinkCheck:
                 self._membership.send(Probe(), now)
             self._probe_at = now + _PROBE_LEASES * ledger.lease
         self._heard &= me.deaf_to
-        return [Hearing(me.name, me.process, frozenset(self._heard), True)] if self._heard else []
+        return (
+            [LinkReport(me.name, me.process, frozenset(self._heard), True)] if self._heard else []
+        )

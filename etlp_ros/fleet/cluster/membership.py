@@ -24,16 +24,17 @@ from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.merging import carry
+from etlp_ros.fleet.ledger.schema import write_ledger
+from etlp_ros.fleet.ledger.tasks.merging import carry
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
 from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
-from etlp_ros.traffic.progress import Ask, Mark, Tell
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 from etlp_ros.world.model import Robot, Scenario
 
-_FOR_OTHER_PARTS = (Propose, Probe, Ask, Tell)
+_FOR_OTHER_PARTS = (Propose, Probe, ProgressQuery, ProgressReply)
 
 
 class Membership:
@@ -56,7 +57,7 @@ class Membership:
         self.replica = Replica(saved, storage, self._rng, now) if saved else None
         self.leadership: Leadership | None = None
         self.leader_name: str | None = None
-        self.mark: Mark | None = None
+        self.mark: ProgressReport | None = None
         """To be sent with each reply to a heartbeat."""
         self.effects: list[Effect] = []
         """To be carried out only after `flush` has stored what they rest on."""
@@ -326,7 +327,7 @@ class Membership:
         ledger.keep_events(change.events)
         guests = sorted(founders.values(), key=lambda guest: guest.name != self._robot.name)
         voters = tuple(sorted({guest.hello.ticket for guest in guests[: ledger.settings.voters]}))
-        replica = self._enter(Snapshot(ledger.index, 0, voters, codec.encode(ledger)), 1, now)
+        replica = self._enter(Snapshot(ledger.index, 0, voters, write_ledger(ledger)), 1, now)
         raft = replica.raft
         raft.outbox.append((None, Install(1, replica.snapshot(), now)))
         raft.lead(now)

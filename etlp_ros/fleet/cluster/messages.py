@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from etlp_ros.fleet.ledger.commands import Command, Position, Report, Request
+from etlp_ros.fleet.ledger.commands import Command, LogPosition, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
 from etlp_ros.raft.messages import Ack, Append, Canvass, Install, Vote
-from etlp_ros.traffic.order import Stand
-from etlp_ros.traffic.progress import Ask, Mark, Tell
+from etlp_ros.traffic.order import RestPosition
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 
 LONGEST_HELLO_PERIOD = 30.0
 
@@ -27,16 +27,16 @@ class Hello:
     adrift: bool
     """It has no fleet, or has heard no leader of its fleet for a whole lease."""
     capabilities: frozenset[Name] = frozenset()
-    charging: bool = False
+    battery_low: bool = False
     hears: Word | None = None
     """The fleet whose leader it hears."""
     generation: Word = 0
-    position: Position = (0, 0)
+    position: LogPosition = (0, 0)
     resumed: bool = False
     """Its log is from its disk, and it has heard no leader since it started."""
     revision: Count = 1
     """Of its methods. Robots of different revisions would disagree about a solve."""
-    stand: Stand | None = None
+    rest_position: RestPosition | None = None
     """With traffic, where it is."""
     no_pose: str | None = None
     """Unless it is `posed`, what it waits for."""
@@ -99,8 +99,8 @@ Payload = (
     | Fetch
     | Probe
     | Farewell
-    | Ask
-    | Tell
+    | ProgressQuery
+    | ProgressReply
 )
 
 
@@ -118,7 +118,7 @@ class Envelope:
     pulse: Pulse | None = None
     succeeds: tuple[Word, ...] = ()
     """Fleets that the sender's has taken over from. Their robots must stop, and join it."""
-    mark: Mark | None = None
+    mark: ProgressReport | None = None
 
 
 def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:

@@ -7,9 +7,9 @@ from typing import Protocol
 
 from etlp_ros.errors import WireError
 from etlp_ros.fleet.ledger.commands import Command, Tick
-from etlp_ros.fleet.ledger.ledger import Ledger, read_ledger
+from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.ledger.schema import read_ledger, write_ledger
 from etlp_ros.fleet.ledger.transitions import apply
-from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.log import RaftLog
@@ -140,7 +140,7 @@ class Replica:
         """The ledger as it would be with the whole log committed."""
         log = self.raft.log
         if self._tip is None or self._tip[0] != log.last:
-            ledger = read_ledger(codec.encode(self.ledger))
+            ledger = read_ledger(write_ledger(self.ledger))
             for entry in log.after(ledger.index):
                 apply(ledger, entry.commands)
             self._tip = log.last, ledger
@@ -166,7 +166,7 @@ class Replica:
         self._head, log.saved = head, log.last_index
 
     def snapshot(self) -> Snapshot:
-        return self.raft.log.snapshot(self.ledger.index, codec.encode(self.ledger))
+        return self.raft.log.snapshot(self.ledger.index, write_ledger(self.ledger))
 
     def _heed_ledger(self) -> None:
         self.raft.beat = self.ledger.beat

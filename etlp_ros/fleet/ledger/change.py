@@ -36,7 +36,7 @@ class Change:
         self.events.append(replace(event, time=self.ledger.time))
 
     def emit_robot(self, robot: RobotRecord, reason: str) -> None:
-        state = "charging" if robot.present and robot.charging else robot.presence
+        state = "charging" if robot.present and robot.battery_low else robot.presence
         self.emit(RobotEvent(*self.stamp(), robot.name, state, reason))
 
     def emit_task(self, record: TaskRecord) -> None:
@@ -79,7 +79,7 @@ class Change:
             )
             self.emit(event)
 
-    def stir(self) -> None:
+    def ask_for_epoch(self) -> None:
         """Something has happened that may let a task be served."""
         if self.ledger.due == "none":
             self.ledger.due = "if_useful"
@@ -99,7 +99,7 @@ class Change:
         ledger.queue_bytes += record.size
         self.emit_task(record)
         if record.reason is None and record.plannable:
-            self.stir()
+            self.ask_for_epoch()
         for earlier in filter(None, map(ledger.finished.get, after)):
             if earlier.state != "done":
                 self.finish(record, earlier.state, _inherited_reason(earlier))
@@ -118,7 +118,7 @@ class Change:
         for robot in robots:
             self.ledger.grants += 1
             robot.hold = Hold(stage, record.task.name, self.ledger.grants)
-            robot.leave_berth()
+            robot.leave_bay()
             robot.rested = False
         record.state, record.reason, record.retry_at = "assigned", None, None
         record.holders, record.began = tuple(robot.name for robot in robots), self.ledger.time
@@ -181,7 +181,7 @@ class Change:
         for robot in self.ledger.robots.values():
             if task and robot.hold.next == task:
                 robot.hold = robot.hold.promise(None)
-                self.stir()
+                self.ask_for_epoch()
 
     def keep_promises(self) -> None:
         """Grant each promised task whose old holder and new holders have all stopped."""
@@ -203,7 +203,7 @@ class Change:
         if record.ready_since is None and self._is_ready(record):
             record.ready_since, record.since = ledger.time, ledger.index
             ledger.tasks[name] = ledger.tasks.pop(name)
-            self.stir()
+            self.ask_for_epoch()
 
     def _end(
         self,
@@ -248,12 +248,12 @@ class Change:
         else:
             self.emit_task(ended)
         ended.ending = cast(TaskEvent, self.events[-1])
-        self.stir()
+        self.ask_for_epoch()
         return ended
 
     def _free(self, robot: RobotRecord) -> None:
         robot.hold = robot.hold.end()
-        self.stir()
+        self.ask_for_epoch()
 
 
 def _inherited_reason(earlier: TaskRecord) -> str:

@@ -9,12 +9,12 @@ from etlp_ros.agents.protocol import Status
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
-from etlp_ros.traffic.order import Branch, Stand
+from etlp_ros.traffic.order import Branch, RestPosition
 from etlp_ros.traffic.plan import Whole
-from etlp_ros.traffic.progress import Mark
+from etlp_ros.traffic.progress import ProgressReport
 from etlp_ros.world.model import Place, QueueOrder
 
-Position = tuple[Count, Count]
+LogPosition = tuple[Count, Count]
 """The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
 Lack = Literal["charge", "range"]
@@ -45,7 +45,7 @@ class Settings:
     retry_delay: NonNegative = 0.0
 
     @cached_property
-    def berths(self) -> tuple[Place, ...]:
+    def bays(self) -> tuple[Place, ...]:
         """The chargers and parking places."""
         return tuple(place for place in self.places if place.kind)
 
@@ -107,8 +107,8 @@ class Join:
     process: Count
     node: Count
     capabilities: frozenset[Name]
-    charging: bool
-    stand: Stand | None = None
+    battery_low: bool
+    rest_position: RestPosition | None = None
 
 
 @dataclass(frozen=True)
@@ -126,11 +126,10 @@ class Leave:
 
 
 @dataclass(frozen=True)
-class Battery:
+class BatteryReport:
     robot: Name
     process: Count
-    charging: bool
-    """Whether it is low."""
+    battery_low: bool
     level: float | None = None
     plugged: bool = False
     stalled: bool = False
@@ -138,7 +137,7 @@ class Battery:
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class PoseFaultReport:
     robot: Name
     process: Count
     fault: PoseFault | None
@@ -146,16 +145,16 @@ class Whereabouts:
 
 
 @dataclass(frozen=True)
-class Berthing:
+class BayReport:
     robot: Name
     process: Count
     at: Name | None
-    """The berth at which it has arrived."""
+    """The bay at which it has arrived."""
     avoids: frozenset[Name]
 
 
 @dataclass(frozen=True)
-class Reach:
+class ReachReport:
     """Whether the robot's cost for these tasks is finite."""
 
     robot: Name
@@ -171,7 +170,7 @@ class Reach:
 
 
 @dataclass(frozen=True)
-class Hearing:
+class LinkReport:
     """Whether these robots' messages reach this one."""
 
     robot: Name
@@ -227,9 +226,9 @@ class Move:
     attempt: Count
     reached: Whole | None = None
     """The last spot that it has reached, unless it has left its plan."""
-    stand: Stand | None = None
+    rest_position: RestPosition | None = None
     stalled: bool = False
-    """Whether its body has failed to move. With no `stand`, it cannot even say where it is."""
+    """Whether its body has failed to move. Without `rest_position`, it cannot say where it is."""
     branches: tuple[Branch, ...] = ()
     """Its own, and any that lengthen the plans of robots in its way."""
     goal: str | None = None
@@ -240,7 +239,7 @@ class Move:
 class Advance:
     """How far some robots have come."""
 
-    marks: tuple[Mark, ...]
+    reports: tuple[ProgressReport, ...]
 
 
 @dataclass(frozen=True)
@@ -321,7 +320,7 @@ class Merge:
     """The tasks of another fleet, as one of its robots last knew them."""
 
     generation: Word
-    fleets: tuple[tuple[Count, Position], ...]
+    fleets: tuple[tuple[Count, LogPosition], ...]
     """That fleet, last, after those that it had taken in."""
     tasks: tuple[Carried, ...]
     listed: tuple[tuple[Name, Name], ...]
@@ -334,11 +333,11 @@ Request = Submit | Cancel | Retire | Pause | Resume
 Report = (
     Adopt
     | Leave
-    | Battery
-    | Whereabouts
-    | Berthing
-    | Reach
-    | Hearing
+    | BatteryReport
+    | PoseFaultReport
+    | BayReport
+    | ReachReport
+    | LinkReport
     | Arrive
     | EndStep
     | Release

@@ -6,13 +6,13 @@ from typing import Annotated, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Position, Scale, Settings
+from etlp_ros.fleet.ledger.commands import LogPosition, Scale, Settings
 from etlp_ros.fleet.ledger.records import RobotRecord as RobotRecord
 from etlp_ros.fleet.ledger.records import TaskRecord as TaskRecord
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import Event, LedgerEvent, Purpose
-from etlp_ros.traffic.order import Course
+from etlp_ros.traffic.order import Reservation
 
 DEFAULT_LEASE = 3.0
 BEATS_PER_LEASE = 10
@@ -50,7 +50,7 @@ class Epoch:
     outbid: Count = 0
     """How many columns were on no shortlist."""
     purpose: Purpose = "task"
-    """Unless it is `task`, its `tasks` are berths."""
+    """Unless it is `task`, its `tasks` are bays."""
 
     def __post_init__(self) -> None:
         columns = len(self.tasks)
@@ -106,7 +106,7 @@ class Ledger:
     receipts: dict[Name, Receipt] = field(default_factory=dict)
     listed: dict[Name, Name] = field(default_factory=dict)
     """The key of each task that came from a scenario."""
-    absorbed: dict[Count, Position] = field(default_factory=dict)
+    absorbed: dict[Count, LogPosition] = field(default_factory=dict)
     """The other fleets whose tasks are in this one, and up to where."""
     parted: dict[Count, Count] = field(default_factory=dict)
     """The index at which each of those was first taken in."""
@@ -138,10 +138,10 @@ class Ledger:
     """The tasks that are yet to be released, soonest first."""
     interrupted: list[Name] = field(default_factory=list)
     """The tasks that wait for their carriers."""
-    courses: dict[Name, Course] = field(default_factory=dict)
+    reservations: dict[Name, Reservation] = field(default_factory=dict)
     """With traffic, where each robot is and will go."""
     unmatched: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
-    """The robots and berths of the last such epoch, if its solve failed."""
+    """The robots and bays of the last such epoch, if its solve failed."""
     alarms: list[float] = field(default_factory=list)
     """When a task's wait for its next try ends, or a robot's rest, soonest first."""
 
@@ -178,7 +178,7 @@ class Ledger:
             return False
         if robot.task:
             alone = self.tasks[robot.task].task.robots == 1
-            return alone and not robot.charging and not robot.hold.started
+            return alone and not robot.battery_low and not robot.hold.started
         return not robot.resting or any(
             record.task.even_if_low and record.plannable and record.suits(robot)
             for record in self.tasks.values()
@@ -219,7 +219,7 @@ class Ledger:
         gone = (robot for robot in self.robots.values() if robot.presence in ("left", "retired"))
         return next((robot.name for robot in gone if not robot.task), None)
 
-    def covers(self, fleet: int | None, position: Position) -> bool:
+    def covers(self, fleet: int | None, position: LogPosition) -> bool:
         """Whether a robot of that fleet would bring no task or result that is not here."""
         return fleet is None or position <= self.absorbed.get(fleet, (-1, 0))
 
@@ -260,23 +260,3 @@ class Ledger:
         if task.robots > 1:
             return f"needs {task.robots} robots at once, and only {able} present can do it"
         return "unreachable or forbidden for every present robot" if present else "no robot is here"
-
-
-def read_ledger(state: object) -> Ledger:
-    """A ledger from its JSON form. Raises WireError unless its parts agree with each other."""
-    ledger = codec.decode(Ledger, state)
-    robots, tasks = ledger.robots, ledger.tasks
-    by_robots = sorted((robot.task, name) for name, robot in robots.items() if robot.task)
-    by_tasks = sorted((name, holder) for name, task in tasks.items() for holder in task.holders)
-    if not (
-        by_robots == by_tasks
-        and all(name == robot.name for name, robot in robots.items())
-        and all(name == each.task.name for name, each in (*tasks.items(), *ledger.finished.items()))
-        and all(robot.hold.next in tasks for robot in robots.values() if robot.hold.next)
-        and tasks.keys() >= {*ledger.interrupted, *(name for _, name in ledger.releases)}
-        and all(name in tasks for each in tasks.values() for name in each.awaits | each.followers)
-        and robots.keys() >= ledger.courses.keys()
-        and (ledger.epoch is None or robots.keys() >= set(ledger.epoch.robots))
-    ):
-        raise WireError("malformed")
-    return ledger

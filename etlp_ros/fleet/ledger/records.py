@@ -50,8 +50,7 @@ class RobotRecord:
     """Its Raft node. One without storage is a new node each time it starts."""
     capabilities: frozenset[Name] = frozenset()
     presence: Literal["present", "absent", "left", "retired"] = "absent"
-    charging: bool = False
-    """Whether its battery is low. Stored ledgers have this name for it."""
+    battery_low: bool = False
     hold: Hold = field(default_factory=Hold)
     deaf_to: frozenset[Name] = frozenset()
     """The robots that it cannot hear."""
@@ -64,16 +63,16 @@ class RobotRecord:
     """If some task needs more charge: the level at which the robot will look at it again."""
     rested: bool = False
     """Whether it has been charged since its last task."""
-    berth: Place | None = None
+    bay: Place | None = None
     """The charger or parking place that it holds."""
     docked: bool = False
     """Whether it is there."""
     claim: float = 0.0
     """The level up to which it keeps its charger, whoever else needs one."""
     avoids: frozenset[Name] = frozenset()
-    """The berths that it cannot use just now."""
+    """The bays that it cannot use just now."""
     announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
-    """Its activity, task and berth, as of its last `activity` event."""
+    """Its activity, task and bay, as of its last `activity` event."""
     pose_fault: PoseFault | None = None
     """What is wrong with its pose, or keeps it from moving."""
     pose_cause: str | None = None
@@ -108,7 +107,7 @@ class RobotRecord:
 
     @property
     def has_charger(self) -> bool:
-        return self.berth is not None and self.berth.kind == "charger"
+        return self.bay is not None and self.bay.kind == "charger"
 
     @property
     def filling(self) -> bool:
@@ -117,10 +116,10 @@ class RobotRecord:
     @property
     def resting(self) -> bool:
         """Whether it takes no ordinary task: it is low, or is charging for one that needs more."""
-        return self.charging or (self.filling and self.wants is not None)
+        return self.battery_low or (self.filling and self.wants is not None)
 
-    def leave_berth(self) -> None:
-        self.berth, self.docked, self.claim = None, False, 0.0
+    def leave_bay(self) -> None:
+        self.bay, self.docked, self.claim = None, False, 0.0
 
     def recall(self) -> None:
         self.hold = self.hold.recall()

@@ -9,9 +9,9 @@ from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
+from etlp_ros.fleet.ledger.assignment.links import bad_links
 from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
-from etlp_ros.fleet.ledger.links import bad_links
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import NO_CLOCK, describe_wait, listing
 from etlp_ros.fleet.operator.status import charging_problems, robot_problems, traffic_problems
@@ -67,7 +67,7 @@ class Notices:
         problems += charging_problems(ledger) + traffic_problems(ledger) if ledger else []
         problems += robot_problems(ledger) if ledger else []
         problems += membership.lobby.pose_causes(now)
-        if ledger and ledger.courses and self._scenario.policy.partition == "all":
+        if ledger and ledger.reservations and self._scenario.policy.partition == "all":
             problems.append(_ONE_SIDE)
         guests = membership.lobby.guests(now).values()
         if ledger and membership.leadership:

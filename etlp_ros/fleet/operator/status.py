@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
-from etlp_ros.fleet.ledger.activity import activity
-from etlp_ros.fleet.ledger.courses import blockage, role_of
+from etlp_ros.fleet.ledger.assignment.links import groups
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
-from etlp_ros.fleet.ledger.links import groups
+from etlp_ros.fleet.ledger.members.activity import activity
 from etlp_ros.fleet.ledger.records import scenario_key
+from etlp_ros.fleet.ledger.traffic.roles import blockage, role_of
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
@@ -89,28 +89,28 @@ def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
 def charging_problems(ledger: Ledger) -> list[str]:
     """What keeps robots from being charged, and will not pass by itself."""
     chargers, robots = {place.name for place in ledger.settings.chargers}, ledger.robots.values()
-    stranded = [r.name for r in robots if r.present and r.charging and r.avoids >= chargers]
+    stranded = [r.name for r in robots if r.present and r.battery_low and r.avoids >= chargers]
     problems = [f"{name} has a low battery, and cannot get to a charger" for name in stranded]
     problems += [
-        f"{robot.name} is gone, and blocks {robot.berth.name} until it is back or is retired"
+        f"{robot.name} is gone, and blocks {robot.bay.name} until it is back or is retired"
         for robot in robots
-        if robot.berth and robot.has_charger and not robot.present
+        if robot.bay and robot.has_charger and not robot.present
     ]
     problems += [
-        f"{robot.name} is on {robot.berth.name}, but its battery is low and does not gain"
+        f"{robot.name} is on {robot.bay.name}, but its battery is low and does not gain"
         for robot in robots
-        if robot.berth and robot.stalled and robot.present
+        if robot.bay and robot.stalled and robot.present
     ]
     return problems if chargers else []
 
 
 def way_of(ledger: Ledger | None, name: str) -> Json:
     """With traffic, the corners that a robot has yet to drive by, and for whom it waits."""
-    course = ledger.courses.get(name) if ledger else None
-    corners = course.plan.corners(course.reached) if course else []
+    reservation = ledger.reservations.get(name) if ledger else None
+    corners = reservation.plan.corners(reservation.reached) if reservation else []
     return {
         "path": [list(corner) for corner in corners] if len(corners) > 1 else [],
-        "waiting_for": list(course.waiting_for) if course else [],
+        "waiting_for": list(reservation.waiting_for) if reservation else [],
     }
 
 
@@ -118,8 +118,8 @@ def traffic_problems(ledger: Ledger) -> list[str]:
     """Who waits for a robot that will not move by itself."""
     return [
         f"{name} is {blockage(ledger, stuck)}"
-        for name, course in ledger.courses.items()
-        if (stuck := [n for n in course.waiting_for if role_of(ledger, n) == "fixed"])
+        for name, reservation in ledger.reservations.items()
+        if (stuck := [n for n in reservation.waiting_for if role_of(ledger, n) == "fixed"])
     ]
 
 
@@ -148,9 +148,9 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> 
         "task": robot.task,
         "step": ledger.tasks[robot.task].step if robot.task else None,
         "paused": robot.name in ledger.paused,
-        "low_battery": robot.charging,
+        "low_battery": robot.battery_low,
         "battery": robot.battery,
-        "place": robot.berth.name if robot.berth else None,
+        "place": robot.bay.name if robot.bay else None,
         **way_of(ledger, robot.name),
     }
 
@@ -177,7 +177,7 @@ def work_state(ledger: Ledger, robot: RobotRecord) -> str:
         return "off_map"
     if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
         return "dwelling"
-    return "low_battery" if doing in ("idle", "parked") and robot.charging else doing
+    return "low_battery" if doing in ("idle", "parked") and robot.battery_low else doing
 
 
 def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:

@@ -8,12 +8,12 @@ import numpy as np
 from etlp_ros.arrays import Floats
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
-from etlp_ros.fleet.ledger.commands import Berthing, Report
+from etlp_ros.fleet.ledger.commands import BayReport, Report
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
-from etlp_ros.fleet.work.charge import RESERVE, Charge
 from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.energy.charge import RESERVE, Charge
 from etlp_ros.fleet.work.progress import Progress
-from etlp_ros.fleet.work.surveyor import BerthWays, Surveyor
+from etlp_ros.fleet.work.surveyor import BayWays, Surveyor
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
@@ -22,7 +22,7 @@ RETRY = 60.0
 """The world's seconds before a robot tries again for a place that it failed to reach."""
 _USUAL_CHARGE_TIME = 100.0
 _CLEARANCE = 1.0
-"""Metres between the edge of a robot that makes way, and one on the berth."""
+"""Metres between the edge of a robot that makes way, and one on the bay."""
 _DIRECTIONS = 12
 
 
@@ -38,7 +38,7 @@ class Errands:
     ) -> None:
         self._robot, self._scenario, self._charge, self._clock = robot, scenario, charge, clock
         self._surveyor = surveyor
-        self._berth: Place | None = None
+        self._bay: Place | None = None
         self._docked = False
         self._goal: Place | None = None
         self._progress: Progress | None = None
@@ -66,23 +66,23 @@ class Errands:
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """`me` is None unless the robot is at work."""
-        time, berth = self._clock.elapsed, me.berth if me else None
-        if not (berth or self._berth or ledger.settings.berths):
+        time, bay = self._clock.elapsed, me.bay if me else None
+        if not (bay or self._bay or ledger.settings.bays):
             return
         self._failed = {name: until for name, until in self._failed.items() if time < until}
-        outlook = self._charge.outlook, me and me.task, me and me.charging
+        outlook = self._charge.outlook, me and me.task, me and me.battery_low
         if outlook != self._outlook:
             self._outlook, self._too_far = outlook, frozenset()
-        if berth != self._berth:
+        if bay != self._bay:
             self.stop("it no longer holds the place")
-            self._berth, self._docked = berth, False
-        if berth or me is None or me.task:
+            self._bay, self._docked = bay, False
+        if bay or me is None or me.task:
             self._free_since, self._made_way, self._spot_beside = time, False, None
         if me is None or me.hold.stage != "free" or me.name in ledger.paused:
             self.stop("it is not free to")
-        elif self._goal is None and berth and not self._docked and berth.name not in self._failed:
-            self._set_out(berth)
-        elif berth is None and not (self._made_way or ledger.courses):
+        elif self._goal is None and bay and not self._docked and bay.name not in self._failed:
+            self._set_out(bay)
+        elif bay is None and not (self._made_way or ledger.reservations):
             self._look_for_spot_beside(ledger, me)
         elif self._spot_beside and self._spot_beside.done:
             spot, self._spot_beside = self._spot_beside.result, None
@@ -96,17 +96,17 @@ class Errands:
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
-        at = self._berth.name if self._berth and self._docked else None
+        at = self._bay.name if self._bay and self._docked else None
         avoids = self._too_far.union(self._failed, self._charge.useless, self._charge.dead)
-        if avoids != me.avoids or (self._berth and self._docked != me.docked):
-            yield Berthing(me.name, me.process, at, avoids)
+        if avoids != me.avoids or (self._bay and self._docked != me.docked):
+            yield BayReport(me.name, me.process, at, avoids)
 
-    def ask_for_ways(self, ledger: Ledger) -> Computation[BerthWays]:
+    def ask_for_ways(self, ledger: Ledger) -> Computation[BayWays]:
         """Those that `costs` needs."""
         chargers = ledger.settings.chargers if self._robot.range else ()
-        return self._surveyor.berth_ways(self._here, ledger.settings.berths, chargers)
+        return self._surveyor.bay_ways(self._here, ledger.settings.bays, chargers)
 
-    def costs(self, ledger: Ledger, epoch: Epoch, measured: BerthWays) -> Floats | None:
+    def costs(self, ledger: Ledger, epoch: Epoch, measured: BayWays) -> Floats | None:
         """This robot's row, in seconds. None if it has to say first that a place is too far."""
         robot, charge, row = self._robot, self._charge, epoch.robots.index(self._robot.name)
         names = [n for n, mask in zip(epoch.tasks, epoch.allowed, strict=True) if mask >> row & 1]
@@ -128,7 +128,7 @@ class Errands:
             self._progress.observe(pose)
 
     def arrive(self) -> None:
-        self._docked, self._goal = self._goal is not None and self._goal == self._berth, None
+        self._docked, self._goal = self._goal is not None and self._goal == self._bay, None
 
     def undock(self) -> None:
         """The robot is making way for another, and has to come back."""
@@ -139,7 +139,7 @@ class Errands:
             self.effects.append(Log("warning", as_text(f"cannot get to {goal.name}: {reason}")))
             self.stop("it has given up")
             self._made_way = True
-            if goal == self._berth:
+            if goal == self._bay:
                 self._failed[goal.name] = self._clock.elapsed + RETRY
 
     def stop(self, why: str) -> None:
@@ -151,7 +151,7 @@ class Errands:
     def _here(self) -> Point:
         return self._charge.pose.x, self._charge.pose.y
 
-    def _may_charge(self, ledger: Ledger, charger: str, ways: BerthWays) -> bool:
+    def _may_charge(self, ledger: Ledger, charger: str, ways: BayWays) -> bool:
         """Only the nearest charger is worth the reserve."""
         way = ways.from_robot[charger]
         charge, reserve = self._charge, RESERVE * (self._robot.range or 0.0)
@@ -160,7 +160,7 @@ class Errands:
         nearest = min(ways.from_robot.get(each.name, way) for each in ledger.settings.chargers)
         return way <= min(nearest, charge.metres) or way <= self._scenario.arrival_radius
 
-    def _may_park(self, ledger: Ledger, place: str, ways: BerthWays) -> bool:
+    def _may_park(self, ledger: Ledger, place: str, ways: BayWays) -> bool:
         """Parking must leave it fit for work, or it would only drive to and fro."""
         way = ways.from_robot[place]
         if (full := self._robot.range) is None or way <= self._scenario.arrival_radius:
@@ -176,17 +176,17 @@ class Errands:
         self.effects += [drive, Log("info", f"driving to {goal.name}")]
 
     def _look_for_spot_beside(self, ledger: Ledger, me: RobotRecord) -> None:
-        """A robot that stands on another's berth steps off it."""
+        """A robot that stands on another's bay steps off it."""
         here, gap = self._here, 2 * self._robot.radius + _CLEARANCE
-        berths = (robot.berth for robot in ledger.robots.values() if robot.berth)
-        berth = next((b for b in berths if math.dist(here, (b.x, b.y)) < 0.9 * gap), None)
-        if berth is None or self._charge.metres <= 4 * gap:
+        bays = (robot.bay for robot in ledger.robots.values() if robot.bay)
+        bay = next((b for b in bays if math.dist(here, (b.x, b.y)) < 0.9 * gap), None)
+        if bay is None or self._charge.metres <= 4 * gap:
             return
         self._made_way, first = True, list(ledger.robots).index(me.name)
         spots = []
         for turn in range(first, first + _DIRECTIONS):
-            angle = berth.yaw + math.pi + math.tau * turn / _DIRECTIONS
-            spot = berth.x + gap * math.cos(angle), berth.y + gap * math.sin(angle)
-            if all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.berths):
-                spots.append(Place(f"a spot beside {berth.name}", *spot, any_yaw=True))
+            angle = bay.yaw + math.pi + math.tau * turn / _DIRECTIONS
+            spot = bay.x + gap * math.cos(angle), bay.y + gap * math.sin(angle)
+            if all(math.dist(spot, (b.x, b.y)) > 0.95 * gap for b in ledger.settings.bays):
+                spots.append(Place(f"a spot beside {bay.name}", *spot, any_yaw=True))
         self._spot_beside = self._surveyor.first_within(here, 2 * gap, spots)

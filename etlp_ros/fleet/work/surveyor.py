@@ -50,8 +50,8 @@ class Quote(NamedTuple):
     """Only where the battery has to cover it."""
 
 
-class BerthWays(NamedTuple):
-    """In metres, by the berth's name."""
+class BayWays(NamedTuple):
+    """In metres, by the bay's name."""
 
     from_robot: dict[str, float]
     to_charger: dict[str, float]
@@ -73,10 +73,10 @@ class Surveyor:
     def trip(self, start: Point, chargers: Sequence[Place], task: Task) -> Computation[Trip]:
         return self._ask(lambda: self._trips(start, _points(chargers), [task])[0])
 
-    def berth_ways(
-        self, start: Point, berths: Sequence[Place], chargers: Sequence[Place] = ()
-    ) -> Computation[BerthWays]:
-        return self._ask(partial(self._berth_ways, start, berths, _points(chargers)))
+    def bay_ways(
+        self, start: Point, bays: Sequence[Place], chargers: Sequence[Place] = ()
+    ) -> Computation[BayWays]:
+        return self._ask(partial(self._bay_ways, start, bays, _points(chargers)))
 
     def first_within(
         self, start: Point, metres: float, places: Sequence[Place]
@@ -125,16 +125,14 @@ class Surveyor:
             trips.append(Trip(approach, remaining, chargers_to_start, robot_to_chargers))
         return trips
 
-    def _berth_ways(
-        self, start: Point, berths: Sequence[Place], chargers: list[Point]
-    ) -> BerthWays:
-        from_robot = {berth.name: self._way(start, (berth.x, berth.y)) for berth in berths}
-        homeward = {berth.name: self._to_chargers((berth.x, berth.y), chargers) for berth in berths}
+    def _bay_ways(self, start: Point, bays: Sequence[Place], chargers: list[Point]) -> BayWays:
+        from_robot = {bay.name: self._way(start, (bay.x, bay.y)) for bay in bays}
+        homeward = {bay.name: self._to_chargers((bay.x, bay.y), chargers) for bay in bays}
         metres = self._measure((leg for legs in homeward.values() for leg in legs), most=None)
         to_charger = {
             name: min((metres[leg] for leg in legs), default=0.0) for name, legs in homeward.items()
         }
-        return BerthWays(from_robot, to_charger)
+        return BayWays(from_robot, to_charger)
 
     def _between_steps(self, start: Point, end: Point, visits: Counter[Point]) -> _Leg:
         """On a map, a way is as long in both directions. So the busier station is searched from."""

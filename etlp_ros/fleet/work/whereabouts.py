@@ -2,7 +2,7 @@
 
 import math
 
-from etlp_ros.fleet.ledger.commands import PoseFault, Report, Whereabouts
+from etlp_ros.fleet.ledger.commands import PoseFault, PoseFaultReport, Report
 from etlp_ros.fleet.ledger.ledger import RobotRecord
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol.codec import as_text
@@ -59,7 +59,7 @@ class PoseWatch:
         state = self._fault_and_cause(now)
         if state == (me.pose_fault, me.pose_cause):
             return []
-        return [Whereabouts(me.name, me.process, *state)]
+        return [PoseFaultReport(me.name, me.process, *state)]
 
     def _fault_and_cause(self, now: float) -> tuple[PoseFault | None, str | None]:
         hindrance = self._hindrance if now >= self._hindered_from else None

@@ -319,7 +319,7 @@ class RobotNode:
                 self._platform.drive(effect.goal, effect.guided)
                 if purpose == "task":
                     self._publish("epochs", telemetry.goal(name, task.name))
-            case effects.Clear(first, points, goal):
+            case effects.ReleasePath(first, points, goal):
                 self._platform.clear(first, points, goal)
             case effects.Act() if self._actions:
                 self._actions.ask(effect)

@@ -64,4 +64,4 @@ class Platform(_Mover, Protocol):
         """If it is `guided`, the robot moves only as `clear` says."""
 
     def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
-        """Let the robot drive along these points, as the effect `Clear` describes."""
+        """Let the robot drive along these points, as the effect `ReleasePath` describes."""

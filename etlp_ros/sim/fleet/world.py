@@ -14,11 +14,11 @@ from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import (
     Act,
-    Clear,
     Drive,
     Effect,
     EpochClosed,
     EpochOpened,
+    ReleasePath,
     Send,
     SendPacket,
     Stop,
@@ -230,7 +230,7 @@ class World(Clock):
             others = [other for other in self.processes.values() if other is not process]
             for due, group in self.network.carry_packet(process, others, self.steady, self.rng):
                 self.at_steady(due, partial(self._deliver, group, effect))
-        elif isinstance(effect, Drive | Clear | Stop):
+        elif isinstance(effect, Drive | ReleasePath | Stop):
             self._give_orders(process, effect)
         elif isinstance(effect, Act) and self._audited:
             self.audit.steps.see_act(process.name, effect)
@@ -319,10 +319,10 @@ class World(Clock):
             self.sent["dropped"] += 1
         return effects
 
-    def _give_orders(self, process: Process, effect: Drive | Clear | Stop) -> None:
+    def _give_orders(self, process: Process, effect: Drive | ReleasePath | Stop) -> None:
         body = process.body
         driver = body.wake(self.time)
-        if isinstance(effect, Clear):
+        if isinstance(effect, ReleasePath):
             driver.clear(effect.first, effect.points, effect.goal)
             # Traffic may stop a drive, and take it up again with no new `Drive`.
             if effect.goal and process.drive and process.drive.purpose == "task":

@@ -2,7 +2,7 @@ import pytest
 
 from etlp_ros.fleet.effects import EpochClosed, EpochOpened, Send, Stop
 from etlp_ros.fleet.operator.requests import retire_request, submit_request
-from etlp_ros.fleet.work.epoch_solver import STALL
+from etlp_ros.fleet.work.bidding.epoch_solver import STALL
 from etlp_ros.world.model import Task
 from support.fleet import LEASE, Fleet, row_of_robots
 

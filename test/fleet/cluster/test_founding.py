@@ -6,7 +6,7 @@ import pytest
 from etlp_ros.agents.options import Options
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import EpochOpened, Send, Stop
-from etlp_ros.fleet.ledger.columns import scenario_problem
+from etlp_ros.fleet.ledger.assignment.columns import scenario_problem
 from etlp_ros.fleet.operator.requests import retire_request, submit_request
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.lp.assignment import IDLE

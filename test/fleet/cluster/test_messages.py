@@ -13,6 +13,7 @@ from benchmarks.faults.fleet_history import run_history
 from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.effects import Send
+from etlp_ros.fleet.ledger.schema import write_ledger
 from etlp_ros.fleet.operator.requests import read_request, status_request, submit_request
 from etlp_ros.protocol import codec
 from etlp_ros.world.model import Task
@@ -59,7 +60,7 @@ def busy_fleet(seed=0):
 
 def state_of(member):
     replica = member.membership.replica
-    return codec.encode(replica.ledger), replica.raft.term, replica.raft.log.last, member.wake_at
+    return write_ledger(replica.ledger), replica.raft.term, replica.raft.log.last, member.wake_at
 
 
 def test_every_message_of_a_history_reads_back_as_it_was_written():

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from etlp_ros.fleet.ledger.columns import (
+from etlp_ros.fleet.ledger.assignment.columns import (
     RIVALS,
     Candidate,
     all_columns,

@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from etlp_ros.analysis.summary import analyze
 from etlp_ros.fleet.effects import EpochOpened, Stop
-from etlp_ros.fleet.ledger.ageing import TURNS, starvation_limit
-from etlp_ros.fleet.ledger.columns import RIVALS, scenario_problem
+from etlp_ros.fleet.ledger.assignment.ageing import TURNS, starvation_limit
+from etlp_ros.fleet.ledger.assignment.columns import RIVALS, scenario_problem
 from etlp_ros.fleet.operator.requests import submit_request
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.world.costs import cost_function

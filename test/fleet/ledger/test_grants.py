@@ -14,13 +14,13 @@ from etlp_ros.fleet.ledger.commands import (
     Expire,
     Leave,
     Pause,
+    PoseFaultReport,
     Release,
     Resume,
     Retire,
     Solved,
     Submit,
     Tick,
-    Whereabouts,
 )
 from etlp_ros.fleet.ledger.hold import Hold
 from etlp_ros.fleet.ledger.transitions import apply
@@ -201,7 +201,7 @@ def test_a_robot_that_arrives_before_it_hears_of_a_redirection_keeps_its_task():
     ("task", "recall"),
     [
         (VISIT, Retire("retire", "ann")),
-        (VISIT, Whereabouts("ann", 1, "stale")),
+        (VISIT, PoseFaultReport("ann", 1, "stale")),
         (TEAM_DELIVERY, expire("bob")),
     ],
 )
@@ -296,9 +296,9 @@ def test_a_load_is_granted_again_only_once_all_its_carriers_have_stopped_and_can
     apply(ledger, [Pause("pause", "ann")])
     release(ledger, "bob")
     assert holders(ledger) == ()
-    apply(ledger, [Whereabouts("bob", 2, "stale"), Resume("resume", "ann")])
+    apply(ledger, [PoseFaultReport("bob", 2, "stale"), Resume("resume", "ann")])
     assert holders(ledger) == ()
-    apply(ledger, [Whereabouts("bob", 2, None)])
+    apply(ledger, [PoseFaultReport("bob", 2, None)])
     assert holders(ledger) == ("ann", "bob")
 
 

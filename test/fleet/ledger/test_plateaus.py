@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.fleet.work import plateau
+from etlp_ros.fleet.work.energy import plateau
 from etlp_ros.motion.battery import Battery
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.machine import Machine

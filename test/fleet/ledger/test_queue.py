@@ -7,8 +7,8 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import SNAPSHOT_EVERY
 from etlp_ros.fleet.effects import Drive, EpochOpened, Stop
-from etlp_ros.fleet.ledger.ageing import PATIENCE
-from etlp_ros.fleet.ledger.columns import RIVALS
+from etlp_ros.fleet.ledger.assignment.ageing import PATIENCE
+from etlp_ros.fleet.ledger.assignment.columns import RIVALS
 from etlp_ros.fleet.operator.request_handler import BURST_SECONDS
 from etlp_ros.fleet.operator.requests import cancel_request, pose_request, submit_request
 from etlp_ros.world.costs import cost_function

@@ -3,12 +3,12 @@
 import pytest
 
 from etlp_ros.computation import Computation
-from etlp_ros.fleet.effects import Clear, Drive, Stop
+from etlp_ros.fleet.effects import Drive, ReleasePath, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Pause, Retire
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion.navigator import Navigator
-from etlp_ros.traffic.order import Branch, Stand
+from etlp_ros.traffic.order import Branch, RestPosition
 from etlp_ros.traffic.plan import Vehicle, to_position
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario, Task
@@ -18,7 +18,7 @@ EAST = Task("east", 9, 0)
 
 
 def stand_at(x, y):
-    return Stand(Vehicle(0.3, 0.0, 1.0), *to_position((x, y)))
+    return RestPosition(Vehicle(0.3, 0.0, 1.0), *to_position((x, y)))
 
 
 class Ann:
@@ -28,7 +28,7 @@ class Ann:
         robot = Robot("ann", 0.0, 0.0, speed=speed, radius=0.3, drive="omni")
         self.navigator = Navigator(robot, Scenario((robot,), platform=platform), FleetClock())
         self.navigator.observe(Pose(0.0, 0.0))
-        self.ledger = ledger_of(ann=self.navigator.stand(beat=0.3), bob=stand_at(0, 9))
+        self.ledger = ledger_of(ann=self.navigator.rest_position(beat=0.3), bob=stand_at(0, 9))
         self.now = 0.0
         self.clear = None
         self.thinks_slowly = False
@@ -48,16 +48,16 @@ class Ann:
             computation.deliver()
             self.navigator.pilot.has_news = True
             self.navigator.sync(self.ledger, me, self.now)
-        orders = [each for each in self.navigator.effects if isinstance(each, Clear | Stop)]
+        orders = [each for each in self.navigator.effects if isinstance(each, ReleasePath | Stop)]
         self.navigator.effects.clear()
-        self.clear = next((each for each in orders if isinstance(each, Clear)), self.clear)
+        self.clear = next((each for each in orders if isinstance(each, ReleasePath)), self.clear)
         return [type(each) for each in orders]
 
     def requests(self):
         return self.navigator.reports(self.ledger)
 
     def report(self, point, *, resting):
-        """The driver is at this point of the last `Clear`."""
+        """The driver is at this point of the last `ReleasePath`."""
         self.navigator.observe(Pose(*self.clear.points[point]))
         self.navigator.pilot.observe(self.clear.first + point, resting)
 
@@ -68,13 +68,13 @@ def ann():
     ann = Ann()
     ann.sync()
     apply(ann.ledger, ann.requests())
-    assert ann.sync() == [Clear]
+    assert ann.sync() == [ReleasePath]
     ann.report(0, resting=False)
     return ann
 
 
 def bob_stands(ledger, x, y, reached=None):
-    attempt = ledger.courses["bob"].attempts
+    attempt = ledger.reservations["bob"].attempts
     apply(ledger, [Move("bob", PROCESS["bob"], attempt, reached, stand_at(x, y))])
 
 
@@ -86,14 +86,14 @@ def test_nothing_is_cleared_until_the_ledger_has_taken_the_plan():
     apply(ann.ledger, late)
     assert ann.sync() == []
     apply(ann.ledger, ann.requests())
-    assert ann.sync() == [Clear]
+    assert ann.sync() == [ReleasePath]
 
 
 def test_a_new_plan_branches_off_at_the_last_spot_cleared(ann):
     bob_stands(ann.ledger, 6, 0)
     ann.sync()
     (request,) = ann.requests()
-    plan = ann.ledger.courses["ann"].plan
+    plan = ann.ledger.reservations["ann"].plan
     assert plan.position(request.branches[0].cut) == to_position(ann.clear.points[-1])
 
 
@@ -103,7 +103,7 @@ def test_nothing_more_is_cleared_while_a_change_of_plan_is_undecided(ann):
     ann.report(1, resting=False)
     assert ann.sync() == []
     apply(ann.ledger, ann.requests())
-    assert ann.sync() == [Clear]
+    assert ann.sync() == [ReleasePath]
 
 
 def test_nothing_more_is_cleared_while_a_change_of_plan_is_worked_out(ann):
@@ -116,7 +116,7 @@ def test_nothing_more_is_cleared_while_a_change_of_plan_is_worked_out(ann):
     ann.thinks_slowly = False
     ann.sync()
     apply(ann.ledger, ann.requests())
-    assert ann.sync() == [Clear]
+    assert ann.sync() == [ReleasePath]
 
 
 def test_a_robot_that_is_planning_brakes_at_once_and_proposes_nothing_from_before(ann):
@@ -153,7 +153,7 @@ def test_a_planner_is_not_disturbed_by_what_the_ledger_does_meanwhile():
 def test_a_plan_for_an_earlier_grant_is_not_driven_on(ann):
     grant_again(ann.ledger, "ann")
     ann.report(1, resting=False)
-    assert Clear not in ann.sync()
+    assert ReleasePath not in ann.sync()
 
 
 @pytest.mark.parametrize(("goal", "starts_afresh"), [((-9, 0), True), ((9, 3), False)])
@@ -167,19 +167,19 @@ def test_a_redirected_nav2_robot_does_not_drive_out_all_that_was_cleared(goal, s
     ann.navigator.pass_on([Stop("recalled"), Drive(Task("new", *goal))], ann.now)
     ann.sync()
     ann.sync()
-    assert [move.stand is not None for move in ann.requests()] == [starts_afresh]
+    assert [move.rest_position is not None for move in ann.requests()] == [starts_afresh]
 
 
 def test_a_robot_that_defers_to_another_drives_on_once_it_needs_no_plan(ann):
     """Bob stands on her way, and his plans keep being refused. Then he is taken off the floor."""
     bob_stands(ann.ledger, 6, 0)
-    bob = ann.ledger.courses["bob"]
+    bob = ann.ledger.reservations["bob"]
     bob.refusals = 9
     ann.sync()
     assert ann.requests() == []
     apply(ann.ledger, [Retire("retire", "bob")])
     ann.report(1, resting=False)
-    assert ann.sync() == [Clear]
+    assert ann.sync() == [ReleasePath]
 
 
 def test_a_robot_that_is_not_at_work_brakes(ann):
@@ -207,7 +207,7 @@ def test_a_robot_that_is_found_off_its_path_brakes_and_claims_no_progress_along_
     ann.navigator.observe(Pose(0.3, 1.0))
     assert ann.sync() == [Stop]
     ann.sync()
-    assert [(move.stand.y, move.reached) for move in ann.requests()] == [(1000, None)]
+    assert [(move.rest_position.y, move.reached) for move in ann.requests()] == [(1000, None)]
 
 
 def test_a_robot_brakes_when_another_is_put_on_what_it_has_cleared(ann):
@@ -225,13 +225,15 @@ def test_a_robot_brakes_when_its_plan_is_ended_short_of_what_it_has_cleared(ann,
     """
     x, y = ann.clear.points[-1]
     bob_stands(ann.ledger, x + 0.4, y)
-    bob_stands(ann.ledger, x + 0.4, y, reached=ann.ledger.courses["bob"].reached)
-    course = ann.ledger.courses["ann"]
-    assert course.plan.points[-1] < (x, y)
+    bob_stands(ann.ledger, x + 0.4, y, reached=ann.ledger.reservations["bob"].reached)
+    reservation = ann.ledger.reservations["ann"]
+    assert reservation.plan.points[-1] < (x, y)
     if lengthened:
-        aside = Branch("ann", course.serial, course.plan.last, ((0, -3000, 9000, 12_000, 14),))
+        aside = Branch(
+            "ann", reservation.serial, reservation.plan.last, ((0, -3000, 9000, 12_000, 14),)
+        )
         apply(ann.ledger, [Move("bob", PROCESS["bob"], 2, branches=(aside,))])
-        assert ann.ledger.courses["ann"].plan.points[-1] == (0, -3)
+        assert ann.ledger.reservations["ann"].plan.points[-1] == (0, -3)
     assert ann.sync() == [Stop]
 
 
@@ -247,13 +249,13 @@ def test_a_robot_says_where_it_stands_only_at_rest_and_with_a_fresh_pose(ann):
     assert ann.requests() == []
     ann.navigator.observe(Pose(0.3, 0.0))
     ann.sync()
-    assert [(move.stand.x, move.stand.y) for move in ann.requests()] == [(300, 0)]
+    assert [(move.rest_position.x, move.rest_position.y) for move in ann.requests()] == [(300, 0)]
 
 
 def test_a_robot_marks_the_spot_that_it_has_reached_and_not_one_that_it_has_cleared(ann):
     ann.report(1, resting=False)
     reached = to_position(ann.clear.points[1])
     ann.sync()
-    apply(ann.ledger, [Advance((ann.navigator.mark,))])
-    course = ann.ledger.courses["ann"]
-    assert course.plan.position(course.reached) == reached
+    apply(ann.ledger, [Advance((ann.navigator.progress,))])
+    reservation = ann.ledger.reservations["ann"]
+    assert reservation.plan.position(reservation.reached) == reached

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.fleet.effects import Clear, Stop
+from etlp_ros.fleet.effects import ReleasePath, Stop
 from etlp_ros.fleet.work.motion.pilot import Pilot
-from etlp_ros.traffic.progress import Ask, Mark, Tell
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 from etlp_ros.world.geometry import Pose
 from support.ledgers import ledger_of
 from support.plans import at_rest, lost, on_its_way
@@ -27,24 +27,27 @@ class Bob:
 
     def __init__(self, *, ahead=20, lookahead=10.0, **others):
         self.ledger = ledger_of()
-        self.ledger.courses = {"bob": on_its_way(200, (5, -5), (5, 5), 4, ahead=ahead), **others}
+        self.ledger.reservations = {
+            "bob": on_its_way(200, (5, -5), (5, 5), 4, ahead=ahead),
+            **others,
+        }
         self.effects = []
         self.pilot = Pilot("bob", lookahead, self.effects)
-        self.pilot.begin(self.course)
+        self.pilot.begin(self.reservation)
 
     @property
-    def course(self):
-        return self.ledger.courses["bob"]
+    def reservation(self):
+        return self.ledger.reservations["bob"]
 
     def drive(self, last=210, **others):
         """With these changes to the ledger. Returns the y of the last cell that is cleared."""
-        self.ledger.courses.update(others)
+        self.ledger.reservations.update(others)
         assert self.pilot.refresh_waits(self.ledger)
         self.pilot.drive(self.ledger, last, GOAL)
         return round(10 * self.effects[-1].points[-1][1])
 
     def reach(self, y):
-        """The driver reports the number that the last `Clear` gave to that cell."""
+        """The driver reports the number that the last `ReleasePath` gave to that cell."""
         clear = self.effects[-1]
         self.pilot.observe(clear.first + clear.points.index((0.5, y / 10)), resting=False)
 
@@ -74,7 +77,7 @@ def test_nothing_is_cleared_past_the_limit_until_the_ledger_shows_more_progress(
     assert bob.drive() == -2
     bob.reach(-2)
     assert bob.drive() == -2
-    assert bob.drive(bob=replace(bob.course, reached=202)) == 0
+    assert bob.drive(bob=replace(bob.reservation, reached=202)) == 0
 
 
 def test_nothing_is_cleared_past_the_spot_of_the_goal():
@@ -104,7 +107,7 @@ def test_a_clear_begins_at_the_spot_reached_and_a_number_always_means_one_point(
     bob.drive(ann=ann(106))
     first, second = bob.effects
     assert first.points == ((0.5, -0.5), (0.5, -0.4), (0.5, -0.3), (0.5, -0.2))
-    assert second == Clear(first.first + 2, ((0.5, -0.3), (0.5, -0.2), (0.5, -0.1)))
+    assert second == ReleasePath(first.first + 2, ((0.5, -0.3), (0.5, -0.2), (0.5, -0.1)))
 
 
 def test_after_a_new_stand_no_number_is_used_again_and_an_old_report_is_no_progress():
@@ -112,8 +115,8 @@ def test_after_a_new_stand_no_number_is_used_again_and_an_old_report_is_no_progr
     bob.drive()
     old = bob.effects[-1]
     old_end = old.first + len(old.points) - 1
-    bob.ledger.courses["bob"] = on_its_way(50, (5, -5), (5, 5), 4)
-    bob.pilot.begin(bob.course)
+    bob.ledger.reservations["bob"] = on_its_way(50, (5, -5), (5, 5), 4)
+    bob.pilot.begin(bob.reservation)
     bob.drive(last=60)
     bob.pilot.observe(old_end, resting=True)
     assert bob.effects[-1].first > old_end
@@ -140,7 +143,7 @@ def test_a_driver_with_no_path_has_strayed_only_if_it_was_given_one():
 
 
 @pytest.mark.parametrize(
-    ("x", "y", "on_course"),
+    ("x", "y", "on_reservation"),
     [
         (0.5, -0.35, True),
         (0.509, -0.2, True),
@@ -149,11 +152,11 @@ def test_a_driver_with_no_path_has_strayed_only_if_it_was_given_one():
         (0.5, -0.42, False),
     ],
 )
-def test_a_robot_is_on_course_only_between_the_spots_reached_and_cleared(x, y, on_course):
+def test_a_robot_is_on_path_only_between_the_spots_reached_and_cleared(x, y, on_reservation):
     bob = Bob(ann=ann())
     bob.drive()
     bob.reach(-4)
-    assert bob.pilot.is_on_course(bob.course, Pose(x, y)) == on_course
+    assert bob.pilot.is_on_path(bob.reservation, Pose(x, y)) == on_reservation
 
 
 def test_braking_stops_a_robot_under_way_once_and_it_is_cleared_anew_after_that():
@@ -164,14 +167,17 @@ def test_braking_stops_a_robot_under_way_once_and_it_is_cleared_anew_after_that(
     bob.pilot.brake("it is paused")
     bob.pilot.brake("it has already stopped")
     bob.drive()
-    assert [type(effect) for effect in bob.effects] == [Clear, Stop, Clear]
+    assert [type(effect) for effect in bob.effects] == [ReleasePath, Stop, ReleasePath]
 
 
 def test_a_robot_that_only_has_to_turn_at_its_goal_is_stopped_too():
     bob = Bob()
     bob.drive(last=200)
     bob.pilot.brake("it is paused")
-    assert bob.effects == [Clear(bob.effects[0].first, ((0.5, -0.5),), GOAL), Stop("it is paused")]
+    assert bob.effects == [
+        ReleasePath(bob.effects[0].first, ((0.5, -0.5),), GOAL),
+        Stop("it is paused"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -181,42 +187,42 @@ def test_a_robot_that_comes_to_stand_on_what_is_cleared_is_noticed(cell, free):
     bob = Bob(ann=ann())
     bob.drive()
     bob.reach(-4)
-    bob.ledger.courses["cat"] = at_rest(300, cell)
+    bob.ledger.reservations["cat"] = at_rest(300, cell)
     assert bob.pilot.refresh_waits(bob.ledger) == free
 
 
 @pytest.mark.parametrize(("reached", "y"), [(105, -2), (106, -1), (107, 5)])
 def test_a_robots_own_word_of_its_progress_clears_spots_before_the_ledger_does(reached, y):
     bob = Bob(ann=ann())
-    bob.hear(Tell(ann().serial, reached))
+    bob.hear(ProgressReply(ann().serial, reached))
     assert bob.drive() == y
 
 
 def test_word_of_a_plan_that_the_robot_has_yet_to_hear_of_clears_nothing():
     """Ann may have turned back, or stopped in the crossing under a higher number."""
     bob = Bob(ann=ann())
-    bob.hear(Tell(ann().serial + 1, 107))
+    bob.hear(ProgressReply(ann().serial + 1, 107))
     assert bob.drive() == -2
 
 
 def test_word_of_an_older_plan_counts_and_late_word_takes_nothing_back():
     bob = Bob(ann=ann())
-    bob.hear(Tell(ann().serial - 1, 107))
-    bob.hear(Tell(ann().serial, 103))
+    bob.hear(ProgressReply(ann().serial - 1, 107))
+    bob.hear(ProgressReply(ann().serial, 103))
     assert bob.drive() == 5
 
 
-def test_word_from_a_robot_with_no_course_clears_nothing():
+def test_word_from_a_robot_with_no_reservation_clears_nothing():
     bob = Bob()
-    bob.hear(Tell(0, 107))
+    bob.hear(ProgressReply(0, 107))
     assert bob.drive(ann=ann()) == -2
 
 
 def test_word_from_an_earlier_fleet_clears_nothing():
     bob = Bob(ann=ann())
-    bob.hear(Tell(ann().serial, 107))
+    bob.hear(ProgressReply(ann().serial, 107))
     bob.pilot.forget_fleet()
-    bob.pilot.begin(bob.course)
+    bob.pilot.begin(bob.reservation)
     assert bob.drive() == -2
 
 
@@ -226,20 +232,24 @@ def test_the_robot_ahead_is_asked_once_for_each_spot_and_plan():
     bob.drive()
     bob.drive(ann=ann(106))
     bob.drive(ann=ann(106).ended_at(109))
-    assert bob.pilot.outbox == [("ann", Ask(105)), ("ann", Ask(106)), ("ann", Ask(106))]
+    assert bob.pilot.outbox == [
+        ("ann", ProgressQuery(105)),
+        ("ann", ProgressQuery(106)),
+        ("ann", ProgressQuery(106)),
+    ]
 
 
 def test_a_robot_answers_once_and_only_when_it_has_left_the_spot():
     bob = Bob(ann=ann(107))
     bob.drive()
-    bob.hear(Ask(202))
+    bob.hear(ProgressQuery(202))
     bob.reach(-3)
-    bob.pilot.answer(bob.course)
+    bob.pilot.answer(bob.reservation)
     assert bob.pilot.outbox == []
     bob.reach(-2)
-    bob.pilot.answer(bob.course)
-    bob.pilot.answer(bob.course)
-    assert bob.pilot.outbox == [("ann", Tell(bob.course.serial, 203))]
+    bob.pilot.answer(bob.reservation)
+    bob.pilot.answer(bob.reservation)
+    assert bob.pilot.outbox == [("ann", ProgressReply(bob.reservation.serial, 203))]
 
 
 def test_a_robot_says_whom_it_waits_for_once_it_can_go_no_further():
@@ -277,11 +287,12 @@ def test_a_robot_is_not_stranded_by_one_that_stands_behind_it():
 
 
 @pytest.mark.parametrize(
-    ("other", "news"), [(lost(ann()), [Mark("ann", 107)]), (lost(ann(107)), []), (ann(), [])]
+    ("other", "news"),
+    [(lost(ann()), [ProgressReport("ann", 107)]), (lost(ann(107)), []), (ann(), [])],
 )
 def test_what_a_lost_robot_said_of_its_progress_is_passed_on_to_the_ledger(other, news):
     bob = Bob(ann=other)
-    bob.hear(Tell(ann().serial, 107))
+    bob.hear(ProgressReply(ann().serial, 107))
     assert bob.pilot.news_of_the_lost(bob.ledger) == news
 
 

@@ -8,7 +8,7 @@ from etlp_ros.fleet.effects import Act, Drive, Stop
 from etlp_ros.fleet.ledger.commands import Arrive, Cancel, Done, Pause, Release, Resume, Retire
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
-from etlp_ros.fleet.work.worker import Worker
+from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.world.model import Scenario, Task
 from support.ledgers import grant, grant_again, ledger_of, submit
 

@@ -8,7 +8,7 @@ from etlp_ros.fleet.effects import Act, Drive
 from etlp_ros.fleet.ledger.commands import Arrive, Submit
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.transitions import apply
-from etlp_ros.fleet.work.actions import Actions
+from etlp_ros.fleet.work.stops.actions import Actions
 from etlp_ros.sim.fleet.audit import Audit
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.model import Robot, Task

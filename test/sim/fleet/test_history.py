@@ -6,10 +6,11 @@ import pytest
 
 from benchmarks.faults.fleet_history import KINDS, run_history
 from etlp_ros.fleet.cluster import leases
-from etlp_ros.fleet.ledger import steps, transitions
+from etlp_ros.fleet.ledger import transitions
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import EndStep
 from etlp_ros.fleet.ledger.ledger import TaskRecord
+from etlp_ros.fleet.ledger.tasks import steps
 from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.world.model import Task

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.fleet.effects import Clear, Drive, Send, Stop
+from etlp_ros.fleet.effects import Drive, ReleasePath, Send, Stop
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.world.model import Place, Step, Task
 from support.traffic import drawn_lanes, on_floor, robots_at
@@ -27,7 +27,7 @@ def run(fault, *, sharing):
     world, doings, ledgers = Simulation(warehouse(), 3, sharing=sharing), [], []
 
     def listen(robot, effect):
-        if isinstance(effect, Send | Drive | Clear | Stop):
+        if isinstance(effect, Send | Drive | ReleasePath | Stop):
             doings.append((world.time, robot, effect))
 
     world.listen = listen
@@ -56,5 +56,5 @@ def test_the_run_is_the_same(fault):
     shared, few = run(fault, sharing=True)
     apart, many = run(fault, sharing=False)
     assert (few[3], many[3]) == (2, 4)
-    assert any(isinstance(effect, Clear) for time, _, effect in shared if time > 8)
+    assert any(isinstance(effect, ReleasePath) for time, _, effect in shared if time > 8)
     assert shared == apart

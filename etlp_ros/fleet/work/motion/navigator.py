@@ -16,8 +16,8 @@ from typing import NamedTuple
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Advance, Move, Report
-from etlp_ros.fleet.ledger.courses import blockage, goal_of
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.traffic.roles import blockage, goal_of
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion import questions
@@ -27,10 +27,10 @@ from etlp_ros.fleet.work.motion.retries import Retries
 from etlp_ros.fleet.work.motion.states import ON_PLAN, TRANSITIONS, State
 from etlp_ros.fleet.work.motion.timeouts import Timeouts
 from etlp_ros.motion.handling import handling
-from etlp_ros.traffic.order import Course, Stand, too_near
+from etlp_ros.traffic.order import Reservation, RestPosition, too_near
 from etlp_ros.traffic.plan import Vehicle, to_position
 from etlp_ros.traffic.planner import Planner, Proposal
-from etlp_ros.traffic.progress import Mark, marks_period
+from etlp_ros.traffic.progress import ProgressReport, progress_period
 from etlp_ros.traffic.roadmap import roadmap
 from etlp_ros.traffic.ways import Goal
 from etlp_ros.world.geometry import Pose
@@ -81,7 +81,7 @@ class Navigator:
         self.pose = Pose(0.0, 0.0)
         self.blind: str | None = None
         """Why that pose is stale, if it is."""
-        self.mark: Mark | None = None
+        self.progress: ProgressReport | None = None
         """How far the robot has come, unless the ledger shows it."""
         self.failure: str | None = None
         """Why the `Drive` has to be given up."""
@@ -106,13 +106,15 @@ class Navigator:
     def is_moving_aside(self) -> bool:
         return self._drive is None and self.pilot.under_way
 
-    def stand(self, beat: float) -> Stand:
+    def rest_position(self, beat: float) -> RestPosition:
         """Where the robot is now. `beat` is the time between heartbeats."""
         # It may drive so far past what the ledger shows, so that a late report does not slow it.
-        report_delay = beat + marks_period(beat) + _REACTION
+        report_delay = beat + progress_period(beat) + _REACTION
         millimetres = 1000 * (self._lookahead + self._robot.speed * report_delay)
         ahead = min(math.ceil(1.25 * millimetres / self._vehicle.stride) + 1, 10_000)
-        return Stand(replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y)))
+        return RestPosition(
+            replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y))
+        )
 
     def observe(self, pose: Pose) -> None:
         self.pilot.has_news |= self.pilot.resting and (pose != self.pose or bool(self.blind))
@@ -135,8 +137,8 @@ class Navigator:
         self._grace_until = now + _GRACE
 
     def reports(self, ledger: Ledger) -> list[Report]:
-        marks = self.pilot.news_of_the_lost(ledger)
-        return [*filter(None, [self._request, Advance(tuple(marks)) if marks else None])]
+        reports = self.pilot.news_of_the_lost(ledger)
+        return [*filter(None, [self._request, Advance(tuple(reports)) if reports else None])]
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """`me` is None unless the robot is at work."""
@@ -147,24 +149,28 @@ class Navigator:
         self._seen = seen
         self.wake_at = math.inf
         pilot.has_news = False
-        course = ledger.courses.get(self._robot.name)
-        self._follow_ledger(ledger, me, course, now)
+        reservation = ledger.reservations.get(self._robot.name)
+        self._follow_ledger(ledger, me, reservation, now)
         if me is None:
             pilot.brake("the robot is not at work in the fleet")
-        elif course and self.state in ON_PLAN and (trouble := self._trouble(ledger, me, course)):
+        elif (
+            reservation
+            and self.state in ON_PLAN
+            and (trouble := self._trouble(ledger, me, reservation))
+        ):
             self._halt(trouble, now)
         self._go_round_if_blocked(ledger, me, now)
-        if me and course and me.name not in ledger.paused:
-            self._plan_and_drive(ledger, me, course, now)
+        if me and reservation and me.name not in ledger.paused:
+            self._plan_and_drive(ledger, me, reservation, now)
         if me and self.state == "braking" and self._grace_is_over(now):
-            self._say_where_it_stands(ledger, me, course)
+            self._say_where_it_stands(ledger, me, reservation)
         self._watch_time(ledger, me, now)
-        self.mark = None
-        if course and self.state in ON_PLAN:
-            pilot.answer(course)
+        self.progress = None
+        if reservation and self.state in ON_PLAN:
+            pilot.answer(reservation)
             blockers = () if pilot.under_way else self._retries.answer.blockers
-            mark = Mark(self._robot.name, pilot.reached, pilot.waiting_for or blockers)
-            self.mark = mark if mark.adds_to(course) else None
+            report = ProgressReport(self._robot.name, pilot.reached, pilot.waiting_for or blockers)
+            self.progress = report if report.adds_to(reservation) else None
 
     def _become(self, state: State) -> None:
         assert state in TRANSITIONS[self.state], (self.state, state)
@@ -187,7 +193,7 @@ class Navigator:
         self._obstacles.forget()
 
     def _follow_ledger(
-        self, ledger: Ledger, me: RobotRecord | None, course: Course | None, now: float
+        self, ledger: Ledger, me: RobotRecord | None, reservation: Reservation | None, now: float
     ) -> None:
         """Heed a change of fleet, the answer to a request, or that the robot counts as lost."""
         if ledger.fleet != self._fleet:
@@ -197,46 +203,46 @@ class Navigator:
             if not has_just_joined:
                 self._halt("the fleet has changed", now)
                 self._become("braking")
-            elif me and course and course.process == me.process and self.pilot.resting:
-                self._start_from(course)
-        if self._request and course and course.attempts != self._request.attempt:
-            if self.state == "placing" or course.refusals:
+            elif me and reservation and reservation.process == me.process and self.pilot.resting:
+                self._start_from(reservation)
+        if self._request and reservation and reservation.attempts != self._request.attempt:
+            if self.state == "placing" or reservation.refusals:
                 self._retries.try_at_once()
-            if course.refusals:
+            if reservation.refusals:
                 self._has_queued = False
             if self.state == "placing":
-                self._start_from(course)
+                self._start_from(reservation)
             else:
                 self._become("following" if self.state == "proposing" else "braking")
-        if self.state in ON_PLAN and (course is None or course.plan.lost):
+        if self.state in ON_PLAN and (reservation is None or reservation.plan.lost):
             self._halt("the fleet has lost sight of the robot", now)
 
-    def _start_from(self, course: Course) -> None:
+    def _start_from(self, reservation: Reservation) -> None:
         self._become("following")
         self._checked_pose = None
-        self.pilot.begin(course)
+        self.pilot.begin(reservation)
 
-    def _trouble(self, ledger: Ledger, me: RobotRecord, course: Course) -> str | None:
+    def _trouble(self, ledger: Ledger, me: RobotRecord, reservation: Reservation) -> str | None:
         """Why the robot cannot go on with its plan."""
         pilot = self.pilot
-        if not pilot.is_cleared_in_plan(course):
+        if not pilot.is_cleared_in_plan(reservation):
             return "its plan was ended short of a robot on its path"
         if pilot.resting and self.pose != self._checked_pose:
             self._checked_pose = self.pose
-            pilot.strayed = pilot.strayed or not pilot.is_on_course(course, self.pose)
+            pilot.strayed = pilot.strayed or not pilot.is_on_path(reservation, self.pose)
         if pilot.strayed:
             return "the robot is not on its path"
-        if course.serial != self._checked_serial and self._hits_wall(course):
+        if reservation.serial != self._checked_serial and self._hits_wall(reservation):
             self._timeouts.stall(self._clock.elapsed)
             return "it was asked to make way through a wall"
-        self._checked_serial = course.serial
+        self._checked_serial = reservation.serial
         if not pilot.refresh_waits(ledger):
             return "a robot has appeared on its path"
-        if me.name in ledger.paused and pilot.reached < course.plan.last:
+        if me.name in ledger.paused and pilot.reached < reservation.plan.last:
             return "the robot is paused"
-        if me.pose_fault == "no_navigation" and not course.stalled:
+        if me.pose_fault == "no_navigation" and not reservation.stalled:
             return "the robot cannot drive"
-        if course.stalled and not self._is_stalled(me):
+        if reservation.stalled and not self._is_stalled(me):
             return "the robot may be able to move again"
         return None
 
@@ -244,13 +250,13 @@ class Navigator:
         """Whether others cannot count on this robot to make way."""
         return self._timeouts.stalled or me.pose_fault == "no_navigation"
 
-    def _hits_wall(self, course: Course) -> bool:
+    def _hits_wall(self, reservation: Reservation) -> bool:
         """A robot whose map differs may have asked this one to make way."""
         floor = self._scenario.floor
-        if floor is None or course.author == self._robot.name:
+        if floor is None or reservation.author == self._robot.name:
             return False
         radius = self._robot.radius - floor.resolution
-        legs = pairwise(course.plan.corners(self.pilot.cleared))
+        legs = pairwise(reservation.plan.corners(self.pilot.cleared))
         from_clear_floor = (leg for leg in legs if floor.is_clear(leg[0], leg[0], radius))
         return not all(floor.is_clear(*leg, radius) for leg in from_clear_floor)
 
@@ -260,7 +266,7 @@ class Navigator:
         blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
         is_time = obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
         if is_time and self._drive and obstacles.way_round is None:
-            here, plan = (self.pose.x, self.pose.y), ledger.courses[name].plan
+            here, plan = (self.pose.x, self.pose.y), ledger.reservations[name].plan
             guess = obstacles.with_one_on([here, *plan.points[reached + 1 - plan.first :]])
             goal = Goal(self._drive.goal, obstacles=guess)
             planner = self._planner(ledger, reached)
@@ -272,40 +278,42 @@ class Navigator:
             self.effects.append(Log("info", "going round what is in the way"))
             self._halt("something is in the way", now)
 
-    def _plan_and_drive(self, ledger: Ledger, me: RobotRecord, course: Course, now: float) -> None:
+    def _plan_and_drive(
+        self, ledger: Ledger, me: RobotRecord, reservation: Reservation, now: float
+    ) -> None:
         pilot, goal = self.pilot, goal_of(ledger, me)
         has_planned = self._question is not None and self._question.answer.done
         if self._question and has_planned:
-            self._take_answer(self._question, ledger, me, course, now)
+            self._take_answer(self._question, ledger, me, reservation, now)
         if self.state != "following":
             return
-        leads_to_a_goal = course.goal is not None and pilot.cleared <= course.stop
-        fits_goal = leads_to_a_goal and course.goal == goal
-        outdated = leads_to_a_goal and not fits_goal and pilot.reached < course.stop
+        leads_to_a_goal = reservation.goal is not None and pilot.cleared <= reservation.stop
+        fits_goal = leads_to_a_goal and reservation.goal == goal
+        outdated = leads_to_a_goal and not fits_goal and pilot.reached < reservation.stop
         stranded = pilot.is_stranded(ledger)
-        finished = pilot.reached == course.plan.last
+        finished = pilot.reached == reservation.plan.last
         needs_plan = bool(self._drive and goal) and (stranded or not fits_goal)
         if not needs_plan:
             self._retries.stop_deferring()
-        if outdated and self._drive and self._leads_far_astray(course, self._drive.goal):
+        if outdated and self._drive and self._leads_far_astray(reservation, self._drive.goal):
             self._halt("its way now leads elsewhere", now)
         elif has_planned:
             # It drives on before it asks again, or a busy ledger could keep it planning for ever.
             pilot.has_news = True
         elif needs_plan:
-            self._ask_planner(ledger, me, course, goal, now)
+            self._ask_planner(ledger, me, reservation, goal, now)
         elif finished and not fits_goal:
-            self._ask_planner(ledger, me, course, None, now)
+            self._ask_planner(ledger, me, reservation, None, now)
         if self.state != "following" or self._retries.is_deferring:
             return
         if stranded or (outdated and (self._drive or self._grace_is_over(now))):
             self._halt("the way is blocked" if stranded else "its plan is out of date", now)
         elif fits_goal and self._drive:
-            pilot.drive(ledger, course.stop, _end_pose(self._drive, course))
+            pilot.drive(ledger, reservation.stop, _end_pose(self._drive, reservation))
         elif not (fits_goal or outdated or finished) and (self._drive or self._grace_is_over(now)):
-            pilot.drive(ledger, course.plan.last, None)
+            pilot.drive(ledger, reservation.plan.last, None)
 
-    def _leads_far_astray(self, course: Course, goal: Pose) -> bool:
+    def _leads_far_astray(self, reservation: Reservation, goal: Pose) -> bool:
         """Whether to stop here is quicker than to branch off at the last spot cleared.
 
         Only a robot that somebody else steers is cleared much further than it needs to stop in.
@@ -313,28 +321,33 @@ class Navigator:
         here, end, way = (
             (self.pose.x, self.pose.y),
             (goal.x, goal.y),
-            self.pilot.cleared_way(course),
+            self.pilot.cleared_way(reservation),
         )
         driven_on = sum(math.dist(*leg) for leg in pairwise([here, *way[1:]]))
         detour = driven_on + math.dist(way[-1], end) - math.dist(here, end)
         return detour > 2 * self._coast + _FRESH_START * self._robot.speed
 
     def _ask_planner(
-        self, ledger: Ledger, me: RobotRecord, course: Course, goal: str | None, now: float
+        self,
+        ledger: Ledger,
+        me: RobotRecord,
+        reservation: Reservation,
+        goal: str | None,
+        now: float,
     ) -> None:
         """Ask for a plan to the goal, or with none, for one away from robots that are too near."""
-        due_at = self._retries.due_at(ledger, course, now, has_goal=goal is not None)
+        due_at = self._retries.due_at(ledger, reservation, now, has_goal=goal is not None)
         if now < due_at:
             self.wake_at = min(self.wake_at, due_at)
             return
         near: list[str] = []
-        if self.pilot.reached == course.plan.last:
-            near = too_near(me.name, ledger.courses)
+        if self.pilot.reached == reservation.plan.last:
+            near = too_near(me.name, ledger.reservations)
         if near and not self._has_warned:
             self._has_warned = True
             text = f"{me.name} is too near {listing(near)}: they will move apart"
             self.effects.append(Log("warning", text))
-        if near and (goal or not course.stalled):
+        if near and (goal or not reservation.stalled):
             planner = self._planner(ledger, self.pilot.cleared)
             answer = Computation(lambda: planner.step_away(near))
         elif goal and self._drive:
@@ -351,11 +364,16 @@ class Navigator:
 
     def _planner(self, ledger: Ledger, cut: int) -> Planner:
         name = self._robot.name
-        courses = questions.copy_courses(ledger, name, self.pilot.reached)
-        return Planner(self._scenario, courses, name, cut, int(1000 * self._clock.time))
+        reservations = questions.copy_reservations(ledger, name, self.pilot.reached)
+        return Planner(self._scenario, reservations, name, cut, int(1000 * self._clock.time))
 
     def _take_answer(
-        self, question: _Question, ledger: Ledger, me: RobotRecord, course: Course, now: float
+        self,
+        question: _Question,
+        ledger: Ledger,
+        me: RobotRecord,
+        reservation: Reservation,
+        now: float,
     ) -> None:
         proposal = question.answer.result
         self.failure = proposal.failure or self.failure
@@ -363,7 +381,7 @@ class Navigator:
         if not proposal.branches:
             self._become("following")
             return
-        request = replace(self._move(me, course), branches=proposal.branches)
+        request = replace(self._move(me, reservation), branches=proposal.branches)
         if question.goal and proposal.stop is not None:
             request = replace(request, goal=question.goal, stop=proposal.stop)
             self._retries.try_at_once()
@@ -371,19 +389,21 @@ class Navigator:
         self._become("proposing")
         self._request = request
 
-    def _say_where_it_stands(self, ledger: Ledger, me: RobotRecord, course: Course | None) -> None:
+    def _say_where_it_stands(
+        self, ledger: Ledger, me: RobotRecord, reservation: Reservation | None
+    ) -> None:
         """A robot that cannot tell says only that it is stalled, and keeps all its floor."""
-        request = replace(self._move(me, course), stalled=self._is_stalled(me))
+        request = replace(self._move(me, reservation), stalled=self._is_stalled(me))
         if self.pilot.resting and not self.blind:
             self._become("placing")
-            self._request = replace(request, stand=self.stand(ledger.beat))
-        elif request.stalled and course and not course.plan.lost:
+            self._request = replace(request, rest_position=self.rest_position(ledger.beat))
+        elif request.stalled and reservation and not reservation.plan.lost:
             self._become("abandoning")
             self._request = request
 
-    def _move(self, me: RobotRecord, course: Course | None) -> Move:
+    def _move(self, me: RobotRecord, reservation: Reservation | None) -> Move:
         reached = None if self.pilot.strayed else self.pilot.reached
-        return Move(me.name, me.process, course.attempts if course else 0, reached)
+        return Move(me.name, me.process, reservation.attempts if reservation else 0, reached)
 
     def _halt(self, reason: str, now: float) -> None:
         self.pilot.brake(reason)
@@ -416,8 +436,8 @@ class Navigator:
             self.wake_at = min(self.wake_at, now + period)
 
 
-def _end_pose(drive: Drive, course: Course) -> Pose:
+def _end_pose(drive: Drive, reservation: Reservation) -> Pose:
     """The drive's goal, moved to where the plan stops if that is only near it."""
-    goal, stop = drive.goal, course.plan.points[course.stop - course.plan.first]
+    goal, stop = drive.goal, reservation.plan.points[reservation.stop - reservation.plan.first]
     at_goal = math.dist(stop, (goal.x, goal.y)) < 0.001
     return goal if at_goal else replace(goal, x=stop[0], y=stop[1])

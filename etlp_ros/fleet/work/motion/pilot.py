@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from etlp_ros.fleet.effects import Clear, Effect, Stop
+from etlp_ros.fleet.effects import Effect, ReleasePath, Stop
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.traffic import order
-from etlp_ros.traffic.order import Course
+from etlp_ros.traffic.order import Reservation
 from etlp_ros.traffic.plan import SPARE, Plan
-from etlp_ros.traffic.progress import Ask, Mark, Tell
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 from etlp_ros.world.geometry import Point, Pose, nearest_on_segments
 
 
@@ -31,7 +31,7 @@ class Pilot:
         self.has_news = False
         self.braked = True
         self.waiting_for: tuple[str, ...] = ()
-        self.outbox: list[tuple[str, Ask | Tell]] = []
+        self.outbox: list[tuple[str, ProgressQuery | ProgressReply]] = []
         self._offset = 0
         """Added to a spot's number, so that the numbers which the driver gets always increase."""
         self._told: tuple[int, Pose | None] | None = None
@@ -51,12 +51,12 @@ class Pilot:
             return False
         return self.reached < self.cleared or self._told[1] is not None
 
-    def begin(self, course: Course) -> None:
+    def begin(self, reservation: Reservation) -> None:
         """Start from a new stand."""
-        self._offset += self.cleared + 1 - course.reached
-        self.reached = self.cleared = course.reached
+        self._offset += self.cleared + 1 - reservation.reached
+        self.reached = self.cleared = reservation.reached
         self.strayed, self._told, self._plans = False, None, []
-        self._path = self.cleared_way(course)
+        self._path = self.cleared_way(reservation)
 
     def forget_fleet(self) -> None:
         self._heard, self._asked, self._askers, self.strayed = {}, {}, {}, True
@@ -73,22 +73,22 @@ class Pilot:
             self._effects.append(Stop(reason))
         self.braked, self.waiting_for = True, ()
 
-    def hear(self, ledger: Ledger, sender: str, message: Ask | Tell) -> None:
-        if (course := ledger.courses.get(sender)) is None:
+    def hear(self, ledger: Ledger, sender: str, message: ProgressQuery | ProgressReply) -> None:
+        if (reservation := ledger.reservations.get(sender)) is None:
             return
         self.has_news = True
-        if isinstance(message, Ask):
+        if isinstance(message, ProgressQuery):
             self._askers[sender] = message.spot
-        elif message.serial <= course.serial:
+        elif message.serial <= reservation.serial:
             self._heard[sender] = max(self._heard.get(sender, 0), message.reached)
 
     def refresh_waits(self, ledger: Ledger) -> bool:
         """Take note of the others' plans. False if one has come to stand on what is cleared."""
-        plans = [course.plan for course in ledger.courses.values()]
-        if self.reached == ledger.courses[self._name].plan.last:
+        plans = [reservation.plan for reservation in ledger.reservations.values()]
+        if self.reached == ledger.reservations[self._name].plan.last:
             self._plans, self._awaited = [], {}
         elif plans != self._plans:
-            self._plans, self._awaited = plans, order.awaited(self._name, ledger.courses)
+            self._plans, self._awaited = plans, order.awaited(self._name, ledger.reservations)
             return not any(
                 self._holds(ledger, s) for s in range(self.reached + 1, self.cleared + 1)
             )
@@ -97,36 +97,36 @@ class Pilot:
     def is_stranded(self, ledger: Ledger) -> bool:
         """Whether the plan waits for a spot that another robot will never leave."""
         for name, needs in self._awaited.items():
-            plan = ledger.courses[name].plan
+            plan = ledger.reservations[name].plan
             if plan.lost or plan.last in needs.values():
                 first = self._known(ledger, name) if plan.lost else plan.last
                 if any(spot > self.reached and need >= first for spot, need in needs.items()):
                     return True
         return False
 
-    def is_cleared_in_plan(self, course: Course) -> bool:
+    def is_cleared_in_plan(self, reservation: Reservation) -> bool:
         """Whether the plan still has every spot that the robot is cleared to drive to.
 
         The ledger ends a plan short of a robot that stands on it. If that robot was put there,
         this one may have been cleared to drive further before it heard.
         """
         count = self.cleared - self.reached + 1
-        return self.cleared_way(course) == self._path[-count:]
+        return self.cleared_way(reservation) == self._path[-count:]
 
-    def is_on_course(self, course: Course, pose: Pose) -> bool:
-        points = np.array(self.cleared_way(course))
+    def is_on_path(self, reservation: Reservation, pose: Pose) -> bool:
+        points = np.array(self.cleared_way(reservation))
         here, ends = np.array([pose.x, pose.y]), np.concatenate([points[1:], points[-1:]])
         gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
-        return bool(gaps.min() <= course.vehicle.margin + SPARE)
+        return bool(gaps.min() <= reservation.vehicle.margin + SPARE)
 
     def drive(self, ledger: Ledger, last: int, goal: Pose | None) -> None:
         """Clear what can be cleared, up to the spot `last`, where any goal is."""
-        course, self.waiting_for = ledger.courses[self._name], ()
-        points, first = course.plan.points, course.plan.first
+        reservation, self.waiting_for = ledger.reservations[self._name], ()
+        points, first = reservation.plan.points, reservation.plan.first
         lengths = pairwise(points[self.reached + 1 - first : self.cleared + 1 - first])
         # The robot may be all but at the spot after the one that it has reached.
         ahead = sum(math.dist(*pair) for pair in lengths)
-        while self.cleared < min(last, course.limit) and ahead < self._lookahead:
+        while self.cleared < min(last, reservation.limit) and ahead < self._lookahead:
             if holds := self._holds(ledger, self.cleared + 1):
                 self._ask(ledger, holds)
                 self.waiting_for = tuple(sorted(holds)) if self.reached == self.cleared else ()
@@ -134,34 +134,34 @@ class Pilot:
             if self.cleared > self.reached:
                 ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
             self.cleared += 1
-        self._path = self.cleared_way(course)
+        self._path = self.cleared_way(reservation)
         told = self.cleared, goal if self.cleared == last else None
         if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
-            self._effects.append(Clear(self.reached + self._offset, self._path, told[1]))
+            self._effects.append(ReleasePath(self.reached + self._offset, self._path, told[1]))
             self._told, self.braked = told, False
 
-    def answer(self, course: Course) -> None:
+    def answer(self, reservation: Reservation) -> None:
         for name in [name for name, spot in self._askers.items() if spot < self.reached]:
-            self.outbox.append((name, Tell(course.serial, self.reached)))
+            self.outbox.append((name, ProgressReply(reservation.serial, self.reached)))
             del self._askers[name]
 
-    def news_of_the_lost(self, ledger: Ledger) -> list[Mark]:
+    def news_of_the_lost(self, ledger: Ledger) -> list[ProgressReport]:
         """What lost robots told this one, and did not live to tell the leader."""
         return [
-            Mark(name, reached)
+            ProgressReport(name, reached)
             for name, reached in self._heard.items()
-            if (course := ledger.courses.get(name))
-            and course.plan.lost
-            and reached > course.reached
+            if (reservation := ledger.reservations.get(name))
+            and reservation.plan.lost
+            and reached > reservation.reached
         ]
 
-    def cleared_way(self, course: Course) -> tuple[Point, ...]:
+    def cleared_way(self, reservation: Reservation) -> tuple[Point, ...]:
         """The plan's spots from `reached` to `cleared`, or as many of those as it has."""
-        first = course.plan.first
-        return course.plan.points[self.reached - first : self.cleared + 1 - first]
+        first = reservation.plan.first
+        return reservation.plan.points[self.reached - first : self.cleared + 1 - first]
 
     def _known(self, ledger: Ledger, name: str) -> int:
-        return max(ledger.courses[name].reached, self._heard.get(name, 0))
+        return max(ledger.reservations[name].reached, self._heard.get(name, 0))
 
     def _holds(self, ledger: Ledger, spot: int) -> dict[str, int]:
         """The robots that keep this one from a spot, with the spot that each has yet to leave."""
@@ -173,6 +173,6 @@ class Pilot:
 
     def _ask(self, ledger: Ledger, holds: Mapping[str, int]) -> None:
         for name, spot in holds.items():
-            if self._asked.get(name) != (question := (ledger.courses[name].serial, spot)):
+            if self._asked.get(name) != (question := (ledger.reservations[name].serial, spot)):
                 self._asked[name] = question
-                self.outbox.append((name, Ask(spot)))
+                self.outbox.append((name, ProgressQuery(spot)))

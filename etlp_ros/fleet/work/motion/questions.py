@@ -10,19 +10,19 @@ from dataclasses import replace
 
 from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.ledger.courses import is_bound, is_brief, may_be_displaced, role_of
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.traffic.order import Courses
+from etlp_ros.fleet.ledger.traffic.roles import is_bound, is_brief, may_be_displaced, role_of
+from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.planner import Planner, Proposal, Role
 from etlp_ros.traffic.ways import Goal, Obstacle
 from etlp_ros.world.geometry import Pose
 
 
-def copy_courses(ledger: Ledger, name: str, reached: int) -> Courses:
-    """Every robot's course, with the spot that this one itself knows that it has reached."""
-    courses = {other: copy(course) for other, course in ledger.courses.items()}
-    courses[name] = replace(courses[name], reached=reached)
-    return courses
+def copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
+    """Every robot's reservation, with the spot that this one itself knows that it has reached."""
+    reservations = {other: copy(reservation) for other, reservation in ledger.reservations.items()}
+    reservations[name] = replace(reservations[name], reached=reached)
+    return reservations
 
 
 def ask_for_plan(
@@ -45,14 +45,16 @@ def ask_for_plan(
 
 def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
     """For each other robot, whether it can be asked to make way."""
-    roles = {name: role_of(ledger, name) for name in ledger.courses if name != me.name}
+    roles = {name: role_of(ledger, name) for name in ledger.reservations if name != me.name}
     if me.task:
         return roles
-    # Two robots whose berths are too near would push each other off them for ever.
+    # Two robots whose bays are too near would push each other off them for ever.
     for name in roles:
-        berth = ledger.robots[name].berth
-        reach = (ledger.courses[name].plan.size + ledger.courses[me.name].vehicle.size) / 1000
-        if berth and math.dist((berth.x, berth.y), (pose.x, pose.y)) < reach:
+        bay = ledger.robots[name].bay
+        reach = (
+            ledger.reservations[name].plan.size + ledger.reservations[me.name].vehicle.size
+        ) / 1000
+        if bay and math.dist((bay.x, bay.y), (pose.x, pose.y)) < reach:
             roles[name] = "fixed"
     return roles
 

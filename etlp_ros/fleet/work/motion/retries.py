@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from etlp_ros.fleet.ledger.courses import role_of
 from etlp_ros.fleet.ledger.ledger import Ledger
-from etlp_ros.traffic.order import Course
+from etlp_ros.fleet.ledger.traffic.roles import role_of
+from etlp_ros.traffic.order import Reservation
 from etlp_ros.traffic.planner import Proposal
 
 _FIRST_WAIT = 1.0
@@ -60,18 +60,20 @@ class Retries:
             wait = min(2 * self._last.wait, self._longest_wait)
         self._last = _Try(index, blockers, wait, now + wait)
 
-    def due_at(self, ledger: Ledger, course: Course, now: float, *, has_goal: bool) -> float:
+    def due_at(
+        self, ledger: Ledger, reservation: Reservation, now: float, *, has_goal: bool
+    ) -> float:
         """When to plan. Infinity is not until the ledger changes."""
         if last := self._last:
-            is_on_the_way = not self.answer.blockers and course.limit < course.plan.last
+            is_on_the_way = not self.answer.blockers and reservation.limit < reservation.plan.last
             if last.ledger_index == ledger.index or (has_goal and is_on_the_way):
                 return math.inf
             if now < last.again_at and last.blockers == self._blockers(ledger):
                 return last.again_at if has_goal else math.inf
-        elif has_goal and not all(robot.name in ledger.courses for robot in ledger.present()):
+        elif has_goal and not all(robot.name in ledger.reservations for robot in ledger.present()):
             return math.inf
-        most = max(course.refusals, _MOST_REFUSALS)
-        if has_goal and any(other.refusals > most for other in ledger.courses.values()):
+        most = max(reservation.refusals, _MOST_REFUSALS)
+        if has_goal and any(other.refusals > most for other in ledger.reservations.values()):
             if self._defers_until is None:
                 self._defers_until = now + ledger.beat
             if now < self._defers_until:
@@ -80,8 +82,14 @@ class Retries:
         return now
 
     def _blockers(self, ledger: Ledger) -> object:
-        courses = {n: ledger.courses[n] for n in self.answer.blockers if n in ledger.courses}
+        reservations = {
+            n: ledger.reservations[n] for n in self.answer.blockers if n in ledger.reservations
+        }
         return [
-            (course.serial, course.reached == course.plan.last, role_of(ledger, name))
-            for name, course in courses.items()
+            (
+                reservation.serial,
+                reservation.reached == reservation.plan.last,
+                role_of(ledger, name),
+            )
+            for name, reservation in reservations.items()
         ]

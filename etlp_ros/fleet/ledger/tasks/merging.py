@@ -5,9 +5,9 @@ import math
 from dataclasses import replace
 
 from etlp_ros import limits
+from etlp_ros.fleet.ledger.assignment.epochs import abandon_epoch
 from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
-from etlp_ros.fleet.ledger.commands import Carried, Merge, Position
-from etlp_ros.fleet.ledger.epochs import abandon_epoch
+from etlp_ros.fleet.ledger.commands import Carried, LogPosition, Merge
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, RobotRecord, TaskRecord
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.world.jobs import in_order
@@ -16,7 +16,7 @@ from etlp_ros.world.model import Task
 _SHARED = ("released", "due", "arrivals", "step", "acting", "carriers")
 
 
-def carry(ledger: Ledger, position: Position, commit: int) -> Merge:
+def carry(ledger: Ledger, position: LogPosition, commit: int) -> Merge:
     """A ledger's tasks, as of the end of a log, for another fleet to take in."""
     waiting = [replace(r.task, after=tuple(sorted(r.awaits))) for r in ledger.tasks.values()]
     return Merge(
@@ -130,7 +130,7 @@ def merge(change: Change, merge: Merge) -> None:
         remember(ledger.listed, name, ledger.listed.get(name, key), LISTED_KEPT)
 
 
-def absorb(ledger: Ledger, fleet: int, position: Position) -> None:
+def absorb(ledger: Ledger, fleet: int, position: LogPosition) -> None:
     """No fleet is ever forgotten, since a disk of any age may come back."""
     ledger.absorbed[fleet] = max(position, ledger.absorbed.get(fleet, position))
 

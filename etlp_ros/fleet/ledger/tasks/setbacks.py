@@ -1,4 +1,4 @@
-"""What follows when a robot fails at a task, or cannot drive.
+"""What follows when a robot fails at a task.
 
 Most faults pass, so a task waits between its tries. A robot that fails at one task after another
 is itself the likely cause, and rests, so that it does not use up the tries of the whole queue.
@@ -6,9 +6,8 @@ is itself the likely cause, and rests, so that it does not use up the tries of t
 
 import bisect
 
-from etlp_ros.fleet.ledger import epochs
+from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.commands import Whereabouts
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 
 _TASK_WAITS = (1, 5, 12)
@@ -41,32 +40,13 @@ def end_waits(change: Change) -> None:
     for record in ledger.tasks.values():
         if record.retry_at is not None and record.retry_at <= ledger.time:
             record.retry_at = None
-            change.stir()
+            change.ask_for_epoch()
     for robot in ledger.robots.values():
         if robot.recovers_at is not None and robot.recovers_at <= ledger.time:
             robot.recovers_at = None
             if robot.present:
                 change.emit_robot(robot, "has rested")
                 epochs.rebalance(ledger)
-
-
-def whereabouts(change: Change, report: Whereabouts) -> None:
-    """A robot that cannot drive gets no task, and gives its own back. That is no try."""
-    if (robot := change.ledger.robot(report.robot, report.process)) is None:
-        return
-    was_blind, was_immobile = robot.blind, robot.immobile
-    robot.pose_fault, robot.pose_cause = report.fault, report.cause
-    if robot.blind != was_blind:
-        change.emit_robot(robot, "has lost its pose" if robot.blind else "has a pose again")
-    elif robot.immobile != was_immobile:
-        change.emit_robot(robot, "cannot drive" if robot.immobile else "can drive again")
-    if robot.blind:
-        # One that has only lost its navigator first ends the step at which it stands.
-        robot.recall()
-    if robot.immobile:
-        epochs.withdraw(change, robot)
-    elif was_immobile:
-        epochs.rebalance(change.ledger)
 
 
 def _wait(ledger: Ledger, factors: tuple[int, ...], count: int) -> float:

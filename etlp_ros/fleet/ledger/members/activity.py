@@ -12,18 +12,18 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
         return "paused"
     if robot.task:
         return "acting" if robot.hold.stage == "arrived" else "driving"
-    if robot.berth and not robot.docked:
+    if robot.bay and not robot.docked:
         return "to_charger" if robot.has_charger else "to_parking"
     if robot.plugged:
         return "charging"
-    return "parked" if robot.berth else "idle"
+    return "parked" if robot.bay else "idle"
 
 
 def announce_activities(change: Change) -> None:
     for robot in change.ledger.robots.values():
-        doing, berth = activity(change.ledger, robot), robot.berth.name if robot.berth else None
-        if (doing, robot.task, berth) != robot.announced:
-            robot.announced = doing, robot.task, berth
+        doing, bay = activity(change.ledger, robot), robot.bay.name if robot.bay else None
+        if (doing, robot.task, bay) != robot.announced:
+            robot.announced = doing, robot.task, bay
             change.emit(
-                ActivityEvent(*change.stamp(), robot.name, doing, robot.task, berth, robot.battery)
+                ActivityEvent(*change.stamp(), robot.name, doing, robot.task, bay, robot.battery)
             )

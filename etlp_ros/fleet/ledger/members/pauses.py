@@ -1,9 +1,10 @@
 """Pausing and resuming a robot, or the fleet. A pause is kept by name, so it outlasts a process."""
 
-from etlp_ros.fleet.ledger import epochs, steps
+from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Pause, Resume
 from etlp_ros.fleet.ledger.ledger import Receipt, no_such_robot
+from etlp_ros.fleet.ledger.tasks import steps
 
 
 def pause(change: Change, request: Pause) -> Receipt:

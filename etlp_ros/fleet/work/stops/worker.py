@@ -11,11 +11,11 @@ from typing import Literal
 
 from etlp_ros.fleet.effects import Act, Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
-from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
-from etlp_ros.fleet.work.actions import Actions
+from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.fleet.work.stops.actions import Actions
 from etlp_ros.motion.arrival import shortfall
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Pose, distance

@@ -6,9 +6,9 @@ does, so the ledger lifts those bars as the battery fills, and the robot looks a
 again when it learns how far its battery will fill.
 """
 
-from etlp_ros.fleet.ledger import epochs
+from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.commands import Battery, Reach
+from etlp_ros.fleet.ledger.commands import BatteryReport, ReachReport
 from etlp_ros.fleet.ledger.ledger import RobotRecord
 from etlp_ros.fleet.ledger.records import CHARGED
 
@@ -16,15 +16,19 @@ _WORTH_A_LOOK = 0.1
 """Of a full battery."""
 
 
-def battery(change: Change, report: Battery) -> None:
+def battery(change: Change, report: BatteryReport) -> None:
     robot = change.ledger.robot(report.robot, report.process)
     if robot is None or not robot.present:
         return
     if robot.battery is None and (epoch := change.ledger.epoch) and epoch.purpose == "parking":
         # It may rather go to a charger.
         change.ledger.epoch = None
-    was_low, was_resting = robot.charging, robot.resting
-    robot.charging, robot.battery, robot.plugged = report.charging, report.level, report.plugged
+    was_low, was_resting = robot.battery_low, robot.resting
+    robot.battery_low, robot.battery, robot.plugged = (
+        report.battery_low,
+        report.level,
+        report.plugged,
+    )
     robot.stalled = report.stalled
     if robot.ceiling != report.ceiling:
         robot.ceiling = report.ceiling
@@ -35,16 +39,16 @@ def battery(change: Change, report: Battery) -> None:
             lift_bars(change, robot)
         elif robot.wants is not None:
             _want(robot, robot.wants)
-    if robot.charging != was_low:
-        change.emit_robot(robot, "has a low battery" if robot.charging else "has recharged")
-    if robot.charging and not was_low:
+    if robot.battery_low != was_low:
+        change.emit_robot(robot, "has a low battery" if robot.battery_low else "has recharged")
+    if robot.battery_low and not was_low:
         change.break_promise(robot.hold.next)
-        change.stir()
+        change.ask_for_epoch()
     elif was_resting and not robot.resting:
         epochs.rebalance(change.ledger)
 
 
-def reach(change: Change, report: Reach) -> None:
+def reach(change: Change, report: ReachReport) -> None:
     ledger = change.ledger
     robot = ledger.robot(report.robot, report.process)
     if robot is None:
@@ -63,7 +67,7 @@ def reach(change: Change, report: Reach) -> None:
             _want(robot, max(report.needs, robot.wants or 0.0))
         elif report.lacks == "range":
             record.outranged |= me
-        change.stir()
+        change.ask_for_epoch()
         if report.reachable:
             continue
         if robot.task == record.task.name and robot.hold.stage == "driving":
@@ -82,7 +86,7 @@ def lift_bars(change: Change, robot: RobotRecord, *, every: bool = False) -> Non
         if robot.name in record.short or (every and robot.name in record.outranged):
             record.barred -= me
             record.short, record.outranged = record.short - me, record.outranged - me
-    change.stir()
+    change.ask_for_epoch()
 
 
 def _want(robot: RobotRecord, level: float) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.arrays import Floats
+from etlp_ros.fleet.ledger.assignment.epochs import current_task
 from etlp_ros.fleet.ledger.commands import Scale
-from etlp_ros.fleet.ledger.epochs import current_task
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.world.model import Robot

@@ -6,13 +6,13 @@ Every robot works out the same epoch from the same ledger, so opening one costs 
 import math
 from dataclasses import replace
 
-from etlp_ros.fleet.ledger.ageing import age_queue
+from etlp_ros.fleet.ledger.assignment.ageing import age_queue
+from etlp_ros.fleet.ledger.assignment.credits import updated
+from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
+from etlp_ros.fleet.ledger.assignment.queue import next_epoch
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Shortlist, Solved
-from etlp_ros.fleet.ledger.credits import updated
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
-from etlp_ros.fleet.ledger.links import bad_links, groups
-from etlp_ros.fleet.ledger.queue import next_epoch
 from etlp_ros.protocol.events import EpochEvent
 
 
@@ -72,7 +72,7 @@ def abandon_epoch(change: Change) -> None:
 def withdraw(change: Change, robot: RobotRecord) -> None:
     """The robot is to get no task from a promise, or from the open epoch."""
     change.break_promise(robot.hold.next)
-    change.stir()
+    change.ask_for_epoch()
     if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
         abandon_epoch(change)
 
@@ -96,7 +96,7 @@ def close_epoch(change: Change, solved: Solved) -> None:
         # A solve that failed would only fail again, until something changes.
         ledger.due = "if_useful" if solved.status == "optimal" else "none"
     if solved.status == "optimal" and bad_links(ledger):
-        change.stir()  # Those that were left out get their turn.
+        change.ask_for_epoch()  # Those that were left out get their turn.
     guessed = not (ledger.scale and ledger.scale.cost)
     ledger.scale = updated(ledger.scale, solved.scale)
     if guessed and solved.scale and solved.scale.cost and len(epoch.tasks) > len(epoch.robots):
@@ -116,7 +116,7 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
             ledger.robots[name].recall()
     if outdated:
         teams = {task: team for task, team in teams.items() if _are_free(ledger, epoch, task, team)}
-        change.stir()
+        change.ask_for_epoch()
         if epoch.weights:
             rebalance(ledger)
     teams = {task: t for task, t in teams.items() if len(t) == ledger.tasks[task].task.robots}

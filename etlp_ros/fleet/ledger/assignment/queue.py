@@ -12,8 +12,8 @@ from operator import or_
 import numpy as np
 
 from etlp_ros import limits
-from etlp_ros.fleet.ledger.ageing import PATIENCE, is_starving, set_patience
-from etlp_ros.fleet.ledger.columns import (
+from etlp_ros.fleet.ledger.assignment.ageing import PATIENCE, is_starving, set_patience
+from etlp_ros.fleet.ledger.assignment.columns import (
     RIVALS,
     Candidate,
     Column,
@@ -21,7 +21,7 @@ from etlp_ros.fleet.ledger.columns import (
     competing_columns,
     queue_columns,
 )
-from etlp_ros.fleet.ledger.credits import URGENCY, Terms
+from etlp_ros.fleet.ledger.assignment.credits import URGENCY, Terms
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 
 _NEWS = 50

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from etlp_ros.computation import Computation
-from etlp_ros.fleet.ledger.commands import Battery, Lack, Reach, Report
+from etlp_ros.fleet.ledger.commands import BatteryReport, Lack, ReachReport, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.fleet.readiness import Readiness
-from etlp_ros.fleet.work.plateau import UNNAMED, PlateauWatch
-from etlp_ros.fleet.work.surveyor import BerthWays, Quote, Surveyor, Trip
+from etlp_ros.fleet.work.energy.plateau import UNNAMED, PlateauWatch
+from etlp_ros.fleet.work.surveyor import BayWays, Quote, Surveyor, Trip
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
@@ -43,7 +43,7 @@ class Charge:
         """The chargers that gave it nothing, so long as it could get to another."""
         self._chargers: tuple[Place, ...] = ()
         self._waits_at: str | None = None
-        self._other_chargers: Computation[BerthWays] | None = None
+        self._other_chargers: Computation[BayWays] | None = None
         """The ways to them, from the charger at which the robot last waited."""
         self._lacks: dict[str, tuple[Lack, float]] = {}
         """By task that is not covered, the cause, and the level that it needs."""
@@ -110,14 +110,14 @@ class Charge:
         plateau = self._plateau
         plugged = (self._plugged or plateau.gaining) and not plateau.stalled
         state = low, self._told, plugged, low and plateau.stalled, plateau.ceiling
-        if state != (me.charging, me.battery, me.plugged, me.stalled, me.ceiling):
-            yield Battery(me.name, me.process, *state)
+        if state != (me.battery_low, me.battery, me.plugged, me.stalled, me.ceiling):
+            yield BatteryReport(me.name, me.process, *state)
         if self._refusal and me.hold.stage == "driving":
-            yield Reach(me.name, me.process, self._refusal, False)
+            yield ReachReport(me.name, me.process, self._refusal, False)
 
     def explain(self, report: Report) -> Iterator[Report]:
         """A report of tasks that are out of reach is split by its causes. Any other is kept."""
-        if not isinstance(report, Reach) or report.reachable or not self._lacks:
+        if not isinstance(report, ReachReport) or report.reachable or not self._lacks:
             yield report
             return
         by_cause: dict[Lack | None, dict[str, float]] = {}
@@ -135,10 +135,10 @@ class Charge:
 
     def _charger_of(self, me: RobotRecord | None) -> str | None:
         """Where the robot waits for charge, if it does."""
-        if me is None or me.task or (me.berth and not me.docked):
+        if me is None or me.task or (me.bay and not me.docked):
             return None
-        if me.berth and me.has_charger:
-            return me.berth.name
+        if me.bay and me.has_charger:
+            return me.bay.name
         return UNNAMED if self._plugged else None
 
     def _watch_charger(self, charger: str | None, time: float) -> None:
@@ -149,7 +149,7 @@ class Charge:
         has_choice = self.level < CHARGED and len(self._chargers) > 1
         if charger and charger != self._waits_at and len(self._chargers) > 1:
             here = self.pose.x, self.pose.y
-            self._other_chargers = self._surveyor.berth_ways(here, self._chargers)
+            self._other_chargers = self._surveyor.bay_ways(here, self._chargers)
         self._waits_at = charger
         plateau.observe(charger, self.level, time, has_choice)
         if plateau.dead != dead:

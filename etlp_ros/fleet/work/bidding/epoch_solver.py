@@ -13,13 +13,21 @@ from etlp_ros.arrays import Floats
 from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, EpochClosed, EpochOpened, Log, SendPacket
-from etlp_ros.fleet.ledger.columns import RIVALS
-from etlp_ros.fleet.ledger.commands import Abandon, Hearing, Reach, Report, Scale, Shortlist, Solved
+from etlp_ros.fleet.ledger.assignment.columns import RIVALS
+from etlp_ros.fleet.ledger.commands import (
+    Abandon,
+    LinkReport,
+    ReachReport,
+    Report,
+    Scale,
+    Shortlist,
+    Solved,
+)
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
-from etlp_ros.fleet.work.charge import Charge
+from etlp_ros.fleet.work.bidding.row import Row
+from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.errands import Errands
-from etlp_ros.fleet.work.row import Row
-from etlp_ros.fleet.work.surveyor import BerthWays, Quote
+from etlp_ros.fleet.work.surveyor import BayWays, Quote
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, choose_layout
@@ -47,7 +55,7 @@ class _Run:
     """Until the agents start."""
     quotes: Computation[list[Quote]] | None = None
     """Until the row is filled in."""
-    berth_ways: Computation[BerthWays] | None = None
+    bay_ways: Computation[BayWays] | None = None
     """In place of those two, in an epoch for chargers or parking places."""
     scale: Scale | None = None
     host: Host | None = None
@@ -137,7 +145,7 @@ class EpochSolver:
             records = filter(None, map(ledger.tasks.get, self._reachable))
             self._reachable = tuple(r.task.name for r in records if name in r.barred)
         if self._reachable:
-            reports.append(Reach(name, ledger.robots[name].process, self._reachable, True))
+            reports.append(ReachReport(name, ledger.robots[name].process, self._reachable, True))
         return reports
 
     def excuse(self, stall: float) -> None:
@@ -148,7 +156,7 @@ class EpochSolver:
     def close(self) -> None:
         if self._run and self._run.host:
             self.effects.append(EpochClosed(self._run.id, None))
-        if self._run and (pricing := self._run.quotes or self._run.berth_ways):
+        if self._run and (pricing := self._run.quotes or self._run.bay_ways):
             pricing.drop()
         self._run, self.wake_at = None, math.inf
 
@@ -160,7 +168,7 @@ class EpochSolver:
         excused = ledger.due == "founding" and not ledger.stalls
         if run.host is None or excused or not silent:
             return []
-        return [Hearing(me.name, me.process, frozenset(silent), False)]
+        return [LinkReport(me.name, me.process, frozenset(silent), False)]
 
     def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
         patience = max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS)
@@ -171,18 +179,18 @@ class EpochSolver:
             run.row = Row(here, ledger, epoch)
             run.quotes = self._charge.ask_for_quotes(here, run.row.tasks)
         else:
-            run.berth_ways = self._errands.ask_for_ways(ledger)
+            run.bay_ways = self._errands.ask_for_ways(ledger)
         return run
 
     def _prepare(self, run: _Run, ledger: Ledger, epoch: Epoch, now: float) -> None:
         """Take the costs when they come, send any shortlist, and start the agents."""
-        if pricing := run.quotes or run.berth_ways:
+        if pricing := run.quotes or run.bay_ways:
             if not pricing.done:
                 return
             run.active_at = now
-        if run.berth_ways:
-            costs = self._errands.costs(ledger, epoch, run.berth_ways.result)
-            run.berth_ways = None
+        if run.bay_ways:
+            costs = self._errands.costs(ledger, epoch, run.bay_ways.result)
+            run.bay_ways = None
             if costs is not None:
                 self._start(run, ledger, epoch, costs, now)
         if run.row and run.quotes:
@@ -207,7 +215,7 @@ class EpochSolver:
         """Name the tasks that are out of reach, which ends the epoch, or else any shortlist."""
         name = self._robot.name
         if unreachable := row.unreachable():
-            run.report = Reach(name, ledger.robots[name].process, unreachable, False)
+            run.report = ReachReport(name, ledger.robots[name].process, unreachable, False)
             run.row, run.report_at, self._checked_pose = None, now, self._priced_pose
             return
         run.scale = row.scale() if ledger.settings.queue == "cost" else None

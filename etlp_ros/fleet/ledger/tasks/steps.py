@@ -7,10 +7,10 @@ the task is *interrupted*, and is granted to them again at the same step, with n
 """
 
 from etlp_ros.fleet.ledger import commands as c
-from etlp_ros.fleet.ledger import setbacks
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.courses import has_lost_its_place
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.tasks import setbacks
+from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.protocol.codec import as_text
 
 _WHY_RELEASED: dict[c.PoseFault | None, str] = {

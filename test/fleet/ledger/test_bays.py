@@ -7,7 +7,8 @@ import pytest
 
 from etlp_ros.fleet.effects import Drive, EpochOpened
 from etlp_ros.fleet.operator.requests import pause_request, resume_request, retire_request
-from etlp_ros.fleet.work import plateau, surveyor
+from etlp_ros.fleet.work import surveyor
+from etlp_ros.fleet.work.energy import plateau
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.machine import Machine
 from etlp_ros.world.floor import Floor

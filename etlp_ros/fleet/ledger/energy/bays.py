@@ -1,8 +1,8 @@
-"""Who goes to which charger or parking place: to which *berth*.
+"""Who goes to which charger or parking place: to which *bay*.
 
-Robots that have no task are matched to berths by the agents, in an epoch whose columns are places.
+Robots that have no task are matched to bays by the agents, in an epoch whose columns are places.
 Each such epoch is for the robots of one `Need`. A robot takes a charger from one whose own need of
-it is less, but only if no free one will do. A task takes a robot from its berth at once, unless
+it is less, but only if no free one will do. A task takes a robot from its bay at once, unless
 the robot is resting. The result is no task: it has no lease, and users see it only as activity.
 """
 
@@ -10,13 +10,14 @@ import math
 from enum import IntEnum
 
 from etlp_ros import limits
-from etlp_ros.fleet.ledger import epochs, reach
+from etlp_ros.fleet.ledger.assignment import epochs
+from etlp_ros.fleet.ledger.assignment.links import groups
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.commands import Berthing, Solved
+from etlp_ros.fleet.ledger.commands import BayReport, Solved
+from etlp_ros.fleet.ledger.energy import reach
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
-from etlp_ros.fleet.ledger.links import groups
 from etlp_ros.fleet.ledger.records import CHARGED
-from etlp_ros.world.model import BerthKind
+from etlp_ros.world.model import BayKind
 
 _TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
 """An idle robot charges below the first. If it has done no task since, only below the second."""
@@ -47,26 +48,26 @@ def match_idle(change: Change) -> None:
 
 
 def vacate(ledger: Ledger) -> None:
-    """A robot that is lost or paused at its berth is still there. One on its way gives it up."""
+    """A robot that is lost or paused at its bay is still there. One on its way gives it up."""
     for robot in ledger.robots.values():
-        if robot.berth is None:
+        if robot.bay is None:
             continue
         stopped = not robot.present or robot.immobile or robot.name in ledger.paused
-        gone = robot.presence == "retired" or robot.berth.name in robot.avoids
+        gone = robot.presence == "retired" or robot.bay.name in robot.avoids
         if gone or (stopped and not robot.docked):
-            robot.leave_berth()
+            robot.leave_bay()
 
 
-def berthing(change: Change, report: Berthing) -> None:
+def take_bay_report(change: Change, report: BayReport) -> None:
     ledger = change.ledger
     if (robot := ledger.robot(report.robot, report.process)) is None:
         return
     robot.avoids = report.avoids
-    if robot.berth and robot.berth.name == report.at and not robot.docked:
+    if robot.bay and robot.bay.name == report.at and not robot.docked:
         robot.docked = True
-        if robot.berth.kind == "charger":
+        if robot.bay.kind == "charger":
             reach.lift_bars(change, robot, every=True)
-    elif report.at is None and robot.name in ledger.courses:
+    elif report.at is None and robot.name in ledger.reservations:
         robot.docked = False
     epoch = ledger.epoch
     if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
@@ -91,22 +92,22 @@ def close_epoch(change: Change, solved: Solved) -> None:
     ledger.unmatched = None if any(names) else (epoch.robots, epoch.tasks)
     epochs.announce(change, epoch, solved, assignment)
     places = {place.name: place for place in ledger.settings.places}
-    holders = {robot.berth.name: robot for robot in ledger.robots.values() if robot.berth}
+    holders = {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
     for name, place in assignment.items():
         robot = ledger.robots[name]
         if place in places and _is_free(ledger, robot):
             if place in holders:
-                holders[place].leave_berth()
-            robot.leave_berth()
-            robot.berth = places[place]
-            if robot.charging:
+                holders[place].leave_bay()
+            robot.leave_bay()
+            robot.bay = places[place]
+            if robot.battery_low:
                 robot.claim = min((robot.battery or 0.0) + _LEAST_GAIN, CHARGED)
 
 
 def _open(change: Change, *needs: Need) -> None:
     ledger = change.ledger
     owed = ledger.due in ("founding", "reopening")
-    if ledger.epoch or owed or ledger.settings.one_epoch or not ledger.settings.berths:
+    if ledger.epoch or owed or ledger.settings.one_epoch or not ledger.settings.bays:
         return
     for group in groups(ledger):
         free = [robot for robot in group if _is_free(ledger, robot)]
@@ -127,7 +128,7 @@ def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
 def _need(ledger: Ledger, robot: RobotRecord) -> Need:
     if not ledger.settings.chargers:
         return Need.PARKING
-    if robot.charging:
+    if robot.battery_low:
         # One that a charger does not help must not keep it from the rest.
         room = math.inf if robot.ceiling is None else robot.ceiling - (robot.battery or 0.0)
         return Need.LOW if room >= _LEAST_ROOM else Need.TOP_UP
@@ -142,7 +143,7 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
     if need != Need.PARKING:
         return own == need and not robot.has_charger
     done = own == Need.PARKING and not robot.filling
-    if not (done if robot.has_charger else robot.berth is None and own <= Need.TOP_UP):
+    if not (done if robot.has_charger else robot.bay is None and own <= Need.TOP_UP):
         return False
     # It saves its charge while the rest of its team get theirs.
     teams = (record for record in ledger.tasks.values() if record.task.robots > 1)
@@ -163,11 +164,11 @@ def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
 
 
 def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:
-    kind: BerthKind = "parking" if need == Need.PARKING else "charger"
-    holders = {robot.berth.name: robot for robot in ledger.robots.values() if robot.berth}
+    kind: BayKind = "parking" if need == Need.PARKING else "charger"
+    holders = {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
     places = [
         place.name
-        for place in ledger.settings.berths
+        for place in ledger.settings.bays
         if place.kind == kind
         and (place.name not in holders or _yields(ledger, holders[place.name], need))
     ]

@@ -1,0 +1,1 @@
+"""Robots: joining, leaving, pausing, and the faults that keep one from work."""

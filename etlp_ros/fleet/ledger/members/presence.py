@@ -1,0 +1,105 @@
+"""How robots enter and leave the fleet, and how a run of the fleet begins and ends."""
+
+from etlp_ros import limits
+from etlp_ros.fleet.ledger import commands as c
+from etlp_ros.fleet.ledger.assignment import epochs
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.energy import reach
+from etlp_ros.fleet.ledger.ledger import (
+    DEFAULT_LEASE,
+    Receipt,
+    RobotRecord,
+    no_such_robot,
+)
+from etlp_ros.fleet.ledger.traffic import reservations
+
+RETIRED = "was retired on request"
+
+
+def join(change: Change, command: c.Join) -> None:
+    ledger = change.ledger
+    old = ledger.robots.get(command.robot)
+    if old and not may_replace(old, command.process):
+        return
+    if old is None and len(ledger.robots) >= limits.ROBOTS:
+        if (spare := ledger.forgettable()) is None:
+            return
+        del ledger.robots[spare]
+        ledger.paused.pop(spare, None)
+        ledger.reservations.pop(spare, None)
+    robot = RobotRecord(
+        command.robot,
+        command.process,
+        command.node,
+        command.capabilities,
+        "present",
+        command.battery_low,
+    )
+    ledger.robots[robot.name] = robot
+    if command.rest_position and robot.name not in ledger.reservations:
+        reservations.place(ledger, robot, command.rest_position)
+    if old:
+        reach.lift_bars(change, robot, every=True)
+    if ledger.fleet_paused:
+        ledger.paused.setdefault(robot.name, "with_fleet")
+    change.emit_robot(robot, "has rejoined" if old else "has joined")
+    epochs.rebalance(ledger)
+
+
+def may_replace(robot: RobotRecord, process: int) -> bool:
+    """Whether a process may join under a known name. One that has left or was retired may not."""
+    if robot.present or robot.task:
+        return False
+    return robot.presence == "absent" or robot.process != process
+
+
+def expire(change: Change, command: c.Expire) -> None:
+    if robot := change.ledger.robot(command.robot, command.process):
+        dismiss(change, robot, "was silent until its lease ended")
+
+
+def leave(change: Change, command: c.Leave) -> None:
+    robot = change.ledger.robot(command.robot, command.process)
+    if robot and robot.presence in ("present", "absent"):
+        robot.presence = "left"
+        change.emit_robot(robot, "has shut down")
+    if robot:
+        dismiss(change, robot, "has shut down")
+
+
+def retire(change: Change, command: c.Retire) -> Receipt:
+    robot = change.ledger.robots.get(command.robot)
+    if robot is None:
+        return Receipt(error=no_such_robot(command.robot))
+    if robot.presence != "retired":
+        robot.presence = "retired"
+        robot.recall()
+        change.emit_robot(robot, RETIRED)
+        epochs.withdraw(change, robot)
+    return Receipt()
+
+
+def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
+    """Take out of the work a robot that is known to have stopped. The reason follows its name."""
+    if robot.present:
+        robot.presence = "absent"
+        change.emit_robot(robot, reason)
+    epochs.withdraw(change, robot)
+    change.release(robot, f"{robot.name} {reason}")
+
+
+def reopen(change: Change, command: c.Reopen) -> None:
+    ledger = change.ledger
+    if not any(robot.present or robot.task for robot in ledger.robots.values()):
+        ledger.settings, ledger.prices, ledger.reopened = command.settings, {}, ledger.index
+        ledger.scale = None
+        if not command.settings.traffic:
+            ledger.reservations.clear()
+        ledger.lease = command.settings.lease or DEFAULT_LEASE
+        ledger.due = "founding" if ledger.due == "founding" else "reopening"
+
+
+def close(change: Change, command: c.Close) -> None:
+    for robot in change.ledger.robots.values():
+        dismiss(change, robot, "is moving to a larger fleet")
+    change.ledger.closed = True

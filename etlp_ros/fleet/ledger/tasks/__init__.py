@@ -1,0 +1,1 @@
+"""Tasks: taking them in, their steps, failed tries, and those of another fleet."""

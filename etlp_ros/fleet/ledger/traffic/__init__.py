@@ -1,0 +1,1 @@
+"""Reservations: where each robot is, and the plan that it may drive."""

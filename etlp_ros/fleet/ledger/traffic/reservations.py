@@ -1,0 +1,117 @@
+"""The ledger's part in traffic. It plans nothing: it takes the robots' plans, if they fit."""
+
+import numpy as np
+
+from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.commands import Advance, Move
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
+from etlp_ros.protocol.events import TrafficEvent
+from etlp_ros.traffic.order import Reservation, RestPosition, branched, meet, standing, waits
+
+_SPOTS_PER_ENTRY = 2**20
+"""More than a robot can drive with no entry, so that the log's index can number its next stand."""
+
+
+def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Reservation:
+    number = (ledger.index + 1) * _SPOTS_PER_ENTRY
+    if old := ledger.reservations.get(robot.name):
+        number = max(number, old.plan.last + 1, old.serial + 1)
+    reservation = ledger.reservations[robot.name] = standing(rest_position, robot.process, number)
+    reservation.waiting_for = old.waiting_for if old else ()
+    return reservation
+
+
+def move(change: Change, request: Move) -> None:
+    ledger = change.ledger
+    robot, old = (
+        ledger.robot(request.robot, request.process),
+        ledger.reservations.get(request.robot),
+    )
+    if robot is None or not robot.present or request.attempt != (old.attempts if old else 0):
+        return
+    if request.rest_position:
+        reservation = place(ledger, robot, request.rest_position)
+        reservation.stalled = request.stalled
+        if old and request.reached is not None:
+            _hold_followers(ledger, old, request.reached, reservation)
+    elif old and request.stalled:
+        reservation = ledger.reservations[request.robot] = old.ended_at(old.limit, lost=True)
+    elif old:
+        _reach(old, request.reached or 0)
+        reservation = _branch(ledger, request, old)
+    else:
+        return
+    reservation.attempts = request.attempt + 1
+
+
+def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
+    # Nobody sets out before it is known where everybody is.
+    known = all(robot.name in ledger.reservations for robot in ledger.present())
+    reservations = branched(ledger.reservations, request.branches) if known else None
+    if reservations is None:
+        old.refusals += 1
+        return old
+    for branch in request.branches:
+        reservations[branch.robot].author, robot = request.robot, ledger.robots[branch.robot]
+        if branch.robot != request.robot and robot.task and may_be_displaced(ledger, robot):
+            ledger.tasks[robot.task].displaced += 1
+            robot.hold, reservations[branch.robot].goal = robot.hold.go_on(), None
+    ledger.reservations, reservation = reservations, reservations[request.robot]
+    reservation.goal, reservation.stop, reservation.refusals, reservation.stalled = (
+        request.goal,
+        request.stop,
+        0,
+        False,
+    )
+    return reservation
+
+
+def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reservation) -> None:
+    """End each plan short of a robot that has stopped in front of it.
+
+    A follower would do so itself. But were it lost first, it would seem to be all round that robot.
+    """
+    for name, reservation in ledger.reservations.items():
+        plan = reservation.plan
+        near = meet(new.plan.spots.xy, plan.spots.xy, new.plan.size + plan.size)[0]
+        if not near.any() or not old.plan.first <= reached <= old.plan.last:
+            continue
+        needs, spots = waits(plan, old.plan), (np.flatnonzero(near) + plan.first).tolist()
+        if held := [
+            spot for spot in spots if spot > reservation.reached and needs.get(spot, -1) >= reached
+        ]:
+            ledger.reservations[name] = reservation.ended_at(held[0] - 1, lost=plan.lost)
+
+
+def advance(change: Change, command: Advance) -> None:
+    for report in command.reports:
+        if reservation := change.ledger.reservations.get(report.robot):
+            _reach(reservation, report.reached)
+            if reservation.waiting_for != report.waiting_for and not reservation.plan.lost:
+                _note_wait(change, report.robot, report.waiting_for)
+
+
+def _reach(reservation: Reservation, spot: int) -> None:
+    if reservation.reached < spot <= reservation.plan.last:
+        reservation.reached = spot
+
+
+def note_losses(change: Change) -> None:
+    """A robot that is lost keeps all the floor that it may have driven to, until it is retired."""
+    ledger = change.ledger
+    for name, reservation in list(ledger.reservations.items()):
+        robot = ledger.robots[name]
+        if robot.presence == "present" and robot.process == reservation.process:
+            continue
+        if reservation.waiting_for:
+            _note_wait(change, name, ())
+        if robot.presence == "retired":
+            del ledger.reservations[name]
+        elif not reservation.plan.lost:
+            ledger.reservations[name] = reservation.ended_at(reservation.limit, lost=True)
+
+
+def _note_wait(change: Change, name: str, others: tuple[str, ...]) -> None:
+    change.ledger.reservations[name].waiting_for = others
+    change.emit(TrafficEvent(*change.stamp(), name, others))

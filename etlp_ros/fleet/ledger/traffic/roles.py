@@ -1,0 +1,91 @@
+"""What the ledger says of a robot's purpose on the floor, and whether it can make way."""
+
+from collections.abc import Sequence
+
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.traffic.planner import Role
+
+_MOST_NAMED = 4
+_DISPLACEMENTS = 3
+
+
+def goal_of(ledger: Ledger, robot: RobotRecord) -> str | None:
+    """Names where a robot has to be: at one step of one grant, or on its way to a bay."""
+    if robot.task and robot.hold.stage != "recalled":
+        return f"{robot.hold.grant}.{ledger.tasks[robot.task].step}"
+    return f"@{robot.bay.name}" if robot.bay and not (robot.docked or robot.task) else None
+
+
+def is_brief(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot has a task, and nothing to stay for at its present step."""
+    if robot.task is None:
+        return False
+    record = ledger.tasks[robot.task]
+    return record.task.robots == 1 and not (record.present_step.dwell or record.present_step.action)
+
+
+def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot is at its goal, or has a plan that takes it there."""
+    reservation = ledger.reservations.get(robot.name)
+    planned = (
+        reservation
+        and reservation.goal == goal_of(ledger, robot)
+        and reservation.reached <= reservation.stop
+    )
+    return robot.hold.stage == "arrived" or bool(planned)
+
+
+def role_of(ledger: Ledger, name: str) -> Role:
+    if name not in ledger.reservations:
+        return "movable"
+    robot, reservation = ledger.robots[name], ledger.reservations[name]
+    if reservation.plan.lost or reservation.stalled:
+        return "fixed"
+    if name in ledger.paused:
+        return "busy"
+    if robot.task is None or is_brief(ledger, robot) or not is_bound(ledger, robot):
+        return "movable"
+    # One that waits for a robot of its team, which is itself held up, might wait for ever.
+    team = (ledger.robots[holder] for holder in ledger.tasks[robot.task].holders)
+    gathers = all(each.name in ledger.paused or is_bound(ledger, each) for each in team)
+    return "busy" if gathers else "fixed"
+
+
+def may_be_displaced(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot that waits for its team may be moved, if nothing else helps.
+
+    Only so often, or the robots of a team might push each other off for ever.
+    """
+    if robot.task is None or robot.hold.stage != "arrived" or robot.name in ledger.paused:
+        return False
+    record, reservation = ledger.tasks[robot.task], ledger.reservations[robot.name]
+    moves = not (reservation.plan.lost or reservation.stalled or ledger.have_arrived(record))
+    return moves and record.displaced < _DISPLACEMENTS * record.task.robots * record.steps
+
+
+def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot of a team has to arrive again, as it has made way since."""
+    reservation, task = ledger.reservations.get(robot.name), ledger.tasks[robot.task or ""].task
+    away = (
+        reservation
+        and reservation.goal != goal_of(ledger, robot)
+        and robot.hold.stage == "continuing"
+    )
+    return task.robots > 1 and bool(away)
+
+
+def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
+    """For a person: who is in the way, and why it stays there."""
+    causes = [f"{name}, which {_why_still(ledger, name)}" for name in blockers[:_MOST_NAMED]]
+    return f"blocked by {', and by '.join(causes) or 'other robots'}"
+
+
+def _why_still(ledger: Ledger, name: str) -> str:
+    robot, reservation = ledger.robots.get(name), ledger.reservations.get(name)
+    if robot and not robot.present:
+        return "has left" if robot.presence == "left" else f"is {robot.presence}"
+    return (
+        "does not move"
+        if reservation and (reservation.stalled or reservation.plan.lost)
+        else "cannot make way"
+    )

@@ -1,0 +1,1 @@
+"""This robot's part in an epoch: its row of costs, and its agents."""

@@ -1,0 +1,1 @@
+"""This robot's battery, and what it covers."""

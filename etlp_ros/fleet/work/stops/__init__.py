@@ -1,0 +1,1 @@
+"""Takes this robot through the stops of its itinerary."""
