@@ -203,7 +203,7 @@ class Life:
             self._watch(self.world, robot, effect)
         if isinstance(effect, Send):
             if effect.topic == "ledger":
-                counts["snapshot_sent"] += effect.body["body"]["type"] == "Install"
+                counts["snapshot_sent"] += effect.body["body"]["type"] == "InstallSnapshot"
         elif isinstance(effect, Log):
             counts.update(kind for words, kind in _LOGGED.items() if words in effect.text)
         elif isinstance(effect, Act):

@@ -56,7 +56,7 @@ class _Timed(Simulation):
         written = time.thread_time()
         self.cpu -= written - began
         effects = member.receive(json.loads(text), now)
-        if body["body"]["type"] == "Ack":
+        if body["body"]["type"] == "AppendReply":
             self.replies.append(time.thread_time() - written)
         return effects
 

@@ -131,7 +131,7 @@ class Member:
         if me.present or me.task:
             return False
         log = replica.raft.log
-        return not replica.ledger.present() or me.node not in log.configuration(log.commit)[0]
+        return not replica.ledger.present() or me.node not in log.committed_voters
 
     def tick(self, now: float, world_time: Callable[[], float]) -> list[Effect]:
         """`world_time` is kept, and read on any later call too."""

@@ -7,85 +7,98 @@ from etlp_ros.protocol.codec import Count, NonNegative
 
 C = TypeVar("C")
 """A command, which means nothing to Raft."""
-Voters = Annotated[tuple[Count, ...], lambda nodes: 0 < len(nodes) == len(set(nodes))]
+VoterIds = Annotated[tuple[Count, ...], lambda nodes: 0 < len(nodes) == len(set(nodes))]
 Serial = Annotated[int, lambda value: 0 <= value < 2**53]
-"""A term or an index, which has room to grow."""
+"""A term or an index. The bound leaves room to count on from any value that is accepted."""
+LogPosition = tuple[Serial, Serial]
+"""An entry's term and index. Of two logs, the one that ends at the greater is more up to date."""
 
 
 @dataclass(frozen=True)
 class Entry(Generic[C]):
     term: Serial
     commands: tuple[C, ...] = ()
-    voters: Voters | None = None
+    voters: VoterIds | None = None
     """A new configuration, which is in force as soon as it is in a node's log."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The state after the entry at `index`."""
+    """The state machine, and the voters, after the entry at `index`."""
 
     index: Serial
     term: Serial
-    voters: Voters
+    voters: VoterIds
     state: Any
 
 
 @dataclass(frozen=True)
 class Append(Generic[C]):
-    """AppendEntries. Heartbeats and misfits are answered, and entries by those who vote."""
+    """Raft's AppendEntries: new entries, a new commit index, or a heartbeat.
+
+    Every node replies to a heartbeat, and to entries that it rejects. Only voters reply to entries
+    that they accept. Its name and keys must not change, so that a robot of another release can
+    still tell that a fleet is running.
+    """
 
     term: Serial
-    previous: tuple[Serial, Serial]
-    """The term and index of the entry before `entries`."""
+    previous: LogPosition
+    """The entry before `entries`."""
     commit: Serial
     sent: float
-    """On the leader's clock."""
+    """The time on the leader's clock."""
     entries: tuple[Entry[C], ...] = ()
     beat: bool = False
+    """Whether this is a heartbeat."""
 
 
 @dataclass(frozen=True)
-class Install:
-    """InstallSnapshot."""
+class InstallSnapshot:
+    """Replaces the log of a follower that is too far behind to be sent entries."""
 
     term: Serial
     snapshot: Snapshot
     sent: float
+    """The time on the leader's clock."""
 
 
 @dataclass(frozen=True)
-class Ack:
-    """Where the follower's log ends. By log matching, that tells the leader all that it needs."""
+class AppendReply:
+    """A follower's reply to an Append or an InstallSnapshot.
+
+    It says where the follower's log ends, from which the leader can tell how much of it matches.
+    """
 
     term: Serial
-    last: tuple[Serial, Serial]
+    last: LogPosition
     commit: Serial
     echo: float | None = None
-    """The `sent` of the message answered, unless that was of an older term."""
+    """The `sent` of the message that it answers. None if that was of an older term."""
     beat: bool = False
+    """Whether it answers a heartbeat."""
     rejected: bool = False
 
 
 @dataclass(frozen=True)
-class Canvass:
-    """RequestVote. A `trial` is a pre-vote, for a term that the sender has not yet begun."""
+class RequestVote:
+    """Asks for a vote. A pre-vote only asks whether one would be given in the next term."""
 
     term: Serial
-    last: tuple[Serial, Serial]
-    trial: bool
-    voters: Voters | None = None
-    """Those who are asked. With None, all are."""
+    last: LogPosition
+    pre_vote: bool
+    voters: VoterIds | None = None
+    """The nodes that are asked. With None, all are."""
 
 
 @dataclass(frozen=True)
-class Vote:
+class VoteReply:
     term: Serial
-    trial: bool
+    pre_vote: bool
     granted: bool
-    quiet: NonNegative = 0.0
-    """How long ago the voter last heard a leader."""
+    leader_silence: NonNegative = 0.0
+    """How many seconds ago the voter last knew of a working leader."""
 
 
-Message = Append | Install | Ack | Canvass | Vote
+Message = Append | InstallSnapshot | AppendReply | RequestVote | VoteReply
 Outbox = list[tuple[int | None, Message]]
 """Each message with the node that it is for, or None for all."""

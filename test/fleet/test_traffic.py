@@ -315,7 +315,7 @@ def test_a_fleet_at_rest_says_nothing_about_traffic():
     fleet.run(20)
     assert fleet.ledger.index == index
     assert {(body["body"]["type"], "mark" in body) for body in said(fleet, rested)} == {
-        ("Ack", False)
+        ("AppendReply", False)
     }
     assert any("mark" in body for body in said(fleet))
 

@@ -5,7 +5,15 @@ import random
 import pytest
 
 from etlp_ros.errors import WireError
-from etlp_ros.raft.messages import Ack, Append, Canvass, Entry, Install, Snapshot, Vote
+from etlp_ros.raft.messages import (
+    Append,
+    AppendReply,
+    Entry,
+    InstallSnapshot,
+    RequestVote,
+    Snapshot,
+    VoteReply,
+)
 from support.raft import Cluster, command, node, sent, terms
 
 LATE = 100.0
@@ -16,7 +24,7 @@ def candidate(voters=(1, 2, 3), **log):
     raft.tick(LATE)
     term = raft.term + 1
     for voter in voters[1:]:
-        raft.step(voter, Vote(term, trial=True, granted=True), LATE)
+        raft.step(voter, VoteReply(term, pre_vote=True, granted=True), LATE)
     assert raft.role == "candidate"
     return raft
 
@@ -24,13 +32,13 @@ def candidate(voters=(1, 2, 3), **log):
 def leader(voters=(1, 2, 3), **log):
     raft = candidate(voters, **log)
     for voter in voters[1:]:
-        raft.step(voter, Vote(raft.term, trial=False, granted=True), LATE)
+        raft.step(voter, VoteReply(raft.term, pre_vote=False, granted=True), LATE)
     sent(raft)
     return raft
 
 
 def acknowledge(raft, follower, index, now=LATE):
-    raft.step(follower, Ack(raft.term, raft.log.position(index), 0, now), now)
+    raft.step(follower, AppendReply(raft.term, raft.log.position(index), 0, now), now)
 
 
 def test_3_3_a_node_starts_as_a_follower():
@@ -48,54 +56,54 @@ def test_3_3_a_request_of_an_old_term_is_rejected():
     raft = node(1, term=3)
     raft.step(2, Append(2, (0, 0), 1, 0.0, (Entry(2),)), 1.0)
     assert (raft.leader, terms(raft)) == (None, [])
-    assert sent(raft) == [Ack(3, (0, 0), 0)]
+    assert sent(raft) == [AppendReply(3, (0, 0), 0)]
 
 
 def test_3_3_a_leader_that_learns_of_a_higher_term_steps_down():
     raft = leader()
-    raft.step(2, Ack(5, (0, 0), 0), LATE)
+    raft.step(2, AppendReply(5, (0, 0), 0), LATE)
     assert (raft.role, raft.term) == ("follower", 5)
 
 
 def test_3_3_a_candidate_of_an_old_term_gets_no_vote():
     raft = node(1, term=3)
-    raft.step(2, Canvass(2, (0, 0), trial=False), LATE)
+    raft.step(2, RequestVote(2, (0, 0), pre_vote=False), LATE)
     assert (raft.term, raft.vote) == (3, None)
-    assert sent(raft) == [Vote(3, trial=False, granted=False)]
+    assert sent(raft) == [VoteReply(3, pre_vote=False, granted=False)]
 
 
 def test_3_3_an_answer_of_an_old_term_commits_nothing():
     raft = leader(term=4)
-    raft.step(2, Ack(4, raft.log.last, 0, LATE), LATE)
+    raft.step(2, AppendReply(4, raft.log.last, 0, LATE), LATE)
     assert raft.log.commit == 0
 
 
 def test_3_3_a_refusal_of_a_higher_term_ends_a_campaign():
     raft = candidate()
-    raft.step(2, Vote(5, trial=False, granted=False), LATE)
+    raft.step(2, VoteReply(5, pre_vote=False, granted=False), LATE)
     assert (raft.role, raft.term) == ("follower", 5)
 
 
 def test_3_4_a_refusal_is_no_vote():
     raft = candidate()
-    raft.step(2, Vote(1, trial=False, granted=False), LATE)
+    raft.step(2, VoteReply(1, pre_vote=False, granted=False), LATE)
     assert raft.role == "candidate"
 
 
 def test_3_4_votes_of_one_election_do_not_count_in_the_next():
     raft = candidate((1, 2, 3, 4, 5))
-    raft.step(2, Vote(1, trial=False, granted=True), LATE)
+    raft.step(2, VoteReply(1, pre_vote=False, granted=True), LATE)
     raft.tick(2 * LATE)
     for voter in (4, 5):
-        raft.step(voter, Vote(2, trial=True, granted=True), 2 * LATE)
-    raft.step(3, Vote(2, trial=False, granted=True), 2 * LATE)
+        raft.step(voter, VoteReply(2, pre_vote=True, granted=True), 2 * LATE)
+    raft.step(3, VoteReply(2, pre_vote=False, granted=True), 2 * LATE)
     assert (raft.role, raft.term) == ("candidate", 2)
 
 
 def test_3_4_a_node_may_vote_again_in_a_later_term():
     raft = node(1)
-    raft.step(2, Canvass(1, (0, 0), trial=False), LATE)
-    raft.step(3, Canvass(2, (0, 0), trial=False), LATE)
+    raft.step(2, RequestVote(1, (0, 0), pre_vote=False), LATE)
+    raft.step(3, RequestVote(2, (0, 0), pre_vote=False), LATE)
     assert (raft.term, raft.vote) == (2, 3)
 
 
@@ -118,7 +126,7 @@ def test_3_4_a_leader_sends_a_heartbeat_each_beat():
 def test_3_4_a_candidate_raises_its_term_and_votes_for_itself():
     raft = candidate(terms=(1, 2))
     assert (raft.term, raft.vote) == (3, 1)
-    assert sent(raft)[-1] == Canvass(3, (2, 2), trial=False, voters=(1, 2, 3))
+    assert sent(raft)[-1] == RequestVote(3, (2, 2), pre_vote=False, voters=(1, 2, 3))
 
 
 @pytest.mark.parametrize(
@@ -136,21 +144,21 @@ def test_3_4_a_candidate_raises_its_term_and_votes_for_itself():
 def test_3_4_a_candidate_wins_with_a_majority_of_voters(size, votes, wins):
     raft = candidate(tuple(range(1, size + 1)))
     for voter in votes:
-        raft.step(voter, Vote(1, trial=False, granted=True), LATE)
+        raft.step(voter, VoteReply(1, pre_vote=False, granted=True), LATE)
     assert (raft.role == "leader") == wins
 
 
 def test_3_4_a_vote_of_another_term_or_a_pre_vote_does_not_elect():
     raft = candidate(term=4)
-    raft.step(2, Vote(4, trial=False, granted=True), LATE)
-    raft.step(2, Vote(5, trial=True, granted=True), LATE)
+    raft.step(2, VoteReply(4, pre_vote=False, granted=True), LATE)
+    raft.step(2, VoteReply(5, pre_vote=True, granted=True), LATE)
     assert raft.role == "candidate"
 
 
 def test_3_4_a_node_votes_once_in_a_term():
     raft = node(1)
     for asker in (2, 3, 2):
-        raft.step(asker, Canvass(1, (0, 0), trial=False), LATE)
+        raft.step(asker, RequestVote(1, (0, 0), pre_vote=False), LATE)
     assert [to for to, vote in raft.outbox if vote.granted] == [2, 2]
 
 
@@ -185,7 +193,7 @@ def test_3_5_an_entry_commits_once_a_majority_holds_it(size, acks):
 
 def test_3_5_a_follower_with_other_entries_does_not_count_towards_a_majority():
     raft = leader(term=4)
-    raft.step(2, Ack(raft.term, (3, 1), 0, LATE, rejected=True), LATE)
+    raft.step(2, AppendReply(raft.term, (3, 1), 0, LATE, rejected=True), LATE)
     assert raft.log.commit == 0
 
 
@@ -224,7 +232,12 @@ def test_3_5_followers_learn_of_a_commit_without_waiting_for_a_heartbeat():
     cluster.traffic.clear()
     cluster.propose(1, "a")
     assert [raft.log.commit for raft in cluster.nodes.values()] == [2, 2, 2]
-    assert [type(message) for message in cluster.traffic] == [Append, Ack, Ack, Append]
+    assert [type(message) for message in cluster.traffic] == [
+        Append,
+        AppendReply,
+        AppendReply,
+        Append,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -283,10 +296,10 @@ def test_3_5_a_lost_entry_is_sent_again():
     ("last", "granted"),
     [((2, 2), True), ((2, 3), True), ((3, 1), True), ((2, 1), False), ((1, 9), False)],
 )
-@pytest.mark.parametrize("trial", [True, False])
-def test_3_6_1_no_vote_goes_to_a_candidate_with_an_older_log(last, granted, trial):
+@pytest.mark.parametrize("pre_vote", [True, False])
+def test_3_6_1_no_vote_goes_to_a_candidate_with_an_older_log(last, granted, pre_vote):
     raft = node(1, terms=(1, 2))
-    raft.step(2, Canvass(4, last, trial), LATE)
+    raft.step(2, RequestVote(4, last, pre_vote), LATE)
     assert any(vote.granted for vote in sent(raft)) == granted
 
 
@@ -395,12 +408,12 @@ def test_4_2_2_a_server_whose_removal_is_uncommitted_may_still_be_elected():
     assert cluster.leaders() == [cluster[2]]
 
 
-@pytest.mark.parametrize("trial", [True, False])
-def test_4_2_3_a_node_that_hears_a_leader_ignores_candidates(trial):
+@pytest.mark.parametrize("pre_vote", [True, False])
+def test_4_2_3_a_node_that_hears_a_leader_ignores_candidates(pre_vote):
     cluster = Cluster()
     cluster.elect(1)
     for raft in (cluster[1], cluster[2]):
-        raft.step(3, Canvass(9, (9, 9), trial), cluster.now + 1)
+        raft.step(3, RequestVote(9, (9, 9), pre_vote), cluster.now + 1)
         assert (raft.term, sent(raft)) == (1, [])
 
 
@@ -422,7 +435,7 @@ def test_5_1_a_follower_behind_the_compacted_log_gets_a_snapshot():
 @pytest.mark.parametrize(("term", "left"), [(1, [1, 1, 1]), (2, [])])
 def test_5_1_a_snapshot_keeps_the_entries_after_it_only_if_it_matches(term, left):
     raft = node(1, terms=(1, 1, 1))
-    raft.step(2, Install(2, Snapshot(2, term, (1, 2, 3), "state"), 0.0), 1.0)
+    raft.step(2, InstallSnapshot(2, Snapshot(2, term, (1, 2, 3), "state"), 0.0), 1.0)
     assert (terms(raft), raft.log.commit) == (left, 2)
 
 
@@ -456,7 +469,7 @@ def test_5_1_a_late_snapshot_changes_nothing():
     raft = node(1, terms=(1, 1, 1))
     raft.log.commit = 3
     raft.log.compact(3)
-    raft.step(2, Install(1, Snapshot(2, 1, (1, 2), "state"), 0.0), 1.0)
+    raft.step(2, InstallSnapshot(1, Snapshot(2, 1, (1, 2), "state"), 0.0), 1.0)
     assert (raft.installed, raft.log.last, raft.log.voters) == (None, (1, 3), (1, 2, 3))
 
 
@@ -479,41 +492,41 @@ def test_6_4_1_a_new_leader_knows_when_the_old_one_last_had_a_majority():
     asker, voter = candidate(), node(2)
     voter.step(3, Append(0, (0, 0), 0, 0.0, beat=True), LATE - 3)
     voter.step(1, sent(asker)[-1], LATE)
-    assert asker.heard == 0
+    assert asker.last_contact == 0
     asker.step(2, sent(voter)[-1], LATE + 1)
-    assert (asker.role, asker.heard) == ("leader", LATE - 2)
+    assert (asker.role, asker.last_contact) == ("leader", LATE - 2)
 
 
 def test_6_4_1_a_leader_is_confirmed_as_of_the_sending_of_what_a_majority_has_answered():
     raft = leader((1, 2, 3, 4, 5))
     raft.tick(LATE + 3)
-    raft.step(2, Ack(1, (1, 1), 0, LATE + 3), LATE + 4)
-    raft.step(9, Ack(1, (1, 1), 0, LATE + 3), LATE + 4)
-    assert raft.replication.confirmed < LATE
-    raft.step(3, Ack(1, (1, 1), 0, LATE), LATE + 4)
-    assert raft.replication.confirmed == LATE
+    raft.step(2, AppendReply(1, (1, 1), 0, LATE + 3), LATE + 4)
+    raft.step(9, AppendReply(1, (1, 1), 0, LATE + 3), LATE + 4)
+    assert raft.replication.confirmed_at < LATE
+    raft.step(3, AppendReply(1, (1, 1), 0, LATE), LATE + 4)
+    assert raft.replication.confirmed_at == LATE
 
 
 def test_6_4_1_an_answer_to_a_message_of_an_older_term_confirms_nothing():
     raft = leader()
-    raft.step(2, Ack(raft.term, (0, 0), 0, echo=None), LATE)
-    assert raft.replication.confirmed < LATE
+    raft.step(2, AppendReply(raft.term, (0, 0), 0, echo=None), LATE)
+    assert raft.replication.confirmed_at < LATE
 
 
 def test_6_4_1_a_deposed_leader_reports_when_it_last_had_a_majority():
     raft = leader()
     raft.tick(LATE + 2)
     acknowledge(raft, 2, 1, LATE + 2)
-    raft.step(2, Ack(2, (1, 1), 0), LATE + 3)
-    raft.step(3, Canvass(3, (1, 1), trial=False), LATE + 7)
-    assert sent(raft)[-1] == Vote(3, trial=False, granted=True, quiet=5.0)
+    raft.step(2, AppendReply(2, (1, 1), 0), LATE + 3)
+    raft.step(3, RequestVote(3, (1, 1), pre_vote=False), LATE + 7)
+    assert sent(raft)[-1] == VoteReply(3, pre_vote=False, granted=True, leader_silence=5.0)
 
 
 def test_6_4_1_a_new_leader_goes_by_the_latest_that_any_of_its_voters_has_heard():
     raft = candidate((1, 2, 3, 4, 5))
-    raft.step(2, Vote(1, trial=False, granted=True, quiet=3.0), LATE)
-    raft.step(3, Vote(1, trial=False, granted=True, quiet=9.0), LATE)
-    assert (raft.role, raft.heard) == ("leader", LATE - 3)
+    raft.step(2, VoteReply(1, pre_vote=False, granted=True, leader_silence=3.0), LATE)
+    raft.step(3, VoteReply(1, pre_vote=False, granted=True, leader_silence=9.0), LATE)
+    assert (raft.role, raft.last_contact) == ("leader", LATE - 3)
 
 
 def test_9_6_a_pre_vote_changes_no_term_and_no_vote():
@@ -556,7 +569,9 @@ def test_an_append_that_no_leader_could_send_is_refused(message):
     assert (raft.term, raft.leader, terms(raft)) == (2, None, [1, 2])
 
 
-@pytest.mark.parametrize("ack", [Ack(1, (1, 1), 0, LATE + 1), Ack(1, (1, 2), 2, LATE)])
+@pytest.mark.parametrize(
+    "ack", [AppendReply(1, (1, 1), 0, LATE + 1), AppendReply(1, (1, 2), 2, LATE)]
+)
 def test_an_answer_that_no_follower_could_send_is_refused(ack):
     raft = leader()
     with pytest.raises(WireError):
@@ -566,7 +581,7 @@ def test_an_answer_that_no_follower_could_send_is_refused(ack):
 
 def test_a_node_whose_fleet_has_ended_leads_no_more():
     raft = leader((1, 2))
-    raft.halt()
+    raft.forbid_leading()
     raft.flush(LATE)
     raft.tick(2 * LATE)
     assert (raft.role, sent(raft)) == ("follower", [])

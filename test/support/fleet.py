@@ -53,7 +53,7 @@ class Fleet(World):
         nodes = {each.replica.raft.node for each in members}
         logs = [each.replica.raft.log for each in members]
         due = min(len(nodes), self.ledger.settings.voters)
-        return all(len(nodes.intersection(log.configuration(log.commit)[0])) >= due for log in logs)
+        return all(len(nodes.intersection(log.committed_voters)) >= due for log in logs)
 
     def settle(self, seconds=120):
         self.run(0.1)

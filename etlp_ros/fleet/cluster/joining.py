@@ -56,7 +56,7 @@ class Joining:
         self._was_led |= replica is not None and replica.raft.leader is not None
         adrift = replica is None or (
             replica.raft.role != "leader"
-            and now >= replica.raft.heard + _DRIFT * replica.ledger.lease
+            and now >= replica.raft.last_contact + _DRIFT * replica.ledger.lease
         )
         if not adrift:
             self.adrift_since = None

@@ -43,7 +43,7 @@ class Leadership:
     ) -> None:
         self._replica, self.replication, self._lobby = replica, replication, lobby
         self._settings, self.since = settings, now
-        self.leases = Leases(replica.raft.heard)
+        self.leases = Leases(replica.raft.last_contact)
         self._voters = Voters(replica, replication, self.leases, now)
         self.announcer, self._run_known = Announcer(replica.ledger), False
         self._effects = effects
@@ -67,7 +67,7 @@ class Leadership:
         raft, ledger = self._replica.raft, self._replica.ledger
         if raft.log.position(ledger.index)[0] != raft.term:
             return {}
-        return self.leases.renewals(ledger, self.replication.confirmed, robots)
+        return self.leases.renewals(ledger, self.replication.confirmed_at, robots)
 
     def pulse(self, now: float, *, heartbeat: bool) -> Pulse:
         """A heartbeat renews every lease. Other messages bring only those of new grants."""

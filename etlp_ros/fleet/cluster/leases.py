@@ -5,7 +5,7 @@ lease, as the time until which the robot may drive; it takes the task away only 
 after that reply came. So no two clocks are compared, and a late message only shortens a lease.
 
 A deposed leader must not extend leases, so each is also counted from the last message that a
-majority answered, if that is earlier. Any later leader knows a time after that: `Raft.heard`.
+majority answered, if that is earlier. A later leader's `Raft.last_contact` is after that.
 """
 
 from collections.abc import Iterable

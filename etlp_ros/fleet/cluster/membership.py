@@ -30,7 +30,7 @@ from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
-from etlp_ros.raft.messages import Ack, Append, Install, Snapshot
+from etlp_ros.raft.messages import Append, AppendReply, InstallSnapshot, Snapshot
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 from etlp_ros.world.model import Robot, Scenario
 
@@ -125,7 +125,7 @@ class Membership:
         robot that may now get a vote cannot.
         """
         body = envelope.body
-        if not isinstance(body, Ack) or self.replica is None:
+        if not isinstance(body, AppendReply) or self.replica is None:
             return isinstance(body, Append) and bool(body.entries)
         voters = self.replica.raft.log.voters
         return envelope.node in voters or len(voters) >= self.replica.ledger.settings.voters
@@ -163,13 +163,13 @@ class Membership:
             if envelope.node == replica.raft.leader:
                 self.leader_name = envelope.robot
                 replica.ledger.forget_events(envelope.pulse.announced if envelope.pulse else 0)
-            if self.leadership and isinstance(body, Ack) and body.term == replica.raft.term:
+            if self.leadership and isinstance(body, AppendReply) and body.term == replica.raft.term:
                 self.leadership.leases.hear(envelope.process, envelope.clock, now)
                 self.leadership.take_mark(envelope.mark)
 
     def excuse(self, stall: float, now: float) -> None:
         if self.replica and self.leadership:
-            self.replica.raft.excuse(stall)
+            self.replica.raft.discount_stall(stall)
             self.leadership.leases.excuse(stall, now)
 
     def advance(self, now: float) -> None:
@@ -197,7 +197,7 @@ class Membership:
             raft, leadership = replica.raft, self.leadership
             raft.flush(now)
             if leadership:
-                confirmed, leaving = leadership.replication.confirmed, self._readiness.leaving
+                confirmed, leaving = leadership.replication.confirmed_at, self._readiness.leaving
                 leadership.announcer.settle(replica.ledger, confirmed, now, leaving=leaving)
             replica.save()
             to_all = [m for to, m in raft.outbox if to is None and isinstance(m, Append)]
@@ -239,7 +239,7 @@ class Membership:
         name = self._robot.name
         ledger = self.ledger if pulse or isinstance(body, Hello) else None
         succeeds = self._succession.claims(ledger) if ledger else ()
-        mark = self.mark if isinstance(body, Ack) and body.beat else None
+        mark = self.mark if isinstance(body, AppendReply) and body.beat else None
         envelope = Envelope(
             VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds, mark
         )
@@ -278,14 +278,16 @@ class Membership:
         body = envelope.body
         if envelope.pulse:
             self.lobby.notice_leader(fleet, envelope.pulse, now)
-        if not isinstance(body, Install) or (self.replica and not self.adrift):
+        if not isinstance(body, InstallSnapshot) or (self.replica and not self.adrift):
             return
         ledger, old = ledger_of(body.snapshot), self.replica
         record = ledger.robot(self._robot.name, self.process)
         whole = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
         if record and record.node == self._joining.ticket and whole and ledger.fleet == fleet:
             raft = self._enter(body.snapshot, body.term, now).raft
-            raft.outbox.append((sender, Ack(raft.term, raft.log.last, raft.log.commit, body.sent)))
+            raft.outbox.append(
+                (sender, AppendReply(raft.term, raft.log.last, raft.log.commit, body.sent))
+            )
             self.take(envelope, now)
 
     def _enter(self, snapshot: Snapshot, term: int, now: float) -> Replica:
@@ -329,8 +331,8 @@ class Membership:
         voters = tuple(sorted({guest.hello.ticket for guest in guests[: ledger.settings.voters]}))
         replica = self._enter(Snapshot(ledger.index, 0, voters, write_ledger(ledger)), 1, now)
         raft = replica.raft
-        raft.outbox.append((None, Install(1, replica.snapshot(), now)))
-        raft.lead(now)
+        raft.outbox.append((None, InstallSnapshot(1, replica.snapshot(), now)))
+        raft.become_leader(now)
         self._follow_role(replica, now)
         assert self.leadership
         self.leadership.leases.hear(self.process, now, now)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from etlp_ros.fleet.ledger.commands import Command, LogPosition, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Word
-from etlp_ros.raft.messages import Ack, Append, Canvass, Install, Vote
+from etlp_ros.raft.messages import Append, AppendReply, InstallSnapshot, RequestVote, VoteReply
 from etlp_ros.traffic.order import RestPosition
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 
@@ -90,10 +90,10 @@ class Pulse:
 
 Payload = (
     Append[Command]
-    | Ack
-    | Canvass
-    | Vote
-    | Install
+    | AppendReply
+    | RequestVote
+    | VoteReply
+    | InstallSnapshot
     | Hello
     | Propose
     | Fetch
@@ -122,7 +122,7 @@ class Envelope:
 
 
 def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:
-    if isinstance(body, Ack) and body.beat:
+    if isinstance(body, AppendReply) and body.beat:
         return "replies"
     lively = isinstance(body, Hello) or (isinstance(body, Append) and body.beat)
     return "liveliness" if lively else "ledger"

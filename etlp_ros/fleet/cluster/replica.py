@@ -13,7 +13,7 @@ from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol.codec import Count
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.log import RaftLog
-from etlp_ros.raft.messages import Entry, Install, Message, Serial, Snapshot
+from etlp_ros.raft.messages import Entry, InstallSnapshot, Message, Serial, Snapshot
 from etlp_ros.raft.node import Raft
 
 SNAPSHOT_EVERY = 256
@@ -95,7 +95,7 @@ class Replica:
         self._snapshot_index: int | None = None
         self._tip: tuple[tuple[int, int], Ledger] | None = None
         if self.ledger.closed:
-            self.raft.halt()
+            self.raft.forbid_leading()
 
     @property
     def idle(self) -> bool:
@@ -104,7 +104,7 @@ class Replica:
 
     def step(self, sender: int, message: Message, now: float) -> None:
         fresh = None
-        if isinstance(message, Install) and message.snapshot.index > self.raft.log.commit:
+        if isinstance(message, InstallSnapshot) and message.snapshot.index > self.raft.log.commit:
             fresh = ledger_of(message.snapshot)
             if fresh.fleet != self.ledger.fleet:
                 raise WireError("malformed")
@@ -158,12 +158,12 @@ class Replica:
         head = Head(raft.node, raft.term, raft.vote, log.commit, self.ledger.announced)
         if whole:
             self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
-        elif head != self._head or log.saved < log.last_index:
+        elif head != self._head or log.stored_index < log.last_index:
             # Only a vote or an entry is a promise. The rest of the head can be learnt again.
-            entries, last = log.after(log.saved), self._head
+            entries, last = log.after(log.stored_index), self._head
             sync = bool(entries) or (head.term, head.vote) != (last.term, last.vote)
-            self._storage.update(head, log.saved + 1, entries, sync=sync)
-        self._head, log.saved = head, log.last_index
+            self._storage.update(head, log.stored_index + 1, entries, sync=sync)
+        self._head, log.stored_index = head, log.last_index
 
     def snapshot(self) -> Snapshot:
         return self.raft.log.snapshot(self.ledger.index, write_ledger(self.ledger))
@@ -171,4 +171,4 @@ class Replica:
     def _heed_ledger(self) -> None:
         self.raft.beat = self.ledger.beat
         if self.ledger.closed:
-            self.raft.halt()
+            self.raft.forbid_leading()

@@ -25,7 +25,7 @@ class Succession:
         ours, theirs = replica.ledger.fleet, envelope.fleet
         if ours in envelope.succeeds:
             self._superseded = ours
-            replica.raft.halt()
+            replica.raft.forbid_leading()
         if theirs != ours and theirs in replica.ledger.ancestors:
             remember(self._revived, theirs, None, _MOST_NAMED)
             return True

@@ -29,7 +29,10 @@ class Voters:
 
     def is_responsive(self, node: int | None, now: float) -> bool:
         peer = None if node is None else self._replication.peers.get(node)
-        return peer is not None and now < peer.echo + _RESPONSIVE_BEATS * self._replica.ledger.beat
+        return (
+            peer is not None
+            and now < peer.confirmed_at + _RESPONSIVE_BEATS * self._replica.ledger.beat
+        )
 
     def next_change(self, now: float) -> int | None:
         """The node that should now lose its vote, or get one."""
@@ -51,7 +54,7 @@ class Voters:
             for node in present.difference(voters):
                 if (
                     node is not None
-                    and self._replication.keeps_up(node)
+                    and self._replication.is_caught_up(node)
                     and self.is_responsive(node, now)
                 ):
                     return node

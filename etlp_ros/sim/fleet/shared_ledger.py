@@ -11,7 +11,7 @@ from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.machine import Process
 
-_HARMLESS = ("Ack", "Propose", "ProgressQuery", "ProgressReply")
+_HARMLESS = ("AppendReply", "Propose", "ProgressQuery", "ProgressReply")
 """Messages that change no follower's ledger, and that a follower sends while all is well."""
 
 

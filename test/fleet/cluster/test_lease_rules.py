@@ -8,7 +8,7 @@ import pytest
 from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Lobby
 from etlp_ros.fleet.ledger.commands import Cancel, Expire, Leave, Retire
-from etlp_ros.raft.messages import Ack, Entry, Vote
+from etlp_ros.raft.messages import AppendReply, Entry, VoteReply
 from etlp_ros.world.model import Task
 from support.ledgers import LEASE, PROCESS, expire, grant, ledger_of, replica_of, submit
 
@@ -29,8 +29,10 @@ class Leader:
         if inherited:
             self.raft.log.append(Entry(1, inherited))
         self.raft.tick(ELECTED)
-        self.raft.step(CAT, Vote(2, trial=True, granted=True), ELECTED)
-        self.raft.step(CAT, Vote(2, trial=False, granted=True, quiet=quiet), ELECTED)
+        self.raft.step(CAT, VoteReply(2, pre_vote=True, granted=True), ELECTED)
+        self.raft.step(
+            CAT, VoteReply(2, pre_vote=False, granted=True, leader_silence=quiet), ELECTED
+        )
         self.lobby = Lobby()
         self.leadership = Leadership(
             self.replica, self.raft.replication, self.lobby, ledger.settings, [], ELECTED
@@ -41,7 +43,7 @@ class Leader:
         log = self.raft.log
         self.raft.replication.heartbeat(now, self.raft.beat)
         last = log.last if commits else log.position(log.commit)
-        self.raft.step(CAT, Ack(self.raft.term, last, log.commit, now), now)
+        self.raft.step(CAT, AppendReply(self.raft.term, last, log.commit, now), now)
         self.replica.apply()
         for name in ("ann", "cat"):
             self.leadership.leases.hear(PROCESS[name], now, now)
@@ -171,6 +173,6 @@ def test_a_leaders_own_stall_puts_off_the_end_of_a_lease_by_at_most_that(heard, 
 def test_a_leaders_own_stall_lengthens_no_lease(leader):
     leader.hear_bob(102)
     before = leader.lease()
-    leader.raft.excuse(2.0)
+    leader.raft.discount_stall(2.0)
     leader.leadership.leases.excuse(2.0, 104)
     assert leader.lease() == before

@@ -73,7 +73,15 @@ def test_every_message_of_a_history_reads_back_as_it_was_written():
 
     for seed in range(3):
         run_history(seed, watch)
-    assert kinds >= {"Hello", "Install", "Append", "Ack", "Canvass", "Vote", "Propose"}
+    assert kinds >= {
+        "Hello",
+        "InstallSnapshot",
+        "Append",
+        "AppendReply",
+        "RequestVote",
+        "VoteReply",
+        "Propose",
+    }
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -9,7 +9,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.ledger.commands import Submit
 from etlp_ros.fleet.ledger.transitions import apply
-from etlp_ros.raft.messages import Append, Canvass, Entry, Install
+from etlp_ros.raft.messages import Append, Entry, InstallSnapshot, RequestVote
 from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.world.model import Task
 from support.ledgers import ledger_of, replica_of
@@ -41,9 +41,9 @@ def submission(term, name):
 
 
 def test_a_node_does_not_vote_twice_in_a_term_although_it_has_restarted(replica, disk):
-    replica.step(2, Canvass(1, (1, 1), trial=False), LATE)
+    replica.step(2, RequestVote(1, (1, 1), pre_vote=False), LATE)
     raft = after_a_power_cut(replica, disk).raft
-    raft.step(3, Canvass(1, (1, 1), trial=False), 2 * LATE)
+    raft.step(3, RequestVote(1, (1, 1), pre_vote=False), 2 * LATE)
     assert (raft.vote, raft.outbox) == (2, [])
 
 
@@ -81,12 +81,12 @@ def later_snapshot(fleet=None):
 
 
 def test_a_snapshot_that_was_installed_survives_a_power_cut(replica, disk):
-    replica.step(2, Install(1, later_snapshot(), 0.0), LATE)
+    replica.step(2, InstallSnapshot(1, later_snapshot(), 0.0), LATE)
     assert list(after_a_power_cut(replica, disk).ledger.tasks) == ["a"]
 
 
 @pytest.mark.parametrize("snapshot", [later_snapshot(fleet=99), replace(later_snapshot(), index=9)])
 def test_a_snapshot_of_another_fleet_or_index_is_refused(replica, snapshot):
     with pytest.raises(WireError):
-        replica.step(2, Install(1, snapshot, 0.0), LATE)
+        replica.step(2, InstallSnapshot(1, snapshot, 0.0), LATE)
     assert (replica.ledger.tasks, replica.raft.log.last) == ({}, (1, 1))

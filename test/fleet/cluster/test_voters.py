@@ -9,7 +9,7 @@ from support.fleet import LEASE, Fleet, row_of_robots
 
 def voters(fleet):
     log = fleet.member(fleet.leader).membership.replica.raft.log
-    nodes = log.configuration(log.commit)[0]
+    nodes = log.committed_voters
     return [name for name, robot in fleet.ledger.robots.items() if robot.node in nodes]
 
 
