@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from etlp_ros.errors import require_ros
+from etlp_ros.world.platforms import PLATFORMS
 
 if TYPE_CHECKING:
     from etlp_ros.client import Client
@@ -79,11 +80,7 @@ def add_deployment_arguments(parser: argparse.ArgumentParser) -> None:
     add("--lease", type=positive, metavar="S", help="how long a silent robot keeps its task")
     add("--robot", action="append", default=[], metavar="NAME", help="run only this robot here")
     add("--processes", type=count, metavar="N", help="share N processes among the robots")
-    add(
-        "--platform",
-        choices=("sim", "topics", "nav2", "gazebo", "cmd_vel"),
-        help="what drives the robots",
-    )
+    add("--platform", choices=tuple(PLATFORMS), help="what drives the robots")
     add("--namespace", type=namespace, help="put the fleet's topics under this name")
     add("--use-sim-time", action=switch, help="follow /clock")
     add("--discovery", choices=("localhost", "subnet"), help="how far DDS looks for peers")

@@ -73,11 +73,13 @@ _STEERED_BY_OTHERS = replace(_REAL_BASE, margin=0.3, foresight=3.0)
 def handling(robot: Robot, scenario: Scenario) -> Handling:
     """That of the robot's platform, with what the scenario says of the robot."""
     omni = robot.drive == "omni"
-    usual = {
-        "sim": _MASSLESS if omni else Handling(),
-        "gazebo": Handling(),
-        "cmd_vel": replace(_REAL_BASE, omni=omni),
-    }.get(scenario.platform, _STEERED_BY_OTHERS)
+    traits = scenario.traits
+    if not traits.driven_by_us:
+        usual = _STEERED_BY_OTHERS
+    elif not traits.simulated:
+        usual = replace(_REAL_BASE, omni=omni)
+    else:
+        usual = _MASSLESS if traits.built_in and omni else Handling()
     if not usual.massless:
         usual = replace(
             usual,
@@ -86,7 +88,7 @@ def handling(robot: Robot, scenario: Scenario) -> Handling:
             timeout=robot.command_timeout or usual.timeout,
             margin=robot.tracking or usual.margin,
         )
-    if scenario.platform == "topics":
+    if traits.arrives_by_radius:
         # It counts as being at a goal from this far away.
         usual = replace(usual, margin=max(usual.margin, scenario.arrival_radius))
     tolerance = max(min(scenario.arrival_radius, usual.margin or 0.005), 1e-6)

@@ -1,6 +1,7 @@
 """The topics between a robot and its platform, relative to the fleet's namespace."""
 
-from etlp_ros.world.model import PlatformName, Robot
+from etlp_ros.world.model import Robot
+from etlp_ros.world.platforms import PLATFORMS, PlatformName
 
 NAVIGATE_TO_POSE, FOLLOW_PATH = "navigate_to_pose", "follow_path"
 NAV2_NODES = {NAVIGATE_TO_POSE: "bt_navigator", FOLLOW_PATH: "controller_server"}
@@ -54,13 +55,14 @@ def tf_pose(robot: str) -> str:
 
 def uses_tf(robot: Robot, platform: PlatformName) -> bool:
     """Our simulated bodies publish no tf, so that a real robot's scenario also runs on them."""
-    return bool(robot.base_frame) and platform not in ("sim", "gazebo")
+    return bool(robot.base_frame) and not PLATFORMS[platform].simulated
 
 
 def pose(robot: Robot, platform: PlatformName) -> str:
     """Where the robot's pose comes from. A `pose_topic` with no slash is under the robot's name."""
     if uses_tf(robot, platform):
         return tf_pose(robot.name)
-    if robot.pose_topic is None or platform == "sim":
-        return f"{robot.name}/amcl_pose" if platform == "nav2" else odom(robot.name)
+    traits = PLATFORMS[platform]
+    if robot.pose_topic is None or traits.built_in:
+        return f"{robot.name}/{traits.pose_topic}"
     return robot.pose_topic if "/" in robot.pose_topic else f"{robot.name}/{robot.pose_topic}"

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
+from etlp_ros.world.platforms import PLATFORMS, PlatformName, PlatformTraits
 
-PlatformName = Literal["sim", "topics", "nav2", "gazebo", "cmd_vel"]
 QueueOrder = Literal["cost", "oldest"]
 BayKind = Literal["parking", "charger"]
 
@@ -229,6 +229,19 @@ class Scenario:
         """All that its robots are on."""
         return {self.platform_of(robot) for robot in self.robots}
 
+    @property
+    def traits(self) -> PlatformTraits:
+        """Of the scenario's own platform."""
+        return PLATFORMS[self.platform]
+
+    def traits_of(self, robot: Robot) -> PlatformTraits:
+        return PLATFORMS[self.platform_of(robot)]
+
+    @property
+    def has_simulator_clock(self) -> bool:
+        """Whether any robot moves by a simulator's /clock, so that all follow that by default."""
+        return any(PLATFORMS[name].has_own_clock for name in self.platforms)
+
     def for_robot(self, robot: Robot) -> "Scenario":
         """The same fleet, with this robot's platform as the scenario's."""
         return replace(self, platform=self.platform_of(robot), traffic=self.uses_traffic)
@@ -243,13 +256,12 @@ class Scenario:
         """Whether robots keep clear of each other: by default, if we drive any with a radius."""
         if self.traffic is not None:
             return self.traffic
-        driven = not self.platforms.isdisjoint(("sim", "gazebo", "cmd_vel"))
+        driven = any(PLATFORMS[name].driven_by_us for name in self.platforms)
         return driven and any(robot.radius > 0 for robot in self.robots)
 
     @property
     def progress_timeout(self) -> float:
-        """Nav2 gives up by itself, after recoveries that may take nearly three minutes."""
-        return self.policy.progress_timeout or (180.0 if self.platform == "nav2" else 30.0)
+        return self.policy.progress_timeout or self.traits.progress_timeout
 
     @property
     def ways(self) -> Lanes | Floor | None:
@@ -259,7 +271,7 @@ class Scenario:
     @property
     def simulates_actions(self) -> bool:
         """Whether an action just takes its step's dwell, and succeeds."""
-        return self.platform in ("sim", "gazebo")
+        return self.traits.simulated
 
 
 def choose_layout(chosen: Layout | None, robots: int, tasks: int) -> Layout:

@@ -3,6 +3,7 @@
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.transport.clock import WorldClock
+from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.world.model import Robot, Scenario
 
 PATIENCE = 30
@@ -19,10 +20,13 @@ class Rig:
         self.runtime = runtime
         self.poses, self.failures, self.faults, self.dropped = [], [], [], []
         self.arrivals, self.progress, self.hindrance = 0, [], None
+        self.action_results = []
         self.peer = runtime.node("peer", under=robot.name)
         self.clock = WorldClock(runtime, scenario.use_sim_time)
+        node = runtime.node(robot.name)
+        inbox = Inbox(self.on_dropped, links=runtime.links)
         self.platform = make_platform(
-            Mount(runtime, runtime.node(robot.name), robot, scenario, self, self.clock)
+            Mount(runtime, node, robot, scenario, self, self.clock, inbox)
         )
 
     def on_pose(self, pose):
@@ -36,6 +40,9 @@ class Rig:
 
     def on_failed(self, reason):
         self.failures.append(reason)
+
+    def on_action_result(self, result):
+        self.action_results.append(result)
 
     def on_hindered(self, hindrance):
         self.hindrance = hindrance

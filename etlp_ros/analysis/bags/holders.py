@@ -10,6 +10,7 @@ from etlp_ros.analysis.bags.recording import Recording
 from etlp_ros.analysis.runs.work import Span, spans
 from etlp_ros.arrays import Floats
 from etlp_ros.protocol.events import StepEvent, TaskEvent
+from etlp_ros.world.platforms import PLATFORMS
 
 _NEAR = 0.5
 _LAG = 1.0
@@ -90,7 +91,7 @@ def stray_goals(recording: Recording) -> list[str]:
     if scenario and scenario.traffic:
         # With traffic, a robot that others drive is sent to any place that lies on its way.
         platforms = {scenario.platform, *(robot.platform for robot in scenario.robots)}
-        if not platforms.isdisjoint(("topics", "nav2")):
+        if any(name in platforms and not each.driven_by_us for name, each in PLATFORMS.items()):
             return []
     if recording.began_late:
         return []

@@ -28,7 +28,6 @@ from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Nav2Settings, Place, Policy, Robot, Scenario, Task
 
-_SIMULATED = ("sim", "gazebo")
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
@@ -68,12 +67,12 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     }
     scenario = Scenario(**settings)
     if "use_sim_time" not in settings:
-        scenario = dataclasses.replace(scenario, use_sim_time="gazebo" in scenario.platforms)
+        scenario = dataclasses.replace(scenario, use_sim_time=scenario.has_simulator_clock)
     computed = not scenario.listed_costs
     for entry in place_entries:
         _check_spot(entry, f"place {entry.values['name']!r}", scenario.floor, needed=True)
     for entry, robot in zip(robot_entries, scenario.robots, strict=True):
-        needed = computed and scenario.platform_of(robot) in _SIMULATED
+        needed = computed and scenario.traits_of(robot).simulated
         _check_spot(entry, f"robot {entry.values['name']!r}", scenario.floor, needed)
     for entry in task_entries:
         who = f"task {entry.values['name']!r}"
@@ -106,8 +105,8 @@ def check_runnable(scenario: Scenario, path: str | Path) -> None:
         if task.x is None:
             raise InputError(f"{path}: task {task.name!r} needs x and y for a robot to go there")
     for robot in scenario.robots:
-        platform = scenario.platform_of(robot)
-        if robot.x is None and platform in _SIMULATED:
+        if robot.x is None and scenario.traits_of(robot).simulated:
+            platform = scenario.platform_of(robot)
             raise InputError(
                 f"{path}: robot {robot.name!r} needs x and y to start from on {platform}"
             )

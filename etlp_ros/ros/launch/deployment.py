@@ -9,7 +9,8 @@ from etlp_ros.errors import InputError
 from etlp_ros.formats.kinds import file_kind
 from etlp_ros.formats.qos import Qos, read_qos
 from etlp_ros.formats.scenes.scenario import check_runnable, read_scenario
-from etlp_ros.world.model import CHOSEN_AGENTS_LAYOUT_PAIRS, PlatformName, Scenario
+from etlp_ros.world.model import CHOSEN_AGENTS_LAYOUT_PAIRS, Scenario
+from etlp_ros.world.platforms import PlatformName
 
 if TYPE_CHECKING:
     from etlp_ros.lp.standard_form import Conversion
@@ -61,7 +62,7 @@ class Deployment:
         scenario = replace(scenario, **chosen, policy=policy)
         if self.platform:
             scenario = scenario.with_all_on(self.platform)
-        if "gazebo" in scenario.platforms and self.use_sim_time is None:
+        if scenario.has_simulator_clock and self.use_sim_time is None:
             scenario = replace(scenario, use_sim_time=True)
         check_runnable(scenario, self.file)
         names = [robot.name for robot in scenario.robots]

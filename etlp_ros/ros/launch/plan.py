@@ -60,7 +60,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
         workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
-    simulated, robots = _is_simulated(scenario), len(scenario.robots)
+    simulated, robots = _all_built_in(scenario), len(scenario.robots)
     environment = dds_environment(
         os.environ, deployment.discovery, simulated=simulated, robots=robots
     )
@@ -73,7 +73,7 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
 
 def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
-    note = check_isolation(os.environ, deployment.discovery) if _is_simulated(scenario) else None
+    note = check_isolation(os.environ, deployment.discovery) if _all_built_in(scenario) else None
     notes = [text for text in (note, plan.note) if text]
     if scenario.network or scenario.timeline:
         notes.append("`network` and `timeline` are for `etlp simulate`, and do nothing here.")
@@ -101,17 +101,17 @@ def enclave(namespace: str, robot: str | None) -> str:
     return topics.absolute(namespace, f"etlp/robots/{robot}" if robot else "etlp/operator")
 
 
-def _is_simulated(scenario: Scenario) -> bool:
+def _all_built_in(scenario: Scenario) -> bool:
     """Whether every robot is a built-in one. Among real ones, they must share their network."""
-    return scenario.platforms == {"sim"}
+    return all(scenario.traits_of(robot).built_in for robot in scenario.robots)
 
 
 def _watchdogs(
     deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]
 ) -> tuple[Process, ...]:
-    """One for all of this machine's robots that are in Gazebo, if there are any."""
-    in_gazebo = {robot.name for robot in scenario.robots if scenario.platform_of(robot) == "gazebo"}
-    names = tuple(name for name in deployment.robots(scenario) if name in in_gazebo)
+    """One for all of this machine's robots that need one, if there are any."""
+    watched = {robot.name for robot in scenario.robots if scenario.traits_of(robot).needs_watchdog}
+    names = tuple(name for name in deployment.robots(scenario) if name in watched)
     if not names:
         return ()
     words = ("watchdog", *replace(deployment, robot=names).arguments())
@@ -127,7 +127,7 @@ def _fitted(
     if robots > _BUSY * cores and scenario.policy.lease is None:
         deployment = replace(deployment, lease=_LEASE_EACH * robots / cores)
         changes.append(f"--lease {deployment.lease:.3g}")
-    if robots > _OVERLOADED * cores and _is_simulated(scenario) and not deployment.processes:
+    if robots > _OVERLOADED * cores and _all_built_in(scenario) and not deployment.processes:
         deployment = replace(deployment, processes=_SHARED * cores)
         changes.append(f"--processes {deployment.processes}")
     note = f"{robots} robots on {cores} cores are many, so they run with {' '.join(changes)}."

@@ -35,7 +35,9 @@ def sros2_policy(plan: Plan, scenario: Scenario) -> str:
 
 def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenario) -> None:
     """DDS checks a process, not a node, so one profile serves all of a robot's nodes."""
-    name, platform = robot.name, scenario.platform
+    name = robot.name
+    platform = scenario.platform
+    traits = scenario.traits
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
     both = [*_AGREEMENT, *_RECEIPTS, *constraints]
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS]
@@ -43,17 +45,17 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name), "/clock"]
     # The observer beside it, and any recorder, share its enclave.
     subscribe += [robot_topics.pose(robot, platform), "etlp/*", *publish]
-    if robot_topics.uses_tf(robot, platform) or platform == "nav2":
+    if robot_topics.uses_tf(robot, platform) or traits.tries_tf:
         subscribe += robot_topics.tf(name)
         both.append(robot_topics.tf_pose(name))
-    if platform in ("sim", "gazebo", "cmd_vel"):
+    if traits.driven_by_us:
         both += [topics.goal(name), robot_topics.cmd_vel(name)]
-    if platform == "sim":
+    if traits.built_in:
         both += [robot_topics.odom(name), topics.battery(name)]
     if not scenario.simulates_actions:
         both.append(robot_topics.action_request(name))
         subscribe.append(robot_topics.action_result(name))
-    if platform == "nav2":
+    if traits.uses_nav2:
         both.append(robot_topics.sent_goal(name))
         subscribe.append(robot_topics.nav2_map(name))
         subscribe += [robot_topics.action_part(name, a, "status") for a in robot_topics.NAV2_NODES]
@@ -62,7 +64,7 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     _allow(profile, scenario, "topic", "subscribe", [*both, *subscribe])
     nodes = [f"etlp_{name}", "etlp_recorder_*", *(f"{name}/{node}" for node in _UNDER_A_ROBOT)]
     _allow_parameters(profile, scenario, nodes)
-    if platform == "nav2":
+    if traits.uses_nav2:
         _allow(profile, scenario, "service", "request", _nav2_services(name))
 
 

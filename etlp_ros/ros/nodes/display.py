@@ -15,7 +15,6 @@ from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.ros.nodes.diagnostics import diagnostics
 from etlp_ros.ros.nodes.markers import Markers
 from etlp_ros.ros.platforms.parts import Mount
-from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Task
 
@@ -23,8 +22,9 @@ _DIAGNOSTICS_PERIOD = 1.0
 
 
 class Display:
-    def __init__(self, mount: Mount, member: Member, inbox: Inbox) -> None:
-        self._mount, self._member, self._inbox = mount, member, inbox
+    def __init__(self, mount: Mount, member: Member) -> None:
+        self._mount = mount
+        self._member = member
         self.charge: float | None = None
         self._tasks_at = self._diagnostics_at = 0.0
         runtime, node = mount.runtime, mount.node
@@ -59,7 +59,7 @@ class Display:
             self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
             name, stamp, links = mount.robot.name, mount.clock.stamp(), mount.runtime.links
             self._diagnostics.publish(
-                diagnostics(name, stamp, summary, faults, self._inbox.dropped, links)
+                diagnostics(name, stamp, summary, faults, mount.inbox.dropped, links)
             )
 
     def _show_to_dashboards(self, now: float, pose: Pose | None) -> None:

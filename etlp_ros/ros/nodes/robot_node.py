@@ -27,11 +27,10 @@ from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.motion.odometer import Odometer
 from etlp_ros.protocol import telemetry, topics
-from etlp_ros.protocol.actions import ActionResult
+from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.launch.dds import CROWD
 from etlp_ros.ros.launch.deployment import Deployment
 from etlp_ros.ros.nodes.display import Display
-from etlp_ros.ros.platforms.actions import ActionLink
 from etlp_ros.ros.platforms.batteries import BatteryReader, battery_qos
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
@@ -121,12 +120,9 @@ class RobotNode:
         )
         self._connect(runtime)
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
-        mount = Mount(runtime, self._node, robot, scenario, self, clock)
-        self._display = Display(mount, self._member, self._inbox)
+        mount = Mount(runtime, self._node, robot, scenario, self, clock, self._inbox)
+        self._display = Display(mount, self._member)
         self._platform = make_platform(mount)
-        self._actions = None
-        if not scenario.simulates_actions:
-            self._actions = ActionLink(mount, self._inbox, self._on_action_result)
         self._tell_charge()
 
     def _connect(self, runtime: Runtime) -> None:
@@ -281,7 +277,7 @@ class RobotNode:
         readiness.no_clock = overdue
 
     @_contained
-    def _on_action_result(self, result: ActionResult) -> None:
+    def on_action_result(self, result: ActionResult) -> None:
         self._apply(
             self._member.action_result(result.id, result.ok, result.reason, time.monotonic())
         )
@@ -320,11 +316,13 @@ class RobotNode:
                 if purpose == "task":
                     self._publish("epochs", telemetry.goal(name, task.name))
             case effects.ReleasePath(first, points, goal):
-                self._platform.clear(first, points, goal)
-            case effects.Act() if self._actions:
-                self._actions.ask(effect)
-            case effects.ActionOver(id) if self._actions:
-                self._actions.withdraw(id)
+                self._platform.follow(first, points, goal)
+            case effects.Act():
+                self._platform.act(
+                    ActionRequest(effect.id, effect.task, effect.step, effect.action, effect.args)
+                )
+            case effects.ActionOver(id):
+                self._platform.end_act(id)
             case effects.Stop():
                 self._goal = None
                 self._platform.stop()

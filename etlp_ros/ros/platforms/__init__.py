@@ -1,1 +1,1 @@
-"""Where a robot's pose comes from, and how its goal reaches whatever drives it."""
+"""The vehicles: where a robot's pose comes from, and what drives it. Start at base.py."""

@@ -1,36 +1,29 @@
 """The robot's end of `action_request` and `action_result`."""
 
-from collections.abc import Callable
-
 from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
-from etlp_ros.fleet.effects import Act
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import codec, robot_topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.platforms.parts import Mount
-from etlp_ros.ros.transport.inbox import Inbox
 
 
 class ActionLink:
-    def __init__(
-        self, mount: Mount, inbox: Inbox, on_result: Callable[[ActionResult], None]
-    ) -> None:
+    def __init__(self, mount: Mount) -> None:
         self._runtime, self._node, self._robot = mount.runtime, mount.node, mount.robot.name
         self._latched: str | None = None
         self._publisher = self._new_publisher()
-        inbox.json(
+        mount.inbox.json(
             self._node,
             robot_topics.action_result(self._robot),
             self._runtime.qos("action_result"),
-            lambda body: on_result(codec.decode(ActionResult, body)),
+            lambda body: mount.listener.on_action_result(codec.decode(ActionResult, body)),
         )
 
-    def ask(self, act: Act) -> None:
-        request = ActionRequest(act.id, act.task, act.step, act.action, act.args)
+    def ask(self, request: ActionRequest) -> None:
         self._publisher.publish(cdr.pack_json(codec.write_message(request)))
-        self._latched = act.id
+        self._latched = request.id
 
     def withdraw(self, id: str) -> None:
         """A server that starts later must not get the request, and do the action again.

@@ -1,67 +1,53 @@
-"""What a robot's node and its platform expect of each other."""
+"""The one interface to a vehicle: drive to a goal, follow a cleared path, act, and stop.
 
+A robot's node gives these orders, none of which may block. The platform answers later, through the
+`Listener` of its `Mount`. world/platforms.py says what the rest of the code knows of each platform.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
 
-from etlp_ros.motion.hindrance import Hindrance
+from etlp_ros.protocol.actions import ActionRequest
+from etlp_ros.ros.platforms.actions import ActionLink
+from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Point, Pose
 
 
-class Listener(Protocol):
-    """Told by a platform, from the executor's thread and never from inside `drive` or `stop`."""
+class Platform(ABC):
+    """Actions go on `action_request`. A vehicle with its own way overrides `act` and `end_act`."""
 
-    def on_pose(self, pose: Pose) -> None:
-        """The robot's pose in the fleet's frame."""
+    def __init__(self, mount: Mount) -> None:
+        self._mount = mount
+        self._actions = None if mount.scenario.simulates_actions else ActionLink(mount)
 
-    def on_arrived(self) -> None:
-        """The robot reached the goal last given. Said once per `drive`."""
+    @abstractmethod
+    def drive(self, goal: Pose, guided: bool = False) -> None:
+        """Take this goal in place of any other. If it is `guided`, move only as `follow` allows."""
 
-    def on_progress(self, reached: int | None, resting: bool) -> None:
-        """The last cleared point that the robot has reached, if it has a path."""
+    @abstractmethod
+    def follow(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+        """Drive along these points of a path, which traffic has cleared, and no further.
 
-    def on_failed(self, reason: str) -> None:
-        """Navigation gave up on the goal last given."""
+        They are numbered from `first`. `goal` is given if the last of them ends the path.
+        """
 
-    def on_fault(self, message: str) -> None:
-        """The set-up is wrong, as with a pose in another frame."""
+    def act(self, request: ActionRequest) -> None:
+        """Begin a step's action, such as lifting a load."""
+        if self._actions:
+            self._actions.ask(request)
 
-    def on_strayed(self, reason: str) -> None:
-        """The robot has left its path."""
+    def end_act(self, id: str) -> None:
+        """The action with this id is over, or is no longer wanted."""
+        if self._actions:
+            self._actions.withdraw(id)
 
-    def on_hindered(self, hindrance: Hindrance | None) -> None:
-        """What keeps the robot from moving, or None once nothing does. It keeps its goal."""
-
-    def on_stale(self, reason: str) -> None:
-        """Nobody knows where the robot is, until the next `on_pose`."""
-
-    def on_dropped(self, topic: str, reason: str) -> None:
-        """A message could not be used."""
-
-
-class _Mover(Protocol):
+    @abstractmethod
     def stop(self) -> None:
         """Withdraw the goal, and make the robot stand still."""
 
+    @abstractmethod
     def settled(self) -> bool:
-        """Whether the last `drive` or `stop` has reached whoever listens, so that we may exit."""
+        """Whether the last order has reached the vehicle, so that this process may exit."""
 
-    def close(self) -> None:
-        """Stop whatever this process itself drives. Its nodes are destroyed next."""
-
-
-class Navigator(_Mover, Protocol):
-    """Takes a robot to one goal at a time."""
-
-    follows_paths: bool
-    """Whether it keeps to a `route`. If not, it should be given only straight ones."""
-
-    def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
-        """Go to a goal, in place of any other. With traffic, `route` is the way there."""
-
-
-class Platform(_Mover, Protocol):
-    def drive(self, goal: Pose, guided: bool = False) -> None:
-        """If it is `guided`, the robot moves only as `clear` says."""
-
-    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
-        """Let the robot drive along these points, as the effect `ReleasePath` describes."""
+    def close(self) -> None:  # noqa: B027
+        """The process is ending: stop whatever it steers. Any other vehicle keeps its goal."""

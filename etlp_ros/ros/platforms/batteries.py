@@ -22,7 +22,7 @@ class BatteryReader:
     def __init__(self, robot: Robot, scenario: Scenario) -> None:
         self._packs = Packs()
         # Its first pose may overtake its first message.
-        built_in = scenario.platform == "sim" and simulates_battery(robot)
+        built_in = scenario.traits.built_in and simulates_battery(robot)
         self._exact = (robot.battery, False) if built_in else None
 
     def read(self, message: BatteryState) -> None:

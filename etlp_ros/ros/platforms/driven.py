@@ -11,6 +11,7 @@ from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
+from etlp_ros.ros.platforms.base import Platform
 from etlp_ros.ros.platforms.body import Body
 from etlp_ros.ros.platforms.freshness import Freshness
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
@@ -22,11 +23,11 @@ from etlp_ros.world.geometry import Point, Pose
 _LAST_STOP_TIMEOUT = 0.5
 
 
-class _DrivenPlatform:
+class _DrivenPlatform(Platform):
     """Answers each pose with a command, until the robot is at rest with nothing to do."""
 
     def __init__(self, mount: Mount, *, resting: bool) -> None:
-        self._mount = mount
+        super().__init__(mount)
         self._pose: Pose | None = None
         self._driver = Driver(mount.robot, mount.scenario, resting=resting, compute=self._compute)
         self._told: tuple[int | None, bool] = None, True
@@ -40,7 +41,7 @@ class _DrivenPlatform:
             self._driver.go(goal)
             self._on_orders()
 
-    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+    def follow(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
         self._driver.clear(first, points, goal)
         self._on_orders()
 
@@ -135,7 +136,7 @@ class SimPlatform(_DrivenPlatform):
         self._take(self._start if pose == self._start_as_sent else pose)
 
 
-class BasePlatform(_DrivenPlatform):
+class WheeledPlatform(_DrivenPlatform):
     """The driver alone, for a real base or for Gazebo's."""
 
     def __init__(self, mount: Mount) -> None:

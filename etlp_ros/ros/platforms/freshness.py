@@ -32,8 +32,8 @@ class Freshness:
             # This process may have stalled, with its timer, while the base stopped by itself.
             self._on_stale()
         if self._taken_at is None or not stamp or stamp != self._stamp:
-            # Gazebo's poses and its clock come by separate ways, so either may be far ahead.
-            trusted = stamp and self._mount.scenario.platform != "gazebo"
+            # A simulator's poses and its clock come by separate ways, so either may be far ahead.
+            trusted = stamp and not self._mount.scenario.traits.has_own_clock
             self._stamp, self._taken_at = stamp, min(stamp, now) if trusted else now
             self._came_late = now - self._taken_at > self._timeout
         if (age := max(now - self._taken_at, 0.0)) > self._timeout:

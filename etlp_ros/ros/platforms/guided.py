@@ -2,24 +2,44 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from etlp_ros.motion.handling import handling
 from etlp_ros.motion.waypoints import Waypoints
-from etlp_ros.ros.platforms.base import Navigator
+from etlp_ros.ros.platforms.base import Platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Point, Pose
 
 _PERIOD = 0.1
 
 
-class GuidedPlatform:
-    """Stands between a robot's node and its navigator. Without traffic, it changes nothing."""
+class GoalFollower(Protocol):
+    """Somebody else's navigation, which takes a robot to one goal at a time."""
 
-    def __init__(self, navigator: Callable[[Mount], Navigator], mount: Mount) -> None:
+    follows_paths: bool
+    """Whether it keeps to a `route`. If not, it should be given only straight ones."""
+
+    def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
+        """Go to a goal, in place of any other. With traffic, `route` is the way there."""
+
+    def stop(self) -> None: ...
+
+    def settled(self) -> bool: ...
+
+
+class GuidedPlatform(Platform):
+    """Makes a `Platform` of a `GoalFollower`, whose `Listener` it is.
+
+    Without traffic, it passes orders and answers on unchanged.
+    """
+
+    def __init__(self, mount: Mount, follower: Callable[[Mount], GoalFollower]) -> None:
+        super().__init__(mount)
         listener = self._listener = mount.listener
         self.on_fault, self.on_dropped = listener.on_fault, listener.on_dropped
         self.on_stale, self.on_strayed = listener.on_stale, listener.on_strayed
         self.on_progress, self.on_hindered = listener.on_progress, listener.on_hindered
+        self.on_action_result = listener.on_action_result
         self._now = mount.clock.now
         self._guided = False
         self._done = False
@@ -28,17 +48,16 @@ class GuidedPlatform:
         self._told: tuple[int | None, bool] = None, True
         self._timer = mount.node.create_timer(_PERIOD, self._tell)
         self._timer.cancel()
-        self._navigator = navigator(replace(mount, listener=self))
+        self._follower = follower(replace(mount, listener=self))
         body = handling(mount.robot, mount.scenario)
-        self._waypoints = Waypoints(body, follows_paths=self._navigator.follows_paths)
-        self.settled, self.close = self._navigator.settled, self._navigator.close
+        self._waypoints = Waypoints(body, follows_paths=self._follower.follows_paths)
 
     def drive(self, goal: Pose, guided: bool = False) -> None:
         self._done = False
         if not guided:
-            self._navigator.drive(goal)
+            self._follower.drive(goal)
 
-    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+    def follow(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
         if not self._guided:
             self._guided = True
             self._timer.reset()
@@ -48,7 +67,10 @@ class GuidedPlatform:
     def stop(self) -> None:
         self._waypoints.stop(self._now())
         self._sent, self._done = None, False
-        self._navigator.stop()
+        self._follower.stop()
+
+    def settled(self) -> bool:
+        return self._follower.settled()
 
     def on_pose(self, pose: Pose) -> None:
         if self._guided and (reason := self._waypoints.observe(pose, self._now())):
@@ -74,7 +96,7 @@ class GuidedPlatform:
         goal = self._waypoints.goal
         if goal and goal != self._sent:
             self._sent = goal
-            self._navigator.drive(goal, self._waypoints.route)
+            self._follower.drive(goal, self._waypoints.route)
 
     def _tell(self) -> None:
         if self._guided and (report := self._waypoints.report(self._now())) != self._told:

@@ -10,9 +10,10 @@ from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 
 from etlp_ros.protocol import topics
-from etlp_ros.ros.platforms.base import Listener
+from etlp_ros.ros.platforms.listener import Listener
 from etlp_ros.ros.platforms.poses import to_message
 from etlp_ros.ros.transport.clock import WorldClock
+from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
@@ -28,6 +29,7 @@ class Mount:
     scenario: Scenario
     listener: Listener
     clock: WorldClock
+    inbox: Inbox
 
 
 def stamped(mount: Mount, pose: Pose) -> PoseStamped:

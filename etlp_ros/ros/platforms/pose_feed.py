@@ -16,7 +16,7 @@ _TF_SILENCE = 1.0
 
 
 class PoseFeed:
-    """On `nav2` it reads both.
+    """On a platform that `tries_tf`, as `nav2` does, it reads both.
 
     Nav2 steers by tf, and AMCL's own poses are up to 0.25 m behind that, so tf goes first. But a
     `pose_topic` that the user has named takes over for good, once it speaks.
@@ -40,7 +40,7 @@ class PoseFeed:
             self._source = self._topic = PoseSource(
                 mount.node, topic, frame, mount.listener, self._take_from_topic, mount.clock.now
             )
-            if platform == "nav2":
+            if mount.scenario.traits.tries_tf:
                 self._try_tf(mount)
         self._timer = mount.node.create_timer(_PATIENCE, self._say_awaited)
 

@@ -13,7 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from etlp_ros import limits
 from etlp_ros.errors import WireError
 from etlp_ros.motion.stamps import Refusal, StampOrder
-from etlp_ros.ros.platforms.base import Listener
+from etlp_ros.ros.platforms.listener import Listener
 from etlp_ros.world.geometry import Pose
 
 GRAPH_PERIOD = 0.25

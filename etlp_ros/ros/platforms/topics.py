@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from etlp_ros.motion.arrival import shortfall, with_heading
 from etlp_ros.ros.platforms.freshness import WatchedPoses
+from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.world.geometry import Point, Pose, distance
 
@@ -14,7 +15,11 @@ _FIRST_SECONDS, _FIRST_MOVES, _MOVE = 5.0, 3, 0.02
 before this process began. It may still be driving to a goal of the last one."""
 
 
-class TopicsPlatform:
+def make_platform(mount: Mount) -> GuidedPlatform:
+    return GuidedPlatform(mount, TopicsFollower)
+
+
+class TopicsFollower:
     follows_paths = False
 
     def __init__(self, mount: Mount) -> None:
@@ -43,9 +48,6 @@ class TopicsPlatform:
 
     def settled(self) -> bool:
         return self._goals.delivered()
-
-    def close(self) -> None:
-        """We drive nothing, so the robot keeps its goal."""
 
     def _on_pose(self, pose: Pose) -> None:
         self._pose = pose

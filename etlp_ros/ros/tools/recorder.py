@@ -24,6 +24,7 @@ from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.ros.transport.runtime import Runtime, qos_profile
 from etlp_ros.world.model import Robot, Scenario, choose_layout
+from etlp_ros.world.platforms import PLATFORMS
 
 _GRAPH_PERIOD = 0.2
 _FLUSH_PERIOD = 1.0
@@ -52,7 +53,7 @@ class Recorder:
         self._bag: BagWriter | None = BagWriter(directory)
         self._directory, self._runtime = directory, runtime
         self._node = runtime.node(f"etlp_recorder_{uuid.uuid4().hex[:8]}")
-        self._platform = subject.platform if isinstance(subject, Scenario) else "sim"
+        self._platform = subject.platform if isinstance(subject, Scenario) else Scenario.platform
         self._robots: set[str] = set()
         self._robot_topics: set[str] = set()
         receipts = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
@@ -119,7 +120,8 @@ class Recorder:
         ]
         if robot_topics.uses_tf(robot, platform):
             names += robot_topics.tf(robot.name)
-        if platform == "cmd_vel":
+        traits = PLATFORMS[platform]
+        if traits.driven_by_us and not traits.simulated:
             names.append(robot_topics.cmd_vel(robot.name))
         self._robot_topics.update(map(self._name, names))
 

@@ -267,7 +267,7 @@ BENT = [(0, 0), (0.5, 0), (1, 0), (1.5, 0), (1.5, 0.5), (1.5, 1), (2, 1.5), (2.5
 def follow(rig, points, goal):
     rig.wait(lambda: rig.poses)
     rig.platform.drive(goal, guided=True)
-    rig.platform.clear(0, points, goal if points[-1] == (goal.x, goal.y) else None)
+    rig.platform.follow(0, points, goal if points[-1] == (goal.x, goal.y) else None)
 
 
 @only_actions

@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -9,6 +10,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 
+from etlp_ros.protocol.actions import ActionRequest
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot
@@ -137,3 +139,15 @@ def test_a_robot_that_is_under_way_when_we_start_is_told_to_stand(rig):
         rig.wait(lambda x=x: Pose(x, 2) in rig.poses)
     rig.wait(lambda: goals)
     assert [goal.pose.position.x for goal in goals] == [1.3]
+
+
+def test_an_action_goes_out_as_a_request_and_its_result_comes_back(make_rig):
+    rig = make_rig("topics")
+    requests = rig.listen(String, "action_request", rig.runtime.qos("action_request"))
+    results = rig.peer.create_publisher(String, "action_result", rig.runtime.qos("action_result"))
+    rig.platform.act(ActionRequest("a1", "parcel", 0, "lift", {}))
+    rig.wait(lambda: requests and results.get_subscription_count())
+    assert json.loads(requests[0].data)["action"] == "lift"
+    results.publish(String(data=json.dumps({"id": "a1", "ok": True})))
+    rig.wait(lambda: rig.action_results)
+    assert (rig.action_results[0].id, rig.action_results[0].ok) == ("a1", True)

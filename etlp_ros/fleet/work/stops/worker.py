@@ -217,7 +217,7 @@ class Worker:
     def _near_miss(self, step: Step) -> str | None:
         scenario, pose = self._scenario, self._pose
         goal = Pose(step.x or 0, step.y or 0, step.yaw, step.any_yaw)
-        if pose is None or scenario.platform != "topics":
+        if pose is None or not scenario.traits.arrives_by_radius:
             return None
         near = distance(pose, goal) <= scenario.arrival_radius + _NEAR_MISS
         return shortfall(scenario, pose, goal) if near else None

@@ -23,6 +23,7 @@ from etlp_ros.motion.arrival import with_heading
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.ros.platforms.freshness import WatchedPoses
+from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.nav2 import errors
 from etlp_ros.ros.platforms.nav2.goals import Ending
 from etlp_ros.ros.platforms.nav2.senders import PathSender, PoseSender, Sender, TopicSender
@@ -74,7 +75,11 @@ class _Trip:
     """How often Nav2 had started when the goal was aborted."""
 
 
-class Nav2Platform:
+def make_platform(mount: Mount) -> GuidedPlatform:
+    return GuidedPlatform(mount, Nav2Follower)
+
+
+class Nav2Follower:
     def __init__(self, mount: Mount) -> None:
         self._mount, self._listener = mount, mount.listener
         self._trip: _Trip | None = None
@@ -126,9 +131,6 @@ class Nav2Platform:
         if not present:
             return self._goals.delivered()
         return all(server.goals.settled(time.monotonic()) for server in present)
-
-    def close(self) -> None:
-        """We drive nothing, so Nav2 keeps its goal."""
 
     def _add_server(self, action: str, sender: Sender) -> None:
         on_status = partial(self._on_status, action)
