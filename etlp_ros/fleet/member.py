@@ -16,7 +16,7 @@ from etlp_ros.errors import InputError, WireError
 from etlp_ros.fleet.cluster.founding import settings_of
 from etlp_ros.fleet.cluster.link_check import LinkCheck
 from etlp_ros.fleet.cluster.membership import Membership
-from etlp_ros.fleet.cluster.messages import Envelope, Probe, Propose
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope, Probe, Propose
 from etlp_ros.fleet.cluster.replica import Storage
 from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
@@ -36,7 +36,6 @@ from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.fleet.work.surveyor import Surveyor
 from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.motion.hindrance import Hindrance
-from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.traffic.order import RestPosition
@@ -146,7 +145,7 @@ class Member:
             raise WireError("wrong version")
         if not self.membership.concerns(body):
             return []
-        return self.take(codec.decode(Envelope, body), now)
+        return self.take(WIRE.decode(Envelope, body), now)
 
     def take(self, envelope: Envelope, now: float) -> list[Effect]:
         """Take a message that is already decoded."""
@@ -154,9 +153,9 @@ class Member:
         self._begin(now)
         leases: Mapping[int, float] = {}
         if membership.is_for_me(envelope.to):
-            standing = membership.standing
+            before = membership.consensus_state
             membership.take(envelope, now)
-            is_routine = membership.is_routine(envelope) and membership.standing == standing
+            is_routine = membership.is_routine(envelope) and membership.consensus_state == before
             if is_routine and now < self.wake_at:
                 self._notices.check_sender(envelope, now)
                 return self._flush(now)
@@ -269,7 +268,7 @@ class Member:
         unaware = membership.leadership.unaware_of_pause(now) if membership.leadership else set()
         return {
             "robots": status.robot_rows(
-                self._scenario, ledger, guests, membership.seated(), unaware
+                self._scenario, ledger, guests, membership.fully_joined(), unaware
             ),
             "tasks": status.task_rows(self._scenario, ledger, self._clock.time),
             "places": status.place_rows(self._scenario, ledger),
@@ -344,7 +343,7 @@ class Member:
         if replica := self.membership.replica:
             stall = now - max(replica.raft.wake_at, self._now)
             if stall > replica.raft.beat:
-                self.membership.excuse(stall, now)
+                self.membership.discount_stall(stall, now)
                 self._solver.excuse(stall)
         self._now = now
         self._clock.read()
@@ -420,7 +419,7 @@ class Member:
             navigator.pass_on(_drain(self._worker.effects), now)
         if navigator.is_moving_aside:
             self._errands.undock()
-        membership.mark = navigator.progress
+        membership.progress = navigator.progress
         for name, message in navigator.pilot.outbox:
             if name in ledger.robots and (node := ledger.robots[name].node) is not None:
                 membership.send(message, now, node)

@@ -33,23 +33,21 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
-class Append(Generic[C]):
-    """Raft's AppendEntries: new entries, a new commit index, or a heartbeat.
+class AppendEntries(Generic[C]):
+    """New entries, a new commit index, or a heartbeat.
 
     Every node replies to a heartbeat, and to entries that it rejects. Only voters reply to entries
-    that they accept. Its name and keys must not change, so that a robot of another release can
-    still tell that a fleet is running.
+    that they accept.
     """
 
     term: Serial
     previous: LogPosition
     """The entry before `entries`."""
     commit: Serial
-    sent: float
+    sent_at: float
     """The time on the leader's clock."""
     entries: tuple[Entry[C], ...] = ()
-    beat: bool = False
-    """Whether this is a heartbeat."""
+    heartbeat: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,13 +56,13 @@ class InstallSnapshot:
 
     term: Serial
     snapshot: Snapshot
-    sent: float
+    sent_at: float
     """The time on the leader's clock."""
 
 
 @dataclass(frozen=True)
 class AppendReply:
-    """A follower's reply to an Append or an InstallSnapshot.
+    """A follower's reply to an AppendEntries or an InstallSnapshot.
 
     It says where the follower's log ends, from which the leader can tell how much of it matches.
     """
@@ -73,8 +71,8 @@ class AppendReply:
     last: LogPosition
     commit: Serial
     echo: float | None = None
-    """The `sent` of the message that it answers. None if that was of an older term."""
-    beat: bool = False
+    """The `sent_at` of the message that it answers. None if that was of an older term."""
+    heartbeat: bool = False
     """Whether it answers a heartbeat."""
     rejected: bool = False
 
@@ -99,6 +97,6 @@ class VoteReply:
     """How many seconds ago the voter last knew of a working leader."""
 
 
-Message = Append | InstallSnapshot | AppendReply | RequestVote | VoteReply
+Message = AppendEntries | InstallSnapshot | AppendReply | RequestVote | VoteReply
 Outbox = list[tuple[int | None, Message]]
 """Each message with the node that it is for, or None for all."""

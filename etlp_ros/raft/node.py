@@ -22,7 +22,7 @@ from typing import Literal
 from etlp_ros.errors import WireError
 from etlp_ros.raft.log import RaftLog
 from etlp_ros.raft.messages import (
-    Append,
+    AppendEntries,
     AppendReply,
     Entry,
     InstallSnapshot,
@@ -280,13 +280,13 @@ class Raft:
             self._note_contact(self.replication.confirmed_at)
 
     def _handle_leader_message(
-        self, sender: int, message: Append | InstallSnapshot, now: float
+        self, sender: int, message: AppendEntries | InstallSnapshot, now: float
     ) -> None:
         """Follow the sender unless its term is old, take what it sent, and reply if that is due."""
         log = self.log
-        is_heartbeat = isinstance(message, Append) and message.beat
+        is_heartbeat = isinstance(message, AppendEntries) and message.heartbeat
         if message.term < self.term:
-            reply = AppendReply(self.term, log.last, log.commit, beat=is_heartbeat)
+            reply = AppendReply(self.term, log.last, log.commit, heartbeat=is_heartbeat)
             self.outbox.append((sender, reply))
             return
         if message.term == self.term and self.leader not in (None, sender):
@@ -309,11 +309,11 @@ class Raft:
             self.leader = None
             self._reset_election_timer(now, _QUICK_ELECTION_BEATS)
         if must_reply:
-            echo = message.sent
+            echo = message.sent_at
             reply = AppendReply(self.term, log.last, log.commit, echo, is_heartbeat, rejected)
             self.outbox.append((sender, reply))
 
-    def _append_entries(self, append: Append) -> bool:
+    def _append_entries(self, append: AppendEntries) -> bool:
         """Take the entries and the commit index. Returns False if they do not follow the log."""
         previous_term, previous_index = append.previous
         terms = [previous_term, *(entry.term for entry in append.entries), append.term]

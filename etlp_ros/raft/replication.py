@@ -12,7 +12,14 @@ from dataclasses import dataclass
 
 from etlp_ros.errors import WireError
 from etlp_ros.raft.log import RaftLog
-from etlp_ros.raft.messages import Append, AppendReply, Entry, InstallSnapshot, Outbox, Snapshot
+from etlp_ros.raft.messages import (
+    AppendEntries,
+    AppendReply,
+    Entry,
+    InstallSnapshot,
+    Outbox,
+    Snapshot,
+)
 
 _MOST_REPAIR_COMMANDS = 400
 """A follower that lacks more committed commands than this gets a snapshot instead."""
@@ -107,7 +114,7 @@ class Replication:
         _, last_index = reply.last
         peer.match = max(peer.match, last_index if self._log.contains(reply.last) else reply.commit)
         self._advance_with_majority()
-        if reply.beat:
+        if reply.heartbeat:
             # A newer entry may merely have been overtaken by the heartbeat.
             missed = peer.match < self._overdue_index
         else:
@@ -132,7 +139,7 @@ class Replication:
         """Send the entries after an index to one node, or with None to all."""
         log = self._log
         entries = tuple(log.after(after))
-        append = Append(self._term, log.position(after), log.commit, now, entries, heartbeat)
+        append = AppendEntries(self._term, log.position(after), log.commit, now, entries, heartbeat)
         self._outbox.append((to, append))
         if to is None and not heartbeat:
             self._announced_commit = log.commit

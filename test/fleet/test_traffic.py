@@ -314,10 +314,10 @@ def test_a_fleet_at_rest_says_nothing_about_traffic():
     rested, index = fleet.time, fleet.ledger.index
     fleet.run(20)
     assert fleet.ledger.index == index
-    assert {(body["body"]["type"], "mark" in body) for body in said(fleet, rested)} == {
+    assert {(body["body"]["type"], "progress" in body) for body in said(fleet, rested)} == {
         ("AppendReply", False)
     }
-    assert any("mark" in body for body in said(fleet))
+    assert any("progress" in body for body in said(fleet))
 
 
 def test_robots_with_no_radius_have_no_traffic():

@@ -6,7 +6,7 @@ import pytest
 
 from etlp_ros.errors import WireError
 from etlp_ros.raft.messages import (
-    Append,
+    AppendEntries,
     AppendReply,
     Entry,
     InstallSnapshot,
@@ -48,13 +48,13 @@ def test_3_3_a_node_starts_as_a_follower():
 @pytest.mark.parametrize("make", [lambda: node(1), candidate, leader])
 def test_3_3_a_higher_term_makes_any_node_a_follower(make):
     raft = make()
-    raft.step(2, Append(7, (0, 0), 0, 0.0), LATE)
+    raft.step(2, AppendEntries(7, (0, 0), 0, 0.0), LATE)
     assert (raft.role, raft.term, raft.vote, raft.leader) == ("follower", 7, None, 2)
 
 
 def test_3_3_a_request_of_an_old_term_is_rejected():
     raft = node(1, term=3)
-    raft.step(2, Append(2, (0, 0), 1, 0.0, (Entry(2),)), 1.0)
+    raft.step(2, AppendEntries(2, (0, 0), 1, 0.0, (Entry(2),)), 1.0)
     assert (raft.leader, terms(raft)) == (None, [])
     assert sent(raft) == [AppendReply(3, (0, 0), 0)]
 
@@ -109,9 +109,9 @@ def test_3_4_a_node_may_vote_again_in_a_later_term():
 
 def test_3_4_a_second_leader_in_one_term_is_refused():
     raft = node(1)
-    raft.step(2, Append(1, (0, 0), 0, 0.0), 1.0)
+    raft.step(2, AppendEntries(1, (0, 0), 0, 0.0), 1.0)
     with pytest.raises(WireError):
-        raft.step(3, Append(1, (0, 0), 0, 0.0, (Entry(1),)), 1.0)
+        raft.step(3, AppendEntries(1, (0, 0), 0, 0.0, (Entry(1),)), 1.0)
     assert (raft.leader, terms(raft)) == (2, [])
 
 
@@ -120,7 +120,7 @@ def test_3_4_a_leader_sends_a_heartbeat_each_beat():
     raft.tick(LATE + 0.9)
     assert not sent(raft)
     raft.tick(LATE + 1)
-    assert [(m.beat, m.entries) for m in sent(raft)] == [(True, ())]
+    assert [(m.heartbeat, m.entries) for m in sent(raft)] == [(True, ())]
 
 
 def test_3_4_a_candidate_raises_its_term_and_votes_for_itself():
@@ -164,7 +164,7 @@ def test_3_4_a_node_votes_once_in_a_term():
 
 def test_3_4_a_candidate_yields_to_a_leader_of_its_term():
     raft = candidate()
-    raft.step(2, Append(1, (0, 0), 0, 0.0), LATE)
+    raft.step(2, AppendEntries(1, (0, 0), 0, 0.0), LATE)
     assert (raft.role, raft.leader, raft.vote) == ("follower", 2, 1)
 
 
@@ -207,14 +207,14 @@ def test_3_5_a_late_answer_takes_back_nothing_that_a_follower_holds():
 
 def test_3_5_a_late_message_takes_back_no_commit():
     raft = node(1, terms=(1, 1))
-    raft.step(2, Append(1, (1, 2), 2, 0.0), 1.0)
-    raft.step(2, Append(1, (1, 1), 1, 0.0), 1.0)
+    raft.step(2, AppendEntries(1, (1, 2), 2, 0.0), 1.0)
+    raft.step(2, AppendEntries(1, (1, 1), 1, 0.0), 1.0)
     assert raft.log.commit == 2
 
 
 def test_3_5_a_follower_commits_no_more_than_the_leader_has():
     raft = node(1)
-    raft.step(2, Append(1, (0, 0), 1, 0.0, (Entry(1), Entry(1))), 1.0)
+    raft.step(2, AppendEntries(1, (0, 0), 1, 0.0, (Entry(1), Entry(1))), 1.0)
     assert raft.log.commit == 1
 
 
@@ -222,7 +222,7 @@ def test_3_5_not_even_the_last_committed_entry_is_overwritten():
     raft = node(1, terms=(1, 1))
     raft.log.commit = 2
     with pytest.raises(WireError):
-        raft.step(2, Append(2, (1, 1), 0, 0.0, (Entry(2),)), 1.0)
+        raft.step(2, AppendEntries(2, (1, 1), 0, 0.0, (Entry(2),)), 1.0)
     assert terms(raft) == [1, 1]
 
 
@@ -233,10 +233,10 @@ def test_3_5_followers_learn_of_a_commit_without_waiting_for_a_heartbeat():
     cluster.propose(1, "a")
     assert [raft.log.commit for raft in cluster.nodes.values()] == [2, 2, 2]
     assert [type(message) for message in cluster.traffic] == [
-        Append,
+        AppendEntries,
         AppendReply,
         AppendReply,
-        Append,
+        AppendEntries,
     ]
 
 
@@ -245,22 +245,22 @@ def test_3_5_followers_learn_of_a_commit_without_waiting_for_a_heartbeat():
 )
 def test_3_5_a_follower_refuses_entries_that_do_not_follow_its_log(previous, fits):
     raft = node(1, terms=(1, 2))
-    raft.step(2, Append(3, previous, 0, 0.0, (Entry(3),)), 1.0)
+    raft.step(2, AppendEntries(3, previous, 0, 0.0, (Entry(3),)), 1.0)
     assert sent(raft)[0].rejected != fits
     assert (3 in terms(raft)) == fits
 
 
 def test_3_5_only_a_conflict_removes_entries():
     raft = node(1, terms=(1, 1, 2, 2))
-    raft.step(2, Append(3, (1, 1), 0, 0.0, (Entry(1),)), 1.0)
+    raft.step(2, AppendEntries(3, (1, 1), 0, 0.0, (Entry(1),)), 1.0)
     assert terms(raft) == [1, 1, 2, 2]
-    raft.step(2, Append(3, (1, 2), 0, 0.0, (Entry(3),)), 1.0)
+    raft.step(2, AppendEntries(3, (1, 2), 0, 0.0, (Entry(3),)), 1.0)
     assert terms(raft) == [1, 1, 3]
 
 
 def test_3_5_a_follower_commits_only_what_it_knows_to_match():
     raft = node(1, terms=(1, 1, 2))
-    raft.step(2, Append(3, (1, 2), 3, 0.0), 1.0)
+    raft.step(2, AppendEntries(3, (1, 2), 3, 0.0), 1.0)
     assert raft.log.commit == 2
 
 
@@ -355,9 +355,9 @@ def test_4_1_one_change_at_a_time_and_none_before_the_leader_has_committed():
 
 def test_4_1_a_configuration_that_is_overwritten_falls_back_to_the_last():
     raft = node(1)
-    raft.step(2, Append(1, (0, 0), 0, 0.0, (Entry(1, voters=(1, 2)),)), 1.0)
+    raft.step(2, AppendEntries(1, (0, 0), 0, 0.0, (Entry(1, voters=(1, 2)),)), 1.0)
     assert raft.log.voters == (1, 2)
-    raft.step(3, Append(2, (0, 0), 0, 0.0, (Entry(2),)), 2.0)
+    raft.step(3, AppendEntries(2, (0, 0), 0, 0.0, (Entry(2),)), 2.0)
     assert raft.log.voters == (1, 2, 3)
 
 
@@ -442,7 +442,7 @@ def test_5_1_a_snapshot_keeps_the_entries_after_it_only_if_it_matches(term, left
 def test_5_1_compaction_keeps_the_last_term_the_voters_and_the_later_entries():
     raft = node(1)
     entries = (Entry(1, voters=(1, 2)), Entry(2), Entry(3, voters=(1, 2, 4)))
-    raft.step(2, Append(3, (0, 0), 2, 0.0, entries), 1.0)
+    raft.step(2, AppendEntries(3, (0, 0), 2, 0.0, entries), 1.0)
     raft.log.compact(2)
     raft.log.compact(1)
     assert raft.log.snapshot(2, "state") == Snapshot(2, 2, (1, 2), "state")
@@ -453,7 +453,7 @@ def test_5_1_entries_that_a_snapshot_covers_are_skipped():
     raft = node(1, terms=(1, 1, 1))
     raft.log.commit = 3
     raft.log.compact(3)
-    raft.step(2, Append(2, (1, 1), 0, 0.0, (Entry(1), Entry(1), Entry(2))), 1.0)
+    raft.step(2, AppendEntries(2, (1, 1), 0, 0.0, (Entry(1), Entry(1), Entry(2))), 1.0)
     assert (raft.log.last, terms(raft)) == ((2, 4), [2])
 
 
@@ -461,7 +461,7 @@ def test_5_1_entries_must_follow_the_snapshots_own_term():
     raft = node(1, terms=(1, 1, 1))
     raft.log.commit = 3
     raft.log.compact(3)
-    raft.step(2, Append(2, (2, 3), 0, 0.0, (Entry(2),)), 1.0)
+    raft.step(2, AppendEntries(2, (2, 3), 0, 0.0, (Entry(2),)), 1.0)
     assert raft.log.last == (1, 3)
 
 
@@ -490,7 +490,7 @@ def test_6_4_a_new_leader_commits_an_empty_entry():
 
 def test_6_4_1_a_new_leader_knows_when_the_old_one_last_had_a_majority():
     asker, voter = candidate(), node(2)
-    voter.step(3, Append(0, (0, 0), 0, 0.0, beat=True), LATE - 3)
+    voter.step(3, AppendEntries(0, (0, 0), 0, 0.0, heartbeat=True), LATE - 3)
     voter.step(1, sent(asker)[-1], LATE)
     assert asker.last_contact == 0
     asker.step(2, sent(voter)[-1], LATE + 1)
@@ -556,9 +556,9 @@ def test_9_6_a_candidate_with_the_best_log_and_an_old_term_catches_up():
 @pytest.mark.parametrize(
     "message",
     [
-        Append(3, (0, 0), 0, 0.0, (Entry(3),)),
-        Append(3, (2, 2), 0, 0.0, (Entry(1),)),
-        Append(3, (2, 2), 0, 0.0, (Entry(4),)),
+        AppendEntries(3, (0, 0), 0, 0.0, (Entry(3),)),
+        AppendEntries(3, (2, 2), 0, 0.0, (Entry(1),)),
+        AppendEntries(3, (2, 2), 0, 0.0, (Entry(4),)),
     ],
 )
 def test_an_append_that_no_leader_could_send_is_refused(message):

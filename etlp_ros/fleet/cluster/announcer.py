@@ -1,7 +1,8 @@
 """Sees that each of the ledger's events is published at least once.
 
-An event stays in the ledger, and so on every disk, until a leader says that it is out. A leader
-says so only once it has outlived the event by a while, and a new one publishes all that are left.
+An event stays in the ledger, and so on every disk, until a leader says that it has been delivered.
+A leader says so only once it has gone on leading for a while after publishing the event. A new
+leader publishes again all that are left.
 """
 
 import math
@@ -16,34 +17,47 @@ _DELIVERY_LEASES = 0.5
 
 
 class Announcer:
-    """Lives for one term of leadership."""
+    """Publishes events for one term of leadership."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._inherited: list[tuple[int, Event]] = list(ledger.unannounced)
-        self._published = self._on_its_way = ledger.announced
-        """Up to which entry the events have been sent: by now, and by `_sent_at`."""
-        self._sent_at = -math.inf
+        """Earlier leaders' events that may not have been delivered, each after its log index."""
+        self._published_index = ledger.announced
+        """The events of all entries up to this one have been sent."""
+        self._in_flight_index = ledger.announced
+        """What `_published_index` was at `_in_flight_since`."""
+        self._in_flight_since = -math.inf
 
     def publish(self, ledger: Ledger, events: list[Event], *, run_known: bool) -> list[Effect]:
-        """Until a robot is heard at work, the inherited events may be of an earlier run."""
+        """Return the effects that publish new events, after any inherited ones.
+
+        Those wait for `run_known`, since only then can they be marked as of an earlier run.
+        """
         effects: list[Effect] = []
         if run_known and self._inherited:
-            fresh = {event.seq for event in events}
-            for index, event in (each for each in self._inherited if each[1].seq not in fresh):
-                mark = {EARLIER_RUN: True} if index < ledger.reopened else {}
-                effects.append(Send("events", {**write_event(event), **mark}))
+            new = {event.seq for event in events}
+            for index, event in self._inherited:
+                if event.seq not in new:
+                    flag = {EARLIER_RUN: True} if index < ledger.reopened else {}
+                    effects.append(Send("events", {**write_event(event), **flag}))
             self._inherited = []
         for event in events:
             effects += [announce(event), *narrate(event)]
         return effects
 
-    def settle(self, ledger: Ledger, confirmed: float, now: float, *, leaving: bool) -> None:
-        """Call before sending. `confirmed` is when this robot was last known to lead."""
+    def forget_delivered(
+        self, ledger: Ledger, confirmed_at: float, now: float, *, leaving: bool
+    ) -> None:
+        """Drop from the ledger the events that have had time to arrive. Call it before sending.
+
+        `confirmed_at` is when this robot was last known to lead.
+        """
         if leaving:
             # Its process waits for the readers before it ends.
-            ledger.forget_events(self._published)
-        elif confirmed >= self._sent_at + _DELIVERY_LEASES * ledger.lease:
-            ledger.forget_events(self._on_its_way)
-            self._on_its_way, self._sent_at = self._published, now
+            ledger.forget_events(self._published_index)
+        elif confirmed_at >= self._in_flight_since + _DELIVERY_LEASES * ledger.lease:
+            ledger.forget_events(self._in_flight_index)
+            self._in_flight_index = self._published_index
+            self._in_flight_since = now
         if not self._inherited:
-            self._published = ledger.index
+            self._published_index = ledger.index

@@ -1,12 +1,16 @@
-"""How a fleet begins: from a scenario, or from what is left of one that has lost its majority.
+"""How a fleet begins: from a scenario, or as the successor of one that has lost its majority.
+
+For each way, one function says with which robots the fleet may now begin, its *founders*, and
+another makes its ledger.
 
 Raft cannot go on once half of its voters are gone for good. The survivor with the longest log
-then starts a new fleet, with a new id, from that log. It waits for every other survivor, so no
+then founds a successor, with a new id, from that log. It waits for every other survivor, so no
 committed entry that any of them holds is lost, and no second group of them can do the same.
 
-Robots that are written off may have gone on elsewhere before they died, and may come back with
-their disks. Neither can happen if they were no majority, and a voter here has been running all
-along, so that they cannot have written it off in turn. In any other case the operator must vouch.
+A voter that was retired or has said farewell is *written off*. Such robots may have founded a
+successor of their own before they died, and may come back with their disks. That is impossible if
+they were no majority, and a voter here has been running all along, since they would have had to
+write that voter off in turn. In any other case the operator must vouch, with `retire --force`.
 """
 
 import math
@@ -31,7 +35,9 @@ AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 
 def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
-    policy, traffic = scenario.policy, scenario.uses_traffic and not one_epoch
+    """Return the settings that hold for the whole fleet, if a robot of this scenario founds it."""
+    policy = scenario.policy
+    traffic = scenario.uses_traffic and not one_epoch
     return c.Settings(
         scenario.method,
         scenario.layout,
@@ -51,36 +57,32 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
     )
 
 
-def join_of(guest: Guest, node: int) -> c.Join:
-    hello = guest.hello
-    return c.Join(
-        guest.name, guest.process, node, hello.capabilities, hello.battery_low, hello.rest_position
-    )
-
-
 def _is_ready(guest: Guest, founder: str) -> bool:
-    """Whether a robot is fit for work, and is known to hear the founder."""
-    return guest.fit and founder in (guest.name, guest.hello.backs)
+    """Whether a robot can work, and is known to hear the founder."""
+    return guest.can_work and founder in (guest.name, guest.hello.spokesperson)
 
 
-def gather(
-    name: str, scenario: Scenario, guests: Mapping[str, Guest], retired: set[str]
-) -> dict[str, Guest]:
-    """The robots of the scenario, once all that are not retired are ready. Until then, none."""
-    names = [robot.name for robot in scenario.robots]
-    founders = {n: guests[n] for n in names if n in guests and _is_ready(guests[n], name)}
-    return founders if name in founders and retired.issuperset(names - founders.keys()) else {}
+def first_founders(name: str, scenario: Scenario, lobby: Lobby, now: float) -> dict[str, Guest]:
+    """Return the robots with which robot `name` may found the scenario's fleet.
+
+    That is none, until every robot of the scenario is ready or retired.
+    """
+    guests = lobby.guests(now)
+    listed = [robot.name for robot in scenario.robots]
+    founders = {n: guests[n] for n in listed if n in guests and _is_ready(guests[n], name)}
+    rest_are_retired = lobby.retired.issuperset(listed - founders.keys())
+    return founders if name in founders and rest_are_retired else {}
 
 
-def found(
+def first_ledger(
     fleet: int, scenario: Scenario, settings: c.Settings, founders: Mapping[str, Guest]
 ) -> Change:
-    """A new fleet's ledger. Robots of the scenario that are not among the founders are retired."""
+    """Make a new fleet's ledger. Robots of the scenario that are not founders are retired."""
     lease = settings.lease or DEFAULT_LEASE
     change = Change(Ledger(fleet, len(founders), settings, lease))
     for robot in scenario.robots:
         if guest := founders.get(robot.name):
-            execute(change, join_of(guest, guest.hello.ticket))
+            execute(change, guest.join_command(guest.hello.ticket))
         else:
             change.ledger.robots[robot.name] = RobotRecord(robot.name, presence="retired")
     execute(change, c.Adopt(tuple(in_order(scenario.tasks))))
@@ -95,82 +97,97 @@ class Census:
     """Who is left of a fleet that has no leader."""
 
     voters: int
-    here: int
-    gone: int
-    """Voters that were written off, or whose robot has come back without their memory."""
+    voters_heard: int
+    """Those that say hello, and still have their logs."""
+    voters_gone: int
+    """Those that are written off, or whose robot has come back without its log."""
     survivors: set[str]
-    """Those here who would be `missing` if they were not."""
+    """Voters and working robots that say hello, still have their logs, and are not retired."""
     missing: list[str]
-    """Robots that may be alive elsewhere, and may hold entries that those here do not."""
+    """Voters and working robots that are silent. They may be alive, and hold later entries."""
     written_off: list[str]
     """Voters that were retired, or have said farewell."""
     doubt: str | None
-    """Why going on without those may not be safe, unless the operator has vouched for it."""
+    """Why going on without `written_off` may not be safe. None if the operator has vouched."""
 
 
 def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
-    ledger, voters, guests = replica.tip(), replica.raft.log.voters, lobby.guests(now)
-    here, missing, written_off, unaccounted = [], [], [], 0
+    """Compare the robots in this one's log with those that it hears."""
+    ledger = replica.latest_ledger()
+    voters = replica.raft.log.voters
+    guests = lobby.guests(now)
+    voters_heard: list[Guest] = []
+    voters_missing = 0
     survivors = set()
+    missing = []
+    written_off = []
     for name, robot in ledger.robots.items():
-        guest, votes = guests.get(name), robot.node in voters
-        if guest and (guest.fleet, guest.node) == (ledger.fleet, robot.node):
-            here += [guest] if votes else []
-            if (votes or robot.present) and name not in lobby.retired:
+        is_voter = robot.node in voters
+        is_retired = name in lobby.retired or robot.presence == "retired"
+        if guest := guests.get(name):
+            has_its_log = (guest.fleet, guest.node) == (ledger.fleet, robot.node)
+            if has_its_log and is_voter:
+                voters_heard.append(guest)
+            if has_its_log and (is_voter or robot.present) and name not in lobby.retired:
                 survivors.add(name)
-        elif guest:
-            continue
-        elif (
-            name in lobby.retired or robot.process in lobby.departed or robot.presence == "retired"
-        ):
-            written_off += [name] if votes else []
-        elif votes or robot.present:
+        elif is_retired or robot.process in lobby.departed:
+            if is_voter:
+                written_off.append(name)
+        elif is_voter or robot.present:
             missing.append(name)
-            unaccounted += votes
+            voters_missing += is_voter
     doubt = None
     if written_off and not lobby.forced:
-        if 2 * len(here) < len(voters):
-            doubt = f"only {len(here)} of the {len(voters)} robots that vote can be heard"
-        elif all(guest.hello.resumed for guest in here):
+        if 2 * len(voters_heard) < len(voters):
+            doubt = f"only {len(voters_heard)} of the {len(voters)} robots that vote can be heard"
+        elif all(guest.hello.restarted for guest in voters_heard):
             doubt = "the robots that are left were switched off too"
-    gone = len(voters) - len(here) - unaccounted
-    return Census(len(voters), len(here), gone, survivors, missing, written_off, doubt)
+    gone = len(voters) - len(voters_heard) - voters_missing
+    return Census(len(voters), len(voters_heard), gone, survivors, missing, written_off, doubt)
 
 
-def regroup(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:
-    """Those with whom the foremost robot may carry on as a new fleet. Empty if it must wait."""
-    ledger, census, guests = replica.tip(), take_census(replica, lobby, now), lobby.guests(now)
-    any_side = ledger.settings.partition == "all" and not ledger.reservations
-    allowed = (
-        any_side
-        or (ledger.closed and 2 * census.here > census.voters)
-        or (2 * census.gone >= census.voters and not census.missing and not census.doubt)
-    )
-    if not allowed or not all(guest.hello.adrift for guest in guests.values()):
+def successor_founders(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:
+    """Return the robots with which robot `name` may found a successor: none if it must wait."""
+    ledger = replica.latest_ledger()
+    census = take_census(replica, lobby, now)
+    guests = lobby.guests(now).values()
+    any_side_may = ledger.settings.partition == "all" and not ledger.reservations
+    # A fleet that closed to join a larger one elects nobody, even if that one is lost again.
+    closed_in_vain = ledger.closed and 2 * census.voters_heard > census.voters
+    majority_is_gone = 2 * census.voters_gone >= census.voters
+    is_safe = not census.missing and not census.doubt
+    if not (any_side_may or closed_in_vain or (majority_is_gone and is_safe)):
+        return {}
+    if not all(guest.hello.adrift for guest in guests):
         return {}
     founders = {}
-    for guest in guests.values():
+    for guest in guests:
         record = ledger.robot(guest.name, guest.process)
         welcome = record is None or record.presence in ("present", "absent")
-        covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.position)
+        covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.log_end)
         if welcome and covered and _is_ready(guest, name):
             founders[guest.name] = guest
-    # Others would go on without a robot that they have dropped, so it needs all of them behind it.
-    awaited = name in census.survivors or founders.keys() >= census.survivors
-    return founders if name in founders and (any_side or awaited) else {}
+    # The survivors do not wait for a robot that is not one of them, and could found a second
+    # successor without it. So it needs all of them among its founders.
+    has_no_rival = name in census.survivors or founders.keys() >= census.survivors
+    return founders if name in founders and (any_side_may or has_no_rival) else {}
 
 
-def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]) -> Change:
-    """The ledger of a fleet that carries on from this robot's log. Every lease is over by now."""
-    ledger = read_ledger(write_ledger(replica.tip()))
+def successor_ledger(
+    fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: set[str]
+) -> Change:
+    """Make a successor's ledger from this robot's whole log. Every old lease is over by now."""
+    ledger = read_ledger(write_ledger(replica.latest_ledger()))
     absorb(ledger, ledger.fleet, replica.raft.log.last)
     ledger.parted[ledger.fleet] = ledger.index
     ledger.generation = (ledger.generation + 1) % 2**32
     if ledger.settings.partition == "majority":
         ledger.ancestors += (ledger.fleet,)
     else:
-        _renumber(ledger, fleet, replica.raft.log.commit)
-    ledger.fleet, ledger.size, ledger.closed = fleet, len(founders), False
+        _renumber_uncommitted_events(ledger, fleet, replica.raft.log.commit)
+    ledger.fleet = fleet
+    ledger.size = len(founders)
+    ledger.closed = False
     ledger.index += 1
     ledger.settled = False
     change = Change(ledger)
@@ -181,18 +198,18 @@ def fork(fleet: int, replica: Replica, founders: Mapping[str, Guest], retired: s
             robot.presence = "retired"
             change.emit_robot(robot, RETIRED)
     for guest in founders.values():
-        execute(change, join_of(guest, guest.hello.ticket))
+        execute(change, guest.join_command(guest.hello.ticket))
     return change
 
 
-def _renumber(ledger: Ledger, fleet: int, commit: int) -> None:
-    """The old fleet may be alive, and give the places of uncommitted events to others."""
+def _renumber_uncommitted_events(ledger: Ledger, fleet: int, commit: int) -> None:
+    """Make them the new fleet's. The old one may be alive, and give their `seq` to other events."""
 
-    def moved(index: int, event: AnyEvent) -> AnyEvent:
+    def renumbered(index: int, event: AnyEvent) -> AnyEvent:
         if index <= commit or event.fleet != ledger.fleet:
             return event
         return replace(event, fleet=fleet, seq=(ledger.generation, *event.seq[1:]))
 
-    ledger.unannounced = [(index, moved(index, event)) for index, event in ledger.unannounced]
+    ledger.unannounced = [(index, renumbered(index, event)) for index, event in ledger.unannounced]
     for record in ledger.finished.values():
-        record.ending = record.ending and moved(record.until, record.ending)
+        record.ending = record.ending and renumbered(record.until, record.ending)

@@ -1,17 +1,26 @@
-"""The leader's duties besides replication: who is in the fleet, and who votes.
+"""What a leader puts in the log: ends of leases, new robots, changes of voters, and its queue.
 
 It decides only while no entry is in flight, so the ledger that it reads is the whole log.
+
+A robot that says hello is let in by these steps, of which it skips those that it does not need:
+
+| Step | The leader | Until |
+|---|---|---|
+| `fetch_tasks` | Asks for the tasks of the robot's old fleet | The ledger has them |
+| `check_link` | Asks for an empty proposal | One comes, so the ledger topic works both ways |
+| `join` | Proposes a `Join` | That is committed |
+| `send_snapshot` | Offers the ledger | The robot replies as a node of this fleet |
 """
 
 import math
 from collections.abc import Iterable
+from typing import Literal
 
 from etlp_ros import limits
 from etlp_ros.fleet.cluster.announcer import Announcer
-from etlp_ros.fleet.cluster.founding import join_of
 from etlp_ros.fleet.cluster.leases import Leases
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
-from etlp_ros.fleet.cluster.messages import Fetch, Pulse
+from etlp_ros.fleet.cluster.messages import Pulse, RequestProposal
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.cluster.voters import Voters
 from etlp_ros.fleet.effects import Effect, Log
@@ -27,10 +36,14 @@ from etlp_ros.traffic.progress import ProgressReport, progress_period
 
 _SILENT_BEATS = 2
 """A robot that has not replied for so many heartbeats may not be hearing them."""
+_LATE_START_LEASES = 2
+"""After all robots have stopped, how long the next run waits for those that have not started."""
+
+_AdmissionStep = Literal["fetch_tasks", "check_link", "join", "send_snapshot"]
 
 
 class Leadership:
-    """Lives for one term of leadership."""
+    """A leader's duties besides replication, for one term."""
 
     def __init__(
         self,
@@ -41,53 +54,68 @@ class Leadership:
         effects: list[Effect],
         now: float,
     ) -> None:
-        self._replica, self.replication, self._lobby = replica, replication, lobby
-        self._settings, self.since = settings, now
-        self.leases = Leases(replica.raft.last_contact)
-        self._voters = Voters(replica, replication, self.leases, now)
-        self.announcer, self._run_known = Announcer(replica.ledger), False
+        self._replica = replica
+        self.replication = replication
+        self._lobby = lobby
+        self._settings = settings
+        """This robot's own, which become the fleet's if it begins a new run."""
         self._effects = effects
-        self._expiry = math.inf
-        self.fetches: list[tuple[int, Fetch]] = []
-        """To be sent, each to a ticket."""
-        self._asked: dict[object, float] = {}
-        self._answered: dict[int, None] = {}
-        self._marks: dict[str, ProgressReport] = {}
-        self._marks_at = now
-        self._grants_told = 0
+        self.since = now
+        self.leases = Leases(replica.raft.last_contact)
+        self.announcer = Announcer(replica.ledger)
+        self._voters = Voters(replica, replication, self.leases, now)
+        self.outbox: list[tuple[int, RequestProposal]] = []
+        """Each message after the ticket of the robot that it is for."""
+        self._has_heard_a_member = False
+        self._next_expiry = math.inf
+        self._asked_at: dict[object, float] = {}
+        self._proposers: dict[int, None] = {}
+        """The processes from which a proposal has come since they last joined."""
+        self._progress: dict[str, ProgressReport] = {}
+        """Each robot's latest report of its progress, until it is queued for the log."""
+        self._progress_at = now
+        self._last_grant_sent = 0
         self._paused_at: dict[str, float] = {}
+        """When this leader first saw that each robot is paused."""
 
     @property
     def wake_at(self) -> float:
-        marks_at = self._marks_at if self._marks else math.inf
-        return min(self._expiry, self._voters.wake_at, marks_at)
+        progress_at = self._progress_at if self._progress else math.inf
+        return min(self._next_expiry, self._voters.wake_at, progress_at)
 
     def renewals(self, robots: Iterable[RobotRecord] | None = None) -> dict[int, float]:
-        """The leases of these robots, or of all, by grant."""
-        raft, ledger = self._replica.raft, self._replica.ledger
-        if raft.log.position(ledger.index)[0] != raft.term:
+        """Return when the leases of these robots, or of all, end: by grant, on each one's clock."""
+        raft = self._replica.raft
+        ledger = self._replica.ledger
+        applied_term, _ = raft.log.position(ledger.index)
+        if applied_term != raft.term:
+            # The log may still hold an older leader's entry that takes a task away.
             return {}
-        return self.leases.renewals(ledger, self.replication.confirmed_at, robots)
+        holders = ledger.robots.values() if robots is None else robots
+        return self.leases.renewals(ledger, self.replication.confirmed_at, holders)
 
     def pulse(self, now: float, *, heartbeat: bool) -> Pulse:
-        """A heartbeat renews every lease. Other messages bring only those of new grants."""
-        ledger, told = self._replica.ledger, self._grants_told
+        """Return the fleet's news: with every lease for a heartbeat, or else only new ones."""
+        ledger = self._replica.ledger
+        sent = self._last_grant_sent
         leases = {}
         if heartbeat:
             leases = self.renewals()
-        elif ledger.grants != told:
-            leases = self.renewals(r for r in ledger.robots.values() if r.hold.grant > told)
-        self._grants_told = ledger.grants
-        hears = tuple(self._lobby.beacons(now))
+        elif ledger.grants != sent:
+            leases = self.renewals(r for r in ledger.robots.values() if r.hold.grant > sent)
+        self._last_grant_sent = ledger.grants
+        hears = tuple(self._lobby.other_leaders(now))
         return Pulse(ledger.size, ledger.lease, leases, hears, ledger.announced)
 
     def publish(self, events: list[Event]) -> None:
         ledger = self._replica.ledger
-        self._run_known = self._run_known or any(map(self.leases.has_heard, ledger.robots.values()))
-        self._effects += self.announcer.publish(ledger, events, run_known=self._run_known)
+        # Until a robot of the ledger is heard, all may have stopped, and a new run may yet begin.
+        if not self._has_heard_a_member:
+            self._has_heard_a_member = any(map(self.leases.has_heard, ledger.robots.values()))
+        self._effects += self.announcer.publish(ledger, events, run_known=self._has_heard_a_member)
 
     def unaware_of_pause(self, now: float) -> set[str]:
-        """The paused robots that have been silent since before that, and so may be driving on."""
+        """Return the robots that have been silent since before their pause, and so may drive on."""
         ledger = self._replica.ledger
         overdue = now - _SILENT_BEATS * ledger.beat
         return {
@@ -97,44 +125,54 @@ class Leadership:
         }
 
     def take_reports(self, process: int, reports: Iterable[c.Report]) -> None:
-        remember(self._answered, process, None, 2 * limits.ROBOTS)
+        """Queue the reports of a robot's proposal for the log."""
+        remember(self._proposers, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
-    def take_mark(self, mark: ProgressReport | None) -> None:
-        if mark and mark.robot in self._replica.ledger.reservations:
-            self._marks[mark.robot] = mark
+    def take_progress(self, report: ProgressReport | None) -> None:
+        if report and report.robot in self._replica.ledger.reservations:
+            self._progress[report.robot] = report
 
     def act(self, now: float) -> None:
-        """Put the next entry in the log, if there is one."""
+        """Put the next entry in the log, if there is one and the last is committed."""
         replica = self._replica
-        self._expiry = self._voters.wake_at = math.inf
-        if (paused := replica.ledger.paused).keys() != self._paused_at.keys():
+        paused = replica.ledger.paused
+        self._next_expiry = self._voters.wake_at = math.inf
+        if paused.keys() != self._paused_at.keys():
             self._paused_at = {name: self._paused_at.get(name, now) for name in paused}
-        if self._marks and now >= self._marks_at:
-            self._queue_marks(now)
+        if self._progress and now >= self._progress_at:
+            self._queue_progress(now)
         if not replica.idle or replica.ledger.closed:
             return
-        ledger, beacons = replica.ledger, self._lobby.beacons(now).values()
-        if beacons and any(b.rank > ledger.rank and ledger.fleet in b.pulse.hears for b in beacons):
-            commands: list[c.Command] = [c.Close()]
-        else:
-            commands = [*self._expire(now), *self._admit(now)]
-        if commands:
+        if self._should_join_larger_fleet(now):
+            replica.propose([c.Close()], now)
+        elif commands := [*self._expire_leases(now), *self._admit_guests(now)]:
             replica.propose(commands, now)
         elif (node := self._voters.next_change(now)) is not None:
             replica.raft.reconfigure(node, now)
         elif replica.queue:
             replica.propose_queue(now)
 
-    def _queue_marks(self, now: float) -> None:
-        ledger, marks, self._marks = self._replica.ledger, self._marks, {}
-        if news := [
-            mark for name, mark in marks.items() if mark.adds_to(ledger.reservations.get(name))
-        ]:
-            self._marks_at = now + progress_period(ledger.beat)
+    def _should_join_larger_fleet(self, now: float) -> bool:
+        """Whether this leader and that of a larger fleet hear each other."""
+        ledger = self._replica.ledger
+        return any(
+            other.rank > ledger.rank and ledger.fleet in other.pulse.fleets_heard
+            for other in self._lobby.other_leaders(now).values()
+        )
+
+    def _queue_progress(self, now: float) -> None:
+        """Queue, as one command, the reports of progress that the ledger does not yet show."""
+        ledger = self._replica.ledger
+        reports = self._progress.values()
+        news = [each for each in reports if each.adds_to(ledger.reservations.get(each.robot))]
+        self._progress = {}
+        if news:
+            self._progress_at = now + progress_period(ledger.beat)
             self._replica.enqueue([c.Advance(tuple(news))])
 
     def _sift(self, merge: c.Merge) -> c.Merge:
+        """Return a merge without the tasks that this fleet may have forgotten, and warn of them."""
         merge, doubtful = sift(self._replica.ledger, merge)
         if doubtful:
             text = (
@@ -144,72 +182,81 @@ class Leadership:
             self._effects.append(Log("warning", text))
         return merge
 
-    def _expire(self, now: float) -> list[c.Command]:
+    def _expire_leases(self, now: float) -> list[c.Command]:
+        """Return the commands that drop robots which said farewell, or were silent for a lease."""
         ledger = self._replica.ledger
-        expired: list[c.Command] = []
+        commands: list[c.Command] = []
         for robot in ledger.robots.values():
             if robot.present or robot.task:
-                end = self.leases.last_heard(robot) + ledger.lease
+                expiry = self.leases.last_heard(robot) + ledger.lease
                 if robot.process in self._lobby.departed:
-                    expired.append(c.Leave(robot.name, robot.process))
-                elif now >= end:
+                    commands.append(c.Leave(robot.name, robot.process))
+                elif now >= expiry:
                     self.leases.end(robot.process)
-                    expired.append(c.Expire(robot.name, robot.process))
-                elif end < self._expiry:
-                    self._expiry = end
-        return expired
+                    commands.append(c.Expire(robot.name, robot.process))
+                elif expiry < self._next_expiry:
+                    self._next_expiry = expiry
+        return commands
 
-    def _admit(self, now: float) -> list[c.Command]:
-        ledger, guests = self._replica.ledger, self._lobby.guests(now)
-        if not guests:
-            return []
-        joins = [join for guest in list(guests.values()) if (join := self._consider(guest, now))]
+    def _admit_guests(self, now: float) -> list[c.Command]:
+        """Take each guest's next step, and return the commands for those that may now join."""
+        ledger = self._replica.ledger
+        joins = []
+        for guest in list(self._lobby.guests(now).values()):
+            step = self._admission_step(guest, now)
+            if step == "join":
+                joins.append(guest.join_command(guest.node_in(ledger.fleet)))
+            elif step == "send_snapshot":
+                self.replication.offer_snapshot(now, ledger.beat)
+                if ledger.due == "founding":
+                    # A founder that missed the first snapshot is not dropped for that.
+                    self.leases.begin(guest.process, now)
+            elif step is not None:
+                self._request_proposal(guest, now, tasks=step == "fetch_tasks")
         if not joins:
             return []
         commands: list[c.Command] = list(joins)
         if not any(map(self.leases.has_heard, ledger.present())):
-            if not self._may_reopen({join.robot for join in joins}, now):
+            if not self._may_begin_new_run({join.robot for join in joins}, now):
                 return []
             commands.insert(0, c.Reopen(self._settings))
-        self.leases.keep_only(ledger)
+        self.leases.forget_strangers(ledger)
         self.replication.allow_snapshot()
         for join in joins:
             self.leases.begin(join.process, now)
-            self._answered.pop(join.process, None)
+            self._proposers.pop(join.process, None)
         return commands
 
-    def _may_reopen(self, ready: set[str], now: float) -> bool:
-        """After a restart of all, old leases must end, and late starters get a lease to come."""
+    def _admission_step(self, guest: Guest, now: float) -> _AdmissionStep | None:
+        """Return what must be done next to let a robot in, or None if nothing can be done now."""
+        ledger = self._replica.ledger
+        if guest.hello.fleet_heard != ledger.fleet or not guest.can_work:
+            return None
+        has_our_log = guest.fleet == ledger.fleet
+        if not has_our_log and not ledger.covers(guest.fleet, guest.hello.log_end):
+            return "fetch_tasks"
+        node = guest.node_in(ledger.fleet)
+        robot = ledger.robots.get(guest.name)
+        if robot and robot.process == guest.process and robot.presence != "absent":
+            lacks_log = not has_our_log and not self._voters.is_responsive(node, now)
+            return "send_snapshot" if robot.node == node and lacks_log else None
+        if guest.process not in self._proposers and node != self._replica.raft.node:
+            return "check_link"
+        has_place = may_replace(robot, guest.process) if robot else ledger.has_room()
+        return "join" if has_place else None
+
+    def _may_begin_new_run(self, ready: set[str], now: float) -> bool:
+        """After all robots have stopped, old leases must end, and late starters get some time."""
         ledger = self._replica.ledger
         if any(robot.present or robot.task for robot in ledger.robots.values()):
             return False
         expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
-        return expected <= ready or now >= self.since + 2 * ledger.lease
+        return expected <= ready or now >= self.since + _LATE_START_LEASES * ledger.lease
 
-    def _consider(self, guest: Guest, now: float) -> c.Join | None:
-        """Take the next step towards letting a robot in."""
-        ledger, hello = self._replica.ledger, guest.hello
-        if hello.hears != ledger.fleet or not guest.fit:
-            return None
-        inside = guest.fleet == ledger.fleet
-        node = guest.node if inside and guest.node is not None else hello.ticket
-        robot = ledger.robots.get(guest.name)
-        if not inside and not ledger.covers(guest.fleet, hello.position):
-            self._ask(guest, Fetch(tasks=True), now)
-        elif robot and robot.process == guest.process and robot.presence != "absent":
-            if robot.node == node and not inside and not self._voters.is_responsive(node, now):
-                self.replication.offer_snapshot(now, ledger.beat)
-                if ledger.due == "founding":
-                    self.leases.begin(guest.process, now)
-        elif guest.process not in self._answered and node != self._replica.raft.node:
-            self._ask(guest, Fetch(), now)
-        elif may_replace(robot, guest.process) if robot else ledger.has_room():
-            return join_of(guest, node)
-        return None
-
-    def _ask(self, guest: Guest, fetch: Fetch, now: float) -> None:
+    def _request_proposal(self, guest: Guest, now: float, *, tasks: bool) -> None:
+        """Ask a guest for a proposal, at most once a beat."""
         # One robot's copy of a fleet's tasks will do for all of that fleet.
-        subject = fetch.tasks, guest.fleet if fetch.tasks else guest.process
-        if now >= self._asked.get(subject, -math.inf) + self._replica.ledger.beat:
-            remember(self._asked, subject, now, limits.ROBOTS)
-            self.fetches.append((guest.hello.ticket, fetch))
+        subject = ("fleet", guest.fleet) if tasks else ("process", guest.process)
+        if now >= self._asked_at.get(subject, -math.inf) + self._replica.ledger.beat:
+            remember(self._asked_at, subject, now, limits.ROBOTS)
+            self.outbox.append((guest.hello.ticket, RequestProposal(tasks)))

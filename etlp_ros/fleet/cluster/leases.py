@@ -13,56 +13,70 @@ from collections.abc import Iterable
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 
 HOLDER_SHARE = 0.9
-"""The rest covers clocks that run up to 1% fast or slow, and leaves the robot time to stop."""
+"""The part of a lease for which its holder may drive. The rest covers clocks that run up to 1% fast
+or slow, and leaves the robot time to stop."""
 
 
 class Leases:
-    def __init__(self, inherited: float) -> None:
-        self._inherited = inherited
-        self._seen: dict[int, float] = {}
-        self._stamps: dict[int, tuple[float, float]] = {}
+    """Kept by process, so that a restarted robot cannot renew the lease of its former self."""
+
+    def __init__(self, last_contact: float) -> None:
+        self._inherited = last_contact
+        """The latest time from which an older leader may have counted a lease."""
+        self._heard_at: dict[int, float] = {}
+        """When each lease began: at the last reply, or later after a join or a stall."""
+        self._replies: dict[int, tuple[float, float]] = {}
+        """The last reply's stamp, on the robot's clock, and its arrival, on the leader's."""
         self._ending: set[int] = set()
 
     def hear(self, process: int, stamp: float, now: float) -> None:
-        self._seen[process], self._stamps[process] = now, (stamp, now)
+        """Note a reply, which was sent at `stamp` on the robot's clock."""
+        self._heard_at[process] = now
+        self._replies[process] = stamp, now
 
     def begin(self, process: int, now: float) -> None:
         """Give a robot that is joining a whole lease in which to reply."""
-        self._seen[process] = now
+        self._heard_at[process] = now
         self._ending.discard(process)
 
     def end(self, process: int) -> None:
-        """Renew no more: the entry that takes its task is on its way."""
+        """Renew a robot's lease no more, since the entry that takes its task is on its way."""
         self._ending.add(process)
-        self._seen.pop(process, None)
-        self._stamps.pop(process, None)
+        self._heard_at.pop(process, None)
+        self._replies.pop(process, None)
 
-    def keep_only(self, ledger: Ledger) -> None:
+    def forget_strangers(self, ledger: Ledger) -> None:
+        """Forget the processes that the ledger does not list."""
         known = {robot.process for robot in ledger.robots.values()}
-        self._seen = {process: at for process, at in self._seen.items() if process in known}
-        self._stamps = {process: at for process, at in self._stamps.items() if process in known}
+        self._heard_at = {process: at for process, at in self._heard_at.items() if process in known}
+        self._replies = {process: at for process, at in self._replies.items() if process in known}
         self._ending &= known
 
-    def excuse(self, stall: float, now: float) -> None:
-        """The leader did not run for so long, and replies may be waiting to be read."""
+    def discount_stall(self, stall: float, now: float) -> None:
+        """Put off each expiry by the time that the leader did not run, as replies may be unread."""
         self._inherited = min(self._inherited + stall, now)
-        self._seen = {process: min(at + stall, now) for process, at in self._seen.items()}
+        self._heard_at = {process: min(at + stall, now) for process, at in self._heard_at.items()}
 
     def has_heard(self, robot: RobotRecord) -> bool:
-        return robot.process in self._seen
+        """Whether the robot's process has replied or joined in this term, and not since expired."""
+        return robot.process in self._heard_at
 
     def last_heard(self, robot: RobotRecord) -> float:
-        return self._seen.get(robot.process, self._inherited)
+        """Return the time from which a whole lease must pass before the robot is dropped."""
+        return self._heard_at.get(robot.process, self._inherited)
 
     def renewals(
-        self, ledger: Ledger, confirmed: float, robots: Iterable[RobotRecord] | None = None
+        self, ledger: Ledger, confirmed_at: float, robots: Iterable[RobotRecord]
     ) -> dict[int, float]:
-        """The leases of these robots, or of all, by grant."""
+        """Return until when each of these robots may work on its task: by grant, on its own clock.
+
+        `confirmed_at` is when the latest message that a majority has answered was sent.
+        """
         renewals = {}
-        for robot in ledger.robots.values() if robots is None else robots:
-            if robot.task and robot.process in self._stamps and robot.process not in self._ending:
-                stamp, at = self._stamps[robot.process]
-                left = HOLDER_SHARE * ledger.lease - max(at - confirmed, 0.0)
-                if left > 0:
-                    renewals[robot.hold.grant] = stamp + left
+        for robot in robots:
+            if robot.task and robot.process in self._replies and robot.process not in self._ending:
+                stamp, arrived_at = self._replies[robot.process]
+                length = HOLDER_SHARE * ledger.lease - max(arrived_at - confirmed_at, 0.0)
+                if length > 0:
+                    renewals[robot.hold.grant] = stamp + length
         return renewals

@@ -8,14 +8,16 @@ from etlp_ros.fleet.ledger.commands import LinkReport, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 
 _PROBE_LEASES = 2
+"""The time between probes."""
 
 
 class LinkCheck:
-    """A robot that another cannot hear sends a probe now and then, and the other listens."""
+    """A robot that another cannot hear sends a probe at times. The other reports if it comes."""
 
     def __init__(self, membership: Membership) -> None:
         self._membership = membership
         self._heard: set[str] = set()
+        """Robots whose probes have come, though the ledger says that this one is deaf to them."""
         self._probe_at = -math.inf
 
     def take_probe(self, sender: str) -> None:
@@ -31,6 +33,6 @@ class LinkCheck:
                 self._membership.send(Probe(), now)
             self._probe_at = now + _PROBE_LEASES * ledger.lease
         self._heard &= me.deaf_to
-        return (
-            [LinkReport(me.name, me.process, frozenset(self._heard), True)] if self._heard else []
-        )
+        if not self._heard:
+            return []
+        return [LinkReport(me.name, me.process, frozenset(self._heard), True)]

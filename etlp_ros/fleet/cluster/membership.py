@@ -1,40 +1,44 @@
-"""One robot's place in a fleet: entering or founding it, and exchanging Raft's messages."""
+"""One robot's place in a fleet: entering or founding it, and exchanging Raft's messages.
+
+After an input, `Member` calls `take` if it was a message, then `advance` and `act` until no more is
+committed, and last `flush`, which stores what has changed and returns what to send.
+"""
 
 import math
 import random
 
 from etlp_ros.fleet.cluster import founding
-from etlp_ros.fleet.cluster.joining import Joining
+from etlp_ros.fleet.cluster.joining import Awaited, Joining
 from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import (
+    WIRE,
     Envelope,
     Farewell,
-    Fetch,
     Hello,
     Payload,
     Probe,
     Propose,
     Pulse,
+    RequestProposal,
     topic_of,
 )
 from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
 from etlp_ros.fleet.cluster.succession import Succession
 from etlp_ros.fleet.effects import Effect, Log, Send
-from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.schema import write_ledger
 from etlp_ros.fleet.ledger.tasks.merging import carry
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.readiness import Readiness
-from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json
-from etlp_ros.raft.messages import Append, AppendReply, InstallSnapshot, Snapshot
+from etlp_ros.raft.messages import AppendEntries, AppendReply, InstallSnapshot, Outbox, Snapshot
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 from etlp_ros.world.model import Robot, Scenario
 
 _FOR_OTHER_PARTS = (Propose, Probe, ProgressQuery, ProgressReply)
+_FIRST_TERM = 1
 
 
 class Membership:
@@ -48,21 +52,29 @@ class Membership:
         storage: Storage | None,
         now: float,
     ) -> None:
-        self._robot, self._scenario, self._settings = robot, scenario, settings
+        self._robot = robot
+        self._scenario = scenario
+        self._settings = settings
         self._readiness = readiness
-        self.process, self._storage, self._rng = process, storage, random.Random(process)
+        self.process = process
+        self._storage = storage
+        self._rng = random.Random(process)
         self.lobby = Lobby()
         self._joining = Joining(robot, scenario, readiness, self.lobby, self._rng, now)
+        self._succession = Succession()
         saved = storage.load() if storage else None
         self.replica = Replica(saved, storage, self._rng, now) if saved else None
+        """None until the robot has entered a fleet."""
         self.leadership: Leadership | None = None
+        """Set while this robot leads."""
         self.leader_name: str | None = None
-        self.mark: ProgressReport | None = None
-        """To be sent with each reply to a heartbeat."""
+        """Of the last leader that it heard, or was."""
+        self.progress: ProgressReport | None = None
+        """How far it has come on its plan, to be sent with each reply to a heartbeat."""
         self.effects: list[Effect] = []
-        """To be carried out only after `flush` has stored what they rest on."""
-        self._news: list[Effect] = []
-        self._succession = Succession()
+        """Messages, which may be sent only after `flush` has stored what they rest on."""
+        self._announcements: list[Effect] = []
+        """Events and log lines, which `flush` puts after the messages."""
 
     @property
     def ledger(self) -> Ledger | None:
@@ -75,6 +87,7 @@ class Membership:
 
     @property
     def leader(self) -> int | None:
+        """The leader's Raft node, if one is known."""
         return self.replica.raft.leader if self.replica else None
 
     @property
@@ -92,12 +105,13 @@ class Membership:
 
     @property
     def at_work(self) -> bool:
+        """Whether the ledger lists this process as present, and it is not adrift."""
         record = self.record
         return record is not None and record.present and not self.adrift
 
     @property
-    def standing(self) -> object:
-        """Changes with the fleet, its leader, or what is committed."""
+    def consensus_state(self) -> object:
+        """A value that changes with the fleet, its leader, the term, or what is committed."""
         if self.replica is None:
             return None
         raft = self.replica.raft
@@ -108,32 +122,34 @@ class Membership:
         """Whether this robot needs the replies to heartbeats, as one that may soon lead does."""
         if self.replica is None or not self.at_work:
             return True
-        raft, most = self.replica.raft, self.replica.ledger.settings.voters
-        return raft.role == "leader" or raft.node in raft.log.voters or len(raft.log.voters) < most
+        raft = self.replica.raft
+        is_voter = raft.node in raft.log.voters
+        return raft.role == "leader" or is_voter or self.replica.lacks_voters
 
     @property
     def wake_at(self) -> float:
-        raft = self.replica.raft.wake_at if self.replica else math.inf
         return min(
-            raft, self._joining.wake_at, self.leadership.wake_at if self.leadership else math.inf
+            self.replica.raft.wake_at if self.replica else math.inf,
+            self._joining.wake_at,
+            self.leadership.wake_at if self.leadership else math.inf,
         )
 
     def is_routine(self, envelope: Envelope) -> bool:
-        """Whether it is the leader's next entry or a follower's reply, of which there are many.
+        """Whether a message is the leader's next entry or a reply, of which there are many.
 
-        Unless one changes `standing`, all else can wait for the next heartbeat. A reply from a
-        robot that may now get a vote cannot.
+        Unless such a one changes `consensus_state`, the robot's other parts need not be woken.
+        A reply from a robot that may now get a vote is not routine.
         """
         body = envelope.body
         if not isinstance(body, AppendReply) or self.replica is None:
-            return isinstance(body, Append) and bool(body.entries)
-        voters = self.replica.raft.log.voters
-        return envelope.node in voters or len(voters) >= self.replica.ledger.settings.voters
+            return isinstance(body, AppendEntries) and bool(body.entries)
+        return envelope.node in self.replica.raft.log.voters or not self.replica.lacks_voters
 
     def is_for_me(self, to: object) -> bool:
-        return to in (None, self._joining.ticket) or bool(
-            self.replica and to == self.replica.raft.node
-        )
+        """Whether a message's `to` means all, this robot's ticket, or its node."""
+        if to in (None, self._joining.ticket):
+            return True
+        return self.replica is not None and to == self.replica.raft.node
 
     def concerns(self, body: Json) -> bool:
         """Whether a message is worth decoding: it is for this robot, or from one of its name."""
@@ -143,21 +159,25 @@ class Membership:
 
     def take(self, envelope: Envelope, now: float) -> None:
         """Take another robot's message."""
-        body, replica = envelope.body, self.replica
-        ended = replica is not None and self._succession.has_ended(envelope, replica)
+        body = envelope.body
+        replica = self.replica
+        superseded = False
+        if replica:
+            self._succession.note(envelope, replica)
+            superseded = self._succession.is_superseded(envelope.fleet, replica.ledger)
         if isinstance(body, Hello):
             if envelope.robot != self._robot.name:
-                self.lobby.greet(envelope, body, now)
-        elif ended or envelope.fleet is None or envelope.node is None:
+                self.lobby.note_hello(envelope, body, now)
+        elif superseded or envelope.fleet is None or envelope.node is None:
             return
         elif isinstance(body, _FOR_OTHER_PARTS):
-            return  # These are the member's.
+            return  # `Member` hands these on.
         elif isinstance(body, Farewell):
-            self.lobby.see_off(envelope.process)
-        elif isinstance(body, Fetch):
-            self._answer_fetch(body, envelope.fleet, envelope.node, now)
+            self.lobby.note_farewell(envelope.process)
+        elif isinstance(body, RequestProposal):
+            self._send_proposal(body, envelope.fleet, envelope.node, now)
         elif replica is None or envelope.fleet != replica.ledger.fleet:
-            self._take_foreign(envelope, envelope.fleet, envelope.node, now)
+            self._take_from_other_fleet(envelope, envelope.fleet, envelope.node, now)
         elif envelope.node != replica.raft.node:
             replica.step(envelope.node, body, now)
             if envelope.node == replica.raft.leader:
@@ -165,62 +185,62 @@ class Membership:
                 replica.ledger.forget_events(envelope.pulse.announced if envelope.pulse else 0)
             if self.leadership and isinstance(body, AppendReply) and body.term == replica.raft.term:
                 self.leadership.leases.hear(envelope.process, envelope.clock, now)
-                self.leadership.take_mark(envelope.mark)
+                self.leadership.take_progress(envelope.progress)
 
-    def excuse(self, stall: float, now: float) -> None:
+    def discount_stall(self, stall: float, now: float) -> None:
+        """As leader, blame no robot for the `stall` seconds in which this process did not run."""
         if self.replica and self.leadership:
             self.replica.raft.discount_stall(stall)
-            self.leadership.leases.excuse(stall, now)
+            self.leadership.leases.discount_stall(stall, now)
 
     def advance(self, now: float) -> None:
-        """Run the timers, and apply what is committed."""
+        """Run Raft's timers, apply what is committed, and say hello or found a fleet if due."""
         if self.replica:
             self.replica.raft.tick(now)
-            self._follow_role(self.replica, now)
+            self._update_leadership(self.replica, now)
             events = self.replica.apply()
             if self.leadership:
                 self.leadership.leases.hear(self.process, now, now)
                 self.leadership.publish(events)
-        self._greet(now)
+        if hello := self._joining.next_hello(self.replica, self.record, now):
+            self.lobby.note_hello(self.send(hello, now), hello, now)
+            if founders := self._joining.founders(self.replica, now):
+                self._found_fleet(founders, now)
 
     def act(self, now: float) -> bool:
-        """Lead, if it is ours to. Whether the ledger can now be advanced further."""
+        """As leader, put the next entry in the log. Returns whether `advance` has more to apply."""
         if self.replica is None or self.leadership is None:
             return False
-        self.leadership.take_mark(self.mark)
+        self.leadership.take_progress(self.progress)
         self.leadership.act(now)
         return self.replica.raft.log.commit > self.replica.ledger.index
 
     def flush(self, now: float) -> list[Effect]:
         """Store what has changed, and return what may then be sent. Raises InputError."""
         if replica := self.replica:
-            raft, leadership = replica.raft, self.leadership
-            raft.flush(now)
-            if leadership:
-                confirmed, leaving = leadership.replication.confirmed_at, self._readiness.leaving
-                leadership.announcer.settle(replica.ledger, confirmed, now, leaving=leaving)
+            replica.raft.flush(now)
+            if leadership := self.leadership:
+                confirmed_at = leadership.replication.confirmed_at
+                leadership.announcer.forget_delivered(
+                    replica.ledger, confirmed_at, now, leaving=self._readiness.leaving
+                )
             replica.save()
-            to_all = [m for to, m in raft.outbox if to is None and isinstance(m, Append)]
-            pulse = None
-            if leadership and to_all:
-                pulse = leadership.pulse(now, heartbeat=any(append.beat for append in to_all))
-            for to, message in raft.outbox:
-                is_pulsed = to is None and isinstance(message, Append)
-                self.send(message, now, to, pulse if is_pulsed else None)
-            raft.outbox.clear()
-            while leadership and leadership.fetches:
-                ticket, fetch = leadership.fetches.pop()
-                self.send(fetch, now, ticket)
-            self._follow_role(replica, now)
-        effects = self.effects + self._news
+            if replica.raft.outbox:
+                self._send_raft_messages(replica.raft.outbox, now)
+                replica.raft.outbox.clear()
+            while leadership and leadership.outbox:
+                ticket, request = leadership.outbox.pop()
+                self.send(request, now, ticket)
+            self._update_leadership(replica, now)
+        effects = self.effects + self._announcements
         self.effects.clear()
-        self._news.clear()
+        self._announcements.clear()
         return effects
 
     def abandon(self, now: float) -> list[Effect]:
-        """Give up the log, which cannot be stored, and all that was to be sent on its strength."""
+        """Give up a log that cannot be stored, and all that rests on it. Returns the farewell."""
         self.effects.clear()
-        self._news.clear()
+        self._announcements.clear()
         self.send(Farewell(), now)
         self.replica = self.leadership = None
         return self.flush(now)
@@ -233,107 +253,127 @@ class Membership:
         pulse: Pulse | None = None,
         fleet: int | None = None,
     ) -> Envelope:
-        node = self.replica.raft.node if self.replica else None
-        if fleet is None and self.replica:
-            fleet = self.replica.ledger.fleet
+        """Queue a message for `flush`, and return its envelope. `fleet` is by default its own."""
+        node = None
+        succeeds: tuple[int, ...] = ()
+        if replica := self.replica:
+            node = replica.raft.node
+            fleet = replica.ledger.fleet if fleet is None else fleet
+            if pulse or isinstance(body, Hello):
+                succeeds = self._succession.ancestors_to_name(replica.ledger)
+        progress = self.progress if isinstance(body, AppendReply) and body.heartbeat else None
         name = self._robot.name
-        ledger = self.ledger if pulse or isinstance(body, Hello) else None
-        succeeds = self._succession.claims(ledger) if ledger else ()
-        mark = self.mark if isinstance(body, AppendReply) and body.beat else None
         envelope = Envelope(
-            VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds, mark
+            VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds, progress
         )
-        self.effects.append(Send(topic_of(body), codec.encode(envelope)))
+        self.effects.append(Send(topic_of(body), WIRE.encode(envelope)))
         return envelope
 
-    def speaks(self, now: float) -> bool:
-        """Whether this robot answers for the fleet: it leads, or is foremost where none does."""
-        return self.leadership is not None or self._joining.speaks(now)
+    def speaks_for_fleet(self, now: float) -> bool:
+        """Whether this robot answers the operator: as leader, or as spokesperson if none leads."""
+        return self.leadership is not None or self._joining.is_spokesperson(now)
 
-    def awaited(self, now: float) -> tuple[list[str], list[str]]:
+    def awaited(self, now: float) -> Awaited:
         return self._joining.awaited(self.replica, now)
 
-    def seated(self) -> set[int | None]:
-        """The nodes that, as far as this robot can tell, have the log and any vote that is due."""
+    def fully_joined(self) -> set[int | None]:
+        """Return the nodes that, as far as this robot can tell, have the log and any vote due."""
         if self.replica is None:
             return set()
-        ledger, raft = self.replica.ledger, self.replica.raft
+        ledger = self.replica.ledger
+        raft = self.replica.raft
         nodes = {robot.node for robot in ledger.present()}
-        voters = nodes.intersection(raft.log.configuration(raft.log.commit)[0])
+        voters = nodes.intersection(raft.log.committed_voters)
         if len(voters) < ledger.settings.voters:
             nodes = voters
         if raft.replication:
             nodes &= {node for node, peer in raft.replication.peers.items() if peer.match >= 0}
         return nodes
 
-    def _answer_fetch(self, fetch: Fetch, fleet: int, leader: int, now: float) -> None:
-        if not fetch.tasks:
+    def _send_raft_messages(self, outbox: Outbox, now: float) -> None:
+        """Send them in order. A leader adds its pulse to each AppendEntries that goes to all."""
+        broadcasts = {
+            position: message
+            for position, (to, message) in enumerate(outbox)
+            if to is None and isinstance(message, AppendEntries)
+        }
+        pulse = None
+        if self.leadership and broadcasts:
+            heartbeat = any(append.heartbeat for append in broadcasts.values())
+            pulse = self.leadership.pulse(now, heartbeat=heartbeat)
+        for position, (to, message) in enumerate(outbox):
+            self.send(message, now, to, pulse if position in broadcasts else None)
+
+    def _send_proposal(self, request: RequestProposal, fleet: int, leader: int, now: float) -> None:
+        """Answer a leader that may let this robot in. Only one that is adrift gives its tasks."""
+        if not request.tasks:
             self.send(Propose(), now, leader, fleet=fleet)
         elif self.replica and self.adrift:
             log = self.replica.raft.log
-            tasks = carry(self.replica.tip(), log.last, log.commit)
+            tasks = carry(self.replica.latest_ledger(), log.last, log.commit)
             self.send(Propose((tasks,)), now, leader, fleet=fleet)
 
-    def _take_foreign(self, envelope: Envelope, fleet: int, sender: int, now: float) -> None:
+    def _take_from_other_fleet(
+        self, envelope: Envelope, fleet: int, sender: int, now: float
+    ) -> None:
+        """Note that fleet's leader, and enter it if it sends a snapshot that lists this robot."""
         body = envelope.body
         if envelope.pulse:
-            self.lobby.notice_leader(fleet, envelope.pulse, now)
-        if not isinstance(body, InstallSnapshot) or (self.replica and not self.adrift):
+            self.lobby.note_leader(fleet, envelope.pulse, now)
+        old = self.replica
+        if not isinstance(body, InstallSnapshot) or (old and not self.adrift):
             return
-        ledger, old = ledger_of(body.snapshot), self.replica
+        ledger = ledger_of(body.snapshot)
         record = ledger.robot(self._robot.name, self.process)
-        whole = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
-        if record and record.node == self._joining.ticket and whole and ledger.fleet == fleet:
-            raft = self._enter(body.snapshot, body.term, now).raft
-            raft.outbox.append(
-                (sender, AppendReply(raft.term, raft.log.last, raft.log.commit, body.sent))
-            )
+        is_admitted = record is not None and record.node == self._joining.ticket
+        loses_nothing = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
+        if is_admitted and loses_nothing and ledger.fleet == fleet:
+            raft = self._enter_fleet(body.snapshot, body.term, now).raft
+            reply = AppendReply(raft.term, raft.log.last, raft.log.commit, body.sent_at)
+            raft.outbox.append((sender, reply))
+            # It is now a message of this robot's own fleet, from which it learns who leads.
             self.take(envelope, now)
 
-    def _enter(self, snapshot: Snapshot, term: int, now: float) -> Replica:
-        head = Head(self._joining.use_ticket(), term, None, snapshot.index, announced=0)
+    def _enter_fleet(self, snapshot: Snapshot, term: int, now: float) -> Replica:
+        """Become a new node, whose log is this snapshot, in place of any old one."""
+        head = Head(self._joining.enter_fleet(), term, None, snapshot.index, announced=0)
         self.replica = Replica(Saved(head, snapshot), self._storage, self._rng, now)
-        self.lobby.forget_fleet(self.replica.ledger.fleet)
+        self.lobby.forget_leader(self.replica.ledger.fleet)
         return self.replica
 
-    def _follow_role(self, replica: Replica, now: float) -> None:
+    def _update_leadership(self, replica: Replica, now: float) -> None:
+        """Begin or end `leadership`, if Raft has begun or ended a term as leader."""
         replication = replica.raft.replication
-        if replication is (self.leadership and self.leadership.replication):
+        if replication is (self.leadership.replication if self.leadership else None):
             return
         self.leadership = None
         replica.queue.clear()
         if replication:
             self.leadership = Leadership(
-                replica, replication, self.lobby, self._settings, self._news, now
+                replica, replication, self.lobby, self._settings, self._announcements, now
             )
             self.leader_name = self._robot.name
-            self._news.append(Log("info", f"leading the fleet, in term {replica.raft.term}"))
+            text = f"leading the fleet, in term {replica.raft.term}"
+            self._announcements.append(Log("info", text))
 
-    def _greet(self, now: float) -> None:
-        replica = self.replica
-        if (hello := self._joining.greet(replica, self.record, now)) is None:
-            return
-        self.lobby.greet(self.send(hello, now), hello, now)
-        if not (founders := self._joining.founders(replica, now)):
-            return
+    def _found_fleet(self, founders: dict[str, Guest], now: float) -> None:
+        """Begin a fleet, or a successor to this robot's, as the leader of its first term."""
         fleet = self._rng.randrange(1, 2**32)
-        if replica is None:
-            change = founding.found(fleet, self._scenario, self._settings, founders)
+        if self.replica is None:
+            change = founding.first_ledger(fleet, self._scenario, self._settings, founders)
         else:
-            self._news.append(Log("warning", f"carrying on with {listing(sorted(founders))}"))
-            change = founding.fork(fleet, replica, founders, self.lobby.retired)
-        self._lead_new_fleet(change, founders, now)
-
-    def _lead_new_fleet(self, change: Change, founders: dict[str, Guest], now: float) -> None:
+            text = f"carrying on with {listing(sorted(founders))}"
+            self._announcements.append(Log("warning", text))
+            change = founding.successor_ledger(fleet, self.replica, founders, self.lobby.retired)
         ledger = change.ledger
         ledger.keep_events(change.events)
-        guests = sorted(founders.values(), key=lambda guest: guest.name != self._robot.name)
-        voters = tuple(sorted({guest.hello.ticket for guest in guests[: ledger.settings.voters]}))
-        replica = self._enter(Snapshot(ledger.index, 0, voters, write_ledger(ledger)), 1, now)
-        raft = replica.raft
-        raft.outbox.append((None, InstallSnapshot(1, replica.snapshot(), now)))
-        raft.become_leader(now)
-        self._follow_role(replica, now)
+        me_first = sorted(founders.values(), key=lambda guest: guest.name != self._robot.name)
+        voters = {guest.hello.ticket for guest in me_first[: ledger.settings.voters]}
+        snapshot = Snapshot(ledger.index, 0, tuple(sorted(voters)), write_ledger(ledger))
+        replica = self._enter_fleet(snapshot, _FIRST_TERM, now)
+        replica.raft.outbox.append((None, InstallSnapshot(_FIRST_TERM, replica.snapshot(), now)))
+        replica.raft.become_leader(now)
+        self._update_leadership(replica, now)
         assert self.leadership
         self.leadership.leases.hear(self.process, now, now)
         self.leadership.publish(change.events)

@@ -1,11 +1,22 @@
-"""What robots say to each other on the ledger, liveliness and replies topics."""
+"""What robots say to each other on the ledger, liveliness and replies topics.
+
+Robots of one fleet run one release, so most of these may change from one release to the next.
+Hellos and heartbeats may not. By a hello, the fleet tells a robot of another release why it gets no
+work. By a heartbeat, that robot knows that a fleet is running, and does not found a second one.
+"""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from etlp_ros.fleet.ledger.commands import Command, LogPosition, Report, Request
-from etlp_ros.protocol.codec import Count, Name, Positive, Word
-from etlp_ros.raft.messages import Append, AppendReply, InstallSnapshot, RequestVote, VoteReply
+from etlp_ros.protocol.codec import Count, Name, Positive, Schema, Word
+from etlp_ros.raft.messages import (
+    AppendEntries,
+    AppendReply,
+    InstallSnapshot,
+    RequestVote,
+    VoteReply,
+)
 from etlp_ros.traffic.order import RestPosition
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
 
@@ -19,44 +30,45 @@ class Hello:
     ticket: Count
     """The Raft node that it will be if it enters a fleet other than its present one."""
     period: Annotated[float, lambda value: 0 < value <= LONGEST_HELLO_PERIOD]
-    size: Count
+    """The seconds until its next hello, at most."""
+    scenario_size: Count
     """How many robots its scenario lists."""
-    backs: Name
+    spokesperson: Name
     """The robot that it expects to found a fleet."""
-    posed: bool
+    has_pose: bool
     adrift: bool
     """It has no fleet, or has heard no leader of its fleet for a whole lease."""
     capabilities: frozenset[Name] = frozenset()
     battery_low: bool = False
-    hears: Word | None = None
-    """The fleet whose leader it hears."""
+    fleet_heard: Word | None = None
+    """The fleet whose leader it hears, and asks for a place."""
     generation: Word = 0
-    position: LogPosition = (0, 0)
-    resumed: bool = False
+    """That of its ledger, which is later in a successor."""
+    log_end: LogPosition = (0, 0)
+    restarted: bool = False
     """Its log is from its disk, and it has heard no leader since it started."""
     revision: Count = 1
-    """Of its methods. Robots of different revisions would disagree about a solve."""
+    """That of its methods. Robots of different revisions would disagree about a solve."""
     rest_position: RestPosition | None = None
     """With traffic, where it is."""
     no_pose: str | None = None
-    """Unless it is `posed`, what it waits for."""
+    """Unless it has a pose, the topic or frame that it waits for."""
 
     @property
-    def lost(self) -> bool:
-        """Whether it hears no leader at all."""
-        return self.adrift and self.hears is None
+    def hears_no_leader(self) -> bool:
+        return self.adrift and self.fleet_heard is None
 
 
 @dataclass(frozen=True)
 class Propose:
-    """For the leader to put in the log. It is sent again until the ledger shows it."""
+    """Commands for the leader to put in the log. They are sent until the ledger shows them."""
 
     reports: tuple[Report, ...] = ()
     requests: tuple[Request, ...] = ()
 
 
 @dataclass(frozen=True)
-class Fetch:
+class RequestProposal:
     """Asks a robot that says hello for a Propose, as proof that the ledger topic connects them."""
 
     tasks: bool = False
@@ -75,28 +87,29 @@ class Farewell:
 
 @dataclass(frozen=True)
 class Pulse:
-    """What a leader adds to each Append that it sends to all."""
+    """The fleet's news, which a leader adds to each AppendEntries that it sends to all."""
 
-    size: Count
+    fleet_size: Count
     lease: Positive
+    """The length of the fleet's leases."""
     leases: dict[Count, float] = field(default_factory=dict)
     """By grant, until when it may be worked on, on its holder's own clock."""
-    hears: tuple[Word, ...] = ()
+    fleets_heard: tuple[Word, ...] = ()
     """The other fleets whose leaders it hears. A fleet closes to join a larger one only if that
     one hears it, which a recording that is being played back never does."""
     announced: Count = 0
-    """Up to which entry the events have been published."""
+    """The events of all entries up to this one have been delivered."""
 
 
 Payload = (
-    Append[Command]
+    AppendEntries[Command]
     | AppendReply
     | RequestVote
     | VoteReply
     | InstallSnapshot
     | Hello
     | Propose
-    | Fetch
+    | RequestProposal
     | Probe
     | Farewell
     | ProgressQuery
@@ -106,23 +119,48 @@ Payload = (
 
 @dataclass(frozen=True)
 class Envelope:
+    """A whole message: its body, who sent it, and whom it is for."""
+
     version: int
     robot: Name
     process: Count
     clock: float
+    """When it was sent, on the sender's clock."""
     body: Payload
     fleet: Word | None = None
+    """The sender's, except in the answer to a RequestProposal, which names the asker's."""
     node: Count | None = None
     to: Count | None = None
-    """A Raft node or a ticket. Others discard the message unread."""
+    """A Raft node or a ticket, or None for all. Others discard the message unread."""
     pulse: Pulse | None = None
     succeeds: tuple[Word, ...] = ()
     """Fleets that the sender's has taken over from. Their robots must stop, and join it."""
-    mark: ProgressReport | None = None
+    progress: ProgressReport | None = None
+    """With traffic, in a reply to a heartbeat: how far the sender has come on its plan."""
+
+
+WIRE = Schema(
+    class_names={AppendEntries: "Append"},
+    keys={
+        AppendEntries: {"sent_at": "sent", "heartbeat": "beat"},
+        Pulse: {"fleet_size": "size", "fleets_heard": "hears"},
+        Hello: {
+            "scenario_size": "size",
+            "spokesperson": "backs",
+            "has_pose": "posed",
+            "battery_low": "charging",
+            "fleet_heard": "hears",
+            "log_end": "position",
+            "restarted": "resumed",
+            "rest_position": "stand",
+        },
+    },
+)
+"""Writes and reads an Envelope, with the names that every release uses in hellos and heartbeats."""
 
 
 def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:
-    if isinstance(body, AppendReply) and body.beat:
+    if isinstance(body, AppendReply) and body.heartbeat:
         return "replies"
-    lively = isinstance(body, Hello) or (isinstance(body, Append) and body.beat)
-    return "liveliness" if lively else "ledger"
+    is_heartbeat = isinstance(body, AppendEntries) and body.heartbeat
+    return "liveliness" if is_heartbeat or isinstance(body, Hello) else "ledger"

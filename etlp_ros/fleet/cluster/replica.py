@@ -13,29 +13,31 @@ from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol.codec import Count
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.log import RaftLog
-from etlp_ros.raft.messages import Entry, InstallSnapshot, Message, Serial, Snapshot
+from etlp_ros.raft.messages import Entry, InstallSnapshot, LogPosition, Message, Serial, Snapshot
 from etlp_ros.raft.node import Raft
 
 SNAPSHOT_EVERY = 256
-"""Entries. The log is then cut to a quarter of that, for followers that are a little behind."""
+"""Entries between stored snapshots. The log keeps a quarter as many, for followers that lag."""
 BATCH = 200
-"""Commands in one entry or message."""
+"""The most commands in one entry or message."""
 
 
 @dataclass(frozen=True)
 class Head:
-    """What a node must remember besides its log."""
+    """What a node stores besides its log."""
 
     node: Count
     term: Serial
     vote: Count | None
     commit: Serial
     announced: Serial | None = None
-    """Up to which entry the events have been published. None is up to `commit`."""
+    """The events of all entries up to this one have been delivered. None stands for `commit`."""
 
 
 @dataclass(frozen=True)
 class Saved:
+    """All that a robot keeps on its disk."""
+
     head: Head
     snapshot: Snapshot
     entries: tuple[Entry[Command], ...] = ()
@@ -58,7 +60,7 @@ class Storage(Protocol):
 
 
 def ledger_of(snapshot: Snapshot) -> Ledger:
-    """Raises WireError if the snapshot does not hold a sound ledger."""
+    """Return the ledger in a snapshot. Raises WireError if it is not sound."""
     ledger = read_ledger(snapshot.state)
     if ledger.index != snapshot.index:
         raise WireError("malformed")
@@ -70,7 +72,8 @@ class Replica:
         self, saved: Saved, storage: Storage | None, rng: random.Random, now: float
     ) -> None:
         self.ledger = ledger_of(saved.snapshot)
-        head, log = saved.head, RaftLog(saved.snapshot)
+        head = saved.head
+        log = RaftLog(saved.snapshot)
         for entry in saved.entries:
             log.append(entry)
         log.commit = max(log.commit, head.commit)
@@ -88,87 +91,109 @@ class Replica:
             vote=head.vote,
         )
         self.queue: dict[Command, None] = {}
-        """On the leader, what waits for the next entry."""
+        """On the leader, the commands that wait for the next entry, in order."""
         self.time = 0.0
         """On the leader, the fleet's time, with which it stamps that entry."""
-        self._storage, self._head, self.durable = storage, head, storage is not None
+        self.durable = storage is not None
+        self._storage = storage
+        self._stored_head = head
         self._snapshot_index: int | None = None
-        self._tip: tuple[tuple[int, int], Ledger] | None = None
-        if self.ledger.closed:
-            self.raft.forbid_leading()
+        """That of the last stored snapshot. None if the next `save` must store one."""
+        self._latest: tuple[LogPosition, Ledger] | None = None
+        """The last result of `latest_ledger`, after where the log then ended."""
+        self._update_raft()
 
     @property
     def idle(self) -> bool:
-        """Whether the ledger shows the whole log."""
+        """Whether the ledger shows the whole log, so that no entry is in flight."""
         return self.ledger.index == self.raft.log.last_index
 
+    @property
+    def lacks_voters(self) -> bool:
+        """Whether fewer nodes vote than the fleet's settings ask for."""
+        return len(self.raft.log.voters) < self.ledger.settings.voters
+
     def step(self, sender: int, message: Message, now: float) -> None:
-        fresh = None
+        """Give Raft a message. Raises WireError for an unsound one, such as a bad snapshot."""
+        new_ledger = None
         if isinstance(message, InstallSnapshot) and message.snapshot.index > self.raft.log.commit:
-            fresh = ledger_of(message.snapshot)
-            if fresh.fleet != self.ledger.fleet:
+            new_ledger = ledger_of(message.snapshot)
+            if new_ledger.fleet != self.ledger.fleet:
                 raise WireError("malformed")
         self.raft.step(sender, message, now)
-        if fresh and self.raft.installed:
-            self.ledger, self.raft.installed, self._snapshot_index = fresh, None, None
-            self._heed_ledger()
+        if new_ledger and self.raft.installed:
+            self.raft.installed = None
+            self.ledger = new_ledger
+            self._snapshot_index = None
+            self._update_raft()
 
     def apply(self) -> list[Event]:
         """Bring the ledger up to what is committed, and return the events."""
-        log, ledger = self.raft.log, self.ledger
+        log = self.raft.log
+        ledger = self.ledger
         if ledger.index == log.commit:
             return []
         entries = log.after(ledger.index)[: log.commit - ledger.index]
         events = [event for entry in entries for event in apply(ledger, entry.commands)]
-        self._heed_ledger()
+        self._update_raft()
         return events
 
     def enqueue(self, commands: Iterable[Command]) -> None:
+        """As leader, keep commands for the next entry, unless they are queued already."""
         self.queue.update(dict.fromkeys(commands))
 
     def propose_queue(self, now: float) -> None:
+        """As leader, put the first batch of the queue in the log."""
         batch = tuple(self.queue)[:BATCH]
         for command in batch:
             del self.queue[command]
         self.propose(batch, now)
 
     def propose(self, commands: Iterable[Command], now: float) -> None:
+        """As leader, put commands in the log as one entry, which begins with the fleet's time."""
         others = (command for command in commands if not isinstance(command, Tick))
         self.raft.propose((Tick(self.time), *others), now)
 
-    def tip(self) -> Ledger:
-        """The ledger as it would be with the whole log committed."""
+    def latest_ledger(self) -> Ledger:
+        """Return the ledger as it would be with the whole log committed. Do not change it."""
         log = self.raft.log
-        if self._tip is None or self._tip[0] != log.last:
+        if self._latest is None or self._latest[0] != log.last:
             ledger = read_ledger(write_ledger(self.ledger))
             for entry in log.after(ledger.index):
                 apply(ledger, entry.commands)
-            self._tip = log.last, ledger
-        return self._tip[1]
+            self._latest = log.last, ledger
+        return self._latest[1]
 
     def save(self) -> None:
-        """Store what has changed. Nothing may be sent before this."""
-        raft, log, applied = self.raft, self.raft.log, self.ledger.index
-        whole = self._snapshot_index is None or applied >= self._snapshot_index + SNAPSHOT_EVERY
-        if whole:
+        """Store what has changed, and compact the log if due. Nothing may be sent before this."""
+        raft = self.raft
+        log = raft.log
+        applied = self.ledger.index
+        last_snapshot = self._snapshot_index
+        snapshot_is_due = last_snapshot is None or applied >= last_snapshot + SNAPSHOT_EVERY
+        if snapshot_is_due:
             self._snapshot_index = applied
             log.compact(applied - SNAPSHOT_EVERY // 4)
         if self._storage is None:
             return
         head = Head(raft.node, raft.term, raft.vote, log.commit, self.ledger.announced)
-        if whole:
+        stored = self._stored_head
+        if snapshot_is_due:
             self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
-        elif head != self._head or log.stored_index < log.last_index:
+        elif head != stored or log.stored_index < log.last_index:
             # Only a vote or an entry is a promise. The rest of the head can be learnt again.
-            entries, last = log.after(log.stored_index), self._head
-            sync = bool(entries) or (head.term, head.vote) != (last.term, last.vote)
+            entries = log.after(log.stored_index)
+            sync = bool(entries) or (head.term, head.vote) != (stored.term, stored.vote)
             self._storage.update(head, log.stored_index + 1, entries, sync=sync)
-        self._head, log.stored_index = head, log.last_index
+        self._stored_head = head
+        log.stored_index = log.last_index
 
     def snapshot(self) -> Snapshot:
+        """Return a snapshot of the ledger as it stands."""
         return self.raft.log.snapshot(self.ledger.index, write_ledger(self.ledger))
 
-    def _heed_ledger(self) -> None:
+    def _update_raft(self) -> None:
+        """Tell Raft what the ledger decides: the beat, and that a closed fleet has no leader."""
         self.raft.beat = self.ledger.beat
         if self.ledger.closed:
             self.raft.forbid_leading()

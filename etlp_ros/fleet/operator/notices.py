@@ -4,7 +4,6 @@ import math
 
 from etlp_ros import limits
 from etlp_ros.agents.protocol import REVISION
-from etlp_ros.fleet.cluster.lobby import Twins
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
@@ -14,6 +13,7 @@ from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import NO_CLOCK, describe_wait, listing
+from etlp_ros.fleet.operator.duplicate_names import DuplicateNames
 from etlp_ros.fleet.operator.status import charging_problems, robot_problems, traffic_problems
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol.events import Gathering
@@ -37,7 +37,7 @@ class Notices:
     ) -> None:
         self._readiness, self._causes = readiness, tuple[str, ...]()
         self._name, self._scenario, self._membership = name, scenario, membership
-        self._twins = Twins()
+        self._twins = DuplicateNames()
         self._awaited: tuple[list[str], list[str]] = [], []
         self._logged = self._awaited
         self._standing = "new"
@@ -73,7 +73,11 @@ class Notices:
         if ledger and membership.leadership:
             # By when the hello came, since the last one of a robot that has joined lingers.
             since, lease = membership.leadership.since, ledger.lease
-            deaf = [g.name for g in guests if g.hello.lost and g.at > max(g.since, since) + lease]
+            deaf = [
+                g.name
+                for g in guests
+                if g.hello.hears_no_leader and g.heard_at > max(g.since, since) + lease
+            ]
             problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
         problems += [
             f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "
@@ -87,7 +91,7 @@ class Notices:
         """Log each of the fleet's problems when it begins."""
         if now >= self._problems_at:
             self._problems_at = now + _PERIOD
-            problems = self._fleet_problems(now) if self._membership.speaks(now) else []
+            problems = self._fleet_problems(now) if self._membership.speaks_for_fleet(now) else []
             self.effects += [Log("warning", p) for p in problems if p not in self._problems]
             self._problems = problems
 
@@ -123,7 +127,7 @@ class Notices:
             self._check_room(now)
         elif now >= max(since, self._looked_at) + max(_PERIOD, membership.hello_period):
             self._looked_at = now
-            if membership.speaks(now):
+            if membership.speaks_for_fleet(now):
                 self._say_awaited(membership.awaited(now), since, now)
 
     def _say_awaited(self, awaited: tuple[list[str], list[str]], since: float, now: float) -> None:

@@ -138,7 +138,7 @@ class RequestHandler:
     def _answer_status(self, request: Status, now: float) -> None:
         """Past the limit it is silent, and the asker asks again."""
         membership, ledger = self._membership, self._membership.ledger
-        if not membership.speaks(now):
+        if not membership.speaks_for_fleet(now):
             return
         if isinstance(request, Describe):
             if self._spend(Describe, _FLOOR_COST, now):
@@ -153,7 +153,7 @@ class RequestHandler:
         return scenario_record.encode(replace(self._scenario, tasks=()))
 
     def _answer(self, answer: Json, now: float) -> None:
-        if self._membership.speaks(now):
+        if self._membership.speaks_for_fleet(now):
             self.effects.append(Send("answers", answer))
 
     def _settle(self, ledger: Ledger, now: float) -> None:
@@ -186,7 +186,7 @@ class RequestHandler:
 
     def _answer_adrift(self, since: float, now: float) -> None:
         membership = self._membership
-        if membership.lobby.beacons(now):
+        if membership.lobby.other_leaders(now):
             return
         missing, unposed = membership.awaited(now)
         for id, pending in list(self._pending.items()):
@@ -231,7 +231,7 @@ class RequestHandler:
             self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
             return
         self._answer(declined(request.id, "unavailable", error), now)
-        if request.id.startswith(POSE_ID) and membership.speaks(now):
+        if request.id.startswith(POSE_ID) and membership.speaks_for_fleet(now):
             # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 

@@ -43,7 +43,7 @@ def robot_rows(
     for name, guest in guests.items():
         record = ledger.robot(name, guest.process) if ledger else None
         if record is None or record.presence == "absent":
-            state, able = "joining" if guest.hello.posed else "no_pose", guest.hello.capabilities
+            state, able = "joining" if guest.hello.has_pose else "no_pose", guest.hello.capabilities
             row = rows.get(name) or _robot_row(name, state, able)
             rows[name] = {**row, "state": state, "capabilities": sorted(able)}
     return list(rows.values())

@@ -11,7 +11,7 @@ from typing import Any
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.computation import Computation
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.cluster.messages import Envelope
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope
 from etlp_ros.fleet.effects import (
     Act,
     Drive,
@@ -24,7 +24,6 @@ from etlp_ros.fleet.effects import (
     Stop,
 )
 from etlp_ros.fleet.member import Member
-from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.audit import Audit
 from etlp_ros.sim.fleet.body import Body
@@ -149,7 +148,7 @@ class World(Clock):
     def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
         """A robot must never refuse what another has sent. Its hearers share one decoding."""
         if self._decoded is None or self._decoded[0] is not body:
-            self._decoded = body, codec.decode(Envelope, body)
+            self._decoded = body, WIRE.decode(Envelope, body)
         return member.take(self._decoded[1], now) if member.membership.concerns(body) else []
 
     def _step(self, process: Process, call: Call) -> None:

@@ -133,7 +133,7 @@ def test_no_lease_is_renewed_once_the_entry_that_ends_it_is_in_the_log(leader):
     leader.act(104)
     leader.confirm(104.1, commits=False)
     leader.hear_bob(104.1)
-    leader.leadership.leases.keep_only(leader.replica.ledger)
+    leader.leadership.leases.forget_strangers(leader.replica.ledger)
     assert leader.lease() is None
 
 
@@ -154,7 +154,7 @@ def test_the_task_of_a_retired_robot_is_taken_only_when_its_lease_ends(leader):
 
 
 def test_a_robot_that_has_said_farewell_loses_its_task_at_once(leader):
-    leader.lobby.see_off(BOB)
+    leader.lobby.note_farewell(BOB)
     assert leader.act(101) == [Leave("bob", BOB)]
 
 
@@ -164,7 +164,7 @@ def test_a_leaders_own_stall_puts_off_the_end_of_a_lease_by_at_most_that(heard, 
     leader = Leader(quiet=0.0)
     if heard:
         leader.hear_bob(ELECTED)
-    leader.leadership.leases.excuse(stall, 103)
+    leader.leadership.leases.discount_stall(stall, 103)
     leader.confirm(104)
     assert leader.act(since + LEASE - 0.001) == []
     assert leader.act(since + LEASE) == [expire("bob")]
@@ -174,5 +174,5 @@ def test_a_leaders_own_stall_lengthens_no_lease(leader):
     leader.hear_bob(102)
     before = leader.lease()
     leader.raft.discount_stall(2.0)
-    leader.leadership.leases.excuse(2.0, 104)
+    leader.leadership.leases.discount_stall(2.0, 104)
     assert leader.lease() == before

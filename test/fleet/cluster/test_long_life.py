@@ -287,7 +287,7 @@ def test_a_disk_that_never_syncs_loses_an_accepted_task(monkeypatch):
         fleet.submit("t", 0, 100)
         for name in fleet.machines:
             fleet.cut_power(name)
-        return "t" in fleet.start("r1").member.membership.replica.tip().tasks
+        return "t" in fleet.start("r1").member.membership.replica.latest_ledger().tasks
 
     assert survives()
     update = Disk.update

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks.faults.fleet_history import run_history
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet.cluster.messages import Envelope
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope
 from etlp_ros.fleet.effects import Send
 from etlp_ros.fleet.ledger.schema import write_ledger
 from etlp_ros.fleet.operator.requests import read_request, status_request, submit_request
@@ -68,7 +68,7 @@ def test_every_message_of_a_history_reads_back_as_it_was_written():
 
     def watch(world, name, effect):
         if isinstance(effect, Send) and effect.topic in ("ledger", "liveliness"):
-            assert codec.encode(codec.decode(Envelope, effect.body)) == effect.body
+            assert WIRE.encode(WIRE.decode(Envelope, effect.body)) == effect.body
             kinds.add(effect.body["body"]["type"])
 
     for seed in range(3):
@@ -129,7 +129,13 @@ def test_damaged_messages_crash_nobody_and_those_refused_change_nothing(seed):
 )
 def test_a_refusal_has_a_reason_to_count_by(change, reason):
     member = busy_fleet().member("r1")
-    fetch = {"version": 1, "robot": "x", "process": 1, "clock": 0.0, "body": {"type": "Fetch"}}
+    fetch = {
+        "version": 1,
+        "robot": "x",
+        "process": 1,
+        "clock": 0.0,
+        "body": {"type": "RequestProposal"},
+    }
     with pytest.raises(WireError, match=reason):
         member.receive({**fetch, **change}, 0.0)
 
@@ -151,7 +157,7 @@ def test_old_messages_played_again_move_no_robot():
 @given(json_values)
 def test_arbitrary_json_is_no_message(value):
     with pytest.raises(WireError):
-        codec.decode(Envelope, value)
+        WIRE.decode(Envelope, value)
 
 
 @given(
@@ -204,3 +210,45 @@ def test_a_name_is_any_text_on_one_line(name):
     fleet.submit(name, 10)
     fleet.settle()
     assert fleet.done() == [(name, "r2")]
+
+
+HELLO_OF_ANY_RELEASE = {
+    "type": "Hello",
+    "ticket": 5,
+    "period": 0.2,
+    "size": 3,
+    "backs": "r1",
+    "posed": True,
+    "adrift": True,
+    "capabilities": ["lift"],
+    "charging": True,
+    "hears": 7,
+    "generation": 1,
+    "position": [2, 9],
+    "resumed": True,
+    "revision": 3,
+    "stand": {"vehicle": {"radius": 1, "margin": 1, "speed": 1.0}, "x": 1, "y": 2},
+    "no_pose": "/odom",
+}
+HEARTBEAT_OF_ANY_RELEASE = {
+    "type": "Append",
+    "term": 2,
+    "previous": [2, 9],
+    "commit": 9,
+    "sent": 1.0,
+    "beat": True,
+}
+PULSE_OF_ANY_RELEASE = {"size": 3, "lease": 3.0, "leases": [[1, 2.5]], "hears": [8], "announced": 4}
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"body": HELLO_OF_ANY_RELEASE},
+        {"body": HEARTBEAT_OF_ANY_RELEASE, "pulse": PULSE_OF_ANY_RELEASE},
+    ],
+)
+def test_hellos_and_heartbeats_keep_the_keys_that_other_releases_read(parts):
+    sender = {"version": 1, "robot": "x", "process": 1, "clock": 1.0, "fleet": 7, "node": 5}
+    message = {**sender, "succeeds": [6], **parts}
+    assert WIRE.encode(WIRE.decode(Envelope, message)) == message

@@ -9,7 +9,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.ledger.commands import Submit
 from etlp_ros.fleet.ledger.transitions import apply
-from etlp_ros.raft.messages import Append, Entry, InstallSnapshot, RequestVote
+from etlp_ros.raft.messages import AppendEntries, Entry, InstallSnapshot, RequestVote
 from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.world.model import Task
 from support.ledgers import ledger_of, replica_of
@@ -48,26 +48,28 @@ def test_a_node_does_not_vote_twice_in_a_term_although_it_has_restarted(replica,
 
 
 def test_a_term_survives_a_power_cut(replica, disk):
-    replica.step(2, Append(5, (1, 1), 1, 0.0), LATE)
+    replica.step(2, AppendEntries(5, (1, 1), 1, 0.0), LATE)
     assert after_a_power_cut(replica, disk).raft.term == 5
 
 
 def test_an_entry_that_was_acknowledged_survives_a_power_cut(replica, disk):
-    replica.step(2, Append(1, (1, 1), 1, 0.0, (submission(1, "a"),)), LATE)
+    replica.step(2, AppendEntries(1, (1, 1), 1, 0.0, (submission(1, "a"),)), LATE)
     assert after_a_power_cut(replica, disk).raft.log.after(1) == [submission(1, "a")]
 
 
 def test_an_entry_that_was_overwritten_does_not_come_back(replica, disk):
     entries = (submission(1, "a"), submission(1, "b"), submission(1, "c"))
-    replica.step(2, Append(1, (1, 1), 1, 0.0, entries), LATE)
+    replica.step(2, AppendEntries(1, (1, 1), 1, 0.0, entries), LATE)
     replica.save()
-    replica.step(3, Append(2, (1, 2), 1, 0.0, (submission(2, "d"),)), LATE)
+    replica.step(3, AppendEntries(2, (1, 2), 1, 0.0, (submission(2, "d"),)), LATE)
     log = after_a_power_cut(replica, disk).raft.log
     assert log.after(1) == [submission(1, "a"), submission(2, "d")]
 
 
 def test_only_committed_entries_are_applied_also_after_a_restart(replica, disk):
-    replica.step(2, Append(1, (1, 1), 2, 0.0, (submission(1, "a"), submission(1, "b"))), LATE)
+    replica.step(
+        2, AppendEntries(1, (1, 1), 2, 0.0, (submission(1, "a"), submission(1, "b"))), LATE
+    )
     replica.apply()
     assert list(replica.ledger.tasks) == ["a"]
     assert list(after_a_power_cut(replica, disk).ledger.tasks) == ["a"]
