@@ -100,7 +100,7 @@ class Hosts:
         self._ip(name, f"link set {device} up")
 
 
-class Network(Hosts):
+class Bridge(Hosts):
     """All on one bridge, with multicast."""
 
     def _connect(self) -> None:

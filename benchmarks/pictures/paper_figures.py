@@ -17,7 +17,7 @@ from etlp_ros.analysis.solves.trace import Trace
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.sim.conditions import Conditions
 from etlp_ros.sim.paper_lyapunov import Lyapunov
-from etlp_ros.sim.paper_run import Simulation
+from etlp_ros.sim.paper_run import PaperSimulation
 
 BENEFITS = np.array([[5.0, 15.0], [20.0, 10.0]])
 HORIZON = 40.0
@@ -34,7 +34,7 @@ def example(method="paper"):
 
 def run(method, conditions):
     """Flow to the horizon, past the certificate. V is measured from where a clean run ends."""
-    clean = Simulation(example(method))
+    clean = PaperSimulation(example(method))
     clean.flow(HORIZON)
     lyapunov = Lyapunov(clean.shard.share, 1.0, clean.shard.state[len(BROKERS) :])
     trace = Trace()
@@ -43,7 +43,7 @@ def run(method, conditions):
         state = np.concatenate([snapshot.x, snapshot.z])
         trace(replace(snapshot, lyapunov=partial(lyapunov, state)))
 
-    Simulation(example(method), conditions, watch).flow(HORIZON)
+    PaperSimulation(example(method), conditions, watch).flow(HORIZON)
     return trace
 
 

@@ -80,7 +80,7 @@ def _serving_bag(
 ) -> contextlib.AbstractContextManager[None]:
     from etlp_ros.analysis.bags.recording import read_recording
     from etlp_ros.web.api import Api
-    from etlp_ros.web.replay import Replay
+    from etlp_ros.web.replay import BagReplay
     from etlp_ros.web.server import serving
 
-    return serving(door, Api(None, Replay(read_recording(bag, namespace))))
+    return serving(door, Api(None, BagReplay(read_recording(bag, namespace))))

@@ -17,7 +17,6 @@ from etlp_ros.errors import InputError, require
 
 if TYPE_CHECKING:
     from etlp_ros.ros.launch.deployment import Deployment
-    from etlp_ros.ros.tools.supervisor import Display, Ending
 
 EXAMPLE = """\
 etlp run config/floor.yaml --until done
@@ -62,7 +61,7 @@ def main(args: argparse.Namespace, *, start_workers: bool = True) -> int:
 
 def _run_fleet(
     deployment: "Deployment", ros_args: list[str], start_workers: bool
-) -> tuple[dict[str, Any], "Ending"]:
+) -> tuple[dict[str, Any], "RunEnding"]:
     scenario = deployment.scenario()
     arguments.require_ros()
     from etlp_ros.ros.launch.plan import check_start, fleet_plan
@@ -105,7 +104,9 @@ def _dashboard(deployment: "Deployment", namespace: str) -> contextlib.AbstractC
     return dashboard.serving_fleet(door, namespace)
 
 
-def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[str, Any], "Ending"]:
+def _run_program(
+    deployment: "Deployment", ros_args: list[str]
+) -> tuple[dict[str, Any], "RunEnding"]:
     conversion, hosts = deployment.program()
     arguments.require_ros()
     from etlp_ros.agents.protocol import Outcome
@@ -132,9 +133,9 @@ def _run_program(deployment: "Deployment", ros_args: list[str]) -> tuple[dict[st
 
 
 @contextlib.contextmanager
-def _display() -> Iterator["Display"]:
-    from etlp_ros.ros.tools.supervisor import Display
+def _display() -> Iterator["RunDisplay"]:
+    from etlp_ros.ros.tools.supervisor import RunDisplay
 
     with output.progress(every=2.0) as progress:
         in_terminal = output.console(stderr=True).is_terminal
-        yield Display(progress, output.warn, output.note if in_terminal else None)
+        yield RunDisplay(progress, output.warn, output.note if in_terminal else None)

@@ -21,7 +21,7 @@ from etlp_ros.formats.programs.reader import read_program
 from etlp_ros.formats.scenes.scenario import check_solvable, read_scenario
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.assignment import Assignment
-from etlp_ros.sim.conditions import Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import Conditions, SolveState, Watch
 from etlp_ros.world.causes import why_unassigned
 from etlp_ros.world.costs import cost_function
 from etlp_ros.world.model import choose_layout
@@ -117,7 +117,7 @@ def _watching(
         trace = Trace()
     due = time.monotonic() + _PROGRESS_PERIOD
 
-    def watch(snapshot: Snapshot) -> None:
+    def watch(snapshot: SolveState) -> None:
         nonlocal due
         if trace is not None:
             trace(snapshot)
@@ -133,7 +133,7 @@ def _watching(
         plot_trace(trace, args.plot, f"{args.file.name}, method {options.method}", labels)
 
 
-def _describe(snapshot: Snapshot, options: Options) -> str:
+def _describe(snapshot: SolveState, options: Options) -> str:
     when = f"round {snapshot.time:,.0f}" if options.method == "fast" else f"t = {snapshot.time:.2f}"
     gap = "" if snapshot.gap is None else f", gap {snapshot.gap:.1e}"
     sent = sum(snapshot.broadcasts.values())

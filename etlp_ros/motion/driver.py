@@ -23,7 +23,7 @@ _LEAST_STRAY = 0.01
 _SHORTEST_STEP, _LONGEST_STEP = 0.005, 0.2
 
 
-class Outcome(NamedTuple):
+class DriveOutcome(NamedTuple):
     kind: Literal["arrived", "failed", "strayed"]
     reason: str = ""
 
@@ -44,7 +44,7 @@ class Driver:
         self.handling = handling(robot, scenario)
         self.path: Path | None = None
         self.goal: Pose | None = None
-        self.outcome: Outcome | None = None
+        self.outcome: DriveOutcome | None = None
         """For the owner to take. New orders clear it."""
         self._robot, self._scenario = robot, scenario
         self._last: int | None = None
@@ -113,7 +113,7 @@ class Driver:
         guided = self._last is not None
         if guided or not self._stopped:
             reason = f"its pose is {stray:.2f} m off its path, so it stops and plans again"
-            self.outcome, self._braking = Outcome("strayed", reason), True
+            self.outcome, self._braking = DriveOutcome("strayed", reason), True
         self.path, self.goal = None, None if guided else self.goal
 
     def command(self, pose: Pose, time: float, age: float = 0.0) -> Velocity | None:
@@ -173,7 +173,7 @@ class Driver:
         if not self._turned:
             return Velocity(0.0, turn(error, self.handling, age))
         if self.resting:
-            self._end(Outcome("arrived"))
+            self._end(DriveOutcome("arrived"))
         return STILL
 
     def _has_reached_end(self, path: Path, pose: Pose) -> bool:
@@ -187,7 +187,7 @@ class Driver:
     def _plan(self, pose: Pose, goal: Pose) -> None:
         stays = self._stood and not self.handling.massless
         if stays and distance(pose, goal) <= self._scenario.arrival_radius:
-            self._end(Outcome("arrived"))
+            self._end(DriveOutcome("arrived"))
             return
         if self._way is None:
             self._way = Computation(lambda: self._find_way(pose, goal))
@@ -196,7 +196,7 @@ class Driver:
             return
         way, self._way = self._way.result, None
         if isinstance(way, str):
-            self._end(Outcome("failed", way))
+            self._end(DriveOutcome("failed", way))
         else:
             self.path, self._at_end = Path([(each.x, each.y) for each in way], self.handling), False
             self.locate(pose)
@@ -208,6 +208,6 @@ class Driver:
         except InputError as error:
             return str(error)
 
-    def _end(self, outcome: Outcome) -> None:
+    def _end(self, outcome: DriveOutcome) -> None:
         self._way = None
         self.outcome, self.goal, self._stopped, self._turned = outcome, None, True, False

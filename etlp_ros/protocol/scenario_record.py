@@ -26,7 +26,7 @@ class _Place(codec.Public):
 
 
 @dataclass(frozen=True)
-class _Robot(_Place):
+class _RecordedRobot(_Place):
     pose_topic: str
     radius: float = 0.0
     platform: str | None = None
@@ -43,7 +43,7 @@ class ScenarioRecord(codec.Public):
     release: str
     frame_id: str
     platform: str
-    robots: list[_Robot]
+    robots: list[_RecordedRobot]
     tasks: list[_Place]
     floor: Any
     """None, or the Floor. On the wire it is in its own JSON form."""
@@ -60,7 +60,9 @@ def encode(scenario: Scenario, *, simulated: bool = False) -> Json:
     for robot in scenario.robots:
         poses = robot_topics.pose(robot, scenario.platform_of(robot))
         topic = topics.absolute(scenario.namespace, poses)
-        robots.append(_Robot(robot.name, robot.x, robot.y, topic, robot.radius, robot.platform))
+        robots.append(
+            _RecordedRobot(robot.name, robot.x, robot.y, topic, robot.radius, robot.platform)
+        )
     tasks = [_Place(task.name, task.x, task.y) for task in scenario.tasks]
     floor = None if scenario.floor is None else scenario.floor.to_json()
     places = tuple(_NamedPlace(each.name, each.x, each.y, each.kind) for each in scenario.places)

@@ -129,7 +129,7 @@ class Closed(Report):
 
 
 @dataclass(frozen=True)
-class Goal(Report):
+class GoalSent(Report):
     task: str
 
 
@@ -142,7 +142,7 @@ class Driven(Report):
 _KINDS: dict[str, type[Report]] = {
     "opened": Opened,
     "closed": Closed,
-    "goal": Goal,
+    "goal": GoalSent,
     "driven": Driven,
 }
 
@@ -178,7 +178,7 @@ def closed(
 
 def goal(robot: str, task: str) -> Json:
     """The robot has published the goal of this task."""
-    return codec.write_message(Goal(robot, task), report="goal")
+    return codec.write_message(GoalSent(robot, task), report="goal")
 
 
 def driven(robot: str, process: int, metres: float) -> Json:

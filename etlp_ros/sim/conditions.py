@@ -22,7 +22,7 @@ IDEAL = Conditions()
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class SolveState:
     """The whole network at one moment. The arrays may be reused after the call."""
 
     time: float
@@ -38,5 +38,5 @@ class Snapshot:
     """Works out V, for the methods that have one."""
 
 
-Watch = Callable[[Snapshot], None]
+Watch = Callable[[SolveState], None]
 """Sees a solve go by, for plots and progress. It has no way to affect the agents."""

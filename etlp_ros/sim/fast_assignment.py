@@ -12,7 +12,7 @@ from etlp_ros.agents.fast.speech import Numbering
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Packet, Traffic, Trigger, WarmStart
 from etlp_ros.lp.assignment import Assignment
-from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import IDEAL, Conditions, SolveState, Watch
 
 
 def solve(
@@ -56,8 +56,8 @@ def solve(
     return replace(board.outcome, traffic=traffic)
 
 
-def _snapshot(board: Board, packets: list[Packet], broadcasts: Counter[Trigger]) -> Snapshot:
+def _snapshot(board: Board, packets: list[Packet], broadcasts: Counter[Trigger]) -> SolveState:
     """Listeners follow x exactly, so it is its own held value."""
     broadcasts.update(Trigger(number) for packet in packets for number in packet.triggers.tolist())
     x, prices, residual = board.view()
-    return Snapshot(board.round, x.ravel(), x.ravel(), prices, broadcasts, residual, board.gap)
+    return SolveState(board.round, x.ravel(), x.ravel(), prices, broadcasts, residual, board.gap)

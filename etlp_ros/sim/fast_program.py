@@ -16,7 +16,7 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Outcome, Traffic, Trigger
 from etlp_ros.lp.folding import fold
 from etlp_ros.lp.program import StandardForm
-from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import IDEAL, Conditions, SolveState, Watch
 
 _HEADER_BYTES = wire.packet_bytes(0, 0, wide_agents=False, wide_values=False)
 _STATE_BYTES = wire.packet_bytes(0, 1, wide_agents=False, wide_values=True)
@@ -66,7 +66,7 @@ def _is_shown(stage: Stage) -> bool:
 
 def _snapshot(
     form: StandardForm, shard: GeneralShard, stage: Stage, states: Counter[Trigger]
-) -> Snapshot:
+) -> SolveState:
     x = shard.x()
     residual = float(np.abs(form.a @ x - form.b).max(initial=0.0))
-    return Snapshot(stage.round, x, x, shard.z(), dict(states), residual, shard.gap)
+    return SolveState(stage.round, x, x, shard.z(), dict(states), residual, shard.gap)

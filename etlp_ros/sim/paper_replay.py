@@ -11,20 +11,20 @@ from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.admission import admit
 from etlp_ros.agents.paper.assignment import AssignmentSolver
 from etlp_ros.agents.paper.shard import Volley
-from etlp_ros.agents.paper.solver import Progress, carry_out
+from etlp_ros.agents.paper.solver import CheckStage, carry_out
 from etlp_ros.agents.protocol import Kind, Outcome, Packet, Trigger
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.sim.paper_lyapunov import Lyapunov
-from etlp_ros.sim.paper_run import Simulation
+from etlp_ros.sim.paper_run import PaperSimulation
 
 _DEFAULTS = Options()
 _Recorded = dict[tuple[Kind, float], dict[int, Packet]]
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class ReplayedSolve:
     """What the network held at some of the instants, a row for each."""
 
     times: Floats
@@ -51,7 +51,7 @@ def replay(
     options: Options = _DEFAULTS,
     costs: Floats | None = None,
     samples: int = 2000,
-) -> Replay:
+) -> ReplayedSolve:
     """Listen as a host without agents. Raises WireError for a packet that cannot be right."""
     listener = AssignmentSolver(structure, {}, options)
     volleys, recorded = _sort(listener, packets)
@@ -66,7 +66,7 @@ def replay(
     if costs is not None and gammas:
         solver = AssignmentSolver(structure, dict(enumerate(costs)), options)
         lyapunov = _lyapunov(solver, states, np.array(gammas)[np.minimum(phases, len(gammas) - 1)])
-    return Replay(
+    return ReplayedSolve(
         times=times,
         x=np.array([listener.shown_x(row) for row in x]).reshape(len(times), robots * tasks),
         z=np.array([listener.shown_z(row) for row in z]).reshape(len(times), robots + tasks),
@@ -112,7 +112,7 @@ def _follow_checks(
         for window in range(windows):
             listener.gap = None
             steps = iter([(Kind.CHECK, 2 * window), (Kind.CHECK, 2 * window + 1)])
-            check = listener.check(window, nothing, Progress.EARLY)
+            check = listener.check(window, nothing, CheckStage.EARLY)
             outcome = carry_out(check, partial(recall, steps))
             if listener.gap is not None:
                 gaps.append(((window + 1) / windows, listener.gap))
@@ -146,7 +146,7 @@ def _held_states(
 
 def _lyapunov(solver: AssignmentSolver, states: Floats, gammas: Floats) -> Floats:
     """V, from the saddle point nearest to where each γ ended."""
-    share = Simulation(solver).shard.share
+    share = PaperSimulation(solver).shard.share
     values = np.zeros(len(states))
     for gamma in np.unique(gammas):
         phase = states[gammas == gamma]

@@ -17,7 +17,7 @@ from etlp_ros.agents.paper.triggers import Design, DistributedShard
 from etlp_ros.agents.protocol import Outcome
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.lp.program import StandardForm
-from etlp_ros.sim.conditions import IDEAL, Conditions, Snapshot, Watch
+from etlp_ros.sim.conditions import IDEAL, Conditions, SolveState, Watch
 from etlp_ros.sim.paper_lyapunov import Lyapunov
 from etlp_ros.sim.paper_traffic import Meter
 
@@ -35,7 +35,7 @@ def solve_assignment(
 ) -> Outcome:
     """Each robot is a host. The outcome's x holds the state of every pair, row by row."""
     solver = AssignmentSolver(problem.structure, dict(enumerate(problem.costs)), options)
-    return Simulation(solver, conditions, watch).solve()
+    return PaperSimulation(solver, conditions, watch).solve()
 
 
 def solve_program(
@@ -45,10 +45,10 @@ def solve_program(
     watch: Watch | None = None,
 ) -> Outcome:
     """Traffic is that of a single host, which holds every agent."""
-    return Simulation(ProgramSolver(form, 1, [0], options), conditions, watch).solve()
+    return PaperSimulation(ProgramSolver(form, 1, [0], options), conditions, watch).solve()
 
 
-class Simulation:
+class PaperSimulation:
     """The whole network, pre-processed and ready to flow.
 
     Noise and delay act on the flow's broadcasts. The exchanges around it are exact, and the flow
@@ -150,7 +150,7 @@ class Simulation:
         brokers = solver.graph.brokers
         residual = (solver.a @ state[:brokers] - solver.b) / solver.unit_factors
         self._watch(
-            Snapshot(
+            SolveState(
                 time=self.shard.time,
                 x=solver.shown_x(state[:brokers]),
                 held_x=solver.shown_x(self.shard.held[:brokers]),

@@ -4,7 +4,7 @@ import numpy as np
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.options import Layout
-from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.graph import AgentGraph
 from etlp_ros.agents.paper.shard import Volley
 from etlp_ros.agents.protocol import Packet, Traffic, Trigger
 
@@ -14,7 +14,7 @@ _BATCH = 50_000
 class Meter:
     """In the compact layout, what one host says at one instant is one message."""
 
-    def __init__(self, graph: Graph, layout: Layout) -> None:
+    def __init__(self, graph: AgentGraph, layout: Layout) -> None:
         self._graph = graph
         self._topology = graph.topology() if layout == "agents" else None
         self._total = Traffic()

@@ -22,7 +22,6 @@ from etlp_ros.web.view import View, changes
 if TYPE_CHECKING:
     from etlp_ros.ros.tools.requester import Answer
     from etlp_ros.web.live import LiveFleet
-    from etlp_ros.web.replay import Replay
 
 MOST_CALLS = 64
 """Requests that wait for the fleet at one time."""
@@ -32,7 +31,7 @@ BODY_TIME = 10.0
 class Api:
     """Of a live fleet, or of a bag."""
 
-    def __init__(self, fleet: "LiveFleet | None", replay: "Replay | None") -> None:
+    def __init__(self, fleet: "LiveFleet | None", replay: "BagReplay | None") -> None:
         self._fleet, self._replay = fleet, replay
         self.streams = streams.Streams()
         self._threads, self._calls = ThreadPoolExecutor(MOST_CALLS), 0

@@ -44,7 +44,7 @@ class _Timeline:
         return self._values[index - 1] if index else None
 
 
-class Replay:
+class BagReplay:
     """Its times are seconds since the bag's first message."""
 
     def __init__(self, recording: Recording) -> None:

@@ -62,9 +62,9 @@ class Lanes:
         return self.network(radius).path(start, goal)
 
     @cached_property
-    def network(self) -> Callable[[float], "Network"]:
+    def network(self) -> Callable[[float], "LaneNetwork"]:
         """Gives the lanes that a robot of some radius fits."""
-        networks = lru_cache(maxsize=16)(lambda radius: Network(self, radius))
+        networks = lru_cache(maxsize=16)(lambda radius: LaneNetwork(self, radius))
         return lambda radius: networks(radius if self.floor else 0.0)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,7 +72,7 @@ class Lanes:
         return Lanes, (self.points, self.edges, self.floor)
 
 
-class Network:
+class LaneNetwork:
     """The lanes for a robot of one radius."""
 
     def __init__(self, lanes: Lanes, radius: float) -> None:

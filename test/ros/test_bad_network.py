@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.network import lossy_chain
-from benchmarks.network.namespaces import Chain, Network
+from benchmarks.network.namespaces import Bridge, Chain
 from support.commands import CONFIG, ROOT, wait_for
 
 pytestmark = pytest.mark.usefixtures("ros_domain")
@@ -13,7 +13,7 @@ ROBOTS = ["r1", "r2", "r3", "r4", "r5"]
 
 @pytest.fixture
 def network():
-    with Network(ROBOTS) as network:
+    with Bridge(ROBOTS) as network:
         yield network
 
 
@@ -68,7 +68,7 @@ def test_robots_that_forward_for_each_other_do_each_task_once(etlp, monkeypatch)
 
 
 def test_a_demo_hears_no_other_machine_and_a_command_with_no_static_peers_finds_it(etlp):
-    with Network(["desk", "robot"]) as network:
+    with Bridge(["desk", "robot"]) as network:
 
         def on(host, reach, peer=None):
             options = network.on(host)

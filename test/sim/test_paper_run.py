@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.graph import AgentGraph
 from etlp_ros.agents.paper.shard import Volley
 from etlp_ros.agents.protocol import Kind, Packet, Traffic
 from etlp_ros.lp import certificate
@@ -182,7 +182,7 @@ def test_a_program_that_runs_out_of_budget_reports_its_residuals():
 @pytest.mark.parametrize("layout", ["agents", "compact"])
 def test_the_meter_counts_as_the_wire_does(layout):
     pattern = form_of([0, 0, 0], [[1, 1, 0], [0, 1, 1]], [0, 0]).a
-    graph = Graph(pattern, 2, np.array([0, 0, 1, 0, 1]), np.array([0, 1, 2, 3, 70_000]))
+    graph = AgentGraph(pattern, 2, np.array([0, 0, 1, 0, 1]), np.array([0, 1, 2, 3, 70_000]))
     topology = graph.topology("abc", "de") if layout == "agents" else None
     meter, expected, rng = Meter(graph, layout), Traffic(), np.random.default_rng(0)
     for instant in range(50):

@@ -13,7 +13,7 @@ from etlp_ros.agents.paper.program import ProgramSolver
 from etlp_ros.lp.assignment import IDLE, Assignment
 from etlp_ros.lp.program import StandardForm
 from etlp_ros.sim.conditions import Conditions
-from etlp_ros.sim.paper_run import Simulation
+from etlp_ros.sim.paper_run import PaperSimulation
 
 METHODS = ("paper", "centralized", "continuous")
 
@@ -65,7 +65,7 @@ def simulation_of(problem, conditions=None, **settings):
         solver = ProgramSolver(problem, 1, [0], options)
     else:
         solver = AssignmentSolver(problem.structure, dict(enumerate(problem.costs)), options)
-    return Simulation(solver, conditions or Conditions())
+    return PaperSimulation(solver, conditions or Conditions())
 
 
 def instants(shard, until):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.network.namespaces import Network
+from benchmarks.network.namespaces import Bridge
 from etlp_ros.web import guard, streams
 from etlp_ros.web.api import ROUTES
 from support.commands import ROOT, Commands, wait_for
@@ -130,7 +130,7 @@ def test_a_token_is_asked_for_on_every_route(etlp):
 
 
 def test_any_other_address_gets_a_token_made_for_it(etlp):
-    with Network(["desk", "phone"]) as network:
+    with Bridge(["desk", "phone"]) as network:
         words = ("dashboard", BAG, "--host", network.address["desk"])
         url = Dashboard(etlp.start(*words, **network.on("desk"))).url
         script = (

@@ -12,7 +12,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from etlp_ros.agents.general.flow import LARGEST_STATE, SCALES
-from etlp_ros.agents.general.judge import WEIGHTS, Action, Order, Report
+from etlp_ros.agents.general.judge import WEIGHTS, Action, FinalVerdict, Order
 from etlp_ros.agents.general.plan import Phase, Stage, StagePlan
 from etlp_ros.agents.general.shard import GeneralShard, trigger
 from etlp_ros.agents.general.sums import LARGEST_SUM, Sizes, Sums
@@ -146,7 +146,7 @@ def _verdict_width(control: tuple[float, ...]) -> int:
     if control and control[0] not in tuple(Action):
         raise WireError("malformed")
     if control and control[0] >= Action.OPTIMAL:
-        return len(Report._fields)
+        return len(FinalVerdict._fields)
     _check_range(np.array(control[1:2]), *WEIGHTS)
     return len(Order._fields)
 

@@ -40,7 +40,7 @@ class Order(NamedTuple):
     """The primal weight ω: brokers' steps are divided by it, and virtual agents' multiplied."""
 
 
-class Report(NamedTuple):
+class FinalVerdict(NamedTuple):
     """A verdict that ends the solve."""
 
     action: float
@@ -64,7 +64,7 @@ class Judge:
         self._bound_size = _size(sizes.bounds, sizes.bound_reciprocals, sizes.demands)
         return self._restart(Action.RESTART, self._cost_size / self._bound_size)
 
-    def decide(self, sums: Sums, share: float, final: bool) -> Order | Report:
+    def decide(self, sums: Sums, share: float, final: bool) -> Order | FinalVerdict:
         """`share` is the part of all rounds so far that came after the last restart."""
         x_size, z_size = _root(sums.xs) + self._bound_size, _root(sums.zs) + self._cost_size
         report = self._measure(sums, x_size, z_size)
@@ -91,12 +91,12 @@ class Judge:
         z_drift = max(_root(sums.z_drifts), _STILL * z_size)
         return min(max(z_drift / x_drift, self._weight / _LEAP), self._weight * _LEAP)
 
-    def _measure(self, sums: Sums, x_size: float, z_size: float) -> Report:
+    def _measure(self, sums: Sums, x_size: float, z_size: float) -> FinalVerdict:
         """Residuals must be small in the user's units, and also beside the point's own size."""
         objective = sums.objective + self._offset
         unit = min(1.0, self._cost_size * self._bound_size)
         nearly_zero = max(1e-3 * unit, 1e-8 * sums.turnover)
-        return Report(
+        return FinalVerdict(
             Action.NOT_CONVERGED,
             objective,
             2 * sums.gap,
@@ -105,7 +105,7 @@ class Judge:
             sums.gap / max(abs(objective), nearly_zero),
         )
 
-    def _accurate(self, report: Report) -> bool:
+    def _accurate(self, report: FinalVerdict) -> bool:
         if max(report.primal_residual, report.dual_residual) > _ACCURACY:
             return False
         if self._tolerance is None:

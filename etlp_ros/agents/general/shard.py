@@ -12,7 +12,7 @@ import numpy as np
 
 from etlp_ros.agents.general import sums
 from etlp_ros.agents.general.flow import STEP, ColumnBrokers, VirtualAgents
-from etlp_ros.agents.general.judge import Action, Judge, Order, Report
+from etlp_ros.agents.general.judge import Action, FinalVerdict, Judge, Order
 from etlp_ros.agents.general.plan import Phase, Stage, StagePlan
 from etlp_ros.agents.protocol import Outcome, Status, Trigger
 from etlp_ros.arrays import Floats, Ints
@@ -45,7 +45,7 @@ class GeneralShard:
         self._verdict = np.zeros(0)
         self._moves = self._restarts = self._round = 0
         self._costs_dropped = False
-        self.report: Report | None = None
+        self.report: FinalVerdict | None = None
         """Set by the last verdict."""
 
     def speak(self, stage: Stage) -> tuple[Ints, Floats]:
@@ -147,14 +147,14 @@ class GeneralShard:
             [sums.table(columns, len(self._columns)), sums.table(rows, len(self._rows))]
         )
 
-    def _decide(self, stage: Stage, totals: list[float]) -> Order | Report:
+    def _decide(self, stage: Stage, totals: list[float]) -> Order | FinalVerdict:
         if stage.check == 0:
             return self._judge.begin(sums.Sizes(*totals))
         return self._judge.decide(sums.Sums(*totals), self._brokers.age / self._moves, stage.final)
 
     def _obey(self, verdict: list[float]) -> None:
         if verdict[0] >= Action.OPTIMAL:
-            self.report = Report(*verdict)
+            self.report = FinalVerdict(*verdict)
             return
         order = Order(*verdict)
         if order.action == Action.DROP_COSTS:

@@ -13,7 +13,13 @@ import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import assignment_graph
-from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
+from etlp_ros.agents.paper.solver import (
+    LARGEST_VALUE,
+    CheckStage,
+    Exchanges,
+    Solver,
+    agreed_progress,
+)
 from etlp_ros.agents.protocol import Kind, Outcome, Topology
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp import certificate, scaling
@@ -79,12 +85,12 @@ class AssignmentSolver(Solver):
     def check_values(self, step: int, host: int) -> int:
         return 3 if step % 2 else 1 + len(self.graph.by_host[host])
 
-    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
+    def check(self, window: int, state: Floats, progress: CheckStage) -> Exchanges[Outcome | None]:
         by_host = self.graph.by_host
         shown = [(progress, *state[by_host[host]].tolist()) for host in self.hosts]
         heard = yield self.packets(Kind.CHECK, 2 * window, shown)
         progress = agreed_progress(heard)
-        spent = progress is Progress.SPENT
+        spent = progress is CheckStage.SPENT
         state = np.zeros(len(state))
         for packet in heard:
             state[by_host[packet.sender]] = packet.control[1:]
@@ -106,7 +112,7 @@ class AssignmentSolver(Solver):
         if outcome.status == "optimal" or spent:
             return replace(outcome, x=pairs, details={"gamma": self.gamma, "residual": residual})
         # An exact sum, since every host must decide alike, whatever its CPU.
-        settled = progress is Progress.SETTLED and math.fsum(violations) <= _NEARLY_FEASIBLE
+        settled = progress is CheckStage.SETTLED and math.fsum(violations) <= _NEARLY_FEASIBLE
         if settled and self.raises_left:
             # z grows with γ, to keep the prices. Where it holds none, it would swamp small costs.
             priced = np.abs(multipliers * self._unit_factors).max() > _REGULARISER

@@ -19,7 +19,7 @@ _MOST_LINKS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class AgentGraph:
     """The agents of one solve."""
 
     pattern: csr_matrix
@@ -87,16 +87,16 @@ class Graph:
         }
 
 
-def program_graph(a: csr_matrix, hosts: int) -> Graph:
+def program_graph(a: csr_matrix, hosts: int) -> AgentGraph:
     """Each host has a block of columns. A row's virtual agent lives with one of its brokers."""
     pattern = csr_matrix(a != 0, dtype=float)
     rows, columns = pattern.shape
     blocks = np.arange(columns) * hosts // max(columns, 1)
     owners = np.concatenate([blocks, _take_turns(pattern, blocks)])
-    return Graph(pattern, hosts, owners, np.arange(columns + rows))
+    return AgentGraph(pattern, hosts, owners, np.arange(columns + rows))
 
 
-def assignment_graph(program: AssignmentProgram, robots: int, tasks: int) -> Graph:
+def assignment_graph(program: AssignmentProgram, robots: int, tasks: int) -> AgentGraph:
     """A robot has its own pairs. A task's agents live with one of the robots that may do it."""
     pairs, slacks = len(program.pair_tasks), len(program.idlers) + len(program.skippable)
     task_rows = program.a[robots : robots + len(program.tasks), :pairs]
@@ -113,7 +113,7 @@ def assignment_graph(program: AssignmentProgram, robots: int, tasks: int) -> Gra
         first_slack + slacks + np.arange(len(program.classes)),
     ]
     owners = np.concatenate([brokers, np.arange(robots), task_hosts, class_hosts])
-    return Graph(program.a, robots, owners, np.concatenate(numbers))
+    return AgentGraph(program.a, robots, owners, np.concatenate(numbers))
 
 
 def _take_turns(pattern: csr_matrix, owners: Ints) -> Ints:

@@ -18,7 +18,7 @@ import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.admission import admit
-from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.graph import AgentGraph
 from etlp_ros.agents.paper.shard import SAME_TIME, Volley
 from etlp_ros.agents.paper.solver import Exchanges, Solver
 from etlp_ros.agents.paper.triggers import Design, DistributedShard
@@ -197,7 +197,7 @@ class PaperHost:
             self._hear(shard, volley, now)
 
 
-def _period(graph: Graph, options: Options) -> float:
+def _period(graph: AgentGraph, options: Options) -> float:
     """Seconds between instants, such that one host can take all that an instant brings it."""
     if options.layout == "compact":
         deliveries = 2.0 * graph.hosts

@@ -20,7 +20,13 @@ import numpy as np
 
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.paper.graph import program_graph
-from etlp_ros.agents.paper.solver import LARGEST_VALUE, Exchanges, Progress, Solver, agreed_progress
+from etlp_ros.agents.paper.solver import (
+    LARGEST_VALUE,
+    CheckStage,
+    Exchanges,
+    Solver,
+    agreed_progress,
+)
 from etlp_ros.agents.protocol import Kind, Outcome, Status
 from etlp_ros.arrays import Floats, Ints
 from etlp_ros.lp import scaling
@@ -112,9 +118,9 @@ class ProgramSolver(Solver):
     def check_values(self, step: int, host: int) -> int:
         return len(_Sums._fields + _Maxima._fields) if step % 2 else 1
 
-    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
+    def check(self, window: int, state: Floats, progress: CheckStage) -> Exchanges[Outcome | None]:
         heard = yield self.packets(Kind.CHECK, 2 * window, [(progress,)] * len(self.hosts), state)
-        spent = agreed_progress(heard) is Progress.SPENT
+        spent = agreed_progress(heard) is CheckStage.SPENT
         shown = self.values(heard)
         x, z = shown[: self.graph.brokers], shown[self.graph.brokers :]
         # Without costs every feasible x is optimal, as y = 0 shows.

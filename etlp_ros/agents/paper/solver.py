@@ -23,7 +23,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.graph import AgentGraph
 from etlp_ros.agents.paper.shard import Shard, Share
 from etlp_ros.agents.protocol import Kind, Outcome, Packet, Topology, Trigger
 from etlp_ros.arrays import Bools, Floats
@@ -45,7 +45,7 @@ _SECONDS_PER_INSTANT = 8e-5
 _SECONDS_PER_ENTRY = 4e-8
 
 
-class Progress(IntEnum):
+class CheckStage(IntEnum):
     """The first control value of a check."""
 
     EARLY = 0
@@ -65,9 +65,9 @@ def carry_out(exchanges: Exchanges[T], carry: Callable[[list[Packet]], list[Pack
         return end.value
 
 
-def agreed_progress(packets: Sequence[Packet]) -> Progress:
+def agreed_progress(packets: Sequence[Packet]) -> CheckStage:
     most = max((packet.control[0] for packet in packets), default=0)
-    return Progress(min(max(int(most), Progress.EARLY), Progress.SPENT))
+    return CheckStage(min(max(int(most), CheckStage.EARLY), CheckStage.SPENT))
 
 
 class Solver(ABC):
@@ -76,7 +76,7 @@ class Solver(ABC):
     SURVEY_VALUES: int
 
     def __init__(
-        self, graph: Graph, a: csr_matrix, b: Floats, hosts: Sequence[int], options: Options
+        self, graph: AgentGraph, a: csr_matrix, b: Floats, hosts: Sequence[int], options: Options
     ) -> None:
         for name in ("gamma", "mu", "tau", "r_min", "time_scale"):
             value = getattr(options, name)
@@ -106,7 +106,7 @@ class Solver(ABC):
         """Exchange SETUP 0, and set `c` and the first `gamma`."""
 
     @abstractmethod
-    def check(self, window: int, state: Floats, progress: Progress) -> Exchanges[Outcome | None]:
+    def check(self, window: int, state: Floats, progress: CheckStage) -> Exchanges[Outcome | None]:
         """The outcome, if there is one, given x and the multipliers of the unit rows.
 
         It may call `raise_gamma`. If any host has spent its budget, there is always an outcome.
@@ -141,9 +141,9 @@ class Solver(ABC):
         state[self.agents] = shard.state
         state[brokers:] *= self.spectral_factors
         settled = shard.time >= shard.restarted + _SETTLING_TIME
-        progress = Progress.SPENT if instants >= self.budget else Progress(settled)
+        progress = CheckStage.SPENT if instants >= self.budget else CheckStage(settled)
         if not (np.abs(state) < LARGEST_VALUE).all():
-            state[:], progress = 0.0, Progress.SPENT
+            state[:], progress = 0.0, CheckStage.SPENT
         outcome = yield from self.check(window, state, progress)
         if self.gamma != shard.gamma:
             state[brokers:] = self._multipliers / self.spectral_factors

@@ -15,7 +15,7 @@ import warnings
 import numpy as np
 
 from etlp_ros.agents.options import Options
-from etlp_ros.agents.paper.graph import Graph
+from etlp_ros.agents.paper.graph import AgentGraph
 from etlp_ros.agents.paper.shard import SAME_TIME, Shard, Share, Volley, product
 from etlp_ros.agents.protocol import Trigger
 from etlp_ros.arrays import Floats, Ints
@@ -39,7 +39,7 @@ class Design:
     They are the user's settings, with a warning outside the theorem's bounds, and else our own.
     """
 
-    def __init__(self, graph: Graph, options: Options) -> None:
+    def __init__(self, graph: AgentGraph, options: Options) -> None:
         bounds = tau_bounds(graph)
         self.mu = mu = options.mu or LARGEST_MU
         tau = np.full(len(bounds), options.tau) if options.tau else _SHARE_OF_TAU_BOUND * bounds
@@ -57,7 +57,7 @@ class Design:
             _warn(f"r_min = {options.r_min:g} is above tau = {tau.min():.3g}")
 
 
-def tau_bounds(graph: Graph) -> Floats:
+def tau_bounds(graph: AgentGraph) -> Floats:
     """The theorem's bound on each τ. An agent without neighbours is taken to have one."""
     sizes, largest = graph.neighbourhoods
     return 1 / np.sqrt(960 * np.maximum(sizes * largest, 1.0))
@@ -70,7 +70,7 @@ def _warn(fault: str) -> None:
 class DistributedShard(Shard):
     """Agents that follow the five triggers."""
 
-    def __init__(self, share: Share, gamma: float, graph: Graph, design: Design) -> None:
+    def __init__(self, share: Share, gamma: float, graph: AgentGraph, design: Design) -> None:
         super().__init__(share, gamma)
         own = share.agents
         self._root_mu = math.sqrt(design.mu)

@@ -19,7 +19,7 @@ from etlp_ros.protocol.events import (
     TaskEvent,
     read_event,
 )
-from etlp_ros.protocol.telemetry import Closed, Driven, Goal, Report, read_report
+from etlp_ros.protocol.telemetry import Closed, Driven, GoalSent, Report, read_report
 
 E = TypeVar("E", bound=Event)
 
@@ -100,7 +100,7 @@ class Journal:
     def add_report(self, body: Json) -> Report:
         """Raises WireError if the report is malformed."""
         report = read_report(body)
-        if isinstance(report, Goal):
+        if isinstance(report, GoalSent):
             self.goals[report.robot] = report.task
         elif isinstance(report, Driven):
             meter = report.robot, report.process

@@ -5,7 +5,7 @@ from typing import Any
 
 from etlp_ros.analysis.runs.clearance import approaches, least_clearance
 from etlp_ros.analysis.runs.journal import Journal
-from etlp_ros.analysis.runs.tracks import Track
+from etlp_ros.analysis.runs.tracks import PoseTrack
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.narration import describe_shortfall, listing
 from etlp_ros.protocol.events import FINISHED
@@ -42,7 +42,7 @@ class SimulatedRun:
         """`write` takes a bag's messages, and `row` tracks. `interrupted` is asked at each step."""
         world, journal = self._world, Journal(kept=None)
         radii = {robot.name: robot.radius for robot in world.scenario.robots}
-        tracks = {name: Track() for name in radii if any(radii.values())}
+        tracks = {name: PoseTrack() for name in radii if any(radii.values())}
 
         def keep(robot: str, time: float, pose: Pose) -> None:
             tracks[robot].add(time, pose.x, pose.y)

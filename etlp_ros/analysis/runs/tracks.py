@@ -23,7 +23,7 @@ _LEAST_MOVE = 0.001
 
 
 @dataclass
-class Track:
+class PoseTrack:
     """One topic's positions. Of a standstill it keeps the first and the last."""
 
     kind: str = ""
@@ -54,7 +54,7 @@ class Tracks:
         # Poses are the same in every distribution, so a bag needs no definitions of its own.
         self._types = typesys.get_typestore(typesys.Stores.LATEST)
         self._errors = (SerdeError, struct.error, ValueError, IndexError, AssertionError)
-        self.by_topic: dict[str, Track] = {}
+        self.by_topic: dict[str, PoseTrack] = {}
 
     def add(self, message: Message) -> None:
         """Raises WireError if the message is not a pose on a floor."""
@@ -66,10 +66,10 @@ class Tracks:
         if not (abs(point.x) <= limits.COORDINATE and abs(point.y) <= limits.COORDINATE):
             raise WireError("not finite")
         if message.topic not in self.by_topic:
-            self.by_topic[message.topic] = Track(message.kind, body.header.frame_id.lstrip("/"))
+            self.by_topic[message.topic] = PoseTrack(message.kind, body.header.frame_id.lstrip("/"))
         self.by_topic[message.topic].add(message.nanoseconds / 1e9, point.x, point.y)
 
-    def of_robot(self, prefix: str, frame: str | None) -> Track | None:
+    def of_robot(self, prefix: str, frame: str | None) -> PoseTrack | None:
         """The likeliest pose among the topics under a robot's name, in `frame` if any is."""
         found = [
             track

@@ -6,7 +6,7 @@ import numpy as np
 
 from etlp_ros.agents.protocol import Trigger
 from etlp_ros.arrays import Floats, Ints
-from etlp_ros.sim.conditions import Snapshot
+from etlp_ros.sim.conditions import SolveState
 
 _TRANSIENT = 400
 _LATER = 1200
@@ -44,7 +44,7 @@ class Trace:
         self._seen = 0
         self._stride = 1
 
-    def __call__(self, snapshot: Snapshot) -> None:
+    def __call__(self, snapshot: SolveState) -> None:
         if not self._seen:
             self.broker_count, self.virtual_count = snapshot.x.size, snapshot.z.size
             spread = np.linspace(0, self.virtual_count - 1, min(self.virtual_count, _MOST_SERIES))

@@ -31,7 +31,7 @@ _PLAIN = {
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class CellRow:
     """A line of a file or a row of a sheet, with its cells trimmed."""
 
     line: int
@@ -80,7 +80,7 @@ def is_text(cell: str) -> bool:
     return not (cell.lower() in FORBIDDEN or is_number(cell) or _FAULT.fullmatch(cell))
 
 
-def decimal_mark(rows: list[Row], delimiter: str, path: str | Path) -> Decimal:
+def decimal_mark(rows: list[CellRow], delimiter: str, path: str | Path) -> Decimal:
     """The mark that the first telling cell shows: `1,5` tells, and `1,234` does not."""
     # `1.234` is plain, except in the kinds of file that spreadsheets with decimal commas write.
     if delimiter not in ";\t" and not any("," in "".join(row.cells) for row in rows):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.formats.matrix.cells import Decimal, Row, is_number, is_text
+from etlp_ros.formats.matrix.cells import CellRow, Decimal, is_number, is_text
 from etlp_ros.formats.matrix.text_columns import text_columns
 from etlp_ros.formats.text import at, shown, tidy
 
@@ -53,7 +53,7 @@ def check_size(text: str, path: str | Path) -> None:
 
 def split(
     text: str, path: str | Path, delimiter: str | None, decimal: Decimal | None
-) -> tuple[Iterator[Row], str]:
+) -> tuple[Iterator[CellRow], str]:
     """The rows, with no comment and no blank line, and the delimiter that made them."""
     if hint := _EXCEL_HINT.match(text):
         delimiter = delimiter or hint[1]
@@ -175,7 +175,7 @@ def _trimmed(cells: list[str]) -> list[str]:
     return list(map(str.strip if "".join(cells).isascii() else tidy, cells))
 
 
-def _spaced_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+def _spaced_rows(lines: list[str], delimiter: str) -> Iterator[CellRow]:
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
@@ -183,10 +183,10 @@ def _spaced_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         # A line with text among its costs is a title or the header, whose spacing may differ.
         heading = any(map(is_text, cells[1:3] + cells[-1:]))
         spacings = (_cells(line, SPACE), _cells(line, ALIGNED)) if heading else ()
-        yield Row(number, cells, spacings, indented=line[0].isspace())
+        yield CellRow(number, cells, spacings, indented=line[0].isspace())
 
 
-def _separated_rows(lines: list[str], delimiter: str, path: str | Path) -> Iterator[Row]:
+def _separated_rows(lines: list[str], delimiter: str, path: str | Path) -> Iterator[CellRow]:
     ended = (line + "\n" for line in lines)
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     number = 1
@@ -195,7 +195,7 @@ def _separated_rows(lines: list[str], delimiter: str, path: str | Path) -> Itera
             if reader.line_num == len(lines) and cells and "\n" in cells[-1]:
                 raise InputError(f"{at(path, number)}: a quote is opened and never closed")
             if len(cells) > 1 or lines[number - 1].strip():
-                yield Row(number, _trimmed(cells))
+                yield CellRow(number, _trimmed(cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{at(path, number)}: {error}. Is a quote left open?") from error

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from etlp_ros.errors import InputError
-from etlp_ros.formats.matrix.cells import Row, is_text
+from etlp_ros.formats.matrix.cells import CellRow, is_text
 from etlp_ros.formats.text import at, shown
 
 Names = Literal["none", "rows", "columns", "both"]
@@ -31,7 +31,7 @@ def is_label(corner: str) -> bool:
     return corner in ("", "-", "#") or "\\" in corner or bool(_LABEL.fullmatch(corner.lower()))
 
 
-def detect_names(rows: list[Row], headed: bool, path: str | Path) -> Names:
+def detect_names(rows: list[CellRow], headed: bool, path: str | Path) -> Names:
     """`headed` says that the first row has text where a row of costs has none."""
     edges = _Edges(rows, path)
     names = edges.under_header() if headed else edges.without_header()
@@ -54,7 +54,7 @@ def _refuse_total(name: str, kind: str, names: Names, place: str) -> None:
 class _Edges:
     """A table's corner, the rest of its first row (`across`) and of its first column (`down`)."""
 
-    def __init__(self, rows: list[Row], path: str | Path) -> None:
+    def __init__(self, rows: list[CellRow], path: str | Path) -> None:
         self.top, self.below = rows[0], [row for row in rows[1:] if row.extent]
         self.corner = self.top.cells[0]
         self.across = [cell for cell in self.top.cells[1:] if cell]

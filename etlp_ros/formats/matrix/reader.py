@@ -15,7 +15,7 @@ from etlp_ros import limits
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
 from etlp_ros.formats.matrix import cells, delimited
-from etlp_ros.formats.matrix.cells import Decimal, Row
+from etlp_ros.formats.matrix.cells import CellRow, Decimal
 from etlp_ros.formats.matrix.headings import Names
 from etlp_ros.formats.matrix.table import Table, find_table
 from etlp_ros.formats.matrix.workbook import read_sheet
@@ -90,11 +90,11 @@ def _or_library(text: str, names: Names | None, path: str | Path) -> Table | Non
         word = row * size + column + 2  # Counted from 1, and the size is the first.
         return int(np.searchsorted(words_by_line, word)) + 1
 
-    rows = [Row(line_of(n, 0), words[n * size : (n + 1) * size]) for n in range(size)]
+    rows = [CellRow(line_of(n, 0), words[n * size : (n + 1) * size]) for n in range(size)]
     return Table(rows, None, None, lambda row, column: at(path, line_of(row, column)))
 
 
-def _check_no_blank_line(rows: list[Row], path: str | Path) -> None:
+def _check_no_blank_line(rows: list[CellRow], path: str | Path) -> None:
     """In a single column, an empty cell and an empty row look the same."""
     for above, below in pairwise(rows):
         if below.line > above.line + 1:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.formats.matrix.cells import Row, is_number, is_text
+from etlp_ros.formats.matrix.cells import CellRow, is_number, is_text
 from etlp_ros.formats.matrix.headings import Names, detect_names, is_label
 from etlp_ros.formats.matrix.text_columns import tidy_columns
 from etlp_ros.formats.text import at, shown
@@ -26,7 +26,7 @@ _IF_A_HEADER = "If it is the header, give it one name for each task"
 
 @dataclass(frozen=True)
 class Table:
-    rows: list[Row]
+    rows: list[CellRow]
     """Costs alone, with the same number in each row."""
     robots: list[str] | None
     tasks: list[str] | None
@@ -35,13 +35,13 @@ class Table:
 
 
 def find_table(
-    source: Iterable[Row], names: Names | None, path: str | Path, *, on_sheet: bool = False
+    source: Iterable[CellRow], names: Names | None, path: str | Path, *, on_sheet: bool = False
 ) -> Table:
     rows, order = tidy_columns(_gathered(source, path), names, path)
     rows = _without_titles(rows, names, path)
     headed = any(map(is_text, rows[0].filled)) and not _holds_costs(rows[0])
     margin = _margin(rows, on_sheet)
-    rows = [Row(row.line, row.cells[margin:]) for row in rows]
+    rows = [CellRow(row.line, row.cells[margin:]) for row in rows]
     found = names or detect_names(rows, headed, path)
     header = rows.pop(0) if found in ("columns", "both") else None
     named = found in ("rows", "both")
@@ -55,15 +55,15 @@ def find_table(
         raise InputError(f"{path}: has names, and no column of costs beside them")
     lines = [row.line for row in (*rows, header) if row]
     return Table(
-        [Row(row.line, [row.cells[column] for column in columns]) for row in rows],
+        [CellRow(row.line, [row.cells[column] for column in columns]) for row in rows],
         [row.cells[0] for row in rows] if named else None,
         [header.cells[column] for column in columns] if header else None,
         lambda row, column: f"{at(path, lines[row])}, column {order[margin + columns[column]] + 1}",
     )
 
 
-def _gathered(source: Iterable[Row], path: str | Path) -> list[Row]:
-    rows: list[Row] = []
+def _gathered(source: Iterable[CellRow], path: str | Path) -> list[CellRow]:
+    rows: list[CellRow] = []
     for row in source:
         if row.extent > limits.TASKS + _SPARE:
             cause = f"has more columns than the limit of {limits.TASKS:,} tasks"
@@ -75,12 +75,12 @@ def _gathered(source: Iterable[Row], path: str | Path) -> list[Row]:
     return rows
 
 
-def _holds_costs(row: Row) -> bool:
+def _holds_costs(row: CellRow) -> bool:
     """Whether the row has a cost, and no text but a name."""
     return bool(row.filled) and not any(map(is_text, row.filled[1:] or row.filled))
 
 
-def _first_costs(rows: list[Row], path: str | Path) -> int:
+def _first_costs(rows: list[CellRow], path: str | Path) -> int:
     """The index of the first row of costs. A line such as `Version,2` above a header is none."""
     width = max((row.extent for row in rows), default=0)
     top = None
@@ -103,7 +103,7 @@ def _first_costs(rows: list[Row], path: str | Path) -> int:
     raise InputError(f"{at(path, last.line)}: {shown(cell)} is not a number")
 
 
-def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
+def _without_titles(rows: list[CellRow], names: Names | None, path: str | Path) -> list[CellRow]:
     """Go down the lines above the first row of costs, until one belongs to the table."""
     top = _first_costs(rows, path)
     body = [row for row in rows[top:] if row.extent]
@@ -133,7 +133,9 @@ def _without_titles(rows: list[Row], names: Names | None, path: str | Path) -> l
     return rows
 
 
-def _is_title(row: Row, later: list[Row], set_apart: bool, widths: range, named: bool) -> bool:
+def _is_title(
+    row: CellRow, later: list[CellRow], set_apart: bool, widths: range, named: bool
+) -> bool:
     """Whether a line of several words is no part of the table. `later` are those below it."""
     fits = row.extent in widths or (named and row.extent == widths[0] - 1)
     prose = bool(row.spacings) and len(row.spacings[-1]) == 1 and not row.indented
@@ -147,7 +149,7 @@ def _is_title(row: Row, later: list[Row], set_apart: bool, widths: range, named:
 
 
 def _heads_one_column(
-    row: Row, later: list[Row], set_apart: bool, body: list[Row], named: bool
+    row: CellRow, later: list[CellRow], set_apart: bool, body: list[CellRow], named: bool
 ) -> bool:
     """Whether a lone word is the name of the only task."""
     if named:
@@ -157,24 +159,24 @@ def _heads_one_column(
     return alone and not set_apart and not later
 
 
-def _fitted(row: Row, width: int, named: bool) -> Row:
+def _fitted(row: CellRow, width: int, named: bool) -> CellRow:
     """A line of words, split so that it heads the columns if it can. An indent is a corner."""
     counts = (width - 1, width) if named or row.indented else (width,)
     for cells in reversed(row.spacings):
         if len(cells) in counts and (len(cells) > 1 or row.indented):
             corner = [""] if row.indented and len(cells) < width else []
-            return Row(row.line, corner + cells, row.spacings, row.indented)
+            return CellRow(row.line, corner + cells, row.spacings, row.indented)
     return row
 
 
-def _margin(rows: list[Row], on_sheet: bool) -> int:
+def _margin(rows: list[CellRow], on_sheet: bool) -> int:
     """The empty columns on the left of a table, unless they may be forbidden pairs."""
     used = [row for row in rows if row.extent]
     is_margin = on_sheet or any(is_text(row.filled[0]) for row in used)
     return min(row.cells.index(row.filled[0]) for row in used) if is_margin else 0
 
 
-def _settle_empty_rows(rows: list[Row], names: Names | None, path: str | Path) -> list[Row]:
+def _settle_empty_rows(rows: list[CellRow], names: Names | None, path: str | Path) -> list[CellRow]:
     """Where robots have no names, a row of empty cells is a gap or a robot that can do nothing."""
     used = [row for row in rows if row.extent]
     if len(used) in (0, len(rows)):
@@ -200,17 +202,17 @@ def _settle_empty_rows(rows: list[Row], names: Names | None, path: str | Path) -
     return rows
 
 
-def _with_corner(header: Row, rows: list[Row], path: str | Path) -> Row:
+def _with_corner(header: CellRow, rows: list[CellRow], path: str | Path) -> CellRow:
     """R writes no corner cell, so that its header is one short."""
     short = header.extent == max(row.extent for row in rows) - 1
     if is_label(header.cells[0]) or not short or len(header.cells) >= len(rows[0].cells):
         return header
     place, first = at(path, header.line), shown(header.cells[0])
     _LOG.warning("%s: the header is a cell short, so %s was read as a task", place, first)
-    return Row(header.line, ["", *header.cells])
+    return CellRow(header.line, ["", *header.cells])
 
 
-def _columns(rows: list[Row], header: Row | None, path: str | Path) -> list[int]:
+def _columns(rows: list[CellRow], header: CellRow | None, path: str | Path) -> list[int]:
     """The columns that count, once no row is found to be ragged."""
     width = header.extent if header else max(row.extent for row in rows)
     _check_not_ragged(rows, header, width, path)
@@ -223,7 +225,9 @@ def _columns(rows: list[Row], header: Row | None, path: str | Path) -> list[int]
     return list(range(width))
 
 
-def _check_not_ragged(rows: list[Row], header: Row | None, width: int, path: str | Path) -> None:
+def _check_not_ragged(
+    rows: list[CellRow], header: CellRow | None, width: int, path: str | Path
+) -> None:
     # Where rows end in a separator, one that lacks a cell still has `width` of them.
     trailing = any(len(row.cells) > width for row in rows)
     misfits = [

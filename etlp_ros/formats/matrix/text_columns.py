@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from etlp_ros.formats.matrix.cells import Row, is_number, is_text
+from etlp_ros.formats.matrix.cells import CellRow, is_number, is_text
 from etlp_ros.formats.matrix.headings import Names, is_label
 from etlp_ros.formats.text import shown
 
@@ -27,8 +27,8 @@ def text_columns(rows: Sequence[list[str]]) -> list[int]:
 
 
 def tidy_columns(
-    rows: list[Row], names: Names | None, path: str | Path
-) -> tuple[list[Row], list[int]]:
+    rows: list[CellRow], names: Names | None, path: str | Path
+) -> tuple[list[CellRow], list[int]]:
     """The rows with no notes and with any names first, and where each column was in the file."""
     order = list(range(max((len(row.cells) for row in rows), default=0) + 1))
     body = [row for row in rows if any(map(is_number, row.cells))]
@@ -58,7 +58,7 @@ def tidy_columns(
     return [_arranged(row, order, body[0].line) for row in rows], order
 
 
-def _may_be_spoilt(column: int, header: list[str], body: list[Row]) -> bool:
+def _may_be_spoilt(column: int, header: list[str], body: list[CellRow]) -> bool:
     """Whether it could as well be a task's, whose only cost is mistyped."""
     cells = [cell for row in body if (cell := _cell(row.cells, column))]
     if column < len(header) and header[column] and is_label(header[column]):
@@ -68,7 +68,7 @@ def _may_be_spoilt(column: int, header: list[str], body: list[Row]) -> bool:
 
 
 def _names(
-    texts: list[int], first: int, header: list[str], body: list[Row], names: Names | None
+    texts: list[int], first: int, header: list[str], body: list[CellRow], names: Names | None
 ) -> list[int]:
     """The column of the robots' names, if one of these is."""
     labelled = [n for n in texts if _cell(header, n) and is_label(header[n])]
@@ -81,7 +81,7 @@ def _names(
     return []
 
 
-def _arranged(row: Row, order: list[int], top: int) -> Row:
+def _arranged(row: CellRow, order: list[int], top: int) -> CellRow:
     if row.line < top and len(row.filled) < 2:
         return row  # A title.
     cells = [row.cells[column] for column in order if column < len(row.cells)]

@@ -11,7 +11,7 @@ from typing import Any
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError, require
-from etlp_ros.formats.matrix.cells import Row, Stored, is_number
+from etlp_ros.formats.matrix.cells import CellRow, Stored, is_number
 from etlp_ros.formats.names import suggestion
 from etlp_ros.formats.text import at, read_bytes, shown, tidy
 
@@ -21,7 +21,7 @@ _FORMULA = re.compile(rb"[<:]f[ >/]")
 _UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
-def read_sheet(path: str | Path, sheet: str | None) -> list[Row]:
+def read_sheet(path: str | Path, sheet: str | None) -> list[CellRow]:
     """The rows from the first that holds anything to the last, all of one width."""
     openpyxl = require("openpyxl", "files", "Reading .xlsx files")
     raw = read_bytes(path)
@@ -62,11 +62,14 @@ def _scan(raw: bytes, path: str | Path) -> set[re.Pattern[bytes]]:
     return signs
 
 
-def _rows(sheet: Any, path: str | Path) -> list[Row]:
+def _rows(sheet: Any, path: str | Path) -> list[CellRow]:
     used: dict[int, list[str]] = {}
     width = 0
     for line, values in _lines(sheet):
-        if values.count(None) < len(values) and (row := Row(line, [*map(_text, values)])).extent:
+        if (
+            values.count(None) < len(values)
+            and (row := CellRow(line, [*map(_text, values)])).extent
+        ):
             used[line] = row.cells[: row.extent]
             width = max(width, row.extent)
             if width * (line - next(iter(used))) > 2 * limits.PAIRS:
@@ -74,7 +77,7 @@ def _rows(sheet: Any, path: str | Path) -> list[Row]:
     lines = range(min(used), max(used) + 1) if used else range(0)
     if len(lines) > 2 * limits.ROBOTS + 1:
         raise InputError(f"{path}: has more rows than the limit of {limits.ROBOTS:,} robots")
-    return [Row(line, (used.get(line, []) + [""] * width)[:width]) for line in lines]
+    return [CellRow(line, (used.get(line, []) + [""] * width)[:width]) for line in lines]
 
 
 def _lines(sheet: Any, values_only: bool = True) -> Iterator[tuple[int, Any]]:

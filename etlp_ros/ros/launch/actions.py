@@ -17,7 +17,14 @@ from launch_ros.actions import Node
 from etlp_ros.errors import InputError, NoAnswerError
 from etlp_ros.formats.scenes.rviz import rviz_view
 from etlp_ros.ros.launch.deployment import Deployment
-from etlp_ros.ros.launch.plan import ENDED, ETLP, Plan, Process, check_start, fleet_plan
+from etlp_ros.ros.launch.plan import (
+    ENDED,
+    ETLP,
+    LaunchPlan,
+    PlannedProcess,
+    check_start,
+    fleet_plan,
+)
 from etlp_ros.world.model import Scenario
 
 _STOPPING_TIME = "15"
@@ -78,7 +85,9 @@ def scratch_folder(purpose: str) -> tuple[Path, RegisterEventHandler]:
     return folder, RegisterEventHandler(remove)
 
 
-def _node(process: Process, environment: Mapping[str, str], respawn: bool, on_exit: Any) -> Node:
+def _node(
+    process: PlannedProcess, environment: Mapping[str, str], respawn: bool, on_exit: Any
+) -> Node:
     return Node(
         executable=ETLP[0],
         exec_name=f"etlp_{process.name}",
@@ -93,7 +102,7 @@ def _node(process: Process, environment: Mapping[str, str], respawn: bool, on_ex
     )
 
 
-def _rviz(plan: Plan, scenario: Scenario, folder: Path) -> Node:
+def _rviz(plan: LaunchPlan, scenario: Scenario, folder: Path) -> Node:
     (folder / "fleet.rviz").write_text(rviz_view(scenario), encoding="utf-8")
     return Node(
         package="rviz2",

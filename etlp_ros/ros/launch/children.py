@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable
 
-from etlp_ros.ros.launch.plan import ETLP, Process
+from etlp_ros.ros.launch.plan import ETLP, PlannedProcess
 
 PARENT = "ETLP_PARENT"
 _PR_SET_PDEATHSIG = 1
@@ -18,7 +18,7 @@ class Children:
     """Leaving the `with` block kills whichever are still running."""
 
     def __init__(self) -> None:
-        self._running: dict[Process, subprocess.Popen[bytes]] = {}
+        self._running: dict[PlannedProcess, subprocess.Popen[bytes]] = {}
         self._relay: threading.Thread | None = None
 
     def __enter__(self) -> "Children":
@@ -36,7 +36,11 @@ class Children:
         return len(self._running)
 
     def start(
-        self, processes: Iterable[Process], *, bound: bool, show: Callable[[str], None] | None
+        self,
+        processes: Iterable[PlannedProcess],
+        *,
+        bound: bool,
+        show: Callable[[str], None] | None,
     ) -> None:
         """With `bound`, they die if this process is killed. Their lines go to `show`, or stderr."""
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
@@ -60,7 +64,7 @@ class Children:
         if show:
             os.close(output)
 
-    def ended(self) -> dict[Process, int]:
+    def ended(self) -> dict[PlannedProcess, int]:
         """The exit status of each that has ended since the last call."""
         codes = {process: child.poll() for process, child in self._running.items()}
         ended = {process: code for process, code in codes.items() if code is not None}

@@ -22,7 +22,7 @@ _OVERLOADED, _SHARED = 16, 4
 
 
 @dataclass(frozen=True)
-class Process:
+class PlannedProcess:
     name: str
     arguments: tuple[str, ...]
     """Of the `etlp` command."""
@@ -39,18 +39,20 @@ class Process:
 
 
 @dataclass(frozen=True)
-class Plan:
-    workers: tuple[Process, ...]
-    observer: Process
+class LaunchPlan:
+    workers: tuple[PlannedProcess, ...]
+    observer: PlannedProcess
     """Shows progress, records the bag, and ends the run. It decides nothing for the fleet."""
     environment: Mapping[str, str]
-    watchdogs: tuple[Process, ...] = ()
+    watchdogs: tuple[PlannedProcess, ...] = ()
     """On Gazebo, the one that stops the bases of robots that have fallen silent."""
     note: str | None = None
     """For the user, if this machine is too small for the usual settings."""
 
 
-def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()) -> Plan:
+def fleet_plan(
+    deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()
+) -> LaunchPlan:
     """A process per robot, unless the deployment asks for fewer."""
     names, space = deployment.robots(scenario), scenario.namespace
     fitted, note = _fitted(deployment, scenario, len(os.sched_getaffinity(0)))
@@ -59,7 +61,9 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     workers = []
     for group in (tuple(names[start::count]) for start in range(count)):
         words = ("robot", *replace(shared, robot=group).arguments())
-        workers.append(Process(group[0], words, enclave(space, group[0]), tuple(ros_args), group))
+        workers.append(
+            PlannedProcess(group[0], words, enclave(space, group[0]), tuple(ros_args), group)
+        )
     simulated, robots = _all_built_in(scenario), len(scenario.robots)
     environment = dds_environment(
         os.environ, deployment.discovery, simulated=simulated, robots=robots
@@ -68,10 +72,10 @@ def fleet_plan(deployment: Deployment, scenario: Scenario, ros_args: Sequence[st
     observer = _observer(deployment, space, ros_args)
     if deployment.robot and not _has_key(observer.enclave):
         observer = replace(observer, enclave=workers[0].enclave)
-    return Plan(tuple(workers), observer, environment, watchdogs, note)
+    return LaunchPlan(tuple(workers), observer, environment, watchdogs, note)
 
 
-def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[str]:
+def check_start(plan: LaunchPlan, deployment: Deployment, scenario: Scenario) -> list[str]:
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
     note = check_isolation(os.environ, deployment.discovery) if _all_built_in(scenario) else None
     notes = [text for text in (note, plan.note) if text]
@@ -80,16 +84,18 @@ def check_start(plan: Plan, deployment: Deployment, scenario: Scenario) -> list[
     return notes
 
 
-def program_plan(deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]) -> Plan:
+def program_plan(
+    deployment: Deployment, hosts: int, run: int, ros_args: Sequence[str]
+) -> LaunchPlan:
     """The hosts of a linear program. The number `run` tells their messages from another run's."""
     space = deployment.namespace or ""
     shared = _for_workers(deployment, processes=hosts).arguments()
     workers = []
     for index in range(hosts):
         name, words = host_name(index), ("host", *shared, f"--index={index}", f"--run={run}")
-        workers.append(Process(name, words, enclave(space, name), tuple(ros_args)))
+        workers.append(PlannedProcess(name, words, enclave(space, name), tuple(ros_args)))
     environment = dds_environment(os.environ, deployment.discovery, simulated=True)
-    return Plan(tuple(workers), _observer(deployment, space, ros_args), environment)
+    return LaunchPlan(tuple(workers), _observer(deployment, space, ros_args), environment)
 
 
 def host_name(index: int) -> str:
@@ -108,7 +114,7 @@ def _all_built_in(scenario: Scenario) -> bool:
 
 def _watchdogs(
     deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]
-) -> tuple[Process, ...]:
+) -> tuple[PlannedProcess, ...]:
     """One for all of this machine's robots that need one, if there are any."""
     watched = {robot.name for robot in scenario.robots if scenario.traits_of(robot).needs_watchdog}
     names = tuple(name for name in deployment.robots(scenario) if name in watched)
@@ -116,7 +122,7 @@ def _watchdogs(
         return ()
     words = ("watchdog", *replace(deployment, robot=names).arguments())
     own_enclave = topics.absolute(scenario.namespace, "etlp/watchdog")
-    return (Process("watchdog", words, own_enclave, tuple(ros_args), names, outlives=True),)
+    return (PlannedProcess("watchdog", words, own_enclave, tuple(ros_args), names, outlives=True),)
 
 
 def _fitted(
@@ -147,6 +153,6 @@ def _for_workers(deployment: Deployment, processes: int | None) -> Deployment:
     return replace(deployment, processes=processes, audit=audit, **unset)
 
 
-def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> Process:
+def _observer(deployment: Deployment, namespace: str, ros_args: Sequence[str]) -> PlannedProcess:
     words = ("watch", *deployment.arguments())
-    return Process("observer", words, enclave(namespace, None), tuple(ros_args))
+    return PlannedProcess("observer", words, enclave(namespace, None), tuple(ros_args))

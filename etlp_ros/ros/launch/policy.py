@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 
 from etlp_ros.protocol import robot_topics, topics
-from etlp_ros.ros.launch.plan import Plan, enclave
+from etlp_ros.ros.launch.plan import LaunchPlan, enclave
 from etlp_ros.world.model import Robot, Scenario
 
 _AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.REPLIES, topics.ROUNDS)
@@ -14,7 +14,7 @@ _WITH_BYTES = (topics.ROUNDS, topics.MARKERS, "/parameter_events")
 _UNDER_A_ROBOT = ("body", "driver", "broker_*", "virtual_*")
 
 
-def sros2_policy(plan: Plan, scenario: Scenario) -> str:
+def sros2_policy(plan: LaunchPlan, scenario: Scenario) -> str:
     policy = ElementTree.Element("policy", version="0.2.0")
     enclaves = ElementTree.SubElement(policy, "enclaves")
     robots = {robot.name: robot for robot in scenario.robots}

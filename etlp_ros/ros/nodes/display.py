@@ -21,7 +21,7 @@ from etlp_ros.world.model import Task
 _DIAGNOSTICS_PERIOD = 1.0
 
 
-class Display:
+class RobotDisplay:
     def __init__(self, mount: Mount, member: Member) -> None:
         self._mount = mount
         self._member = member

@@ -30,7 +30,7 @@ from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.launch.dds import CROWD
 from etlp_ros.ros.launch.deployment import Deployment
-from etlp_ros.ros.nodes.display import Display
+from etlp_ros.ros.nodes.display import RobotDisplay
 from etlp_ros.ros.platforms.batteries import BatteryReader, battery_qos
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
@@ -121,7 +121,7 @@ class RobotNode:
         self._connect(runtime)
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         mount = Mount(runtime, self._node, robot, scenario, self, clock, self._inbox)
-        self._display = Display(mount, self._member)
+        self._display = RobotDisplay(mount, self._member)
         self._platform = make_platform(mount)
         self._tell_charge()
 

@@ -24,7 +24,7 @@ _RESTING_PERIOD = 0.8
 _COMMAND_TIMEOUT = 0.5
 
 
-class Body:
+class BodyNode:
     def __init__(self, mount: Mount, start: Pose, handling: Handling) -> None:
         self._mount = mount
         self._handling = handling

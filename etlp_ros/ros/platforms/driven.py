@@ -12,7 +12,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.motion.driver import Driver
 from etlp_ros.motion.unicycle import STILL
 from etlp_ros.ros.platforms.base import Platform
-from etlp_ros.ros.platforms.body import Body
+from etlp_ros.ros.platforms.body import BodyNode
 from etlp_ros.ros.platforms.freshness import Freshness
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.ros.platforms.pose_feed import PoseFeed
@@ -120,7 +120,7 @@ class SimPlatform(_DrivenPlatform):
             listener.on_dropped,
         )
         self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
-        self._body = Body(mount, self._start, self._driver.handling)
+        self._body = BodyNode(mount, self._start, self._driver.handling)
 
     def _on_orders(self) -> None:
         self._first_command.ask()

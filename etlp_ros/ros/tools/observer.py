@@ -30,7 +30,7 @@ ABSENCE_GRACE = 30.0
 """For a robot to come back, once all the work that is left depends on it."""
 
 
-class Observer(Protocol):
+class RunObserver(Protocol):
     @property
     def traffic(self) -> Traffic:
         """What the agents have reported sending."""

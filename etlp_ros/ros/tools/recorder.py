@@ -42,7 +42,7 @@ _FIXED = {
 """Topics that every fleet has, with their type and their entry in qos.yaml."""
 
 
-class Recorder:
+class TopicRecorder:
     """Listens to everything under `etlp/`, and to each robot's goal, pose, battery and actions."""
 
     def __init__(

@@ -24,14 +24,14 @@ _PATIENCE_WITH_A_FLEET = 15.0
 
 
 @dataclass(frozen=True)
-class _Robot(codec.Public):
+class _RobotStatus(codec.Public):
     name: str
     state: str
     task: str | None
 
 
 @dataclass(frozen=True)
-class _Task(codec.Public):
+class _TaskStatus(codec.Public):
     name: str
     state: str
     robot: str | None
@@ -41,8 +41,8 @@ class _Task(codec.Public):
 class _Status(codec.Public):
     """The part of a status that the commands rely on."""
 
-    robots: list[_Robot]
-    tasks: list[_Task]
+    robots: list[_RobotStatus]
+    tasks: list[_TaskStatus]
     majority: bool
     gathered: bool
     missing: list[str]
@@ -61,7 +61,7 @@ class Answer(codec.Public):
 
 
 @dataclass(eq=False)
-class _Question:
+class _OpenRequest:
     id: str
     answer: Answer | None = None
 
@@ -75,13 +75,13 @@ class Requester:
 
     def __init__(self, runtime: Runtime, node: Node) -> None:
         self._runtime, self._node = runtime, node
-        self._open: list[_Question] = []
+        self._open: list[_OpenRequest] = []
         self._requests = runtime.links.writer(
             node, String, topics.REQUESTS, runtime.qos("requests")
         )
         inbox = Inbox(links=runtime.links)
         inbox.json(node, topics.ANSWERS, runtime.qos("answers"), self._on_answer)
-        self._last_sent = _Question("")
+        self._last_sent = _OpenRequest("")
 
     @property
     def answer(self) -> Answer | None:
@@ -90,12 +90,12 @@ class Requester:
 
     def send(self, request: Json) -> None:
         """Ask once, and do not wait."""
-        self._last_sent = _Question(request["id"])
+        self._last_sent = _OpenRequest(request["id"])
         self._requests.publish(cdr.pack_json(request))
 
     def ask(self, request: Json, timeout: float | None = None) -> Answer:
         """Repeat a request until it is granted. Raises InputError or NoAnswerError if it is not."""
-        message, question = pack_request(request), _Question(request["id"])
+        message, question = pack_request(request), _OpenRequest(request["id"])
         self._open.append(question)
         try:
             answer = self._repeat(message, question, timeout)
@@ -106,7 +106,7 @@ class Requester:
         error = InputError if answer.cause == "invalid" else RefusedError
         raise error(str(answer.error))
 
-    def _repeat(self, message: bytes, question: _Question, timeout: float | None) -> Answer:
+    def _repeat(self, message: bytes, question: _OpenRequest, timeout: float | None) -> Answer:
         runtime, started = self._runtime, time.monotonic()
         while True:
             runtime.call(lambda: self._requests.publish(message))

@@ -10,8 +10,8 @@ from typing import Literal
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.ros.launch.children import Children, describe_exit
 from etlp_ros.ros.launch.deployment import Deployment
-from etlp_ros.ros.launch.plan import Process
-from etlp_ros.ros.tools.observer import Observer
+from etlp_ros.ros.launch.plan import PlannedProcess
+from etlp_ros.ros.tools.observer import RunObserver
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.model import Scenario
 
@@ -25,7 +25,7 @@ _STOPPING_TIME_PER_PROCESS = 0.3
 
 
 @dataclass(frozen=True)
-class Display:
+class RunDisplay:
     progress: Callable[[str], None]
     warn: Callable[[str], None]
     child_line: Callable[[str], None] | None
@@ -33,7 +33,7 @@ class Display:
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunEnding:
     cause: Literal["finished", "interrupted", "timeout", "crashed", "refused"]
     message: str = ""
 
@@ -46,8 +46,8 @@ class Supervisor:
         runtime: Runtime,
         deployment: Deployment,
         subject: Scenario | Conversion,
-        observer: Observer,
-        display: Display,
+        observer: RunObserver,
+        display: RunDisplay,
     ) -> None:
         self._runtime, self._deployment = runtime, deployment
         self._observer, self._display = observer, display
@@ -56,11 +56,13 @@ class Supervisor:
         self._died_at = 0.0
         self._recorder = None
         if deployment.record:
-            from etlp_ros.ros.tools.recorder import Recorder
+            from etlp_ros.ros.tools.recorder import TopicRecorder
 
-            self._recorder = Recorder(runtime, deployment.record, subject)
+            self._recorder = TopicRecorder(runtime, deployment.record, subject)
 
-    def run(self, workers: Sequence[Process], watchdogs: Sequence[Process] = ()) -> Ending:
+    def run(
+        self, workers: Sequence[PlannedProcess], watchdogs: Sequence[PlannedProcess] = ()
+    ) -> RunEnding:
         deployment = self._deployment
         # A whole fleet left serving outlives this process, as no one death may stop it.
         bound = bool(deployment.until or deployment.timeout or deployment.robot)
@@ -86,37 +88,37 @@ class Supervisor:
             self._spin(self._watchdogs.have_ended, _STOPPING_TIME)
         return ending
 
-    def _wait(self, timeout: float) -> Ending:
+    def _wait(self, timeout: float) -> RunEnding:
         started, shown_at = time.monotonic(), 0.0
         while not self._spin(self._observer.finished, _POLL):
             now = time.monotonic()
             if self._runtime.interrupted:
-                return Ending("interrupted", f"interrupted while {self._observer.waiting_for()}")
+                return RunEnding("interrupted", f"interrupted while {self._observer.waiting_for()}")
             if now - started >= timeout:
                 message = f"timed out after {timeout:g} s, {self._observer.waiting_for()}"
-                return Ending("timeout", message)
+                return RunEnding("timeout", message)
             if self._observer.out_of_patience(now):
-                return Ending("timeout", f"gave up {self._observer.waiting_for()}")
+                return RunEnding("timeout", f"gave up {self._observer.waiting_for()}")
             if ending := self._check_children(now):
                 return ending
             if now - shown_at >= _PROGRESS_PERIOD:
                 shown_at = now
                 self._display.progress(self._observer.waiting_for())
-        return Ending("finished")
+        return RunEnding("finished")
 
-    def _check_children(self, now: float) -> Ending | None:
+    def _check_children(self, now: float) -> RunEnding | None:
         for code in self._watchdogs.ended().values():
             self._display.warn(
                 f"the watchdog {describe_exit(code)}, so a killed robot will roll on"
             )
         for process, code in self._children.ended().items():
             if code == 2 and not (self._observer.under_way and len(self._children)):
-                return Ending("refused", f"{process.name} could not start, for the reason above")
+                return RunEnding("refused", f"{process.name} could not start, for the reason above")
             self._deaths.append(f"the process of {process.name} {describe_exit(code)}")
             self._died_at = now
             self._display.warn(self._deaths[-1])
         if self._deaths and self._observer.doomed(now - self._died_at, len(self._children)):
-            return Ending("crashed", f"the run cannot go on: {'; '.join(self._deaths)}")
+            return RunEnding("crashed", f"the run cannot go on: {'; '.join(self._deaths)}")
         return None
 
     def _caught_up(self) -> bool:

@@ -50,7 +50,7 @@ class Reader:
     ) -> None:
         self.node, self.topic = node, topic
         self._kind, self._qos, self._handle = kind, qos, handle
-        self.hearing: receipts.Hearing | None = None
+        self.hearing: receipts.DeliveryCheck | None = None
         self._moved, self._kept = False, _is_kept(qos)
         self.subscriptions: list[tuple[Node, Subscription]] = []
         """The newest is last. A closed reader has none."""
@@ -59,7 +59,7 @@ class Reader:
         """The topic as the ROS graph shows it."""
 
     def watch(self) -> None:
-        self.hearing = receipts.Hearing(kept=self._kept)
+        self.hearing = receipts.DeliveryCheck(kept=self._kept)
 
     def unheard(self, now: float, told_after: float) -> set[str]:
         return self.hearing.unheard(now, told_after) if self.hearing else set()

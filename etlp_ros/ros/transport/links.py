@@ -146,12 +146,12 @@ class Links:
         for writer in writers:
             by_topic.setdefault(topics.receipts(writer.topic), {})[writer.name] = writer.report()
         for topic, sent in by_topic.items():
-            body = codec.write_message(receipts.Receipt(self.sender, self._process, sent))
+            body = codec.write_message(receipts.SendReceipt(self.sender, self._process, sent))
             self._receipt_writer(node, topic).publish(cdr.pack_json(body))
 
     def _on_receipt(self, raw: bytes) -> None:
         with contextlib.suppress(WireError):
-            receipt = codec.read_message(receipts.Receipt, cdr.unpack_json(raw))
+            receipt = codec.read_message(receipts.SendReceipt, cdr.unpack_json(raw))
             for reader in self._readers:
                 if reader.hearing and (prints := receipt.sent.get(reader.name)):
                     reader.hearing.expect(receipt, prints, time.monotonic())

@@ -28,7 +28,7 @@ _MOST_SENDERS = 4096
 
 
 @dataclass(frozen=True)
-class Receipt(codec.Public):
+class SendReceipt(codec.Public):
     sender: Name
     process: Count
     sent: Mapping[str, Annotated[tuple[Count, ...], lambda prints: 0 < len(prints) <= LISTED]]
@@ -53,7 +53,7 @@ class _Claim:
     """Receipts in a row of which nothing has been heard."""
 
 
-class Hearing:
+class DeliveryCheck:
     """What one reader has heard, against what it should have."""
 
     def __init__(self, *, kept: bool) -> None:
@@ -75,7 +75,7 @@ class Hearing:
             self._heard.popitem(last=False)
         return True
 
-    def expect(self, receipt: Receipt, prints: tuple[int, ...], now: float) -> None:
+    def expect(self, receipt: SendReceipt, prints: tuple[int, ...], now: float) -> None:
         self._settle(receipt.process)
         claim = self._claims.setdefault(receipt.process, _Claim(receipt.sender, (), now, now, 0))
         if len(self._claims) > _MOST_SENDERS:

@@ -7,7 +7,7 @@ from etlp_ros.agents.protocol import Trigger
 from etlp_ros.analysis.solves.figures import plot_trace
 from etlp_ros.analysis.solves.trace import Trace
 from etlp_ros.errors import InputError
-from etlp_ros.sim.conditions import Snapshot
+from etlp_ros.sim.conditions import SolveState
 from etlp_ros.sim.paper_run import solve_assignment
 from support.paper import EXAMPLE
 
@@ -19,7 +19,7 @@ def rounds(count, brokers):
     trace, x = Trace(), np.zeros(brokers)
     for time in range(count):
         x[:] = np.arange(brokers) == brokers - 1 - time % brokers
-        trace(Snapshot(time, x, x, x[:3], {Trigger.WAKE: time}, 1 / (1 + time), time or None))
+        trace(SolveState(time, x, x, x[:3], {Trigger.WAKE: time}, 1 / (1 + time), time or None))
     return trace
 
 

@@ -16,7 +16,7 @@ pytest.importorskip("rclpy")
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64MultiArray, String, UInt8MultiArray
 
-from etlp_ros.ros.tools.recorder import Recorder
+from etlp_ros.ros.tools.recorder import TopicRecorder
 from etlp_ros.ros.transport.runtime import Runtime
 
 SCENARIO = Scenario((Robot("r1", 0, 0),), (Task("t1", 4, 1),), namespace="lab")
@@ -27,7 +27,7 @@ class Bench:
 
     def __init__(self, runtime, bag):
         self.runtime, self.bag = runtime, bag
-        self.recorder = Recorder(runtime, bag, SCENARIO)
+        self.recorder = TopicRecorder(runtime, bag, SCENARIO)
         self._node = runtime.node("speaker")
 
     def publisher(self, kind, topic, qos):
@@ -133,5 +133,5 @@ def test_nothing_is_overwritten(bench):
         (bench.bag / "note" / "bag", "cannot record there"),
     ):
         with pytest.raises(InputError, match=cause):
-            Recorder(bench.runtime, place, None)
+            TopicRecorder(bench.runtime, place, None)
     assert (bench.bag / "note").read_text() == "mine"

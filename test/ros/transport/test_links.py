@@ -8,7 +8,7 @@ from itertools import count
 
 import pytest
 
-from benchmarks.network.namespaces import Network
+from benchmarks.network.namespaces import Bridge
 from etlp_ros.formats.bags import cdr
 from support.commands import CONFIG, ROOT, wait_for
 
@@ -145,7 +145,7 @@ def test_two_processes_whose_discovery_is_stuck_hear_each_other_again(etlp):
     def says(run, text):
         wait_for(lambda: text in "".join(run.out.splitlines()[-1:]), text)
 
-    with Network(["a", "b"]) as network:
+    with Bridge(["a", "b"]) as network:
         program = (sys.executable, str(ROOT / "test/support/talker.py"))
         hosts = {name: network.on(name) for name in "ab"}
         for host in hosts.values():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from etlp_ros.motion.driver import Outcome
+from etlp_ros.motion.driver import DriveOutcome
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.track import Track
 from etlp_ros.world.floor import Floor
@@ -21,7 +21,7 @@ def body_of(floor=None, places=(), x=0.0, y=0.0, **fields):
 
 
 def arrived(body):
-    return body.driver.outcome == Outcome("arrived")
+    return body.driver.outcome == DriveOutcome("arrived")
 
 
 def test_an_omni_body_is_at_speed_at_once_and_needs_no_turning():

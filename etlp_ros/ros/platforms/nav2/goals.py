@@ -37,7 +37,7 @@ _RETRY = 1.0
 _ANSWER_WAIT = 5.0
 
 
-class Ending(NamedTuple):
+class GoalEnding(NamedTuple):
     kind: Literal["succeeded", "aborted", "cancelled", "replaced"]
     """The last two are somebody else's doing."""
     goal_id: bytes
@@ -114,7 +114,7 @@ class Nav2Goals:
         """Whether Nav2 has taken the goal or, when there is none, runs no goal of ours."""
         return self.state == "running" or (self.state == "idle" and self._is_clear(now))
 
-    def on_statuses(self, statuses: Mapping[bytes, int], now: float) -> Ending | None:
+    def on_statuses(self, statuses: Mapping[bytes, int], now: float) -> GoalEnding | None:
         """Take a status list, and say how the present goal ended, if it did."""
         while self._unanswered and now - self._unanswered[0].time > _ANSWER_WAIT:
             self._unanswered.popleft()
@@ -151,7 +151,7 @@ class Nav2Goals:
             self.state = "running" if goal_id else "sending"
             self._followed, self.untaken_since = goal_id or b"", math.inf
 
-    def _ending(self, statuses: Mapping[bytes, int], now: float) -> Ending | None:
+    def _ending(self, statuses: Mapping[bytes, int], now: float) -> GoalEnding | None:
         status = statuses.get(self._followed)
         if status is None:
             self.state, self.untaken_since = "sending", now
@@ -159,11 +159,11 @@ class Nav2Goals:
             return None
         self.stop()
         if status == _SUCCEEDED:
-            return Ending("succeeded", self._followed)
+            return GoalEnding("succeeded", self._followed)
         others = (statuses[goal] for goal in statuses if goal not in self._ours)
         if any(other in (_ACCEPTED, _EXECUTING) for other in others):
-            return Ending("replaced", self._followed)
-        return Ending("aborted" if status == _ABORTED else "cancelled", self._followed)
+            return GoalEnding("replaced", self._followed)
+        return GoalEnding("aborted" if status == _ABORTED else "cancelled", self._followed)
 
     def _history_is_in(self, now: float) -> bool:
         return self._statuses is not None or now - self._server_since >= _HISTORY_WAIT

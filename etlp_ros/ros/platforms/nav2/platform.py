@@ -25,7 +25,7 @@ from etlp_ros.protocol import robot_topics, topics
 from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.nav2 import errors
-from etlp_ros.ros.platforms.nav2.goals import Ending
+from etlp_ros.ros.platforms.nav2.goals import GoalEnding
 from etlp_ros.ros.platforms.nav2.senders import PathSender, PoseSender, Sender, TopicSender
 from etlp_ros.ros.platforms.nav2.server import ControllerStop, Nav2Server
 from etlp_ros.ros.platforms.nav2.walls import Walls
@@ -158,7 +158,7 @@ class Nav2Follower:
         if self._trip and self._trip.stage == "succeeded":
             self._check_success(self._trip, time.monotonic())
 
-    def _on_status(self, action: str, ending: Ending | None) -> None:
+    def _on_status(self, action: str, ending: GoalEnding | None) -> None:
         trip, now = self._trip, time.monotonic()
         if ending and ending.kind == "aborted" and action == robot_topics.NAVIGATE_TO_POSE:
             self._controller_stop.ask()

@@ -12,7 +12,7 @@ from rclpy.qos import qos_profile_action_status_default
 
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2.calls import Caller
-from etlp_ros.ros.platforms.nav2.goals import Ending, Nav2Goals
+from etlp_ros.ros.platforms.nav2.goals import GoalEnding, Nav2Goals
 from etlp_ros.ros.platforms.nav2.senders import Sender
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import GRAPH_PERIOD
@@ -33,7 +33,11 @@ class Nav2Server:
     """Of the robot's `action`. Its owner calls `tend` often, and after `drive` and `stop`."""
 
     def __init__(
-        self, mount: Mount, action: str, sender: Sender, on_status: Callable[[Ending | None], None]
+        self,
+        mount: Mount,
+        action: str,
+        sender: Sender,
+        on_status: Callable[[GoalEnding | None], None],
     ) -> None:
         node, robot = mount.node, mount.robot.name
         self.sender = sender
