@@ -17,6 +17,7 @@ from etlp_ros.errors import InputError, require
 
 if TYPE_CHECKING:
     from etlp_ros.ros.launch.deployment import Deployment
+    from etlp_ros.ros.tools.supervisor import RunDisplay, RunEnding
 
 EXAMPLE = """\
 etlp run config/floor.yaml --until done

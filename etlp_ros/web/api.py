@@ -22,6 +22,7 @@ from etlp_ros.web.view import View, changes
 if TYPE_CHECKING:
     from etlp_ros.ros.tools.requester import Answer
     from etlp_ros.web.live import LiveFleet
+    from etlp_ros.web.replay import BagReplay
 
 MOST_CALLS = 64
 """Requests that wait for the fleet at one time."""
