@@ -27,11 +27,12 @@ from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
 from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
 from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.energy.charge import Charge
-from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.stops.making_way import MakingWay
 from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.fleet.work.surveyor import Surveyor
 from etlp_ros.fleet.work.whereabouts import PoseWatch
@@ -70,13 +71,12 @@ class Member:
         self._worker = Worker(robot.name, scenario, self._clock)
         self._surveyor = Surveyor(robot, scenario, cost)
         self._charge = Charge(robot, scenario, self.readiness, self._surveyor)
-        self._errands = Errands(
-            robot, scenario, self._charge, self._surveyor, self._clock, self._worker.effects
-        )
+        self._bay_costs = BayCosts(robot, scenario, self._charge, self._surveyor, self._clock)
+        self._making_way = MakingWay(robot.radius, self._charge, self._surveyor)
         self._navigator = Navigator(robot, scenario, self._clock)
         self.guided = False
         self._poses = PoseWatch(scenario)
-        self._solver = EpochSolver(robot, self._charge, self._errands)
+        self._solver = EpochSolver(robot, self._charge, self._bay_costs)
         self._requests = RequestHandler(self.membership, scenario, self.status)
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
@@ -96,7 +96,6 @@ class Member:
         return min(
             self.membership.wake_at,
             self._worker.wake_at,
-            self._errands.wake_at,
             self._navigator.wake_at,
             self._solver.wake_at,
             self._requests.wake_at,
@@ -109,7 +108,7 @@ class Member:
     @property
     def world_alarm(self) -> float:
         """The world's time at which a dwell, a timeout or the wait for a release ends."""
-        alarms = self._worker.alarm, self._errands.alarm, self._clock.release_at
+        alarms = self._worker.alarm, self._clock.release_at
         return self._clock.to_world(min(*alarms, self._navigator.alarm))
 
     @property
@@ -188,7 +187,6 @@ class Member:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
             self._solver.pose, self._charge.pose, self.readiness.posed = pose, pose, True
             self._worker.observe(pose)
-            self._errands.observe(pose)
             self._navigator.observe(pose)
             self._poses.observe(pose)
         return []
@@ -196,7 +194,7 @@ class Member:
     def lose_pose(self, reason: str, now: float) -> list[Effect]:
         """The pose is stale or has never come, until the next one."""
         self._navigator.blind = self.readiness.no_pose = as_text(reason)
-        self._worker.blind = True
+        self._worker.lose_pose()
         self._poses.lose(reason, now)
         return []
 
@@ -238,12 +236,12 @@ class Member:
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
         self._navigator.end_drive(now)
-        (self._errands if self._errands.driving else self._worker).arrive()
+        self._worker.arrive()
         return self._advance(now)
 
     def failed(self, reason: str, now: float) -> list[Effect]:
         self._begin(now)
-        (self._errands if self._errands.driving else self._worker).fail(reason)
+        self._worker.fail(reason)
         return self._advance(now)
 
     def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
@@ -310,7 +308,9 @@ class Member:
         """This robot, for dashboards. Lengths are rounded to centimetres."""
         ledger, me, state = self.membership.ledger, self.membership.record, self._state()
         if ledger and me and self.membership.at_work:
-            state = "stopping" if me.hold.stage == "recalled" else status.work_state(ledger, me)
+            state = (
+                "stopping" if me.itinerary.stage == "recalled" else status.work_state(ledger, me)
+            )
         way = status.way_of(ledger, self._name)
         return Sighting(
             self._name,
@@ -337,7 +337,7 @@ class Member:
         ledger = membership.replica.ledger
         if me and (me.task is None or me.name in ledger.paused or me.pose_fault == "blocked"):
             return status.work_state(ledger, me)
-        return self._worker.stage
+        return self._worker.task_state
 
     def _begin(self, now: float) -> None:
         if replica := self.membership.replica:
@@ -360,12 +360,8 @@ class Member:
                     leases = leadership.renewals([me])
                 self._keep_time(ledger, now)
                 self._charge.sync(ledger, me, self._clock.elapsed)
-                if me and me.task:
-                    self._errands.stop("it has a task")
-                self._worker.sync(ledger, me, leases, now)
+                self._follow_itinerary(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
-                at_work = membership.at_work and not self.readiness.leaving
-                self._errands.sync(ledger, me if at_work else None, now)
                 self._navigate(ledger, now)
                 self._solver.sync(ledger, None if self.readiness.leaving else me, now)
                 self._sender.report(self._reports(ledger, me, now), now)
@@ -376,6 +372,16 @@ class Member:
         self._notices.announce_wait(now)
         self._notices.announce_problems(now)
         return self._flush(now)
+
+    def _follow_itinerary(
+        self, ledger: Ledger, me: RobotRecord | None, leases: Mapping[int, float], now: float
+    ) -> None:
+        at_work = self.membership.at_work and not self.readiness.leaving
+        if ledger.settings.bays:
+            self._bay_costs.sync(me if at_work else None)
+            if spot := self._making_way.spot_to_go_to(ledger, me if at_work else None):
+                self._worker.step_aside(spot)
+        self._worker.sync(ledger, me, leases, now, at_work=at_work)
 
     def _flush(self, now: float) -> list[Effect]:
         try:
@@ -396,9 +402,7 @@ class Member:
     def _begin_traffic(self) -> None:
         """From now on the navigator clears every drive, and judges its progress."""
         self.guided, self.readiness.rest_position = True, self._rest_position
-        self._worker.progress_timeout = self._errands.progress_timeout = math.inf
-        self._worker.drive_again("held up, as the fleet has traffic rules")
-        self._errands.stop("the fleet has traffic rules")
+        self._worker.begin_traffic()
 
     def _rest_position(self) -> RestPosition | None:
         ledger, lease = self.membership.ledger, self._scenario.policy.lease or DEFAULT_LEASE
@@ -415,10 +419,10 @@ class Member:
         at_work = membership.at_work and not self.readiness.leaving
         navigator.sync(ledger, membership.record if at_work else None, now)
         if navigator.failure:
-            (self._errands if self._errands.driving else self._worker).fail(navigator.failure)
+            self._worker.fail(navigator.failure)
             navigator.pass_on(_drain(self._worker.effects), now)
         if navigator.is_moving_aside:
-            self._errands.undock()
+            self._worker.leave_bay()
         membership.progress = navigator.progress
         for name, message in navigator.pilot.outbox:
             if name in ledger.robots and (node := ledger.robots[name].node) is not None:
@@ -430,9 +434,9 @@ class Member:
         ledger, navigator = self.membership.ledger, self._navigator
         if ledger is None or self.fault or not self.guided:
             return []
-        before = navigator.reports(ledger), self._worker.stage, self._errands.driving
+        before = navigator.reports(ledger), self._worker.state
         self._navigate(ledger, now)
-        if before != (navigator.reports(ledger), self._worker.stage, self._errands.driving):
+        if before != (navigator.reports(ledger), self._worker.state):
             self._begin(now)
             return self._advance(now)
         return [*_drain(navigator.effects), *_drain(self.membership.effects)]
@@ -448,7 +452,6 @@ class Member:
         """Without its storage a robot may promise nothing more, so it stops and leaves at once."""
         self.fault, self._leave_by, self.readiness.leaving = fault, now, True
         self._worker.resign(stop=True)
-        self._errands.stop("it is leaving")
         self._solver.close()
         self._navigator.pilot.brake("it is leaving")
         unstored = [*_drain(self._worker.effects), *_drain(self._navigator.effects)]
@@ -462,7 +465,7 @@ class Member:
         if self._leave_by == math.inf or self.readiness.leaving:
             return
         # A run that ends at the assignment must still publish this robot's goal.
-        awaits_goal = ledger.epoch is not None or self._worker.stage == "waiting"
+        awaits_goal = ledger.epoch is not None or self._worker.state == "waiting"
         if self._one_epoch and awaits_goal and now < self._leave_by:
             return
         self.readiness.leaving = True
@@ -471,7 +474,9 @@ class Member:
 
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
         reports = (
-            [*self._charge.reports(me), *self._errands.reports(me)] if me and me.present else []
+            [*self._charge.reports(me), *self._bay_costs.reports(me, self._worker)]
+            if me and me.present
+            else []
         )
         reports += self._worker.reports(ledger, me)
         reports += self._solver.reports(ledger, self.membership.leader_name, now)

@@ -7,8 +7,8 @@
 
 Each value is JSON as fleet/ledger/schema.py has it, beside its CRC-32, since SQLite does not
 notice a changed byte inside a value. `PRAGMA user_version` is the format's version. A file of an
-earlier format is read as it is, and becomes one of today's when its snapshot is next written.
-Format 3 only adds keys and values to format 2, such as a place's `any_yaw`.
+earlier format is read through ledger_upgrade.py, and becomes one of today's when its snapshot is
+next written.
 """
 
 import json
@@ -17,6 +17,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
@@ -25,7 +26,7 @@ from etlp_ros.fleet.ledger.schema import STORED
 from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
 from etlp_ros.raft.messages import Entry, Snapshot
 
-FORMAT = 3
+FORMAT = 4
 _ENTRY = Entry[Command]
 _APPLICATION = int.from_bytes(b"etlp", "big")
 _TABLES = (
@@ -61,8 +62,7 @@ class LedgerDb:
             if records.keys() == {"robot"} and not rows:
                 return None
             head = STORED.decode(Head, records.get("head"))
-            if self._pragma("user_version") == 1:
-                upgrade_snapshot(records.get("snapshot"))
+            upgrade_snapshot(records.get("snapshot"), self._pragma("user_version"))
             snapshot = STORED.decode(Snapshot, records.get("snapshot"))
             ledger_of(snapshot)
             last = snapshot.index + len(rows)
@@ -117,7 +117,7 @@ class LedgerDb:
                 "A copy would let one robot vote twice."
             )
 
-    def _pragma(self, name: str) -> object:
+    def _pragma(self, name: str) -> Any:
         return self._db.execute(f"PRAGMA {name}").fetchone()[0]
 
     def _records(self) -> dict[str, object]:
@@ -153,6 +153,7 @@ class LedgerDb:
             sqlite3.Error,
             ValueError,
             LookupError,
+            AttributeError,
             TypeError,
             RecursionError,
         ) as error:

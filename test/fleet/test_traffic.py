@@ -138,7 +138,7 @@ def test_the_lost_robot_that_hems_in_those_in_the_way_is_named():
 
 def test_tasks_at_one_place_take_turns_and_the_wait_is_no_failure():
     fleet = TrackedFleet(on_floor(robots_at((0, 0), (9, 0)), goals((3, 0), (3, 0), dwell=10)))
-    fleet.wait(lambda: fleet.ledger.robots["r1"].hold.stage == "arrived")
+    fleet.wait(lambda: fleet.ledger.robots["r1"].itinerary.stage == "arrived")
     fleet.run(6)
     assert fleet.robot("r2")["waiting_for"] == ["r1"]
     assert math.dist(fleet.position("r2"), (3, 0)) < 2

@@ -56,7 +56,7 @@ def submit(ledger, task, *names, key=None):
 
 def grant(ledger, name):
     """The number of the grant by which a robot holds its task."""
-    return ledger.robots[name].hold.grant
+    return ledger.robots[name].itinerary.grant
 
 
 def grant_again(ledger, name):

@@ -102,7 +102,7 @@ class Leadership:
         if heartbeat:
             leases = self.renewals()
         elif ledger.grants != sent:
-            leases = self.renewals(r for r in ledger.robots.values() if r.hold.grant > sent)
+            leases = self.renewals(r for r in ledger.robots.values() if r.itinerary.grant > sent)
         self._last_grant_sent = ledger.grants
         hears = tuple(self._lobby.other_leaders(now))
         return Pulse(ledger.size, ledger.lease, leases, hears, ledger.announced)

@@ -78,5 +78,5 @@ class Leases:
                 stamp, arrived_at = self._replies[robot.process]
                 length = HOLDER_SHARE * ledger.lease - max(arrived_at - confirmed_at, 0.0)
                 if length > 0:
-                    renewals[robot.hold.grant] = stamp + length
+                    renewals[robot.itinerary.grant] = stamp + length
         return renewals

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast
 
 from etlp_ros import limits
-from etlp_ros.fleet.ledger.hold import Hold
+from etlp_ros.fleet.ledger.itinerary import Itinerary, Stage, TaskStop
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.events import Event, RobotEvent, StepEvent, TaskEvent, TaskState
@@ -114,11 +114,10 @@ class Change:
         del ledger.releases[:due]
 
     def grant(self, record: TaskRecord, robots: list[RobotRecord]) -> None:
-        stage: Literal["continuing", "driving"] = "continuing" if record.carriers else "driving"
+        stage: Stage = "continuing" if record.carriers else "driving"
         for robot in robots:
             self.ledger.grants += 1
-            robot.hold = Hold(stage, record.task.name, self.ledger.grants)
-            robot.leave_bay()
+            robot.itinerary = Itinerary((TaskStop(record.task.name, stage, self.ledger.grants),))
             robot.rested = False
         record.state, record.reason, record.retry_at = "assigned", None, None
         record.holders, record.began = tuple(robot.name for robot in robots), self.ledger.time
@@ -179,16 +178,16 @@ class Change:
 
     def break_promise(self, task: str | None) -> None:
         for robot in self.ledger.robots.values():
-            if task and robot.hold.next == task:
-                robot.hold = robot.hold.promise(None)
+            if task and robot.itinerary.promised == task:
+                robot.itinerary = robot.itinerary.with_promise(None)
                 self.ask_for_epoch()
 
     def keep_promises(self) -> None:
         """Grant each promised task whose old holder and new holders have all stopped."""
         waiting: dict[str, list[RobotRecord]] = {}
         for robot in self.ledger.robots.values():
-            if robot.hold.next:
-                waiting.setdefault(robot.hold.next, []).append(robot)
+            if robot.itinerary.promised:
+                waiting.setdefault(robot.itinerary.promised, []).append(robot)
         for name, robots in waiting.items():
             record = self.ledger.tasks[name]
             if not record.holders and not any(robot.task for robot in robots):
@@ -252,7 +251,7 @@ class Change:
         return ended
 
     def _free(self, robot: RobotRecord) -> None:
-        robot.hold = robot.hold.end()
+        robot.itinerary = robot.itinerary.with_present(None)
         self.ask_for_epoch()
 
 

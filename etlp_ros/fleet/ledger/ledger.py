@@ -178,7 +178,7 @@ class Ledger:
             return False
         if robot.task:
             alone = self.tasks[robot.task].task.robots == 1
-            return alone and not robot.battery_low and not robot.hold.started
+            return alone and not robot.battery_low and not robot.itinerary.started
         return not robot.resting or any(
             record.task.even_if_low and record.plannable and record.suits(robot)
             for record in self.tasks.values()
@@ -195,7 +195,7 @@ class Ledger:
 
     def have_arrived(self, record: TaskRecord) -> bool:
         """Whether a task's whole team is at its present step."""
-        arrived = sum(self.robots[name].hold.stage == "arrived" for name in record.holders)
+        arrived = sum(self.robots[name].itinerary.stage == "arrived" for name in record.holders)
         return arrived == record.task.robots
 
     def lost_carriers(self, record: TaskRecord) -> list[str]:

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from etlp_ros.errors import WireError
 from etlp_ros.fleet.ledger.commands import PoseFault
-from etlp_ros.fleet.ledger.hold import Hold
+from etlp_ros.fleet.ledger.itinerary import Itinerary
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name
@@ -51,7 +51,7 @@ class RobotRecord:
     capabilities: frozenset[Name] = frozenset()
     presence: Literal["present", "absent", "left", "retired"] = "absent"
     battery_low: bool = False
-    hold: Hold = field(default_factory=Hold)
+    itinerary: Itinerary = field(default_factory=Itinerary)
     deaf_to: frozenset[Name] = frozenset()
     """The robots that it cannot hear."""
     battery: float | None = None
@@ -63,12 +63,6 @@ class RobotRecord:
     """If some task needs more charge: the level at which the robot will look at it again."""
     rested: bool = False
     """Whether it has been charged since its last task."""
-    bay: Place | None = None
-    """The charger or parking place that it holds."""
-    docked: bool = False
-    """Whether it is there."""
-    claim: float = 0.0
-    """The level up to which it keeps its charger, whoever else needs one."""
     avoids: frozenset[Name] = frozenset()
     """The bays that it cannot use just now."""
     announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
@@ -85,7 +79,22 @@ class RobotRecord:
 
     @property
     def task(self) -> str | None:
-        return self.hold.task
+        return self.itinerary.task
+
+    @property
+    def bay(self) -> Place | None:
+        """The charger or parking place that it holds."""
+        return self.itinerary.bay.place if self.itinerary.bay else None
+
+    @property
+    def docked(self) -> bool:
+        """Whether it is at that bay."""
+        return self.itinerary.bay is not None and self.itinerary.bay.arrived
+
+    @property
+    def keeps_charger_until(self) -> float:
+        """The battery level up to which no other robot can take its charger."""
+        return self.itinerary.bay.kept_until if self.itinerary.bay else 0.0
 
     @property
     def present(self) -> bool:
@@ -119,10 +128,15 @@ class RobotRecord:
         return self.battery_low or (self.filling and self.wants is not None)
 
     def leave_bay(self) -> None:
-        self.bay, self.docked, self.claim = None, False, 0.0
+        if self.itinerary.bay:
+            self.itinerary = self.itinerary.with_present(None)
+
+    def update_bay_stop(self, **fields: Any) -> None:
+        if stop := self.itinerary.bay:
+            self.itinerary = self.itinerary.with_present(replace(stop, **fields))
 
     def recall(self) -> None:
-        self.hold = self.hold.recall()
+        self.itinerary = self.itinerary.recall()
 
 
 @dataclass

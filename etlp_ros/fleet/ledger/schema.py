@@ -21,7 +21,7 @@ STORED = Schema(
     },
     keys={
         Ledger: {"reservations": "courses"},
-        RobotRecord: {"battery_low": "charging", "bay": "berth"},
+        RobotRecord: {"battery_low": "charging"},
         c.Advance: {"reports": "marks"},
         c.BatteryReport: {"battery_low": "charging"},
         c.Join: {"battery_low": "charging", "rest_position": "stand"},
@@ -44,7 +44,11 @@ def read_ledger(state: object) -> Ledger:
         by_robots == by_tasks
         and all(name == robot.name for name, robot in robots.items())
         and all(name == each.task.name for name, each in (*tasks.items(), *ledger.finished.items()))
-        and all(robot.hold.next in tasks for robot in robots.values() if robot.hold.next)
+        and all(
+            robot.itinerary.promised in tasks
+            for robot in robots.values()
+            if robot.itinerary.promised
+        )
         and tasks.keys() >= {*ledger.interrupted, *(name for _, name in ledger.releases)}
         and all(name in tasks for each in tasks.values() for name in each.awaits | each.followers)
         and robots.keys() >= ledger.reservations.keys()

@@ -158,7 +158,7 @@ def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> 
 def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> str:
     if not robot.present:
         return robot.presence
-    if robot.hold.stage == "recalled":
+    if robot.itinerary.stage == "recalled":
         return "stopping"
     if not robot.task and robot.node not in seated:
         return "joining"

@@ -22,10 +22,10 @@ from etlp_ros.fleet.ledger.commands import (
     Submit,
     Tick,
 )
-from etlp_ros.fleet.ledger.hold import Hold
+from etlp_ros.fleet.ledger.itinerary import BayStop, Itinerary, TaskStop
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.protocol.events import StepEvent
-from etlp_ros.world.model import Step, Task
+from etlp_ros.world.model import Place, Step, Task
 from support.ledgers import expire, grant, grant_again, join, ledger_of, solve, submit
 
 VISIT = Task("t", 1, 0)
@@ -136,7 +136,7 @@ def test_a_robot_gets_its_next_task_only_once_it_has_stopped():
 def test_a_robot_that_is_retired_holds_its_task_until_it_has_stopped():
     ledger = holding(VISIT)
     apply(ledger, [Retire("retire", "ann")])
-    assert (holders(ledger), ledger.robots["ann"].hold.stage) == (("ann",), "recalled")
+    assert (holders(ledger), ledger.robots["ann"].itinerary.stage) == (("ann",), "recalled")
 
 
 def test_a_promise_to_a_robot_that_is_lost_is_broken():
@@ -186,15 +186,15 @@ def test_a_team_gets_all_its_robots_or_none():
 def test_a_team_that_loses_a_robot_is_recalled():
     ledger = holding(TEAM_DELIVERY)
     apply(ledger, [expire("ann")])
-    assert (holders(ledger), ledger.robots["bob"].hold.stage) == (("bob",), "recalled")
+    assert (holders(ledger), ledger.robots["bob"].itinerary.stage) == (("bob",), "recalled")
 
 
 def test_a_robot_that_arrives_before_it_hears_of_a_redirection_keeps_its_task():
     ledger = holding(VISIT)
     redirect(ledger)
     arrive(ledger, "ann")
-    assert ledger.robots["ann"].hold.stage == "arrived"
-    assert [robot.hold.next for robot in ledger.robots.values()] == [None] * 3
+    assert ledger.robots["ann"].itinerary.stage == "arrived"
+    assert [robot.itinerary.promised for robot in ledger.robots.values()] == [None] * 3
 
 
 @pytest.mark.parametrize(
@@ -208,7 +208,7 @@ def test_a_robot_that_arrives_before_it_hears_of_a_redirection_keeps_its_task():
 def test_an_arrival_does_not_undo_any_other_recall(task, recall):
     ledger = holding(task)
     apply(ledger, [recall])
-    assert ledger.robots["ann"].hold.stage == "recalled"
+    assert ledger.robots["ann"].itinerary.stage == "recalled"
     assert changes_nothing(ledger, Arrive("ann", grant(ledger, "ann")))
 
 
@@ -349,7 +349,7 @@ def test_a_task_that_is_done_is_not_granted_to_the_robot_that_it_was_promised_to
     ledger = holding(VISIT)
     redirect(ledger)
     apply(ledger, [Done("ann", "t", "key-t")])
-    assert ledger.robots["bob"].hold == Hold()
+    assert ledger.robots["bob"].itinerary == Itinerary()
 
 
 def test_done_counts_after_the_lease_and_stops_the_new_holder():
@@ -375,15 +375,15 @@ def test_a_repeated_request_makes_no_second_task():
 
 
 @pytest.mark.parametrize(
-    "fields",
+    "stops",
     [
-        {"stage": "free", "task": "t"},
-        {"stage": "free", "next": "t"},
-        {"stage": "promised"},
-        {"stage": "driving"},
-        {"stage": "arrived", "task": "t", "next": "u"},
+        [TaskStop("t", "driving", 1), TaskStop("u", "driving", 2)],
+        [TaskStop("t", "promised"), TaskStop("u", "promised")],
+        [TaskStop("t", "promised"), TaskStop("u", "recalled", 1)],
+        [TaskStop("t", "driving", 1), BayStop(Place("plug", 0, 0, kind="charger"))],
+        [TaskStop("t", "arrived", 1), TaskStop("u", "promised")],
     ],
 )
-def test_a_hold_whose_parts_disagree_is_malformed(fields):
+def test_an_itinerary_whose_stops_disagree_is_malformed(stops):
     with pytest.raises(WireError):
-        Hold(**fields)
+        Itinerary(tuple(stops))

@@ -408,6 +408,6 @@ def test_a_team_is_displaced_only_three_times_for_each_robot_and_step(team):
     stages = []
     for turn in range(1, 8):
         push_ann(team, turn)
-        stages.append(team.robots["ann"].hold.stage)
+        stages.append(team.robots["ann"].itinerary.stage)
         arrive(team, "ann")
     assert stages == ["continuing"] * 6 + ["arrived"]

@@ -46,7 +46,7 @@ def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
     for name, record in ledger.tasks.items():
         task, passed, put_off = record.task, 0, 0
         if record.holders:
-            passed = put_off = ledger.robots[record.holders[0]].hold.stage == "recalled"
+            passed = put_off = ledger.robots[record.holders[0]].itinerary.stage == "recalled"
         elif name in teams:
             rescued = rescued or is_starving(record)
         elif record.patience and record.plannable:

@@ -99,7 +99,7 @@ class Terms:
         x, y = np.array([(record.task.x, record.task.y) for record in self._records]).T
         squares = np.full(len(x), self._scale.metres**2)
         for bit, robot in enumerate(self._group):
-            if robot.task and robot.hold.started:
+            if robot.task and robot.itinerary.started:
                 end = self._ledger.tasks[robot.task].task.route[-1]
                 own = (x - end.x) ** 2 + (y - end.y) ** 2
                 if not all(able := [bool(mask >> bit & 1) for mask in self._kinds]):

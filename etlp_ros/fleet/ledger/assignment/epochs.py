@@ -22,7 +22,7 @@ def open_epoch(change: Change) -> None:
     owed = ledger.due in ("founding", "reopening")
     if ledger.epoch or ledger.due == "none" or (ledger.settings.one_epoch and not owed):
         return
-    changing = any(r.hold.stage in ("recalled", "promised") for r in ledger.robots.values())
+    changing = any(r.itinerary.stage in ("recalled", "promised") for r in ledger.robots.values())
     if changing or not ledger.present():
         return
     for group in groups(ledger):
@@ -71,7 +71,7 @@ def abandon_epoch(change: Change) -> None:
 
 def withdraw(change: Change, robot: RobotRecord) -> None:
     """The robot is to get no task from a promise, or from the open epoch."""
-    change.break_promise(robot.hold.next)
+    change.break_promise(robot.itinerary.promised)
     change.ask_for_epoch()
     if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
         abandon_epoch(change)
@@ -122,7 +122,7 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
     teams = {task: t for task, t in teams.items() if len(t) == ledger.tasks[task].task.robots}
     for task, team in teams.items():
         for robot in team:
-            robot.hold = robot.hold.promise(task)
+            robot.itinerary = robot.itinerary.with_promise(task)
     age_queue(ledger, teams)
 
 

@@ -15,6 +15,7 @@ from etlp_ros.fleet.ledger.assignment.links import groups
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import BayReport, Solved
 from etlp_ros.fleet.ledger.energy import reach
+from etlp_ros.fleet.ledger.itinerary import BayStop
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.world.model import BayKind
@@ -64,11 +65,11 @@ def take_bay_report(change: Change, report: BayReport) -> None:
         return
     robot.avoids = report.avoids
     if robot.bay and robot.bay.name == report.at and not robot.docked:
-        robot.docked = True
+        robot.update_bay_stop(arrived=True)
         if robot.bay.kind == "charger":
             reach.lift_bars(change, robot, every=True)
     elif report.at is None and robot.name in ledger.reservations:
-        robot.docked = False
+        robot.update_bay_stop(arrived=False)
     epoch = ledger.epoch
     if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
         bit = 1 << epoch.robots.index(robot.name)
@@ -98,10 +99,9 @@ def close_epoch(change: Change, solved: Solved) -> None:
         if place in places and _is_free(ledger, robot):
             if place in holders:
                 holders[place].leave_bay()
-            robot.leave_bay()
-            robot.bay = places[place]
-            if robot.battery_low:
-                robot.claim = min((robot.battery or 0.0) + _LEAST_GAIN, CHARGED)
+            worthwhile_level = min((robot.battery or 0.0) + _LEAST_GAIN, CHARGED)
+            stop = BayStop(places[place], kept_until=worthwhile_level if robot.battery_low else 0.0)
+            robot.itinerary = robot.itinerary.with_present(stop)
 
 
 def _open(change: Change, *needs: Need) -> None:
@@ -121,7 +121,7 @@ def _open(change: Change, *needs: Need) -> None:
 
 def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
     """A carrier that waits for its team stays put, as the rest of its task needs its charge."""
-    idle = robot.hold.stage == "free" and not ledger.load_of(robot.name)
+    idle = robot.itinerary.stage == "free" and not ledger.load_of(robot.name)
     return robot.present and idle and not robot.immobile and robot.name not in ledger.paused
 
 
@@ -152,14 +152,16 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
 
 def _awaits_charge(ledger: Ledger, record: TaskRecord) -> bool:
     robots = (robot for robot in ledger.present() if record.could_suit(robot))
-    return record.plannable and any(robot.name in record.short or robot.claim for robot in robots)
+    return record.plannable and any(
+        robot.name in record.short or robot.keeps_charger_until for robot in robots
+    )
 
 
 def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
     if not _is_free(ledger, holder):
         return False
     own = _need(ledger, holder)
-    has_claim = own == Need.SHORT or (holder.battery or 0.0) < holder.claim
+    has_claim = own == Need.SHORT or (holder.battery or 0.0) < holder.keeps_charger_until
     return own < need and not (has_claim and (holder.filling or not holder.docked))
 
 

@@ -42,7 +42,7 @@ def battery(change: Change, report: BatteryReport) -> None:
     if robot.battery_low != was_low:
         change.emit_robot(robot, "has a low battery" if robot.battery_low else "has recharged")
     if robot.battery_low and not was_low:
-        change.break_promise(robot.hold.next)
+        change.break_promise(robot.itinerary.promised)
         change.ask_for_epoch()
     elif was_resting and not robot.resting:
         epochs.rebalance(change.ledger)
@@ -70,7 +70,7 @@ def reach(change: Change, report: ReachReport) -> None:
         change.ask_for_epoch()
         if report.reachable:
             continue
-        if robot.task == record.task.name and robot.hold.stage == "driving":
+        if robot.task == record.task.name and robot.itinerary.stage == "driving":
             robot.recall()
         if ledger.epoch and record.task.name in ledger.epoch.tasks:
             epochs.abandon_epoch(change)
@@ -80,7 +80,7 @@ def lift_bars(change: Change, robot: RobotRecord, *, every: bool = False) -> Non
     """Those for its present charge or, with `every`, those for its range too."""
     if robot.wants is not None and robot.has_charger:
         # If it lost its place before it had looked again, a long task might never be done.
-        robot.claim = CHARGED
+        robot.update_bay_stop(kept_until=CHARGED)
     robot.wants, me = None, {robot.name}
     for record in change.ledger.tasks.values():
         if robot.name in record.short or (every and robot.name in record.outranged):

@@ -11,7 +11,7 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
     if robot.name in ledger.paused:
         return "paused"
     if robot.task:
-        return "acting" if robot.hold.stage == "arrived" else "driving"
+        return "acting" if robot.itinerary.stage == "arrived" else "driving"
     if robot.bay and not robot.docked:
         return "to_charger" if robot.has_charger else "to_parking"
     if robot.plugged:

@@ -42,8 +42,8 @@ def _take_effect(change: Change) -> None:
     others_work = any(robot.name not in ledger.paused for robot in present)
     for robot in present:
         if robot.name in ledger.paused:
-            change.break_promise(robot.hold.next)
-            if robot.hold.stage == "driving" and others_work:
+            change.break_promise(robot.itinerary.promised)
+            if robot.itinerary.stage == "driving" and others_work:
                 robot.recall()
         elif robot.task:
             steps.begin_action(change, ledger.tasks[robot.task])

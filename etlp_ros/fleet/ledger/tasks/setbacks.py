@@ -29,7 +29,7 @@ def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
     robot.failures += robot.name not in record.tried
     robot.recovers_at = _alarm(change.ledger, _wait(change.ledger, _RESTS, max(robot.failures, 1)))
     if robot.recovers_at is not None:
-        change.break_promise(robot.hold.next)
+        change.break_promise(robot.itinerary.promised)
 
 
 def end_waits(change: Change) -> None:

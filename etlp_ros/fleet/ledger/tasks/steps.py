@@ -21,7 +21,7 @@ _WHY_RELEASED: dict[c.PoseFault | None, str] = {
 
 def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
     robot = ledger.robots.get(name)
-    if robot is None or robot.task is None or robot.hold.grant != grant:
+    if robot is None or robot.task is None or robot.itinerary.grant != grant:
         return None
     return robot, ledger.tasks[robot.task]
 
@@ -32,13 +32,13 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     robot, record = holder
     if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
         return
-    if robot.hold.stage == "recalled":
+    if robot.itinerary.stage == "recalled":
         if not robot.present or robot.blind or record.task.robots > 1:
             return
         # It arrived before it heard of the redirection.
-        change.break_promise(robot.hold.next)
+        change.break_promise(robot.itinerary.promised)
         change.break_promise(robot.task)
-    robot.hold = robot.hold.arrive()
+    robot.itinerary = robot.itinerary.arrive()
     if change.ledger.have_arrived(record):
         _note_arrival(change, record)
     begin_action(change, record)
@@ -63,7 +63,7 @@ def end_step(change: Change, end: c.EndStep) -> None:
     if (holder := _holder(change.ledger, end.robot, end.grant)) is None:
         return
     robot, record = holder
-    if end.step != record.step or robot.hold.stage != "arrived":
+    if end.step != record.step or robot.itinerary.stage != "arrived":
         return
     if end.error is not None:
         reason = f"{robot.name} could not {record.present_step.action}: {end.error}"
@@ -79,7 +79,7 @@ def end_step(change: Change, end: c.EndStep) -> None:
         return
     record.step, record.acting, record.through = record.step + 1, False, frozenset()
     for name in record.holders:
-        change.ledger.robots[name].hold = change.ledger.robots[name].hold.go_on()
+        change.ledger.robots[name].itinerary = change.ledger.robots[name].itinerary.go_on()
 
 
 def done(change: Change, report: c.Done) -> None:
@@ -126,7 +126,10 @@ def resume_interrupted(change: Change) -> None:
             reason = f"{retired[0]} was retired, and may be carrying something"
             change.finish(record, "failed", reason)
         elif record.retry_at is None and len(record.carriers) == sum(
-            r.present and r.hold.stage == "free" and not r.unfit and r.name not in ledger.paused
+            r.present
+            and r.itinerary.stage == "free"
+            and not r.unfit
+            and r.name not in ledger.paused
             for r in robots
         ):
             ledger.interrupted.remove(name)

@@ -56,7 +56,7 @@ def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
         reservations[branch.robot].author, robot = request.robot, ledger.robots[branch.robot]
         if branch.robot != request.robot and robot.task and may_be_displaced(ledger, robot):
             ledger.tasks[robot.task].displaced += 1
-            robot.hold, reservations[branch.robot].goal = robot.hold.go_on(), None
+            robot.itinerary, reservations[branch.robot].goal = robot.itinerary.go_on(), None
     ledger.reservations, reservation = reservations, reservations[request.robot]
     reservation.goal, reservation.stop, reservation.refusals, reservation.stalled = (
         request.goal,

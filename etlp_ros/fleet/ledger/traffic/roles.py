@@ -11,8 +11,8 @@ _DISPLACEMENTS = 3
 
 def goal_of(ledger: Ledger, robot: RobotRecord) -> str | None:
     """Names where a robot has to be: at one step of one grant, or on its way to a bay."""
-    if robot.task and robot.hold.stage != "recalled":
-        return f"{robot.hold.grant}.{ledger.tasks[robot.task].step}"
+    if robot.task and robot.itinerary.stage != "recalled":
+        return f"{robot.itinerary.grant}.{ledger.tasks[robot.task].step}"
     return f"@{robot.bay.name}" if robot.bay and not (robot.docked or robot.task) else None
 
 
@@ -32,7 +32,7 @@ def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
         and reservation.goal == goal_of(ledger, robot)
         and reservation.reached <= reservation.stop
     )
-    return robot.hold.stage == "arrived" or bool(planned)
+    return robot.itinerary.stage == "arrived" or bool(planned)
 
 
 def role_of(ledger: Ledger, name: str) -> Role:
@@ -56,7 +56,7 @@ def may_be_displaced(ledger: Ledger, robot: RobotRecord) -> bool:
 
     Only so often, or the robots of a team might push each other off for ever.
     """
-    if robot.task is None or robot.hold.stage != "arrived" or robot.name in ledger.paused:
+    if robot.task is None or robot.itinerary.stage != "arrived" or robot.name in ledger.paused:
         return False
     record, reservation = ledger.tasks[robot.task], ledger.reservations[robot.name]
     moves = not (reservation.plan.lost or reservation.stalled or ledger.have_arrived(record))
@@ -69,7 +69,7 @@ def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
     away = (
         reservation
         and reservation.goal != goal_of(ledger, robot)
-        and robot.hold.stage == "continuing"
+        and robot.itinerary.stage == "continuing"
     )
     return task.robots > 1 and bool(away)
 

@@ -24,9 +24,9 @@ from etlp_ros.fleet.ledger.commands import (
     Solved,
 )
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
+from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
 from etlp_ros.fleet.work.bidding.row import Row
 from etlp_ros.fleet.work.energy.charge import Charge
-from etlp_ros.fleet.work.errands import Errands
 from etlp_ros.fleet.work.surveyor import BayWays, Quote
 from etlp_ros.lp.assignment import IDLE, Structure
 from etlp_ros.world.geometry import Pose, distance
@@ -67,8 +67,10 @@ class _Run:
 
 
 class EpochSolver:
-    def __init__(self, robot: Robot, charge: Charge, errands: Errands) -> None:
-        self._robot, self._charge, self._errands = robot, charge, errands
+    def __init__(self, robot: Robot, charge: Charge, bay_costs: BayCosts) -> None:
+        self._robot = robot
+        self._charge = charge
+        self._bay_costs = bay_costs
         self.pose = Pose(0.0, 0.0)
         self._run: _Run | None = None
         self._priced_pose = self.pose
@@ -179,7 +181,7 @@ class EpochSolver:
             run.row = Row(here, ledger, epoch)
             run.quotes = self._charge.ask_for_quotes(here, run.row.tasks)
         else:
-            run.bay_ways = self._errands.ask_for_ways(ledger)
+            run.bay_ways = self._bay_costs.ask_for_ways(ledger, epoch)
         return run
 
     def _prepare(self, run: _Run, ledger: Ledger, epoch: Epoch, now: float) -> None:
@@ -189,7 +191,7 @@ class EpochSolver:
                 return
             run.active_at = now
         if run.bay_ways:
-            costs = self._errands.costs(ledger, epoch, run.bay_ways.result)
+            costs = self._bay_costs.costs(epoch, run.bay_ways.result)
             run.bay_ways = None
             if costs is not None:
                 self._start(run, ledger, epoch, costs, now)

@@ -87,7 +87,7 @@ class Charge:
             return
         if len(self._lacks) > 2 * len(ledger.tasks) + _SPARE_NOTES:
             self._lacks = {name: lack for name, lack in self._lacks.items() if name in ledger.tasks}
-        grant = (ledger.fleet, me.hold.grant) if me and me.task else None
+        grant = (ledger.fleet, me.itinerary.grant) if me and me.task else None
         then = self.outlook[0]
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
         if grant != self._grant or self._outdated or moved >= _STEP * full:
@@ -97,7 +97,7 @@ class Charge:
             self._held_trip = None
             task = ledger.tasks[me.task].task if me and me.task else None
             # Its row may have rested on an old outlook, or on straight lines.
-            if me and task and me.hold.stage == "driving" and not task.even_if_low:
+            if me and task and me.itinerary.stage == "driving" and not task.even_if_low:
                 self._held_trip = self._surveyor.trip(self._start, self._chargers, task)
         if self._held and self._held_trip and self._held_trip.done:
             is_covered = self._covers(self._held, self._held_trip.result, full)
@@ -112,7 +112,7 @@ class Charge:
         state = low, self._told, plugged, low and plateau.stalled, plateau.ceiling
         if state != (me.battery_low, me.battery, me.plugged, me.stalled, me.ceiling):
             yield BatteryReport(me.name, me.process, *state)
-        if self._refusal and me.hold.stage == "driving":
+        if self._refusal and me.itinerary.stage == "driving":
             yield ReachReport(me.name, me.process, self._refusal, False)
 
     def explain(self, report: Report) -> Iterator[Report]:

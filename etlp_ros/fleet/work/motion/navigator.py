@@ -123,7 +123,7 @@ class Navigator:
         self._timeouts.observe(pose)
 
     def pass_on(self, effects: list[Effect], now: float) -> None:
-        """Take note of what the worker or an errand wants, and pass it on."""
+        """Take note of what the worker wants, and pass it on."""
         for effect in effects:
             if isinstance(effect, Drive):
                 self._set_goal(effect := replace(effect, guided=True))

@@ -1,0 +1,207 @@
+"""A visit to one step of a task, for as long as the robot's lease on that task runs.
+
+The robot drives there, stays once the ledger shows that the whole team has arrived, and reports the
+step's end. When the ledger moves on to the next step, that is a new visit.
+"""
+
+import math
+from dataclasses import replace
+
+from etlp_ros.fleet.effects import Act, Drive
+from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
+from etlp_ros.fleet.work.stops.states import AT_STOP
+from etlp_ros.fleet.work.stops.visit import Visit, VisitContext
+from etlp_ros.motion.arrival import shortfall
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.world.geometry import Pose, distance
+
+_SHORTEST_DWELL_POLL = 0.01
+_LONGEST_DWELL_POLL = 0.1
+_NEAR_MISS = 1.0
+"""Metres beyond `arrival_radius`, within which a failure's reason names that key."""
+
+
+class StepVisit(Visit):
+    def __init__(self, context: VisitContext, fleet: int, grant: int, record: TaskRecord) -> None:
+        super().__init__(context, f"task {record.task.name}")
+        self.fleet = fleet
+        self.grant = grant
+        self.task = record.task
+        self.step = record.present_step
+        self.lease_end = -math.inf
+        """On the steady clock."""
+        self._key = record.key
+        self._number = record.step
+        self._report: Release | EndStep | None = None
+        self._dwell_end = math.inf
+        self._action_end = math.inf
+        """When the action times out. Both are in the clock's `elapsed`."""
+        if any(done.key == record.key for done in context.finished):
+            # It was done under an earlier grant, and the ledger has yet to hear.
+            self._become("over")
+
+    @property
+    def is_under_way(self) -> bool:
+        return self.state not in ("waiting", "over")
+
+    @property
+    def wake_at(self) -> float:
+        return min(self.lease_end, self._poll_at) if self.is_under_way else math.inf
+
+    @property
+    def alarm(self) -> float:
+        if self._context.pose_is_stale:
+            return math.inf
+        if self.state != "dwelling":
+            return super().alarm
+        is_dwell_over = self._dwell_end <= self._context.clock.elapsed
+        return self._action_end if is_dwell_over else self._dwell_end
+
+    def why_unwanted(self, ledger: Ledger, me: RobotRecord | None) -> str | None:
+        if me and me.task and (ledger.fleet, me.itinerary.grant) == (self.fleet, self.grant):
+            return None if ledger.tasks[me.task].step == self._number else "at its next step"
+        ended = ledger.finished.get(self.task.name)
+        return ended.state if ended and ended.key == self._key else "withdrawn"
+
+    def reports(self, me: RobotRecord | None) -> list[Report]:
+        """What the ledger does not yet show."""
+        reports: list[Report] = []
+        is_there = self.state in AT_STOP and not self._context.pose_is_stale
+        if me and is_there and me.itinerary.stage != "arrived":
+            reports.append(Arrive(me.name, self.grant, self._number))
+        if self._report:
+            reports.append(self._report)
+        return reports
+
+    def advance(self, ledger: Ledger, me: RobotRecord, now: float) -> None:
+        context = self._context
+        record = ledger.tasks[self.task.name]
+        self._poll_at = math.inf
+        if self.step.action and not record.acting:
+            # It has not been asked for yet, so any answer is left over from an earlier run.
+            context.actions.answers.pop(record.action_id, None)
+        if self.state == "over":
+            return
+        if self.state == "arrived" and has_lost_its_place(ledger, me):
+            self._become("waiting")
+        is_there = self.state in AT_STOP
+        # The ledger takes a recall back when it hears that the robot had already arrived.
+        keeps_task = is_there and self.task.robots == 1 and me.present and not me.blind
+        if me.itinerary.stage == "recalled" and not keeps_task:
+            self._give_back("recalled")
+        elif now >= self.lease_end:
+            self.halt("on hold: its lease ran out with no word from a majority", then="waiting")
+        elif is_there:
+            if not context.pose_is_stale:
+                self._stay(ledger, record, now)
+        elif me.name in ledger.paused:
+            self.halt("on hold: the robot is paused", then="waiting")
+        elif me.pose_fault == "no_navigation":
+            self._give_back("given back, as the robot cannot drive")
+        elif not context.pose_is_stale:
+            self._drive(now)
+
+    def arrive(self) -> None:
+        if wall := self._wall_at_step():
+            self.fail(wall)
+            return
+        self._become("arrived")
+        has_to_stay = self.step.dwell or self.step.action or self._context.pose_is_stale
+        if self._is_last_step and self.task.robots == 1 and not has_to_stay:
+            self._end_step()
+
+    def fail(self, reason: str) -> None:
+        reason = as_text(": ".join(filter(None, [reason, self._near_miss()])))
+        self._give_back(f"given up: {reason}", failure=reason)
+
+    @property
+    def _is_last_step(self) -> bool:
+        return self._number + 1 == len(self.task.route)
+
+    def _give_back(self, why: str, failure: str | None = None) -> None:
+        self.halt(why, then="over")
+        self._report = Release(self._context.robot, self.grant, failure)
+
+    def _drive(self, now: float) -> None:
+        if self.state == "waiting":
+            self._report = None
+            step = self.step
+            name = self.task.name
+            destination = f"step {self._number + 1} of {name}" if self.task.steps else name
+            goal = replace(self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw)
+            self._set_out(Drive(goal, self._number), destination)
+        self._check_progress(now)
+
+    def _stay(self, ledger: Ledger, record: TaskRecord, now: float) -> None:
+        context = self._context
+        may_begin = ledger.have_arrived(record) and (record.acting or not self.step.action)
+        if context.robot in record.through:
+            self._become("ended")
+            self._report = None
+        elif self.state == "arrived" and may_begin:
+            self._become("dwelling")
+            self._dwell_end = context.clock.elapsed + self.step.dwell
+            self._action_end = math.inf
+        if self.state == "dwelling":
+            self._dwell(record.action_id, context.robot in ledger.paused, now)
+
+    def _dwell(self, action_id: str, paused: bool, now: float) -> None:
+        """End the step once both its dwell and its action are over, or its action has failed."""
+        answers = self._context.actions.answers
+        left = self._dwell_end - self._context.clock.elapsed
+        pause = max(left, _SHORTEST_DWELL_POLL) if left > 0 else math.inf
+        self._poll_at = now + min(pause, _LONGEST_DWELL_POLL)
+        error = None
+        if self.step.action:
+            self._act(self.step.action, action_id, paused, now)
+            if action_id not in answers:
+                return
+            error = answers[action_id]
+        if error is not None or left <= 0:
+            self._end_step(error)
+
+    def _act(self, action: str, action_id: str, paused: bool, now: float) -> None:
+        """A paused robot asks for nothing, and its action does not time out."""
+        actions = self._context.actions
+        if paused:
+            self._action_end = math.inf
+            actions.stop_asking()
+            return
+        time = self._context.clock.elapsed
+        timeout = self._context.scenario.policy.action_timeout
+        self._action_end = min(self._action_end, max(time, self._dwell_end) + timeout)
+        if time >= self._action_end:
+            actions.answer(action_id, f"timed out, with no result after {timeout:g} s")
+        step = self.step
+        actions.ask(
+            Act(action_id, self.task.name, self._number, action, step.args, step.dwell), now
+        )
+
+    def _end_step(self, error: str | None = None) -> None:
+        context = self._context
+        if self._is_last_step and not self.step.action:
+            self._become("over")
+            context.finished.append(Done(context.robot, self.task.name, self._key))
+        else:
+            self._become("ended")
+            self._report = EndStep(context.robot, self.grant, self._number, error)
+
+    def _wall_at_step(self) -> str | None:
+        """What the map has at the step's place, if the robot has only got to stand beside that."""
+        floor = self._context.scenario.floor
+        pose = self._context.pose
+        if floor is None or pose is None or floor.obstruction(pose.x, pose.y):
+            return None
+        return floor.obstruction(self.step.x or 0.0, self.step.y or 0.0)
+
+    def _near_miss(self) -> str | None:
+        """By how much the robot has missed the step, if it is nearly there."""
+        scenario = self._context.scenario
+        pose = self._context.pose
+        if pose is None or not scenario.traits.arrives_by_radius:
+            return None
+        goal = Pose(self.step.x or 0, self.step.y or 0, self.step.yaw, self.step.any_yaw)
+        is_near = distance(pose, goal) <= scenario.arrival_radius + _NEAR_MISS
+        return shortfall(scenario, pose, goal) if is_near else None
