@@ -6,6 +6,7 @@ cannot see each other are joined cell by cell. So the lattice may be coarse, and
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -20,8 +21,17 @@ _MOST_SPLIT_CELLS = 2_000_000
 _FOUR_NEIGHBOURS = ndimage.generate_binary_structure(2, 1)
 
 
-def open_lattice(box: tuple[int, int, int, int], spacing: float) -> tuple[Floats, Ints]:
-    """Points and edges. `box` has the least x and y, and the greatest, in spacings."""
+class Box(NamedTuple):
+    """A part of an open floor, in spacings of its lattice."""
+
+    left: int
+    bottom: int
+    right: int
+    top: int
+
+
+def open_lattice(box: Box, spacing: float) -> tuple[Floats, Ints]:
+    """Points and edges that fill the box. In a large one, they lie further apart."""
     left, bottom, right, top = box
     step = math.ceil(math.sqrt((right - left + 1) * (top - bottom + 1) / _MOST_NODES))
     grid = np.mgrid[left : right + step : step, bottom : top + step : step].reshape(2, -1).T
@@ -41,15 +51,17 @@ def map_lattice(floor: Floor, radius: float, spacing: float) -> tuple[Floats, In
         return np.zeros((0, 2)), np.zeros((0, 2), int)
 
     pairs = cKDTree(cells // side).query_pairs(1.5, output_type="ndarray")
-    room = cKDTree(np.argwhere(_edge_of(floor.blocked))).query(cells)[0] - math.sqrt(0.5)
+    # Most neighbours are so far from any wall that the way between them needs no closer look.
+    room = cKDTree(np.argwhere(_wall_faces(floor.blocked))).query(cells)[0] - math.sqrt(0.5)
     halves = np.hypot(*(cells[pairs[:, 0]] - cells[pairs[:, 1]]).T) / 2
     roomy = room[pairs].min(1) ** 2 >= halves**2 + (radius / floor.resolution + 1) ** 2
     edges = [
         (a, b)
-        for (a, b), sure in zip(pairs.tolist(), roomy.tolist(), strict=True)
-        if sure or floor.is_clear(points[a], points[b], radius)
+        for (a, b), is_roomy in zip(pairs.tolist(), roomy.tolist(), strict=True)
+        if is_roomy or floor.is_clear(points[a], points[b], radius)
     ]
 
+    # Pieces that touch, but are not joined directly or by a third, get a way with corners.
     neighbours: list[set[int]] = [{node} for node in range(len(points))]
     for a, b in edges:
         neighbours[a].add(b)
@@ -71,15 +83,17 @@ def _fine_enough(floor: Floor, radius: float) -> Floor:
     cells = math.ceil(2 * radius / floor.resolution)
     spare = cells / 2 - radius / floor.resolution
     parts = next((each for each in (3, 5, 7) if 1 / (2 * each) <= spare), 9)
-    if cells % 2 or not 0 < cells <= 8 or floor.blocked.size * parts**2 > _MOST_SPLIT_CELLS:
+    needs_split = cells % 2 == 0 and 0 < cells <= 8
+    if not needs_split or floor.blocked.size * parts**2 > _MOST_SPLIT_CELLS:
         return floor
     blocked = floor.blocked.repeat(parts, 0).repeat(parts, 1)
     return Floor(blocked, floor.resolution / parts, floor.origin)
 
 
-def _edge_of(blocked: Bools) -> Bools:
-    edge: Bools = blocked & ndimage.binary_dilation(~blocked)
-    return edge
+def _wall_faces(blocked: Bools) -> Bools:
+    """The blocked cells that lie beside a free one."""
+    faces: Bools = blocked & ndimage.binary_dilation(~blocked)
+    return faces
 
 
 def _pieces(blocked: Bools, side: int) -> tuple[Ints, Ints]:
@@ -90,6 +104,7 @@ def _pieces(blocked: Bools, side: int) -> tuple[Ints, Ints]:
     within[1, :, 1, :] = _FOUR_NEIGHBOURS
     pieces, count = ndimage.label(squares, within)
     cells = np.zeros((count + 1, 2), int)
+    # From a square's rim to its middle, so that the last cell to be written is the best.
     for row, column in sorted(np.ndindex(side, side), key=lambda cell: -_off_centre(cell, side)):
         labels = pieces[:, row, :, column]
         cells[labels[labels > 0]] = np.argwhere(labels) * side + (row, column)
@@ -111,7 +126,8 @@ def _touching(pieces: Ints) -> list[list[int]]:
 
 def _corners_between(blocked: Bools, ends: Ints, side: int) -> list[Cell]:
     """Where a shortest path turns that keeps to the two cells' squares."""
-    low, high = ends.min(0) // side * side, (ends.max(0) // side + 1) * side
+    low = ends.min(0) // side * side
+    high = (ends.max(0) // side + 1) * side
     start, goal = ((row, column) for row, column in (ends - low).tolist())
     search = Wavefront(blocked[low[0] : high[0], low[1] : high[1]], start)
     search.distance(goal)

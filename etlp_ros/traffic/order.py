@@ -1,4 +1,4 @@
-"""Who passes where first.
+"""Decides which robot passes first wherever two plans meet, and whether a change of plan fits.
 
 How it works: two spots *meet* if their discs overlap. Of two robots whose spots meet, the one
 that is planned to enter later waits until the other has left, however late that is. So times only
@@ -9,7 +9,8 @@ name an order (an action dependency graph: Hönig et al., 2019). A change of pla
 - it goes first only at spots that the other robot cannot yet be driving to, even if that robot
   has not heard of the change.
 
-Standing still is never refused. Those whom it leaves *stranded* see that, and plan again.
+To stand still is never refused. A robot whose plan then waits for ever is *stranded*: it sees
+that, and plans again.
 """
 
 import math
@@ -26,7 +27,9 @@ from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
 
 _PAIRS_KEPT = 2**12
+"""For so many pairs of plans, it is remembered where they meet."""
 _FEW_PAIRS = 40_000
+"""Up to so many pairs of spots, it is quickest to compare them all."""
 _NONE = np.zeros(0, np.int64)
 
 
@@ -36,6 +39,7 @@ class Reservation:
 
     vehicle: Vehicle
     process: Count
+    """Which run of the robot's program it belongs to."""
     plan: Plan
     serial: Whole
     """It grows with each change of plan."""
@@ -64,7 +68,13 @@ class Reservation:
         """The furthest spot that the robot may drive to, until the ledger shows more progress."""
         return min(self.reached + self.vehicle.ahead, self.plan.last)
 
+    @property
+    def remaining(self) -> Ints:
+        """The centres of the spots that the robot is not known to have left."""
+        return self.plan.spots.xy[self.reached - self.plan.first :]
+
     def ended_at(self, spot: int, *, lost: bool = False) -> "Reservation":
+        """A copy whose plan stops at that spot."""
         plan = splice(self.plan, self.reached, spot, (), lost)
         goal = None if lost or self.stop > spot else self.goal
         return replace(self, plan=plan, serial=self.serial + 1, goal=goal)
@@ -88,12 +98,13 @@ class Branch:
 
     robot: Name
     serial: Whole
+    """That of the reservation which is to be changed."""
     cut: Whole
     legs: tuple[Leg, ...] = ()
 
 
 def standing(rest_position: RestPosition, process: int, number: int) -> Reservation:
-    """`number` must be above every spot and serial that the robot has had."""
+    """A reservation of one spot. `number` must be above all of the robot's spots and serials."""
     plan = Plan(rest_position.vehicle.size, number, ((rest_position.x, rest_position.y, 0, 0, 1),))
     return Reservation(rest_position.vehicle, process, plan, number, number)
 
@@ -102,7 +113,8 @@ def branched(reservations: Reservations, branches: Iterable[Branch]) -> Reservat
     """The reservations after these changes, made in turn. None if one of them does not fit."""
     reservations = dict(reservations)
     for branch in branches:
-        old, cut = reservations.get(branch.robot), branch.cut
+        old = reservations.get(branch.robot)
+        cut = branch.cut
         if old is None or old.serial != branch.serial or old.plan.lost:
             return None
         if not old.reached <= cut <= old.plan.last or not _is_sound(old, branch):
@@ -118,12 +130,13 @@ def branched(reservations: Reservations, branches: Iterable[Branch]) -> Reservat
 
 def too_near(name: str, reservations: Mapping[str, Reservation]) -> list[str]:
     """The robots that will not move by themselves, and overlap the end of this one's plan."""
-    plan, names = reservations[name].plan, []
-    for other, reservation in reservations.items():
-        theirs = reservation.plan
-        if (theirs.lost or reservation.reached == theirs.last) and _are_near(plan, theirs):
-            spots = theirs.spots.xy[reservation.reached - theirs.first :]
-            if other != name and meet(plan.spots.xy[-1:], spots, plan.size + theirs.size).any():
+    plan = reservations[name].plan
+    names = []
+    for other, theirs in reservations.items():
+        stays = theirs.plan.lost or theirs.reached == theirs.plan.last
+        if other != name and stays and _are_near(plan, theirs.plan):
+            reach = plan.size + theirs.plan.size
+            if meet(plan.spots.xy[-1:], theirs.remaining, reach).any():
                 names.append(other)
     return names
 
@@ -145,34 +158,34 @@ def waits(plan: Plan, other: Plan) -> Mapping[int, int]:
     """By spot of `plan`, the last of the other's spots that meet it and go first."""
     ours, theirs = _meetings(plan, other)
     later = plan.spots.enter[ours] >= other.spots.enter[theirs]
-    spots, needs = (ours[later] + plan.first).tolist(), (theirs[later] + other.first).tolist()
+    spots = (ours[later] + plan.first).tolist()
+    needs = (theirs[later] + other.first).tolist()
     return dict(zip(spots, needs, strict=True))
 
 
-def first_open(reservation: Reservation, plan: Plan, cut: int) -> int:
-    """The first spot of a reservation at which a robot that leaves `plan` at `cut` may go first.
+def first_open(other: Reservation, plan: Plan, cut: int) -> int:
+    """The first of another's spots at which a robot that leaves `plan` at `cut` may go first.
 
-    Its robot is not driving there, as it is past its limit or waits for that very robot.
+    The other cannot be driving there: that spot is past its limit, or it waits for this very robot.
     """
-    first, index = reservation.limit + 1, cut - plan.first
-    here, there = (
-        plan.points[index],
-        reservation.plan.points[reservation.reached - reservation.plan.first],
-    )
-    reach = (
-        (first - reservation.reached) * (reservation.vehicle.stride + 2)
-        + reservation.plan.size
-        + plan.size
-    )
-    # A stand has time 0, and may have come after the other robot set out.
-    if 1000 * math.dist(here, there) < reach and plan.spots.enter[index] > 0:
-        ours, theirs = _meetings(reservation.plan, plan)
-        behind = (theirs == index) & (reservation.plan.spots.enter[ours] > plan.spots.enter[index])
-        # A robot that is ahead of its times has passed spots that it was planned to enter later.
-        behind &= ours > reservation.reached - reservation.plan.first
-        if behind.any():
-            first = min(first, reservation.plan.first + int(ours[behind][0]))
-    return first
+    past_limit = other.limit + 1
+    index = cut - plan.first
+    other_index = other.reached - other.plan.first
+    gap = 1000 * math.dist(plan.points[index], other.plan.points[other_index])
+    may_drive = (past_limit - other.reached) * (other.vehicle.stride + 2)
+    if gap >= may_drive + other.plan.size + plan.size:
+        return past_limit
+    entered = plan.spots.enter[index]
+    if entered == 0:
+        # This is a rest position, which may have come after the other robot set out.
+        return past_limit
+    theirs, ours = _meetings(other.plan, plan)
+    waiting = (ours == index) & (other.plan.spots.enter[theirs] > entered)
+    # A robot that is ahead of its times has passed spots that it was planned to enter later.
+    waiting &= theirs > other_index
+    if not waiting.any():
+        return past_limit
+    return min(past_limit, other.plan.first + int(theirs[waiting][0]))
 
 
 def meet(first: Ints, second: Ints, reach: int | Ints) -> Bools:
@@ -191,11 +204,13 @@ def _is_sound(reservation: Reservation, branch: Branch) -> bool:
     for _, _, start, end, pieces in branch.legs:
         if start < time or not pieces <= end - start < NEVER // pieces:
             return False
-        time, spots = end, spots + pieces
+        time = end
+        spots += pieces
     return spots <= MOST_SPOTS
 
 
 def _fits(old: Plan, plan: Plan, cut: int, other: Reservation) -> bool:
+    """Whether `plan`, which leaves `old` at `cut`, can be ordered with another robot's."""
     if not _are_near(plan, other.plan):
         return True
     opens = first_open(other, old, cut)
@@ -204,24 +219,35 @@ def _fits(old: Plan, plan: Plan, cut: int, other: Reservation) -> bool:
 
 @lru_cache(maxsize=256)
 def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, opens: int) -> bool:
+    """Whether one robot leaves before the other enters, at each meeting that is new.
+
+    The other robot has `reached` one spot, and this one may go first from the spot `opens` on.
+    """
     ours, theirs = _meetings(plan, other)
-    new, old, cut = plan.spots, other.spots, cut - plan.first
-    settled = (ours < cut) | (theirs < reached - other.first)
-    settled |= (ours == cut) & (old.enter[theirs] < new.enter[ours])
-    after = old.leave[theirs] <= new.enter[ours]
-    before = (new.leave[ours] <= old.enter[theirs]) & (theirs >= opens - other.first)
-    return bool((settled | after | before).all())
+    we_enter = plan.spots.enter[ours]
+    they_enter = other.spots.enter[theirs]
+    agreed_before = ours < cut - plan.first
+    they_have_left = theirs < reached - other.first
+    they_lead_at_cut = (ours == cut - plan.first) & (they_enter < we_enter)
+    they_go_first = other.spots.leave[theirs] <= we_enter
+    we_go_first = (plan.spots.leave[ours] <= they_enter) & (theirs >= opens - other.first)
+    settled = agreed_before | they_have_left | they_lead_at_cut
+    return bool((settled | they_go_first | we_go_first).all())
 
 
 def _are_near(plan: Plan, other: Plan) -> bool:
-    a, b = plan.box, other.box
-    return a[0] < b[2] and b[0] < a[2] and a[1] < b[3] and b[1] < a[3]
+    """Whether their boxes overlap. If not, no spots of theirs meet."""
+    left, bottom, right, top = plan.box
+    box = other.box
+    return left < box[2] and box[0] < right and bottom < box[3] and box[1] < top
 
 
 @lru_cache(maxsize=_PAIRS_KEPT)
 def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
     """The pairs of spots that meet, in order, each counted from its plan's first."""
-    a, b, reach = plan.spots.xy, other.spots.xy, plan.size + other.size
+    a = plan.spots.xy
+    b = other.spots.xy
+    reach = plan.size + other.size
     if len(a) * len(b) <= _FEW_PAIRS:
         ours, theirs = np.nonzero(meet(a, b, reach))
     else:
@@ -229,7 +255,8 @@ def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
         near = cKDTree(a).sparse_distance_matrix(cKDTree(b), reach + 1, output_type="ndarray")
         near = np.sort(near, order=["i", "j"])
         exact = meet(a[near["i"]] - b[near["j"]], np.zeros((1, 2), np.int64), reach)[:, 0]
-        ours, theirs = near["i"][exact], near["j"][exact]
+        ours = near["i"][exact]
+        theirs = near["j"][exact]
     if not len(ours):
         return _NONE, _NONE
     kept = ~(_recedes(plan, ours, other, theirs) | _recedes(other, theirs, plan, ours))
@@ -237,8 +264,9 @@ def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
 
 
 def _recedes(plan: Plan, ours: Ints, other: Plan, theirs: Ints) -> Bools:
-    """The meetings at which a robot that began too near another is only moving away from it."""
-    receding, xy = np.zeros(len(ours), bool), plan.spots.xy
+    """For each meeting, whether `plan` began too near the other, and has only moved away since."""
+    receding = np.zeros(len(ours), bool)
+    xy = plan.spots.xy
     for spot in theirs[ours == 0].tolist():
         if spot == 0 or other.lost:
             away = (xy[:-1] - other.spots.xy[spot]).astype(float) * np.diff(xy, axis=0)

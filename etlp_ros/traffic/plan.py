@@ -18,6 +18,7 @@ from etlp_ros.protocol.codec import Positive
 from etlp_ros.world.geometry import Point
 
 NEVER = 2**61
+"""A time after all others."""
 MOST_SPOTS = 100_000
 SPARE = 0.01
 """Metres around every robot, for rounding and for the last of its braking."""
@@ -29,6 +30,7 @@ Pieces = Annotated[int, lambda value: 1 <= value <= MOST_SPOTS]
 Leg = tuple[Millimetres, Millimetres, Whole, Whole, Pieces]
 """A straight drive: its end's x and y, when it starts and ends, and how many spots it adds."""
 Position = tuple[int, int]
+"""In millimetres, where a `Point` is in metres."""
 
 
 def to_position(point: Point) -> Position:
@@ -54,7 +56,7 @@ class Vehicle:
 
     @cached_property
     def stride(self) -> int:
-        """The most that two spots in a row lie apart."""
+        """The most millimetres that two spots in a row lie apart."""
         return max(int(820 * (self.radius + self.margin + SPARE)), 100)
 
     @cached_property
@@ -65,6 +67,8 @@ class Vehicle:
 
 
 class Spots(NamedTuple):
+    """A plan's spots, as arrays with a row for each."""
+
     xy: Ints
     enter: Ints
     """When the robot sets out for each. Of two robots' spots that meet, the earlier goes first."""
@@ -75,7 +79,7 @@ class Spots(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """Spots are numbered from `first`, and keep their numbers when the plan is changed."""
+    """Spots of radius `size`. They are numbered from `first`, and a change keeps their numbers."""
 
     size: Annotated[int, lambda value: 0 < value <= 4_000 * limits.COORDINATE]
     first: Whole
@@ -97,23 +101,28 @@ class Plan:
 
     @cached_property
     def last(self) -> int:
+        """The number of the last spot."""
         return self.first + sum(leg[4] for leg in self.legs) - 1
 
     @cached_property
     def spots(self) -> Spots:
         legs = np.array(self.legs, np.int64)
-        leg = np.repeat(np.arange(len(legs)), legs[:, 4])
+        counts = legs[:, 4]
+        # For each spot: its leg, and which of that leg's equal pieces it ends.
+        leg = np.repeat(np.arange(len(legs)), counts)
+        piece = np.arange(len(leg)) - (np.cumsum(counts) - counts)[leg]
         start, end, pieces = legs[leg, 2:].T
-        piece = np.arange(len(leg)) - (np.cumsum(legs[:, 4]) - legs[:, 4])[leg]
-        tail, head = legs[np.maximum(leg - 1, 0), :2], legs[leg, :2]
+        tail = legs[np.maximum(leg - 1, 0), :2]
+        head = legs[leg, :2]
         xy = tail + (head - tail) * (piece + 1)[:, None] // pieces[:, None]
+        enter = start + (end - start) * piece // pieces
         arrive = start + (end - start) * (piece + 1) // pieces
         leave = np.full(len(leg), NEVER) if self.lost else np.append(arrive[1:], NEVER)
-        return Spots(xy, start + (end - start) * piece // pieces, arrive, leave)
+        return Spots(xy, enter, arrive, leave)
 
     @cached_property
     def table(self) -> Ints:
-        """A row for each spot: x, y, its size, and when it is entered, left, and again entered."""
+        """For a timetable, a row for each spot: x, y, size, taken since, taken until, entered."""
         xy, enter, _, leave = self.spots
         return np.column_stack([xy, np.full(len(xy), self.size), enter, leave, enter])
 
@@ -143,7 +152,8 @@ class Plan:
 @lru_cache(maxsize=256)
 def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool = False) -> Plan:
     """The plan's spots from `first` to `last`, with their times, and then these legs."""
-    spots, kept = plan.spots, slice(first - plan.first, last - plan.first + 1)
-    rows = zip(*spots.xy[kept].T.tolist(), spots.enter[kept], spots.arrive[kept], strict=True)
-    old = tuple((x, y, int(enter), int(arrive), 1) for x, y, enter, arrive in rows)
+    spots = plan.spots
+    kept = slice(first - plan.first, last - plan.first + 1)
+    rows = np.column_stack([spots.xy[kept], spots.enter[kept], spots.arrive[kept]]).tolist()
+    old = tuple((x, y, enter, arrive, 1) for x, y, enter, arrive in rows)
     return Plan(plan.size, first, old + legs, lost)

@@ -1,4 +1,4 @@
-"""The change of plan that a robot asks for, to get to its goal or clear of another robot.
+"""Works out the change of plan that a robot asks for, to get to its goal or clear of another robot.
 
 How it works: the robot first looks for a way round everybody (search.py). If there is none, or
 only a long one, it works out who must make way (jam.py), and then gives each of those moves its
@@ -27,13 +27,17 @@ Role = Literal["movable", "busy", "fixed"]
 
 _FURTHEST = 2_000.0
 """Metres of an open floor that one plan covers."""
-_DETOUR, _DETOUR_MILLISECONDS = 1.5, 8_000
-"""Beyond so many times the free drive, and so much more, others are asked to make way."""
+_DETOUR_FACTOR = 1.5
+_DETOUR_MILLISECONDS = 8_000
+"""Others are asked to make way if a drive takes so many times the least, and so much more."""
 
 
 @dataclass(frozen=True)
 class Proposal:
+    """The planner's answer."""
+
     branches: tuple[Branch, ...] = ()
+    """The changes of plan to ask the ledger for. Some may be for other robots."""
     stop: int | None = None
     """The robot's spot at the goal, if the branches take it there."""
     arrival: int = NEVER
@@ -41,36 +45,49 @@ class Proposal:
     """With no `stop`, the robots that stand in its way."""
     hopeless: bool = False
     """Whether the way would still be shut once every busy robot is free."""
+    awaits_turn: bool = False
+    """Whether a blocker is busy at the goal itself, so that no other way can open meanwhile."""
     failure: str | None = None
     """Why the floor has no way there at all."""
 
 
 class Planner:
-    """For one robot, which leaves its plan at the spot `cut`, and at `time` or later."""
+    """For the robot `name`, which follows its present plan as far as the spot `cut`.
+
+    It goes on from there at `time`, in milliseconds, or later.
+    """
 
     def __init__(
         self, scenario: Scenario, reservations: Reservations, name: str, cut: int, time: int
     ) -> None:
-        self._scenario, self._reservations = scenario, reservations
-        self._name, self._cut, self._time = name, cut, time
-        self._reservation = reservations[name]
-        self._here = self._reservation.plan.position(cut)
+        self._scenario = scenario
+        self._reservations = reservations
+        self._name = name
+        self._cut = cut
+        self._time = time
+        self._own = reservations[name]
+        self._here = self._own.plan.position(cut)
 
     def reach(self, goal: Goal, roles: Mapping[str, Role], *, queue: bool) -> Proposal:
-        """With `queue`, a robot that must wait draws near. Raises InputError if there is no way."""
+        """A plan to the goal, or else who is in the way. Raises InputError if the floor has none.
+
+        With `queue`, a robot that must wait draws near meanwhile.
+        """
         if stage := self._stage_towards(goal.pose):
             on_the_way = Goal(stage, obstacles=goal.obstacles)
             return replace(self.reach(on_the_way, roles, queue=queue), stop=None)
         ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
-        best = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
-        free = ways.length / self._reservation.vehicle.speed
-        if best.arrival > self._time + _DETOUR * free + _DETOUR_MILLISECONDS:
-            movable = [name for name, role in roles.items() if role == "movable"]
-            thorough = best.stop is None and self._halted is not None
-            moves, used = self._untangle(ways, goal, movable, thorough=thorough)
-            best = min(best, self._time_moves(used, moves), key=lambda each: each.arrival)
-            if best.stop is None:
-                return self._wait(ways, goal, roles, moves, queue=queue)
+        alone = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
+        least_time = ways.length / self._own.vehicle.speed
+        if alone.arrival <= self._time + _DETOUR_FACTOR * least_time + _DETOUR_MILLISECONDS:
+            return alone
+        movable = [name for name, role in roles.items() if role == "movable"]
+        thorough = alone.stop is None and self._halted is not None
+        moves, ways_of_moves = self._untangle(ways, goal, movable, thorough=thorough)
+        with_others = self._time_moves(ways_of_moves, moves)
+        best = min(alone, with_others, key=lambda proposal: proposal.arrival)
+        if best.stop is None:
+            return self._wait(ways, goal, roles, moves, queue=queue)
         return best
 
     def has_way_round(self, start: Position, goal: Goal) -> bool:
@@ -83,15 +100,14 @@ class Planner:
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
-        vehicle, plans = (
-            self._reservation.vehicle,
-            [reservation.plan for reservation in self._reservations.values()],
-        )
-        reach, here = vehicle.size + max(plan.size for plan in plans), np.array([self._here])
-        start = max(self._time, int(self._reservation.plan.spots.arrive[-1]))
+        vehicle = self._own.vehicle
+        plans = [reservation.plan for reservation in self._reservations.values()]
+        reach = vehicle.size + max(plan.size for plan in plans)
+        start = max(self._time, int(self._own.plan.spots.arrive[-1]))
         for plan in plans:
             # It goes after everybody who is planned to pass nearby.
-            leaves = plan.spots.leave[meet(here, plan.spots.xy, 3 * reach)[0]]
+            nearby = meet(np.array([self._here]), plan.spots.xy, 3 * reach)[0]
+            leaves = plan.spots.leave[nearby]
             start = int(leaves[leaves < NEVER].max(initial=start))
         for length in (reach // 8, reach // 4, reach // 2, reach + 5, 2 * reach):
             pieces = math.ceil((length + 1) / vehicle.stride)
@@ -114,7 +130,7 @@ class Planner:
 
     @cached_property
     def _halted(self) -> Reservations | None:
-        """As if the robot gave up the rest of its plan, unless others need it to go on."""
+        """The reservations if the robot stopped at `cut`. None if others need it to go on."""
         return branched(self._reservations, [self._branch(self._reservations, self._name)])
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
@@ -123,7 +139,10 @@ class Planner:
     def _untangle(
         self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True
     ) -> tuple[Moves | None, Ways]:
-        """Moves that get the robot to its goal, and the graphs that their nodes are of."""
+        """Moves that get the robot to its goal, and the graphs that their nodes are of.
+
+        Only if it is `thorough` may the robot step aside or back up, or all be sent to bays.
+        """
         jam = self._jam(ways, movable)
         if not jam.has_way(ways.goals):
             return None, ways
@@ -142,29 +161,33 @@ class Planner:
         self, ways: Ways, goal: Goal, roles: Mapping[str, Role], moves: Moves | None, *, queue: bool
     ) -> Proposal:
         """Who is in the way. `moves` are those that would do now, but for other robots' plans."""
+        jam = self._jam(ways, [])
         if moves is None and self._halted is None:
             # Nothing is hopeless before the robot has got to where it can stay.
-            return Proposal(blockers=tuple(sorted(self._jam(ways, []).blockers(ways.goals))))
+            return Proposal(blockers=tuple(sorted(jam.blockers(ways.goals))))
         if moves is None and "busy" in roles.values():
             sooner_or_later = [name for name, role in roles.items() if role != "fixed"]
-            moves = self._untangle(ways, goal, sooner_or_later)[0]
+            moves, _ = self._untangle(ways, goal, sooner_or_later)
         if moves is None:
-            in_way = self._jam(ways, []).blockers(ways.goals)
+            in_way = jam.blockers(ways.goals)
             if "fixed" in roles.values() and all(roles[name] == "movable" for name in in_way):
                 # They may in turn be hemmed in by one that will not move.
-                in_way += self._others(self._untangle(ways, goal, list(roles))[0] or [])
-        else:
-            in_way = self._others(moves)
-        # Of those, the ones that cannot just be asked to move are the cause.
-        blockers = [name for name in in_way if roles[name] != "movable"] or in_way
-        nearer = Proposal()
-        if queue and moves is not None:
-            node = self._jam(ways, []).waiting_place(ways.distances)
-            nearer = self._drive(ways, self._reservations, self._name, {node: 0.0})
-        branches = nearer.branches if any(branch.legs for branch in nearer.branches) else ()
-        return Proposal(branches, blockers=tuple(sorted(set(blockers))), hopeless=moves is None)
+                moves_of_all, _ = self._untangle(ways, goal, list(roles))
+                in_way += self._others_in(moves_of_all or [])
+            return Proposal(blockers=_causes(in_way, roles), hopeless=True)
 
-    def _others(self, moves: Moves) -> list[str]:
+        blockers = _causes(self._others_in(moves), roles)
+        branches: tuple[Branch, ...] = ()
+        if queue:
+            node = jam.waiting_place(ways.distances)
+            nearer = self._drive(ways, self._reservations, self._name, {node: 0.0})
+            if nearer.stop is None:
+                return Proposal(blockers=blockers)
+            branches = tuple(branch for branch in nearer.branches if branch.legs)
+        awaits_turn = any(roles[name] == "busy" and ways.is_taken_by(name) for name in blockers)
+        return Proposal(branches, blockers=blockers, awaits_turn=awaits_turn)
+
+    def _others_in(self, moves: Moves) -> list[str]:
         return [name for name, _ in moves if name != self._name]
 
     def _drive(
@@ -177,14 +200,14 @@ class Planner:
         brief: bool = False,
     ) -> Proposal:
         """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
-        graph, cut = ways.graph(name), self._cut_of(reservations, name)
-        search = Search(graph, reservations, name, cut)
-        start = search.start(graph.node_at(reservations[name].plan.position(cut)), self._time)
-        for visit in search.visits(start, goals):
-            if (visit.until == NEVER or brief) and (end := search.refuge(visit)):
-                stop = cut + sum(leg[4] for leg in visit.legs())
-                return Proposal((self._branch(reservations, name, *end.legs()),), stop, visit.time)
-        return Proposal()
+        cut = self._cut_of(reservations, name)
+        search = Search(ways.graph(name), reservations, name, cut)
+        route = search.route(self._time, goals, brief=brief)
+        if route is None:
+            return Proposal()
+        branch = self._branch(reservations, name, *route.end.legs())
+        stop = cut + sum(pieces for *_, pieces in route.goal.legs())
+        return Proposal((branch,), stop, route.goal.time)
 
     def _time_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
         """Plan each move in turn, so that those which do not cross are driven at once."""
@@ -197,25 +220,32 @@ class Planner:
             move = self._drive(ways, reservations, name, {node: 0.0})
             if move.stop is None or (after := branched(reservations, move.branches)) is None:
                 return Proposal()
-            reservations, branches = after, [*branches, *move.branches]
+            reservations = after
+            branches += move.branches
         return replace(move, branches=tuple(branches))
 
     def _cut_of(self, reservations: Reservations, name: str) -> int:
         """Only this robot's first change may cut a plan short. Any other lengthens one."""
-        return (
-            self._cut if reservations[name] is self._reservation else reservations[name].plan.last
-        )
+        reservation = reservations[name]
+        return self._cut if reservation is self._own else reservation.plan.last
 
     def _branch(self, reservations: Reservations, name: str, *legs: Leg) -> Branch:
         return Branch(name, reservations[name].serial, self._cut_of(reservations, name), legs)
 
     def _may_step_to(self, end: Position) -> bool:
-        """Whether a step there comes too near no wall, or none that it is not too near already."""
-        scenario, vehicle = self._scenario, self._reservation.vehicle
+        """Whether a step there keeps off the walls, or at least as far off as the robot now is."""
+        scenario = self._scenario
         if scenario.floor is None:
             return True
-        start, point = to_point(self._here), to_point(end)
+        vehicle = self._own.vehicle
+        start = to_point(self._here)
         radii = (vehicle.radius + vehicle.margin, vehicle.radius)
         radius = next((each for each in radii if has_room(scenario, start, each)), 0.0)
-        ends_clear = has_room(scenario, point, vehicle.radius)
-        return ends_clear and scenario.floor.is_clear(start, point, radius)
+        ends_clear = has_room(scenario, to_point(end), vehicle.radius)
+        return ends_clear and scenario.floor.is_clear(start, to_point(end), radius)
+
+
+def _causes(in_way: list[str], roles: Mapping[str, Role]) -> tuple[str, ...]:
+    """Of the robots in the way, those that cannot just be asked to move, or else all."""
+    unmovable = [name for name in in_way if roles[name] != "movable"]
+    return tuple(sorted(set(unmovable or in_way)))

@@ -1,4 +1,7 @@
-"""What robots say about how far they have come. It only ever grows, so any of it may be lost."""
+"""The messages in which robots say how far along their plans they have come.
+
+That number only grows, so a later message makes up for any that is lost.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +19,7 @@ class ProgressReport:
     waiting_for: tuple[Name, ...] = ()
 
     def adds_to(self, reservation: Reservation | None) -> bool:
+        """Whether it says anything that the reservation does not yet show."""
         if reservation is None:
             return False
         return self.reached > reservation.reached or self.waiting_for != reservation.waiting_for
@@ -37,5 +41,5 @@ class ProgressReply:
 
 
 def progress_period(beat: float) -> float:
-    """The seconds for which the leader collects marks, before it puts them in the log."""
+    """The seconds for which the leader collects reports, before it puts them in the log."""
     return max(2 * beat, 0.5)

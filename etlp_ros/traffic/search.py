@@ -1,12 +1,14 @@
-"""One robot's earliest way past the plans of all others.
+"""Finds one robot's earliest way past the plans of all others.
 
 This is safe-interval path planning (Phillips and Likhachev, 2011): A* whose states are a node and
-a span of time in which no other robot is near it. An edge is checked only when its turn comes.
+a span of time in which no other robot is near it. To check an edge against the other plans is
+slow, so an edge is queued by the soonest that it could be driven, and checked when its turn comes.
 """
 
 import heapq
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -16,9 +18,9 @@ from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
+from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import NEVER, Leg, Position
-from etlp_ros.traffic.roadmap import Graph
 from etlp_ros.traffic.timetable import Span, Timetable
 
 _MOST_STATES = 20_000
@@ -30,153 +32,224 @@ Robots then sort themselves into streams, and meet head-on less often.
 
 
 class Visit(NamedTuple):
-    """The robot gets to a node by `leg`, and must be at the next spot by `until`."""
+    """One state of the search: the robot gets to a node at `time`, in milliseconds."""
 
     node: int
+    position: Position
     time: int
     until: int
-    leg: Leg | None = None
-    before: "Visit | None" = None
-    heading: float | None = None
+    """By when it must be at its next spot, as another robot is planned to come."""
+    heading: float | None
+    """The direction that it faces, if that is known."""
     toll: float = 0.0
     """What the way so far has paid for going against the flow."""
+    leg: Leg | None = None
+    before: "Visit | None" = None
+    """The robot came by `leg` from this visit. The start has neither."""
 
     def legs(self) -> tuple[Leg, ...]:
-        legs, visit = [], self
+        """The whole way from the start."""
+        legs = []
+        visit = self
         while visit.before and visit.leg:
             legs.append(visit.leg)
             visit = visit.before
         return tuple(reversed(legs))
 
 
+class Route(NamedTuple):
+    goal: Visit
+    end: Visit
+    """Where the robot may stand for ever: the goal, or the nearest such place after it."""
+
+
 class Search:
-    """For a robot that leaves its plan at the spot `cut`."""
+    """For the robot `name`, which follows its present plan as far as the spot `cut`."""
 
     def __init__(self, graph: Graph, reservations: Reservations, name: str, cut: int) -> None:
-        self._graph, own = graph, reservations[name]
-        self._vehicle, self._spots, self._cut = own.vehicle, own.plan.spots, cut - own.plan.first
+        self._graph = graph
+        self._reservations = reservations
+        self._name = name
+        self._cut = cut
+        self._vehicle = reservations[name].vehicle
         self._timetable = Timetable(reservations, name, cut)
-        self._tolls = _TOLL * _oncoming(graph, reservations, name) / own.vehicle.speed
-        self._positions: list[Position] = list(zip(*graph.xy.T.tolist(), strict=True))
 
-    def start(self, node: int, time: int) -> Visit:
-        spots, cut = self._spots, self._cut
-        until = self._timetable.next_claim(self._positions[node], int(spots.enter[cut]))
-        x, y = (spots.xy[cut] - spots.xy[max(cut - 1, 0)]).tolist()
-        # A robot that is late keeps its turn ahead of those that wait for it.
-        time = max(int(spots.arrive[cut]), time if until == NEVER else 0)
-        return Visit(node, time, until, heading=math.atan2(y, x) if x or y else None)
+    def route(self, time: int, goals: Mapping[int, float], *, brief: bool) -> Route | None:
+        """The soonest way to one of these nodes, each counted as later by its milliseconds.
 
-    def visits(self, start: Visit, goals: Mapping[int, float]) -> Iterator[Visit]:
-        """The visits to these nodes, soonest first, each counted as later by its milliseconds."""
-        estimates = self._estimates(goals)
-        closings = [until for goal in goals for _, until in self._free(goal)[-1:]]
+        The robot sets out at `time` or later. It must be able to stay at the goal, unless its
+        visit is `brief`.
+        """
+        start = self._start(time)
+        last_spans = (self._timetable.free(self._graph.position(goal))[-1:] for goal in goals)
+        closing_times = [until for spans in last_spans for _, until in spans]
         if start.node in goals:
-            closings.append(start.until)
-        latest = max(closings, default=0) + max(goals.values())
-        ready: list[tuple[float, int, Visit]] = []
-        for tie, visit in enumerate(self._explore(start, estimates, latest)):
+            closing_times.append(start.until)
+        last_chance = max(closing_times, default=0)
+        if not closing_times or (last_chance < NEVER and not brief):
+            return None
+        for visit in self._visits(start, goals, last_chance + max(goals.values())):
+            if visit.until == NEVER:
+                return Route(visit, visit)
+            if brief and (refuge := self._refuge(visit)):
+                return Route(visit, refuge)
+        return None
+
+    def _start(self, time: int) -> Visit:
+        plan = self._reservations[self._name].plan
+        spots = plan.spots
+        index = self._cut - plan.first
+        position = plan.position(self._cut)
+        until = self._timetable.next_claim(position, int(spots.enter[index]))
+        # A robot that is late keeps its turn ahead of those that wait for it.
+        time = max(int(spots.arrive[index]), time if until == NEVER else 0)
+        x, y = (spots.xy[index] - spots.xy[max(index - 1, 0)]).tolist()
+        heading = math.atan2(y, x) if x or y else None
+        return Visit(self._graph.node_at(position), position, time, until, heading)
+
+    def _visits(self, start: Visit, goals: Mapping[int, float], latest: float) -> Iterator[Visit]:
+        """The visits to the goals, best first."""
+        estimates = self._estimates(goals)
+        found: list[tuple[float, int, Visit]] = []
+        for number, visit in enumerate(self._explore(start, estimates, latest)):
             if visit.node in goals:
-                heapq.heappush(ready, (visit.time + goals[visit.node], tie, visit))
-            while ready and ready[0][0] <= visit.time + estimates[visit.node] + 1:
-                yield heapq.heappop(ready)[2]
-        yield from (visit for _, _, visit in sorted(ready))
+                heapq.heappush(found, (visit.time + goals[visit.node], number, visit))
+            while found and found[0][0] <= visit.time + estimates[visit.node] + 1:
+                yield heapq.heappop(found)[2]
+        yield from (visit for _, _, visit in sorted(found))
 
-    def refuge(self, start: Visit) -> Visit | None:
-        """That visit or the soonest after it, to a node at which the robot may stand for ever."""
-        if start.until == NEVER:
-            return start
-        back = self._graph.has_way_back
-        visits = self._explore(start, [0.0] * len(back), NEVER)
-        return next((v for v in visits if v.until == NEVER and back[v.node]), None)
-
-    def _free(self, node: int) -> list[Span]:
-        return self._timetable.free(self._positions[node])
+    def _refuge(self, start: Visit) -> Visit | None:
+        """The soonest visit after this one, to a node at which the robot may stand for ever."""
+        has_way_back = self._graph.has_way_back
+        visits = self._explore(start, [0.0] * len(has_way_back), NEVER)
+        return next((v for v in visits if v.until == NEVER and has_way_back[v.node]), None)
 
     def _estimates(self, goals: Mapping[int, float]) -> list[float]:
         """Each node's least milliseconds to a goal, round the robots that will not move."""
-        graph, shut = self._graph, self._timetable.always_taken(self._graph.xy)
-        times = np.where(
-            shut[graph.heads], math.inf, graph.lengths / self._vehicle.speed + self._tolls
-        )
+        graph = self._graph
+        times = graph.lengths / self._vehicle.speed + self._tolls
+        times[self._timetable.always_taken(graph.xy)[graph.heads]] = math.inf
         estimates: Floats = dijkstra(graph.matrix(times).T, indices=list(goals), min_only=True)
         return list((estimates + min(goals.values())).tolist())
 
     def _explore(self, start: Visit, estimates: list[float], latest: float) -> Iterator[Visit]:
-        """The first visit to each state, in the order of A*."""
-        graph, speed, ties = self._graph, self._vehicle.speed, count()
-        heads, starts = graph.heads.tolist(), graph.starts.tolist()
-        lengths, tolls = graph.lengths.tolist(), self._tolls.tolist()
-        seen: set[tuple[int, int]] = set()
-        # With a node, the entry stands for the unchecked edge to it from the visit.
-        heap: list[tuple[float, int, int, Visit, int | None]] = [(0.0, 0, 0, start, None)]
+        """The first visit to each state, in the order of A*.
 
-        def push(time: int, node: int, visit: Visit, unchecked: int | None, toll: float) -> None:
-            if (total := time + estimates[node]) <= latest:
-                heapq.heappush(heap, (round(total + toll), -time, next(ties), visit, unchecked))
+        It leaves out those from which no goal can be reached by the time `latest`.
+        """
+        speed = self._vehicle.speed
+        turn_time = int(1000 * self._vehicle.corner)
+        tolls = self._tolls
+        visited: set[tuple[int, int]] = set()
+        stays_from: dict[int, int] = {}
+        """By node, when the robot can be there for good. To come any later is of no use."""
+        ties = count()
+        # An entry is a visit, or else an unchecked edge from it with the soonest time to set out.
+        queue: list[tuple[float, int, int, Visit, tuple[int, int, int] | None]] = []
+        queue.append((0.0, 0, 0, start, None))
 
-        while heap and len(seen) < _MOST_STATES:
-            _, _, _, visit, edge = heapq.heappop(heap)
-            if edge is not None:
-                head, toll = heads[edge], visit.toll + tolls[edge]
-                spans = [
-                    (since, until)
-                    for since, until in self._free(head)
-                    if since < visit.until and until > visit.time and (head, until) not in seen
-                ]
-                for after in self._drive(visit, head, spans) if spans else ():
-                    push(after.time, head, after._replace(toll=toll), None, toll)
-            elif (visit.node, visit.until) not in seen:
-                seen.add((visit.node, visit.until))
-                yield visit
-                for edge in range(starts[visit.node], starts[visit.node + 1]):
-                    soonest = visit.time + int(lengths[edge] / speed)
-                    push(soonest, heads[edge], visit, edge, visit.toll + tolls[edge])
+        while queue and len(visited) < _MOST_STATES:
+            _, _, _, visit, unchecked = heapq.heappop(queue)
+            if unchecked:
+                edge, head, sets_out = unchecked
+                if sets_out >= stays_from.get(head, NEVER):
+                    continue
+                for after in self._drive(visit, edge, sets_out, visited):
+                    if (total := after.time + estimates[after.node]) <= latest:
+                        priority = round(total + after.toll)
+                        heapq.heappush(queue, (priority, -after.time, next(ties), after, None))
+                continue
+            if (visit.node, visit.until) in visited:
+                continue
+            visited.add((visit.node, visit.until))
+            if visit.until == NEVER:
+                stays_from[visit.node] = visit.time
+            yield visit
+            for edge, head, length, heading in self._graph.exits(visit.node):
+                sets_out = visit.time
+                if turn_time and _is_corner(visit.heading, heading):
+                    sets_out += turn_time
+                soonest = sets_out + int(length / speed)
+                total = soonest + estimates[head]
+                if total <= latest and soonest < stays_from.get(head, NEVER):
+                    priority = round(total + visit.toll + tolls.item(edge))
+                    unchecked = edge, head, sets_out
+                    heapq.heappush(queue, (priority, -soonest, next(ties), visit, unchecked))
 
-    def _drive(self, visit: Visit, node: int, spans: list[Span]) -> Iterator[Visit]:
-        """The soonest arrival at a neighbour in each of these spans."""
-        vehicle, tail, head = self._vehicle, self._positions[visit.node], self._positions[node]
-        x, y = head[0] - tail[0], head[1] - tail[1]
-        length, heading = math.hypot(x, y), math.atan2(y, x)
-        pieces = math.ceil(length / vehicle.stride)
-        duration = max(int(length / vehicle.speed), pieces)
-        bend = math.pi if visit.heading is None else (heading - visit.heading) % math.tau
-        turns = SHARPEST_BEND < bend < math.tau - SHARPEST_BEND
-        start = visit.time + turns * int(1000 * vehicle.corner)
-        # The spans in which a start would bring one of the edge's inner spots too near a robot.
-        barred = sorted(
-            (since - duration * (piece + 1) // pieces, until - duration * (piece - 1) // pieces)
-            for piece in range(1, pieces)
-            for since, until in self._timetable.taken(
-                (tail[0] + x * piece // pieces, tail[1] + y * piece // pieces)
-            )
-            if until > start
-        )
+    def _drive(
+        self, visit: Visit, edge: int, start: int, visited: set[tuple[int, int]]
+    ) -> Iterator[Visit]:
+        """The soonest visit by this edge to each new state of its head, leaving from `start` on."""
+        node = self._graph.heads.item(edge)
+        head = self._graph.position(node)
+        spans = [
+            (since, until)
+            for since, until in self._timetable.free(head)
+            if since < visit.until and until > start and (node, until) not in visited
+        ]
+        if not spans:
+            return
+        x = head[0] - visit.position[0]
+        y = head[1] - visit.position[1]
+        length = math.hypot(x, y)
+        pieces = math.ceil(length / self._vehicle.stride)
+        duration = max(int(length / self._vehicle.speed), pieces)
+        barred = self._barred_starts(visit.position, head, pieces, duration)
+        toll = visit.toll + self._tolls.item(edge)
         for since, until in spans:
             start = max(start, since - duration * (pieces - 1) // pieces)
             for low, high in barred:
                 if low < start < high:
                     start = high
-            if start + duration // pieces > visit.until or start + duration >= NEVER:
+            end = start + duration
+            if start + duration // pieces > visit.until or end >= NEVER:
                 return
-            if start + duration < until:
-                leg = (*head, start, start + duration, pieces)
-                yield Visit(node, start + duration, until, leg, visit, heading)
+            if end < until:
+                leg = (*head, start, end, pieces)
+                yield Visit(node, head, end, until, math.atan2(y, x), toll, leg, visit)
+
+    def _barred_starts(
+        self, tail: Position, head: Position, pieces: int, duration: int
+    ) -> list[Span]:
+        """When to set out would bring one of a leg's inner spots too near a robot, in order."""
+        barred = []
+        for piece in range(1, pieces):
+            x = tail[0] + (head[0] - tail[0]) * piece // pieces
+            y = tail[1] + (head[1] - tail[1]) * piece // pieces
+            for since, until in self._timetable.taken((x, y)):
+                enters_after = duration * (piece - 1) // pieces
+                leaves_after = duration * (piece + 1) // pieces
+                barred.append((since - leaves_after, until - enters_after))
+        return sorted(barred)
+
+    @cached_property
+    def _tolls(self) -> Floats:
+        """For each edge, in milliseconds."""
+        return _TOLL * _oncoming(self._graph, self._reservations, self._name) / self._vehicle.speed
+
+
+def _is_corner(heading: float | None, new_heading: float) -> bool:
+    """Whether the robot has to stop and turn."""
+    if heading is None:
+        return True
+    return SHARPEST_BEND < (new_heading - heading) % math.tau < math.tau - SHARPEST_BEND
 
 
 def _oncoming(graph: Graph, reservations: Reservations, name: str) -> Floats:
     """For each edge, the millimetres that others plan to drive against it, less those with it."""
-    others = (reservation for other, reservation in reservations.items() if other != name)
     ways = [
-        reservation.plan.spots.xy[reservation.reached - reservation.plan.first :]
-        for reservation in others
+        reservation.remaining
+        for other, reservation in reservations.items()
+        if other != name and reservation.reached < reservation.plan.last
     ]
-    if not (ways := [way for way in ways if len(way) > 1]):
+    if not ways:
         return np.zeros(len(graph.heads))
-    steps = np.concatenate([way[1:] - way[:-1] for way in ways])
-    middles = np.concatenate([way[1:] + way[:-1] for way in ways]) / 2
-    nodes = cKDTree(graph.xy).query(middles)[1]
-    at_nodes = np.column_stack([np.bincount(nodes, axis, len(graph.xy)) for axis in steps.T])
-    flow = (at_nodes[graph.tails] + at_nodes[graph.heads]) / 2
-    against = (flow * (graph.xy[graph.tails] - graph.xy[graph.heads])).sum(1) / graph.lengths
-    return np.asarray(np.clip(against, 0, 2 * graph.lengths))
+    starts = np.concatenate([way[:-1] for way in ways])
+    ends = np.concatenate([way[1:] for way in ways])
+    tree = cKDTree(graph.xy, balanced_tree=False, compact_nodes=False)
+    nearest_nodes = tree.query((starts + ends) / 2)[1]
+    along = np.zeros(len(graph.heads))
+    for planned_steps, edge_steps in zip((ends - starts).T, graph.steps, strict=True):
+        flow = np.bincount(nearest_nodes, planned_steps, len(graph.xy))
+        along += (flow[graph.tails] + flow[graph.heads]) / 2 * edge_steps
+    return np.asarray(np.clip(-along / graph.lengths, 0, 2 * graph.lengths))

@@ -1,46 +1,58 @@
-"""When each position is taken by other robots, as one robot that is planning has to see it."""
+"""Tells a robot that is planning when each position on the floor is taken by other robots."""
 
-import math
+from typing import TypeVar
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Ints
 from etlp_ros.traffic.order import Reservations, first_open, meet
 from etlp_ros.traffic.plan import NEVER, Position
 
 Span = tuple[int, int]
-_REACH, _SINCE, _UNTIL, _ENTER = range(2, 6)
-"""The columns of `Plan.table` after x and y."""
+"""From one time until another, in milliseconds."""
+Coordinate = TypeVar("Coordinate", int, Ints)
+_X, _Y, _REACH, _SINCE, _UNTIL, _ENTER = range(6)
+"""The columns of `Plan.table`."""
+_COLUMN = 2**32
+"""The floor is cut into squares, and a square's number is this times its column, plus its row."""
+_FOUR_SQUARES = np.array([0, 1, _COLUMN, _COLUMN + 1])
 
 
 class Timetable:
-    """For a robot that leaves its plan at the spot `cut`.
+    """For the robot `name`, which follows its present plan as far as the spot `cut`.
 
-    A spot at which it may not go first, as the other robot may be driving there already, is taken
-    from time 0.
+    Where another robot may be driving already, this one may not go first. Such a spot counts as
+    taken from time 0.
     """
 
     def __init__(self, reservations: Reservations, name: str, cut: int) -> None:
         own = reservations[name]
         tables: list[Ints] = [np.zeros((0, 6), np.int64)]
-        for other in (
-            reservation for reservation in reservations.values() if reservation is not own
-        ):
-            table = other.plan.table[other.reached - other.plan.first :].copy()
-            table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
-            tables.append(table)
+        for other in reservations.values():
+            if other is not own:
+                table = other.plan.table[other.reached - other.plan.first :].copy()
+                table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
+                tables.append(table)
         rows = np.concatenate(tables)
         rows[:, _REACH] += own.plan.size
-        self._rows = rows[rows[:, _SINCE].argsort(kind="stable")]
-        self._tree = cKDTree(self._rows[:, :2], balanced_tree=False)
-        self._side = 2 * int(rows[:, _REACH].max(initial=1))
-        self._squares: dict[Position, list[list[int]]] = {}
+        self._rows = rows.take(rows[:, _SINCE].argsort(kind="stable"), axis=0)
+        """One for each spot that another robot has yet to leave, soonest first."""
+
+        # Squares are so large that a spot reaches into no more than four, and is listed in each.
+        reach = int(rows[:, _REACH].max(initial=1))
+        self._side = 2 * reach
+        lowest = self._square(self._rows[:, _X] - reach, self._rows[:, _Y] - reach)
+        squares = (lowest[:, None] + _FOUR_SQUARES).ravel()
+        by_square = squares.argsort(kind="stable")
+        self._listed_squares = squares[by_square]
+        self._listed_rows = by_square // len(_FOUR_SQUARES)
+
+        self._rows_by_square: dict[int, list[list[int]]] = {}
         self._taken: dict[Position, list[Span]] = {}
         self._free: dict[Position, list[Span]] = {}
 
     def taken(self, position: Position) -> list[Span]:
-        """In order, and with no two that touch."""
+        """When the robot may not be there. The spans are in order, and no two touch."""
         if (spans := self._taken.get(position)) is None:
             spans = self._taken[position] = []
             for _, _, _, since, until, _ in self._near(position):
@@ -51,12 +63,14 @@ class Timetable:
         return spans
 
     def free(self, position: Position) -> list[Span]:
+        """The spans between those that are `taken`."""
         if (spans := self._free.get(position)) is None:
-            times = [0, *(time for span in self.taken(position) for time in span), NEVER]
-            gaps = zip(times[::2], times[1::2], strict=True)
-            spans = self._free[position] = [
-                (since, until) for since, until in gaps if since < until
-            ]
+            spans = self._free[position] = []
+            free_since = 0
+            for since, until in (*self.taken(position), (NEVER, NEVER)):
+                if free_since < since:
+                    spans.append((free_since, since))
+                free_since = until
         return spans
 
     def next_claim(self, position: Position, entered: int) -> int:
@@ -65,15 +79,19 @@ class Timetable:
         return min(later, default=NEVER)
 
     def always_taken(self, xy: Ints) -> Bools:
+        """For each position, whether a robot that stands or is lost takes it at all times."""
         still = self._rows[(self._rows[:, _SINCE] == 0) & (self._rows[:, _UNTIL] == NEVER)]
-        return np.asarray(meet(xy, still[:, :2], still[:, _REACH]).any(1))
+        return np.asarray(meet(still[:, :2], xy, still[:, _REACH, None]).any(0))
+
+    def _square(self, x: Coordinate, y: Coordinate) -> Coordinate:
+        return x // self._side * _COLUMN + y // self._side
 
     def _near(self, position: Position) -> list[list[int]]:
-        """The rows of the spots that meet it, soonest first. They are looked up by the square."""
-        (x, y), side = position, self._side
-        if (rows := self._squares.get(square := (x // side, y // side))) is None:
-            centre = (square[0] + 0.5) * side, (square[1] + 0.5) * side
-            radius = side / 2 + side / math.sqrt(2) + 1
-            found = self._tree.query_ball_point(centre, radius, return_sorted=True)
-            rows = self._squares[square] = self._rows[found].tolist()
+        """The rows of the spots that the robot would meet there, soonest first."""
+        x, y = position
+        square = self._square(x, y)
+        if (rows := self._rows_by_square.get(square)) is None:
+            first, end = self._listed_squares.searchsorted((square, square + 1)).tolist()
+            rows = self._rows.take(self._listed_rows[first:end], axis=0).tolist()
+            self._rows_by_square[square] = rows
         return [r for r in rows if (a := r[0] - x) * a + (b := r[1] - y) * b < r[2] * r[2]]

@@ -81,6 +81,11 @@ class Floor:
         if self.obstruction(*start) or self.obstruction(*end):
             return False
         a, b = ends = np.array([self._in_cells(*start), self._in_cells(*end)])
+        # Most ways that are not clear go right through a wall, which is quick to see.
+        shares = np.arange(0.0, 1.0, 1 / (1 + math.dist(a, b)))
+        rows, columns = (a[:, None] + (b - a)[:, None] * shares).astype(int)
+        if self.blocked[rows, columns].any():
+            return False
         reach = max(radius / self.resolution - 1e-9, 1e-9)
         low = np.maximum(np.floor(ends.min(0) - reach), 0).astype(int)
         high = np.floor(ends.max(0) + reach).astype(int) + 1

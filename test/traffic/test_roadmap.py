@@ -9,7 +9,7 @@ from etlp_ros.world.lanes import Lanes
 
 TWICE = """
 import numpy as np
-from etlp_ros.traffic.roadmap import Graph
+from etlp_ros.traffic.graph import Graph
 
 edges = np.array([(0, 1), (0, 1), (1, 2), (1, 2), (2, 1), (2, 3)])
 print(Graph(np.array([(0, 0), (9, 0), (9, 9), (0, 9)]), edges).has_way_back.tolist())

@@ -27,7 +27,8 @@ class Retries:
     """Times are those of the steady clock."""
 
     def __init__(self, progress_timeout: float) -> None:
-        self._longest_wait = min(_LONGEST_WAIT, progress_timeout / 2)
+        self._wait_for_turn = progress_timeout / 2
+        self._longest_wait = min(_LONGEST_WAIT, self._wait_for_turn)
         self.answer = Proposal()
         """The planner's last, for the present goal."""
         self._last: _Try | None = None
@@ -56,6 +57,8 @@ class Retries:
         wait = _FIRST_WAIT
         if answer.hopeless:
             wait = self._longest_wait
+        elif answer.awaits_turn:
+            wait = self._wait_for_turn
         elif self._last and blockers and blockers == self._last.blockers:
             wait = min(2 * self._last.wait, self._longest_wait)
         self._last = _Try(index, blockers, wait, now + wait)
