@@ -301,7 +301,7 @@ class Member:
                 *self._notices.problems(self._now),
                 *filter(None, [self._navigator.blind]),
             ],
-            **status.way_of(ledger, self._name),
+            **status.path_and_waits(ledger, self._name),
         }
 
     def sighting(self, pose: Pose | None, battery: float | None) -> Sighting:
@@ -311,7 +311,7 @@ class Member:
             state = (
                 "stopping" if me.itinerary.stage == "recalled" else status.work_state(ledger, me)
             )
-        way = status.way_of(ledger, self._name)
+        way = status.path_and_waits(ledger, self._name)
         return Sighting(
             self._name,
             (round(pose.x, 2), round(pose.y, 2), round(pose.yaw, 2)) if pose else None,
@@ -368,7 +368,7 @@ class Member:
             self._requests.sync(now)
             if not membership.act(now):
                 break
-        self._notices.announce_standing(leaving=self.readiness.leaving)
+        self._notices.announce_work_state(leaving=self.readiness.leaving)
         self._notices.announce_wait(now)
         self._notices.announce_problems(now)
         return self._flush(now)

@@ -1,157 +1,177 @@
-"""What a robot tells the operator apart from the ledger's events."""
+"""What a robot tells the operator apart from the ledger's events.
+
+That is who is missing, whether this robot is at work, how its scenario differs from the fleet's,
+and *problems*: faults that last until someone mends them, which `etlp status` also lists.
+"""
 
 import math
+from typing import Literal
 
 from etlp_ros import limits
 from etlp_ros.agents.protocol import REVISION
+from etlp_ros.fleet.cluster.joining import Awaited
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
-from etlp_ros.fleet.ledger.assignment.links import bad_links
 from etlp_ros.fleet.ledger.commands import Adopt
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import NO_CLOCK, describe_wait, listing
 from etlp_ros.fleet.operator.duplicate_names import DuplicateNames
-from etlp_ros.fleet.operator.status import charging_problems, robot_problems, traffic_problems
+from etlp_ros.fleet.operator.status import ledger_problems
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol.events import Gathering
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
-_PERIOD = 0.5
+_CHECK_PERIOD = 0.5
+"""The seconds between two looks for problems, or for missing robots."""
 _USUAL_START = 2.0
 """Seconds of gathering that are not worth a line in the log."""
-_ONE_SIDE = (
+_PARTITION_WITH_TRAFFIC = (
     "with traffic, `partition: all` acts as `majority`, as two sides of a split network "
     "cannot keep clear of each other"
 )
+_NOBODY = Awaited([], [])
+
+_WorkState = Literal["starting", "at_work", "out_of_work"]
 
 
 class Notices:
-    """Of missing robots, doubled names, bad links, and a scenario that is not the fleet's."""
+    """Remembers what it has said, so as to say each thing once."""
 
     def __init__(
         self, name: str, scenario: Scenario, membership: Membership, readiness: Readiness
     ) -> None:
-        self._readiness, self._causes = readiness, tuple[str, ...]()
-        self._name, self._scenario, self._membership = name, scenario, membership
-        self._twins = DuplicateNames()
-        self._awaited: tuple[list[str], list[str]] = [], []
-        self._logged = self._awaited
-        self._standing = "new"
-        self._looked_at = -math.inf
-        self._turned_away: list[str] = []
-        self._compared: int | None = None
-        self._conflicts: list[str] = []
-        self._problems: list[str] = []
-        self._problems_at = -math.inf
-        self._unlisted: list[Adopt] = []
+        self._name = name
+        self._scenario = scenario
+        self._membership = membership
+        self._readiness = readiness
         self.effects: list[Effect] = []
+        self._duplicates = DuplicateNames()
+        self._work_state: _WorkState = "starting"
+        self._logged_problems: list[str] = []
+        self._check_problems_at = -math.inf
+        self._published_wait = _NOBODY
+        self._published_causes: tuple[str, ...] = ()
+        self._logged_wait = _NOBODY
+        self._wait_checked_at = -math.inf
+        self._turned_away: list[str] = []
+        self._compared_fleet: int | None = None
+        """The fleet with whose tasks this robot's scenario was last compared."""
+        self._scenario_problems: list[str] = []
+        self._unlisted: list[Adopt] = []
 
     def problems(self, now: float) -> list[str]:
-        twins = map(_twin_problem, self._twins.names(now))
+        """Return every problem that this robot knows of, its own first."""
         clock = [NO_CLOCK] if self._readiness.no_clock else []
-        return [*clock, *twins, *self._conflicts, *self._fleet_problems(now)]
-
-    def _fleet_problems(self, now: float) -> list[str]:
-        membership, ledger = self._membership, self._membership.ledger
-        unheard: dict[str, list[str]] = {}
-        for listener, speaker in bad_links(ledger) if ledger else ():
-            unheard.setdefault(listener, []).append(speaker)
-        problems = [
-            f"{listener} does not hear {listing(speakers)}, so they take turns at new tasks"
-            for listener, speakers in unheard.items()
-        ]
-        problems += charging_problems(ledger) + traffic_problems(ledger) if ledger else []
-        problems += robot_problems(ledger) if ledger else []
-        problems += membership.lobby.pose_causes(now)
-        if ledger and ledger.reservations and self._scenario.policy.partition == "all":
-            problems.append(_ONE_SIDE)
-        guests = membership.lobby.guests(now).values()
-        if ledger and membership.leadership:
-            # By when the hello came, since the last one of a robot that has joined lingers.
-            since, lease = membership.leadership.since, ledger.lease
-            deaf = [
-                g.name
-                for g in guests
-                if g.hello.hears_no_leader and g.heard_at > max(g.since, since) + lease
-            ]
-            problems += [f"{name} does not hear {self._name}, the leader" for name in deaf]
-        problems += [
-            f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "
-            f"has {REVISION}, so they cannot work together: install one release on every robot"
-            for guest in guests
-            if guest.hello.revision != REVISION
-        ]
-        return problems
+        duplicates = map(_duplicate_problem, self._duplicates.names(now))
+        return [*clock, *duplicates, *self._scenario_problems, *self._fleet_problems(now)]
 
     def announce_problems(self, now: float) -> None:
-        """Log each of the fleet's problems when it begins."""
-        if now >= self._problems_at:
-            self._problems_at = now + _PERIOD
+        """Log each of the fleet's problems when it begins, if this robot speaks for the fleet."""
+        if now >= self._check_problems_at:
+            self._check_problems_at = now + _CHECK_PERIOD
             problems = self._fleet_problems(now) if self._membership.speaks_for_fleet(now) else []
-            self.effects += [Log("warning", p) for p in problems if p not in self._problems]
-            self._problems = problems
+            self.effects += [Log("warning", p) for p in problems if p not in self._logged_problems]
+            self._logged_problems = problems
 
     def check_sender(self, envelope: Envelope, now: float) -> None:
-        membership, name = self._membership, envelope.robot
+        """Watch for a duplicated name. The leader logs it, and so does each robot of that name."""
+        membership = self._membership
         ledger = membership.ledger
-        patience = (ledger.lease if ledger else DEFAULT_LEASE) / 2
-        news = self._twins.hear(name, envelope.process, now, patience)
+        name = envelope.robot
+        overlap = (ledger.lease if ledger else DEFAULT_LEASE) / 2
+        is_news = self._duplicates.hear(name, envelope.process, now, overlap)
         if name == self._name:
-            news |= self._twins.hear(name, membership.process, now, patience)
-        if news and (name == self._name or membership.leadership):
-            self.effects.append(Log("error", _twin_problem(name)))
+            is_news |= self._duplicates.hear(name, membership.process, now, overlap)
+        if is_news and (name == self._name or membership.leadership):
+            self.effects.append(Log("error", _duplicate_problem(name)))
 
-    def announce_standing(self, *, leaving: bool) -> None:
-        """Say when this robot loses its place at work, and when it has it back."""
-        membership, me = self._membership, self._membership.record
+    def announce_work_state(self, *, leaving: bool) -> None:
+        """Log when this robot stops being at work against its will, and when it is back."""
+        membership = self._membership
         if membership.at_work:
-            if self._standing == "out":
+            if self._work_state == "out_of_work":
                 self.effects.append(Log("info", "back at work in the fleet"))
-            self._standing = "in"
-        elif self._standing == "in" and not leaving:
-            self._standing = "out"
+            self._work_state = "at_work"
+        elif self._work_state == "at_work" and not leaving:
+            self._work_state = "out_of_work"
+            me = membership.record
             why = "no word from a majority" if membership.adrift else "dropped by the fleet"
             if me and me.presence == "retired":
                 why = "retired, until this process is restarted"
             self.effects.append(Log("warning", f"taking no tasks: {why}"))
 
     def announce_wait(self, now: float) -> None:
-        """Say who is missing, whenever that changes."""
-        membership, since = self._membership, self._membership.adrift_since
+        """Say for whom a fleet with no leader waits, or who waits for room in a full fleet."""
+        membership = self._membership
+        since = membership.adrift_since
         if since is None:
-            self._awaited = self._logged = [], []
-            self._check_room(now)
-        elif now >= max(since, self._looked_at) + max(_PERIOD, membership.hello_period):
-            self._looked_at = now
+            self._published_wait = self._logged_wait = _NOBODY
+            self._announce_turned_away(now)
+        elif now >= max(since, self._wait_checked_at) + max(_CHECK_PERIOD, membership.hello_period):
+            self._wait_checked_at = now
             if membership.speaks_for_fleet(now):
-                self._say_awaited(membership.awaited(now), since, now)
-
-    def _say_awaited(self, awaited: tuple[list[str], list[str]], since: float, now: float) -> None:
-        gathered, waited = self._membership.replica is not None, now - since
-        causes = self._membership.lobby.pose_causes(now)
-        if (awaited, causes) != (self._awaited, self._causes):
-            self._awaited, self._causes, (missing, unposed) = awaited, causes, awaited
-            event = Gathering(self._name, tuple(missing), tuple(unposed), causes)
-            self.effects.append(announce(event))
-        if any(awaited) and awaited != self._logged and (gathered or waited >= _USUAL_START):
-            self._logged, text = awaited, describe_wait(gathered, *awaited)
-            self.effects.append(Log("warning" if gathered else "info", text))
+                self._announce_awaited(now - since, now)
 
     def unlisted_tasks(self, ledger: Ledger) -> list[Adopt]:
-        """The next batch of this robot's scenario's tasks that the fleet has never seen."""
-        if self._compared != ledger.fleet:
-            self._compared = ledger.fleet
-            self._compare(ledger)
+        """Return the next batch, if any, of this scenario's tasks that the fleet has never seen."""
+        if self._compared_fleet != ledger.fleet:
+            self._compared_fleet = ledger.fleet
+            self._compare_scenario(ledger)
         while self._unlisted and all(t.name in ledger.listed for t in self._unlisted[0].tasks):
             del self._unlisted[0]
         return self._unlisted[:1]
 
-    def _check_room(self, now: float) -> None:
-        membership, ledger = self._membership, self._membership.ledger
+    def _fleet_problems(self, now: float) -> list[str]:
+        ledger = self._membership.ledger
+        problems = ledger_problems(ledger) if ledger else []
+        problems += self._membership.lobby.pose_causes(now)
+        if ledger and ledger.reservations and self._scenario.policy.partition == "all":
+            problems.append(_PARTITION_WITH_TRAFFIC)
+        return problems + self._guest_problems(now)
+
+    def _guest_problems(self, now: float) -> list[str]:
+        """Return why robots that say hello cannot be let in."""
+        membership = self._membership
+        guests = membership.lobby.guests(now).values()
+        problems = []
+        if membership.ledger and membership.leadership:
+            for guest in guests:
+                # Judged by when the hello came, since the last one of a robot that joined lingers.
+                overdue = max(guest.since, membership.leadership.since) + membership.ledger.lease
+                if guest.hello.hears_no_leader and guest.heard_at > overdue:
+                    problems.append(f"{guest.name} does not hear {self._name}, the leader")
+        return problems + [
+            f"{guest.name} has revision {guest.hello.revision} of the methods, and {self._name} "
+            f"has {REVISION}, so they cannot work together: install one release on every robot"
+            for guest in guests
+            if guest.hello.revision != REVISION
+        ]
+
+    def _announce_awaited(self, waited: float, now: float) -> None:
+        """Publish each change in who is awaited, and log it unless this is a usual start."""
+        awaited = self._membership.awaited(now)
+        causes = self._membership.lobby.pose_causes(now)
+        if awaited != self._published_wait or causes != self._published_causes:
+            self._published_wait = awaited
+            self._published_causes = causes
+            event = Gathering(
+                self._name, tuple(awaited.missing), tuple(awaited.without_pose), causes
+            )
+            self.effects.append(announce(event))
+        has_fleet = self._membership.replica is not None
+        is_unusual = has_fleet or waited >= _USUAL_START
+        if is_unusual and awaited not in (_NOBODY, self._logged_wait):
+            self._logged_wait = awaited
+            text = describe_wait(has_fleet, *awaited)
+            self.effects.append(Log("warning" if has_fleet else "info", text))
+
+    def _announce_turned_away(self, now: float) -> None:
+        membership = self._membership
+        ledger = membership.ledger
         if ledger and membership.leadership and len(ledger.robots) >= limits.ROBOTS:
             names = sorted(membership.lobby.guests(now).keys() - ledger.robots.keys())
             if names and names != self._turned_away and not ledger.has_room():
@@ -159,7 +179,8 @@ class Notices:
                 self.effects.append(Log("warning", text))
             self._turned_away = names
 
-    def _compare(self, ledger: Ledger) -> None:
+    def _compare_scenario(self, ledger: Ledger) -> None:
+        """Find the tasks to add to the fleet's, and warn of each way in which the two differ."""
         tasks = self._scenario.tasks
         new = [task for task in in_order(tasks) if task.name not in ledger.listed]
         self._unlisted = [Adopt(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)]
@@ -171,7 +192,7 @@ class Notices:
         conflict = (
             f"this robot's scenario differs on {listing(changed)}; the fleet's version stands"
         )
-        self._conflicts = [conflict] if changed else []
+        self._scenario_problems = [conflict] if changed else []
         notes = [
             (changed, conflict),
             (added, f"this robot's scenario adds {listing(added)} to the fleet's tasks"),
@@ -180,5 +201,5 @@ class Notices:
         self.effects += [Log("warning", text) for names, text in notes if names]
 
 
-def _twin_problem(name: str) -> str:
+def _duplicate_problem(name: str) -> str:
     return f"two processes claim the name {name}; only one of them is given work"

@@ -2,7 +2,7 @@
 
 The leader answers, once the ledger has the request. Every other robot keeps the request until
 then, and passes it on after a while, since a pose from RViz is sent only once and the leader may
-not have heard it. Where there is no leader, the foremost robot says why.
+not have heard it. Where there is no leader, the robots' spokesperson says why.
 """
 
 import math
@@ -13,6 +13,7 @@ from functools import cached_property
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.founding import take_census
+from etlp_ros.fleet.cluster.joining import Awaited
 from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Propose
 from etlp_ros.fleet.cluster.replica import BATCH
@@ -22,9 +23,10 @@ from etlp_ros.fleet.ledger.commands import Request, Retire, Submit
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, no_such_robot
 from etlp_ros.fleet.narration import describe_doubt, describe_wait
 from etlp_ros.fleet.operator.requests import (
-    POSE_ID,
-    Describe,
-    Status,
+    POSE_ID_PREFIX,
+    Query,
+    ScenarioQuery,
+    StatusQuery,
     accepted,
     declined,
     read_request,
@@ -37,214 +39,253 @@ from etlp_ros.world.model import Scenario
 
 BURST_SECONDS = 10
 """A burst may use so many seconds' worth of the rate limit at once."""
-STATUS_WAIT, REQUEST_WAIT = 1.0, 2.0
-"""How long to leave it to a leader that this robot may not have discovered."""
+_QUERY_WAIT = 1.0
+_REQUEST_WAIT = 2.0
+"""How long a robot that is adrift leaves each to a leader that it may not yet have discovered."""
 _KEEP_LEASES = 4
+"""How long an unanswered request, or a refusal, is remembered."""
 _MOST_PENDING = 2 * BURST_SECONDS * limits.SUBMISSIONS_PER_SECOND
-_ROWS_PER_REQUEST = 20
-_FLOOR_COST = limits.SUBMISSIONS_PER_SECOND
+_TASKS_PER_REQUEST = 20
+"""Against the rate limit, a status counts as one more request for each so many tasks."""
+_SCENARIO_COST = limits.SUBMISSIONS_PER_SECOND
 """A map may take megabytes, so it is sent about once a second at most."""
-_POLL = 0.25
+_POLL_PERIOD = 0.25
 
 
 @dataclass
 class _Pending:
-    request: Request | Status
-    at: float
-    passed_on: float | None = None
+    request: Request | Query
+    received_at: float
+    forwarded_at: float | None = None
+
+
+class _RateLimit:
+    """Each kind of request has its own allowance, so a flood of tasks holds up no cancel."""
+
+    def __init__(self) -> None:
+        self._spent_until: dict[type, float] = {}
+        """Each request uses up some time, of which `BURST_SECONDS` can be saved."""
+
+    def try_spend(self, kind: type, requests: int, now: float) -> bool:
+        """Count so many requests, and return True, unless the allowance is already used up."""
+        spent_until = max(self._spent_until.get(kind, -math.inf), now - BURST_SECONDS)
+        if spent_until >= now:
+            return False
+        self._spent_until[kind] = spent_until + requests / limits.SUBMISSIONS_PER_SECOND
+        return True
 
 
 class RequestHandler:
     def __init__(
         self, membership: Membership, scenario: Scenario, status: Callable[[], Json]
     ) -> None:
-        self._membership, self._scenario, self._status = membership, scenario, status
+        self._membership = membership
+        self._scenario = scenario
+        self._status = status
         self._pending: dict[str, _Pending] = {}
-        self._refused: dict[str, float] = {}
-        self._spent: dict[type, float] = {}
-        self._seen: object = None
+        self._refused_until: dict[str, float] = {}
+        self._rate_limit = _RateLimit()
+        self._reviewed: object = None
+        """The state of the ledger and of the leadership at the last `_review_pending`."""
         self.wake_at = math.inf
         self.effects: list[Effect] = []
 
     def take(self, body: Json, now: float) -> None:
-        """Raises WireError if the request has no id."""
+        """Take a request from a user. Raises WireError if it has no id."""
         id = request_id(body)
         try:
             self.admit(read_request(body), now)
         except InputError as error:
             self._answer(declined(id, "invalid", str(error)), now)
 
-    def admit(self, request: Request | Status, now: float, *, first_hand: bool = True) -> None:
-        membership, ledger = self._membership, self._membership.ledger
-        if isinstance(request, Status):
+    def admit(self, request: Request | Query, now: float, *, first_hand: bool = True) -> None:
+        """Answer a request if that can be done now. Otherwise keep it, and as leader queue it.
+
+        `first_hand` is False for a copy that another robot has forwarded, which gets no answer
+        that the original may have had already.
+        """
+        membership = self._membership
+        ledger = membership.ledger
+        if isinstance(request, Query):
             if membership.leader is not None:
-                self._answer_status(request, now)
+                self._answer_query(request, now)
                 return
         elif ledger and request.id in ledger.receipts:
             if first_hand and membership.leadership:
-                self._answer(self._answer_of(request, ledger), now)
+                self._answer(self._answer_from_receipt(request, ledger), now)
             return
         if request.id in self._pending:
             return
-        if not self._is_allowed(request, now):
+        if not self._passes_limits(request, now):
             if first_hand:
                 error = f"more than {limits.SUBMISSIONS_PER_SECOND} requests a second"
                 self._answer(declined(request.id, "refused", error), now)
             return
         self._pending[request.id] = _Pending(request, now)
-        self.wake_at = min(self.wake_at, now + _POLL)
-        if membership.replica and membership.leadership and not isinstance(request, Status):
+        self.wake_at = min(self.wake_at, now + _POLL_PERIOD)
+        if membership.replica and membership.leadership and not isinstance(request, Query):
             membership.replica.enqueue([request])
 
     def sync(self, now: float) -> None:
+        """Answer, forward or drop the pending requests, as the ledger and the time now call for."""
         if not self._pending:
             return
-        membership, ledger = self._membership, self._membership.ledger
-        seen = ledger and (ledger.fleet, ledger.index, membership.leadership)
-        if ledger and seen != self._seen:
-            self._seen = seen
-            self._settle(ledger, now)
+        membership = self._membership
+        ledger = membership.ledger
+        state = ledger and (ledger.fleet, ledger.index, membership.leadership)
+        if ledger and state != self._reviewed:
+            self._reviewed = state
+            self._review_pending(ledger, now)
         if now >= self.wake_at:
             if (since := membership.adrift_since) is not None:
-                self._answer_adrift(since, now)
+                self._answer_without_leader(since, now)
             elif ledger and membership.leader is not None and not membership.leadership:
-                self._pass_on(ledger, now)
-            oldest = now - self._keep()
-            self._pending = {id: each for id, each in self._pending.items() if each.at > oldest}
-            self.wake_at = now + _POLL
+                self._forward_overdue(ledger, now)
+            oldest = now - self._keep_seconds()
+            self._pending = {id: p for id, p in self._pending.items() if p.received_at > oldest}
+            self.wake_at = now + _POLL_PERIOD
         if not self._pending:
             self.wake_at = math.inf
 
-    def _keep(self) -> float:
+    def _keep_seconds(self) -> float:
         ledger = self._membership.ledger
         return _KEEP_LEASES * max(ledger.lease if ledger else 0.0, DEFAULT_LEASE)
 
-    def _is_allowed(self, request: Request | Status, now: float) -> bool:
-        """A refusal is remembered, so that a copy which another robot passes on is refused too."""
-        if now < self._refused.get(request.id, -math.inf):
+    def _passes_limits(self, request: Request | Query, now: float) -> bool:
+        """Count a request against the limits, and return whether it is within them.
+
+        A refusal is remembered, so that a copy which another robot forwards is refused too.
+        """
+        if now < self._refused_until.get(request.id, -math.inf):
             return False
-        if len(self._pending) < _MOST_PENDING and self._spend(type(request), 1, now):
+        if len(self._pending) < _MOST_PENDING and self._rate_limit.try_spend(type(request), 1, now):
             return True
-        remember(self._refused, request.id, now + self._keep(), 4 * _MOST_PENDING)
+        remember(self._refused_until, request.id, now + self._keep_seconds(), 4 * _MOST_PENDING)
         return False
 
-    def _spend(self, kind: type, requests: int, now: float) -> bool:
-        """Each kind of request has its own allowance, so a flood of tasks holds up no cancel."""
-        spent = max(self._spent.get(kind, -math.inf), now - BURST_SECONDS)
-        if spent < now:
-            self._spent[kind] = spent + requests / limits.SUBMISSIONS_PER_SECOND
-        return spent < now
-
-    def _answer_status(self, request: Status, now: float) -> None:
-        """Past the limit it is silent, and the asker asks again."""
-        membership, ledger = self._membership, self._membership.ledger
-        if not membership.speaks_for_fleet(now):
+    def _answer_query(self, query: Query, now: float) -> None:
+        """Answer, if this robot speaks for the fleet. Past the rate limit, the asker must retry."""
+        if not self._membership.speaks_for_fleet(now):
             return
-        if isinstance(request, Describe):
-            if self._spend(Describe, _FLOOR_COST, now):
-                self.effects.append(Send("answers", accepted(request.id, scenario=self._record)))
+        if isinstance(query, ScenarioQuery):
+            if self._rate_limit.try_spend(ScenarioQuery, _SCENARIO_COST, now):
+                answer = accepted(query.id, scenario=self._encoded_scenario)
+                self.effects.append(Send("answers", answer))
             return
-        rows = len(ledger.tasks) + len(ledger.finished) if ledger else 0
-        if self._spend(Status, 1 + rows // _ROWS_PER_REQUEST, now):
-            self.effects.append(Send("answers", accepted(request.id, status=self._status())))
+        ledger = self._membership.ledger
+        tasks = len(ledger.tasks) + len(ledger.finished) if ledger else 0
+        if self._rate_limit.try_spend(StatusQuery, 1 + tasks // _TASKS_PER_REQUEST, now):
+            self.effects.append(Send("answers", accepted(query.id, status=self._status())))
 
     @cached_property
-    def _record(self) -> Json:
+    def _encoded_scenario(self) -> Json:
         return scenario_record.encode(replace(self._scenario, tasks=()))
 
     def _answer(self, answer: Json, now: float) -> None:
+        """Send an answer, if this robot speaks for the fleet."""
         if self._membership.speaks_for_fleet(now):
             self.effects.append(Send("answers", answer))
 
-    def _settle(self, ledger: Ledger, now: float) -> None:
+    def _review_pending(self, ledger: Ledger, now: float) -> None:
+        """Answer what can now be answered. A leader queues again what its log does not have."""
         membership = self._membership
         for id, pending in list(self._pending.items()):
             request = pending.request
-            if isinstance(request, Status):
+            if isinstance(request, Query):
                 if membership.leader is not None:
                     del self._pending[id]
-                    self.admit(request, now)
+                    self._answer_query(request, now)
             elif id in ledger.receipts:
                 del self._pending[id]
                 self.admit(request, now)
             elif membership.replica and membership.leadership and membership.replica.idle:
-                membership.replica.queue[request] = None
+                membership.replica.enqueue([request])
 
-    def _pass_on(self, ledger: Ledger, now: float) -> None:
+    def _forward_overdue(self, ledger: Ledger, now: float) -> None:
+        """Send the leader the requests that it seems not to have heard, and again each lease.
+
+        Robots wait for different times, by their order in the ledger, so that one copy is enough.
+        """
         record = self._membership.record
         turn = list(ledger.robots).index(record.name) if record else len(ledger.robots)
-        due: list[Request] = []
+        overdue: list[Request] = []
         for pending in self._pending.values():
-            at = pending.at + ledger.beat * (2 + turn / 2)
-            if pending.passed_on is not None:
-                at = pending.passed_on + ledger.lease
-            if now >= at and len(due) < BATCH and not isinstance(pending.request, Status):
-                pending.passed_on = now
-                due.append(pending.request)
-        if due:
-            self._membership.send(Propose(requests=tuple(due)), now, self._membership.leader)
+            if pending.forwarded_at is None:
+                due_at = pending.received_at + ledger.beat * (2 + turn / 2)
+            else:
+                due_at = pending.forwarded_at + ledger.lease
+            if now >= due_at and len(overdue) < BATCH and not isinstance(pending.request, Query):
+                pending.forwarded_at = now
+                overdue.append(pending.request)
+        if overdue:
+            self._membership.send(Propose(requests=tuple(overdue)), now, self._membership.leader)
 
-    def _answer_adrift(self, since: float, now: float) -> None:
+    def _answer_without_leader(self, adrift_since: float, now: float) -> None:
+        """Answer queries, note retirements, and decline the rest while any robot is awaited."""
         membership = self._membership
         if membership.lobby.other_leaders(now):
             return
-        missing, unposed = membership.awaited(now)
+        awaited = membership.awaited(now)
+        names = awaited.missing + awaited.without_pose
         for id, pending in list(self._pending.items()):
             request = pending.request
-            if isinstance(request, Retire) and request.robot in missing + unposed:
+            if isinstance(request, Retire) and request.robot in names:
                 self._write_off(request, now)
-            elif isinstance(request, Status):
-                if now >= pending.at + STATUS_WAIT:
+            elif isinstance(request, Query):
+                if now >= pending.received_at + _QUERY_WAIT:
                     del self._pending[id]
-                    self._answer_status(request, now)
-            elif now >= max(pending.at, since) + REQUEST_WAIT and (missing or unposed):
+                    self._answer_query(request, now)
+            elif names and now >= max(pending.received_at, adrift_since) + _REQUEST_WAIT:
                 del self._pending[id]
-                self._decline(request, missing, unposed, now)
+                self._decline(request, awaited, now)
 
     def _write_off(self, retire: Retire, now: float) -> None:
-        """With no leader to record it, each robot notes for itself that another is gone."""
-        lobby, replica = self._membership.lobby, self._membership.replica
+        """Note a retirement that no leader can record, and say so if going on would be unsafe."""
+        lobby = self._membership.lobby
+        replica = self._membership.replica
         lobby.retired.add(retire.robot)
         lobby.forced |= retire.force
         census = replica and take_census(replica, lobby, now)
         if census and census.doubt:
             del self._pending[retire.id]
             if census.missing:
-                self._decline(retire, census.missing, [], now)
+                self._decline(retire, Awaited(census.missing, []), now)
             else:
                 error = describe_doubt(census.doubt, census.written_off)
                 self._answer(declined(retire.id, "refused", error), now)
 
-    def _decline(
-        self, request: Request, missing: list[str], unposed: list[str], now: float
-    ) -> None:
+    def _decline(self, request: Request, awaited: Awaited, now: float) -> None:
+        """Say for whom the fleet waits. Only a retirement before it has begun is accepted."""
         membership = self._membership
-        error = describe_wait(membership.ledger is not None, missing, unposed)
-        if isinstance(request, Retire) and request.robot in membership.lobby.retired:
-            if membership.ledger is None:
-                self._answer(accepted(request.id), now)
+        error = describe_wait(membership.ledger is not None, *awaited)
+        if isinstance(request, Retire):
+            if request.robot in membership.lobby.retired:
+                if membership.ledger is None:
+                    self._answer(accepted(request.id), now)
+                    return
+                error = f"{request.robot} is written off, but {error}"
+            elif all(robot["name"] != request.robot for robot in self._status()["robots"]):
+                self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
                 return
-            error = f"{request.robot} is written off, but {error}"
-        elif isinstance(request, Retire) and all(
-            robot["name"] != request.robot for robot in self._status()["robots"]
-        ):
-            self._answer(declined(request.id, "invalid", no_such_robot(request.robot)), now)
-            return
         self._answer(declined(request.id, "unavailable", error), now)
-        if request.id.startswith(POSE_ID) and membership.speaks_for_fleet(now):
+        if request.id.startswith(POSE_ID_PREFIX) and membership.speaks_for_fleet(now):
             # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 
-    def _answer_of(self, request: Request, ledger: Ledger) -> Json:
-        """A task that cannot be done as things stand is accepted, with a warning."""
-        id, receipt = request.id, ledger.receipts[request.id]
+    def _answer_from_receipt(self, request: Request, ledger: Ledger) -> Json:
+        """Return the answer to a request that the ledger has taken or refused.
+
+        A task that cannot be done as things stand is accepted, with a warning.
+        """
+        id = request.id
+        receipt = ledger.receipts[id]
         if receipt.error:
             return declined(id, receipt.cause, receipt.error)
         if receipt.task is None:
             return accepted(id)
         if isinstance(request, Submit) and (record := ledger.tasks.get(receipt.task)):
             fault = place_fault(self._scenario, record.task)
-            if fault and id.startswith(POSE_ID):
+            if fault and id.startswith(POSE_ID_PREFIX):
                 self.effects.append(Log("warning", f"task {receipt.task} at {fault}"))
             if warning := fault or ledger.why_blocked(record, ledger.present()):
                 return accepted(id, task=receipt.task, warning=warning)

@@ -14,17 +14,23 @@ from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, is_name
 from etlp_ros.world.model import Task
 
-POSE_ID = "pose-"
+POSE_ID_PREFIX = "pose-"
+"""Begins the id of a request that is made from a pose, such as a click in RViz."""
 
 
 @dataclass(frozen=True)
-class Status:
+class Query:
+    """A request that changes nothing, and so is answered without going through the log."""
+
     id: str
 
 
-@dataclass(frozen=True)
-class Describe(Status):
-    """Asks for the floor, in place of the status."""
+class StatusQuery(Query):
+    """Asks for the state of every robot and task."""
+
+
+class ScenarioQuery(Query):
+    """Asks for the scenario with its map, but without its tasks."""
 
 
 _OPERATIONS: dict[str, Any] = {
@@ -33,13 +39,13 @@ _OPERATIONS: dict[str, Any] = {
     "retire": Retire,
     "pause": Pause,
     "resume": Resume,
-    "status": Status,
-    "scenario": Describe,
+    "status": StatusQuery,
+    "scenario": ScenarioQuery,
 }
 
 
 def submit_request(task_fields: Json, id: str | None = None) -> dict[str, Any]:
-    """A field that is None takes its default."""
+    """Return a request for a new task. A field that is None takes its default."""
     task = {key: value for key, value in task_fields.items() if value is not None}
     return _request("submit", id, task=task)
 
@@ -53,7 +59,7 @@ def retire_request(robot: str, id: str | None = None, *, force: bool = False) ->
 
 
 def pause_request(robot: str | None = None, id: str | None = None) -> dict[str, Any]:
-    """With no robot, for the whole fleet."""
+    """Return a request to pause a robot or, with none, the whole fleet."""
     return _request("pause", id, robot=robot)
 
 
@@ -70,9 +76,14 @@ def scenario_request(id: str | None = None) -> dict[str, Any]:
 
 
 def pose_request(x: float, y: float, yaw: float, stamp_ns: int) -> dict[str, Any]:
-    """Every robot hears the same pose and derives the same id, so it makes one task."""
+    """Return a request for a task at a pose.
+
+    Every robot hears the same pose and derives the same id from it, so it makes one task.
+    """
     digest = hashlib.sha256(json.dumps([x, y, yaw, stamp_ns]).encode()).hexdigest()
-    return submit_request({"x": float(x), "y": float(y), "yaw": float(yaw)}, POSE_ID + digest[:24])
+    return submit_request(
+        {"x": float(x), "y": float(y), "yaw": float(yaw)}, POSE_ID_PREFIX + digest[:24]
+    )
 
 
 def _request(op: str, id: str | None, **arguments: object) -> dict[str, Any]:
@@ -88,22 +99,24 @@ def declined(id: str, cause: Literal["invalid", "refused", "unavailable"], error
 
 
 def request_id(body: object) -> str:
-    """Raises WireError if the request has no id, and so cannot be answered."""
+    """Return a request's id. Raises WireError if it has none, and so cannot be answered."""
     if not isinstance(body, dict) or not is_name(body.get("id")):
         raise WireError("no id")
     return str(body["id"])
 
 
-def read_request(body: Json) -> Request | Status:
-    """Raises InputError, saying what is wrong."""
-    id, op = request_id(body), body.get("op")
+def read_request(body: Json) -> Request | Query:
+    """Return the request that a JSON object holds. Raises InputError, saying what is wrong."""
+    id = request_id(body)
+    op = body.get("op")
     if body.get("version") != VERSION or isinstance(body["version"], bool):
         raise InputError(f"version must be {VERSION}")
     if not isinstance(op, str) or op not in _OPERATIONS:
         raise InputError(f"op must be one of {', '.join(_OPERATIONS)}")
     names = [field.name for field in fields(_OPERATIONS[op])]
     optional = {field.name for field in fields(_OPERATIONS[op]) if field.default is not MISSING}
-    if body.keys() | optional != (keys := {"version", "op", *names}):
+    keys = {"version", "op", *names}
+    if body.keys() | optional != keys:
         raise InputError(f"a {op} request has the keys {', '.join(sorted(keys))}, and no others")
     try:
         if op == "submit":
@@ -128,7 +141,7 @@ def _read_task(given: object) -> Task:
 
 
 def _read_place(given: Json) -> dict[str, Any]:
-    """The keys of a task or of a step. One that is null takes its default."""
+    """Return a task's or a step's keys as the codec reads them. A null one takes its default."""
     keys = {key: value for key, value in given.items() if value is not None}
     if "at" in keys and ("x" in keys or "y" in keys):
         raise InputError("give either at, or x and y")

@@ -1,11 +1,15 @@
-"""The fleet as one robot knows it, for `etlp status` and the markers."""
+"""The fleet as one robot knows it, for `etlp status` and the markers.
+
+A *row* is the JSON object for one robot, task or place, as programs read it. A *problem* is
+a sentence about a fault that needs the operator.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
-from etlp_ros.fleet.ledger.assignment.links import groups
+from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
 from etlp_ros.fleet.ledger.members.activity import activity
 from etlp_ros.fleet.ledger.records import scenario_key
@@ -29,55 +33,51 @@ def robot_rows(
     scenario: Scenario,
     ledger: Ledger | None,
     guests: Mapping[str, Guest],
-    seated: set[int | None],
-    unaware: set[str],
+    fully_joined: set[int | None],
+    unaware_of_pause: set[str],
 ) -> list[Json]:
-    """`unaware` are the robots that may not have heard that they are paused."""
+    """Return a row for each robot of the ledger, or else of the scenario, and for each guest.
+
+    `fully_joined` are the Raft nodes that have the log, and any vote that is due to them.
+    """
+    rows: dict[str, Json] = {}
     if ledger is None:
-        rows = {r.name: _robot_row(r.name, "missing", r.capabilities) for r in scenario.robots}
+        rows = {r.name: _blank_row(r.name, "missing", r.capabilities) for r in scenario.robots}
     else:
-        rows = {name: _member_row(ledger, robot, seated) for name, robot in ledger.robots.items()}
-    for name in unaware:
-        if rows[name]["state"] == "paused":
-            rows[name] = {**rows[name], "state": "stopping"}
+        for name, robot in ledger.robots.items():
+            state = _robot_state(ledger, robot, fully_joined, unaware_of_pause)
+            rows[name] = _member_row(ledger, robot, state)
     for name, guest in guests.items():
         record = ledger.robot(name, guest.process) if ledger else None
         if record is None or record.presence == "absent":
-            state, able = "joining" if guest.hello.has_pose else "no_pose", guest.hello.capabilities
-            row = rows.get(name) or _robot_row(name, state, able)
-            rows[name] = {**row, "state": state, "capabilities": sorted(able)}
+            state = "joining" if guest.hello.has_pose else "no_pose"
+            capabilities = guest.hello.capabilities
+            row = rows.get(name) or _blank_row(name, state, capabilities)
+            rows[name] = {**row, "state": state, "capabilities": sorted(capabilities)}
     return list(rows.values())
 
 
 def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Json]:
+    """Return a row for each task of the ledger, oldest first, or else of the scenario."""
     if ledger is None:
         records = (TaskRecord(task, scenario_key(task)) for task in scenario.tasks)
         return [{**_task_row(r, "the fleet is gathering", 0.0), "released": None} for r in records]
     present = ledger.present()
     rows: list[Json] = []
-    reasons: dict[object, str] = {}
-    for record in sorted([*ledger.finished.values(), *ledger.tasks.values()], key=_age):
-        task, reason = record.task, record.reason
-        if record.state == "open" and not record.plannable:
+    # `_why_open` looks at every robot, so it is asked once for all tasks with the same needs.
+    why_open: dict[object, str] = {}
+    known = [*ledger.finished.values(), *ledger.tasks.values()]
+    for record in sorted(known, key=lambda record: record.since):
+        reason: str | None
+        if record.state != "open":
+            reason = _why_held_up(ledger, record) or record.reason
+        elif not record.plannable:
             reason = _why_unplanned(ledger, record, time)
-        elif record.state == "open":
-            kind = (
-                task.requires,
-                task.robot,
-                task.robots,
-                task.even_if_low,
-                record.barred,
-                record.short,
-                record.outranged,
-            )
-            if kind not in reasons:
-                reasons[kind] = _why_open(ledger, record, present)
-            reason = "; ".join(filter(None, [reasons[kind], _history(scenario, record)]))
-        elif paused := [name for name in record.holders if name in ledger.paused]:
-            reason = reason if record.state in FINISHED else _paused(ledger, paused)
-        elif record.state == "assigned":
-            holders = (ledger.robots[name] for name in record.holders)
-            reason = next((_pose_problem(r) for r in holders if r.pose_fault == "blocked"), reason)
+        else:
+            needs = _needs(record)
+            if needs not in why_open:
+                why_open[needs] = _why_open(ledger, record, present)
+            reason = "; ".join(filter(None, [why_open[needs], _last_setback(scenario, record)]))
         rows.append(_task_row(record, reason, time, ledger.lost_carriers(record)))
     return rows
 
@@ -86,9 +86,42 @@ def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
     return [asdict(place) for place in (ledger.settings if ledger else scenario).places]
 
 
-def charging_problems(ledger: Ledger) -> list[str]:
-    """What keeps robots from being charged, and will not pass by itself."""
-    chargers, robots = {place.name for place in ledger.settings.chargers}, ledger.robots.values()
+def path_and_waits(ledger: Ledger | None, name: str) -> Json:
+    """Return, with traffic, the corners that a robot has yet to drive by, and for whom it waits."""
+    reservation = ledger.reservations.get(name) if ledger else None
+    corners = reservation.plan.corners(reservation.reached) if reservation else []
+    return {
+        "path": [list(corner) for corner in corners] if len(corners) > 1 else [],
+        "waiting_for": list(reservation.waiting_for) if reservation else [],
+    }
+
+
+def ledger_problems(ledger: Ledger) -> list[str]:
+    """Return the problems that the ledger shows."""
+    return [
+        *_link_problems(ledger),
+        *_charging_problems(ledger),
+        *_traffic_problems(ledger),
+        *_robot_problems(ledger),
+    ]
+
+
+def _link_problems(ledger: Ledger) -> list[str]:
+    unheard: dict[str, list[str]] = {}
+    for listener, speaker in bad_links(ledger):
+        unheard.setdefault(listener, []).append(speaker)
+    return [
+        f"{listener} does not hear {listing(speakers)}, so they take turns at new tasks"
+        for listener, speakers in unheard.items()
+    ]
+
+
+def _charging_problems(ledger: Ledger) -> list[str]:
+    """Return what keeps robots from being charged, and will not pass by itself."""
+    chargers = {place.name for place in ledger.settings.chargers}
+    if not chargers:
+        return []
+    robots = ledger.robots.values()
     stranded = [r.name for r in robots if r.present and r.battery_low and r.avoids >= chargers]
     problems = [f"{name} has a low battery, and cannot get to a charger" for name in stranded]
     problems += [
@@ -101,21 +134,11 @@ def charging_problems(ledger: Ledger) -> list[str]:
         for robot in robots
         if robot.bay and robot.stalled and robot.present
     ]
-    return problems if chargers else []
+    return problems
 
 
-def way_of(ledger: Ledger | None, name: str) -> Json:
-    """With traffic, the corners that a robot has yet to drive by, and for whom it waits."""
-    reservation = ledger.reservations.get(name) if ledger else None
-    corners = reservation.plan.corners(reservation.reached) if reservation else []
-    return {
-        "path": [list(corner) for corner in corners] if len(corners) > 1 else [],
-        "waiting_for": list(reservation.waiting_for) if reservation else [],
-    }
-
-
-def traffic_problems(ledger: Ledger) -> list[str]:
-    """Who waits for a robot that will not move by itself."""
+def _traffic_problems(ledger: Ledger) -> list[str]:
+    """Return who waits for a robot that will not move by itself."""
     return [
         f"{name} is {blockage(ledger, stuck)}"
         for name, reservation in ledger.reservations.items()
@@ -123,7 +146,7 @@ def traffic_problems(ledger: Ledger) -> list[str]:
     ]
 
 
-def robot_problems(ledger: Ledger) -> list[str]:
+def _robot_problems(ledger: Ledger) -> list[str]:
     problems = [_pose_problem(robot) for robot in ledger.present() if robot.pose_fault]
     return problems + [
         f"{robot.name} has failed at {robot.failures} tasks in a row, and rests between tries"
@@ -138,49 +161,51 @@ def _pose_problem(robot: RobotRecord) -> str:
     return f"{problem}: {robot.pose_cause}" if robot.pose_cause else problem
 
 
-def _age(record: TaskRecord) -> int:
-    return record.since
-
-
-def _member_row(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> Json:
+def _member_row(ledger: Ledger, robot: RobotRecord, state: str) -> Json:
     return {
-        **_robot_row(robot.name, _robot_state(ledger, robot, seated), robot.capabilities),
+        **_blank_row(robot.name, state, robot.capabilities),
         "task": robot.task,
         "step": ledger.tasks[robot.task].step if robot.task else None,
         "paused": robot.name in ledger.paused,
         "low_battery": robot.battery_low,
         "battery": robot.battery,
         "place": robot.bay.name if robot.bay else None,
-        **way_of(ledger, robot.name),
+        **path_and_waits(ledger, robot.name),
     }
 
 
-def _robot_state(ledger: Ledger, robot: RobotRecord, seated: set[int | None]) -> str:
+def _robot_state(
+    ledger: Ledger, robot: RobotRecord, fully_joined: set[int | None], unaware_of_pause: set[str]
+) -> str:
     if not robot.present:
         return robot.presence
     if robot.itinerary.stage == "recalled":
         return "stopping"
-    if not robot.task and robot.node not in seated:
+    if not robot.task and robot.node not in fully_joined:
         return "joining"
-    return work_state(ledger, robot)
+    state = work_state(ledger, robot)
+    return "stopping" if state == "paused" and robot.name in unaware_of_pause else state
 
 
 def work_state(ledger: Ledger, robot: RobotRecord) -> str:
+    """Return what a present robot is doing, or else the fault that keeps it from work."""
     doing = activity(ledger, robot)
+    is_free = doing in ("idle", "parked")
     if robot.blind:
         return "no_pose"
     if robot.pose_fault in ("no_navigation", "blocked") and doing not in ("paused", "acting"):
         return robot.pose_fault
-    if robot.recovers_at is not None and doing in ("idle", "parked"):
+    if robot.recovers_at is not None and is_free:
         return "resting"
     if robot.pose_fault == "off_map" and not robot.task:
         return "off_map"
     if robot.task and doing == "acting" and not ledger.tasks[robot.task].acting:
         return "dwelling"
-    return "low_battery" if doing in ("idle", "parked") and robot.battery_low else doing
+    return "low_battery" if is_free and robot.battery_low else doing
 
 
-def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
+def _blank_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
+    """Return the row of a robot of which the ledger knows nothing."""
     return {
         "name": name,
         "state": state,
@@ -191,25 +216,44 @@ def _robot_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
         "battery": None,
         "low_battery": False,
         "place": None,
-        **way_of(None, name),
+        **path_and_waits(None, name),
     }
 
 
+def _why_held_up(ledger: Ledger, record: TaskRecord) -> str | None:
+    """Return why the robots that hold a task are not getting on with it, if they are not."""
+    if record.state in FINISHED:
+        return None
+    if paused := [name for name in record.holders if name in ledger.paused]:
+        return _describe_pause(ledger, paused)
+    holders = (ledger.robots[name] for name in record.holders)
+    return next((_pose_problem(robot) for robot in holders if robot.pose_fault == "blocked"), None)
+
+
 def _why_unplanned(ledger: Ledger, record: TaskRecord, time: float) -> str:
+    """Return why an open task is not yet offered to the robots."""
     if record.retry_at is not None:
-        return (
-            f"to be tried again in {math.ceil(max(record.retry_at - time, 0.0))} s: {record.reason}"
-        )
+        seconds = math.ceil(max(record.retry_at - time, 0.0))
+        return f"to be tried again in {seconds} s: {record.reason}"
     if record.carriers:
         paused = [name for name in record.carriers if name in ledger.paused]
         waiting = waiting_for_load(listing(ledger.lost_carriers(record) or list(record.carriers)))
-        return f"{waiting}; {_paused(ledger, paused)}" if paused else waiting
+        return f"{waiting}; {_describe_pause(ledger, paused)}" if paused else waiting
     if record.awaits:
         return f"waiting for {listing(sorted(record.awaits))} to be done"
     return f"to be released in {math.ceil(max(record.released - time, 0.0))} s"
 
 
+def _needs(record: TaskRecord) -> object:
+    """Return a key that is equal for tasks which the same robots could do."""
+    task = record.task
+    asked_for = task.requires, task.robot, task.robots, task.even_if_low
+    ruled_out = record.barred, record.short, record.outranged
+    return asked_for, ruled_out
+
+
 def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
+    """Return why no robot has taken a task that is on offer."""
     if blocked := ledger.why_blocked(record, present):
         return blocked
     if all(ledger.why_blocked(record, group) for group in groups(ledger)):
@@ -218,7 +262,7 @@ def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) ->
         return "waiting for a free robot"
     paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]
     if paused:
-        return _paused(ledger, paused)
+        return _describe_pause(ledger, paused)
     if unfit := [robot for robot in present if robot.unfit and record.suits(robot)]:
         return f"waiting for {unfit[0].name}, which {_why_unfit(unfit[0])}"
     if stalled := [robot.name for robot in present if robot.stalled and record.could_suit(robot)]:
@@ -232,22 +276,24 @@ def _why_unfit(robot: RobotRecord) -> str:
     return f"cannot drive: {robot.pose_cause}" if robot.immobile else "rests after its failures"
 
 
-def _paused(ledger: Ledger, robots: list[str]) -> str:
+def _describe_pause(ledger: Ledger, robots: list[str]) -> str:
     if ledger.fleet_paused:
         return "the fleet is paused"
     return f"{listing(robots)} {'is' if len(robots) == 1 else 'are'} paused"
 
 
-def _history(scenario: Scenario, record: TaskRecord) -> str | None:
+def _last_setback(scenario: Scenario, record: TaskRecord) -> str | None:
+    """Return what is wrong with a task's place, or else why its last try failed, if any did."""
     if record.barred and (fault := place_fault(scenario, record.task)):
         return fault
     return record.reason if record.tries else None
 
 
 def _task_row(
-    record: TaskRecord, reason: str | None, time: float, lost: Sequence[str] = ()
+    record: TaskRecord, reason: str | None, time: float, lost_carriers: Sequence[str] = ()
 ) -> Json:
-    task, holders = record.task, record.holders
+    task = record.task
+    holders = record.holders
     route = () if record.state in FINISHED else task.route
     return {
         "name": task.name,
@@ -266,7 +312,7 @@ def _task_row(
         "at": route[record.step].at if route else None,
         "action": route[record.step].action if route else None,
         "after": sorted(record.awaits),
-        "waiting_for": list(lost),
+        "waiting_for": list(lost_carriers),
         "released": record.released,
         "due": record.due,
         "late": record.is_late(time),
