@@ -38,6 +38,8 @@ COORDINATE = 1e7
 MESSAGE_BYTES = 8 * 2**20
 REQUEST_BYTES = 16 * 2**10
 SUBMISSIONS_PER_SECOND = 200
+CLOCK_DRIFT = 0.025
+"""The share by which two robots' clocks may differ in speed: 1% each way, with a margin."""
 BAG_EXPANSION = 1_000
 """How many times its size a bag's file may unpack to, above UNPACKED_BYTES."""
 BAG_TRAFFIC_BYTES = 2**30

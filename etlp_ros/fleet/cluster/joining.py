@@ -15,6 +15,7 @@ import math
 import random
 from typing import Literal, NamedTuple
 
+from etlp_ros import limits
 from etlp_ros.agents.protocol import REVISION
 from etlp_ros.fleet.cluster import founding
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
@@ -31,7 +32,6 @@ _LISTEN_PERIODS = 3
 _USUAL_HELLO_PERIOD = 0.2
 _HELLOS_PER_SECOND = 25
 """Of all robots together, since every robot hears every hello."""
-_DRIFT = 1.02
 
 _State = Literal["adrift", "waiting", "at_work", "out"]
 
@@ -143,7 +143,7 @@ class Joining:
             raft = replica.raft
             self._has_had_leader |= raft.leader is not None
             # By then every lease that the leader gave is over, even on the slowest clock.
-            leases_end = raft.last_contact + _DRIFT * replica.ledger.lease
+            leases_end = raft.last_contact + (1 + limits.CLOCK_DRIFT) * replica.ledger.lease
             has_leader = raft.role == "leader" or now < leases_end
         if has_leader:
             self.adrift_since = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from etlp_ros import limits
 from etlp_ros.agents.hosts import assignment_host
 from etlp_ros.agents.options import Options
 from etlp_ros.agents.protocol import Host, Outcome, Packet, WarmStart
@@ -35,8 +36,6 @@ from etlp_ros.world.model import Robot, choose_layout
 STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
 _MOST_DOUBLINGS = 4
-_DRIFT = 0.025
-"""Over the share by which two robots' clocks may differ in speed."""
 _LINGER_BEATS = 3
 _RECHECK_SECONDS, _RECHECK_METRES = 2.0, 0.25
 _MOST_ERRORS = 10
@@ -131,7 +130,7 @@ class EpochSolver:
             report_at, stalled_at = run.report_at + delay, run.active_at + run.patience
             # A robot that knows the cause of a stall gets a heartbeat in which to say it first,
             # even if its clock is the slowest.
-            abandon_at = stalled_at + ledger.beat + _DRIFT * run.patience + delay
+            abandon_at = stalled_at + ledger.beat + limits.CLOCK_DRIFT * run.patience + delay
             if run.report and now >= report_at:
                 reports.append(run.report)
             if now >= stalled_at:
