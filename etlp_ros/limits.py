@@ -25,6 +25,8 @@ RECEIPTS_KEPT = 4_096
 PAIRS = 4_000_000
 NAME_LENGTH = 128
 MAP_CELLS = 25_000_000
+PACKED_MAP_BYTES = 2**19
+"""Of a map and lanes that the ledger carries to other robots. Of larger ones it has a digest."""
 PLACES = 10_000
 LANE_POINTS = 50_000
 LANES = 200_000

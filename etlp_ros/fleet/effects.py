@@ -11,6 +11,7 @@ from etlp_ros.protocol.events import Event, Gathering, Purpose, write_event
 from etlp_ros.protocol.telemetry import EpochOpened
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Task
+from etlp_ros.world.site import Site
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,13 @@ class Stop:
     reason: str
 
 
+@dataclass(frozen=True)
+class UseSite:
+    """From now on, find ways on this site and draw it, in place of the scenario's."""
+
+    site: Site
+
+
 @dataclass(frozen=True, eq=False)
 class SendPacket:
     epoch: EpochId
@@ -112,6 +120,7 @@ Effect = (
     | Stop
     | Act
     | ActionOver
+    | UseSite
     | EpochOpened
     | SendPacket
     | EpochClosed

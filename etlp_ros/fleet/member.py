@@ -32,6 +32,7 @@ from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.site_keeper import SiteKeeper
 from etlp_ros.fleet.work.stops.making_way import MakingWay
 from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.fleet.work.surveyor import Surveyor
@@ -68,6 +69,7 @@ class Member:
             robot, scenario, settings, self.readiness, incarnation, storage, now
         )
         self._clock, self._radius = FleetClock(), robot.radius
+        self._site_keeper = SiteKeeper(robot.name, scenario)
         self._worker = Worker(robot.name, scenario, self._clock)
         self._surveyor = Surveyor(robot, scenario, cost)
         self._charge = Charge(robot, scenario, self.readiness, self._surveyor)
@@ -359,11 +361,12 @@ class Member:
                 if leadership and me and me.task:
                     leases = leadership.renewals([me])
                 self._keep_time(ledger, now)
+                self._keep_site(ledger, me)
                 self._charge.sync(ledger, me, self._clock.elapsed)
                 self._follow_itinerary(ledger, me, leases, now)
                 self._follow_leave(ledger, now)
                 self._navigate(ledger, now)
-                self._solver.sync(ledger, None if self.readiness.leaving else me, now)
+                self._solver.sync(ledger, me if self._may_work else None, now)
                 self._sender.report(self._reports(ledger, me, now), now)
             self._requests.sync(now)
             if not membership.act(now):
@@ -373,15 +376,35 @@ class Member:
         self._notices.announce_problems(now)
         return self._flush(now)
 
+    @property
+    def _may_work(self) -> bool:
+        return not (self.readiness.leaving or self._site_keeper.fault)
+
+    def _keep_site(self, ledger: Ledger, me: RobotRecord | None) -> None:
+        """Only once the robot is let in, as a ledger from the disk has an earlier run's site."""
+        if me is None or not me.present:
+            return
+        if self._site_keeper.sync(ledger.settings):
+            scenario = self._scenario.with_site(self._site_keeper.site)
+            for part in (
+                self._worker,
+                self._surveyor,
+                self._navigator,
+                self._poses,
+                self._requests,
+            ):
+                part.use_site(scenario)
+        self._poses.site_fault = self._site_keeper.fault
+
     def _follow_itinerary(
         self, ledger: Ledger, me: RobotRecord | None, leases: Mapping[int, float], now: float
     ) -> None:
-        at_work = self.membership.at_work and not self.readiness.leaving
+        at_work = self.membership.at_work and self._may_work
         if ledger.settings.bays:
             self._bay_costs.sync(me if at_work else None)
             if spot := self._making_way.spot_to_go_to(ledger, me if at_work else None):
                 self._worker.step_aside(spot)
-        self._worker.sync(ledger, me, leases, now, at_work=at_work)
+        self._worker.sync(ledger, me, leases if self._may_work else {}, now, at_work=at_work)
 
     def _flush(self, now: float) -> list[Effect]:
         try:
@@ -390,6 +413,7 @@ class Member:
             return self._abandon(str(error), now)
         # A robot stops before it says so, and what may be slow comes last.
         return [
+            *_drain(self._site_keeper.effects),
             *_drain(self._navigator.effects),
             *_drain(self._worker.effects),
             *stored,
@@ -487,6 +511,7 @@ class Member:
             reports += self._notices.unlisted_tasks(ledger)
             reports += self._navigator.reports(ledger)
             reports += self._poses.reports(me, now)
+            reports += self._site_keeper.reports(me)
         return [part for report in reports for part in self._charge.explain(report)]
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:

@@ -52,6 +52,13 @@ def describe_doubt(doubt: str, written_off: list[str]) -> str:
     )
 
 
+def describe_other_site(robot: str, difference: str) -> str:
+    return (
+        f"the scenario of {robot} has {difference}. The fleet's site holds. To change it, stop "
+        "every robot, and start them all with the new scenario"
+    )
+
+
 def narrate(event: Event) -> Iterator[Log]:
     """The log line for one of the ledger's events, if it is worth one."""
     if isinstance(event, TaskEvent):

@@ -18,6 +18,7 @@ from etlp_ros.motion.steering import steer, turn
 from etlp_ros.motion.unicycle import STILL, Velocity
 from etlp_ros.world.geometry import Point, Pose, distance, wrap
 from etlp_ros.world.model import Robot, Scenario
+from etlp_ros.world.site import Site
 
 _LEAST_STRAY = 0.01
 _SHORTEST_STEP, _LONGEST_STEP = 0.005, 0.2
@@ -39,7 +40,7 @@ class Driver:
         resting: bool = False,
         compute: Callable[[Computation[Any]], None] = compute_at_once,
     ) -> None:
-        self._compute = compute if scenario.ways else compute_at_once
+        self._compute = compute
         self._way: Computation[list[Pose] | str] | None = None
         self.handling = handling(robot, scenario)
         self.path: Path | None = None
@@ -72,6 +73,10 @@ class Driver:
         """For traffic: the last point that was reached, and whether the robot stands."""
         reached = self.path.reached if self.path and self._last is not None else None
         return reached, not (self._braking or self._under_way)
+
+    def use_site(self, site: Site) -> None:
+        """Find the way to any later goal on this site."""
+        self._scenario = self._scenario.with_site(site)
 
     def go(self, goal: Pose) -> None:
         """Find a way to the goal, in place of any other orders."""
@@ -191,7 +196,8 @@ class Driver:
             return
         if self._way is None:
             self._way = Computation(lambda: self._find_way(pose, goal))
-            self._compute(self._way)
+            compute = self._compute if self._scenario.ways else compute_at_once
+            compute(self._way)
         if not self._way.done:
             return
         way, self._way = self._way.result, None

@@ -42,6 +42,28 @@ def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
     raise InputError(f"there is no place named {placed.at}")
 
 
+def relocate(tasks: Iterable[Task], old: Iterable[Place], new: Iterable[Place]) -> list[Task]:
+    """With each step that is `at` an old place moved to any new place of the same name."""
+    by_name = {place.name: place for place in new}
+    moves = {place.name: (place, by_name[place.name]) for place in old if place.name in by_name}
+
+    def moved(placed: _Placed) -> _Placed:
+        if placed.at not in moves:
+            return placed
+        before, after = moves[placed.at]
+        if before == after or (placed.x, placed.y) != (before.x, before.y):
+            return placed
+        own_yaw = 0.0 if placed.yaw == before.yaw else placed.yaw
+        return _locate(replace(placed, x=None, y=None, yaw=own_yaw), [after])
+
+    return [
+        locate(replace(task, steps=tuple(map(moved, task.steps))), ())
+        if task.steps
+        else moved(task)
+        for task in tasks
+    ]
+
+
 def in_order(tasks: Sequence[Task], *, complete: bool = True) -> list[Task]:
     """Each task behind those that it comes `after`. Raises OrderError for a cycle.
 

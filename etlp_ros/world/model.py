@@ -8,9 +8,10 @@ from etlp_ros.agents.options import Layout, Method
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.platforms import PLATFORMS, PlatformName, PlatformTraits
+from etlp_ros.world.site import Place as Place
+from etlp_ros.world.site import Site
 
 QueueOrder = Literal["cost", "oldest"]
-BayKind = Literal["parking", "charger"]
 
 AGENTS_LAYOUT_ROBOTS = 8
 AGENTS_LAYOUT_PAIRS = 128
@@ -49,17 +50,6 @@ class Robot:
     """The age at which a pose is stale."""
     platform: PlatformName | None = None
     """With None, it is on the scenario's."""
-
-
-@dataclass(frozen=True)
-class Place:
-    name: str
-    x: float
-    y: float
-    yaw: float = 0.0
-    kind: BayKind | None = None
-    any_yaw: bool = field(default=False, compare=False)
-    """Whether the user gave no yaw, so that a robot may end there with any heading."""
 
 
 @dataclass(frozen=True)
@@ -245,6 +235,13 @@ class Scenario:
     def for_robot(self, robot: Robot) -> "Scenario":
         """The same fleet, with this robot's platform as the scenario's."""
         return replace(self, platform=self.platform_of(robot), traffic=self.uses_traffic)
+
+    @property
+    def site(self) -> Site:
+        return Site(self.floor, self.lanes, self.places)
+
+    def with_site(self, site: Site) -> "Scenario":
+        return replace(self, floor=site.floor, lanes=site.lanes, places=site.places)
 
     def with_all_on(self, platform: PlatformName) -> "Scenario":
         """With every robot on this platform, also those that name another."""

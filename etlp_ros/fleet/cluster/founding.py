@@ -28,6 +28,7 @@ from etlp_ros.fleet.ledger.schema import read_ledger, write_ledger
 from etlp_ros.fleet.ledger.tasks.merging import absorb
 from etlp_ros.fleet.ledger.transitions import execute
 from etlp_ros.protocol.events import Event
+from etlp_ros.protocol.packed_map import pack
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
@@ -54,6 +55,7 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         places=scenario.places,
         traffic=traffic,
         retry_delay=policy.retry_delay,
+        map=pack(scenario.floor, scenario.lanes),
     )
 
 

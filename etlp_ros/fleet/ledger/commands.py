@@ -9,6 +9,7 @@ from etlp_ros.agents.protocol import Status
 from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
+from etlp_ros.protocol.packed_map import PackedMap
 from etlp_ros.traffic.order import Branch, RestPosition
 from etlp_ros.traffic.plan import Whole
 from etlp_ros.traffic.progress import ProgressReport
@@ -43,6 +44,8 @@ class Settings:
     places: tuple[Place, ...] = ()
     traffic: bool = False
     retry_delay: NonNegative = 0.0
+    map: PackedMap | None = None
+    """The site's map and lanes, if it has either."""
 
     @cached_property
     def bays(self) -> tuple[Place, ...]:
@@ -142,6 +145,14 @@ class PoseFaultReport:
     process: Count
     fault: PoseFault | None
     cause: str | None = None
+
+
+@dataclass(frozen=True)
+class SiteReport:
+    robot: Name
+    process: Count
+    difference: str | None
+    """What the robot's scenario has that the fleet's site does not, for the operator."""
 
 
 @dataclass(frozen=True)
@@ -348,6 +359,7 @@ Report = (
     | Solved
     | Abandon
     | Merge
+    | SiteReport
 )
 """What a robot may ask its leader to put in the log."""
 Command = Request | Report | Join | Expire | Reopen | Close | Tick

@@ -76,6 +76,8 @@ class RobotRecord:
     """The fleet's time until which it takes nothing, after those."""
     ceiling: float | None = None
     """The level at which its battery has lately stopped gaining, if that is less than full."""
+    site_difference: str | None = None
+    """What its scenario has that the fleet's site does not."""
 
     @property
     def task(self) -> str | None:

@@ -123,5 +123,6 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Abandon: stalls.abandon,
     c.Reopen: presence.reopen,
     c.Close: presence.close,
+    c.SiteReport: presence.take_site_report,
     c.Merge: merging.merge,
 }

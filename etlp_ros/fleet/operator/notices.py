@@ -22,7 +22,7 @@ from etlp_ros.fleet.operator.duplicate_names import DuplicateNames
 from etlp_ros.fleet.operator.status import ledger_problems
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol.events import Gathering
-from etlp_ros.world.jobs import in_order
+from etlp_ros.world.jobs import in_order, relocate
 from etlp_ros.world.model import Scenario
 
 _CHECK_PERIOD = 0.5
@@ -181,7 +181,8 @@ class Notices:
 
     def _compare_scenario(self, ledger: Ledger) -> None:
         """Find the tasks to add to the fleet's, and warn of each way in which the two differ."""
-        tasks = self._scenario.tasks
+        places = self._scenario.places, ledger.settings.places
+        tasks = relocate(self._scenario.tasks, *places)
         new = [task for task in in_order(tasks) if task.name not in ledger.listed]
         self._unlisted = [Adopt(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)]
         keys = {task.name: scenario_key(task) for task in tasks}

@@ -8,7 +8,7 @@ not have heard it. Where there is no leader, the robots' spokesperson says why.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
@@ -90,6 +90,9 @@ class RequestHandler:
         self.wake_at = math.inf
         self.effects: list[Effect] = []
 
+    def use_site(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
     def take(self, body: Json, now: float) -> None:
         """Take a request from a user. Raises WireError if it has no id."""
         id = request_id(body)
@@ -169,17 +172,13 @@ class RequestHandler:
             return
         if isinstance(query, ScenarioQuery):
             if self._rate_limit.try_spend(ScenarioQuery, _SCENARIO_COST, now):
-                answer = accepted(query.id, scenario=self._encoded_scenario)
+                answer = accepted(query.id, scenario=_encode_without_tasks(self._scenario))
                 self.effects.append(Send("answers", answer))
             return
         ledger = self._membership.ledger
         tasks = len(ledger.tasks) + len(ledger.finished) if ledger else 0
         if self._rate_limit.try_spend(StatusQuery, 1 + tasks // _TASKS_PER_REQUEST, now):
             self.effects.append(Send("answers", accepted(query.id, status=self._status())))
-
-    @cached_property
-    def _encoded_scenario(self) -> Json:
-        return scenario_record.encode(replace(self._scenario, tasks=()))
 
     def _answer(self, answer: Json, now: float) -> None:
         """Send an answer, if this robot speaks for the fleet."""
@@ -290,3 +289,8 @@ class RequestHandler:
             if warning := fault or ledger.why_blocked(record, ledger.present()):
                 return accepted(id, task=receipt.task, warning=warning)
         return accepted(id, task=receipt.task)
+
+
+@lru_cache(maxsize=1)
+def _encode_without_tasks(scenario: Scenario) -> Json:
+    return scenario_record.encode(replace(scenario, tasks=()))

@@ -14,7 +14,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waitin
 from etlp_ros.fleet.ledger.members.activity import activity
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.ledger.traffic.roles import blockage, role_of
-from etlp_ros.fleet.narration import listing
+from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.world.causes import place_fault
@@ -148,6 +148,11 @@ def _traffic_problems(ledger: Ledger) -> list[str]:
 
 def _robot_problems(ledger: Ledger) -> list[str]:
     problems = [_pose_problem(robot) for robot in ledger.present() if robot.pose_fault]
+    problems += [
+        describe_other_site(robot.name, robot.site_difference)
+        for robot in ledger.present()
+        if robot.site_difference
+    ]
     return problems + [
         f"{robot.name} has failed at {robot.failures} tasks in a row, and rests between tries"
         for robot in ledger.present()

@@ -16,7 +16,7 @@ from etlp_ros import limits
 from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect
-from etlp_ros.world.costs import Cost
+from etlp_ros.world.costs import BUILT_IN, Cost, cost_function
 from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
@@ -63,6 +63,17 @@ class Surveyor:
         self._known: dict[_Leg, float] = {}
         """Only the computations' thread may use this."""
         self.effects: list[Effect] = []
+
+    def use_site(self, scenario: Scenario) -> None:
+        """The change is a computation too, so that none which was asked for earlier sees it."""
+
+        def change_site() -> None:
+            if scenario.ways is not self._scenario.ways and scenario.cost in BUILT_IN:
+                self._cost = cost_function(scenario)
+            self._scenario = scenario
+            self._known.clear()
+
+        self._ask(change_site)
 
     def quotes(
         self, robot: Robot, start: Point, chargers: Sequence[Place], tasks: Sequence[Task]

@@ -30,6 +30,11 @@ class PoseWatch:
         self._strayed_until = -math.inf
         self._hindrance: Hindrance | None = None
         self._hindered_from = math.inf
+        self.site_fault: str | None = None
+        """Why the robot cannot have the fleet's site, if it cannot."""
+
+    def use_site(self, scenario: Scenario) -> None:
+        self._floor = scenario.floor
 
     def observe(self, pose: Pose) -> None:
         self._pose, self.stale, self._stale_from = pose, None, math.inf
@@ -67,6 +72,8 @@ class PoseWatch:
             # A navigator that has gone takes its localisation with it, and is the real cause.
             causes = self.stale, hindrance and hindrance.cause
             return "stale", as_text("; ".join(filter(None, causes)))
+        if self.site_fault:
+            return "no_navigation", as_text(self.site_fault)
         if hindrance:
             return hindrance.kind, as_text(hindrance.cause)
         if self._off_map:

@@ -17,7 +17,8 @@ from etlp_ros.formats.text import at, read_text, shown, tidy
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import Lanes
-from etlp_ros.world.model import BayKind, Place
+from etlp_ros.world.model import Place
+from etlp_ros.world.site import BayKind
 
 _KINDS: dict[str, BayKind] = {"is_charger": "charger", "is_parking_spot": "parking"}
 _VERTEX_OPTIONS = {

@@ -17,6 +17,7 @@ from etlp_ros.ros.nodes.markers import Markers
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Task
+from etlp_ros.world.site import Site
 
 _DIAGNOSTICS_PERIOD = 1.0
 
@@ -43,6 +44,10 @@ class RobotDisplay:
 
     def tasks_changed(self) -> None:
         self._tasks_at = 0.0
+
+    def use_site(self, site: Site) -> None:
+        self._markers.use_site(site)
+        self.tasks_changed()
 
     def update(self, now: float, pose: Pose | None, goal: Task | None, faults: list[str]) -> None:
         mount, summary = self._mount, self._member.summary()

@@ -35,6 +35,7 @@ from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.floor import Wall
 from etlp_ros.world.geometry import Pose, distance, wrap
 from etlp_ros.world.model import Place, Scenario, Task
+from etlp_ros.world.site import Site
 
 LABELLED_TASKS = 64
 _LABELLED_PLACES = 256
@@ -106,6 +107,11 @@ class Markers:
         self._robot = _RobotView(pose, state, goal)
         if pose is not None and not self._robot.looks_like(self._drawn_robot):
             self._wake()
+
+    def use_site(self, site: Site) -> None:
+        """Withdraw the walls and places. The next `show_tasks` draws this site's."""
+        self._scenario = self._scenario.with_site(site)
+        self.show_tasks(None)
 
     def show_tasks(self, tasks: Sequence[Mapping[str, Any]] | None) -> None:
         """Show walls, places and unfinished tasks or, given None, leave them to another robot."""

@@ -327,6 +327,9 @@ class RobotNode:
                 self._goal = None
                 self._platform.stop()
                 self._report_distance()
+            case effects.UseSite(site):
+                self._platform.use_site(site)
+                self._display.use_site(site)
             case effects.EpochOpened():
                 maximize = self._scenario.maximize
                 self._publish(

@@ -11,6 +11,7 @@ from etlp_ros.protocol.actions import ActionRequest
 from etlp_ros.ros.platforms.actions import ActionLink
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.site import Site
 
 
 class Platform(ABC):
@@ -48,6 +49,9 @@ class Platform(ABC):
     @abstractmethod
     def settled(self) -> bool:
         """Whether the last order has reached the vehicle, so that this process may exit."""
+
+    def use_site(self, site: Site) -> None:  # noqa: B027
+        """The fleet's site is not the scenario's. This concerns a platform that finds ways."""
 
     def close(self) -> None:  # noqa: B027
         """The process is ending: stop whatever it steers. Any other vehicle keeps its goal."""

@@ -12,6 +12,7 @@ from etlp_ros.motion.packs import MOST_PACKS, Packs, Reading
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, Scenario
+from etlp_ros.world.site import Site
 
 _SHORTEST_PERIOD = 0.2
 
@@ -59,12 +60,17 @@ class BodyBattery:
     def __init__(self, mount: Mount, node: Node) -> None:
         robot, self._mount = mount.robot, mount
         self.model = Battery(robot.battery, robot.range, robot.charge_time)
-        self._chargers = [Pose(p.x, p.y) for p in mount.scenario.places if p.kind == "charger"]
+        self.use_site(mount.scenario.site)
         self._docked_at: float | None = None
         self._published_at = -math.inf
         self._publisher = None
         if simulates_battery(robot):
             self._publisher = node.create_publisher(BatteryState, "battery_state", 1)
+
+    def use_site(self, site: Site) -> None:
+        self._chargers = [
+            Pose(place.x, place.y) for place in site.places if place.kind == "charger"
+        ]
 
     def drove(self, metres: float) -> None:
         self._docked_at = None

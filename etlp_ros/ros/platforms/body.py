@@ -41,7 +41,7 @@ class BodyNode:
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._publisher = node.create_publisher(Odometry, "odom", latched)
         node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
-        self._battery = BodyBattery(mount, node)
+        self.battery = BodyBattery(mount, node)
         self._moving = node.create_timer(_MOVING_PERIOD, self._step)
         self._resting = node.create_timer(_RESTING_PERIOD, self._stand)
         self._rest()
@@ -78,10 +78,10 @@ class BodyNode:
         pose, self._velocity = obey(
             self._pose, self._velocity, command or STILL, self._handling, seconds
         )
-        reach, metres = self._battery.model.reach, distance(self._pose, pose)
+        reach, metres = self.battery.model.reach, distance(self._pose, pose)
         if reach <= metres:
             pose, self._velocity = between(self._pose, pose, reach / (metres or 1)), STILL
-        self._battery.drove(metres)
+        self.battery.drove(metres)
         self._pose, self.unseen = pose, self.unseen or pose != self._pose
         self._report()
 
@@ -91,7 +91,7 @@ class BodyNode:
         self._stand()
 
     def _stand(self) -> None:
-        self._battery.stood(self._pose)
+        self.battery.stood(self._pose)
         self._report()
 
     def _report(self) -> None:

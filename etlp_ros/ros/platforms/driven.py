@@ -19,6 +19,7 @@ from etlp_ros.ros.platforms.pose_feed import PoseFeed
 from etlp_ros.ros.platforms.poses import PoseReader, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
 from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.site import Site
 
 _LAST_STOP_TIMEOUT = 0.5
 
@@ -54,6 +55,9 @@ class _DrivenPlatform(Platform):
 
     def settled(self) -> bool:
         return self._goals.delivered() and self._wheels.delivered()
+
+    def use_site(self, site: Site) -> None:
+        self._driver.use_site(site)
 
     def close(self) -> None:
         self._driver.stop()
@@ -121,6 +125,10 @@ class SimPlatform(_DrivenPlatform):
         )
         self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
         self._body = BodyNode(mount, self._start, self._driver.handling)
+
+    def use_site(self, site: Site) -> None:
+        super().use_site(site)
+        self._body.battery.use_site(site)
 
     def _on_orders(self) -> None:
         self._first_command.ask()

@@ -15,6 +15,7 @@ from etlp_ros.motion.steering import cruise
 from etlp_ros.motion.unicycle import STILL, Velocity, advance, between, obey
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, Scenario, Task
+from etlp_ros.world.site import Site
 
 _STEP = 0.05
 """Seconds between the driver's commands, as for a built-in robot on ROS."""
@@ -105,6 +106,10 @@ class Body:
     def thaw(self, time: float) -> None:
         self.wake(time)
         self._silent_since = None
+
+    def use_site(self, site: Site) -> None:
+        self._scenario = self._scenario.with_site(site)
+        self.driver.use_site(site)
 
     def restart(self, time: float) -> None:
         """Give it a driver that remembers nothing."""

@@ -22,6 +22,7 @@ from etlp_ros.fleet.effects import (
     Send,
     SendPacket,
     Stop,
+    UseSite,
 )
 from etlp_ros.fleet.member import Member
 from etlp_ros.protocol.codec import Json
@@ -83,6 +84,7 @@ class World(Clock):
         body = known.body if known else Body(robot, scenario, self.time)
         machine = Machine(scenario, body, Disk() if self._durable else None)
         machine = self.machines.setdefault(label, machine)
+        body.use_site(scenario.site)
         body.restart(self.time)
         offset, rate = self.rng.uniform(0, 1e5), 1 + self.rng.uniform(-DRIFT, DRIFT)
         member = Member(
@@ -233,6 +235,8 @@ class World(Clock):
             self._give_orders(process, effect)
         elif isinstance(effect, Act) and self._audited:
             self.audit.steps.see_act(process.name, effect)
+        elif isinstance(effect, UseSite):
+            process.body.use_site(effect.site)
         elif isinstance(effect, EpochOpened):
             process.packets.open(effect, process.robot)
             self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))

@@ -18,7 +18,7 @@ from etlp_ros.fleet.ledger.energy import reach
 from etlp_ros.fleet.ledger.itinerary import BayStop
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.records import CHARGED
-from etlp_ros.world.model import BayKind
+from etlp_ros.world.site import BayKind
 
 _TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
 """An idle robot charges below the first. If it has done no task since, only below the second."""

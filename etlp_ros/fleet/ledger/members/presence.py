@@ -46,6 +46,11 @@ def join(change: Change, command: c.Join) -> None:
     epochs.rebalance(ledger)
 
 
+def take_site_report(change: Change, report: c.SiteReport) -> None:
+    if robot := change.ledger.robot(report.robot, report.process):
+        robot.site_difference = report.difference
+
+
 def may_replace(robot: RobotRecord, process: int) -> bool:
     """Whether a process may join under a known name. One that has left or was retired may not."""
     if robot.present or robot.task:

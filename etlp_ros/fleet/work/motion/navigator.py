@@ -122,6 +122,9 @@ class Navigator:
         self.blind = None
         self._timeouts.observe(pose)
 
+    def use_site(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
     def pass_on(self, effects: list[Effect], now: float) -> None:
         """Take note of what the worker wants, and pass it on."""
         for effect in effects:
@@ -251,7 +254,7 @@ class Navigator:
         return self._timeouts.stalled or me.pose_fault == "no_navigation"
 
     def _hits_wall(self, reservation: Reservation) -> bool:
-        """A robot whose map differs may have asked this one to make way."""
+        """In a fleet with no map, this robot may know of a wall that the plan's author did not."""
         floor = self._scenario.floor
         if floor is None or reservation.author == self._robot.name:
             return False

@@ -136,6 +136,9 @@ class Worker:
         if self.bay_visit and self.bay_visit.state == "arrived":
             self.bay_visit.halt("on hold: the robot is making way", then="waiting")
 
+    def use_site(self, scenario: Scenario) -> None:
+        self._context.scenario = scenario
+
     def begin_traffic(self) -> None:
         """From now on the navigator judges a drive's progress. Any drive begins again, under it."""
         self._context.progress_timeout = math.inf

@@ -1,0 +1,82 @@
+"""Keeps this robot on the fleet's site, whatever its own scenario has, and says where they differ.
+
+The ledger holds the site's places, and its map and lanes in packed form. There are two exceptions:
+
+- If the fleet has neither a map nor lanes, a robot keeps its own. They can only keep it off walls.
+- If the fleet's are too large for the ledger, a robot that has others takes no work.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from etlp_ros.errors import InputError
+from etlp_ros.fleet.effects import Effect, Log, UseSite
+from etlp_ros.fleet.ledger.commands import Report, Settings, SiteReport
+from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.narration import describe_other_site, listing
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.protocol.packed_map import pack, unpack
+from etlp_ros.world.model import Scenario
+from etlp_ros.world.site import Place, Site
+
+
+class SiteKeeper:
+    def __init__(self, name: str, scenario: Scenario) -> None:
+        self._name = name
+        self._own_site = scenario.site
+        self._own_map = pack(scenario.floor, scenario.lanes)
+        self._settings: Settings | None = None
+        """The fleet's, when it last looked."""
+        self._difference: str | None = None
+        self.site = self._own_site
+        """The one to work on."""
+        self.fault: str | None = None
+        """Why the robot cannot have the fleet's site, and so must not work."""
+        self.effects: list[Effect] = []
+
+    def sync(self, settings: Settings) -> bool:
+        """Take the site of the fleet that this robot is in. Returns whether `site` has changed."""
+        if settings is self._settings:
+            return False
+        self._settings = settings
+        self.fault = None
+        site = replace(self._own_site, places=settings.places)
+        differences = []
+        fleets_map, own_map = settings.map, self._own_map
+        if fleets_map is None and own_map:
+            differences.append("a map or lanes, which only this robot follows")
+        elif fleets_map and (own_map is None or own_map.digest != fleets_map.digest):
+            try:
+                site = Site(*unpack(fleets_map), settings.places)
+                differences += ["another map or other lanes"] if own_map else []
+            except InputError as error:
+                self.fault = (
+                    f"it lacks the fleet's map, which {error}. Start it with the same files"
+                )
+        self._note(differences + _other_places(self._own_site.places, settings.places))
+        if site == self.site:
+            return False
+        self.site = site
+        self.effects.append(UseSite(site))
+        return True
+
+    def reports(self, me: RobotRecord) -> list[Report]:
+        """What the ledger does not yet show."""
+        if me.site_difference == self._difference:
+            return []
+        return [SiteReport(me.name, me.process, self._difference)]
+
+    def _note(self, differences: list[str]) -> None:
+        difference = as_text(", and ".join(differences)) or None
+        if difference and difference != self._difference:
+            self.effects.append(Log("warning", describe_other_site(self._name, difference)))
+        self._difference = difference
+
+
+def _other_places(own: Sequence[Place], fleets: Sequence[Place]) -> list[str]:
+    """What of a robot's own places does not hold. To leave some of the fleet's out is no fault."""
+    known = {place.name: place for place in fleets}
+    added = [place.name for place in own if place.name not in known]
+    changed = [place.name for place in own if known.get(place.name, place) != place]
+    kinds = ("places that the fleet lacks", added), ("places that differ", changed)
+    return [f"{kind} ({listing(names)})" for kind, names in kinds if names]
