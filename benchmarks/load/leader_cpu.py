@@ -12,10 +12,12 @@ import argparse
 import gc
 import json
 import time
+from functools import partial
 from random import Random
 from statistics import median
 from typing import NamedTuple
 
+from benchmarks.load.timing import timed
 from benchmarks.traffic import messages, runs
 from etlp_ros.fleet.effects import Effect, Send
 from etlp_ros.fleet.member import Member
@@ -34,19 +36,23 @@ class Load(NamedTuple):
     """The median seconds that a follower's reply costs."""
 
 
+def _with_writing(call: Call, member: Member, now: float) -> list[Effect]:
+    effects = call(member, now)
+    json.dumps([effect.body for effect in effects if isinstance(effect, Send)])
+    return effects
+
+
 class _Timed(Simulation):
     cpu = 0.0
     replies: list[float]
 
     def call(self, process: Process, call: Call) -> None:
-        def timed(member: Member, now: float) -> list[Effect]:
-            began = time.thread_time()
-            effects = call(member, now)
-            json.dumps([effect.body for effect in effects if isinstance(effect, Send)])
-            self.cpu += time.thread_time() - began
-            return effects
+        if process.member.membership.leadership:
+            call = timed(partial(_with_writing, call), self._charge)
+        super().call(process, call)
 
-        super().call(process, timed if process.member.membership.leadership else call)
+    def _charge(self, seconds: float) -> None:
+        self.cpu += seconds
 
     def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
         if member.membership.leadership is None:

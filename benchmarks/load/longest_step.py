@@ -7,14 +7,12 @@ times each step of each robot, and apart from them the computations that have a 
 """
 
 import gc
-import time
 from random import Random
 
 import numpy as np
 
+from benchmarks.load.timing import timed
 from benchmarks.traffic import runs
-from etlp_ros.fleet.effects import Effect
-from etlp_ros.fleet.member import Member
 from etlp_ros.sim.fleet.machine import Call, Process
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.sim.fleet.violation import require
@@ -55,13 +53,7 @@ class _Timed(Simulation):
         super().__init__(scenario, sharing=False)
 
     def call(self, process: Process, call: Call) -> None:
-        def timed(member: Member, now: float) -> list[Effect]:
-            began = time.thread_time()
-            effects = call(member, now)
-            self.step_times.append(time.thread_time() - began)
-            return effects
-
-        super().call(process, timed)
+        super().call(process, timed(call, self.step_times.append))
 
 
 def main() -> None:

@@ -31,7 +31,9 @@ class EpochView:
     @property
     def baseline(self) -> int | None:
         """The broadcasts, had every agent that may speak spoken at every step."""
-        problem, structure, traffic = self.epoch.problem, self.epoch.structure, self.epoch.traffic
+        problem = self.epoch.problem
+        structure = self.epoch.structure
+        traffic = self.epoch.traffic
         if problem is None or structure is None:
             return None
         speakers = int(structure.allowed.sum())
@@ -54,7 +56,8 @@ class Analysis:
 
     def broadcasts(self) -> tuple[Counter[str], Counter[str]]:
         """By agent's name, and by trigger. Control values belong to no agent."""
-        agents, triggers = Counter[str](), Counter[str]()
+        agents = Counter[str]()
+        triggers = Counter[str]()
         for view in self.epochs:
             for (agent, trigger), count in view.epoch.traffic.fired.items():
                 agents[view.epoch.agent_name(agent)] += count
@@ -88,7 +91,7 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
 
 
 def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[str, Any]:
-    """From the traffic where that gives an outcome, and else from the fleet's word."""
+    """An epoch's figures: from replaying its traffic, or else as the fleet reported them."""
     result: dict[str, Any] = dict.fromkeys(FIGURES)
     result.update(status="abandoned", assignment={}, unassigned=[])
     if decided := epoch.decided:
@@ -96,7 +99,8 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
         result.update(assignment=dict(decided.assignment), unassigned=list(decided.unassigned))
     elif epoch.outcomes:
         result.update({key: getattr(epoch.outcomes[0], key) for key in FIGURES})
-    outcome, problem = course.outcome, epoch.problem
+    outcome = course.outcome
+    problem = epoch.problem
     if outcome and problem and outcome.tasks is not None:
         discount = epoch.decided.discount if epoch.decided else 0.0
         assignment = epoch.named(outcome.tasks)
@@ -120,7 +124,7 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
 
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
-    """As `run` has it: the first epoch's answer, and the whole run's rounds and traffic."""
+    """The result as `etlp run` gives it: the first epoch's answer, and the whole run's totals."""
     steps = {robot: np.diff(path[:, 1:], axis=0) for robot, path in recording.paths.items()}
     driven = {robot: float(np.hypot(*each.T).sum()) for robot, each in steps.items()}
     result = recording.journal.result(maximize=maximize, driven=driven)
@@ -142,7 +146,7 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
 
 
 def _is_done(recording: Recording) -> bool:
-    """A fleet that is shutting down can settle too, on tasks that those who left had begun."""
+    """Whether the fleet settled with no task half done. One that shuts down settles too."""
     events = [event for _, event in recording.task_events]
     begun = {event.id for event in events if event.state == "assigned"}
     ended = {event.id for event in events if event.state in FINISHED}
@@ -150,7 +154,8 @@ def _is_done(recording: Recording) -> bool:
 
 
 def _program_result(recording: Recording, epoch: RecordedEpoch) -> dict[str, Any]:
-    x, columns = epoch.x, dict[str, float]()
+    x = epoch.x
+    columns = dict[str, float]()
     if x is not None and np.isfinite(x).all():
         numbered = {f"standard_{n}": value for n, value in enumerate(x.tolist(), 1)}
         columns = recording.program.columns(x) if recording.program else numbered

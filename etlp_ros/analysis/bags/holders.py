@@ -32,10 +32,13 @@ class Holding:
 
 def holdings(recording: Recording) -> list[Holding]:
     since: dict[TaskKey, dict[str, float]] = {}
-    names, found = {}, []
+    names = {}
+    found = []
     for time, event in recording.task_events:
-        key, state = task_key(event), event.state
-        names[key], holders = event.task, since.setdefault(key, {})
+        key = task_key(event)
+        state = event.state
+        names[key] = event.task
+        holders = since.setdefault(key, {})
         now = event.robots if state == "assigned" else ()
         for robot in [robot for robot in holders if robot not in now]:
             ending = "released" if state in ("open", "assigned") else state
@@ -56,7 +59,8 @@ def holder_faults(recording: Recording) -> dict[TaskKey, list[str]]:
     acted = [event for _, event in recording.step_events if event.state == "acting"]
     carriers = {(task_key(event), robot) for event in acted for robot in event.robots}
     for _, event in recording.task_events:
-        key, ledger = task_key(event), event.fleet
+        key = task_key(event)
+        ledger = event.fleet
         before = last.get(key)
         holders = before.robots if before and before.state == "assigned" else ()
         for robot in holders:

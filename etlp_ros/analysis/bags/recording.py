@@ -26,7 +26,7 @@ from etlp_ros.protocol.telemetry import Closed, Opened
 from etlp_ros.world.floor import Floor
 
 _LARGEST = {int: 2**63, float: 1e30}
-"""Of any number in an event or a report. Sums of such numbers cannot overflow."""
+"""The limit on any number in an event or a report, so that their sums cannot overflow."""
 _LONGEST_STEP = 0.5
 """Metres between two poses in a row. After a longer step, the way that it took is not known."""
 
@@ -48,7 +48,7 @@ class Recording:
     paths: dict[str, Floats] = field(default_factory=dict)
     """By robot: rows of time, x and y."""
     goals: dict[str, Floats] = field(default_factory=dict)
-    """Likewise, of the goals that were published."""
+    """By robot: rows of time, x and y of the goals that were published."""
     damaged: bool = False
     warnings: list[str] = field(default_factory=list)
 
@@ -167,7 +167,7 @@ def _take(recording: Recording, message: Message, time: float) -> None:
 
 
 def _unpack_json(message: Message) -> Json:
-    """The codec refuses control characters. Escaped, they cannot hide a claim from the audit."""
+    """Escape control characters. The codec would drop the message, hiding it from the audit."""
     body = cdr.unpack_json(message.data, 2 * limits.MESSAGE_BYTES)
     containers: list[Any] = [body]
     for container in containers:
@@ -182,7 +182,7 @@ def _unpack_json(message: Message) -> Json:
 
 
 def _put_in_order(recording: Recording) -> None:
-    """By the fleet's own numbers, since DDS keeps no order between two robots' messages."""
+    """Sort by the fleet's own numbers, since DDS keeps no order between two robots' messages."""
     rank = {fleet: index for index, fleet in enumerate(recording.ledgers)}
     recording.events.sort(key=lambda timed: (rank[timed[1].fleet], timed[1].seq))
     # Reversed, so that each ledger is left with the time of its first epoch.
@@ -192,7 +192,7 @@ def _put_in_order(recording: Recording) -> None:
 
 
 def _mark_abandoned(recording: Recording) -> None:
-    """Another recorder may have missed the event with an epoch's result. Ours misses none."""
+    """Mark the epochs with no result, but only in our own bags, which miss no event."""
     if recording.scenario and not recording.damaged:
         last = {name.fleet: name.number for name in recording.epochs}
         for name, epoch in recording.epochs.items():
@@ -200,7 +200,8 @@ def _mark_abandoned(recording: Recording) -> None:
 
 
 def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
-    scenario, elsewhere = recording.scenario, []
+    scenario = recording.scenario
+    elsewhere = []
     pose_topics = {robot.name: robot.pose_topic for robot in scenario.robots} if scenario else {}
     for robot in recording.robots:
         goal_topics = robot_topics.sent_goal(robot), topics.goal(robot)

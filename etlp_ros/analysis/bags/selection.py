@@ -36,7 +36,8 @@ class Selection:
 def select_fleet(path: Path, namespace: str | None) -> Selection:
     """Raises InputError unless the bag holds the named fleet or, with no name, exactly one."""
     wanted = None if namespace is None else namespace.strip("/")
-    selection, room = Selection(), limits.BAG_TRAFFIC_BYTES
+    selection = Selection()
+    room = limits.BAG_TRAFFIC_BYTES
     fleets: dict[str, list[Message]] = defaultdict(list)
     for message in read_messages(path, _is_read, selection.damage.append):
         if message.kind in POSE_TYPES:
@@ -68,7 +69,8 @@ def _is_read(topic: str, kind: str) -> bool:
 
 def _memory(message: Message) -> int:
     """About how many bytes it takes once decoded, where each value is a Python object."""
-    data, decoded = message.data, 0
+    data = message.data
+    decoded = 0
     if message.topic in _JSON:
         decoded = 64 * sum(map(data.count, (b",", b"[", b"{")))
     elif message.topic == topics.ROUNDS:

@@ -25,7 +25,7 @@ from etlp_ros.protocol.events import EpochEvent
 from etlp_ros.protocol.telemetry import Numbers, ReportedOutcome
 
 _ROUNDING = 1e-9
-"""Relative to the numbers that were summed."""
+"""The error allowed for rounding, relative to the numbers that were summed."""
 _POSE_ERROR = 0.01
 """Metres by which two robots may seem to overlap, since paths are straight between poses."""
 _LACKS_TRAFFIC = "the bag lacks some of the traffic"
@@ -108,8 +108,9 @@ def audit(recording: Recording, courses: Mapping[EpochId, Series]) -> list[Check
 
 
 def _clearance(recording: Recording) -> Check:
-    """It counts robots."""
-    check, touched = Check("clearance", "Did each robot keep clear of the others?"), set[str]()
+    """Each robot passes or is unchecked, and each pair that touched is a failure."""
+    check = Check("clearance", "Did each robot keep clear of the others?")
+    touched = set[str]()
     for clearance, time, pair in recording.approaches:
         if clearance < -_POSE_ERROR:
             touched.update(pair)
@@ -132,7 +133,7 @@ def _clearance(recording: Recording) -> Check:
 
 
 def _rules(recording: Recording) -> list[Check]:
-    """Only those that the run gave anything to check."""
+    """The checks of steps, times and places, less any for which the run had nothing to check."""
     questions = (
         ("steps", "Was each step done in order, with one id for its action?", rules.step_faults),
         ("times", "Was each release kept, and each late task called so?", rules.time_faults),
@@ -173,7 +174,9 @@ def _one_to_one(epoch: RecordedEpoch, _: Series) -> None:
 
 
 def _certificate(epoch: RecordedEpoch, course: Series) -> None:
-    decided, problem, costs = epoch.decided, epoch.problem, epoch.costs
+    decided = epoch.decided
+    problem = epoch.problem
+    costs = epoch.costs
     if decided and decided.status != "optimal":
         raise _UnknownError("no optimum was claimed")
     if _is_empty(epoch):
@@ -184,11 +187,13 @@ def _certificate(epoch: RecordedEpoch, course: Series) -> None:
         raise _UnknownError("the bag has no costs: run with --record or --audit")
     if decided.objective is None or decided.gap is None:
         raise _WrongError("it is called optimal without an objective and a gap")
-    whole, columns = Assignment(costs, epoch.structure.priorities), _agreed_columns(epoch)
+    whole = Assignment(costs, epoch.structure.priorities)
+    columns = _agreed_columns(epoch)
     if not whole.structure.admits(columns):
         raise _WrongError("the assignment is not a valid one")
     # The agents saw costs less the margin on the pairs that were under way.
-    discount, total = decided.discount, whole.objective(columns)
+    discount = decided.discount
+    total = whole.objective(columns)
     prices = _prices(epoch, course, costs.shape[1])
     slack = _ROUNDING * (abs(total) + abs(discount))
     if abs(total + discount - decided.objective) > slack:
@@ -242,7 +247,8 @@ def _compare(
     who: str, claim: EpochEvent | ReportedOutcome, found: Outcome, discount: float = 0.0
 ) -> None:
     for key in ("status", "rounds", "objective", "gap"):
-        claimed, value = getattr(claim, key), getattr(found, key)
+        claimed = getattr(claim, key)
+        value = getattr(found, key)
         same = value == claimed
         if isinstance(value, float) and claimed is not None:
             value += discount
@@ -252,8 +258,8 @@ def _compare(
 
 
 def _traffic(epoch: RecordedEpoch, ours: bool) -> None:
-    """Another recorder may start late or drop messages, so too few prove nothing."""
-    recorded, sent = epoch.traffic.total, epoch.sent
+    """Compare the bag's messages with the robots' counts. Only our recorder misses none."""
+    sent = epoch.sent
     if conflicts := epoch.traffic.conflicts():
         raise _WrongError(f"{conflicts} broadcasts have different values on their two topics")
     if ours and epoch.traffic.has_holes():
@@ -262,7 +268,7 @@ def _traffic(epoch: RecordedEpoch, ours: bool) -> None:
         raise _UnknownError("some robot's count is not in the bag")
     if not epoch.is_whole:
         raise _UnknownError(_LACKS_TRAFFIC)
-    for key, count in asdict(recorded).items():
+    for key, count in asdict(epoch.traffic.total).items():
         if count != getattr(sent, key):
             raise _WrongError(f"the bag has {count} {key}, but {getattr(sent, key)} were reported")
 
@@ -275,7 +281,7 @@ def _is_empty(epoch: RecordedEpoch) -> bool:
 
 
 def _agreed_columns(epoch: RecordedEpoch) -> Ints:
-    """Columns of one name are alike, so any of them will do for a robot that got that name."""
+    """Each robot's column in the agreed assignment. Those of one task are alike, so any will do."""
     assert epoch.problem and epoch.decided
     free: dict[str | None, list[int]] = {None: [IDLE] * len(epoch.problem.robots)}
     for column, task in enumerate(epoch.problem.tasks):
@@ -286,7 +292,7 @@ def _agreed_columns(epoch: RecordedEpoch) -> Ints:
 
 
 def _prices(epoch: RecordedEpoch, course: Series, tasks: int) -> Floats:
-    """Any prices give a valid bound, so it does not matter whose word they are."""
+    """The first prices that the bag has. Any give a valid bound, whoever reported them."""
     reported = (outcome.prices for outcome in epoch.outcomes)
     for prices in (*reported, course.outcome.prices if course.outcome else None):
         if prices is not None and len(prices) == tasks:

@@ -22,7 +22,8 @@ def _has_steps(event: TaskEvent | StepEvent) -> bool:
 
 
 def _course_faults(course: list[TaskEvent | StepEvent]) -> list[str]:
-    name, faults = course[0].task, []
+    name = course[0].task
+    faults = []
     due = course[0].step
     actions: dict[int, str | None] = {}
     for event in course:
@@ -46,7 +47,9 @@ def _course_faults(course: list[TaskEvent | StepEvent]) -> list[str]:
 def time_faults(recording: Recording) -> list[list[str]]:
     faults: dict[TaskKey, list[str]] = {}
     for _, event in recording.task_events:
-        time, released, due = event.time or 0.0, event.released or 0.0, event.due
+        time = event.time or 0.0
+        released = event.released or 0.0
+        due = event.due
         if released > time or due is not None:
             faults.setdefault(task_key(event), [])
         found = faults.get(task_key(event), [])

@@ -18,11 +18,15 @@ PALETTE = (
     *("#8c5a45", "#d264ad", "#1a9fae", "#97971c", "#5f6b78"),
 )
 
-_WIDTH, _HEIGHT = 320, 190
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 300, 8, 156
+_WIDTH = 320
+_HEIGHT = 190
+_LEFT = 52
+_RIGHT = 300
+_TOP = 8
+_BOTTOM = 156
 _MOST_LINES = 60
 _DECADES = 12
-"""Of a logarithmic axis. What lies below, zero included, is drawn on its floor."""
+"""How far a logarithmic axis reaches. What lies below, zero included, is drawn on its floor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,8 @@ class _Axis:
     def __init__(self, values: Floats, *, log: bool = False, whole: bool = False) -> None:
         self._log = log = log and bool((values > 0).any())
         self._floored = False
-        low, high = float(values.min()), float(values.max())
+        low = float(values.min())
+        high = float(values.max())
         if log:
             powers = np.log10(values[values > 0])
             high = math.ceil(powers.max())
@@ -76,7 +81,8 @@ class _Axis:
             low -= self._floored
         if high - low <= 1e-9 * max(abs(low), abs(high), 1e-200):
             high = low + max(abs(low), 1.0)
-        self._low, self._span = low, high - low
+        self._low = low
+        self._span = high - low
         rough = max(self._span / 5, 1.0 if log or whole else 0.0)
         decade = 10.0 ** math.floor(math.log10(rough))
         self._step = next(n * decade for n in (1, 2, 5, 10) if n * decade >= rough)
@@ -87,7 +93,7 @@ class _Axis:
         return np.clip((values - self._low) / self._span, 0.0, 1.0)
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Where each is, from 0 to 1, and its label."""
+        """Where each tick is, from 0 to 1, and its label."""
         first = math.ceil(self._low / self._step - 0.01)
         last = math.floor((self._low + self._span) / self._step + 0.01)
         ticks = [(0.0, "≈0")] if self._floored else []

@@ -112,7 +112,7 @@ def draw_walls(axes: Axes, floor: Floor) -> None:
 
 
 def draw_lanes(axes: Axes, recording: Recording) -> None:
-    """A one-way lane has an arrow."""
+    """Draw the lanes, with an arrow on each that is one-way."""
     from matplotlib.collections import LineCollection
 
     lanes = recording.scenario.lanes if recording.scenario else ()
@@ -151,7 +151,7 @@ def draw_bars(
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
-    """From the top down, and as many as there is room for."""
+    """Label the rows from the top down, as many as there is room for."""
     named = range(0, len(names), math.ceil(len(names) / MOST_LABELS) or 1)
     axes.set_yticks(named, [label(names[row]) for row in named])
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
@@ -166,7 +166,8 @@ def floor_picture(recording: Recording) -> Figure | None:
     if recording.floor:
         draw_walls(axes, recording.floor)
     draw_lanes(axes, recording)
-    colour, width = colours(recording), 1.5 if len(tasks) <= MOST_LABELS else 0.5
+    colour = colours(recording)
+    width = 1.5 if len(tasks) <= MOST_LABELS else 0.5
     for robot, path in recording.paths.items():
         axes.plot(*path[:, 1:].T, color=colour[robot], marker="o", markevery=[0], linewidth=width)
         if len(recording.paths) <= MOST_LABELS:
@@ -254,7 +255,7 @@ def broadcasts_picture(agents: Counter[str], triggers: Counter[str]) -> Figure |
 
 
 def _other_places(recording: Recording) -> dict[str, tuple[str, list[tuple[float, float]]]]:
-    """By kind, a marker and where to draw it."""
+    """For each kind of place, a marker and the points at which to draw it."""
     named = recording.scenario.places if recording.scenario else ()
     kinds: dict[str, tuple[str, list[Any]]] = {
         "later step": ("o", [event for _, event in recording.step_events if event.step]),
@@ -276,7 +277,7 @@ def _annotate(axes: Axes, name: str, point: Any, offset: Any, colour: str, **fon
 
 
 def _queue_length(recording: Recording) -> tuple[list[float], list[int]]:
-    """A task counts from its release."""
+    """Times, and the length of the queue from each. A task counts from its release."""
     since: dict[TaskKey, float] = {}
     changes = [(0.0, 0), (recording.duration, 0)]
     for time, event in recording.task_events:

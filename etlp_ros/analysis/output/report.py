@@ -22,13 +22,14 @@ from etlp_ros.analysis.summary import Analysis, EpochView
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _FOLD = 25
-"""Epochs in a group, where there are more."""
+"""With more epochs than this, the report puts them in groups of this size."""
 _MOST_FAILURES = 50
 _FIGURES = ("objective", "gap", "rounds", "broadcasts")
 
 
 def write_report(analysis: Analysis, path: Path) -> None:
-    recording, result = analysis.recording, analysis.result
+    recording = analysis.recording
+    result = analysis.result
     with pictures.style():
         delays = _image(waits_picture(recording, result["tasks"]), "How long each task took")
         robots = _image(robots_picture(recording, result["robots"]), "What each robot did")
@@ -63,7 +64,8 @@ def write_report(analysis: Analysis, path: Path) -> None:
 
 
 def _summary(analysis: Analysis) -> str:
-    recording, result = analysis.recording, analysis.result
+    recording = analysis.recording
+    result = analysis.result
     figures = {"status": result["status"]}
     if tasks := result["tasks"]:
         figures |= {
@@ -218,7 +220,9 @@ def _trends(views: list[EpochView]) -> str:
 
 
 def _epoch(view: EpochView, shown: bool) -> str:
-    result, problem, course = view.result, view.epoch.problem, view.course
+    result = view.result
+    problem = view.epoch.problem
+    course = view.course
     facts = [
         f"{result['status']} for {result['purpose']}" if "purpose" in result else result["status"]
     ]
@@ -234,10 +238,13 @@ def _epoch(view: EpochView, shown: bool) -> str:
 
 
 def _charts(view: EpochView) -> str:
-    course, problem = view.course, view.epoch.problem
-    steps, x = course.steps, []
+    course = view.course
+    problem = view.epoch.problem
+    steps = course.steps
+    x = []
     for agent, curve in course.x.items():
-        robot, faint = agent, False
+        robot = agent
+        faint = False
         if problem:
             robot, column = divmod(agent, len(problem.tasks))
             faint = view.result["assignment"].get(problem.robots[robot]) != problem.tasks[column]

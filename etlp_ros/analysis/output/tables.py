@@ -11,7 +11,7 @@ from etlp_ros.protocol.events import ActivityEvent, TrafficEvent
 from etlp_ros.protocol.telemetry import FIGURES
 
 Rows = Iterator[Sequence[object]]
-"""The header comes first."""
+"""A table's rows. The header comes first."""
 
 _COLUMNS = (*FIGURES, "broadcasts", "messages", "bytes")
 

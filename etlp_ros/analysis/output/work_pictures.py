@@ -33,7 +33,8 @@ _ACTIVITIES = {
 }
 _STAGES = {"waiting": "#c3c9d1", "in all": "#8fa3bf", "under way": "#2e9457", "late": "#c93c3c"}
 _HELD_UP = "#1b1f24"
-_CLEARANCE_SAMPLES, _WIDEST_CLEARANCE = 2_000, 3.0
+_CLEARANCE_SAMPLES = 2_000
+_WIDEST_CLEARANCE = 3.0
 _LEGEND = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncol": 7, "columnspacing": 1.2}
 
 
@@ -81,7 +82,8 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
     heights = [0.4 + 0.28 * min(len(rows), MOST_LABELS), *([1.5] if levels else [])]
     figure = new_figure(10, sum(heights) + 0.8)
     grid = figure.add_gridspec(len(heights), 2, width_ratios=[3, 1], height_ratios=heights)
-    when, shares = figure.add_subplot(grid[0, 0]), figure.add_subplot(grid[0, 1])
+    when = figure.add_subplot(grid[0, 0])
+    shares = figure.add_subplot(grid[0, 1])
     filled = [0.0] * len(robots)
     for activity, colour in _ACTIVITIES.items():
         own = [
@@ -128,7 +130,7 @@ def clearance_picture(recording: Recording) -> Figure | None:
 
 
 def _timed(recording: Recording) -> list[tuple[float, Event]]:
-    """On the fleet's clock, as the result's figures are."""
+    """The events with their times on the fleet's clock, which the result's figures use too."""
     return [(event.time or 0.0, event) for event in recording.journal.events(Event)]
 
 

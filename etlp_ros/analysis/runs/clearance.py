@@ -41,19 +41,20 @@ def approaches(
         for later in (index + 1 + bounds[index + 1 :].argsort()).tolist():
             if bounds[later] > max(least, 0):
                 break
-            pair, reach = (one, names[later]), float(sizes[index] + sizes[later])
+            pair = (one, names[later])
+            reach = float(sizes[index] + sizes[later])
             if reach and (found := _nearest(paths[one], paths[pair[1]], reach * once_parted)):
                 least = min(least, found[0] - reach)
                 yield Approach(found[0] - reach, found[1], pair)
 
 
 def least_clearance(found: Iterable[Approach]) -> float | None:
-    """As a run's result has it: to a tenth of a millimetre, or None if there was no pair."""
+    """The least clearance, to a tenth of a millimetre, or None if there was no pair."""
     return min((round(each.clearance, 4) for each in found), default=None)
 
 
 def clearances(paths: Mapping[str, Floats], radii: Mapping[str, float], times: Floats) -> Floats:
-    """That of the nearest two robots at each of these times, or infinity if it is not known."""
+    """The gap between the nearest two robots at each time, or infinity if it is not known."""
     names = [name for name in paths if name in radii]
     sizes = np.array([radii[name] for name in names])
     places = np.array([_places(paths[name], times) for name in names])
@@ -70,8 +71,10 @@ def _nearest(one: Floats, other: Floats, parted: float) -> tuple[float, float] |
     times = np.union1d(one[:, 0], other[:, 0])
     offsets = _places(one, times) - _places(other, times)
     begun = np.logical_or.accumulate(np.abs(offsets) >= parted)
-    times, offsets = times[begun], offsets[begun]
-    moves, spans = np.diff(offsets, append=offsets[-1:]), np.diff(times, append=times[-1:])
+    times = times[begun]
+    offsets = offsets[begun]
+    moves = np.diff(offsets, append=offsets[-1:])
+    spans = np.diff(times, append=times[-1:])
     moves[np.isnan(moves)] = 0
     shares = np.clip(-(offsets * moves.conj()).real / np.maximum(np.abs(moves) ** 2, 1e-24), 0, 1)
     distances = np.abs(offsets + shares * moves)

@@ -45,10 +45,10 @@ class Journal:
         self.settled = False
         """Whether the latest event says that the fleet has nothing more that it can do."""
         self.missed: tuple[str, ...] = ()
-        """If so, the robots that are away, and with which it could do more."""
+        """Once it has settled: the robots that are away, and with which it could do more."""
         self.first_epoch: EpochEvent | None = None
         self.traffic = Traffic()
-        """Of every epoch, abandoned ones too."""
+        """What the agents sent in every epoch, abandoned ones too."""
         self._first_heard: float | None = None
         self._driven: OrderedDict[tuple[str, int], float] = OrderedDict()
         self._latest: tuple[int, ...] = ()
@@ -74,7 +74,8 @@ class Journal:
         """
         event = read_event(body)
         if isinstance(event, Gathering):
-            self.missing, self.without_pose = event.missing, event.without_pose
+            self.missing = event.missing
+            self.without_pose = event.without_pose
             self.pose_causes = event.causes
             return None
         if body.get(EARLIER_RUN):
@@ -85,7 +86,8 @@ class Journal:
         if not self._remember(self._events, (event.fleet, event.seq), event):
             return None
         if event.seq >= self._latest and isinstance(event, TaskEvent | EpochEvent | Settled):
-            self._latest, self.settled = event.seq, isinstance(event, Settled)
+            self._latest = event.seq
+            self.settled = isinstance(event, Settled)
             self.missed = event.missing if isinstance(event, Settled) else ()
         if self.missed and isinstance(event, RobotEvent | Settled) and self._has_one_returned():
             # It may have to charge first, and until then no other event says that work goes on.

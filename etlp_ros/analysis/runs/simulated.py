@@ -30,7 +30,8 @@ class SimulatedRun:
         *,
         computing: float = 0.0,
     ) -> None:
-        self._world, self._warn = Simulation(scenario, seed), warn
+        self._world = Simulation(scenario, seed)
+        self._warn = warn
         self._world.computing_time = lambda cpu_seconds: computing * cpu_seconds
 
     def finish(
@@ -40,7 +41,8 @@ class SimulatedRun:
         interrupted: Callable[[], bool] = lambda: False,
     ) -> dict[str, Any]:
         """`write` takes a bag's messages, and `row` tracks. `interrupted` is asked at each step."""
-        world, journal = self._world, Journal(kept=None)
+        world = self._world
+        journal = Journal(kept=None)
         radii = {robot.name: robot.radius for robot in world.scenario.robots}
         tracks = {name: PoseTrack() for name in radii if any(radii.values())}
 
@@ -82,7 +84,8 @@ class SimulatedRun:
         return result
 
     def progress(self) -> str:
-        world, scenario = self._world, self._world.scenario
+        world = self._world
+        scenario = self._world.scenario
         total = len(scenario.tasks) + sum(incident.op == "submit" for incident in scenario.timeline)
         if world.origin is None:
             return "while the fleet gathers"

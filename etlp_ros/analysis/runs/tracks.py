@@ -17,7 +17,7 @@ POSE_TYPES = (
     "geometry_msgs/msg/PoseStamped",
     "nav_msgs/msg/Odometry",
 )
-"""With the likeliest to be in the map's frame first."""
+"""The types of pose. Those likeliest to be in the map's frame come first."""
 
 _LEAST_MOVE = 0.001
 

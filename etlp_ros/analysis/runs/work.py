@@ -45,7 +45,8 @@ class Wait:
 def work_result(events: Sequence[Event], driven: Mapping[str, float]) -> dict[str, Any]:
     """The keys of a run's result. `events` are in order, and `driven` is in metres, by robot."""
     tasks = _task_rows(events)
-    times, robots = service_times(tasks), _robot_rows(events, driven)
+    times = service_times(tasks)
+    robots = _robot_rows(events, driven)
     ends = [task["finished"] for task in tasks if task["finished"] is not None]
     return {
         "tasks": tasks,
@@ -135,13 +136,15 @@ def _robot_rows(events: Sequence[Event], driven: Mapping[str, float]) -> list[di
     timed = [(event.time or 0.0, event) for event in events]
     named = (event.robot for event in events if isinstance(event, RobotEvent))
     seconds: dict[str, dict[str, float]] = defaultdict(dict, {robot: {} for robot in named})
-    end, waited = max((time for time, _ in timed), default=0.0), defaultdict[str, float](float)
+    end = max((time for time, _ in timed), default=0.0)
+    waited = defaultdict[str, float](float)
     for wait in waits(timed, end):
         waited[wait.robot] += wait.end - wait.start
     for span in spans(timed, end):
         spent = seconds[span.robot]
         spent[span.activity] = spent.get(span.activity, 0.0) + span.end - span.start
-    done, lowest = Counter[str](), dict[str, float]()
+    done = Counter[str]()
+    lowest = dict[str, float]()
     for event in events:
         if isinstance(event, TaskEvent) and event.state == "done":
             done.update(event.robots)

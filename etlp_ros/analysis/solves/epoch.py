@@ -52,7 +52,7 @@ class RecordedEpoch:
 
     @property
     def x(self) -> Floats | None:
-        """Of a linear program, from its hosts' shares. NaN where a share is absent."""
+        """A linear program's x, from its hosts' shares. It is NaN where a share is absent."""
         return telemetry.joined_x(self.outcomes)
 
     @property
@@ -79,10 +79,11 @@ class RecordedEpoch:
 
     @cached_property
     def structure(self) -> Structure | None:
-        """None unless every robot's row is here."""
+        """Which robot may take which task, or None unless every robot's row is here."""
         if self.problem is None:
             return None
-        robots, tasks = len(self.problem.robots), len(self.problem.tasks)
+        robots = len(self.problem.robots)
+        tasks = len(self.problem.tasks)
         if any(index not in self.opened for index in range(robots)):
             return None
         allowed = np.ones((robots, tasks), dtype=bool)
@@ -95,7 +96,7 @@ class RecordedEpoch:
 
     @cached_property
     def costs(self) -> Floats | None:
-        """None unless every robot recorded its own."""
+        """The matrix of costs, or None unless every robot recorded its own row."""
         if self.structure is None:
             return None
         allowed = self.structure.allowed
@@ -108,13 +109,15 @@ class RecordedEpoch:
     def named(self, columns: Ints) -> dict[str, str | None]:
         """An assignment, by robot and task name."""
         assert self.problem
-        pairs, tasks = zip(self.problem.robots, columns.tolist(), strict=True), self.problem.tasks
+        pairs = zip(self.problem.robots, columns.tolist(), strict=True)
+        tasks = self.problem.tasks
         return {robot: None if column == IDLE else tasks[column] for robot, column in pairs}
 
     def agent_name(self, agent: int) -> str:
         if self.problem is None:
             return f"agent {agent}"
-        robots, tasks = self.problem.robots, self._column_names
+        robots = self.problem.robots
+        tasks = self._column_names
         virtual = agent - len(robots) * len(tasks)
         if virtual < 0:
             return f"broker {robots[agent // len(tasks)]} → {tasks[agent % len(tasks)]}"
@@ -127,7 +130,8 @@ class RecordedEpoch:
     @cached_property
     def _column_names(self) -> list[str]:
         """A task for several robots has a column for each, and the later ones get a number."""
-        seen, names = Counter[str](), []
+        seen = Counter[str]()
+        names = []
         for task in self.problem.tasks if self.problem else ():
             seen[task] += 1
             names.append(task if seen[task] == 1 else f"{task} ({seen[task]})")

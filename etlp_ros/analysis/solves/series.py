@@ -21,7 +21,7 @@ from etlp_ros.protocol.telemetry import Problem
 from etlp_ros.sim import paper_replay
 
 _SAMPLES = 500
-"""Of a course that is not replayed round by round."""
+"""How many steps are shown of a course that is not replayed round by round."""
 _MOST_VALUES = 4_000_000
 
 Curves = dict[int, Floats]
@@ -33,7 +33,7 @@ class Series:
     unit: str = "round"
     steps: Floats = field(default_factory=lambda: np.zeros(0))
     x: Curves = field(default_factory=dict)
-    """Without the brokers that stayed at zero."""
+    """The brokers' values, less those that stayed at zero."""
     multipliers: Curves = field(default_factory=dict)
     residual: Floats | None = None
     lyapunov: Floats | None = None
@@ -48,7 +48,9 @@ class Series:
 
 
 def series(epoch: RecordedEpoch) -> Series:
-    packets, problem, structure = epoch.traffic.packets(), epoch.problem, epoch.structure
+    packets = epoch.traffic.packets()
+    problem = epoch.problem
+    structure = epoch.structure
     if problem is None or structure is None:
         return replace(_as_broadcast(epoch, packets), unreplayed="the bag lacks the problem")
     if problem.revision not in REPLAYABLE or problem.options.method not in ("fast", "paper"):
@@ -66,7 +68,11 @@ def series(epoch: RecordedEpoch) -> Series:
 
 
 def _fast(problem: Problem, structure: Structure, packets: list[Packet]) -> Series:
-    steps, prices, residual, gaps, outcome = [], [], [], [], None
+    steps = []
+    prices = []
+    residual = []
+    gaps = []
+    outcome = None
     positive: dict[int, dict[int, float]] = {}
     last = problem.warm
     warm = WarmStart(np.array(last.tasks, int), np.array(last.prices, float)) if last else None
@@ -76,7 +82,8 @@ def _fast(problem: Problem, structure: Structure, packets: list[Packet]) -> Seri
         residual.append(state.residual)
         if state.gap is not None:
             gaps.append((float(state.number), state.gap))
-        held, outcome = state.held_x.ravel(), state.outcome
+        held = state.held_x.ravel()
+        outcome = state.outcome
         for agent in np.flatnonzero(held).tolist():
             positive.setdefault(agent, {})[step] = held[agent]
     x = {agent: np.zeros(len(steps)) for agent in sorted(positive)}

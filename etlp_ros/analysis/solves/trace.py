@@ -46,7 +46,8 @@ class Trace:
 
     def __call__(self, snapshot: SolveState) -> None:
         if not self._seen:
-            self.broker_count, self.virtual_count = snapshot.x.size, snapshot.z.size
+            self.broker_count = snapshot.x.size
+            self.virtual_count = snapshot.z.size
             spread = np.linspace(0, self.virtual_count - 1, min(self.virtual_count, _MOST_SERIES))
             self.virtual_agents = spread.round().astype(np.int64)
             if self.broker_count <= _MOST_SERIES:
@@ -76,7 +77,7 @@ class Trace:
         return [*self._kept, self._last]
 
     def _follow(self, x: Floats) -> None:
-        """Half of the free places at a time, to leave some for brokers that wake later."""
+        """Follow more brokers. Half of the free places are left for those that wake later."""
         room = min(_MOST_SERIES, self.broker_count) - len(self.brokers)
         if room:
             new = np.setdiff1d(np.flatnonzero(x), self.brokers)

@@ -15,7 +15,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Children:
-    """Leaving the `with` block kills whichever are still running."""
+    """Running processes. Leaving the `with` block kills whichever are still running."""
 
     def __init__(self) -> None:
         self._running: dict[PlannedProcess, subprocess.Popen[bytes]] = {}

@@ -46,7 +46,9 @@ def dds_environment(
         local = link == "localhost" and chosen.get(RANGE) == "LOCALHOST"
         if local and (isolated or robots > CROWD) and "fastrtps" in _middleware(environment):
             # With LOCALHOST, ROS 2 also listens to any machine that has this one as a static peer.
-            link, added[RANGE] = "crowd" if robots > CROWD else link, "SYSTEM_DEFAULT"
+            added[RANGE] = "SYSTEM_DEFAULT"
+            if robots > CROWD:
+                link = "crowd"
         major = _fast_dds_major(environment)
         added[_PROFILE_VARIABLES[major]] = str(config_file(f"dds/{link}.fastdds{major}.xml"))
     return added

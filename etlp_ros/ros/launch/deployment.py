@@ -108,7 +108,8 @@ class Deployment:
         """The words from which `etlp run` would make this deployment again."""
         words = [str(self.file.resolve())]
         for field in fields(self)[1:]:
-            flag, value = field.name.replace("_", "-"), getattr(self, field.name)
+            flag = field.name.replace("_", "-")
+            value = getattr(self, field.name)
             if isinstance(value, bool):
                 words.append(f"--{flag}" if value else f"--no-{flag}")
             elif isinstance(value, tuple):

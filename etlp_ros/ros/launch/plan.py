@@ -15,17 +15,21 @@ from etlp_ros.world.model import Scenario
 ETLP = (sys.executable, "-m", "etlp_ros")
 ENDED = "ETLP_ENDED"
 """A variable for the observer: the file to make when `until` or `timeout` has ended the run."""
-_BUSY, _LEASE_EACH = 12, 0.5
-"""With more robots to a core, a solve can outlast a lease. So each adds these seconds to it."""
-_OVERLOADED, _SHARED = 16, 4
-"""With more simulated robots to a core, discovery may never end. They share so many processes."""
+_BUSY = 12
+"""With more robots than this to a core, a solve can outlast the usual lease."""
+_LEASE_EACH = 0.5
+"""The lease is then this many seconds for each robot on a core."""
+_OVERLOADED = 16
+"""With more built-in robots than this to a core, DDS may never finish discovering them."""
+_PROCESSES_PER_CORE = 4
+"""They then share this many processes on each core."""
 
 
 @dataclass(frozen=True)
 class PlannedProcess:
     name: str
     arguments: tuple[str, ...]
-    """Of the `etlp` command."""
+    """What follows `etlp` on its command line."""
     enclave: str
     """Its identity under SROS2."""
     user_ros_args: tuple[str, ...] = ()
@@ -54,7 +58,8 @@ def fleet_plan(
     deployment: Deployment, scenario: Scenario, ros_args: Sequence[str] = ()
 ) -> LaunchPlan:
     """A process per robot, unless the deployment asks for fewer."""
-    names, space = deployment.robots(scenario), scenario.namespace
+    names = deployment.robots(scenario)
+    space = scenario.namespace
     fitted, note = _fitted(deployment, scenario, len(os.sched_getaffinity(0)))
     count = min(fitted.processes or len(names), len(names))
     shared = _for_workers(fitted, processes=None)
@@ -64,7 +69,8 @@ def fleet_plan(
         workers.append(
             PlannedProcess(group[0], words, enclave(space, group[0]), tuple(ros_args), group)
         )
-    simulated, robots = _all_built_in(scenario), len(scenario.robots)
+    simulated = _all_built_in(scenario)
+    robots = len(scenario.robots)
     environment = dds_environment(
         os.environ, deployment.discovery, simulated=simulated, robots=robots
     )
@@ -92,7 +98,8 @@ def program_plan(
     shared = _for_workers(deployment, processes=hosts).arguments()
     workers = []
     for index in range(hosts):
-        name, words = host_name(index), ("host", *shared, f"--index={index}", f"--run={run}")
+        name = host_name(index)
+        words = ("host", *shared, f"--index={index}", f"--run={run}")
         workers.append(PlannedProcess(name, words, enclave(space, name), tuple(ros_args)))
     environment = dds_environment(os.environ, deployment.discovery, simulated=True)
     return LaunchPlan(tuple(workers), _observer(deployment, space, ros_args), environment)
@@ -115,7 +122,7 @@ def _all_built_in(scenario: Scenario) -> bool:
 def _watchdogs(
     deployment: Deployment, scenario: Scenario, ros_args: Sequence[str]
 ) -> tuple[PlannedProcess, ...]:
-    """One for all of this machine's robots that need one, if there are any."""
+    """One process that watches all of this machine's robots that need it, or none."""
     watched = {robot.name for robot in scenario.robots if scenario.traits_of(robot).needs_watchdog}
     names = tuple(name for name in deployment.robots(scenario) if name in watched)
     if not names:
@@ -128,20 +135,21 @@ def _watchdogs(
 def _fitted(
     deployment: Deployment, scenario: Scenario, cores: int
 ) -> tuple[Deployment, str | None]:
-    """With what the user left unset chosen to suit this machine, and a note that says so."""
-    robots, changes = len(deployment.robots(scenario)), []
+    """Choose what the user left unset to suit this machine. Also returns a note that says so."""
+    robots = len(deployment.robots(scenario))
+    changes = []
     if robots > _BUSY * cores and scenario.policy.lease is None:
         deployment = replace(deployment, lease=_LEASE_EACH * robots / cores)
         changes.append(f"--lease {deployment.lease:.3g}")
     if robots > _OVERLOADED * cores and _all_built_in(scenario) and not deployment.processes:
-        deployment = replace(deployment, processes=_SHARED * cores)
+        deployment = replace(deployment, processes=_PROCESSES_PER_CORE * cores)
         changes.append(f"--processes {deployment.processes}")
     note = f"{robots} robots on {cores} cores are many, so they run with {' '.join(changes)}."
     return deployment, note if changes else None
 
 
 def _has_key(enclave: str) -> bool:
-    """A robot seldom has the operator's, and then watches the fleet with its own."""
+    """Whether this machine has the enclave's SROS2 key. A robot seldom has the operator's."""
     keystore = os.environ.get("ROS_SECURITY_KEYSTORE")
     return bool(keystore) and Path(f"{keystore}/enclaves{enclave}").is_dir()
 

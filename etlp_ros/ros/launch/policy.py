@@ -36,7 +36,6 @@ def sros2_policy(plan: LaunchPlan, scenario: Scenario) -> str:
 def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenario) -> None:
     """DDS checks a process, not a node, so one profile serves all of a robot's nodes."""
     name = robot.name
-    platform = scenario.platform
     traits = scenario.traits
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
     both = [*_AGREEMENT, *_RECEIPTS, *constraints]
@@ -44,8 +43,8 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
     publish += [topics.MARKERS, topics.SIGHTINGS]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name), "/clock"]
     # The observer beside it, and any recorder, share its enclave.
-    subscribe += [robot_topics.pose(robot, platform), "etlp/*", *publish]
-    if robot_topics.uses_tf(robot, platform) or traits.tries_tf:
+    subscribe += [robot_topics.pose(robot, scenario.platform), "etlp/*", *publish]
+    if robot_topics.uses_tf(robot, scenario.platform) or traits.tries_tf:
         subscribe += robot_topics.tf(name)
         both.append(robot_topics.tf_pose(name))
     if traits.driven_by_us:

@@ -22,11 +22,14 @@ def diagnostics(
 ) -> DiagnosticArray:
     """An error for a fault of set-up or of DDS, a warning while the robot cannot work, else OK."""
     problems = [*faults, *summary["problems"], *links.problems]
-    level, text = DiagnosticStatus.OK, summary["state"]
+    level = DiagnosticStatus.OK
+    text = summary["state"]
     if problems:
-        level, text = DiagnosticStatus.ERROR, "; ".join(problems)
+        level = DiagnosticStatus.ERROR
+        text = "; ".join(problems)
     elif summary["missing"]:
-        level, text = DiagnosticStatus.WARN, f"{text}; missing: {', '.join(summary['missing'])}"
+        level = DiagnosticStatus.WARN
+        text = f"{text}; missing: {', '.join(summary['missing'])}"
     elif summary["state"] not in _AT_WORK:
         level = DiagnosticStatus.WARN
     values = {**summary, "dropped": dropped.total(), "link_repairs": links.repairs}

@@ -28,7 +28,8 @@ class RobotDisplay:
         self._member = member
         self.charge: float | None = None
         self._tasks_at = self._diagnostics_at = 0.0
-        runtime, node = mount.runtime, mount.node
+        runtime = mount.runtime
+        node = mount.node
         self._markers = Markers(node, runtime, mount.scenario, mount.robot.name, mount.clock)
         self._diagnostics = node.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, runtime.qos("diagnostics")
@@ -50,7 +51,8 @@ class RobotDisplay:
         self.tasks_changed()
 
     def update(self, now: float, pose: Pose | None, goal: Task | None, faults: list[str]) -> None:
-        mount, summary = self._mount, self._member.summary()
+        mount = self._mount
+        summary = self._member.summary()
         self._markers.update(pose, summary["state"], goal if summary["task"] else None, self.charge)
         if summary["role"] != "leader":
             self._markers.show_tasks(None)
@@ -62,9 +64,10 @@ class RobotDisplay:
         self._show_to_dashboards(now, pose)
         if now >= self._diagnostics_at:
             self._diagnostics_at = now + _DIAGNOSTICS_PERIOD
-            name, stamp, links = mount.robot.name, mount.clock.stamp(), mount.runtime.links
+            stamp = mount.clock.stamp()
+            links = mount.runtime.links
             self._diagnostics.publish(
-                diagnostics(name, stamp, summary, faults, mount.inbox.dropped, links)
+                diagnostics(mount.robot.name, stamp, summary, faults, mount.inbox.dropped, links)
             )
 
     def _show_to_dashboards(self, now: float, pose: Pose | None) -> None:
@@ -73,7 +76,8 @@ class RobotDisplay:
             return
         sighting = self._member.sighting(pose, self.charge)
         if (timeless := replace(sighting, time=None)) != self._sighting or now >= self._sighting_at:
-            self._sighting, self._sighting_at = timeless, now + sightings.PERIOD
+            self._sighting = timeless
+            self._sighting_at = now + sightings.PERIOD
             publisher.publish(cdr.pack_json(codec.write_message(sighting)))
 
 

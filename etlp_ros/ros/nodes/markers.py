@@ -41,8 +41,9 @@ LABELLED_TASKS = 64
 _LABELLED_PLACES = 256
 _DRAWN_WALLS = 10_000
 _PERIOD = 0.2
-# Less than this, in metres and radians, is a standing robot's sensor noise.
-_LEAST_MOVE, _LEAST_TURN = 0.03, 0.1
+# A smaller move, in metres, or turn, in radians, is a standing robot's sensor noise.
+_LEAST_MOVE = 0.03
+_LEAST_TURN = 0.1
 _LABEL_COLOUR = (0.95, 0.95, 0.95)
 _ORIGIN = Pose(0.0, 0.0)
 
@@ -151,15 +152,18 @@ class Markers:
     def _publish(self, drawing: str, markers: list[Marker]) -> None:
         stamp = self._clock.stamp()
         for marker in markers:
-            marker.header.stamp, marker.header.frame_id = stamp, self._scenario.frame_id
+            marker.header.stamp = stamp
+            marker.header.frame_id = self._scenario.frame_id
         if drawing not in self._publishers:
             publisher = self._node.create_publisher(MarkerArray, topics.MARKERS, self._qos)
             self._publishers[drawing] = publisher
         self._publishers[drawing].publish(MarkerArray(markers=markers))
 
     def _robot_markers(self, pose: Pose, state: str, goal: Task | None) -> list[Marker]:
-        name, size = self._name, self._size
-        group, colour = f"robots/{name}", robot_colour(self._scenario, name)
+        name = self._name
+        size = self._size
+        group = f"robots/{name}"
+        colour = robot_colour(self._scenario, name)
         line = _no_line(name)
         if goal is not None and goal.x is not None and goal.y is not None:
             line = _marker(line.ns, 0, Marker.LINE_STRIP, (size / 8, 0, 0), colour)
@@ -172,7 +176,8 @@ class Markers:
         ]
 
     def _task_markers(self, tasks: list[_TaskView]) -> list[Marker]:
-        squares, lines = _deletion("tasks", 0), _deletion("steps", 0)
+        squares = _deletion("tasks", 0)
+        lines = _deletion("steps", 0)
         if tasks:
             squares = _marker("tasks", 0, Marker.CUBE_LIST, (0.7 * self._size,) * 3, TASK_COLOUR)
             squares.points = [_point(*task.ahead[0]) for task in tasks]
@@ -205,7 +210,8 @@ class Markers:
 
     def _label(self, group: str, number: int, text: str, x: float, y: float, rise: float) -> Marker:
         """`rise` is how far above the point it stands, seen from overhead, in robots' widths."""
-        height, place = (0, 0, 0.7 * self._size), Pose(x, y + rise * self._size)
+        height = (0, 0, 0.7 * self._size)
+        place = Pose(x, y + rise * self._size)
         marker = _marker(group, number, Marker.TEXT_VIEW_FACING, height, _LABEL_COLOUR, place)
         marker.pose.position.z = self._size
         marker.text = text
@@ -218,7 +224,8 @@ def _wall_marker(walls: list[Wall]) -> Marker:
     marker = _marker("walls", 0, Marker.TRIANGLE_LIST, (1, 1, 1), WALL_COLOUR)
     points = []
     for wall in heapq.nlargest(_DRAWN_WALLS, walls, key=lambda wall: wall.width * wall.height):
-        centre, turn = complex(wall.x, wall.y), cmath.rect(0.5, wall.yaw)
+        centre = complex(wall.x, wall.y)
+        turn = cmath.rect(0.5, wall.yaw)
         for along, across in ((-1, -1), (1, -1), (1, 1), (1, 1), (-1, 1), (-1, -1)):
             corner = centre + turn * complex(along * wall.width, across * wall.height)
             points.append(_point(corner.real, corner.imag))

@@ -26,12 +26,13 @@ from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.motion.odometer import Odometer
+from etlp_ros.motion.packs import MOST_PACKS
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.launch.dds import CROWD
 from etlp_ros.ros.launch.deployment import Deployment
 from etlp_ros.ros.nodes.display import RobotDisplay
-from etlp_ros.ros.platforms.batteries import BatteryReader, battery_qos
+from etlp_ros.ros.platforms.batteries import BatteryReader
 from etlp_ros.ros.platforms.factory import make_platform
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
@@ -39,6 +40,7 @@ from etlp_ros.ros.transport.clock import WorldClock
 from etlp_ros.ros.transport.endpoints import Reader
 from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.packet_link import STALE, PacketLink
+from etlp_ros.ros.transport.qos import deepened
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.costs import cost_function
 from etlp_ros.world.geometry import Pose
@@ -91,11 +93,14 @@ class RobotNode:
         self.error: Exception | None = None
         """What ended this robot at once, with no goodbye."""
         self.has_worked = False
-        self._runtime, self._scenario, self._clock = runtime, scenario, clock
+        self._runtime = runtime
+        self._scenario = scenario
+        self._clock = clock
         self._audit = bool(deployment.audit)
         self._pose: Pose | None = None
         self._goal: Task | None = None
-        self._odometer, self._battery = Odometer(), BatteryReader(robot, scenario)
+        self._odometer = Odometer()
+        self._battery = BatteryReader(robot, scenario)
         self._faults: list[str] = []
         self._replies: Reader | None = None
         self._pending: deque[effects.Effect] = deque()
@@ -126,7 +131,9 @@ class RobotNode:
         self._tell_charge()
 
     def _connect(self, runtime: Runtime) -> None:
-        node, inbox, qos = self._node, self._inbox, runtime.qos
+        node = self._node
+        inbox = self._inbox
+        qos = runtime.qos
         self._publishers = {
             name: runtime.links.writer(node, String, topic, qos(name))
             for name, topic in _OUTGOING.items()
@@ -136,8 +143,9 @@ class RobotNode:
         self._follow_replies()
         inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
-        battery = topics.battery(self.name)
-        inbox.messages(node, BatteryState, battery, battery_qos(qos("sensors")), self._on_battery)
+        # A driver may send all its packs at one go, and a short queue would keep only the last.
+        battery_qos = deepened(qos("sensors"), MOST_PACKS)
+        inbox.messages(node, BatteryState, topics.battery(self.name), battery_qos, self._on_battery)
 
     def _follow_replies(self) -> None:
         """Every robot replies to every heartbeat, so only those that may lead listen."""
@@ -179,7 +187,8 @@ class RobotNode:
 
     def abort(self, error: Exception) -> None:
         """Stop the body and fall silent, which the fleet takes as a death."""
-        self.error, self.wake_at = error, math.inf
+        self.error = error
+        self.wake_at = math.inf
         if not isinstance(error, InputError):
             self._log.error("".join(traceback.format_exception(error)))
         if self._goal or self._scenario.uses_traffic:
@@ -193,7 +202,8 @@ class RobotNode:
 
     @_contained
     def on_pose(self, pose: Pose) -> None:
-        self._pose, self._faults = pose, []
+        self._pose = pose
+        self._faults = []
         self._odometer.observe(pose)
         self._apply(self._member.observe_pose(pose, time.monotonic()))
 
@@ -253,10 +263,12 @@ class RobotNode:
             self._apply(new)
 
     def _on_plain_task(self, message: PoseStamped) -> None:
-        frame, ours = message.header.frame_id, self._scenario.frame_id
+        frame = message.header.frame_id
+        ours = self._scenario.frame_id
         if not is_in_frame(frame, ours):
             raise WireError(f"its frame is {frame[:64]!r}, and the fleet's is {ours!r}")
-        pose, stamp = from_message(message.pose), message.header.stamp
+        pose = from_message(message.pose)
+        stamp = message.header.stamp
         nanoseconds = stamp.sec * 10**9 + stamp.nanosec
         self._on_request(requests.pose_request(pose.x, pose.y, pose.yaw, nanoseconds))
 
@@ -271,7 +283,8 @@ class RobotNode:
             self._apply(self._member.observe_battery(state[0], time.monotonic(), charging))
 
     def _watch_clock(self) -> None:
-        readiness, overdue = self._member.readiness, self._clock.overdue
+        readiness = self._member.readiness
+        overdue = self._clock.overdue
         if overdue and not readiness.no_clock:
             self._log.warning(NO_CLOCK)
         readiness.no_clock = overdue
@@ -356,5 +369,5 @@ class RobotNode:
         self._publishers[topic].publish(cdr.pack_json(body))
 
     def _report_distance(self) -> None:
-        process, metres = self._member.membership.process, self._odometer.metres
-        self._publish("epochs", telemetry.driven(self.name, process, metres))
+        process = self._member.membership.process
+        self._publish("epochs", telemetry.driven(self.name, process, self._odometer.metres))

@@ -39,7 +39,8 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
         clock = deployed_clock(runtime, deployment, scenario)
         nodes: dict[RobotNode, contextlib.ExitStack] = {}
         for robot in (robot for robot in scenario.robots if robot.name in names):
-            storage, resources = None, stack.enter_context(contextlib.ExitStack())
+            storage = None
+            resources = stack.enter_context(contextlib.ExitStack())
             if deployment.state_dir:
                 storage = LedgerDb(deployment.state_dir, robot.name)
                 resources.callback(storage.close)
@@ -57,7 +58,7 @@ def serve_robots(deployment: Deployment, scenario: Scenario, ros_args: Sequence[
 
 
 def _serve(runtime: Runtime, nodes: dict[RobotNode, contextlib.ExitStack]) -> None:
-    """Until a signal comes. A robot with a fault gets time for its last words, and is dropped."""
+    """Run until a signal comes. A robot with a fault is dropped, once it has said goodbye."""
     drop_at: dict[RobotNode, float] = {}
     while not runtime.interrupted:
         _turn(runtime, nodes)
@@ -76,8 +77,9 @@ def _serve(runtime: Runtime, nodes: dict[RobotNode, contextlib.ExitStack]) -> No
 
 
 def _wait_for_recorder(runtime: Runtime) -> None:
-    """Robots find each other sooner than it, and their first poses would miss the bag."""
-    node, topic = runtime.hidden_node("start"), topics.absolute(runtime.namespace, topics.EPOCHS)
+    """Robots would find each other before the recorder does, and their first poses be lost."""
+    node = runtime.hidden_node("start")
+    topic = topics.absolute(runtime.namespace, topics.EPOCHS)
     runtime.spin_until(lambda: node.count_subscribers(topic) or runtime.interrupted, _RECORDER_TIME)
 
 

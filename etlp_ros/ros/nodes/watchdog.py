@@ -21,14 +21,18 @@ from etlp_ros.world.model import Scenario
 
 _PERIOD = 0.02
 _SHARE = 0.8
-"""Of a base's timeout. The rest is for this process to notice, and its stop to arrive."""
+"""The share of a base's timeout that is waited. The rest is time for the stop to arrive."""
 _LAST_WATCH = 1.0
 
 
 class _Watch:
+    """Listens to one base's `cmd_vel`."""
+
     def __init__(self, runtime: Runtime, robot: str, clock: WorldClock, timeout: float) -> None:
         self._node = runtime.node("watchdog", under=robot)
-        self._clock, self._timeout, self._qos = clock, timeout, runtime.qos("sensors")
+        self._clock = clock
+        self._timeout = timeout
+        self._qos = runtime.qos("sensors")
         self._wheels = Wheels(self._node, clock, "")
         self._search = self._node.create_timer(GRAPH_PERIOD, self._find_base)
         self.moving = False
@@ -42,7 +46,8 @@ class _Watch:
     def _find_base(self) -> None:
         if self._wheels.connect():
             self._search.cancel()
-            self.moving, self._heard_at = True, self._clock.now()
+            self.moving = True
+            self._heard_at = self._clock.now()
             self._node.create_subscription(
                 self._wheels.kind, "cmd_vel", self._on_command, self._qos
             )

@@ -11,7 +11,9 @@ from etlp_ros.ros.platforms.parts import Mount
 
 class ActionLink:
     def __init__(self, mount: Mount) -> None:
-        self._runtime, self._node, self._robot = mount.runtime, mount.node, mount.robot.name
+        self._runtime = mount.runtime
+        self._node = mount.node
+        self._robot = mount.robot.name
         self._latched: str | None = None
         self._publisher = self._new_publisher()
         mount.inbox.json(
@@ -32,7 +34,8 @@ class ActionLink:
         """
         if self._latched == id:
             self._node.destroy_publisher(self._publisher)
-            self._publisher, self._latched = self._new_publisher(), None
+            self._publisher = self._new_publisher()
+            self._latched = None
 
     def _new_publisher(self) -> Publisher:
         topic = robot_topics.action_request(self._robot)

@@ -4,11 +4,10 @@ import math
 import time
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from sensor_msgs.msg import BatteryState
 
 from etlp_ros.motion.battery import Battery
-from etlp_ros.motion.packs import MOST_PACKS, Packs, Reading
+from etlp_ros.motion.packs import Packs, Reading
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.world.geometry import Pose, distance
 from etlp_ros.world.model import Robot, Scenario
@@ -18,11 +17,11 @@ _SHORTEST_PERIOD = 0.2
 
 
 class BatteryReader:
-    """Of the robot's `battery_state`. A built-in body's readings are exact, and count at once."""
+    """Reads `battery_state`. A built-in body's readings are exact, and count at once."""
 
     def __init__(self, robot: Robot, scenario: Scenario) -> None:
         self._packs = Packs()
-        # Its first pose may overtake its first message.
+        # A built-in body's charge is known from the start, as its pose may come before that.
         built_in = scenario.traits.built_in and simulates_battery(robot)
         self._exact = (robot.battery, False) if built_in else None
 
@@ -43,14 +42,8 @@ class BatteryReader:
         return self._exact or self._packs.state(time.monotonic())
 
 
-def battery_qos(sensors: QoSProfile) -> QoSProfile:
-    """A driver may send all its packs at one go, and a short queue would keep only the last."""
-    depth = max(sensors.depth, MOST_PACKS)
-    return QoSProfile(depth=depth, reliability=sensors.reliability, durability=sensors.durability)
-
-
 def simulates_battery(robot: Robot) -> bool:
-    """If not, the built-in body leaves `battery_state` to whoever else may publish it."""
+    """Whether a built-in body publishes `battery_state`. If not, anybody else may."""
     return robot.range is not None or robot.battery < 1
 
 
@@ -58,7 +51,8 @@ class BodyBattery:
     """Drains as the body drives, fills while it stands on a charger, and says so."""
 
     def __init__(self, mount: Mount, node: Node) -> None:
-        robot, self._mount = mount.robot, mount
+        robot = mount.robot
+        self._mount = mount
         self.model = Battery(robot.battery, robot.range, robot.charge_time)
         self.use_site(mount.scenario.site)
         self._docked_at: float | None = None
@@ -79,7 +73,8 @@ class BodyBattery:
             self._publish(BatteryState.POWER_SUPPLY_STATUS_DISCHARGING)
 
     def stood(self, pose: Pose) -> None:
-        near, now = self._mount.scenario.arrival_radius, self._mount.clock.now()
+        near = self._mount.scenario.arrival_radius
+        now = self._mount.clock.now()
         status = BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
         if any(distance(pose, charger) <= near for charger in self._chargers):
             self.model.charge(0.0 if self._docked_at is None else max(now - self._docked_at, 0.0))

@@ -10,13 +10,13 @@ import time
 
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from etlp_ros.motion.handling import Handling
 from etlp_ros.motion.unicycle import LONGEST_STEP, STILL, Velocity, between, obey
 from etlp_ros.ros.platforms.batteries import BodyBattery
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import to_message
+from etlp_ros.ros.transport.qos import LATCHED
 from etlp_ros.world.geometry import Pose, distance
 
 _MOVING_PERIOD = 0.05
@@ -28,18 +28,21 @@ class BodyNode:
     def __init__(self, mount: Mount, start: Pose, handling: Handling) -> None:
         self._mount = mount
         self._handling = handling
-        self._pose, self._velocity = start, STILL
+        self._pose = start
+        self._velocity = STILL
         self._command: Velocity | None = None
         self._commanded_at = 0.0
         self._stepped_at = 0.0
         self.unseen = False
-        """Whether it has moved since its driver last took a pose. Such a driver would overshoot."""
+        """Whether it has moved since its driver last took a pose.
+
+        Until the driver catches up, its commands are ignored, since they would overshoot.
+        """
         self._odometry = Odometry(child_frame_id=f"{mount.robot.name}/base_link")
         self._odometry.header.frame_id = mount.scenario.frame_id
 
         node = self._node = mount.runtime.node("body", under=mount.robot.name)
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(Odometry, "odom", latched)
+        self._publisher = node.create_publisher(Odometry, "odom", LATCHED)
         node.create_subscription(Twist, "cmd_vel", self._on_command, mount.runtime.qos("sensors"))
         self.battery = BodyBattery(mount, node)
         self._moving = node.create_timer(_MOVING_PERIOD, self._step)
@@ -67,22 +70,27 @@ class BodyNode:
             self._moving.reset()
 
     def _step(self) -> None:
-        command, self._command = self._command, None
+        command = self._command
+        self._command = None
         if command is None and time.monotonic() - self._commanded_at <= _COMMAND_TIMEOUT:
             return
         if command is None and self._velocity == STILL:
             self._rest()
             return
         now = self._mount.clock.now()
-        seconds, self._stepped_at = min(max(now - self._stepped_at, 0.0), LONGEST_STEP), now
+        seconds = min(max(now - self._stepped_at, 0.0), LONGEST_STEP)
+        self._stepped_at = now
         pose, self._velocity = obey(
             self._pose, self._velocity, command or STILL, self._handling, seconds
         )
-        reach, metres = self.battery.model.reach, distance(self._pose, pose)
+        reach = self.battery.model.reach
+        metres = distance(self._pose, pose)
         if reach <= metres:
-            pose, self._velocity = between(self._pose, pose, reach / (metres or 1)), STILL
+            pose = between(self._pose, pose, reach / (metres or 1))
+            self._velocity = STILL
         self.battery.drove(metres)
-        self._pose, self.unseen = pose, self.unseen or pose != self._pose
+        self.unseen = self.unseen or pose != self._pose
+        self._pose = pose
         self._report()
 
     def _rest(self) -> None:
@@ -95,7 +103,8 @@ class BodyNode:
         self._report()
 
     def _report(self) -> None:
-        odometry, velocity = self._odometry, self._velocity
+        odometry = self._odometry
+        velocity = self._velocity
         odometry.header.stamp = self._mount.clock.stamp()
         odometry.pose.pose = to_message(self._pose)
         odometry.twist.twist.linear.x = float(velocity.linear)

@@ -65,7 +65,7 @@ class _DrivenPlatform(Platform):
         self._wheels.delivered(_LAST_STOP_TIMEOUT)
 
     def _on_orders(self) -> None:
-        """A real base needs no prompting: its next pose is on its way."""
+        """Called when the driver has new orders. A real base just waits for its next pose."""
 
     def _compute(self, search: Computation[Any]) -> None:
         self._mount.runtime.computer.start(search, partial(self._on_way, search))
@@ -83,12 +83,14 @@ class _DrivenPlatform(Platform):
         self._steer(pose, age)
 
     def _steer(self, pose: Pose, age: float) -> None:
-        driver, listener = self._driver, self._mount.listener
+        driver = self._driver
+        listener = self._mount.listener
         if command := driver.command(pose, self._mount.clock.now(), age):
             self._wheels.send(command)
-        # Telling may change the robot's orders, and the outcome is then void.
+        # The listener may answer with new orders, which clear the outcome. So read that after.
         self._tell_progress()
-        outcome, driver.outcome = driver.outcome, None
+        outcome = driver.outcome
+        driver.outcome = None
         if outcome and outcome.kind == "arrived":
             listener.on_arrived()
         elif outcome and outcome.kind == "failed":
@@ -106,7 +108,8 @@ class SimPlatform(_DrivenPlatform):
     """The driver and a built-in body, in the robot's own process."""
 
     def __init__(self, mount: Mount) -> None:
-        robot, listener = mount.robot, mount.listener
+        robot = mount.robot
+        listener = mount.listener
         if robot.x is None or robot.y is None:
             raise InputError(f"robot {robot.name} needs x and y on platform sim")
         super().__init__(mount, resting=True)
@@ -134,7 +137,7 @@ class SimPlatform(_DrivenPlatform):
         self._first_command.ask()
 
     def _set_out(self) -> None:
-        """A body at rest seldom gives its pose, and the last one still holds."""
+        """Steer by the last pose. A body at rest seldom gives a new one."""
         if self._pose and self._driver.resting and self._body.still:
             self._steer(self._pose, 0.0)
 

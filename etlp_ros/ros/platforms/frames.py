@@ -30,13 +30,15 @@ class FrameSource:
     """
 
     def __init__(self, mount: Mount, on_pose: OnPose) -> None:
-        robot, node = mount.robot, mount.node
+        robot = mount.robot
+        node = mount.node
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
             fault = f"robot {robot.name} has a base_frame, which {NEEDS_TF2_MSGS}"
             raise InputError(fault) from None
-        self._mount, self._on_pose = mount, on_pose
+        self._mount = mount
+        self._on_pose = on_pose
         self._fleet_frame = mount.scenario.frame_id.lstrip("/")
         self._tree = TransformTree()
         self._refusals: dict[str, str] = {}
@@ -57,7 +59,8 @@ class FrameSource:
 
     @property
     def awaited(self) -> str:
-        base, fleet = self._base, self._fleet_frame
+        base = self._base
+        fleet = self._fleet_frame
         if base in self._tree.links:
             root = self._tree.ancestry(base)[-1]
             return f"tf leads from {base} to {root[:64]}, and not to {fleet}"
@@ -78,7 +81,8 @@ class FrameSource:
 
     @property
     def _base(self) -> str:
-        robot, links = self._mount.robot, self._tree.links
+        robot = self._mount.robot
+        links = self._tree.links
         if robot.base_frame:
             return robot.base_frame.lstrip("/")
         alone = len(self._mount.scenario.robots) == 1
@@ -123,8 +127,9 @@ class FrameSource:
     def _publish(self, pose: Pose) -> None:
         if time.monotonic() >= self._published_at + _SHORTEST_PERIOD:
             self._published_at = time.monotonic()
-            message, mount = PoseStamped(pose=to_message(pose)), self._mount
-            message.header.stamp, message.header.frame_id = mount.clock.stamp(), self._fleet_frame
+            message = PoseStamped(pose=to_message(pose))
+            message.header.stamp = self._mount.clock.stamp()
+            message.header.frame_id = self._fleet_frame
             self._publisher.publish(message)
 
 

@@ -17,7 +17,9 @@ class Freshness:
     """While there is no fresh pose, it calls `on_stale` again and again, and says why once."""
 
     def __init__(self, mount: Mount, feed: PoseFeed, on_stale: Callable[[], None]) -> None:
-        self._mount, self._feed, self._on_stale = mount, feed, on_stale
+        self._mount = mount
+        self._feed = feed
+        self._on_stale = on_stale
         self._timeout = mount.robot.pose_timeout or POSE_TIMEOUT
         self._stamp = 0.0
         self._taken_at: float | None = None
@@ -26,7 +28,7 @@ class Freshness:
         mount.node.create_timer(max(self._timeout / 5, 0.01), self._check)
 
     def age(self, stamp: float) -> float | None:
-        """Of a pose that has just come, or None if it is stale. A stamp of zero is none."""
+        """The age of a pose that has just come, or None if it is stale. Zero means no stamp."""
         now = self._mount.clock.now()
         if self._is_stale():
             # This process may have stalled, with its timer, while the base stopped by itself.
@@ -34,7 +36,8 @@ class Freshness:
         if self._taken_at is None or not stamp or stamp != self._stamp:
             # A simulator's poses and its clock come by separate ways, so either may be far ahead.
             trusted = stamp and not self._mount.scenario.traits.has_own_clock
-            self._stamp, self._taken_at = stamp, min(stamp, now) if trusted else now
+            self._stamp = stamp
+            self._taken_at = min(stamp, now) if trusted else now
             self._came_late = now - self._taken_at > self._timeout
         if (age := max(now - self._taken_at, 0.0)) > self._timeout:
             self._check()
@@ -54,7 +57,8 @@ class Freshness:
             return
         self._on_stale()
         if not self._said:
-            self._said, limit = True, f"{self._timeout:g} s"
+            self._said = True
+            limit = f"{self._timeout:g} s"
             origin = self._feed.origin
             cause = self._feed.explain(f"{origin} has given no new one for {limit}")
             if self._came_late:
@@ -70,11 +74,14 @@ class WatchedPoses:
     """
 
     def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
-        self._mount, self._on_pose = mount, on_pose
+        self._mount = mount
+        self._on_pose = on_pose
         self._messages = self._stamps = Cadence(patient=True)
-        self._origin, self._stamp, self._heard_at = "", 0.0, math.inf
+        self._origin = ""
+        self._stamp = 0.0
+        self._heard_at = math.inf
         self.stale = False
-        """Until the next pose has been passed on."""
+        """Whether the stream has stopped. It stays so until the next pose has been passed on."""
         self._feed = PoseFeed(mount, self._take)
         mount.node.create_timer(_CHECK_PERIOD, self._check)
 
@@ -85,7 +92,7 @@ class WatchedPoses:
 
     @property
     def timeout(self) -> float:
-        """Infinite for a source that may be silent while the robot stands, as AMCL is."""
+        """Seconds of silence that make a pose stale. AMCL, silent at rest, gets infinity."""
         if (chosen := self._mount.robot.pose_timeout) is not None:
             return chosen or math.inf
         cadence = self._stamps if self._stamps.timeout < math.inf else self._messages
@@ -94,19 +101,22 @@ class WatchedPoses:
     def _take(self, pose: Pose, stamp: float) -> None:
         now = self._mount.clock.now()
         if self._origin != self._feed.origin:
-            self._origin, self._stamps = self._feed.origin, Cadence(patient=True)
+            self._origin = self._feed.origin
+            self._stamps = Cadence(patient=True)
             self._messages = Cadence(patient=self._feed.latched)
         self._messages.observe(pose, now)
         if stamp != self._stamp:
             self._stamps.observe(pose, now)
         elif stamp and max(self._stamps.timeout, self.timeout) < math.inf:
             return
-        self._stamp, self._heard_at = stamp, now
+        self._stamp = stamp
+        self._heard_at = now
         self._on_pose(pose)
         self.stale = False
 
     def _check(self) -> None:
-        now, timeout = self._mount.clock.now(), self.timeout
+        now = self._mount.clock.now()
+        timeout = self.timeout
         if self._origin:
             self._heard_at = min(self._heard_at, now)  # A simulator's clock goes back on a reset.
         if now - self._heard_at > timeout and not self.stale:

@@ -36,9 +36,12 @@ class GuidedPlatform(Platform):
     def __init__(self, mount: Mount, follower: Callable[[Mount], GoalFollower]) -> None:
         super().__init__(mount)
         listener = self._listener = mount.listener
-        self.on_fault, self.on_dropped = listener.on_fault, listener.on_dropped
-        self.on_stale, self.on_strayed = listener.on_stale, listener.on_strayed
-        self.on_progress, self.on_hindered = listener.on_progress, listener.on_hindered
+        self.on_fault = listener.on_fault
+        self.on_dropped = listener.on_dropped
+        self.on_stale = listener.on_stale
+        self.on_strayed = listener.on_strayed
+        self.on_progress = listener.on_progress
+        self.on_hindered = listener.on_hindered
         self.on_action_result = listener.on_action_result
         self._now = mount.clock.now
         self._guided = False
@@ -66,7 +69,8 @@ class GuidedPlatform(Platform):
 
     def stop(self) -> None:
         self._waypoints.stop(self._now())
-        self._sent, self._done = None, False
+        self._sent = None
+        self._done = False
         self._follower.stop()
 
     def settled(self) -> bool:
@@ -81,7 +85,8 @@ class GuidedPlatform(Platform):
         self._tell()
 
     def on_arrived(self) -> None:
-        self._done, self._sent = not self._guided or self._waypoints.arrive(), None
+        self._done = not self._guided or self._waypoints.arrive()
+        self._sent = None
         self._send()
         self._tell()
         if self._done:

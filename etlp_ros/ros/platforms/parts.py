@@ -39,7 +39,7 @@ def stamped(mount: Mount, pose: Pose) -> PoseStamped:
 
 
 class GoalPublisher:
-    """By default on the robot's `goal_pose`. It keeps the last goal for a late subscriber."""
+    """Publishes goals, by default on `goal_pose`, and keeps the last for a late subscriber."""
 
     def __init__(self, mount: Mount, topic: str | None = None) -> None:
         self._mount = mount
@@ -51,7 +51,7 @@ class GoalPublisher:
         self._publisher.publish(stamped(self._mount, goal))
 
     def heard(self) -> bool:
-        """By the graph, since a publisher's own count of its readers can stick at zero."""
+        """Whether anybody subscribes. A publisher's own count of its readers can stick at zero."""
         return bool(self._mount.node.count_subscribers(self._publisher.topic_name))
 
     def delivered(self) -> bool:

@@ -16,15 +16,17 @@ _TF_SILENCE = 1.0
 
 
 class PoseFeed:
-    """On a platform that `tries_tf`, as `nav2` does, it reads both.
+    """Reads a topic or tf. On a platform that `tries_tf`, as `nav2` does, it reads both.
 
     Nav2 steers by tf, and AMCL's own poses are up to 0.25 m behind that, so tf goes first. But a
     `pose_topic` that the user has named takes over for good, once it speaks.
     """
 
     def __init__(self, mount: Mount, on_pose: OnPose) -> None:
-        robot, platform = mount.robot, mount.scenario.platform
-        self._listener, self._on_pose = mount.listener, on_pose
+        robot = mount.robot
+        platform = mount.scenario.platform
+        self._listener = mount.listener
+        self._on_pose = on_pose
         self._prefers_topic = robot.pose_topic is not None
         self._topic: PoseSource | None = None
         self._frames: FrameSource | None = None
@@ -36,7 +38,8 @@ class PoseFeed:
         if robot_topics.uses_tf(robot, platform):
             self._source = self._frames = FrameSource(mount, self._take_from_tf)
         else:
-            topic, frame = robot_topics.pose(robot, platform), mount.scenario.frame_id
+            topic = robot_topics.pose(robot, platform)
+            frame = mount.scenario.frame_id
             self._source = self._topic = PoseSource(
                 mount.node, topic, frame, mount.listener, self._take_from_topic, mount.clock.now
             )

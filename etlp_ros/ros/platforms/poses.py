@@ -3,17 +3,19 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from geometry_msgs import msg as geometry
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
+from etlp_ros.formats.qos import Qos
 from etlp_ros.motion.stamps import Refusal, StampOrder
 from etlp_ros.ros.platforms.listener import Listener
+from etlp_ros.ros.transport.qos import common_qos, qos_profile
 from etlp_ros.world.geometry import Pose
 
 GRAPH_PERIOD = 0.25
@@ -40,7 +42,8 @@ def to_message(pose: Pose) -> geometry.Pose:
 
 def from_message(message: geometry.Pose) -> Pose:
     """The pose on the floor. The quaternion need not have unit length."""
-    point, q = message.position, message.orientation
+    point = message.position
+    q = message.orientation
     numbers = (point.x, point.y, point.z, q.x, q.y, q.z, q.w)
     if not all(abs(number) <= limits.COORDINATE for number in numbers):
         raise WireError(f"the pose has a number that is not finite or over {limits.COORDINATE:g}")
@@ -101,6 +104,13 @@ class PoseReader:
             self._on_fault(f"{self._topic} {reason}")
 
 
+class _Offer(NamedTuple):
+    """The type and the QoS with which a topic's publishers can be heard."""
+
+    kind: str
+    qos: Qos
+
+
 class PoseSource:
     """Follows a pose topic, with whatever type and QoS its publishers turn out to have.
 
@@ -119,7 +129,9 @@ class PoseSource:
         self._node = node
         self._topic = node.resolve_topic_name(topic)
         self.origin = self._topic
-        self._on_pose, self._on_stale, self._heard = on_pose, listener.on_stale, False
+        self._on_pose = on_pose
+        self._on_stale = listener.on_stale
+        self._heard = False
         self._reader = PoseReader(
             self._topic, frame_id, self._take, listener.on_fault, listener.on_dropped
         )
@@ -129,12 +141,12 @@ class PoseSource:
         self.refusal: str | None = None
         """Why the latest pose was not passed on."""
         self._doubted: tuple[Pose, float] | None = None
-        """That pose and its stamp, unless it was a repeat."""
+        """The pose that was last refused, and its stamp. A mere repeat is not kept."""
         self._publishers: set[bytes] = set()
         self._speakers: set[bytes] = set()
         """The publishers that may have sent the last pose that was passed on."""
         self._spoke_since_look = False
-        self._offer: tuple[str, bool, bool] | None = None
+        self._offer: _Offer | None = None
         self._subscription: Any = None
         self._looked_at = 0.0
         node.create_timer(GRAPH_PERIOD, self._match_publishers)
@@ -145,7 +157,7 @@ class PoseSource:
 
     @property
     def latched(self) -> bool:
-        return self._offer is not None and self._offer[2]
+        return self._offer is not None and self._offer.qos.durability == "transient_local"
 
     def _take(self, pose: Pose, stamp: float) -> None:
         self._heard = True
@@ -188,31 +200,26 @@ class PoseSource:
             if self._heard:
                 # Should it come back, only a new subscription is sent a latched pose again.
                 self._unsubscribe()
-                self._offer, self._heard = None, False
+                self._offer = None
+                self._heard = False
                 self._on_stale(f"the publisher of {self._topic} is gone")
             return
         kinds = [publisher.topic_type for publisher in publishers]
         kind = next((kind for kind in _TYPES if kind in kinds), kinds[0])
         profiles = [p.qos_profile for p in publishers if p.topic_type == kind]
-        reliable = all(p.reliability == ReliabilityPolicy.RELIABLE for p in profiles)
-        latched = all(p.durability == DurabilityPolicy.TRANSIENT_LOCAL for p in profiles)
-        if self._offer != (kind, reliable, latched):
-            self._offer = (kind, reliable, latched)
+        qos = replace(common_qos(profiles), depth=1)
+        if self._offer != _Offer(kind, qos):
+            self._offer = _Offer(kind, qos)
             self._unsubscribe()
-            self._subscribe(kind, reliable, latched)
+            self._subscribe(kind, qos)
 
-    def _subscribe(self, kind: str, reliable: bool, latched: bool) -> None:
+    def _subscribe(self, kind: str, qos: Qos) -> None:
         if kind not in _TYPES:
             self._reader.refuse(f"has the type {kind}, but a pose is one of {', '.join(_TYPES)}")
             return
-        qos = QoSProfile(
-            depth=1,
-            reliability=ReliabilityPolicy["RELIABLE" if reliable else "BEST_EFFORT"],
-            durability=DurabilityPolicy["TRANSIENT_LOCAL" if latched else "VOLATILE"],
-        )
         try:
             self._subscription = self._node.create_subscription(
-                _TYPES[kind], self._topic, self._reader.read, qos
+                _TYPES[kind], self._topic, self._reader.read, qos_profile(qos)
             )
         except RuntimeError:
             # A process can give a topic only one type, and the executor still holds the old one.

@@ -10,9 +10,10 @@ from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
 from etlp_ros.world.geometry import Point, Pose, distance
 
-_FIRST_SECONDS, _FIRST_MOVES, _MOVE = 5.0, 3, 0.02
-"""A robot that moves by so many metres, so often, that soon after its first pose, was under way
-before this process began. It may still be driving to a goal of the last one."""
+_MOVE = 0.02
+"""Metres that count as one move."""
+_FIRST_MOVES = 3
+_FIRST_SECONDS = 5.0
 
 
 def make_platform(mount: Mount) -> GuidedPlatform:
@@ -20,10 +21,13 @@ def make_platform(mount: Mount) -> GuidedPlatform:
 
 
 class TopicsFollower:
+    """Publishes each goal, and reports an arrival once a pose is near enough."""
+
     follows_paths = False
 
     def __init__(self, mount: Mount) -> None:
-        self._listener, self._scenario = mount.listener, mount.scenario
+        self._listener = mount.listener
+        self._scenario = mount.scenario
         self._pose: Pose | None = None
         self._goal: Pose | None = None
         self._has_driven = False
@@ -35,7 +39,8 @@ class TopicsFollower:
         self._poses = WatchedPoses(mount, self._on_pose)
 
     def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
-        self._goal, self._has_driven = goal, True
+        self._goal = goal
+        self._has_driven = True
         self._goals.publish(with_heading(goal, self._pose))
         # A stream may have stopped a moment ago, so only its next pose can show an arrival.
         if self._poses.timeout == math.inf:
@@ -60,16 +65,20 @@ class TopicsFollower:
         self._check_arrival()
 
     def _was_under_way(self, pose: Pose) -> bool:
+        """Whether the robot keeps moving just after its first pose.
+
+        It may then still be driving to a goal that an earlier process gave it.
+        """
         now = time.monotonic()
         self._first_pose_at = min(self._first_pose_at, now)
         if self._anchor is None:
             self._anchor = pose
         elif distance(pose, self._anchor) >= _MOVE:
-            self._anchor, self._moves = pose, self._moves + 1
+            self._anchor = pose
+            self._moves = self._moves + 1
         return self._moves >= _FIRST_MOVES and now - self._first_pose_at < _FIRST_SECONDS
 
     def _check_arrival(self) -> None:
-        pose, goal = self._pose, self._goal
-        if pose and goal and not shortfall(self._scenario, pose, goal):
+        if self._pose and self._goal and not shortfall(self._scenario, self._pose, self._goal):
             self._goal = None
             self._listener.on_arrived()

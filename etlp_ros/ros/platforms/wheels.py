@@ -31,17 +31,20 @@ class Wheels:
         return self._publisher is not None and self._publisher.get_subscription_count() > 0
 
     def connect_as(self, kind: type) -> None:
-        self.kind, self._publisher = kind, self._node.create_publisher(kind, "cmd_vel", 1)
+        self.kind = kind
+        self._publisher = self._node.create_publisher(kind, "cmd_vel", 1)
 
     def send(self, velocity: Velocity) -> None:
         if self._publisher is None:
             return
         message = Twist()
-        message.linear.x, message.angular.z = float(velocity.linear), float(velocity.angular)
+        message.linear.x = float(velocity.linear)
+        message.angular.z = float(velocity.angular)
         message.linear.y = float(velocity.sideways)
         if self.kind is TwistStamped:
             message = TwistStamped(twist=message)
-            message.header.stamp, message.header.frame_id = self._clock.stamp(), self._frame
+            message.header.stamp = self._clock.stamp()
+            message.header.frame_id = self._frame
         self._publisher.publish(message)
 
     def delivered(self, timeout: float = 0.0) -> bool:

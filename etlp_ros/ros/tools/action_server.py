@@ -28,10 +28,12 @@ class ActionServer:
         robot: str,
         actions: Mapping[str, Callable[[dict[str, Any]], object]],
     ) -> None:
-        self._runtime, self._actions = runtime, actions
+        self._runtime = runtime
+        self._actions = actions
         self._results: dict[str, Json | None] = {}
         """By id. None while the action runs."""
-        node, qos = runtime.client_node, runtime.qos
+        node = runtime.client_node
+        qos = runtime.qos
         self._publisher = node.create_publisher(
             String, robot_topics.action_result(robot), qos("action_result")
         )
@@ -64,5 +66,6 @@ class ActionServer:
 
 
 def _reason(error: BaseException) -> str:
-    kind, text = type(error).__name__, codec.as_text(str(error))
+    kind = type(error).__name__
+    text = codec.as_text(str(error))
     return f"{kind}: {text}" if text else kind

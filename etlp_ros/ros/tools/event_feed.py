@@ -21,16 +21,18 @@ from etlp_ros.ros.transport.background import BackgroundRuntime
 from etlp_ros.ros.transport.inbox import Inbox
 
 _QUIET = 0.5
-"""After so long with no event, the kept ones are taken to have come."""
+"""After so many seconds with no event, all those that robots had kept are taken to have come."""
 _LONGEST_START = 3.0
 _REMEMBERED = 32_768
 
 
 class EventFeed:
     def __init__(self, runtime: BackgroundRuntime) -> None:
-        self._runtime, self._node = runtime, runtime.client_node
+        self._runtime = runtime
+        self._node = runtime.client_node
         self._heard: deque[dict[str, Any]] = deque()
-        inbox, qos = Inbox(links=runtime.links), runtime.qos("events")
+        inbox = Inbox(links=runtime.links)
+        qos = runtime.qos("events")
         self._reader = runtime.call(
             lambda: inbox.json(self._node, topics.EVENTS, qos, self._on_event)
         )
@@ -59,7 +61,8 @@ class EventFeed:
                 return
 
     def _gather(self, robots: int) -> None:
-        runtime, deadline = self._runtime, time.monotonic() + _LONGEST_START
+        runtime = self._runtime
+        deadline = time.monotonic() + _LONGEST_START
         topic = topics.absolute(runtime.namespace, topics.EVENTS)
         runtime.spin_until(lambda: self._node.count_publishers(topic) >= robots, _LONGEST_START)
         while self._wait(_QUIET, len(self._heard)) and time.monotonic() < deadline:

@@ -23,14 +23,16 @@ from etlp_ros.world.model import Scenario
 
 _ASKING_TIME = 5.0
 _GATHERING_GRACE = 3.0
-"""After a death, for the news that the fleet had already gathered."""
+"""Seconds after a process dies, in which news may come that the fleet had gathered."""
 _MAJORITY_GRACE = 15.0
-"""After the loss of a majority, for a robot to be restarted or retired."""
+"""Seconds after the loss of a majority, in which a robot may be restarted or retired."""
 ABSENCE_GRACE = 30.0
-"""For a robot to come back, once all the work that is left depends on it."""
+"""Seconds for a robot to come back, once all the work that is left depends on it."""
 
 
 class RunObserver(Protocol):
+    """What the supervisor asks about a run, be that of a fleet or of a linear program."""
+
     @property
     def traffic(self) -> Traffic:
         """What the agents have reported sending."""
@@ -58,7 +60,9 @@ class RunObserver(Protocol):
 
 class FleetObserver:
     def __init__(self, runtime: Runtime, deployment: Deployment, scenario: Scenario) -> None:
-        self._runtime, self._scenario, self._until = runtime, scenario, deployment.until
+        self._runtime = runtime
+        self._scenario = scenario
+        self._until = deployment.until
         self._ours = deployment.robots(scenario)
         self._journal = Journal(kept=None) if deployment.until else Journal()
         self._clock = deployed_clock(runtime, deployment, scenario)
@@ -89,7 +93,7 @@ class FleetObserver:
 
     def conclude(self) -> None:
         """Ask why tasks are left. An event has only the reason that held when it was sent."""
-        if self._until == "done" and self._left() and self._client:
+        if self._until == "done" and self._tasks_left() and self._client:
             with contextlib.suppress(NoAnswerError):
                 status = self._client.ask(requests.status_request(), _ASKING_TIME).status
                 self._reasons = {task["name"]: task.get("reason") for task in status["tasks"]}
@@ -115,13 +119,14 @@ class FleetObserver:
             return "waiting for the agents to certify an assignment"
         if journal.missed:
             missed = listing(list(journal.missed))
-            return f"waiting for {missed} to come back, for {listing(self._left())}"
+            return f"waiting for {missed} to come back, for {listing(self._tasks_left())}"
         if journal.settled:
             return "waiting for new tasks"
-        left, total = self._left(), len({event.task for event in journal.events(TaskEvent)})
+        left = self._tasks_left()
+        total = len({event.task for event in journal.events(TaskEvent)})
         return f"waiting for {len(left)} of {total} tasks: {listing(left)}"
 
-    def _left(self) -> list[str]:
+    def _tasks_left(self) -> list[str]:
         states = {event.task: event.state for event in self._journal.events(TaskEvent)}
         return [task for task, state in states.items() if state not in FINISHED]
 
@@ -130,7 +135,8 @@ class FleetObserver:
             return since_death > _GATHERING_GRACE or not survivors
         if self._until is None or self._client is None:
             return not survivors
-        now, answer = time.monotonic(), self._client.answer
+        now = time.monotonic()
+        answer = self._client.answer
         if answer and answer.status and answer.status["majority"]:
             self._majority_at = self._asked_at
         if now > self._asked_at + 1.0:
@@ -158,13 +164,13 @@ class FleetObserver:
 
     @cached_property
     def _client(self) -> Requester | None:
-        """None in a robot's enclave, which SROS2 lets make no request."""
+        """None if this process has only a robot's SROS2 key, which allows no request."""
         with contextlib.suppress(RuntimeError):
             return Requester(self._runtime, self._node)
         return None
 
     def _missing(self) -> list[str]:
-        """What the robots say. Until one speaks, those that this machine does not start."""
+        """The robots that have not joined. Until any reports, those not started here."""
         if self._journal.missing is not None:
             return list(self._journal.missing)
         return [robot.name for robot in self._scenario.robots if robot.name not in self._ours]
@@ -174,7 +180,8 @@ class ProgramObserver:
     under_way = False
 
     def __init__(self, runtime: Runtime, hosts: int, run: int) -> None:
-        self._hosts, self._epoch = hosts, (run, 1)
+        self._hosts = hosts
+        self._epoch = (run, 1)
         self._reports: dict[str, telemetry.Closed] = {}
         node = runtime.hidden_node("observer")
         Inbox(links=runtime.links).json(node, topics.EPOCHS, runtime.qos("epochs"), self._on_report)

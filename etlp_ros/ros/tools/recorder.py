@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from etlp_ros import limits
 from etlp_ros.agents.hosts import assignment_host
@@ -22,14 +21,15 @@ from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
-from etlp_ros.ros.transport.runtime import Runtime, qos_profile
+from etlp_ros.ros.transport.qos import common_qos, qos_profile
+from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.model import Robot, Scenario, choose_layout
 from etlp_ros.world.platforms import PLATFORMS
 
 _GRAPH_PERIOD = 0.2
 _FLUSH_PERIOD = 1.0
 _DEPTH = 4096
-"""Of each subscription's queue, so that a burst outlasts a busy moment of this process."""
+"""The length of each subscription's queue, so that a busy moment here loses no message."""
 
 _STRING = "std_msgs/msg/String"
 _FIXED = {
@@ -51,7 +51,8 @@ class TopicRecorder:
         self.agent_messages = 0
         """How many messages of rounds and constraints it has taken, even if the disk is full."""
         self._bag: BagWriter | None = BagWriter(directory)
-        self._directory, self._runtime = directory, runtime
+        self._directory = directory
+        self._runtime = runtime
         self._node = runtime.node(f"etlp_recorder_{uuid.uuid4().hex[:8]}")
         self._platform = subject.platform if isinstance(subject, Scenario) else Scenario.platform
         self._robots: set[str] = set()
@@ -96,11 +97,12 @@ class TopicRecorder:
 
     def _expect(self, topic: str, kind: str, entry: str) -> None:
         """Subscribe before there is a publisher, so as to be matched as soon as the fleet is."""
-        self._subscribe(self._name(topic), kind, _settings([self._runtime.qos(entry)]))
+        self._subscribe(self._name(topic), kind, common_qos([self._runtime.qos(entry)]))
 
     def _add_record(self, name: str, record: Json) -> None:
         """Write a message that is on no topic of the graph."""
-        topic, latched = self._name(name), Qos("reliable", "transient_local", 1)
+        topic = self._name(name)
+        latched = Qos("reliable", "transient_local", 1)
         self._seen.add(topic)
         self._on_bag(lambda bag: bag.add_topic(topic, _STRING, latched))
         self._write(topic, cdr.pack_json(record))
@@ -140,7 +142,7 @@ class TopicRecorder:
             if topic not in self._seen and (ours or topic in self._robot_topics):
                 publishers = self._node.get_publishers_info_by_topic(topic)
                 if publishers:
-                    offered = _settings([publisher.qos_profile for publisher in publishers])
+                    offered = common_qos([publisher.qos_profile for publisher in publishers])
                     self._subscribe(topic, publishers[0].topic_type, offered)
 
     def _subscribe(self, topic: str, kind: str, offered: Qos) -> None:
@@ -198,18 +200,7 @@ def _first_constraints(scenario: Scenario) -> list[str]:
     if not tasks or choose_layout(scenario.layout, robots, tasks) != "agents":
         return []
     structure = Structure(np.ones(shape, dtype=bool), np.zeros(tasks, dtype=int))
-    names, options = [robot.name for robot in scenario.robots], Options(scenario.method, "agents")
+    names = [robot.name for robot in scenario.robots]
+    options = Options(scenario.method, "agents")
     agents = assignment_host(structure, names, 0, np.zeros(tasks), options).topology().values()
     return sorted({name for agent in agents for name in agent.constraints})
-
-
-def _settings(offers: list[QoSProfile]) -> Qos:
-    """The strongest QoS that every one of these publishers can serve."""
-    reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
-    latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
-    return Qos(
-        "reliable" if reliable else "best_effort",
-        "transient_local" if latched else "volatile",
-        # Not every middleware tells a publisher's depth.
-        max(offer.depth for offer in offers) or 10,
-    )

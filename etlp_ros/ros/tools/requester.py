@@ -19,8 +19,9 @@ from etlp_ros.ros.transport.runtime import Runtime
 
 _REPEAT = 0.3
 _PATIENCE = 5.5
-"""For a fleet to appear. One that has been seen gets longer, since it may be electing a leader."""
+"""Seconds for a fleet to appear."""
 _PATIENCE_WITH_A_FLEET = 15.0
+"""Seconds for a fleet that has appeared to answer. It may be electing a leader."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ class Requester:
     """Requests may be open side by side, if the runtime lets several threads wait."""
 
     def __init__(self, runtime: Runtime, node: Node) -> None:
-        self._runtime, self._node = runtime, node
+        self._runtime = runtime
+        self._node = node
         self._open: list[_OpenRequest] = []
         self._requests = runtime.links.writer(
             node, String, topics.REQUESTS, runtime.qos("requests")
@@ -85,7 +87,7 @@ class Requester:
 
     @property
     def answer(self) -> Answer | None:
-        """To the request last given to `send`."""
+        """The answer to the request last given to `send`, once it has come."""
         return self._last_sent.answer
 
     def send(self, request: Json) -> None:
@@ -95,37 +97,39 @@ class Requester:
 
     def ask(self, request: Json, timeout: float | None = None) -> Answer:
         """Repeat a request until it is granted. Raises InputError or NoAnswerError if it is not."""
-        message, question = pack_request(request), _OpenRequest(request["id"])
-        self._open.append(question)
+        message = pack_request(request)
+        pending = _OpenRequest(request["id"])
+        self._open.append(pending)
         try:
-            answer = self._repeat(message, question, timeout)
+            answer = self._repeat(message, pending, timeout)
         finally:
-            self._open.remove(question)
+            self._open.remove(pending)
         if answer.ok:
             return answer
         error = InputError if answer.cause == "invalid" else RefusedError
         raise error(str(answer.error))
 
-    def _repeat(self, message: bytes, question: _OpenRequest, timeout: float | None) -> Answer:
-        runtime, started = self._runtime, time.monotonic()
+    def _repeat(self, message: bytes, pending: _OpenRequest, timeout: float | None) -> Answer:
+        runtime = self._runtime
+        started = time.monotonic()
         while True:
             runtime.call(lambda: self._requests.publish(message))
-            runtime.spin_until(lambda: question.settled, _REPEAT)
-            if question.answer and question.settled:
-                return question.answer
+            runtime.spin_until(lambda: pending.settled, _REPEAT)
+            if pending.answer and pending.settled:
+                return pending.answer
             heard = runtime.call(lambda: self._node.count_subscribers(self._requests.name))
-            silent = not question.answer and not heard
+            silent = not pending.answer and not heard
             patience = timeout or (_PATIENCE if silent else _PATIENCE_WITH_A_FLEET)
             if time.monotonic() - started >= patience:
-                raise NoAnswerError(self._why_no_answer(question.answer, silent))
+                raise NoAnswerError(self._why_no_answer(pending.answer, silent))
 
     def _on_answer(self, body: dict[str, Any]) -> None:
-        for question in (self._last_sent, *self._open):
-            if body.get("id") == question.id and not question.settled:
+        for pending in (self._last_sent, *self._open):
+            if body.get("id") == pending.id and not pending.settled:
                 answer = codec.read_message(Answer, body)
                 if "status" in body:
                     codec.decode(_Status, answer.status)
-                question.answer = answer
+                pending.answer = answer
 
     def _why_no_answer(self, answer: Answer | None, silent: bool) -> str:
         if not silent:
@@ -143,7 +147,8 @@ class Requester:
 
 def other_fleets(node: Node, namespace: str) -> str | None:
     """Says where robots run in other namespaces than this one, if any do."""
-    ending, ours = f"/{topics.LIVELINESS}", topics.absolute(namespace, topics.LIVELINESS)
+    ending = f"/{topics.LIVELINESS}"
+    ours = topics.absolute(namespace, topics.LIVELINESS)
     names = (name for name, _ in node.get_topic_names_and_types() if name.endswith(ending))
     spaces = [
         n.removesuffix(ending) or "/" for n in names if n != ours and node.count_publishers(n)

@@ -19,13 +19,15 @@ _POLL = 0.05
 _PROGRESS_PERIOD = 0.5
 _REPORT_TIME = 8.0
 _LINGER = 1.0
-"""For peers on other machines, and subscribers still being discovered, to read the last words."""
+"""Seconds for other machines, and subscribers still being discovered, to get the last messages."""
 _STOPPING_TIME = 5.0
 _STOPPING_TIME_PER_PROCESS = 0.3
 
 
 @dataclass(frozen=True)
 class RunDisplay:
+    """Where the supervisor sends what it has to tell the user."""
+
     progress: Callable[[str], None]
     warn: Callable[[str], None]
     child_line: Callable[[str], None] | None
@@ -39,7 +41,7 @@ class RunEnding:
 
 
 class Supervisor:
-    """With no workers, as under `ros2 launch`, it only watches and records."""
+    """Runs a plan's processes. Given none, as under `ros2 launch`, it only watches and records."""
 
     def __init__(
         self,
@@ -49,9 +51,12 @@ class Supervisor:
         observer: RunObserver,
         display: RunDisplay,
     ) -> None:
-        self._runtime, self._deployment = runtime, deployment
-        self._observer, self._display = observer, display
-        self._children, self._watchdogs = Children(), Children()
+        self._runtime = runtime
+        self._deployment = deployment
+        self._observer = observer
+        self._display = display
+        self._children = Children()
+        self._watchdogs = Children()
         self._deaths: list[str] = []
         self._died_at = 0.0
         self._recorder = None
@@ -64,7 +69,7 @@ class Supervisor:
         self, workers: Sequence[PlannedProcess], watchdogs: Sequence[PlannedProcess] = ()
     ) -> RunEnding:
         deployment = self._deployment
-        # A whole fleet left serving outlives this process, as no one death may stop it.
+        # Children die with this process, unless they are a whole fleet that runs with no end.
         bound = bool(deployment.until or deployment.timeout or deployment.robot)
         with contextlib.ExitStack() as stack:
             if self._recorder:
@@ -89,7 +94,8 @@ class Supervisor:
         return ending
 
     def _wait(self, timeout: float) -> RunEnding:
-        started, shown_at = time.monotonic(), 0.0
+        started = time.monotonic()
+        shown_at = 0.0
         while not self._spin(self._observer.finished, _POLL):
             now = time.monotonic()
             if self._runtime.interrupted:

@@ -41,7 +41,7 @@ class BackgroundRuntime(Runtime):
             return super().hidden_node(purpose, spun=spun, apart=apart)
 
     def soon(self, work: Callable[[], object]) -> None:
-        """Once the runtime is closed, the work is not done."""
+        """Have the runtime's thread do the work, unless the runtime is closed. It does not wait."""
         with self._changed:
             if not self.closed:
                 self._work.put(work)
@@ -96,12 +96,13 @@ class BackgroundRuntime(Runtime):
 
 @contextlib.contextmanager
 def _finding_local_fleets() -> Iterator[None]:
-    """A context reads the variable as it starts.
+    """Set ROS_STATIC_PEERS while a context starts, so that it finds fleets on this machine.
 
     Our Fast DDS profile is not set too, since the first to be loaded holds for the whole process.
     """
     with _environment_lock:
-        before, peers = os.environ.get(_PEERS), client_environment(os.environ).get(_PEERS)
+        before = os.environ.get(_PEERS)
+        peers = client_environment(os.environ).get(_PEERS)
         if peers:
             os.environ[_PEERS] = peers
         try:

@@ -56,13 +56,14 @@ class WorldClock:
         with self._subscription.handle:
             taken = self._subscription.handle.take_message(Clock, False)
         if taken is not None:
-            clock, self._due = taken[0].clock, math.inf
+            clock = taken[0].clock
+            self._due = math.inf
             self._latest = clock.sec * _NANOSECONDS + min(clock.nanosec, _NANOSECONDS - 1)
         return self._latest
 
 
 def deployed_clock(runtime: Runtime, deployment: Deployment, scenario: Scenario) -> WorldClock:
-    """The option goes before the ROS parameter, and that before the scenario."""
+    """The clock that `--use-sim-time` chooses, or else the ROS parameter, or else the scenario."""
     node = f"etlp_{deployment.robots(scenario)[0]}"
     simulated = runtime.choose_clock(node, deployment.use_sim_time, scenario.use_sim_time)
     return WorldClock(runtime, simulated)

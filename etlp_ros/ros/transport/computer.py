@@ -38,7 +38,8 @@ class Computer:
 
     def wait_for(self, work: Callable[[], T]) -> T:
         """Do some work on that thread, and wait for it. This is for the start of a process."""
-        computation, over = Computation(work), threading.Event()
+        computation = Computation(work)
+        over = threading.Event()
         self.start(computation, lambda: None)
         self.start(Computation(over.set), lambda: None)
         over.wait()

@@ -16,8 +16,11 @@ _BATCH = 64
 
 
 class Writer:
+    """A publisher that remembers its latest messages."""
+
     def __init__(self, node: Node, kind: type, topic: str, qos: QoSProfile) -> None:
-        self.node, self.topic = node, topic
+        self.node = node
+        self.topic = topic
         self.publisher = node.create_publisher(kind, topic, qos)
         self.name: str = self.publisher.topic_name
         """The topic as the ROS graph shows it."""
@@ -31,7 +34,7 @@ class Writer:
         self.has_news = True
 
     def report(self) -> tuple[int, ...]:
-        """For a receipt. A message that is kept for late readers may be reported again."""
+        """The fingerprints for a receipt. A message kept for late readers may be named again."""
         prints = tuple(map(receipts.fingerprint, self.latest))
         self.has_news = False
         if not self.kept:
@@ -43,15 +46,19 @@ class Writer:
 
 
 class Reader:
-    """It can be moved to another node, and hears through both until `finish_move`."""
+    """A subscription that can move to another node. It hears through both until `finish_move`."""
 
     def __init__(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[bytes], None]
     ) -> None:
-        self.node, self.topic = node, topic
-        self._kind, self._qos, self._handle = kind, qos, handle
-        self.hearing: receipts.DeliveryCheck | None = None
-        self._moved, self._kept = False, _is_kept(qos)
+        self.node = node
+        self.topic = topic
+        self._kind = kind
+        self._qos = qos
+        self._handle = handle
+        self.delivery: receipts.DeliveryCheck | None = None
+        self._moved = False
+        self._kept = _is_kept(qos)
         self.subscriptions: list[tuple[Node, Subscription]] = []
         """The newest is last. A closed reader has none."""
         self._subscribe(node, topic)
@@ -59,10 +66,10 @@ class Reader:
         """The topic as the ROS graph shows it."""
 
     def watch(self) -> None:
-        self.hearing = receipts.DeliveryCheck(kept=self._kept)
+        self.delivery = receipts.DeliveryCheck(kept=self._kept)
 
     def unheard(self, now: float, told_after: float) -> set[str]:
-        return self.hearing.unheard(now, told_after) if self.hearing else set()
+        return self.delivery.unheard(now, told_after) if self.delivery else set()
 
     def move(self, node: Node) -> None:
         self._moved = True
@@ -93,7 +100,7 @@ class Reader:
             while len(batch) < _BATCH and (taken := next_message(self._kind, True)):
                 batch.append(taken[0])
         for raw in batch:
-            new = self.hearing is None or self.hearing.hear(raw)
+            new = self.delivery is None or self.delivery.hear(raw)
             # A new subscription is sent all that writers keep, heard or not.
             if new or not (self._moved and self._kept):
                 self._handle(raw)

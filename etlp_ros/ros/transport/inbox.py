@@ -14,6 +14,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.formats.bags import cdr
 from etlp_ros.ros.transport.endpoints import Reader
 from etlp_ros.ros.transport.links import Links
+from etlp_ros.ros.transport.qos import deepened
 
 _MOST_REASONS = 100
 _LEAST_QUEUE = 4096
@@ -38,7 +39,8 @@ class Inbox:
             if len(self.dropped) < _MOST_REASONS:
                 self._on_first_drop(topic, reason)
             else:
-                topic, reason = "other topics", "other reasons"
+                topic = "other topics"
+                reason = "other reasons"
         self.dropped[topic, reason] += 1
 
     def raw(
@@ -51,10 +53,8 @@ class Inbox:
                 self.drop(topic, str(error))
 
         # One queue holds what every robot sends, unless only the latest message matters.
-        if 1 < qos.depth < _LEAST_QUEUE:
-            qos = QoSProfile(
-                depth=_LEAST_QUEUE, reliability=qos.reliability, durability=qos.durability
-            )
+        if qos.depth > 1:
+            qos = deepened(qos, _LEAST_QUEUE)
         return self._reader(node, kind, topic, qos, guarded)
 
     def json(

@@ -53,14 +53,17 @@ class NodeOwner(Protocol):
 
 
 class Links:
+    """Makes a process's readers and writers, and keeps watch on them."""
+
     def __init__(self, runtime: NodeOwner) -> None:
         self.sender = "a command"
         """What other processes call this one."""
         self.problems: list[str] = []
         self.repairs = 0
         self.last_problem: str | None = None
-        """It stays after the repair, which may take less than one period of /diagnostics."""
-        self._runtime, self._process = runtime, secrets.randbits(63)
+        """Kept after its repair, which may take less than one period of /diagnostics."""
+        self._runtime = runtime
+        self._process = secrets.randbits(63)
         self._readers: list[Reader] = []
         self._writers: list[Writer] = []
         self._node: Node | None = None
@@ -79,7 +82,7 @@ class Links:
     def reader(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, handle: Callable[[bytes], None]
     ) -> Reader:
-        """Only the fleet's own topics have receipts, so a reader of any other is left alone."""
+        """A new reader. It is checked only on the fleet's own topics, which have receipts."""
         reader = Reader(node, kind, topic, qos, handle)
         if reader.name.startswith(topics.absolute(self._runtime.namespace, "etlp/")):
             reader.watch()
@@ -90,7 +93,7 @@ class Links:
         return reader
 
     def forget(self, node: Node) -> None:
-        """Before a node is destroyed."""
+        """Drop a node's readers and writers. Call this before the node is destroyed."""
         if any(writer.node is node for writer in self._writers):
             self._writers = [writer for writer in self._writers if writer.node is not node]
             self._withdraw_receipts()
@@ -99,7 +102,7 @@ class Links:
                 reader.close()
 
     def tend(self) -> None:
-        """Call this often."""
+        """Send receipts, look for faults and repair them, as each is due. Call this often."""
         now = time.monotonic()
         if now < self._check_at or not (self._readers or self._writers):
             return
@@ -153,8 +156,8 @@ class Links:
         with contextlib.suppress(WireError):
             receipt = codec.read_message(receipts.SendReceipt, cdr.unpack_json(raw))
             for reader in self._readers:
-                if reader.hearing and (prints := receipt.sent.get(reader.name)):
-                    reader.hearing.expect(receipt, prints, time.monotonic())
+                if reader.delivery and (prints := receipt.sent.get(reader.name)):
+                    reader.delivery.expect(receipt, prints, time.monotonic())
 
     def _deafness(self, now: float, told_after: float = -math.inf) -> list[str]:
         faults = []
@@ -190,19 +193,22 @@ class Links:
             node.get_logger().info(f"{self.sender} finds no more fault in its links")
         self.problems = problems
         if problems:
-            self._fault_at, self.last_problem = now, problems[0]
+            self._fault_at = now
+            self.last_problem = problems[0]
         elif now > self._fault_at + _CALM:
             self._pause = _OVERLAP / 2
 
     def _repair(self, old: Node, now: float) -> None:
         old.get_logger().warning(f"{self.sender} joins DDS anew, as a repair")
-        self._repaired_at, self._pause = now, 2 * self._pause
+        self._repaired_at = now
+        self._pause = 2 * self._pause
         try:
             node = self._runtime.hidden_node("links", apart=True)
         except (InputError, RuntimeError) as error:
             old.get_logger().error(f"{self.sender} cannot join DDS anew: {error}")
             return
-        self._node, self._old_node = node, old
+        self._node = node
+        self._old_node = old
         self.repairs += 1
         for reader in (*self._readers, *self._receipt_readers.values()):
             reader.move(node)

@@ -50,7 +50,7 @@ class PacketLink:
         on_packet: Callable[[wire.EpochId, Packet], None],
     ) -> None:
         self.sent = Traffic()
-        """In the epoch last opened."""
+        """What this host has sent in the epoch last opened."""
         self._inbox = inbox
         self._on_packet = on_packet
         self._epoch: wire.EpochId | None = None
@@ -67,7 +67,10 @@ class PacketLink:
 
     def open(self, epoch: wire.EpochId, index: int, topology: Topology | None) -> None:
         """Take part as host `index`. With a topology, the layout is `agents`."""
-        self._epoch, self._index, self._topology, self._open = epoch, index, topology, True
+        self._epoch = epoch
+        self._index = index
+        self._topology = topology
+        self._open = True
         self._collector = None if topology is None else Collector(topology, index)
         self.sent = Traffic()
         for agent in topology.values() if topology else ():

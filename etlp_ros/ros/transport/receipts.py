@@ -18,9 +18,9 @@ from etlp_ros.protocol.codec import Count, Name
 PERIOD = 2.0
 """The least time between two receipts of one process."""
 PATIENCE = 6.0
-"""For a message that a receipt names."""
+"""Seconds for which a message that a receipt names is waited for."""
 LISTED = 8
-"""Messages of one topic in a receipt. Loss alone seldom takes that many in a row."""
+"""How many messages of one topic a receipt names. Loss alone seldom takes that many in a row."""
 _LEAST_MISSES = 3
 _FORGET = 30.0
 _MOST_MESSAGES = 8192
@@ -36,7 +36,7 @@ class SendReceipt(codec.Public):
 
 
 def fingerprint(raw: bytes) -> int:
-    """Of a serialised message, less the header and the padding, which DDS may change."""
+    """A hash of a serialised message, less the header and the padding, which DDS may change."""
     digest = hashlib.blake2b(raw[4:].rstrip(b"\0"), digest_size=7).digest()
     return int.from_bytes(digest, "little")
 
@@ -66,11 +66,11 @@ class DeliveryCheck:
 
     def hear(self, raw: bytes) -> bool:
         """Whether the message is a new one."""
-        print_ = fingerprint(raw)
-        if print_ in self._heard:
-            self._heard.move_to_end(print_)
+        digest = fingerprint(raw)
+        if digest in self._heard:
+            self._heard.move_to_end(digest)
             return False
-        self._heard[print_] = None
+        self._heard[digest] = None
         if len(self._heard) > _MOST_MESSAGES:
             self._heard.popitem(last=False)
         return True
@@ -86,7 +86,8 @@ class DeliveryCheck:
             claim.since = now
         # A late reader gets several old receipts at once, and they count as one.
         claim.misses += not claim.misses or now >= claim.latest + PERIOD / 2
-        claim.prints, claim.latest = prints, now
+        claim.prints = prints
+        claim.latest = now
         self._doubts[receipt.process] = claim
 
     def unheard(self, now: float, told_after: float = -math.inf) -> set[str]:
@@ -106,6 +107,6 @@ class DeliveryCheck:
 
     def _settle(self, process: int) -> None:
         claim = self._doubts.get(process)
-        if claim and any(print_ in self._heard for print_ in claim.prints):
+        if claim and any(digest in self._heard for digest in claim.prints):
             claim.misses = 0
             del self._doubts[process]

@@ -13,7 +13,7 @@ from rclpy.exceptions import InvalidHandle, ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.qos import Qos, read_qos
@@ -21,6 +21,7 @@ from etlp_ros.protocol import topics
 from etlp_ros.ros.transport.computer import Computer
 from etlp_ros.ros.transport.links import Links
 from etlp_ros.ros.transport.parameters import NAME, Parameters
+from etlp_ros.ros.transport.qos import qos_profile
 
 T = TypeVar("T")
 _LONGEST_WAIT = 0.1
@@ -54,7 +55,8 @@ class Runtime:
         self._nodes: list[Node] = []
         self._ros_args = ros_args
         self.context = _new_context(ros_args, logging=not guest)
-        self.links, self._parameters = Links(self), Parameters()
+        self.links = Links(self)
+        self._parameters = Parameters()
         executor = SingleThreadedExecutor if guest else _fastest_executor()
         self._executor = executor(context=self.context)
         self.computer = Computer(self._executor.create_task)
@@ -183,14 +185,6 @@ class Runtime:
                 return False
             self.spin_once(deadline - time.monotonic())
         return True
-
-
-def qos_profile(settings: Qos) -> QoSProfile:
-    return QoSProfile(
-        depth=settings.depth,
-        reliability=ReliabilityPolicy[settings.reliability.upper()],
-        durability=DurabilityPolicy[settings.durability.upper()],
-    )
 
 
 def _new_context(ros_args: Sequence[str], *, logging: bool) -> rclpy.Context:

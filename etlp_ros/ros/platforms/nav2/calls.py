@@ -6,14 +6,23 @@ from rclpy.node import Node
 
 
 class Caller:
-    """Keeps only the reply to its last call."""
+    """Keeps only the reply to its last call.
 
-    def __init__(self, node: Node, kind: Any, service: str) -> None:
-        self._client = node.create_client(kind, service)
+    The SROS2 policy of an earlier release may forbid a service. If that service is `optional`, it
+    is just never ready. Otherwise rclpy's RuntimeError is raised.
+    """
+
+    def __init__(self, node: Node, kind: Any, service: str, *, optional: bool = False) -> None:
+        self._client: Any = None
         self._future: Any = None
+        try:
+            self._client = node.create_client(kind, service)
+        except RuntimeError:
+            if not optional:
+                raise
 
     def ready(self) -> bool:
-        return bool(self._client.service_is_ready())
+        return self._client is not None and self._client.service_is_ready()
 
     def call(self, request: Any) -> None:
         if self._future is not None:

@@ -39,7 +39,7 @@ _ANSWER_WAIT = 5.0
 
 class GoalEnding(NamedTuple):
     kind: Literal["succeeded", "aborted", "cancelled", "replaced"]
-    """The last two are somebody else's doing."""
+    """A goal of ours is `cancelled` or `replaced` only by somebody else."""
     goal_id: bytes
 
 
@@ -78,7 +78,8 @@ class Nav2Goals:
         self.untaken_since = min(self.untaken_since, now + braking)
 
     def stop(self) -> None:
-        self.state, self.untaken_since = "idle", math.inf
+        self.state = "idle"
+        self.untaken_since = math.inf
 
     def server_found(self, now: float) -> None:
         """Nav2 has started, or started again and forgotten its goals."""
@@ -88,14 +89,16 @@ class Nav2Goals:
         self.starts += 1
         self._server_since = now
         if self.state != "idle":
-            self.state, self.untaken_since = "clearing", now
+            self.state = "clearing"
+            self.untaken_since = now
 
     def sent(self, now: float, goal_id: bytes | None = None) -> None:
         self._unanswered.append(_Send(now, self._drive, goal_id))
 
     def should_send(self, now: float) -> bool:
         if self.state == "clearing" and self._history_is_in(now) and self._is_clear(now):
-            self.state, self.untaken_since = "sending", min(self.untaken_since, now)
+            self.state = "sending"
+            self.untaken_since = min(self.untaken_since, now)
         if self.state != "sending":
             return False
         last = self._unanswered[-1] if self._unanswered else None
@@ -149,12 +152,14 @@ class Nav2Goals:
     def _follow(self, send: _Send, goal_id: bytes | None) -> None:
         if self.state in ("sending", "running") and send.drive == self._drive:
             self.state = "running" if goal_id else "sending"
-            self._followed, self.untaken_since = goal_id or b"", math.inf
+            self._followed = goal_id or b""
+            self.untaken_since = math.inf
 
     def _ending(self, statuses: Mapping[bytes, int], now: float) -> GoalEnding | None:
         status = statuses.get(self._followed)
         if status is None:
-            self.state, self.untaken_since = "sending", now
+            self.state = "sending"
+            self.untaken_since = now
         if status not in (_SUCCEEDED, _CANCELED, _ABORTED):
             return None
         self.stop()

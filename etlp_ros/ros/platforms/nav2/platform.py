@@ -37,18 +37,23 @@ _LEAST_TOLERANCE = 0.35
 """In metres. By default Nav2 stops 0.25 m short, and the localisation may then shift a little."""
 _AMCL_STEP = 0.25
 """How far a robot drives, by default, before AMCL gives a new pose."""
-_POSE_WAIT, _ABORT_WAIT = 0.5, 1.0
-"""Seconds in the stages `succeeded` and `aborted`."""
+_POSE_WAIT = 0.5
+"""Seconds after Nav2's success, in which the robot's pose may come to agree."""
+_ABORT_WAIT = 1.0
+"""Seconds after an abort, before anything is done about it."""
 _SLOW_ANSWER = 4.0
 """Seconds more for which an error code is waited for."""
 _MOST_MISSES = 3
 """How often Nav2 may end a goal short of it, with no movement in between."""
 _MOST_TRANSIENT_ABORTS = 12
-"""The same for aborts that blame only Nav2 itself, as when its computer is overloaded."""
+"""How often Nav2 may abort and blame only itself, as when its computer is overloaded."""
 _MOVEMENT = 0.15
-_AIMING_RANGE, _AIMING_ERROR, _MOST_AIMS = 1.5, 0.2, 3
-"""Nav2 needs a final heading. Where any will do, the goal is *aimed*: sent again with the heading
-that the robot comes in with. That is within so many metres, if off by so many radians, so often."""
+"""Metres that count as having moved."""
+_AIMING_RANGE = 1.5
+"""Metres from a goal, within which its heading is fitted to the robot's approach."""
+_AIMING_ERROR = 0.2
+"""Radians by which that heading must be off, for the goal to be sent again."""
+_MOST_AIMS = 3
 _LINGERING = 1.0
 """Seconds for which a robot may be at the end of a path, before the path is sent again."""
 _STRANGERS = {
@@ -59,6 +64,8 @@ _STRANGERS = {
 
 @dataclass
 class _Trip:
+    """One goal or path, from `drive` until the robot arrives or Nav2 fails."""
+
     server: Nav2Server
     goal: Pose
     route: Sequence[Point]
@@ -80,8 +87,11 @@ def make_platform(mount: Mount) -> GuidedPlatform:
 
 
 class Nav2Follower:
+    """The `GoalFollower` of `platform: nav2`."""
+
     def __init__(self, mount: Mount) -> None:
-        self._mount, self._listener = mount, mount.listener
+        self._mount = mount
+        self._listener = mount.listener
         self._trip: _Trip | None = None
         self._pose: Pose | None = None
         self._anchor = Pose(math.inf, math.inf)
@@ -145,7 +155,8 @@ class Nav2Follower:
         return self._servers[robot_topics.FOLLOW_PATH]
 
     def _send(self, trip: _Trip, *, replacing: bool = False) -> None:
-        trip.stage, trip.stage_end = "driving", math.inf
+        trip.stage = "driving"
+        trip.stage_end = math.inf
         trip.sent = with_heading(trip.goal, self._pose, trip.route)
         trip.server.drive(trip.sent, trip.route, replacing=replacing)
         trip.server.tend(time.monotonic())
@@ -153,24 +164,29 @@ class Nav2Follower:
     def _on_pose(self, pose: Pose) -> None:
         self._pose = pose
         if distance(pose, self._anchor) > _MOVEMENT:
-            self._anchor, self._misses, self._blocked = pose, 0, None
+            self._anchor = pose
+            self._misses = 0
+            self._blocked = None
         self._listener.on_pose(pose)
         if self._trip and self._trip.stage == "succeeded":
             self._check_success(self._trip, time.monotonic())
 
     def _on_status(self, action: str, ending: GoalEnding | None) -> None:
-        trip, now = self._trip, time.monotonic()
+        trip = self._trip
+        now = time.monotonic()
         if ending and ending.kind == "aborted" and action == robot_topics.NAVIGATE_TO_POSE:
             self._controller_stop.ask()
         if trip and ending and trip.server is self._servers[action]:
             if ending.kind == "succeeded":
-                trip.stage, trip.stage_end = "succeeded", now + _POSE_WAIT
+                trip.stage = "succeeded"
+                trip.stage_end = now + _POSE_WAIT
             elif ending.kind != "aborted":
                 self._fail(_STRANGERS[ending.kind])
             elif trip.stage == "confirming":
                 self._fail(trip.failure)
             else:
-                trip.stage, trip.stage_end = "aborted", now + _ABORT_WAIT
+                trip.stage = "aborted"
+                trip.stage_end = now + _ABORT_WAIT
                 trip.starts = trip.server.goals.starts
                 trip.server.sender.ask_why(ending.goal_id)
         self._tend()
@@ -193,7 +209,12 @@ class Nav2Follower:
         self._tell_hindrance(now)
 
     def _aim(self, trip: _Trip) -> None:
-        pose, running = self._pose, trip.server.goals.state == "running"
+        """Send the goal again, with the heading that the robot comes in with.
+
+        Nav2 needs a final heading. Where any will do, this saves a turn at the goal.
+        """
+        pose = self._pose
+        running = trip.server.goals.state == "running"
         if not (pose and running) or trip.aims >= _MOST_AIMS:
             return
         near = _LEAST_TOLERANCE < distance(pose, trip.goal) < _AIMING_RANGE
@@ -217,7 +238,8 @@ class Nav2Follower:
             trip.at_end_since = min(trip.at_end_since, now)
 
     def _check_success(self, trip: _Trip, now: float) -> None:
-        goal, tolerance = trip.goal, self._tolerance
+        goal = trip.goal
+        tolerance = self._tolerance
         gap = distance(self._pose, goal) if self._pose and not self._poses.stale else math.inf
         if gap <= tolerance and self._walls.contain(goal):
             self._fail(f"({goal.x:g}, {goal.y:g}) is inside a wall of Nav2's map")
@@ -255,7 +277,8 @@ class Nav2Follower:
     def _confirm_abort(self, trip: _Trip, now: float) -> None:
         server = trip.server
         if server.outage(now) or server.goals.starts != trip.starts:
-            trip.stage, self._misses = "driving", 0
+            trip.stage = "driving"
+            self._misses = 0
         elif server.goals.state == "running":
             self._fail(trip.failure)
 
@@ -274,7 +297,8 @@ class Nav2Follower:
         server = self._server_for(path=robot_topics.FOLLOW_PATH in self._servers)
         hindrance = None
         if outage := server.outage(now):
-            hindrance, self._blocked = Hindrance("no_navigation", outage), None
+            hindrance = Hindrance("no_navigation", outage)
+            self._blocked = None
         elif self._blocked:
             hindrance = Hindrance("blocked", self._blocked)
         if hindrance != self._hindrance:

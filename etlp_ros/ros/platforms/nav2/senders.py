@@ -20,6 +20,8 @@ from etlp_ros.world.geometry import Point, Pose
 
 
 class Sender(Protocol):
+    """Gives goals to one of Nav2's action servers."""
+
     marks_ids: bool
     """Whether `send` chooses the goal's id."""
 
@@ -36,7 +38,7 @@ class Sender(Protocol):
         """Whether `error_code` has nothing more to wait for."""
 
     def error_code(self) -> int | None:
-        """The answer to that, if it has come. `goal_pose` has none, nor have Humble's actions."""
+        """The answer to `ask_why`, if it has come. `goal_pose` and Humble's actions give none."""
 
 
 class TopicSender:
@@ -65,7 +67,8 @@ class _ActionSender:
     marks_ids = True
 
     def __init__(self, mount: Mount, action: Any, name: str) -> None:
-        self._mount, self._action = mount, action
+        self._mount = mount
+        self._action = action
         goals, results = (
             robot_topics.action_part(mount.robot.name, name, part)
             for part in ("send_goal", "get_result")
@@ -98,7 +101,7 @@ class _ActionSender:
 
 
 class PoseSender(_ActionSender):
-    """Raises ImportError without `nav2_msgs`, as does the next."""
+    """Uses `NavigateToPose`. Raises ImportError without `nav2_msgs`."""
 
     def __init__(self, mount: Mount) -> None:
         from nav2_msgs.action import NavigateToPose
@@ -110,7 +113,10 @@ class PoseSender(_ActionSender):
 
 
 class PathSender(_ActionSender):
-    """`robot_pose` gives the robot's latest pose. Each path that is sent begins there."""
+    """Uses `FollowPath`. Raises ImportError without `nav2_msgs`.
+
+    `robot_pose` gives the robot's latest pose. Each path that is sent begins there.
+    """
 
     def __init__(self, mount: Mount, robot_pose: Callable[[], Pose | None]) -> None:
         from nav2_msgs.action import FollowPath

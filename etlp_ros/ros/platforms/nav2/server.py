@@ -1,6 +1,5 @@
 """One of Nav2's action servers, on ROS: it is given our goal, and says why it takes none."""
 
-import contextlib
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -30,7 +29,7 @@ _SILENCE = 5.0
 
 
 class Nav2Server:
-    """Of the robot's `action`. Its owner calls `tend` often, and after `drive` and `stop`."""
+    """The server of one action. Its owner calls `tend` often, and after each order."""
 
     def __init__(
         self,
@@ -39,11 +38,13 @@ class Nav2Server:
         sender: Sender,
         on_status: Callable[[GoalEnding | None], None],
     ) -> None:
-        node, robot = mount.node, mount.robot.name
+        node = mount.node
+        robot = mount.robot.name
         self.sender = sender
         self.goals = Nav2Goals(marked=sender.marks_ids)
         self.present = False
-        self._node, self._on_status = node, on_status
+        self._node = node
+        self._on_status = on_status
         self._name = node.resolve_topic_name(f"{robot}/{action}")
         self._order: tuple[Pose, Sequence[Point]] | None = None
         self._known_servers: set[bytes] = set()
@@ -93,7 +94,8 @@ class Nav2Server:
     def _look_for_server(self, now: float) -> None:
         publishers = self._node.get_publishers_info_by_topic(self._status.topic_name)
         servers = {bytes(publisher.endpoint_gid) for publisher in publishers}
-        self.present, self._looked_at = bool(servers), now
+        self.present = bool(servers)
+        self._looked_at = now
         if servers - self._known_servers:
             self._known_servers |= servers
             self._refused_at = -math.inf
@@ -117,16 +119,13 @@ class ControllerStop:
     """
 
     def __init__(self, mount: Mount) -> None:
-        self._cancel: Caller | None = None
         service = robot_topics.action_part(
             mount.robot.name, robot_topics.FOLLOW_PATH, "cancel_goal"
         )
-        # The SROS2 policy of an earlier release does not allow the call.
-        with contextlib.suppress(RuntimeError):
-            self._cancel = Caller(mount.node, CancelGoal, service)
+        self._cancel = Caller(mount.node, CancelGoal, service, optional=True)
 
     def ask(self) -> None:
-        if self._cancel and self._cancel.ready():
+        if self._cancel.ready():
             self._cancel.call(CancelGoal.Request())
 
 
@@ -135,21 +134,20 @@ class _Lifecycle:
 
     def __init__(self, mount: Mount, action: str) -> None:
         self._node_name = robot_topics.NAV2_NODES[action]
-        self._states: Caller | None = None
+        service = robot_topics.nav2_state(mount.robot.name, action)
+        self._states = Caller(mount.node, GetState, service, optional=True)
         self._state = "active"
         self._asked_at = -math.inf
         self._heard_at = math.inf
-        # The SROS2 policy of an earlier release does not allow the call.
-        with contextlib.suppress(RuntimeError):
-            service = robot_topics.nav2_state(mount.robot.name, action)
-            self._states = Caller(mount.node, GetState, service)
 
     def poll(self, now: float) -> None:
-        if self._states is None or not self._states.ready():
-            self._state, self._heard_at = "active", math.inf
+        if not self._states.ready():
+            self._state = "active"
+            self._heard_at = math.inf
             return
         if reply := self._states.reply():
-            self._state, self._heard_at = reply.current_state.label, now
+            self._state = reply.current_state.label
+            self._heard_at = now
         if now >= self._asked_at + (_STATE_PERIOD if reply else _SILENCE / 2):
             self._asked_at = now
             self._states.call(GetState.Request())

@@ -5,15 +5,14 @@ import contextlib
 import math
 
 from nav_msgs.msg import OccupancyGrid
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from etlp_ros.errors import WireError
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message, is_in_frame
+from etlp_ros.ros.transport.qos import LATCHED
 from etlp_ros.world.geometry import Pose
 
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _OCCUPIED = 100
 
 
@@ -24,13 +23,14 @@ class Walls:
         # The SROS2 policy of an earlier release does not allow the topic.
         with contextlib.suppress(RuntimeError):
             topic = robot_topics.nav2_map(mount.robot.name)
-            mount.node.create_subscription(OccupancyGrid, topic, self._keep, _LATCHED)
+            mount.node.create_subscription(OccupancyGrid, topic, self._keep, LATCHED)
 
     def contain(self, point: Pose) -> bool:
         """False wherever the map does not say so, and while there is no usable map."""
         if self._grid is None:
             return False
-        info, origin = self._grid.info, from_message(self._grid.info.origin)
+        info = self._grid.info
+        origin = from_message(self._grid.info.origin)
         offset = complex(point.x - origin.x, point.y - origin.y)
         cell = offset / cmath.rect(info.resolution, origin.yaw)
         if not (0 <= cell.real < info.width and 0 <= cell.imag < info.height):
@@ -38,7 +38,8 @@ class Walls:
         return bool(self._grid.data[int(cell.imag) * info.width + int(cell.real)] == _OCCUPIED)
 
     def _keep(self, grid: OccupancyGrid) -> None:
-        info, self._grid = grid.info, None
+        info = grid.info
+        self._grid = None
         whole = len(grid.data) == info.width * info.height and 0 < info.resolution < math.inf
         if whole and is_in_frame(grid.header.frame_id, self._frame_id):
             with contextlib.suppress(WireError):
