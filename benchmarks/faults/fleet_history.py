@@ -262,7 +262,7 @@ class Life:
             if process.body.has_battery:
                 if process.body.battery.level < 0.1 and not process.body.charging:
                     process.body.battery.level = 1.0
-            elif process.member.readiness.low_battery:
+            elif process.member.readiness.battery_low:
                 world.call(process, lambda member, now: member.observe_battery(1.0, now))
             if membership.leadership and (
                 membership.ledger.paused or membership.ledger.fleet_paused
@@ -357,8 +357,8 @@ class Life:
 
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""
-        due = ledger.epoch or ledger.next_alarm is not None
-        busy = due or any(robot.task or robot.resting for robot in ledger.present())
+        due = ledger.epoch or ledger.next_timer is not None
+        busy = due or any(robot.task or robot.needs_charge for robot in ledger.present())
         cuts = {(speaker, listener) for listener, speaker in bad_links(ledger)}
         return not busy and set() < cuts <= self.storm.lasting
 
@@ -369,5 +369,7 @@ def _knowledge(each: replica.Replica) -> tuple[int, int, int]:
 
 def _waits_for_a_blocked_charger(ledger: Ledger) -> bool:
     blocked = any(robot.has_charger and not robot.present for robot in ledger.robots.values())
-    needy = (robot for robot in ledger.present() if robot.battery_low or robot.wants is not None)
+    needy = (
+        robot for robot in ledger.present() if robot.battery_low or robot.wanted_level is not None
+    )
     return blocked and any(not robot.has_charger for robot in needy)

@@ -22,7 +22,7 @@ from etlp_ros.fleet.cluster.report_sender import ReportSender
 from etlp_ros.fleet.effects import ActionOver, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Leave, Report, Tick
 from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE, Ledger, RobotRecord
-from etlp_ros.fleet.ledger.tasks.intake import checked
+from etlp_ros.fleet.ledger.tasks.intake import with_valid_tasks
 from etlp_ros.fleet.operator import status
 from etlp_ros.fleet.operator.notices import Notices
 from etlp_ros.fleet.operator.request_handler import RequestHandler
@@ -32,11 +32,11 @@ from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.pose_fault_watch import PoseFaultWatch
 from etlp_ros.fleet.work.site_keeper import SiteKeeper
 from etlp_ros.fleet.work.stops.making_way import MakingWay
 from etlp_ros.fleet.work.stops.worker import Worker
 from etlp_ros.fleet.work.surveyor import Surveyor
-from etlp_ros.fleet.work.whereabouts import PoseWatch
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol.codec import VERSION, Json, as_text
 from etlp_ros.protocol.sightings import Sighting
@@ -62,7 +62,7 @@ class Member:
         storage: Storage | None = None,
         one_epoch: bool = False,
     ) -> None:
-        scenario = checked(scenario)
+        scenario = with_valid_tasks(scenario)
         self._name, self._scenario, self._one_epoch = robot.name, scenario, one_epoch
         settings, self.readiness = settings_of(scenario, one_epoch), Readiness()
         self.membership = Membership(
@@ -77,7 +77,7 @@ class Member:
         self._making_way = MakingWay(robot.radius, self._charge, self._surveyor)
         self._navigator = Navigator(robot, scenario, self._clock)
         self.guided = False
-        self._poses = PoseWatch(scenario)
+        self._poses = PoseFaultWatch(scenario)
         self._solver = EpochSolver(robot, self._charge, self._bay_costs)
         self._requests = RequestHandler(self.membership, scenario, self.status)
         self._sender = ReportSender(self.membership)
@@ -110,7 +110,7 @@ class Member:
     @property
     def world_alarm(self) -> float:
         """The world's time at which a dwell, a timeout or the wait for a release ends."""
-        alarms = self._worker.alarm, self._clock.release_at
+        alarms = self._worker.alarm, self._clock.timer_due
         return self._clock.to_world(min(*alarms, self._navigator.alarm))
 
     @property
@@ -187,7 +187,7 @@ class Member:
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            self._solver.pose, self._charge.pose, self.readiness.posed = pose, pose, True
+            self._solver.pose, self._charge.pose, self.readiness.has_pose = pose, pose, True
             self._worker.observe(pose)
             self._navigator.observe(pose)
             self._poses.observe(pose)
@@ -346,7 +346,7 @@ class Member:
             stall = now - max(replica.raft.wake_at, self._now)
             if stall > replica.raft.beat:
                 self.membership.discount_stall(stall, now)
-                self._solver.excuse(stall)
+                self._solver.discount_stall(stall)
         self._now = now
         self._clock.read()
 
@@ -431,7 +431,7 @@ class Member:
     def _rest_position(self) -> RestPosition | None:
         ledger, lease = self.membership.ledger, self._scenario.policy.lease or DEFAULT_LEASE
         beat = ledger.beat if ledger else lease / BEATS_PER_LEASE
-        return self._navigator.rest_position(beat) if self.readiness.posed else None
+        return self._navigator.rest_position(beat) if self.readiness.has_pose else None
 
     def _navigate(self, ledger: Ledger, now: float) -> None:
         membership, navigator = self.membership, self._navigator

@@ -8,12 +8,12 @@ from etlp_ros.traffic.order import RestPosition
 
 @dataclass
 class Readiness:
-    posed: bool = False
+    has_pose: bool = False
     no_pose: str | None = None
-    """Until it is `posed`: the topic or the frame that it waits for."""
+    """Until it has a pose: the topic or the frame that it waits for."""
     no_clock: bool = False
-    """Whether it follows a simulator's clock that has never spoken."""
-    low_battery: bool = False
+    """Whether it follows a simulator's clock from which no time has come yet."""
+    battery_low: bool = False
     leaving: bool = False
     rest_position: Callable[[], RestPosition | None] = field(default=lambda: None)
     """With traffic, gives where the robot is."""

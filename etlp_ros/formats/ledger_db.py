@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from etlp_ros.errors import InputError
-from etlp_ros.fleet.cluster.replica import Head, Saved, ledger_of
+from etlp_ros.fleet.cluster.replica import HardState, StoredLog, ledger_of
 from etlp_ros.fleet.ledger.commands import Command
 from etlp_ros.fleet.ledger.schema import STORED
 from etlp_ros.formats.ledger_upgrade import upgrade_snapshot
@@ -55,13 +55,13 @@ class LedgerDb:
     def close(self) -> None:
         self._db.close()
 
-    def load(self) -> Saved | None:
+    def load(self) -> StoredLog | None:
         with self._errors():
             records = self._records()
             rows = self._db.execute("SELECT position, value, crc FROM entry ORDER BY 1").fetchall()
             if records.keys() == {"robot"} and not rows:
                 return None
-            head = STORED.decode(Head, records.get("head"))
+            head = STORED.decode(HardState, records.get("head"))
             upgrade_snapshot(records.get("snapshot"), self._pragma("user_version"))
             snapshot = STORED.decode(Snapshot, records.get("snapshot"))
             ledger_of(snapshot)
@@ -70,16 +70,16 @@ class LedgerDb:
             if indices != list(range(snapshot.index + 1, last + 1)) or head.commit > last:
                 raise ValueError("its log has a gap")
             entries = tuple(STORED.decode(_ENTRY, _unpack(*row[1:])) for row in rows)
-            return Saved(head, snapshot, entries)
+            return StoredLog(head, snapshot, entries)
 
-    def replace(self, saved: Saved) -> None:
+    def replace(self, saved: StoredLog) -> None:
         with self._errors(), self._transaction():
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
             self._put("snapshot", STORED.encode(saved.snapshot))
             self._db.execute("DELETE FROM entry")
             self._write(saved.head, saved.snapshot.index + 1, saved.entries)
 
-    def update(self, head: Head, first: int, entries: Sequence[Entry], *, sync: bool) -> None:
+    def update(self, head: HardState, first: int, entries: Sequence[Entry], *, sync: bool) -> None:
         with self._errors(), self._transaction(sync=sync):
             self._db.execute("DELETE FROM entry WHERE position >= ?", (first,))
             self._write(head, first, entries)
@@ -127,7 +127,7 @@ class LedgerDb:
     def _put(self, key: str, value: object) -> None:
         self._db.execute("INSERT OR REPLACE INTO record VALUES (?, ?, ?)", (key, *_pack(value)))
 
-    def _write(self, head: Head, first: int, entries: Sequence[Entry]) -> None:
+    def _write(self, head: HardState, first: int, entries: Sequence[Entry]) -> None:
         self._put("head", STORED.encode(head))
         rows = [
             (index, *_pack(STORED.encode(entry, _ENTRY)))

@@ -150,24 +150,24 @@ class Api:
             self._calls -= 1
 
 
-class Route(NamedTuple):
+class HttpRoute(NamedTuple):
     method: str
     path: str
     handler: Callable[[Api, web.Request], Awaitable[web.StreamResponse]]
 
 
 ROUTES = (
-    Route("GET", "/api/status", Api.status),
-    Route("POST", "/api/tasks", Api.submit),
-    Route("DELETE", "/api/tasks/{name}", Api.cancel),
-    Route("POST", "/api/pause", Api.pause),
-    Route("POST", "/api/resume", Api.resume),
-    Route("POST", "/api/robots/{name}/pause", Api.pause),
-    Route("POST", "/api/robots/{name}/resume", Api.resume),
-    Route("POST", "/api/robots/{name}/retire", Api.retire),
-    Route("GET", "/api/events", Api.events),
-    Route("GET", "/api/view", Api.view),
-    Route("GET", "/api/replay", Api.replay),
+    HttpRoute("GET", "/api/status", Api.status),
+    HttpRoute("POST", "/api/tasks", Api.submit),
+    HttpRoute("DELETE", "/api/tasks/{name}", Api.cancel),
+    HttpRoute("POST", "/api/pause", Api.pause),
+    HttpRoute("POST", "/api/resume", Api.resume),
+    HttpRoute("POST", "/api/robots/{name}/pause", Api.pause),
+    HttpRoute("POST", "/api/robots/{name}/resume", Api.resume),
+    HttpRoute("POST", "/api/robots/{name}/retire", Api.retire),
+    HttpRoute("GET", "/api/events", Api.events),
+    HttpRoute("GET", "/api/view", Api.view),
+    HttpRoute("GET", "/api/replay", Api.replay),
 )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from etlp_ros import __version__
 from etlp_ros.share import config_file
-from etlp_ros.web.api import ROUTES, Api, Route
+from etlp_ros.web.api import ROUTES, Api, HttpRoute
 
 _TEXT = {"type": "string"}
 _ERRORS = {
@@ -30,7 +30,7 @@ def description() -> dict[str, Any]:
     }
 
 
-def _operation(route: Route) -> dict[str, Any]:
+def _operation(route: HttpRoute) -> dict[str, Any]:
     error = _object(error=_TEXT) | {"required": ["error"]}
     responses = _answer("200")
     parameters = [_parameter("name", "path")] if "{name}" in route.path else []

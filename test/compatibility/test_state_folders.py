@@ -8,7 +8,7 @@ The first three are of format 1, from release 93e74d1.
 
 `mid_task`: nine robots, which all vote, and `old`, which shut down and was then retired. Battery
 reports took the log past 256 entries, and all were restarted. So there is a compacted snapshot, and
-after it every command but Close and Merge. Two robots are on their way to one task, one is
+after it every command but CloseFleet and Merge. Two robots are on their way to one task, one is
 dwelling, and other tasks are done, cancelled, failed and open.
 
 `redirected`: three robots, with a snapshot in which one has arrived, and another is recalled and

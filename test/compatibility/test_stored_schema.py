@@ -14,7 +14,7 @@ import types
 import typing
 from pathlib import Path
 
-from etlp_ros.fleet.cluster.replica import Head
+from etlp_ros.fleet.cluster.replica import HardState
 from etlp_ros.fleet.ledger.commands import Command, Join
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.schema import STORED
@@ -22,7 +22,13 @@ from etlp_ros.protocol.codec import Schema, default_of
 from etlp_ros.raft.messages import Entry, Snapshot
 
 LISTED = Path(__file__).with_name("stored_schema.txt")
-ROOTS = {"head": Head, "snapshot": Snapshot, "entry": Entry, "ledger": Ledger, "command": Command}
+ROOTS = {
+    "head": HardState,
+    "snapshot": Snapshot,
+    "entry": Entry,
+    "ledger": Ledger,
+    "command": Command,
+}
 
 
 class Description:

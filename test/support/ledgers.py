@@ -3,7 +3,7 @@
 from random import Random
 
 from etlp_ros.fleet.cluster.founding import settings_of
-from etlp_ros.fleet.cluster.replica import Head, Replica, Saved
+from etlp_ros.fleet.cluster.replica import HardState, Replica, StoredLog
 from etlp_ros.fleet.ledger.commands import Expire, Join, Solved, Submit
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.schema import write_ledger
@@ -72,4 +72,6 @@ def grant_again(ledger, name):
 def replica_of(ledger, node, storage=None):
     """One of three voters, which holds this ledger as of term 1 and last heard a leader at 0."""
     snapshot = Snapshot(ledger.index, 1, (1, 2, 3), write_ledger(ledger))
-    return Replica(Saved(Head(node, 1, None, ledger.index), snapshot), storage, Random(0), 0.0)
+    return Replica(
+        StoredLog(HardState(node, 1, None, ledger.index), snapshot), storage, Random(0), 0.0
+    )

@@ -20,11 +20,11 @@ class Announcer:
     """Publishes events for one term of leadership."""
 
     def __init__(self, ledger: Ledger) -> None:
-        self._inherited: list[tuple[int, Event]] = list(ledger.unannounced)
+        self._inherited: list[tuple[int, Event]] = list(ledger.undelivered_events)
         """Earlier leaders' events that may not have been delivered, each after its log index."""
-        self._published_index = ledger.announced
+        self._published_index = ledger.delivered_index
         """The events of all entries up to this one have been sent."""
-        self._in_flight_index = ledger.announced
+        self._in_flight_index = ledger.delivered_index
         """What `_published_index` was at `_in_flight_since`."""
         self._in_flight_since = -math.inf
 
@@ -38,7 +38,7 @@ class Announcer:
             new = {event.seq for event in events}
             for index, event in self._inherited:
                 if event.seq not in new:
-                    flag = {EARLIER_RUN: True} if index < ledger.reopened else {}
+                    flag = {EARLIER_RUN: True} if index < ledger.run_start_index else {}
                     effects.append(Send("events", {**write_event(event), **flag}))
             self._inherited = []
         for event in events:

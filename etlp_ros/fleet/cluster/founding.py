@@ -25,7 +25,7 @@ from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, RobotRecord
 from etlp_ros.fleet.ledger.members.presence import RETIRED, dismiss
 from etlp_ros.fleet.ledger.schema import read_ledger, write_ledger
-from etlp_ros.fleet.ledger.tasks.merging import absorb
+from etlp_ros.fleet.ledger.tasks.merging import has_merged, note_merged
 from etlp_ros.fleet.ledger.transitions import execute
 from etlp_ros.protocol.events import Event
 from etlp_ros.protocol.packed_map import pack
@@ -87,10 +87,10 @@ def first_ledger(
             execute(change, guest.join_command(guest.hello.ticket))
         else:
             change.ledger.robots[robot.name] = RobotRecord(robot.name, presence="retired")
-    execute(change, c.Adopt(tuple(in_order(scenario.tasks))))
+    execute(change, c.AddScenarioTasks(tuple(in_order(scenario.tasks))))
     for (name, task), cost in scenario.listed_costs.items():
         if cost == math.inf and task in change.ledger.tasks:
-            change.ledger.tasks[task].barred |= {name}
+            change.ledger.tasks[task].unreachable_by |= {name}
     return change
 
 
@@ -166,7 +166,9 @@ def successor_founders(name: str, replica: Replica, lobby: Lobby, now: float) ->
     for guest in guests:
         record = ledger.robot(guest.name, guest.process)
         welcome = record is None or record.presence in ("present", "absent")
-        covered = guest.fleet == ledger.fleet or ledger.covers(guest.fleet, guest.hello.log_end)
+        covered = guest.fleet == ledger.fleet or has_merged(
+            ledger, guest.fleet, guest.hello.log_end
+        )
         if welcome and covered and _is_ready(guest, name):
             founders[guest.name] = guest
     # The survivors do not wait for a robot that is not one of them, and could found a second
@@ -180,15 +182,15 @@ def successor_ledger(
 ) -> Change:
     """Make a successor's ledger from this robot's whole log. Every old lease is over by now."""
     ledger = read_ledger(write_ledger(replica.latest_ledger()))
-    absorb(ledger, ledger.fleet, replica.raft.log.last)
-    ledger.parted[ledger.fleet] = ledger.index
+    note_merged(ledger, ledger.fleet, replica.raft.log.last)
+    ledger.merged_at[ledger.fleet] = ledger.index
     ledger.generation = (ledger.generation + 1) % 2**32
     if ledger.settings.partition == "majority":
         ledger.ancestors += (ledger.fleet,)
     else:
         _renumber_uncommitted_events(ledger, fleet, replica.raft.log.commit)
     ledger.fleet = fleet
-    ledger.size = len(founders)
+    ledger.founder_count = len(founders)
     ledger.closed = False
     ledger.index += 1
     ledger.settled = False
@@ -212,6 +214,10 @@ def _renumber_uncommitted_events(ledger: Ledger, fleet: int, commit: int) -> Non
             return event
         return replace(event, fleet=fleet, seq=(ledger.generation, *event.seq[1:]))
 
-    ledger.unannounced = [(index, renumbered(index, event)) for index, event in ledger.unannounced]
+    ledger.undelivered_events = [
+        (index, renumbered(index, event)) for index, event in ledger.undelivered_events
+    ]
     for record in ledger.finished.values():
-        record.ending = record.ending and renumbered(record.until, record.ending)
+        record.final_event = record.final_event and renumbered(
+            record.finished_index, record.final_event
+        )

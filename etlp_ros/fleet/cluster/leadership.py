@@ -27,8 +27,8 @@ from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.ledger import RobotRecord
-from etlp_ros.fleet.ledger.members.presence import may_replace
-from etlp_ros.fleet.ledger.tasks.merging import sift
+from etlp_ros.fleet.ledger.members.presence import has_room, may_replace
+from etlp_ros.fleet.ledger.tasks.merging import has_merged, without_forgotten_tasks
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
@@ -105,7 +105,7 @@ class Leadership:
             leases = self.renewals(r for r in ledger.robots.values() if r.itinerary.grant > sent)
         self._last_grant_sent = ledger.grants
         hears = tuple(self._lobby.other_leaders(now))
-        return Pulse(ledger.size, ledger.lease, leases, hears, ledger.announced)
+        return Pulse(ledger.founder_count, ledger.lease, leases, hears, ledger.delivered_index)
 
     def publish(self, events: list[Event]) -> None:
         ledger = self._replica.ledger
@@ -145,7 +145,7 @@ class Leadership:
         if not replica.idle or replica.ledger.closed:
             return
         if self._should_join_larger_fleet(now):
-            replica.propose([c.Close()], now)
+            replica.propose([c.CloseFleet()], now)
         elif commands := [*self._expire_leases(now), *self._admit_guests(now)]:
             replica.propose(commands, now)
         elif (node := self._voters.next_change(now)) is not None:
@@ -169,11 +169,11 @@ class Leadership:
         self._progress = {}
         if news:
             self._progress_at = now + progress_period(ledger.beat)
-            self._replica.enqueue([c.Advance(tuple(news))])
+            self._replica.enqueue([c.RecordProgress(tuple(news))])
 
     def _sift(self, merge: c.Merge) -> c.Merge:
         """Return a merge without the tasks that this fleet may have forgotten, and warn of them."""
-        merge, doubtful = sift(self._replica.ledger, merge)
+        merge, doubtful = without_forgotten_tasks(self._replica.ledger, merge)
         if doubtful:
             text = (
                 f"a robot's old ledger lists {listing(doubtful)} as unfinished. The fleet may have "
@@ -208,7 +208,7 @@ class Leadership:
                 joins.append(guest.join_command(guest.node_in(ledger.fleet)))
             elif step == "send_snapshot":
                 self.replication.offer_snapshot(now, ledger.beat)
-                if ledger.due == "founding":
+                if ledger.epoch_due == "founding":
                     # A founder that missed the first snapshot is not dropped for that.
                     self.leases.begin(guest.process, now)
             elif step is not None:
@@ -219,7 +219,7 @@ class Leadership:
         if not any(map(self.leases.has_heard, ledger.present())):
             if not self._may_begin_new_run({join.robot for join in joins}, now):
                 return []
-            commands.insert(0, c.Reopen(self._settings))
+            commands.insert(0, c.BeginRun(self._settings))
         self.leases.forget_strangers(ledger)
         self.replication.allow_snapshot()
         for join in joins:
@@ -233,7 +233,7 @@ class Leadership:
         if guest.hello.fleet_heard != ledger.fleet or not guest.can_work:
             return None
         has_our_log = guest.fleet == ledger.fleet
-        if not has_our_log and not ledger.covers(guest.fleet, guest.hello.log_end):
+        if not has_our_log and not has_merged(ledger, guest.fleet, guest.hello.log_end):
             return "fetch_tasks"
         node = guest.node_in(ledger.fleet)
         robot = ledger.robots.get(guest.name)
@@ -242,7 +242,7 @@ class Leadership:
             return "send_snapshot" if robot.node == node and lacks_log else None
         if guest.process not in self._proposers and node != self._replica.raft.node:
             return "check_link"
-        has_place = may_replace(robot, guest.process) if robot else ledger.has_room()
+        has_place = may_replace(robot, guest.process) if robot else has_room(ledger)
         return "join" if has_place else None
 
     def _may_begin_new_run(self, ready: set[str], now: float) -> bool:

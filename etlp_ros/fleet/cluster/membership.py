@@ -23,13 +23,13 @@ from etlp_ros.fleet.cluster.messages import (
     RequestProposal,
     topic_of,
 )
-from etlp_ros.fleet.cluster.replica import Head, Replica, Saved, Storage, ledger_of
+from etlp_ros.fleet.cluster.replica import HardState, Replica, Storage, StoredLog, ledger_of
 from etlp_ros.fleet.cluster.succession import Succession
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.schema import write_ledger
-from etlp_ros.fleet.ledger.tasks.merging import carry
+from etlp_ros.fleet.ledger.tasks.merging import has_merged, pack_tasks
 from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.protocol.codec import VERSION, Json
@@ -310,7 +310,7 @@ class Membership:
             self.send(Propose(), now, leader, fleet=fleet)
         elif self.replica and self.adrift:
             log = self.replica.raft.log
-            tasks = carry(self.replica.latest_ledger(), log.last, log.commit)
+            tasks = pack_tasks(self.replica.latest_ledger(), log.last, log.commit)
             self.send(Propose((tasks,)), now, leader, fleet=fleet)
 
     def _take_from_other_fleet(
@@ -326,7 +326,7 @@ class Membership:
         ledger = ledger_of(body.snapshot)
         record = ledger.robot(self._robot.name, self.process)
         is_admitted = record is not None and record.node == self._joining.ticket
-        loses_nothing = old is None or ledger.covers(old.ledger.fleet, old.raft.log.last)
+        loses_nothing = old is None or has_merged(ledger, old.ledger.fleet, old.raft.log.last)
         if is_admitted and loses_nothing and ledger.fleet == fleet:
             raft = self._enter_fleet(body.snapshot, body.term, now).raft
             reply = AppendReply(raft.term, raft.log.last, raft.log.commit, body.sent_at)
@@ -336,8 +336,8 @@ class Membership:
 
     def _enter_fleet(self, snapshot: Snapshot, term: int, now: float) -> Replica:
         """Become a new node, whose log is this snapshot, in place of any old one."""
-        head = Head(self._joining.enter_fleet(), term, None, snapshot.index, announced=0)
-        self.replica = Replica(Saved(head, snapshot), self._storage, self._rng, now)
+        head = HardState(self._joining.enter_fleet(), term, None, snapshot.index, announced=0)
+        self.replica = Replica(StoredLog(head, snapshot), self._storage, self._rng, now)
         self.lobby.forget_leader(self.replica.ledger.fleet)
         return self.replica
 

@@ -8,12 +8,13 @@ work. By a heartbeat, that robot knows that a fleet is running, and does not fou
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
-from etlp_ros.fleet.ledger.commands import Command, LogPosition, Report, Request
+from etlp_ros.fleet.ledger.commands import Command, Report, Request
 from etlp_ros.protocol.codec import Count, Name, Positive, Schema, Word
 from etlp_ros.raft.messages import (
     AppendEntries,
     AppendReply,
     InstallSnapshot,
+    LogPosition,
     RequestVote,
     VoteReply,
 )

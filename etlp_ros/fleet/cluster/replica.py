@@ -23,7 +23,7 @@ BATCH = 200
 
 
 @dataclass(frozen=True)
-class Head:
+class HardState:
     """What a node stores besides its log."""
 
     node: Count
@@ -35,10 +35,10 @@ class Head:
 
 
 @dataclass(frozen=True)
-class Saved:
+class StoredLog:
     """All that a robot keeps on its disk."""
 
-    head: Head
+    head: HardState
     snapshot: Snapshot
     entries: tuple[Entry[Command], ...] = ()
 
@@ -46,12 +46,12 @@ class Saved:
 class Storage(Protocol):
     """Each write is atomic, and durable when it returns. A failure is an InputError."""
 
-    def load(self) -> Saved | None: ...
+    def load(self) -> StoredLog | None: ...
 
-    def replace(self, saved: Saved) -> None: ...
+    def replace(self, saved: StoredLog) -> None: ...
 
     def update(
-        self, head: Head, first: int, entries: Sequence[Entry[Command]], *, sync: bool
+        self, head: HardState, first: int, entries: Sequence[Entry[Command]], *, sync: bool
     ) -> None:
         """Store the head, and the entries in place of those from index `first` on.
 
@@ -69,7 +69,7 @@ def ledger_of(snapshot: Snapshot) -> Ledger:
 
 class Replica:
     def __init__(
-        self, saved: Saved, storage: Storage | None, rng: random.Random, now: float
+        self, saved: StoredLog, storage: Storage | None, rng: random.Random, now: float
     ) -> None:
         self.ledger = ledger_of(saved.snapshot)
         head = saved.head
@@ -176,10 +176,10 @@ class Replica:
             log.compact(applied - SNAPSHOT_EVERY // 4)
         if self._storage is None:
             return
-        head = Head(raft.node, raft.term, raft.vote, log.commit, self.ledger.announced)
+        head = HardState(raft.node, raft.term, raft.vote, log.commit, self.ledger.delivered_index)
         stored = self._stored_head
         if snapshot_is_due:
-            self._storage.replace(Saved(head, self.snapshot(), tuple(log.after(applied))))
+            self._storage.replace(StoredLog(head, self.snapshot(), tuple(log.after(applied))))
         elif head != stored or log.stored_index < log.last_index:
             # Only a vote or an entry is a promise. The rest of the head can be learnt again.
             entries = log.after(log.stored_index)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast
 
 from etlp_ros import limits
+from etlp_ros.fleet.ledger.availability import waiting_for_load, why_blocked
 from etlp_ros.fleet.ledger.itinerary import Itinerary, Stage, TaskStop
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.events import Event, RobotEvent, StepEvent, TaskEvent, TaskState
 
@@ -81,13 +82,16 @@ class Change:
 
     def ask_for_epoch(self) -> None:
         """Something has happened that may let a task be served."""
-        if self.ledger.due == "none":
-            self.ledger.due = "if_useful"
+        if self.ledger.epoch_due == "none":
+            self.ledger.epoch_due = "if_useful"
 
     def add(self, record: TaskRecord) -> None:
         """Any task in its `after` that is neither waiting nor finished is taken to be done."""
         ledger, name, after = self.ledger, record.task.name, record.task.after
-        record.since, record.reason = ledger.index, ledger.why_blocked(record, ledger.present())
+        record.queued_index, record.reason = (
+            ledger.index,
+            why_blocked(ledger, record, ledger.present()),
+        )
         record.awaits = frozenset(other for other in after if other in ledger.tasks)
         for other in record.awaits:
             ledger.tasks[other].followers.add(name)
@@ -96,7 +100,7 @@ class Change:
         record.ready_since = ledger.time if self._is_ready(record) else None
         ledger.finished.pop(name, None)
         ledger.tasks[name] = record
-        ledger.queue_bytes += record.size
+        ledger.queue_bytes += record.stored_bytes
         self.emit_task(record)
         if record.reason is None and record.plannable:
             self.ask_for_epoch()
@@ -118,9 +122,9 @@ class Change:
         for robot in robots:
             self.ledger.grants += 1
             robot.itinerary = Itinerary((TaskStop(record.task.name, stage, self.ledger.grants),))
-            robot.rested = False
+            robot.charged_since_task = False
         record.state, record.reason, record.retry_at = "assigned", None, None
-        record.holders, record.began = tuple(robot.name for robot in robots), self.ledger.time
+        record.holders, record.granted_at = tuple(robot.name for robot in robots), self.ledger.time
         self.emit_task(record)
 
     def release(self, robot: RobotRecord, reason: str) -> None:
@@ -136,7 +140,7 @@ class Change:
             self.interrupt(record)
             reason = as_text(f"{reason}; {waiting_for_load(', '.join(record.carriers))}")
         elif not record.holders:
-            record.step, record.arrivals, record.through = 0, (), frozenset()
+            record.step, record.arrivals, record.step_ended_by = 0, (), frozenset()
         record.state, record.reason = "assigned" if record.holders else "open", reason
         self.emit_task(record)
 
@@ -168,7 +172,7 @@ class Change:
                 followers += sorted(follower.followers)
                 self._end(follower, state, _inherited_reason(ended))
 
-    def overtake(
+    def finish_from_outside(
         self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...]
     ) -> None:
         """Finish a task on word from others than its holders."""
@@ -200,7 +204,7 @@ class Change:
         """It joins the end of the queue, as if it had only now been submitted."""
         ledger, name = self.ledger, record.task.name
         if record.ready_since is None and self._is_ready(record):
-            record.ready_since, record.since = ledger.time, ledger.index
+            record.ready_since, record.queued_index = ledger.time, ledger.index
             ledger.tasks[name] = ledger.tasks.pop(name)
             self.ask_for_epoch()
 
@@ -219,7 +223,7 @@ class Change:
                 ledger.robots[holder].failures = 0
         self.break_promise(name)
         if ledger.tasks.pop(name, None):
-            ledger.queue_bytes -= record.size
+            ledger.queue_bytes -= record.stored_bytes
             if record.released > ledger.time:
                 del ledger.releases[bisect.bisect_left(ledger.releases, (record.released, name))]
         if name in ledger.interrupted:
@@ -229,24 +233,24 @@ class Change:
         ended = TaskRecord(
             replace(record.task, requires=frozenset(), args={}, steps=(), after=()),
             record.key,
-            record.since,
-            state,
-            by,
-            reason,
+            state=state,
+            reason=reason,
+            holders=by,
+            queued_index=record.queued_index,
             released=record.released,
             due=record.due,
             step=record.step,
             steps=record.steps,
             arrivals=record.arrivals,
-            finished=ledger.time,
-            until=ledger.index,
+            finished_at=ledger.time,
+            finished_index=ledger.index,
         )
         remember(ledger.finished, name, ended, limits.FINISHED_KEPT)
         if ending:
             self.events.append(ending)
         else:
             self.emit_task(ended)
-        ended.ending = cast(TaskEvent, self.events[-1])
+        ended.final_event = cast(TaskEvent, self.events[-1])
         self.ask_for_epoch()
         return ended
 

@@ -10,13 +10,11 @@ from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
 from etlp_ros.protocol.packed_map import PackedMap
+from etlp_ros.raft.messages import LogPosition
 from etlp_ros.traffic.order import Branch, RestPosition
 from etlp_ros.traffic.plan import Whole
 from etlp_ros.traffic.progress import ProgressReport
 from etlp_ros.world.model import Place, QueueOrder
-
-LogPosition = tuple[Count, Count]
-"""The term and index at which a robot's log ends. Within a fleet, the greater knows more."""
 
 Lack = Literal["charge", "range"]
 PoseFault = Literal["off_map", "stale", "strayed", "no_navigation", "blocked"]
@@ -98,7 +96,7 @@ class Tick:
 
 
 @dataclass(frozen=True)
-class Adopt:
+class AddScenarioTasks:
     """Add those of a scenario's tasks whose names no scenario has listed before."""
 
     tasks: tuple[ValidTask, ...]
@@ -135,7 +133,7 @@ class BatteryReport:
     battery_low: bool
     level: float | None = None
     plugged: bool = False
-    stalled: bool = False
+    charging_stalled: bool = False
     ceiling: float | None = None
 
 
@@ -161,7 +159,7 @@ class BayReport:
     process: Count
     at: Name | None
     """The bay at which it has arrived."""
-    avoids: frozenset[Name]
+    unusable_bays: frozenset[Name]
 
 
 @dataclass(frozen=True)
@@ -176,7 +174,7 @@ class ReachReport:
     """If its battery is the cause."""
     level: float = 0.0
     """Of its battery then."""
-    needs: float = 0.0
+    needed_level: float = 0.0
     """The level that would cover all of these tasks, from where it stood."""
 
 
@@ -247,7 +245,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Advance:
+class RecordProgress:
     """How far some robots have come."""
 
     reports: tuple[ProgressReport, ...]
@@ -298,19 +296,19 @@ class Abandon:
 
 
 @dataclass(frozen=True)
-class Reopen:
+class BeginRun:
     """No process of the last run is left, and a new run begins."""
 
     settings: Settings
 
 
 @dataclass(frozen=True)
-class Close:
+class CloseFleet:
     """This fleet ends, so that its robots can take its tasks to another."""
 
 
 @dataclass(frozen=True)
-class Carried:
+class MergedTask:
     task: ValidTask
     key: Name
     state: TaskState
@@ -323,7 +321,7 @@ class Carried:
     step: Count = 0
     acting: bool = False
     carriers: tuple[Name, ...] = ()
-    ending: TaskEvent | None = None
+    final_event: TaskEvent | None = None
 
 
 @dataclass(frozen=True)
@@ -333,8 +331,8 @@ class Merge:
     generation: Word
     fleets: tuple[tuple[Count, LogPosition], ...]
     """That fleet, last, after those that it had taken in."""
-    tasks: tuple[Carried, ...]
-    listed: tuple[tuple[Name, Name], ...]
+    tasks: tuple[MergedTask, ...]
+    scenario_keys: tuple[tuple[Name, Name], ...]
     time: NonNegative = 0.0
     paused: tuple[Name, ...] = ()
     ancestors: tuple[Word, ...] = ()
@@ -342,7 +340,7 @@ class Merge:
 
 Request = Submit | Cancel | Retire | Pause | Resume
 Report = (
-    Adopt
+    AddScenarioTasks
     | Leave
     | BatteryReport
     | PoseFaultReport
@@ -354,7 +352,7 @@ Report = (
     | Release
     | Done
     | Move
-    | Advance
+    | RecordProgress
     | Shortlist
     | Solved
     | Abandon
@@ -362,4 +360,4 @@ Report = (
     | SiteReport
 )
 """What a robot may ask its leader to put in the log."""
-Command = Request | Report | Join | Expire | Reopen | Close | Tick
+Command = Request | Report | Join | Expire | BeginRun | CloseFleet | Tick

@@ -1,4 +1,7 @@
-"""The ledger: all that the fleet agrees on. transitions.py says how commands change it."""
+"""The ledger: all that the fleet agrees on.
+
+This module and records.py hold only the state. transitions.py says how commands change it.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,12 +9,12 @@ from typing import Annotated, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import LogPosition, Scale, Settings
+from etlp_ros.fleet.ledger.commands import Scale, Settings
 from etlp_ros.fleet.ledger.records import RobotRecord as RobotRecord
 from etlp_ros.fleet.ledger.records import TaskRecord as TaskRecord
-from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import Event, LedgerEvent, Purpose
+from etlp_ros.raft.messages import LogPosition
 from etlp_ros.traffic.order import Reservation
 
 DEFAULT_LEASE = 3.0
@@ -19,11 +22,19 @@ BEATS_PER_LEASE = 10
 EVENTS_KEPT = 4_096
 Priority = Annotated[int, lambda value: abs(value) < 2**62]
 Mask = Annotated[int, lambda value: value >= 0]
-"""A set of an epoch's robots, a bit each."""
+"""A set of an epoch's robots. Bit i stands for the robot of row i."""
 
+EpochDue = Literal["founding", "reopening", "rebalancing", "if_useful", "none"]
+"""Why the next epoch for tasks will open, strongest reason first.
 
-def waiting_for_load(robots: str) -> str:
-    return f"waiting for {robots}, which may be carrying something"
+| Value | An epoch opens |
+|---|---|
+| `founding` | in any case, as the fleet's first |
+| `reopening` | in any case, as the first of a new run |
+| `rebalancing` | if a robot might be better placed for a task that another holds |
+| `if_useful` | if it could serve a task that is waiting |
+| `none` | only after something changes |
+"""
 
 
 def no_such_robot(name: str) -> str:
@@ -32,25 +43,32 @@ def no_such_robot(name: str) -> str:
 
 @dataclass(frozen=True)
 class Epoch:
-    """The problem that is being solved, without its costs."""
+    """The assignment problem that is being solved, without its costs.
+
+    Its rows are robots, and its columns are tasks. A task for k robots is k columns.
+    """
 
     number: Word
     index: Count
+    """The log index at which it opened."""
     robots: tuple[Name, ...]
     tasks: tuple[Name, ...]
     allowed: tuple[Mask, ...]
+    """By column, the robots that may take it."""
     priorities: tuple[Priority, ...]
+    """By column. Columns of one priority are a *class*, and a higher class is served first."""
     held: tuple[Name | None, ...]
-    """What each robot was on its way to. A task that must yield to another is no column."""
+    """By robot, the task that it was on its way to. One that has to yield is not in `tasks`."""
     weights: tuple[Positive, ...] = ()
     credits: tuple[NonNegative, ...] = ()
     """With `queue: cost`, the agents get each cost less its column's credit, times its weight."""
     shortlists: tuple[tuple[Count, ...] | None, ...] = ()
-    """Until all have come, each robot's best columns of a long queue. The solve waits for them."""
+    """In a long queue, each robot's best columns, or None for a robot that has yet to send them.
+    The solve starts when all have come, and this is then empty."""
     outbid: Count = 0
     """How many columns were on no shortlist."""
     purpose: Purpose = "task"
-    """Unless it is `task`, its `tasks` are bays."""
+    """Unless it is `task`, the names in `tasks` are those of chargers or parking places."""
 
     def __post_init__(self) -> None:
         columns = len(self.tasks)
@@ -72,11 +90,11 @@ class Epoch:
         return (robot, None) in zip(self.robots, self.shortlists, strict=False)
 
     def discount(self, row: int, column: int | None, margin: float) -> float:
-        """What comes off the weighted cost of a pair."""
+        """What comes off the weighted cost of a pair: its credit, and `margin` if it is held."""
         if column is None:
             return 0.0
-        stays = margin * (self.tasks[column] == self.held[row])
-        return self.weights[column] * (stays + self.credits[column]) if self.weights else stays
+        bonus = margin if self.tasks[column] == self.held[row] else 0.0
+        return self.weights[column] * (bonus + self.credits[column]) if self.weights else bonus
 
 
 @dataclass(frozen=True)
@@ -90,60 +108,87 @@ class Receipt:
 
 @dataclass
 class Ledger:
+    # The fleet and its present run
     fleet: Word
-    size: Count
+    """The fleet's id."""
+    founder_count: Count
     """How many robots founded it. Of two fleets that meet, the smaller joins the larger."""
     settings: Settings
     lease: Positive
     """It never changes while a robot is present, so a leader waits out any earlier leader's."""
-    generation: Word = 0
-    """Above that of any fleet that it came from or took in."""
     index: Count = 0
+    """The log index of the last entry that was applied."""
+    run_start_index: Count = 0
+    """The index at which the present run began, after all robots had stopped."""
+    time: NonNegative = 0.0
+    """Seconds of the world's time for which the fleet has run, as of the latest entry."""
+    settled: bool = False
+    """Whether the present robots have done all that they can."""
+    closed: bool = False
+    """Whether the fleet has ended, to join another. Commands then do nothing."""
+
+    # Robots
     robots: dict[Name, RobotRecord] = field(default_factory=dict)
+    paused: dict[Name, Literal["alone", "with_fleet"]] = field(default_factory=dict)
+    """The paused robots, and by which kind of request."""
+    fleet_paused: bool = False
+    """Whether the whole fleet is paused, so that a robot that joins is paused too."""
+    reservations: dict[Name, Reservation] = field(default_factory=dict)
+    """With traffic, where each robot is and will go."""
+
+    # Tasks
     tasks: dict[Name, TaskRecord] = field(default_factory=dict)
     """Those open or assigned, oldest first."""
     finished: dict[Name, TaskRecord] = field(default_factory=dict)
-    receipts: dict[Name, Receipt] = field(default_factory=dict)
-    listed: dict[Name, Name] = field(default_factory=dict)
-    """The key of each task that came from a scenario."""
-    absorbed: dict[Count, LogPosition] = field(default_factory=dict)
-    """The other fleets whose tasks are in this one, and up to where."""
-    parted: dict[Count, Count] = field(default_factory=dict)
-    """The index at which each of those was first taken in."""
-    ancestors: tuple[Word, ...] = ()
-    """Those of them that have ended, and must not start again. The latest is last."""
-    reopened: Count = 0
-    """The index at which the present run began, after all robots had stopped."""
-    announced: Count = field(default=0, compare=False)
-    unannounced: list[tuple[Count, LedgerEvent]] = field(default_factory=list, compare=False)
-    """The events of the entries after `announced`, by index. Robots may differ in these two."""
-    queue_bytes: int = 0
-    named: Count = 0
-    grants: Count = 0
-    epochs: Word = 0
-    epoch: Epoch | None = None
-    due: Literal["founding", "reopening", "rebalancing", "if_useful", "none"] = "founding"
-    """Why the next epoch will start."""
-    stalls: Count = 0
-    prices: dict[Name, float] = field(default_factory=dict)
-    scale: Scale | None = None
-    settled: bool = False
-    closed: bool = False
-    time: NonNegative = 0.0
-    """Seconds of the world's time for which the fleet has run, as of the latest entry."""
-    paused: dict[Name, Literal["alone", "with_fleet"]] = field(default_factory=dict)
-    fleet_paused: bool = False
-    """Whether a robot that joins is paused too."""
-    releases: list[tuple[float, Name]] = field(default_factory=list)
-    """The tasks that are yet to be released, soonest first."""
+    """The latest to be done, failed or cancelled, oldest first."""
     interrupted: list[Name] = field(default_factory=list)
-    """The tasks that wait for their carriers."""
-    reservations: dict[Name, Reservation] = field(default_factory=dict)
-    """With traffic, where each robot is and will go."""
-    unmatched: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
-    """The robots and bays of the last such epoch, if its solve failed."""
-    alarms: list[float] = field(default_factory=list)
-    """When a task's wait for its next try ends, or a robot's rest, soonest first."""
+    """The tasks that wait for their carriers to take them up again."""
+    receipts: dict[Name, Receipt] = field(default_factory=dict)
+    """By request id."""
+    scenario_keys: dict[Name, Name] = field(default_factory=dict)
+    """By name, the key of each task that came from a scenario, so that it is added only once."""
+    queue_bytes: int = 0
+    """The sum of `stored_bytes` over `tasks`."""
+    names_generated: Count = 0
+    """The n of the last name `task_n` that was made for a task with none."""
+    grants: Count = 0
+    """The number of the last grant."""
+
+    # Timers, on the fleet's clock and soonest first
+    releases: list[tuple[float, Name]] = field(default_factory=list)
+    """The tasks whose `not_before` is still to come, each after that time."""
+    wait_ends: list[float] = field(default_factory=list)
+    """Each task's `retry_at`, and each robot's `recovers_at`."""
+
+    # Assignment
+    epoch: Epoch | None = None
+    """The one that is open."""
+    epochs: Word = 0
+    """The number of the last epoch that opened."""
+    epoch_due: EpochDue = "founding"
+    stalls: Count = 0
+    """How many epochs in a row were abandoned because their solves did not end."""
+    prices: dict[Name, float] = field(default_factory=dict)
+    """By task, the dual prices of the last solve. The next one starts from them."""
+    scale: Scale | None = None
+    failed_bay_epoch: tuple[tuple[Name, ...], tuple[Name, ...]] | None = None
+    """The robots and bays of the last epoch for bays, if it gave no robot one."""
+
+    # Other fleets, whose tasks were merged into this one
+    generation: Word = 0
+    """Above that of any fleet that this one came from or merged in. Events sort by it first."""
+    merged_fleets: dict[Count, LogPosition] = field(default_factory=dict)
+    """By fleet id, up to where in that fleet's log its tasks are here."""
+    merged_at: dict[Count, Count] = field(default_factory=dict)
+    """By fleet id, the index in this log at which it was first merged in."""
+    ancestors: tuple[Word, ...] = ()
+    """The merged fleets that have ended, and must not start again. The latest is last."""
+
+    # Delivery of events. These are the only fields in which robots may differ.
+    delivered_index: Count = field(default=0, compare=False)
+    """The events of all entries up to this one have reached their readers."""
+    undelivered_events: list[tuple[Count, LedgerEvent]] = field(default_factory=list, compare=False)
+    """The events of later entries, each after its entry's index."""
 
     @property
     def beat(self) -> float:
@@ -151,112 +196,40 @@ class Ledger:
 
     @property
     def rank(self) -> tuple[int, int]:
-        return self.size, self.fleet
+        """Of two fleets that meet, the one of lower rank joins the other."""
+        return self.founder_count, self.fleet
 
     @property
-    def next_alarm(self) -> float | None:
+    def next_timer(self) -> float | None:
         """The fleet's time at which the ledger will next change by itself."""
-        return min([*self.alarms[:1], *(time for time, _ in self.releases[:1])], default=None)
+        return min([*self.wait_ends[:1], *(time for time, _ in self.releases[:1])], default=None)
+
+    @property
+    def awaits_first_epoch(self) -> bool:
+        """Whether the first epoch of this run has yet to close."""
+        return self.epoch_due in ("founding", "reopening")
 
     def present(self) -> list[RobotRecord]:
         return [robot for robot in self.robots.values() if robot.present]
 
     def robot(self, name: str, process: int) -> RobotRecord | None:
-        """A robot's record, if it is of that process."""
+        """A robot's record, or None unless that process is the one that joined under the name."""
         record = self.robots.get(name)
         return record if record and record.process == process else None
-
-    def is_available(self, robot: RobotRecord, record: TaskRecord) -> bool:
-        """Whether a present robot could be given the task, now or once it is free."""
-        fit = record.task.even_if_low or not robot.resting
-        stays = robot.unfit or robot.name in self.paused or self.awaits_team(robot.name)
-        return fit and not stays and record.suits(robot)
-
-    def takes_part(self, robot: RobotRecord) -> bool:
-        """Whether a present robot is a row of the next epoch."""
-        if robot.unfit or robot.name in self.paused or self.load_of(robot.name):
-            return False
-        if robot.task:
-            alone = self.tasks[robot.task].task.robots == 1
-            return alone and not robot.battery_low and not robot.itinerary.started
-        return not robot.resting or any(
-            record.task.even_if_low and record.plannable and record.suits(robot)
-            for record in self.tasks.values()
-        )
-
-    def load_of(self, robot: str) -> str | None:
-        """The interrupted task of which a robot is a carrier."""
-        return next((name for name in self.interrupted if robot in self.tasks[name].carriers), None)
-
-    def awaits_team(self, robot: str) -> bool:
-        """Whether it shares a load with a lost robot, and so takes no other task."""
-        load = self.load_of(robot) if self.interrupted else None
-        return load is not None and bool(self.lost_carriers(self.tasks[load]))
 
     def have_arrived(self, record: TaskRecord) -> bool:
         """Whether a task's whole team is at its present step."""
         arrived = sum(self.robots[name].itinerary.stage == "arrived" for name in record.holders)
         return arrived == record.task.robots
 
-    def lost_carriers(self, record: TaskRecord) -> list[str]:
-        return [n for n in record.carriers if n not in self.robots or not self.robots[n].present]
-
     def keep_events(self, events: Iterable[Event]) -> None:
-        self.unannounced += [(self.index, cast(LedgerEvent, event)) for event in events]
-        del self.unannounced[:-EVENTS_KEPT]
+        """Hold the events of the latest entry until they have been delivered."""
+        self.undelivered_events += [(self.index, cast(LedgerEvent, event)) for event in events]
+        del self.undelivered_events[:-EVENTS_KEPT]
 
     def forget_events(self, index: int) -> None:
-        """Those of the entries up to this one have been published."""
-        if (index := min(index, self.index)) > self.announced:
-            self.announced = index
-            self.unannounced = [each for each in self.unannounced if each[0] > index]
-
-    def has_room(self) -> bool:
-        return len(self.robots) < limits.ROBOTS or self.forgettable() is not None
-
-    def forgettable(self) -> str | None:
-        """A robot whose record may go to make room."""
-        gone = (robot for robot in self.robots.values() if robot.presence in ("left", "retired"))
-        return next((robot.name for robot in gone if not robot.task), None)
-
-    def covers(self, fleet: int | None, position: LogPosition) -> bool:
-        """Whether a robot of that fleet would bring no task or result that is not here."""
-        return fleet is None or position <= self.absorbed.get(fleet, (-1, 0))
-
-    def why_blocked(self, record: TaskRecord, present: list[RobotRecord]) -> str | None:
-        """Why the present robots could not do a task even if all were free."""
-        if record.carriers:
-            lost = ", ".join(self.lost_carriers(record))
-            return codec.as_text(waiting_for_load(lost)) if lost else None
-        suits = record.could_suit if self.settings.chargers else record.suits
-        task, able = record.task, sum(map(suits, present))
-        if able >= task.robots:
-            if not self.interrupted:
-                return None
-            tied = [r.name for r in present if self.awaits_team(r.name) and suits(r)]
-            if able - len(tied) >= task.robots:
-                return None
-            return codec.as_text(
-                f"needs {', '.join(tied)}, which must wait for a lost robot of its team"
-            )
-        if task.robot and not any(robot.name == task.robot for robot in present):
-            known = self.robots.get(task.robot)
-            state = known.presence if known else "not in the fleet"
-            return f"pinned to {task.robot}, which {'has' if state == 'left' else 'is'} {state}"
-        candidates = [robot for robot in present if task.robot in (None, robot.name)]
-        if task.requires and not any(task.requires <= robot.capabilities for robot in candidates):
-            who = f"{task.robot} lacks" if task.robot else "no present robot has"
-            return codec.as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
-        if any(robot.name in record.short for robot in present) and not self.settings.chargers:
-            return "needs more charge than its robots have left, and there is no charger"
-        if outranged := [robot for robot in present if robot.name in record.outranged]:
-            back = " and reach a charger" if self.settings.chargers else ""
-            if worn := next((robot for robot in outranged if robot.ceiling is not None), None):
-                return (
-                    f"too far: the battery of {worn.name} stops gaining at {worn.ceiling:.0%}, "
-                    f"which is too little to finish it{back}"
-                )
-            return f"too far: even on a full battery, its robots could not finish it{back}"
-        if task.robots > 1:
-            return f"needs {task.robots} robots at once, and only {able} present can do it"
-        return "unreachable or forbidden for every present robot" if present else "no robot is here"
+        """Drop the events of the entries up to this one, which have been delivered."""
+        index = min(index, self.index)
+        if index > self.delivered_index:
+            self.delivered_index = index
+            self.undelivered_events = [each for each in self.undelivered_events if each[0] > index]

@@ -15,22 +15,22 @@ from etlp_ros.protocol.events import Activity, TaskEvent, TaskState
 from etlp_ros.world.model import Place, Step, Task
 
 CHARGED = 0.95
-"""Many a real battery never says that it is quite full."""
+"""The level from which a battery counts as full. Many never say that they are quite full."""
 _PLAIN_KEYS = ("name", "x", "y", "yaw", "requires", "priority", "robot", "dwell", "robots")
 
 
 def scenario_key(task: Task) -> str:
-    """The same for a task that any robot's scenario lists in the same way."""
+    """The key of a scenario's task. It is the same on every robot that lists the task alike."""
     numbers = [float(number or 0) for number in (task.x, task.y, task.yaw, task.dwell)]
     fields = [task.name, numbers, sorted(task.requires), task.priority, task.robot, task.robots]
     if details := _details(task):
-        # Reading it back turns each 1 that should be 1.0 into that.
+        # Decoding turns integers into floats where floats belong, so 1 and 1.0 give one key.
         fields.append(codec.encode(codec.decode(Task, {"name": "", **details})))
     return "scenario-" + _digest(json.dumps(fields, sort_keys=True))
 
 
 def _details(task: Task) -> dict[str, object]:
-    """What a task has beyond a place and a dwell. Stored keys were made without these."""
+    """What a task has beyond `_PLAIN_KEYS`, in JSON. A plain task's key is made without this."""
     details = {key: value for key, value in codec.encode(task).items() if key not in _PLAIN_KEYS}
     for place in (details, *details.get("steps", ())):
         # Formats 1 and 2 had no such key, and a task that they stored must still be recognised.
@@ -44,38 +44,48 @@ def _digest(text: str) -> str:
 
 @dataclass
 class RobotRecord:
+    # Membership
     name: Name
     process: Count = 0
+    """The id of the process that last joined under this name."""
     node: Count | None = None
     """Its Raft node. One without storage is a new node each time it starts."""
     capabilities: frozenset[Name] = frozenset()
     presence: Literal["present", "absent", "left", "retired"] = "absent"
-    battery_low: bool = False
+
+    # Work
     itinerary: Itinerary = field(default_factory=Itinerary)
-    deaf_to: frozenset[Name] = frozenset()
-    """The robots that it cannot hear."""
-    battery: float | None = None
-    plugged: bool = False
-    """Whether its battery is gaining on a charger, or says so and has not yet failed to."""
-    stalled: bool = False
-    """Whether it is low, and has long been on a charger with no gain."""
-    wants: float | None = None
-    """If some task needs more charge: the level at which the robot will look at it again."""
-    rested: bool = False
-    """Whether it has been charged since its last task."""
-    avoids: frozenset[Name] = frozenset()
-    """The bays that it cannot use just now."""
-    announced: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
+    last_activity: tuple[Activity, Name | None, Name | None] = ("absent", None, None)
     """Its activity, task and bay, as of its last `activity` event."""
-    pose_fault: PoseFault | None = None
-    """What is wrong with its pose, or keeps it from moving."""
-    pose_cause: str | None = None
     failures: Count = 0
     """How many tasks it has failed at since it last did one."""
     recovers_at: float | None = None
-    """The fleet's time until which it takes nothing, after those."""
+    """The fleet's time until which it rests after those failures, and takes no task."""
+
+    # Energy. A level is a share of a full battery.
+    battery: float | None = None
+    """Its level, once it has reported one."""
+    battery_low: bool = False
+    plugged: bool = False
+    """Whether it is on a charger that works, as far as it can tell."""
+    charging_stalled: bool = False
+    """Whether it is low, and has long been on a charger with no gain."""
     ceiling: float | None = None
     """The level at which its battery has lately stopped gaining, if that is less than full."""
+    wanted_level: float | None = None
+    """If it is short of charge for some task: the level at which it will judge that task again."""
+    charged_since_task: bool = False
+    """Whether its battery has been full since it was last granted a task."""
+    unusable_bays: frozenset[Name] = frozenset()
+    """The chargers and parking places that it cannot reach just now, or that would not help it."""
+
+    # Faults
+    deaf_to: frozenset[Name] = frozenset()
+    """The robots that it cannot hear."""
+    pose_fault: PoseFault | None = None
+    """What is wrong with its pose, or keeps it from moving."""
+    pose_cause: str | None = None
+    """The cause of that fault, for the operator."""
     site_difference: str | None = None
     """What its scenario has that the fleet's site does not."""
 
@@ -103,7 +113,7 @@ class RobotRecord:
         return self.presence == "present"
 
     @property
-    def blind(self) -> bool:
+    def pose_is_stale(self) -> bool:
         return self.pose_fault == "stale"
 
     @property
@@ -112,7 +122,7 @@ class RobotRecord:
         return self.pose_fault in ("stale", "no_navigation")
 
     @property
-    def unfit(self) -> bool:
+    def out_of_service(self) -> bool:
         """Whether a fault keeps it from every task just now."""
         return self.immobile or self.recovers_at is not None
 
@@ -121,13 +131,13 @@ class RobotRecord:
         return self.bay is not None and self.bay.kind == "charger"
 
     @property
-    def filling(self) -> bool:
+    def gaining_charge(self) -> bool:
         return self.plugged and self.battery != 1
 
     @property
-    def resting(self) -> bool:
+    def needs_charge(self) -> bool:
         """Whether it takes no ordinary task: it is low, or is charging for one that needs more."""
-        return self.battery_low or (self.filling and self.wants is not None)
+        return self.battery_low or (self.gaining_charge and self.wanted_level is not None)
 
     def leave_bay(self) -> None:
         if self.itinerary.bay:
@@ -146,57 +156,72 @@ class TaskRecord:
     task: ValidTask
     key: Name
     """Its request's id. A name can be used again once its task is finished, and a key cannot."""
-    since: Count = 0
-    """The index at which it was accepted."""
     state: TaskState = "open"
-    holders: tuple[Name, ...] = ()
     reason: str | None = None
-    tries: Count = 0
-    passed: Count = 0
-    """How often another task has been served in its place."""
-    patience: Count = 0
-    """With `queue: cost`, the `passed` at which it goes first. 0 until it has competed."""
-    put_off: Count = 0
-    """With `queue: cost`, like `passed`, but counting more urgent tasks too."""
-    barred: frozenset[Name] = frozenset()
-    """The robots whose cost for it is infinite."""
-    tried: frozenset[Name] = frozenset()
-    short: frozenset[Name] = frozenset()
-    """Those of the barred robots that could do it with more charge."""
-    outranged: frozenset[Name] = frozenset()
-    """Those that could not on a full battery."""
-    until: Count = 0
-    """The index at which it finished."""
-    ending: TaskEvent | None = None
-    """The event that said so. A fleet that takes the task in repeats it, and makes no other."""
+    """Why it is in that state, for the operator."""
+    holders: tuple[Name, ...] = ()
+    """The robots to which it is granted or, once it is done, that did it."""
+
+    # Times, on the fleet's clock
     released: float = 0.0
-    """The fleet's time at its release, which may be still to come."""
+    """When its `not_before` ends, which may be still to come."""
     due: float | None = None
-    """The fleet's time at its deadline."""
+    """Its deadline."""
     ready_since: float | None = 0.0
-    """Since when it has been released and has had no task to wait for. None until then."""
-    displaced: Count = 0
-    """How often one of its robots has had to make way, while it waited for the rest."""
-    carriers: tuple[Name, ...] = ()
-    """The robots that began one of its actions. No others can go on with it."""
+    """When it became both released and free of `awaits`. None until then."""
+    granted_at: float = 0.0
+    """When it was last granted."""
+
+    # Its place in the queue
+    queued_index: Count = 0
+    """The log index at which it was accepted or, if it then had to wait, became ready."""
     awaits: frozenset[Name] = frozenset()
     """The unfinished tasks that it comes after."""
     followers: set[Name] = field(default_factory=set)
     """The tasks that await it."""
-    step: Count = 0
-    """The one under way."""
-    steps: Count = 1
-    """How many it has. Of a finished task, the steps themselves are not kept."""
-    arrivals: tuple[float, ...] = ()
-    acting: bool = False
-    """Whether the present step's action has begun."""
-    through: frozenset[Name] = frozenset()
-    """Those of its team that have ended the present step."""
-    finished: float | None = None
-    began: float = 0.0
-    """The fleet's time when it was last granted."""
+    passed_over: Count = 0
+    """How often a task that is no more urgent has been served in its place."""
+    passed_over_by_any: Count = 0
+    """With `queue: cost`, the same count, but of more urgent tasks too."""
+    patience: Count = 0
+    """With `queue: cost`, the `passed_over` at which it is overdue. 0 until it has competed."""
+
+    # Robots that cannot do it
+    unreachable_by: frozenset[Name] = frozenset()
+    """The robots whose cost for it is infinite."""
+    short_of_charge: frozenset[Name] = frozenset()
+    """Those of `unreachable_by` that could do it with more charge."""
+    short_of_range: frozenset[Name] = frozenset()
+    """Those of `unreachable_by` that could not do it even on a full battery."""
+
+    # Failed tries
+    tries: Count = 0
+    tried_by: frozenset[Name] = frozenset()
+    """The robots that gave it up. Others get it first."""
     retry_at: float | None = None
     """The fleet's time until which it waits, after a failed try."""
+
+    # Progress
+    step: Count = 0
+    """The number of the step under way, from 0."""
+    steps: Count = 1
+    """How many steps it has. A finished task keeps this count, and not the steps themselves."""
+    arrivals: tuple[float, ...] = ()
+    """When its team reached each step so far."""
+    acting: bool = False
+    """Whether the present step's action has begun."""
+    step_ended_by: frozenset[Name] = frozenset()
+    """The robots of its team that have ended the present step."""
+    carriers: tuple[Name, ...] = ()
+    """The robots that began one of its actions. No others can go on with it."""
+    displaced: Count = 0
+    """How often one of its robots has had to make way, while it waited for the rest."""
+
+    # Once it is done, failed or cancelled
+    finished_at: float | None = None
+    finished_index: Count = 0
+    final_event: TaskEvent | None = None
+    """The event that told of its end. A fleet that merges it in repeats this, and makes none."""
 
     def __post_init__(self) -> None:
         self.steps = len(self.task.steps) or self.steps
@@ -209,20 +234,20 @@ class TaskRecord:
 
     @property
     def action_id(self) -> str:
-        """Of the present step. It is the same for every robot, process and fleet."""
+        """The id of the present step's action. It is the same for every robot and fleet."""
         return f"{_digest(self.key)}-{self.step}"
 
     def is_late(self, time: float) -> bool:
-        end = time if self.finished is None else self.finished
+        end = time if self.finished_at is None else self.finished_at
         return self.due is not None and end > self.due
 
     @property
     def plannable(self) -> bool:
-        """Whether an epoch may take it into account."""
+        """Whether an epoch may assign it: it is ready, has no carriers and awaits no retry."""
         return self.ready_since is not None and not self.carriers and self.retry_at is None
 
     @property
-    def size(self) -> int:
+    def stored_bytes(self) -> int:
         """About how many bytes it takes in a snapshot."""
         task = self.task
         names = [task.name, task.name, self.key, task.robot or "", *task.requires]
@@ -233,11 +258,12 @@ class TaskRecord:
 
     def could_suit(self, robot: RobotRecord) -> bool:
         """Whether the robot suits it, or would with more charge."""
-        return robot.name in self.short or self.suits(robot)
+        return robot.name in self.short_of_charge or self.suits(robot)
 
     def suits(self, robot: RobotRecord) -> bool:
+        """Whether the task accepts the robot, and is not known to be out of its reach."""
         return (
             self.task.requires <= robot.capabilities
             and self.task.robot in (None, robot.name)
-            and robot.name not in self.barred
+            and robot.name not in self.unreachable_by
         )

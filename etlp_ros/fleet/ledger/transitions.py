@@ -10,6 +10,7 @@ from typing import Any
 from etlp_ros import limits
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.assignment import epochs, stalls
+from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import Change, remember
 from etlp_ros.fleet.ledger.energy import bays, reach
 from etlp_ros.fleet.ledger.ledger import (
@@ -38,7 +39,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     reservations.note_losses(change)
     change.keep_promises()
     steps.resume_interrupted(change)
-    undisturbed = ledger.settled and ledger.due == "none"
+    undisturbed = ledger.settled and ledger.epoch_due == "none"
     bays.vacate(ledger)
     bays.match_needy(change)
     epochs.open_epoch(change)
@@ -73,7 +74,7 @@ def _is_settled(ledger: Ledger) -> bool:
     if solving or any(robot.task for robot in ledger.robots.values()):
         return False
     present, tasks = ledger.present(), ledger.tasks.values()
-    return bool(present) and all(r.awaits or ledger.why_blocked(r, present) for r in tasks)
+    return bool(present) and all(r.awaits or why_blocked(ledger, r, present) for r in tasks)
 
 
 def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
@@ -86,7 +87,7 @@ def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
     for record in ledger.tasks.values():
         if record.carriers:
             missed.update(robot.name for robot in away if robot.name in record.carriers)
-        elif not record.awaits and not ledger.why_blocked(record, everyone):
+        elif not record.awaits and not why_blocked(ledger, record, everyone):
             missed.update(robot.name for robot in away if record.could_suit(robot))
     return tuple(sorted(missed))
 
@@ -103,7 +104,7 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Pause: pauses.pause,
     c.Resume: pauses.resume,
     c.Tick: _tick,
-    c.Adopt: intake.adopt,
+    c.AddScenarioTasks: intake.adopt,
     c.Join: presence.join,
     c.Expire: presence.expire,
     c.Leave: presence.leave,
@@ -117,12 +118,12 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Release: steps.release,
     c.Done: steps.done,
     c.Move: reservations.move,
-    c.Advance: reservations.advance,
+    c.RecordProgress: reservations.advance,
     c.Shortlist: epochs.take_shortlist,
     c.Solved: bays.close_epoch,
     c.Abandon: stalls.abandon,
-    c.Reopen: presence.reopen,
-    c.Close: presence.close,
+    c.BeginRun: presence.reopen,
+    c.CloseFleet: presence.close,
     c.SiteReport: presence.take_site_report,
     c.Merge: merging.merge,
 }

@@ -14,8 +14,9 @@ from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Envelope
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, announce
-from etlp_ros.fleet.ledger.commands import Adopt
+from etlp_ros.fleet.ledger.commands import AddScenarioTasks
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger
+from etlp_ros.fleet.ledger.members.presence import has_room
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.narration import NO_CLOCK, describe_wait, listing
 from etlp_ros.fleet.operator.duplicate_names import DuplicateNames
@@ -61,7 +62,7 @@ class Notices:
         self._compared_fleet: int | None = None
         """The fleet with whose tasks this robot's scenario was last compared."""
         self._scenario_problems: list[str] = []
-        self._unlisted: list[Adopt] = []
+        self._unlisted: list[AddScenarioTasks] = []
 
     def problems(self, now: float) -> list[str]:
         """Return every problem that this robot knows of, its own first."""
@@ -116,12 +117,14 @@ class Notices:
             if membership.speaks_for_fleet(now):
                 self._announce_awaited(now - since, now)
 
-    def unlisted_tasks(self, ledger: Ledger) -> list[Adopt]:
+    def unlisted_tasks(self, ledger: Ledger) -> list[AddScenarioTasks]:
         """Return the next batch, if any, of this scenario's tasks that the fleet has never seen."""
         if self._compared_fleet != ledger.fleet:
             self._compared_fleet = ledger.fleet
             self._compare_scenario(ledger)
-        while self._unlisted and all(t.name in ledger.listed for t in self._unlisted[0].tasks):
+        while self._unlisted and all(
+            t.name in ledger.scenario_keys for t in self._unlisted[0].tasks
+        ):
             del self._unlisted[0]
         return self._unlisted[:1]
 
@@ -174,7 +177,7 @@ class Notices:
         ledger = membership.ledger
         if ledger and membership.leadership and len(ledger.robots) >= limits.ROBOTS:
             names = sorted(membership.lobby.guests(now).keys() - ledger.robots.keys())
-            if names and names != self._turned_away and not ledger.has_room():
+            if names and names != self._turned_away and not has_room(ledger):
                 text = f"the fleet is full, at {limits.ROBOTS:,} robots: {listing(names)} must wait"
                 self.effects.append(Log("warning", text))
             self._turned_away = names
@@ -183,13 +186,15 @@ class Notices:
         """Find the tasks to add to the fleet's, and warn of each way in which the two differ."""
         places = self._scenario.places, ledger.settings.places
         tasks = relocate(self._scenario.tasks, *places)
-        new = [task for task in in_order(tasks) if task.name not in ledger.listed]
-        self._unlisted = [Adopt(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)]
+        new = [task for task in in_order(tasks) if task.name not in ledger.scenario_keys]
+        self._unlisted = [
+            AddScenarioTasks(tuple(new[i : i + BATCH])) for i in range(0, len(new), BATCH)
+        ]
         keys = {task.name: scenario_key(task) for task in tasks}
         added = [task.name for task in new if task.name not in ledger.tasks]
-        changed = [name for name, key in keys.items() if ledger.listed.get(name, key) != key]
+        changed = [name for name, key in keys.items() if ledger.scenario_keys.get(name, key) != key]
         changed += [task.name for task in new if task.name in ledger.tasks]
-        lacking = [name for name in ledger.listed if tasks and name not in keys]
+        lacking = [name for name in ledger.scenario_keys if tasks and name not in keys]
         conflict = (
             f"this robot's scenario differs on {listing(changed)}; the fleet's version stands"
         )

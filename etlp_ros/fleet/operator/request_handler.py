@@ -18,6 +18,7 @@ from etlp_ros.fleet.cluster.membership import Membership
 from etlp_ros.fleet.cluster.messages import Propose
 from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, Send
+from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.ledger.commands import Request, Retire, Submit
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, no_such_robot
@@ -286,7 +287,7 @@ class RequestHandler:
             fault = place_fault(self._scenario, record.task)
             if fault and id.startswith(POSE_ID_PREFIX):
                 self.effects.append(Log("warning", f"task {receipt.task} at {fault}"))
-            if warning := fault or ledger.why_blocked(record, ledger.present()):
+            if warning := fault or why_blocked(ledger, record, ledger.present()):
                 return accepted(id, task=receipt.task, warning=warning)
         return accepted(id, task=receipt.task)
 

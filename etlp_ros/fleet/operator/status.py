@@ -10,7 +10,13 @@ from dataclasses import asdict
 
 from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord, waiting_for_load
+from etlp_ros.fleet.ledger.availability import (
+    is_available,
+    lost_carriers,
+    waiting_for_load,
+    why_blocked,
+)
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.members.activity import activity
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.ledger.traffic.roles import blockage, role_of
@@ -67,7 +73,7 @@ def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Js
     # `_why_open` looks at every robot, so it is asked once for all tasks with the same needs.
     why_open: dict[object, str] = {}
     known = [*ledger.finished.values(), *ledger.tasks.values()]
-    for record in sorted(known, key=lambda record: record.since):
+    for record in sorted(known, key=lambda record: record.queued_index):
         reason: str | None
         if record.state != "open":
             reason = _why_held_up(ledger, record) or record.reason
@@ -78,7 +84,7 @@ def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Js
             if needs not in why_open:
                 why_open[needs] = _why_open(ledger, record, present)
             reason = "; ".join(filter(None, [why_open[needs], _last_setback(scenario, record)]))
-        rows.append(_task_row(record, reason, time, ledger.lost_carriers(record)))
+        rows.append(_task_row(record, reason, time, lost_carriers(ledger, record)))
     return rows
 
 
@@ -122,7 +128,9 @@ def _charging_problems(ledger: Ledger) -> list[str]:
     if not chargers:
         return []
     robots = ledger.robots.values()
-    stranded = [r.name for r in robots if r.present and r.battery_low and r.avoids >= chargers]
+    stranded = [
+        r.name for r in robots if r.present and r.battery_low and r.unusable_bays >= chargers
+    ]
     problems = [f"{name} has a low battery, and cannot get to a charger" for name in stranded]
     problems += [
         f"{robot.name} is gone, and blocks {robot.bay.name} until it is back or is retired"
@@ -132,7 +140,7 @@ def _charging_problems(ledger: Ledger) -> list[str]:
     problems += [
         f"{robot.name} is on {robot.bay.name}, but its battery is low and does not gain"
         for robot in robots
-        if robot.bay and robot.stalled and robot.present
+        if robot.bay and robot.charging_stalled and robot.present
     ]
     return problems
 
@@ -196,7 +204,7 @@ def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     """Return what a present robot is doing, or else the fault that keeps it from work."""
     doing = activity(ledger, robot)
     is_free = doing in ("idle", "parked")
-    if robot.blind:
+    if robot.pose_is_stale:
         return "no_pose"
     if robot.pose_fault in ("no_navigation", "blocked") and doing not in ("paused", "acting"):
         return robot.pose_fault
@@ -242,7 +250,7 @@ def _why_unplanned(ledger: Ledger, record: TaskRecord, time: float) -> str:
         return f"to be tried again in {seconds} s: {record.reason}"
     if record.carriers:
         paused = [name for name in record.carriers if name in ledger.paused]
-        waiting = waiting_for_load(listing(ledger.lost_carriers(record) or list(record.carriers)))
+        waiting = waiting_for_load(listing(lost_carriers(ledger, record) or list(record.carriers)))
         return f"{waiting}; {_describe_pause(ledger, paused)}" if paused else waiting
     if record.awaits:
         return f"waiting for {listing(sorted(record.awaits))} to be done"
@@ -253,30 +261,32 @@ def _needs(record: TaskRecord) -> object:
     """Return a key that is equal for tasks which the same robots could do."""
     task = record.task
     asked_for = task.requires, task.robot, task.robots, task.even_if_low
-    ruled_out = record.barred, record.short, record.outranged
+    ruled_out = record.unreachable_by, record.short_of_charge, record.short_of_range
     return asked_for, ruled_out
 
 
 def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
     """Return why no robot has taken a task that is on offer."""
-    if blocked := ledger.why_blocked(record, present):
+    if blocked := why_blocked(ledger, record, present):
         return blocked
-    if all(ledger.why_blocked(record, group) for group in groups(ledger)):
+    if all(why_blocked(ledger, record, group) for group in groups(ledger)):
         return "waiting for robots that hear each other"
-    if sum(ledger.is_available(robot, record) for robot in present) >= record.task.robots:
+    if sum(is_available(ledger, robot, record) for robot in present) >= record.task.robots:
         return "waiting for a free robot"
     paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]
     if paused:
         return _describe_pause(ledger, paused)
-    if unfit := [robot for robot in present if robot.unfit and record.suits(robot)]:
+    if unfit := [robot for robot in present if robot.out_of_service and record.suits(robot)]:
         return f"waiting for {unfit[0].name}, which {_why_unfit(unfit[0])}"
-    if stalled := [robot.name for robot in present if robot.stalled and record.could_suit(robot)]:
+    if stalled := [
+        robot.name for robot in present if robot.charging_stalled and record.could_suit(robot)
+    ]:
         return f"waiting for {stalled[0]}, whose battery is low and does not gain"
     return "waiting for a battery to recover"
 
 
 def _why_unfit(robot: RobotRecord) -> str:
-    if robot.blind:
+    if robot.pose_is_stale:
         return "has no fresh pose"
     return f"cannot drive: {robot.pose_cause}" if robot.immobile else "rests after its failures"
 
@@ -289,7 +299,7 @@ def _describe_pause(ledger: Ledger, robots: list[str]) -> str:
 
 def _last_setback(scenario: Scenario, record: TaskRecord) -> str | None:
     """Return what is wrong with a task's place, or else why its last try failed, if any did."""
-    if record.barred and (fault := place_fault(scenario, record.task)):
+    if record.unreachable_by and (fault := place_fault(scenario, record.task)):
         return fault
     return record.reason if record.tries else None
 
@@ -322,5 +332,5 @@ def _task_row(
         "due": record.due,
         "late": record.is_late(time),
         "arrivals": list(record.arrivals),
-        "finished": record.finished,
+        "finished": record.finished_at,
     }

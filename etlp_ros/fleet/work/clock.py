@@ -20,7 +20,7 @@ class FleetClock:
         self.world_time: Callable[[], float] = lambda: 0.0
         self.elapsed = 0.0
         """The world's seconds that this process has seen. It does not go back on a reset."""
-        self.release_at = math.inf
+        self.timer_due = math.inf
         """On the leader, the `elapsed` at which the next task is to be released, or a wait ends."""
         self.wake_at = math.inf
         self._world = 0.0
@@ -47,10 +47,10 @@ class FleetClock:
             if not leading or self._stamp is None or self.time < ledger.time:
                 self._offset = ledger.time - self.elapsed
             self._stamp = stamp
-        self.release_at = self.wake_at = math.inf
-        if not leading or (release := ledger.next_alarm) is None:
+        self.timer_due = self.wake_at = math.inf
+        if not leading or (release := ledger.next_timer) is None:
             return False
-        self.release_at = release - self._offset
+        self.timer_due = release - self._offset
         left = min(release, ledger.time + _STAMP_PERIOD) - self.time
         if left > 0:
             self.wake_at = now + max(left, _SHORTEST_WAIT)

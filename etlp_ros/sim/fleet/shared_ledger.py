@@ -61,4 +61,11 @@ def _replicas(processes: list[Process]) -> list[Replica]:
 
 def _standing(replica: Replica) -> object:
     raft, ledger = replica.raft, replica.ledger
-    return ledger.fleet, ledger.announced, raft.term, raft.leader, raft.log.last, raft.log.commit
+    return (
+        ledger.fleet,
+        ledger.delivered_index,
+        raft.term,
+        raft.leader,
+        raft.log.last,
+        raft.log.commit,
+    )

@@ -105,7 +105,7 @@ def test_a_fleet_waits_for_all_and_says_who_is_missing():
 
 def test_a_robot_without_a_pose_is_waited_for_unless_it_is_retired():
     fleet = Fleet(row_of_robots(2), start=False)
-    fleet.start("r1").member.readiness.posed = False
+    fleet.start("r1").member.readiness.has_pose = False
     fleet.start("r2")
     fleet.run(10)
     assert (gathering(fleet), fleet.leader) == ([([], ["r1"])], None)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from etlp_ros.fleet.ledger.commands import Advance, Arrive, Leave, Move, Pause, Retire
+from etlp_ros.fleet.ledger.commands import Arrive, Leave, Move, Pause, RecordProgress, Retire
 from etlp_ros.fleet.ledger.traffic.roles import blockage, goal_of, is_bound, is_brief, role_of
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.traffic.progress import ProgressReport
@@ -46,7 +46,7 @@ def spot(ledger, name, cell):
 
 
 def reach(ledger, name, cell):
-    apply(ledger, [Advance((ProgressReport(name, spot(ledger, name, cell)),))])
+    apply(ledger, [RecordProgress((ProgressReport(name, spot(ledger, name, cell)),))])
 
 
 @pytest.fixture
@@ -209,9 +209,9 @@ def test_progress_never_goes_back(ledger):
 
 def test_progress_beyond_the_plan_is_ignored(ledger):
     last = ledger.reservations["ann"].plan.last
-    apply(ledger, [Advance((ProgressReport("ann", last + 1), ProgressReport("cat", 1)))])
+    apply(ledger, [RecordProgress((ProgressReport("ann", last + 1), ProgressReport("cat", 1)))])
     assert where(ledger, "ann") == position((2, 0))
-    apply(ledger, [Advance((ProgressReport("ann", last),))])
+    apply(ledger, [RecordProgress((ProgressReport("ann", last),))])
     assert where(ledger, "ann") == position((10, 0))
 
 
@@ -232,7 +232,7 @@ def test_only_a_mark_that_is_news_goes_to_the_ledger(ledger):
 
 
 def test_a_lost_robot_waits_for_nobody(convoy):
-    waiting = Advance((ProgressReport("bob", 0, ("ann",)),))
+    waiting = RecordProgress((ProgressReport("bob", 0, ("ann",)),))
     apply(convoy, [waiting])
     assert convoy.reservations["bob"].waiting_for == ("ann",)
     apply(convoy, [expire("bob")])

@@ -4,7 +4,7 @@ import pytest
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, ReleasePath, Stop
-from etlp_ros.fleet.ledger.commands import Advance, Move, Pause, Retire
+from etlp_ros.fleet.ledger.commands import Move, Pause, RecordProgress, Retire
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion.navigator import Navigator
@@ -256,6 +256,6 @@ def test_a_robot_marks_the_spot_that_it_has_reached_and_not_one_that_it_has_clea
     ann.report(1, resting=False)
     reached = to_position(ann.clear.points[1])
     ann.sync()
-    apply(ann.ledger, [Advance((ann.navigator.progress,))])
+    apply(ann.ledger, [RecordProgress((ann.navigator.progress,))])
     reservation = ann.ledger.reservations["ann"]
     assert reservation.plan.position(reservation.reached) == reached

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from etlp_ros.fleet.effects import Act, Drive
+from etlp_ros.fleet.ledger import availability
 from etlp_ros.fleet.ledger.commands import Arrive, Submit
-from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.stops.actions import Actions
 from etlp_ros.sim.fleet.audit import Audit
@@ -51,7 +51,7 @@ def test_a_load_that_no_body_was_seen_to_reach_is_no_excuse(interrupted):
 
 
 def test_a_ledger_that_keeps_a_robot_waiting_for_no_reason_is_caught(monkeypatch):
-    monkeypatch.setattr(Ledger, "awaits_team", lambda *_: True)
+    monkeypatch.setattr(availability, "awaits_team", lambda *_: True)
     ledger = ledger_of("bob")
     apply(ledger, [Submit("visit", VISIT)])
     with pytest.raises(Violation, match="visit was left undone"):

@@ -16,7 +16,7 @@ def starvation_limit(patience: int) -> int:
 
 
 def is_starving(record: TaskRecord) -> bool:
-    return record.put_off >= starvation_limit(record.patience)
+    return record.passed_over_by_any >= starvation_limit(record.patience)
 
 
 def set_patience(records: list[TaskRecord], robots: int) -> None:
@@ -50,29 +50,37 @@ def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
         elif name in teams:
             rescued = rescued or is_starving(record)
         elif record.patience and record.plannable:
-            kind = task.priority, task.requires, task.robot, record.barred, record.short
+            kind = (
+                task.priority,
+                task.requires,
+                task.robot,
+                record.unreachable_by,
+                record.short_of_charge,
+            )
             if kind not in counts:
                 taken = [priority for priority, robot in starts if record.could_suit(robot)]
                 counts[kind] = sum(priority <= task.priority for priority in taken), len(taken)
             passed, put_off = counts[kind]
-        record.passed += passed
-        record.put_off += put_off
+        record.passed_over += passed
+        record.passed_over_by_any += put_off
         if rescued and name not in teams and not record.holders:
             # Urgent tasks get some turns between two that were starving.
-            record.put_off = min(record.put_off, starvation_limit(record.patience) - TURNS)
+            record.passed_over_by_any = min(
+                record.passed_over_by_any, starvation_limit(record.patience) - TURNS
+            )
 
 
 def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
     """Count, for each task left waiting, that a robot able to do it went to a newer one."""
     served = [(ledger.tasks[task], team) for task, team in teams.items()]
     served = [(record, team) for record, team in served if not record.holders]
-    newest = max((record.since for record, _ in served), default=0)
+    newest = max((record.queued_index for record, _ in served), default=0)
     for name, waiting in ledger.tasks.items():
-        if waiting.since >= newest:
+        if waiting.queued_index >= newest:
             break
         if waiting.plannable and not waiting.holders and name not in teams:
-            waiting.passed += any(
-                waiting.since < record.since
+            waiting.passed_over += any(
+                waiting.queued_index < record.queued_index
                 and waiting.task.priority >= record.task.priority
                 and any(map(waiting.could_suit, team))
                 for record, team in served

@@ -54,7 +54,7 @@ def updated(old: Scale | None, new: Scale | None) -> Scale | None:
     return Scale(*(before + _SETTLING * (now - before) for before, now in pairs))
 
 
-class Terms:
+class CreditTerms:
     """Of the tasks that compete in one epoch. `able` has a bit for each robot of `group`."""
 
     def __init__(

@@ -10,6 +10,7 @@ from etlp_ros.fleet.ledger.assignment.ageing import age_queue
 from etlp_ros.fleet.ledger.assignment.credits import updated
 from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
 from etlp_ros.fleet.ledger.assignment.queue import next_epoch
+from etlp_ros.fleet.ledger.availability import is_available, takes_part
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import Shortlist, Solved
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
@@ -19,8 +20,8 @@ from etlp_ros.protocol.events import EpochEvent
 def open_epoch(change: Change) -> None:
     """Open an epoch if one is due and could change something."""
     ledger = change.ledger
-    owed = ledger.due in ("founding", "reopening")
-    if ledger.epoch or ledger.due == "none" or (ledger.settings.one_epoch and not owed):
+    owed = ledger.awaits_first_epoch
+    if ledger.epoch or ledger.epoch_due == "none" or (ledger.settings.one_epoch and not owed):
         return
     changing = any(r.itinerary.stage in ("recalled", "promised") for r in ledger.robots.values())
     if changing or not ledger.present():
@@ -29,7 +30,7 @@ def open_epoch(change: Change) -> None:
         if (epoch := next_epoch(ledger, group)).tasks:
             break
     if not owed:
-        ledger.due = "none"
+        ledger.epoch_due = "none"
         if not epoch.tasks:
             return
     ledger.epoch, ledger.epochs = epoch, epoch.number
@@ -79,8 +80,8 @@ def withdraw(change: Change, robot: RobotRecord) -> None:
 
 def rebalance(ledger: Ledger) -> None:
     """Ask for an epoch even if no open task can be served: a robot may be nearer a held one."""
-    if ledger.due in ("if_useful", "none"):
-        ledger.due = "rebalancing"
+    if ledger.epoch_due in ("if_useful", "none"):
+        ledger.epoch_due = "rebalancing"
 
 
 def close_epoch(change: Change, solved: Solved) -> None:
@@ -92,9 +93,9 @@ def close_epoch(change: Change, solved: Solved) -> None:
     prices = zip(epoch.tasks, solved.prices, strict=False)
     ledger.prices = {task: price for task, price in prices if price is not None}
     ledger.epoch, ledger.stalls = None, 0
-    if ledger.due in ("founding", "reopening"):
+    if ledger.awaits_first_epoch:
         # A solve that failed would only fail again, until something changes.
-        ledger.due = "if_useful" if solved.status == "optimal" else "none"
+        ledger.epoch_due = "if_useful" if solved.status == "optimal" else "none"
     if solved.status == "optimal" and bad_links(ledger):
         change.ask_for_epoch()  # Those that were left out get their turn.
     guessed = not (ledger.scale and ledger.scale.cost)
@@ -166,7 +167,7 @@ def announce(
 def current_task(ledger: Ledger, epoch: Epoch, name: str) -> TaskRecord | None:
     """An epoch's task, unless it has finished since the epoch opened."""
     record = ledger.tasks.get(name)
-    return record if record and record.since <= epoch.index else None
+    return record if record and record.queued_index <= epoch.index else None
 
 
 def _is_outdated(ledger: Ledger, epoch: Epoch) -> bool:
@@ -174,7 +175,7 @@ def _is_outdated(ledger: Ledger, epoch: Epoch) -> bool:
     robots = [ledger.robots[name] for name in epoch.robots]
     return not (
         all(current_task(ledger, epoch, name) for name in epoch.tasks)
-        and all(map(ledger.takes_part, robots))
+        and all(takes_part(ledger, robot) for robot in robots)
         and tuple(robot.task for robot in robots) == epoch.held
     )
 
@@ -185,5 +186,5 @@ def _are_free(ledger: Ledger, epoch: Epoch, task: str, team: list[RobotRecord]) 
         record is not None
         and not record.holders
         and task not in epoch.held
-        and all(not robot.task and ledger.is_available(robot, record) for robot in team)
+        and all(not robot.task and is_available(ledger, robot, record) for robot in team)
     )

@@ -21,7 +21,8 @@ from etlp_ros.fleet.ledger.assignment.columns import (
     competing_columns,
     queue_columns,
 )
-from etlp_ros.fleet.ledger.assignment.credits import URGENCY, Terms
+from etlp_ros.fleet.ledger.assignment.credits import URGENCY, CreditTerms
+from etlp_ros.fleet.ledger.availability import is_available, takes_part
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 
 _NEWS = 50
@@ -30,9 +31,9 @@ _NEWS = 50
 
 def next_epoch(ledger: Ledger, group: list[RobotRecord]) -> Epoch:
     """The problem for a group of present robots. It has no tasks if it could change nothing."""
-    robots = [robot for robot in group if ledger.takes_part(robot)]
-    if ledger.due == "founding":
-        listed = (r for r in ledger.tasks.values() if r.since == 0 and r.plannable)
+    robots = [robot for robot in group if takes_part(ledger, robot)]
+    if ledger.epoch_due == "founding":
+        listed = (r for r in ledger.tasks.values() if r.queued_index == 0 and r.plannable)
         columns = all_columns(_candidates(ledger, listed, robots, group))
         if len(columns) * len(robots) <= limits.PAIRS:
             return _epoch(ledger, robots, columns)
@@ -60,11 +61,11 @@ def _head_of_queue(
     ledger: Ledger, records: list[TaskRecord], robots: list[RobotRecord], group: list[RobotRecord]
 ) -> Epoch:
     free = not all(robot.task for robot in robots)
-    if ledger.due == "if_useful" and not free and not _has_more_urgent(records):
+    if ledger.epoch_due == "if_useful" and not free and not _has_more_urgent(records):
         return _epoch(ledger, robots, [])
     candidates = _candidates(ledger, records, robots, group)
     columns, useful = queue_columns(candidates, ledger.settings.revision)
-    wanted = useful or (ledger.due == "rebalancing" and free)
+    wanted = useful or (ledger.epoch_due == "rebalancing" and free)
     return _epoch(ledger, robots, columns[: limits.PAIRS // len(robots)] if wanted else [])
 
 
@@ -82,14 +83,14 @@ def _whole_queue(
     if not (free or causes or _has_more_urgent(records)):
         return _epoch(ledger, robots, [])
     candidates = _candidates(ledger, records, robots, group)
-    concerned = _concerned(candidates, causes, 0 if ledger.due == "if_useful" else free)
-    if concerned.bit_count() < len(robots) and ledger.due not in ("founding", "reopening"):
+    concerned = _concerned(candidates, causes, 0 if ledger.epoch_due == "if_useful" else free)
+    if concerned.bit_count() < len(robots) and not ledger.awaits_first_epoch:
         robots = [robot for row, robot in enumerate(robots) if concerned >> row & 1]
         held = {robot.task for robot in robots}
         records = [record for record in records if not record.holders or record.task.name in held]
         candidates = _candidates(ledger, records, robots, group)
     columns, quotas, useful = competing_columns(candidates, limits.PAIRS // max(len(robots), 1))
-    rebalances = ledger.due != "if_useful" and free & concerned
+    rebalances = ledger.epoch_due != "if_useful" and free & concerned
     if not (useful or rebalances or any(column.task in causes for column in columns)):
         return _epoch(ledger, robots, [])
     set_patience(records, len(group))
@@ -105,13 +106,15 @@ def _whole_queue(
 def _repeats_first(ledger: Ledger, epoch: Epoch) -> bool:
     """Whether it is the first epoch's problem again, as no weight or credit has a say."""
     plain = not any(epoch.credits) and set(epoch.weights) == {1.0}
-    return plain and ledger.epochs == 1 and not any(ledger.tasks[t].since for t in epoch.tasks)
+    return (
+        plain and ledger.epochs == 1 and not any(ledger.tasks[t].queued_index for t in epoch.tasks)
+    )
 
 
 def _causes(ledger: Ledger, records: list[TaskRecord]) -> set[str]:
     """The tasks for whose sake a robot on its way might be better sent elsewhere."""
     new = [record for record in records if not record.patience]
-    if ledger.due != "if_useful":
+    if ledger.epoch_due != "if_useful":
         waiting = records
     else:
         waiting = new if _NEWS * len(new) >= len(records) else []
@@ -149,7 +152,9 @@ def _priced(
     weights, credits = URGENCY ** np.minimum(ranks, 2), np.zeros(len(records))
     contested = len(records) > sum(quotas.values())
     if ledger.scale and (contested or any(record.due is not None for record in records)):
-        terms = Terms(ledger, ledger.scale, records, [able[name] for name in epoch.tasks], group)
+        terms = CreditTerms(
+            ledger, ledger.scale, records, [able[name] for name in epoch.tasks], group
+        )
         earned, classes = terms.credits(), np.array(epoch.priorities)
         for level, quota in quotas.items():
             members = classes == level
@@ -173,11 +178,18 @@ def _candidates(
     by_cost, starving = ledger.settings.queue == "cost", []
     for record in records:
         task = record.task
-        kind = task.requires, task.robot, task.robots, task.even_if_low, record.barred, record.tried
+        kind = (
+            task.requires,
+            task.robot,
+            task.robots,
+            task.even_if_low,
+            record.unreachable_by,
+            record.tried_by,
+        )
         if kind not in kinds:
-            names = {robot.name for robot in group if ledger.is_available(robot, record)}
-            if len(names - record.tried) >= task.robots:
-                names -= record.tried
+            names = {robot.name for robot in group if is_available(ledger, robot, record)}
+            if len(names - record.tried_by) >= task.robots:
+                names -= record.tried_by
             kinds[kind] = (
                 sum(bits.get(name, 0) for name in names),
                 sum(1 << bit for bit, robot in enumerate(group) if robot.name in names),
@@ -185,7 +197,7 @@ def _candidates(
         allowed, able = kinds[kind]
         holder = sum(bits[name] for name in record.holders) if record.holders else 0
         patience = record.patience if by_cost else PATIENCE
-        overdue = 0 < patience <= record.passed and able.bit_count() >= task.robots
+        overdue = 0 < patience <= record.passed_over and able.bit_count() >= task.robots
         if is_starving(record) and allowed | holder and able.bit_count() >= task.robots:
             starving.append((not holder, len(candidates)))
         candidates.append(Candidate(task, allowed | holder, holder, overdue, able))

@@ -12,6 +12,7 @@ from enum import IntEnum
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.assignment.links import groups
+from etlp_ros.fleet.ledger.availability import load_of
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import BayReport, Solved
 from etlp_ros.fleet.ledger.energy import reach
@@ -43,7 +44,7 @@ def match_needy(change: Change) -> None:
 
 
 def match_idle(change: Change) -> None:
-    if change.ledger.due == "none":
+    if change.ledger.epoch_due == "none":
         charging = (Need.SHORT, Need.TOP_UP) if change.ledger.settings.chargers else ()
         _open(change, *charging, Need.PARKING)
 
@@ -54,7 +55,7 @@ def vacate(ledger: Ledger) -> None:
         if robot.bay is None:
             continue
         stopped = not robot.present or robot.immobile or robot.name in ledger.paused
-        gone = robot.presence == "retired" or robot.bay.name in robot.avoids
+        gone = robot.presence == "retired" or robot.bay.name in robot.unusable_bays
         if gone or (stopped and not robot.docked):
             robot.leave_bay()
 
@@ -63,18 +64,18 @@ def take_bay_report(change: Change, report: BayReport) -> None:
     ledger = change.ledger
     if (robot := ledger.robot(report.robot, report.process)) is None:
         return
-    robot.avoids = report.avoids
+    robot.unusable_bays = report.unusable_bays
     if robot.bay and robot.bay.name == report.at and not robot.docked:
         robot.update_bay_stop(arrived=True)
         if robot.bay.kind == "charger":
-            reach.lift_bars(change, robot, every=True)
+            reach.forget_shortfalls(change, robot, every=True)
     elif report.at is None and robot.name in ledger.reservations:
         robot.update_bay_stop(arrived=False)
     epoch = ledger.epoch
     if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
         bit = 1 << epoch.robots.index(robot.name)
         columns = zip(epoch.tasks, epoch.allowed, strict=True)
-        if any(allowed & bit and place in robot.avoids for place, allowed in columns):
+        if any(allowed & bit and place in robot.unusable_bays for place, allowed in columns):
             ledger.epoch = None
 
 
@@ -90,7 +91,7 @@ def close_epoch(change: Change, solved: Solved) -> None:
     names = [None if column is None else epoch.tasks[column] for column in solved.columns]
     assignment = dict(zip(epoch.robots, names or epoch.held, strict=True))
     # A solve that failed would only fail again.
-    ledger.unmatched = None if any(names) else (epoch.robots, epoch.tasks)
+    ledger.failed_bay_epoch = None if any(names) else (epoch.robots, epoch.tasks)
     epochs.announce(change, epoch, solved, assignment)
     places = {place.name: place for place in ledger.settings.places}
     holders = {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
@@ -106,7 +107,7 @@ def close_epoch(change: Change, solved: Solved) -> None:
 
 def _open(change: Change, *needs: Need) -> None:
     ledger = change.ledger
-    owed = ledger.due in ("founding", "reopening")
+    owed = ledger.awaits_first_epoch
     if ledger.epoch or owed or ledger.settings.one_epoch or not ledger.settings.bays:
         return
     for group in groups(ledger):
@@ -114,14 +115,14 @@ def _open(change: Change, *needs: Need) -> None:
         for need in needs:
             robots = [robot for robot in free if _seeks(ledger, robot, need)]
             epoch = _problem(ledger, robots, need) if robots else None
-            if epoch and (epoch.robots, epoch.tasks) != ledger.unmatched:
+            if epoch and (epoch.robots, epoch.tasks) != ledger.failed_bay_epoch:
                 ledger.epoch, ledger.epochs = epoch, epoch.number
                 return
 
 
 def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
     """A carrier that waits for its team stays put, as the rest of its task needs its charge."""
-    idle = robot.itinerary.stage == "free" and not ledger.load_of(robot.name)
+    idle = robot.itinerary.stage == "free" and not load_of(ledger, robot.name)
     return robot.present and idle and not robot.immobile and robot.name not in ledger.paused
 
 
@@ -132,9 +133,11 @@ def _need(ledger: Ledger, robot: RobotRecord) -> Need:
         # One that a charger does not help must not keep it from the rest.
         room = math.inf if robot.ceiling is None else robot.ceiling - (robot.battery or 0.0)
         return Need.LOW if room >= _LEAST_ROOM else Need.TOP_UP
-    if robot.wants is not None:
+    if robot.wanted_level is not None:
         return Need.SHORT
-    enough = CHARGED if robot.has_charger else _TOP_UP_AGAIN if robot.rested else _TOP_UP
+    enough = (
+        CHARGED if robot.has_charger else _TOP_UP_AGAIN if robot.charged_since_task else _TOP_UP
+    )
     return Need.TOP_UP if robot.battery is not None and robot.battery < enough else Need.PARKING
 
 
@@ -142,7 +145,7 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
     own = _need(ledger, robot)
     if need != Need.PARKING:
         return own == need and not robot.has_charger
-    done = own == Need.PARKING and not robot.filling
+    done = own == Need.PARKING and not robot.gaining_charge
     if not (done if robot.has_charger else robot.bay is None and own <= Need.TOP_UP):
         return False
     # It saves its charge while the rest of its team get theirs.
@@ -153,7 +156,7 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
 def _awaits_charge(ledger: Ledger, record: TaskRecord) -> bool:
     robots = (robot for robot in ledger.present() if record.could_suit(robot))
     return record.plannable and any(
-        robot.name in record.short or robot.keeps_charger_until for robot in robots
+        robot.name in record.short_of_charge or robot.keeps_charger_until for robot in robots
     )
 
 
@@ -162,7 +165,7 @@ def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
         return False
     own = _need(ledger, holder)
     has_claim = own == Need.SHORT or (holder.battery or 0.0) < holder.keeps_charger_until
-    return own < need and not (has_claim and (holder.filling or not holder.docked))
+    return own < need and not (has_claim and (holder.gaining_charge or not holder.docked))
 
 
 def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:
@@ -174,17 +177,21 @@ def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | N
         if place.kind == kind
         and (place.name not in holders or _yields(ledger, holders[place.name], need))
     ]
-    robots = [robot for robot in robots if not robot.avoids.issuperset(places)]
+    robots = [robot for robot in robots if not robot.unusable_bays.issuperset(places)]
     if not robots:
         return None
-    places = [place for place in places if not all(place in robot.avoids for robot in robots)]
+    places = [
+        place for place in places if not all(place in robot.unusable_bays for robot in robots)
+    ]
     del places[limits.PAIRS // len(robots) :]
     return Epoch(
         (ledger.epochs + 1) % 2**32,
         ledger.index,
         tuple(robot.name for robot in robots),
         tuple(places),
-        tuple(sum((p not in r.avoids) << row for row, r in enumerate(robots)) for p in places),
+        tuple(
+            sum((p not in r.unusable_bays) << row for row, r in enumerate(robots)) for p in places
+        ),
         tuple(int(place not in holders) for place in places),
         (None,) * len(robots),
         purpose=kind,

@@ -23,28 +23,28 @@ def battery(change: Change, report: BatteryReport) -> None:
     if robot.battery is None and (epoch := change.ledger.epoch) and epoch.purpose == "parking":
         # It may rather go to a charger.
         change.ledger.epoch = None
-    was_low, was_resting = robot.battery_low, robot.resting
+    was_low, was_resting = robot.battery_low, robot.needs_charge
     robot.battery_low, robot.battery, robot.plugged = (
         report.battery_low,
         report.level,
         report.plugged,
     )
-    robot.stalled = report.stalled
+    robot.charging_stalled = report.charging_stalled
     if robot.ceiling != report.ceiling:
         robot.ceiling = report.ceiling
-        lift_bars(change, robot, every=True)
+        forget_shortfalls(change, robot, every=True)
     if report.level is not None:
-        robot.rested |= report.level >= CHARGED
-        if robot.wants is not None and report.level >= robot.wants:
-            lift_bars(change, robot)
-        elif robot.wants is not None:
-            _want(robot, robot.wants)
+        robot.charged_since_task |= report.level >= CHARGED
+        if robot.wanted_level is not None and report.level >= robot.wanted_level:
+            forget_shortfalls(change, robot)
+        elif robot.wanted_level is not None:
+            _want(robot, robot.wanted_level)
     if robot.battery_low != was_low:
         change.emit_robot(robot, "has a low battery" if robot.battery_low else "has recharged")
     if robot.battery_low and not was_low:
         change.break_promise(robot.itinerary.promised)
         change.ask_for_epoch()
-    elif was_resting and not robot.resting:
+    elif was_resting and not robot.needs_charge:
         epochs.rebalance(change.ledger)
 
 
@@ -54,19 +54,22 @@ def reach(change: Change, report: ReachReport) -> None:
     if robot is None:
         return
     level = robot.battery or 0.0
-    if report.lacks == "charge" and level > report.level and level >= report.needs:
+    if report.lacks == "charge" and level > report.level and level >= report.needed_level:
         return
     me = {robot.name}
     for record in filter(None, map(ledger.tasks.get, report.tasks)):
-        if report.reachable != (robot.name in record.barred):
+        if report.reachable != (robot.name in record.unreachable_by):
             continue
-        record.barred ^= me
-        record.short, record.outranged = record.short - me, record.outranged - me
+        record.unreachable_by ^= me
+        record.short_of_charge, record.short_of_range = (
+            record.short_of_charge - me,
+            record.short_of_range - me,
+        )
         if report.lacks == "charge":
-            record.short |= me
-            _want(robot, max(report.needs, robot.wants or 0.0))
+            record.short_of_charge |= me
+            _want(robot, max(report.needed_level, robot.wanted_level or 0.0))
         elif report.lacks == "range":
-            record.outranged |= me
+            record.short_of_range |= me
         change.ask_for_epoch()
         if report.reachable:
             continue
@@ -76,19 +79,24 @@ def reach(change: Change, report: ReachReport) -> None:
             epochs.abandon_epoch(change)
 
 
-def lift_bars(change: Change, robot: RobotRecord, *, every: bool = False) -> None:
+def forget_shortfalls(change: Change, robot: RobotRecord, *, every: bool = False) -> None:
     """Those for its present charge or, with `every`, those for its range too."""
-    if robot.wants is not None and robot.has_charger:
+    if robot.wanted_level is not None and robot.has_charger:
         # If it lost its place before it had looked again, a long task might never be done.
         robot.update_bay_stop(kept_until=CHARGED)
-    robot.wants, me = None, {robot.name}
+    robot.wanted_level, me = None, {robot.name}
     for record in change.ledger.tasks.values():
-        if robot.name in record.short or (every and robot.name in record.outranged):
-            record.barred -= me
-            record.short, record.outranged = record.short - me, record.outranged - me
+        if robot.name in record.short_of_charge or (every and robot.name in record.short_of_range):
+            record.unreachable_by -= me
+            record.short_of_charge, record.short_of_range = (
+                record.short_of_charge - me,
+                record.short_of_range - me,
+            )
     change.ask_for_epoch()
 
 
 def _want(robot: RobotRecord, level: float) -> None:
     """Unless its battery says that it is filling, it may never get so far, and looks sooner."""
-    robot.wants = level if robot.plugged else min(level, (robot.battery or 0.0) + _WORTH_A_LOOK)
+    robot.wanted_level = (
+        level if robot.plugged else min(level, (robot.battery or 0.0) + _WORTH_A_LOOK)
+    )

@@ -22,8 +22,8 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
 def announce_activities(change: Change) -> None:
     for robot in change.ledger.robots.values():
         doing, bay = activity(change.ledger, robot), robot.bay.name if robot.bay else None
-        if (doing, robot.task, bay) != robot.announced:
-            robot.announced = doing, robot.task, bay
+        if (doing, robot.task, bay) != robot.last_activity:
+            robot.last_activity = doing, robot.task, bay
             change.emit(
                 ActivityEvent(*change.stamp(), robot.name, doing, robot.task, bay, robot.battery)
             )

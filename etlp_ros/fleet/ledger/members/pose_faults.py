@@ -9,13 +9,13 @@ def take_report(change: Change, report: PoseFaultReport) -> None:
     """A robot that cannot drive gets no task, and gives its own back. That is no try."""
     if (robot := change.ledger.robot(report.robot, report.process)) is None:
         return
-    was_blind, was_immobile = robot.blind, robot.immobile
+    was_blind, was_immobile = robot.pose_is_stale, robot.immobile
     robot.pose_fault, robot.pose_cause = report.fault, report.cause
-    if robot.blind != was_blind:
-        change.emit_robot(robot, "has lost its pose" if robot.blind else "has a pose again")
+    if robot.pose_is_stale != was_blind:
+        change.emit_robot(robot, "has lost its pose" if robot.pose_is_stale else "has a pose again")
     elif robot.immobile != was_immobile:
         change.emit_robot(robot, "cannot drive" if robot.immobile else "can drive again")
-    if robot.blind:
+    if robot.pose_is_stale:
         # One that has only lost its navigator first ends the step at which it stands.
         robot.recall()
     if robot.immobile:

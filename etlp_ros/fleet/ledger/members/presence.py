@@ -7,6 +7,7 @@ from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.energy import reach
 from etlp_ros.fleet.ledger.ledger import (
     DEFAULT_LEASE,
+    Ledger,
     Receipt,
     RobotRecord,
     no_such_robot,
@@ -22,7 +23,7 @@ def join(change: Change, command: c.Join) -> None:
     if old and not may_replace(old, command.process):
         return
     if old is None and len(ledger.robots) >= limits.ROBOTS:
-        if (spare := ledger.forgettable()) is None:
+        if (spare := _forgettable(ledger)) is None:
             return
         del ledger.robots[spare]
         ledger.paused.pop(spare, None)
@@ -33,17 +34,28 @@ def join(change: Change, command: c.Join) -> None:
         command.node,
         command.capabilities,
         "present",
-        command.battery_low,
+        battery_low=command.battery_low,
     )
     ledger.robots[robot.name] = robot
     if command.rest_position and robot.name not in ledger.reservations:
         reservations.place(ledger, robot, command.rest_position)
     if old:
-        reach.lift_bars(change, robot, every=True)
+        reach.forget_shortfalls(change, robot, every=True)
     if ledger.fleet_paused:
         ledger.paused.setdefault(robot.name, "with_fleet")
     change.emit_robot(robot, "has rejoined" if old else "has joined")
     epochs.rebalance(ledger)
+
+
+def has_room(ledger: Ledger) -> bool:
+    """Whether a robot with a new name could join."""
+    return len(ledger.robots) < limits.ROBOTS or _forgettable(ledger) is not None
+
+
+def _forgettable(ledger: Ledger) -> str | None:
+    """A robot whose record may be dropped to make room, if there is one."""
+    gone = (robot for robot in ledger.robots.values() if robot.presence in ("left", "retired"))
+    return next((robot.name for robot in gone if not robot.task), None)
 
 
 def take_site_report(change: Change, report: c.SiteReport) -> None:
@@ -93,18 +105,18 @@ def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
     change.release(robot, f"{robot.name} {reason}")
 
 
-def reopen(change: Change, command: c.Reopen) -> None:
+def reopen(change: Change, command: c.BeginRun) -> None:
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
-        ledger.settings, ledger.prices, ledger.reopened = command.settings, {}, ledger.index
+        ledger.settings, ledger.prices, ledger.run_start_index = command.settings, {}, ledger.index
         ledger.scale = None
         if not command.settings.traffic:
             ledger.reservations.clear()
         ledger.lease = command.settings.lease or DEFAULT_LEASE
-        ledger.due = "founding" if ledger.due == "founding" else "reopening"
+        ledger.epoch_due = "founding" if ledger.epoch_due == "founding" else "reopening"
 
 
-def close(change: Change, command: c.Close) -> None:
+def close(change: Change, command: c.CloseFleet) -> None:
     for robot in change.ledger.robots.values():
         dismiss(change, robot, "is moving to a larger fleet")
     change.ledger.closed = True

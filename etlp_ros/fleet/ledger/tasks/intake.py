@@ -20,14 +20,14 @@ QUEUE_BYTES = limits.MESSAGE_BYTES // 2
 _LISTED_BYTES = 3 * limits.MESSAGE_BYTES // 4
 
 
-def checked(scenario: Scenario) -> Scenario:
+def with_valid_tasks(scenario: Scenario) -> Scenario:
     """With its tasks' places looked up. Raises InputError if a fleet could not adopt the tasks."""
     for task in in_order(scenario.tasks):
         if fault := task_fault(task):
             raise InputError(f"task {task.name}: {fault}")
     tasks = tuple(locate(task, scenario.places) for task in scenario.tasks)
     jobs = (task for task in tasks if task.steps or task.args or task.after)
-    if (size := sum(TaskRecord(task, "").size for task in jobs)) > _LISTED_BYTES:
+    if (size := sum(TaskRecord(task, "").stored_bytes for task in jobs)) > _LISTED_BYTES:
         raise InputError(
             f"the scenario's tasks take {size:,} bytes, and a fleet holds {_LISTED_BYTES:,}. "
             "List fewer, and submit the rest later"
@@ -46,12 +46,12 @@ def submit(change: Change, command: c.Submit) -> Receipt:
     return _accept(change, command.task, command.id)
 
 
-def adopt(change: Change, command: c.Adopt) -> None:
+def adopt(change: Change, command: c.AddScenarioTasks) -> None:
     ledger = change.ledger
     for task in command.tasks:
-        if task.name and task.name not in ledger.listed:
+        if task.name and task.name not in ledger.scenario_keys:
             key = scenario_key(task)
-            remember(ledger.listed, task.name, key, LISTED_KEPT)
+            remember(ledger.scenario_keys, task.name, key, LISTED_KEPT)
             receipt = _accept(change, task, key)
             if receipt.error and task.after and task.name not in ledger.tasks:
                 # Nobody is there to be answered, so the task itself has to say what was wrong.
@@ -83,9 +83,11 @@ def _accept(change: Change, task: Task, key: str) -> Receipt:
     except InputError as error:
         return Receipt(error=str(error))
     while not task.name:
-        ledger.named += 1
-        name = f"task_{ledger.named}"
-        if not any(name in known for known in (ledger.tasks, ledger.finished, ledger.listed)):
+        ledger.names_generated += 1
+        name = f"task_{ledger.names_generated}"
+        if not any(
+            name in known for known in (ledger.tasks, ledger.finished, ledger.scenario_keys)
+        ):
             task = replace(task, name=name)
     due = None if task.deadline is None else ledger.time + task.deadline
     change.add(TaskRecord(task, key, released=ledger.time + task.not_before, due=due))

@@ -18,15 +18,17 @@ _RESTS = (0, 1, 2, 4, 8)
 """Times `retry_delay`, by how many tasks a robot has failed at since it last did one."""
 
 
-def put_off(ledger: Ledger, record: TaskRecord) -> None:
+def schedule_retry(ledger: Ledger, record: TaskRecord) -> None:
     """A try has failed, and there will be another."""
     wait = _wait(ledger, _TASK_WAITS, record.tries)
-    record.retry_at = _alarm(ledger, max(record.began + wait - ledger.time, _LEAST_PAUSE * wait))
+    record.retry_at = _alarm(
+        ledger, max(record.granted_at + wait - ledger.time, _LEAST_PAUSE * wait)
+    )
 
 
-def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
+def count_failure(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
     """The same task failing again says nothing more about the robot."""
-    robot.failures += robot.name not in record.tried
+    robot.failures += robot.name not in record.tried_by
     robot.recovers_at = _alarm(change.ledger, _wait(change.ledger, _RESTS, max(robot.failures, 1)))
     if robot.recovers_at is not None:
         change.break_promise(robot.itinerary.promised)
@@ -34,9 +36,9 @@ def blame(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
 
 def end_waits(change: Change) -> None:
     ledger = change.ledger
-    if not (due := bisect.bisect(ledger.alarms, ledger.time)):
+    if not (due := bisect.bisect(ledger.wait_ends, ledger.time)):
         return
-    del ledger.alarms[:due]
+    del ledger.wait_ends[:due]
     for record in ledger.tasks.values():
         if record.retry_at is not None and record.retry_at <= ledger.time:
             record.retry_at = None
@@ -56,5 +58,5 @@ def _wait(ledger: Ledger, factors: tuple[int, ...], count: int) -> float:
 def _alarm(ledger: Ledger, wait: float) -> float | None:
     if not wait:
         return None
-    bisect.insort(ledger.alarms, ledger.time + wait)
+    bisect.insort(ledger.wait_ends, ledger.time + wait)
     return ledger.time + wait

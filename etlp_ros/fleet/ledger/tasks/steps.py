@@ -33,7 +33,7 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
         return
     if robot.itinerary.stage == "recalled":
-        if not robot.present or robot.blind or record.task.robots > 1:
+        if not robot.present or robot.pose_is_stale or record.task.robots > 1:
             return
         # It arrived before it heard of the redirection.
         change.break_promise(robot.itinerary.promised)
@@ -67,17 +67,17 @@ def end_step(change: Change, end: c.EndStep) -> None:
         return
     if end.error is not None:
         reason = f"{robot.name} could not {record.present_step.action}: {end.error}"
-        setbacks.blame(change, robot, record)
+        setbacks.count_failure(change, robot, record)
         change.finish(record, "failed", as_text(reason))
         return
-    record.through |= {robot.name}
-    if len(record.through) < record.task.robots:
+    record.step_ended_by |= {robot.name}
+    if len(record.step_ended_by) < record.task.robots:
         return
     change.emit_step(record, "done")
     if record.step + 1 == record.steps:
         change.finish(record, "done", None, record.holders)
         return
-    record.step, record.acting, record.through = record.step + 1, False, frozenset()
+    record.step, record.acting, record.step_ended_by = record.step + 1, False, frozenset()
     for name in record.holders:
         change.ledger.robots[name].itinerary = change.ledger.robots[name].itinerary.go_on()
 
@@ -87,7 +87,9 @@ def done(change: Change, report: c.Done) -> None:
     if record is None or record.key != report.key:
         return
     if report.robot not in (*record.holders, *record.carriers):
-        change.overtake(record, "done", "reported after its lease ended", (report.robot,))
+        change.finish_from_outside(
+            record, "done", "reported after its lease ended", (report.robot,)
+        )
         return
     if record.step + 1 == record.steps:
         _note_arrival(change, record)
@@ -104,13 +106,13 @@ def release(change: Change, report: c.Release) -> None:
         change.release(robot, f"{robot.name} {why}, and has stopped")
         return
     reason = as_text(f"{robot.name} gave up: {report.failure}")
-    setbacks.blame(change, robot, record)
+    setbacks.count_failure(change, robot, record)
     record.tries += 1
-    record.tried |= {robot.name}
+    record.tried_by |= {robot.name}
     if record.tries >= change.ledger.settings.max_tries:
         change.finish(record, "failed", f"{reason} (tries: {record.tries})")
     else:
-        setbacks.put_off(change.ledger, record)
+        setbacks.schedule_retry(change.ledger, record)
         change.release(robot, reason)
 
 
@@ -128,7 +130,7 @@ def resume_interrupted(change: Change) -> None:
         elif record.retry_at is None and len(record.carriers) == sum(
             r.present
             and r.itinerary.stage == "free"
-            and not r.unfit
+            and not r.out_of_service
             and r.name not in ledger.paused
             for r in robots
         ):

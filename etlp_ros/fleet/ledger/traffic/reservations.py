@@ -3,7 +3,7 @@
 import numpy as np
 
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.commands import Advance, Move
+from etlp_ros.fleet.ledger.commands import Move, RecordProgress
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
 from etlp_ros.protocol.events import TrafficEvent
@@ -84,7 +84,7 @@ def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reserva
             ledger.reservations[name] = reservation.ended_at(held[0] - 1, lost=plan.lost)
 
 
-def advance(change: Change, command: Advance) -> None:
+def advance(change: Change, command: RecordProgress) -> None:
     for report in command.reports:
         if reservation := change.ledger.reservations.get(report.robot):
             _reach(reservation, report.reached)

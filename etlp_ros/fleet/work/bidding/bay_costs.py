@@ -40,7 +40,7 @@ class BayCosts:
 
     def sync(self, me: RobotRecord | None) -> None:
         """`me` is None unless the robot is at work."""
-        circumstances = self._charge.outlook, me and me.task, me and me.battery_low
+        circumstances = self._charge.reading, me and me.task, me and me.battery_low
         if circumstances != self._judged_from:
             self._judged_from = circumstances
             self._too_far = frozenset()
@@ -49,11 +49,13 @@ class BayCosts:
 
     def reports(self, me: RobotRecord, worker: Worker) -> list[Report]:
         """What the ledger does not yet show: where the robot is docked, and the bays to avoid."""
-        avoids = self._too_far.union(worker.failed_bays, self._charge.useless, self._charge.dead)
+        avoids = self._too_far.union(
+            worker.failed_bays, self._charge.unhelpful_chargers, self._charge.dead_chargers
+        )
         visit = worker.bay_visit
         at = visit.place.name if visit and visit.state == "arrived" else None
         has_come_or_gone = visit is not None and (at is not None) != me.docked
-        if avoids != me.avoids or has_come_or_gone:
+        if avoids != me.unusable_bays or has_come_or_gone:
             return [BayReport(me.name, me.process, at, avoids)]
         return []
 

@@ -144,12 +144,12 @@ class EpochSolver:
             self.wake_at = min(self.wake_at, run.give_up_at, alarm)
         if self._reachable:
             records = filter(None, map(ledger.tasks.get, self._reachable))
-            self._reachable = tuple(r.task.name for r in records if name in r.barred)
+            self._reachable = tuple(r.task.name for r in records if name in r.unreachable_by)
         if self._reachable:
             reports.append(ReachReport(name, ledger.robots[name].process, self._reachable, True))
         return reports
 
-    def excuse(self, stall: float) -> None:
+    def discount_stall(self, stall: float) -> None:
         """This process did not run for so long, and packets may be waiting to be read."""
         if self._run:
             self._run.active_at += stall
@@ -166,7 +166,7 @@ class EpochSolver:
         me = ledger.robots[self._robot.name]
         silent = {name for row, name in enumerate(run.robots) if row not in run.heard} - {me.name}
         # Discovery may be slow at the start, and the first epoch should have every robot.
-        excused = ledger.due == "founding" and not ledger.stalls
+        excused = ledger.epoch_due == "founding" and not ledger.stalls
         if run.host is None or excused or not silent:
             return []
         return [LinkReport(me.name, me.process, frozenset(silent), False)]
@@ -282,7 +282,11 @@ class EpochSolver:
         if distance(self.pose, self._checked_pose) >= _RECHECK_METRES:
             self._checked_pose = self.pose
             name, records = self._robot.name, ledger.tasks.values()
-            if tasks := [r.task for r in records if name in r.barred and name not in r.short]:
+            if tasks := [
+                r.task
+                for r in records
+                if name in r.unreachable_by and name not in r.short_of_charge
+            ]:
                 self._doubts = self._charge.ask_for_quotes(self._here(), tasks)
 
 

@@ -31,15 +31,15 @@ class Charge:
         self._surveyor = surveyor
         self.pose = Pose(0.0, 0.0)
         self.level = 1.0
-        self.outlook = self.pose, self.level
+        self.reading = self.pose, self.level
         """Where it stood and its level, a little while ago. Tasks are judged from this, as a row
         that changed with every centimetre could start the epoch of a long queue again for ever."""
-        self.useless: frozenset[str] = frozenset()
+        self.unhelpful_chargers: frozenset[str] = frozenset()
         """When it is full and still short of a task: the chargers that would be no better."""
         self._told: float | None = None
         self._plugged, self._outdated = False, True
         self._plateau = PlateauWatch(robot.charge_time)
-        self.dead: frozenset[str] = frozenset()
+        self.dead_chargers: frozenset[str] = frozenset()
         """The chargers that gave it nothing, so long as it could get to another."""
         self._chargers: tuple[Place, ...] = ()
         self._waits_at: str | None = None
@@ -60,14 +60,14 @@ class Charge:
     def observe(self, level: float, plugged: bool) -> bool:
         """Whether the ledger should hear of it."""
         policy, readiness, told = self._scenario.policy, self._readiness, self._told
-        before = readiness.low_battery, told, self._plugged
+        before = readiness.battery_low, told, self._plugged
         self.level, self._plugged = 1.0 if level >= _FULL else level, plugged
-        enough = policy.battery_recovered if readiness.low_battery else policy.battery_low
-        readiness.low_battery = self.level < enough
+        enough = policy.battery_recovered if readiness.battery_low else policy.battery_low
+        readiness.battery_low = self.level < enough
         if told is None or abs(self.level - told) >= _STEP or (self.level == 1) != (told == 1):
             self._told = round(self.level, 2)
             self._outdated = True
-        return before != (readiness.low_battery, self._told, plugged)
+        return before != (readiness.battery_low, self._told, plugged)
 
     def ask_for_quotes(self, here: Robot, tasks: Sequence[Task]) -> Computation[list[Quote]]:
         return self._surveyor.quotes(here, self._start, self._chargers, tasks)
@@ -88,10 +88,14 @@ class Charge:
         if len(self._lacks) > 2 * len(ledger.tasks) + _SPARE_NOTES:
             self._lacks = {name: lack for name, lack in self._lacks.items() if name in ledger.tasks}
         grant = (ledger.fleet, me.itinerary.grant) if me and me.task else None
-        then = self.outlook[0]
+        then = self.reading[0]
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
         if grant != self._grant or self._outdated or moved >= _STEP * full:
-            self.outlook, self.useless, self._outdated = (self.pose, self.level), frozenset(), False
+            self.reading, self.unhelpful_chargers, self._outdated = (
+                (self.pose, self.level),
+                frozenset(),
+                False,
+            )
         if grant != self._grant:
             self._grant, self._held, self._refusal = grant, me.task if me else None, ()
             self._held_trip = None
@@ -106,11 +110,11 @@ class Charge:
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
         """What the ledger does not yet show."""
-        low = self._readiness.low_battery
+        low = self._readiness.battery_low
         plateau = self._plateau
         plugged = (self._plugged or plateau.gaining) and not plateau.stalled
         state = low, self._told, plugged, low and plateau.stalled, plateau.ceiling
-        if state != (me.battery_low, me.battery, me.plugged, me.stalled, me.ceiling):
+        if state != (me.battery_low, me.battery, me.plugged, me.charging_stalled, me.ceiling):
             yield BatteryReport(me.name, me.process, *state)
         if self._refusal and me.itinerary.stage == "driving":
             yield ReachReport(me.name, me.process, self._refusal, False)
@@ -126,12 +130,12 @@ class Charge:
             by_cause.setdefault(lack, {})[name] = needs
         for lack, tasks in by_cause.items():
             level, needs = self._told or 0.0, max(tasks.values())
-            yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needs=needs)
+            yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needed_level=needs)
 
     @property
     def _start(self) -> Point:
         """From where trips are judged."""
-        return self.outlook[0].x, self.outlook[0].y
+        return self.reading[0].x, self.reading[0].y
 
     def _charger_of(self, me: RobotRecord | None) -> str | None:
         """Where the robot waits for charge, if it does."""
@@ -145,25 +149,29 @@ class Charge:
         plateau = self._plateau
         was_stalled = plateau.stalled
         ceiling = plateau.ceiling
-        dead = plateau.dead
+        dead_chargers = plateau.dead_chargers
         has_choice = self.level < CHARGED and len(self._chargers) > 1
         if charger and charger != self._waits_at and len(self._chargers) > 1:
             here = self.pose.x, self.pose.y
             self._other_chargers = self._surveyor.bay_ways(here, self._chargers)
         self._waits_at = charger
         plateau.observe(charger, self.level, time, has_choice)
-        if plateau.dead != dead:
-            self.dead = plateau.dead if self._reaches_any_but(plateau.dead) else frozenset()
+        if plateau.dead_chargers != dead_chargers:
+            self.dead_chargers = (
+                plateau.dead_chargers
+                if self._reaches_any_but(plateau.dead_chargers)
+                else frozenset()
+            )
         has_stalled = plateau.stalled and not was_stalled
         if not has_stalled and plateau.ceiling == ceiling:
             return
-        if has_stalled and plateau.ceiling is None and not self.dead:
+        if has_stalled and plateau.ceiling is None and not self.dead_chargers:
             plateau.settle(self.level)
         self._told = round(self.level, 2)
         self._outdated = True
         if plateau.stalled and self.level >= self._scenario.policy.battery_low:
             # It will never be at `battery_recovered`, and has enough to be of use.
-            self._readiness.low_battery = False
+            self._readiness.battery_low = False
 
     def _reaches_any_but(self, names: frozenset[str]) -> bool:
         survey = self._other_chargers
@@ -172,7 +180,7 @@ class Charge:
 
     def _covers(self, task: str, trip: Trip, full: float) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
-        level, metres = self.outlook[1], trip.approach + trip.remaining
+        level, metres = self.reading[1], trip.approach + trip.remaining
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
         reserve = RESERVE / 2 if task == self._held else RESERVE
         if metres <= (level - reserve) * full:
@@ -191,7 +199,7 @@ class Charge:
             and (level < fullest or near < way_there <= furthest)
         }
         if bases and level >= fullest:
-            self.useless = frozenset(charger.name for charger in self._chargers) - bases
+            self.unhelpful_chargers = frozenset(charger.name for charger in self._chargers) - bases
         would_do = bases if self._chargers else metres <= furthest
         needs = min(metres / full + RESERVE, fullest)
         self._lacks[task] = "charge" if would_do else "range", needs

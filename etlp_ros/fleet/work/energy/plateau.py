@@ -30,7 +30,7 @@ class PlateauWatch:
         self.stalled = False
         """Whether it is on a charger, and has long made no progress."""
         self.gaining = False
-        self.dead: frozenset[str] = frozenset()
+        self.dead_chargers: frozenset[str] = frozenset()
         """The chargers on which it gained nothing at all."""
         self._charger: str | None = None
         self._first = 0.0
@@ -66,9 +66,9 @@ class PlateauWatch:
                 self._note_stall(level, suspects_charger=has_choice and not has_gained)
         elif time >= self._forget_at:
             self.ceiling = None
-            self.dead = frozenset()
+            self.dead_chargers = frozenset()
         if charger and level >= self._first + _CLEAR_GAIN:
-            self.dead -= {charger}
+            self.dead_chargers -= {charger}
         self._raise_ceiling(level)
 
     def settle(self, level: float) -> None:
@@ -78,9 +78,9 @@ class PlateauWatch:
 
     def _note_stall(self, level: float, suspects_charger: bool) -> None:
         """One charger may be to blame. At the second, the fleet waits no longer to find out."""
-        is_first_suspect = suspects_charger and not self.dead
+        is_first_suspect = suspects_charger and not self.dead_chargers
         if suspects_charger and self._charger:
-            self.dead |= {self._charger}
+            self.dead_chargers |= {self._charger}
         if not (is_first_suspect and self._charger):
             self.settle(level)
 

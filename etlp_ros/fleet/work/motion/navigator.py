@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
-from etlp_ros.fleet.ledger.commands import Advance, Move, Report
+from etlp_ros.fleet.ledger.commands import Move, RecordProgress, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import blockage, goal_of
 from etlp_ros.fleet.narration import listing
@@ -141,7 +141,7 @@ class Navigator:
 
     def reports(self, ledger: Ledger) -> list[Report]:
         reports = self.pilot.news_of_the_lost(ledger)
-        return [*filter(None, [self._request, Advance(tuple(reports)) if reports else None])]
+        return [*filter(None, [self._request, RecordProgress(tuple(reports)) if reports else None])]
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """`me` is None unless the robot is at work."""

@@ -3,7 +3,7 @@
 from etlp_ros.fleet.effects import Drive, Log
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.work.stops.making_way import may_make_way
-from etlp_ros.fleet.work.stops.visit import Visit, VisitContext
+from etlp_ros.fleet.work.stops.visit import StopVisit, VisitContext
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.model import Place, Task
 
@@ -11,7 +11,7 @@ RETRY = 60.0
 """The world's seconds before a robot tries again for a bay that it failed to reach."""
 
 
-class BayVisit(Visit):
+class BayVisit(StopVisit):
     """Unlike a task, a bay has no lease: the robot goes there for as long as it is at work."""
 
     def __init__(self, context: VisitContext, place: Place) -> None:

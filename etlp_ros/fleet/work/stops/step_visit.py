@@ -12,7 +12,7 @@ from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Repor
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.fleet.work.stops.states import AT_STOP
-from etlp_ros.fleet.work.stops.visit import Visit, VisitContext
+from etlp_ros.fleet.work.stops.visit import StopVisit, VisitContext
 from etlp_ros.motion.arrival import shortfall
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Pose, distance
@@ -23,7 +23,7 @@ _NEAR_MISS = 1.0
 """Metres beyond `arrival_radius`, within which a failure's reason names that key."""
 
 
-class StepVisit(Visit):
+class StepVisit(StopVisit):
     def __init__(self, context: VisitContext, fleet: int, grant: int, record: TaskRecord) -> None:
         super().__init__(context, f"task {record.task.name}")
         self.fleet = fleet
@@ -88,7 +88,7 @@ class StepVisit(Visit):
             self._become("waiting")
         is_there = self.state in AT_STOP
         # The ledger takes a recall back when it hears that the robot had already arrived.
-        keeps_task = is_there and self.task.robots == 1 and me.present and not me.blind
+        keeps_task = is_there and self.task.robots == 1 and me.present and not me.pose_is_stale
         if me.itinerary.stage == "recalled" and not keeps_task:
             self._give_back("recalled")
         elif now >= self.lease_end:
@@ -137,7 +137,7 @@ class StepVisit(Visit):
     def _stay(self, ledger: Ledger, record: TaskRecord, now: float) -> None:
         context = self._context
         may_begin = ledger.have_arrived(record) and (record.acting or not self.step.action)
-        if context.robot in record.through:
+        if context.robot in record.step_ended_by:
             self._become("ended")
             self._report = None
         elif self.state == "arrived" and may_begin:

@@ -34,7 +34,7 @@ class VisitContext:
     """The bays that it failed to reach, each with the clock's `elapsed` at which to try again."""
 
 
-class Visit(ABC):
+class StopVisit(ABC):
     """The robot's work on one stop. states.py names its states."""
 
     def __init__(self, context: VisitContext, subject: str) -> None:

@@ -15,7 +15,7 @@ from etlp_ros.fleet.work.stops.actions import Actions
 from etlp_ros.fleet.work.stops.bay_visit import BayVisit, SideStep
 from etlp_ros.fleet.work.stops.states import State
 from etlp_ros.fleet.work.stops.step_visit import StepVisit
-from etlp_ros.fleet.work.stops.visit import Visit, VisitContext
+from etlp_ros.fleet.work.stops.visit import StopVisit, VisitContext
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Place, Scenario, Task
 
@@ -27,7 +27,7 @@ class Worker:
         self._context = VisitContext(
             name, scenario, clock, self.effects, self.actions, scenario.progress_timeout
         )
-        self._visit: Visit | None = None
+        self._visit: StopVisit | None = None
         self._has_resigned = False
 
     @property
@@ -152,7 +152,9 @@ class Worker:
             self._visit.halt("given up: shutting down", then="over")
         self._visit = None
 
-    def _new_visit(self, ledger: Ledger, me: RobotRecord, last: Visit | None) -> Visit | None:
+    def _new_visit(
+        self, ledger: Ledger, me: RobotRecord, last: StopVisit | None
+    ) -> StopVisit | None:
         stop = me.itinerary.present
         if isinstance(stop, BayStop):
             return BayVisit(self._context, stop.place)

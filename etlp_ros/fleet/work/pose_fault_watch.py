@@ -18,7 +18,7 @@ _AROUND = ((0.0, 0.0), (_NEAR, 0.0), (-_NEAR, 0.0), (0.0, _NEAR), (0.0, -_NEAR))
 """A robot that only brushes a wall has free floor at one of these offsets."""
 
 
-class PoseWatch:
+class PoseFaultWatch:
     def __init__(self, scenario: Scenario) -> None:
         self._floor = scenario.floor
         self.stale: str | None = None

@@ -1,0 +1,93 @@
+"""Which robots can take which tasks, and why a task has to wait.
+
+A robot that has begun one of a task's actions may be carrying something. It is one of that task's
+*carriers*, and if the task is interrupted, that task is the robot's *load*.
+"""
+
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.protocol.codec import as_text
+
+
+def is_available(ledger: Ledger, robot: RobotRecord, record: TaskRecord) -> bool:
+    """Whether a present robot could be given the task, now or once it is free."""
+    has_charge = record.task.even_if_low or not robot.needs_charge
+    is_held = robot.out_of_service or robot.name in ledger.paused or awaits_team(ledger, robot.name)
+    return has_charge and not is_held and record.suits(robot)
+
+
+def takes_part(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a present robot is a row of the next epoch for tasks."""
+    if robot.out_of_service or robot.name in ledger.paused or load_of(ledger, robot.name):
+        return False
+    if robot.task:
+        # It takes part only if it could be redirected.
+        is_alone = ledger.tasks[robot.task].task.robots == 1
+        return is_alone and not robot.battery_low and not robot.itinerary.started
+    return not robot.needs_charge or any(
+        record.task.even_if_low and record.plannable and record.suits(robot)
+        for record in ledger.tasks.values()
+    )
+
+
+def load_of(ledger: Ledger, robot: str) -> str | None:
+    """The interrupted task of which a robot is a carrier, if any."""
+    return next((name for name in ledger.interrupted if robot in ledger.tasks[name].carriers), None)
+
+
+def awaits_team(ledger: Ledger, robot: str) -> bool:
+    """Whether the robot shares a load with a lost one, and so takes no other task."""
+    load = load_of(ledger, robot) if ledger.interrupted else None
+    return load is not None and bool(lost_carriers(ledger, ledger.tasks[load]))
+
+
+def lost_carriers(ledger: Ledger, record: TaskRecord) -> list[str]:
+    robots = ledger.robots
+    return [name for name in record.carriers if name not in robots or not robots[name].present]
+
+
+def waiting_for_load(robots: str) -> str:
+    return f"waiting for {robots}, which may be carrying something"
+
+
+def why_blocked(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str | None:
+    """Why these robots could not do a task even if all were free, or None if they could."""
+    if record.carriers:
+        lost = ", ".join(lost_carriers(ledger, record))
+        return as_text(waiting_for_load(lost)) if lost else None
+    suits = record.could_suit if ledger.settings.chargers else record.suits
+    able = sum(map(suits, present))
+    if able < record.task.robots:
+        return _why_too_few(ledger, record, present, able)
+    if not ledger.interrupted:
+        return None
+    tied = [robot.name for robot in present if awaits_team(ledger, robot.name) and suits(robot)]
+    if able - len(tied) >= record.task.robots:
+        return None
+    return as_text(f"needs {', '.join(tied)}, which must wait for a lost robot of its team")
+
+
+def _why_too_few(ledger: Ledger, record: TaskRecord, present: list[RobotRecord], able: int) -> str:
+    """Why only `able` of the present robots suit a task that needs more."""
+    task = record.task
+    chargers = ledger.settings.chargers
+    if task.robot and not any(robot.name == task.robot for robot in present):
+        known = ledger.robots.get(task.robot)
+        state = known.presence if known else "not in the fleet"
+        return f"pinned to {task.robot}, which {'has' if state == 'left' else 'is'} {state}"
+    candidates = [robot for robot in present if task.robot in (None, robot.name)]
+    if task.requires and not any(task.requires <= robot.capabilities for robot in candidates):
+        who = f"{task.robot} lacks" if task.robot else "no present robot has"
+        return as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
+    if any(robot.name in record.short_of_charge for robot in present) and not chargers:
+        return "needs more charge than its robots have left, and there is no charger"
+    if short_of_range := [robot for robot in present if robot.name in record.short_of_range]:
+        back = " and reach a charger" if chargers else ""
+        if worn := next((robot for robot in short_of_range if robot.ceiling is not None), None):
+            return (
+                f"too far: the battery of {worn.name} stops gaining at {worn.ceiling:.0%}, "
+                f"which is too little to finish it{back}"
+            )
+        return f"too far: even on a full battery, its robots could not finish it{back}"
+    if task.robots > 1:
+        return f"needs {task.robots} robots at once, and only {able} present can do it"
+    return "unreachable or forbidden for every present robot" if present else "no robot is here"
