@@ -28,6 +28,9 @@ MAP_CELLS = 25_000_000
 PACKED_MAP_BYTES = 2**19
 """Of a map and lanes that the ledger carries to other robots. Of larger ones it has a digest."""
 PLACES = 10_000
+ZONES = 1_000
+CORNERS = 100
+"""Of one zone."""
 LANE_POINTS = 50_000
 LANES = 200_000
 """Each way of a two-way lane counts."""

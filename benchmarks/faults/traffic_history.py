@@ -1,9 +1,9 @@
 """One seeded history of robots that share a random floor: a storm of faults, and then a calm.
 
-No body may ever touch another or a wall, and in the calm every task must be done. A task may fail
-only for a fault that was dealt, and its reason must say so. One that a passing fault made fail is
-submitted again, and must then be done. Most histories hurry their bodies in the calm, so that
-fewer heartbeats need be simulated.
+No body may ever touch another or a wall, or enter a full zone, and in the calm every task must be
+done. A task may fail only for a fault that was dealt, and its reason must say so. One that a
+passing fault made fail is submitted again, and must then be done. Most histories hurry their bodies
+in the calm, so that fewer heartbeats need be simulated.
 """
 
 import math
@@ -17,7 +17,8 @@ import numpy as np
 from benchmarks.faults import injection
 from benchmarks.faults.fleet_history import History, Life, Watch, short_memories
 from benchmarks.traffic.contact import check_contact
-from benchmarks.traffic.random_floors import FLOORS
+from benchmarks.traffic.crowding import check_crowding
+from benchmarks.traffic.random_floors import FLOORS, random_zones
 from etlp_ros.fleet.effects import Effect, Send
 from etlp_ros.fleet.operator import requests
 from etlp_ros.sim.fleet.body import Body
@@ -46,6 +47,7 @@ KINDS = (
     "omni_robots",
     "differential_robots",
     "a_robot_waited",
+    "a_zone_was_full",
     "team_task_done",
     "task_blocked_by_a_lost_robot",
     "task_submitted_again",
@@ -103,7 +105,8 @@ class _FloorLife(Life):
     longest_calm = 900.0
     """Behind a wreck, each try at each task takes a whole `progress_timeout` to fail."""
 
-    def __init__(self, rng: Random, watch: Watch | None) -> None:
+    def __init__(self, seed: int, watch: Watch | None) -> None:
+        rng = Random(seed)
         kind = rng.choice(list(FLOORS))
         ground = FLOORS[kind](rng)
         starts = rng.sample(ground.spots, rng.choice((2, 2, 3, 3, 3, 3, 4, 4, 5)))
@@ -124,6 +127,7 @@ class _FloorLife(Life):
             places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
             floor=ground.floor,
             lanes=ground.lanes,
+            resources=random_zones(ground, Random(f"zones of {seed}")),
         )
         durable = rng.random() < 0.65
         world = World(scenario, rng.getrandbits(32), durable=durable)
@@ -206,7 +210,7 @@ def _robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
 
 def run_history(seed: int, watch: Watch | None = None) -> History:
     """Raises Violation if a guarantee is broken. A contact outranks any other."""
-    life = _FloorLife(Random(seed), watch)
+    life = _FloorLife(seed, watch)
     world, counts = life.world, life.storm.counts
     try:
         with short_memories(life.storm):
@@ -214,7 +218,10 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
     finally:
         for machine in world.machines.values():
             machine.body.move(world.time)
-        check_contact(world.scenario, {name: np.array(rows) for name, rows in life.rows.items()})
+        paths = {name: np.array(rows) for name, rows in life.rows.items()}
+        check_contact(world.scenario, paths)
+        for zone in world.scenario.resources:
+            counts["a_zone_was_full"] += check_crowding(zone, paths) >= zone.capacity
     life.check_end(ledgers)
     done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
     counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)

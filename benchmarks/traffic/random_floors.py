@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.lanes import Lanes
+from etlp_ros.world.site import Resource
 
 
 class Ground(NamedTuple):
@@ -89,6 +90,18 @@ def _lanes(rng: Random, one_way: float = 0.0) -> Ground:
     spots = [(point.real, point.imag) for point in points]
     goals = rng.sample(spots, 7) + [(point.real, point.imag) for point in midway + beside]
     return Ground(spots, goals, lanes=Lanes(np.array(spots), np.array(sorted(edges))))
+
+
+def random_zones(ground: Ground, rng: Random) -> tuple[Resource, ...]:
+    """On a third of all floors, a triangle, a box or a pentagon round one spot or a few."""
+    if rng.random() > 1 / 3:
+        return ()
+    centre = complex(*rng.choice(ground.spots))
+    sides = rng.randint(3, 5)
+    angles = [rng.uniform(0, 0.5) + cmath.tau * n / sides for n in range(sides)]
+    corners = [centre + cmath.rect(rng.uniform(0.3, 1.3), angle) for angle in angles]
+    points = tuple((corner.real, corner.imag) for corner in corners)
+    return (Resource("the zone", points, rng.choice((1, 1, 2))),)
 
 
 FLOORS: dict[str, Callable[[Random], Ground]] = {

@@ -17,7 +17,9 @@ from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Floats, Ints
 from etlp_ros.traffic.graph import Graph
+from etlp_ros.traffic.occupancy import Occupancy
 from etlp_ros.traffic.order import Reservations, meet
+from etlp_ros.world.site import Resource
 
 Moves = list[tuple[str, int]]
 """Each is a robot, and the node of its graph that it goes to."""
@@ -37,6 +39,8 @@ class _Sweep(NamedTuple):
 
     points: cKDTree
     size: int
+    robot: str
+    path: Sequence[int]
 
 
 class _Occupied(NamedTuple):
@@ -60,6 +64,7 @@ class Jam:
         name: str,
         movable: Collection[str],
         graphs: Callable[[str], Graph],
+        resources: Sequence[Resource] = (),
     ) -> None:
         self._name = name
         self._graphs = graphs
@@ -69,6 +74,7 @@ class Jam:
             for robot, each in reservations.items()
         }
         """Where each robot may be once its plan is over."""
+        self._occupancy = Occupancy(resources, reservations, graphs)
         self._tangled = _ending_too_near(reservations)
         self._movable = {name, *movable} - self._tangled
         """The robot itself may have to make way too, for one that backs up."""
@@ -128,7 +134,7 @@ class Jam:
         """Those on the path that the robot would take to these nodes, if all could be moved."""
         everyone = self._sizes.keys()
         path = self._path(self._name, self._penalties(self._name, goals), everyone)
-        return self._in_way(self._name, self._sweep(self._name, path)) if path else []
+        return self._in_way(self._sweep(self._name, path), self._movable) if path else []
 
     def waiting_place(self, distances: Floats) -> int:
         """A node that is near the goal by these distances, and leaves the others room."""
@@ -200,7 +206,7 @@ class Jam:
         waiting = [*waiting, name]
         sweeps = [*sweeps, self._sweep(name, path)]
         movable = self._movable.difference(waiting)
-        while len(path) > 1 and (blockers := self._in_way(name, sweeps[-1])):
+        while len(path) > 1 and (blockers := self._in_way(sweeps[-1], movable)):
             other = blockers[-1]
             if other not in movable or self._searches_left <= 0:
                 return False
@@ -219,14 +225,20 @@ class Jam:
             reach = 1.002 * (sweep.size + self._sizes[name]) + _ROUNDING
             gaps, _ = sweep.points.query(graph.xy, distance_upper_bound=reach)
             clear &= gaps == math.inf
+            clear &= self._occupancy.leaves_room(name, sweep.robot, sweep.path, dict(self._moves))
         return clear
 
-    def _in_way(self, name: str, sweep: _Sweep) -> list[str]:
-        """The robots that stand in a robot's sweep, in the order in which it comes to them."""
+    def _in_way(self, sweep: _Sweep, movable: Collection[str]) -> list[str]:
+        """The robots that stand in a sweep, in their order along it, and then in its resources."""
+        name = sweep.robot
         others = self._occupied(name)
         gaps, along = sweep.points.query(others.points)
         found = sorted((along[n], others.names[n]) for n in np.flatnonzero(gaps < others.reaches))
-        return list(dict.fromkeys(other for _, other in found))
+        in_way = [other for _, other in found]
+        for resource, leavers in self._occupancy.full_for(name, dict(self._moves), movable):
+            if self._occupancy.is_on_path(resource, name, sweep.path):
+                in_way += leavers
+        return list(dict.fromkeys(in_way))
 
     def _sweep(self, name: str, path: Sequence[int]) -> _Sweep:
         corners = self._graphs(name).xy[list(path)]
@@ -234,7 +246,7 @@ class Jam:
         along = np.append(0.0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
         samples = np.union1d(along, np.arange(0.0, along[-1], size / 10))
         points = np.column_stack([np.interp(samples, along, axis) for axis in corners.T])
-        return _Sweep(cKDTree(points), size)
+        return _Sweep(cKDTree(points), size, name, path)
 
     def _penalties(self, name: str, goals: Mapping[int, float]) -> Floats:
         """For each node of a robot's graph, what it costs to end there."""
@@ -252,6 +264,7 @@ class Jam:
         """Each node's distance from a robot, and the node before it on the way.
 
         An edge past another robot costs more if that robot is `movable`, and is shut if not.
+        So is one into a resource that others fill.
         """
         self._searches_left -= 1
         graph = self._graphs(name)
@@ -259,6 +272,9 @@ class Jam:
         tolls = np.array([_PUSH if other in movable else math.inf for other in others.names])
         edges, passed = graph.edges_near(others.points, others.reaches)
         weights = graph.lengths + np.bincount(edges, tolls[passed], len(graph.lengths))
+        for resource, leavers in self._occupancy.full_for(name, dict(self._moves), movable):
+            toll = _PUSH if all(other in movable for other in leavers) else math.inf
+            weights[self._occupancy.edges_into(resource, name)] += toll
         found = dijkstra(graph.matrix(weights), indices=self._node(name), return_predecessors=True)
         return found[0], found[1]
 

@@ -1,8 +1,9 @@
 """Decides which robot passes first wherever two plans meet, and whether a change of plan fits.
 
-How it works: two spots *meet* if their discs overlap. Of two robots whose spots meet, the one
-that is planned to enter later waits until the other has left, however late that is. So times only
-name an order (an action dependency graph: Hönig et al., 2019). A change of plan is taken if
+How it works: two spots *meet* if their discs overlap, or if they claim one slot of a resource
+(claims.py). Of two robots whose spots meet, the one that is planned to enter later waits until the
+other has left, however late that is. So times only name an order (an action dependency graph:
+Hönig et al., 2019). A change of plan is taken if
 
 - wherever it meets another plan, one robot is planned to leave before the other enters. Each wait
   is then for something that was planned earlier, so waits form no cycle.
@@ -14,7 +15,7 @@ that, and plans again.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -24,7 +25,9 @@ from scipy.spatial import cKDTree
 from etlp_ros.arrays import Bools, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
+from etlp_ros.traffic.claims import claims_at_rest, rivals, with_branch_claims
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
+from etlp_ros.world.site import Resource
 
 _PAIRS_KEPT = 2**12
 """For so many pairs of plans, it is remembered where they meet."""
@@ -109,7 +112,31 @@ def standing(rest_position: RestPosition, process: int, number: int) -> Reservat
     return Reservation(rest_position.vehicle, process, plan, number, number)
 
 
-def branched(reservations: Reservations, branches: Iterable[Branch]) -> Reservations | None:
+def with_claims_at_rest(
+    new: Reservation, name: str, reservations: Reservations, resources: Sequence[Resource]
+) -> Reservation:
+    """A robot's reservation of one spot, with the resources that it is in.
+
+    `reservations` are those from before, with any that the robot had.
+    """
+    old = reservations.get(name)
+    earlier = (
+        [c for c in old.plan.claims if c.first <= old.limit and c.last >= old.reached]
+        if old
+        else []
+    )
+    others = other_plans(reservations, name)
+    claims = claims_at_rest(new.plan, new.vehicle, resources, others, earlier)
+    return replace(new, plan=replace(new.plan, claims=claims))
+
+
+def other_plans(reservations: Reservations, name: str) -> list[Plan]:
+    return [reservation.plan for other, reservation in reservations.items() if other != name]
+
+
+def branched(
+    reservations: Reservations, branches: Iterable[Branch], resources: Sequence[Resource] = ()
+) -> Reservations | None:
     """The reservations after these changes, made in turn. None if one of them does not fit."""
     reservations = dict(reservations)
     for branch in branches:
@@ -120,6 +147,9 @@ def branched(reservations: Reservations, branches: Iterable[Branch]) -> Reservat
         if not old.reached <= cut <= old.plan.last or not _is_sound(old, branch):
             return None
         plan = splice(old.plan, old.reached, cut, branch.legs)
+        if resources:
+            others = other_plans(reservations, branch.robot)
+            plan = with_branch_claims(plan, cut, old.vehicle, resources, others)
         for name, other in reservations.items():
             if name != branch.robot and not _fits(old.plan, plan, cut, other):
                 return None
@@ -173,7 +203,7 @@ def first_open(other: Reservation, plan: Plan, cut: int) -> int:
     other_index = other.reached - other.plan.first
     gap = 1000 * math.dist(plan.points[index], other.plan.points[other_index])
     may_drive = (past_limit - other.reached) * (other.vehicle.stride + 2)
-    if gap >= may_drive + other.plan.size + plan.size:
+    if gap >= may_drive + other.plan.size + plan.size and not plan.claims:
         return past_limit
     entered = plan.spots.enter[index]
     if entered == 0:
@@ -236,7 +266,9 @@ def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, opens: int) -> 
 
 
 def _are_near(plan: Plan, other: Plan) -> bool:
-    """Whether their boxes overlap. If not, no spots of theirs meet."""
+    """Whether their boxes overlap, or both have claims. If not, no spots of theirs meet."""
+    if plan.claims and other.claims:
+        return True
     left, bottom, right, top = plan.box
     box = other.box
     return left < box[2] and box[0] < right and bottom < box[3] and box[1] < top
@@ -245,6 +277,22 @@ def _are_near(plan: Plan, other: Plan) -> bool:
 @lru_cache(maxsize=_PAIRS_KEPT)
 def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
     """The pairs of spots that meet, in order, each counted from its plan's first."""
+    ours, theirs = _overlaps(plan, other)
+    if not (claims := list(rivals(plan, other))):
+        return ours, theirs
+    # Each pair as one number, so that they can be merged in order.
+    width = len(other.spots.xy)
+    pairs = [ours * width + theirs]
+    for our_claim, their_claim in claims:
+        our_spots = np.arange(our_claim.first, our_claim.last + 1) - plan.first
+        their_spots = np.arange(their_claim.first, their_claim.last + 1) - other.first
+        pairs.append((our_spots[:, None] * width + their_spots).ravel())
+    ours, theirs = np.divmod(np.unique(np.concatenate(pairs)), width)
+    return ours, theirs
+
+
+def _overlaps(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
+    """As `_meetings`, for their discs alone."""
     a = plan.spots.xy
     b = other.spots.xy
     reach = plan.size + other.size

@@ -5,7 +5,7 @@ robot comes to the same conclusions about a plan, on any machine.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Annotated, NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from etlp_ros import limits
 from etlp_ros.arrays import Ints
 from etlp_ros.errors import WireError
-from etlp_ros.protocol.codec import Positive
+from etlp_ros.protocol.codec import Count, Name, Positive
 from etlp_ros.world.geometry import Point
 
 NEVER = 2**61
@@ -78,6 +78,16 @@ class Spots(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Claim:
+    """The spots from `first` to `last` take up one slot of a resource. See claims.py."""
+
+    resource: Name
+    slot: Count
+    first: Whole
+    last: Whole
+
+
+@dataclass(frozen=True)
 class Plan:
     """Spots of radius `size`. They are numbered from `first`, and a change keeps their numbers."""
 
@@ -87,9 +97,12 @@ class Plan:
     """The first has one spot, which the robot has already reached."""
     lost: bool = False
     """Whether the robot may be standing on any of its spots, for ever."""
+    claims: tuple[Claim, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.legs or self.legs[0][4] != 1 or self.last - self.first > 2 * MOST_SPOTS:
+            raise WireError("malformed")
+        if not all(self.first <= claim.first <= claim.last <= self.last for claim in self.claims):
             raise WireError("malformed")
 
     def __hash__(self) -> int:
@@ -151,9 +164,14 @@ class Plan:
 
 @lru_cache(maxsize=256)
 def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool = False) -> Plan:
-    """The plan's spots from `first` to `last`, with their times, and then these legs."""
+    """The plan's spots from `first` to `last`, with their times and claims, and then these legs."""
     spots = plan.spots
     kept = slice(first - plan.first, last - plan.first + 1)
     rows = np.column_stack([spots.xy[kept], spots.enter[kept], spots.arrive[kept]]).tolist()
     old = tuple((x, y, enter, arrive, 1) for x, y, enter, arrive in rows)
-    return Plan(plan.size, first, old + legs, lost)
+    claims = tuple(
+        replace(claim, first=max(claim.first, first), last=min(claim.last, last))
+        for claim in plan.claims
+        if claim.first <= last and claim.last >= first
+    )
+    return Plan(plan.size, first, old + legs, lost, claims)

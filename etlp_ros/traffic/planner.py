@@ -6,7 +6,7 @@ times. If even that fails, it says who is in the way, and whether waiting will h
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -114,7 +114,7 @@ class Planner:
             end = start + max(int(length / vehicle.speed), pieces)
             for x, y in ring(to_point(self._here), length / 1000, DIRECTIONS):
                 branch = self._branch(self._reservations, self._name, (x, y, start, end, pieces))
-                after = branched(self._reservations, [branch])
+                after = self._branched(self._reservations, [branch])
                 if after and not too_near(self._name, after) and self._may_step_to((x, y)):
                     return Proposal((branch,))
         return Proposal(blockers=tuple(names), hopeless=True)
@@ -131,10 +131,11 @@ class Planner:
     @cached_property
     def _halted(self) -> Reservations | None:
         """The reservations if the robot stopped at `cut`. None if others need it to go on."""
-        return branched(self._reservations, [self._branch(self._reservations, self._name)])
+        return self._branched(self._reservations, [self._branch(self._reservations, self._name)])
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
-        return Jam(self._halted or self._reservations, self._name, movable, ways.graph)
+        reservations = self._halted or self._reservations
+        return Jam(reservations, self._name, movable, ways.graph, self._scenario.resources)
 
     def _untangle(
         self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True
@@ -201,7 +202,7 @@ class Planner:
     ) -> Proposal:
         """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
         cut = self._cut_of(reservations, name)
-        search = Search(ways.graph(name), reservations, name, cut)
+        search = Search(ways.graph(name), reservations, name, cut, self._scenario.resources)
         route = search.route(self._time, goals, brief=brief)
         if route is None:
             return Proposal()
@@ -218,11 +219,16 @@ class Planner:
         move = Proposal()
         for name, node in moves:
             move = self._drive(ways, reservations, name, {node: 0.0})
-            if move.stop is None or (after := branched(reservations, move.branches)) is None:
+            if move.stop is None or (after := self._branched(reservations, move.branches)) is None:
                 return Proposal()
             reservations = after
             branches += move.branches
         return replace(move, branches=tuple(branches))
+
+    def _branched(
+        self, reservations: Reservations, branches: Sequence[Branch]
+    ) -> Reservations | None:
+        return branched(reservations, branches, self._scenario.resources)
 
     def _cut_of(self, reservations: Reservations, name: str) -> int:
         """Only this robot's first change may cut a plan short. Any other lengthens one."""

@@ -7,7 +7,7 @@ slow, so an edge is queued by the soonest that it could be driven, and checked w
 
 import heapq
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import NEVER, Leg, Position
 from etlp_ros.traffic.timetable import Span, Timetable
+from etlp_ros.world.site import Resource
 
 _MOST_STATES = 20_000
 _TOLL = 0.1
@@ -66,13 +67,20 @@ class Route(NamedTuple):
 class Search:
     """For the robot `name`, which follows its present plan as far as the spot `cut`."""
 
-    def __init__(self, graph: Graph, reservations: Reservations, name: str, cut: int) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        reservations: Reservations,
+        name: str,
+        cut: int,
+        resources: Sequence[Resource] = (),
+    ) -> None:
         self._graph = graph
         self._reservations = reservations
         self._name = name
         self._cut = cut
         self._vehicle = reservations[name].vehicle
-        self._timetable = Timetable(reservations, name, cut)
+        self._timetable = Timetable(reservations, name, cut, resources)
 
     def route(self, time: int, goals: Mapping[int, float], *, brief: bool) -> Route | None:
         """The soonest way to one of these nodes, each counted as later by its milliseconds.

@@ -1,12 +1,16 @@
 """Tells a robot that is planning when each position on the floor is taken by other robots."""
 
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 
 from etlp_ros.arrays import Bools, Ints
-from etlp_ros.traffic.order import Reservations, first_open, meet
+from etlp_ros.traffic.claims import Access, access_to, need_not_wait
+from etlp_ros.traffic.order import Reservation, Reservations, first_open, meet, other_plans
 from etlp_ros.traffic.plan import NEVER, Position
+from etlp_ros.world.site import Resource
 
 Span = tuple[int, int]
 """From one time until another, in milliseconds."""
@@ -25,14 +29,27 @@ class Timetable:
     taken from time 0.
     """
 
-    def __init__(self, reservations: Reservations, name: str, cut: int) -> None:
+    def __init__(
+        self, reservations: Reservations, name: str, cut: int, resources: Sequence[Resource] = ()
+    ) -> None:
         own = reservations[name]
         tables: list[Ints] = [np.zeros((0, 6), np.int64)]
+        claimants: list[tuple[Reservation, Ints]] = []
         for other in reservations.values():
             if other is not own:
                 table = other.plan.table[other.reached - other.plan.first :].copy()
                 table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
                 tables.append(table)
+                if other.plan.claims:
+                    claimants.append((other, table))
+        self._claimed: list[tuple[Access, list[list[int]]]] = []
+        """By resource, the rows of the spots that claim the slot which this robot would use."""
+        for resource in resources if claimants else ():
+            access = access_to(
+                resource, own.vehicle, own.plan, cut, other_plans(reservations, name)
+            )
+            if claiming := _claiming_rows(access, own, claimants):
+                self._claimed.append((access, claiming))
         rows = np.concatenate(tables)
         rows[:, _REACH] += own.plan.size
         self._rows = rows.take(rows[:, _SINCE].argsort(kind="stable"), axis=0)
@@ -81,7 +98,11 @@ class Timetable:
     def always_taken(self, xy: Ints) -> Bools:
         """For each position, whether a robot that stands or is lost takes it at all times."""
         still = self._rows[(self._rows[:, _SINCE] == 0) & (self._rows[:, _UNTIL] == NEVER)]
-        return np.asarray(meet(still[:, :2], xy, still[:, _REACH, None]).any(0))
+        taken = meet(still[:, :2], xy, still[:, _REACH, None]).any(0)
+        for access, rows in self._claimed:
+            if any(row[_SINCE] == 0 and row[_UNTIL] == NEVER for row in rows):
+                taken |= access.area.is_near(xy, access.reach)
+        return np.asarray(taken)
 
     def _square(self, x: Coordinate, y: Coordinate) -> Coordinate:
         return x // self._side * _COLUMN + y // self._side
@@ -94,4 +115,22 @@ class Timetable:
             first, end = self._listed_squares.searchsorted((square, square + 1)).tolist()
             rows = self._rows.take(self._listed_rows[first:end], axis=0).tolist()
             self._rows_by_square[square] = rows
-        return [r for r in rows if (a := r[0] - x) * a + (b := r[1] - y) * b < r[2] * r[2]]
+        near = [r for r in rows if (a := r[0] - x) * a + (b := r[1] - y) * b < r[2] * r[2]]
+        for access, claiming in self._claimed:
+            if access.covers(position):
+                near = sorted(near + claiming, key=itemgetter(_SINCE))
+        return near
+
+
+def _claiming_rows(
+    access: Access, own: Reservation, claimants: list[tuple[Reservation, Ints]]
+) -> list[list[int]]:
+    """`claimants` are other robots, each with the rows of the spots that it has yet to leave."""
+    is_inside = access.held is not None and access.held.first <= own.reached
+    rows = []
+    for other, table in claimants:
+        for claim in filter(access.competes_with, other.plan.claims):
+            if claim.last >= other.reached and not (is_inside and need_not_wait(other.plan, claim)):
+                first = max(claim.first - other.reached, 0)
+                rows += table[first : claim.last + 1 - other.reached].tolist()
+    return rows

@@ -12,10 +12,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
+from etlp_ros.traffic.area import area_of
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations, meet
-from etlp_ros.traffic.plan import Position, to_point, to_position
-from etlp_ros.traffic.roadmap import roadmap
+from etlp_ros.traffic.plan import Position, Vehicle, to_point, to_position
+from etlp_ros.traffic.roadmap import Roadmap, roadmap
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Scenario
 
@@ -101,8 +102,7 @@ class Ways:
             other = self._reservations[name]
             joined = [other.plan.position(other.plan.last), *self._bays]
             around = [self._start, *self._ends, *joined]
-            roads = roadmap(self._scenario.ways, other.vehicle, around, self._tight)
-            self._graphs[name] = roads.graph(joined)
+            self._graphs[name] = self._roadmap(other.vehicle, around).graph(joined)
         return self._graphs[name]
 
     def backing_up(self) -> "Ways":
@@ -124,10 +124,20 @@ class Ways:
         goals = self.graph(self._name).xy[list(self.goals)]
         return bool(meet(goals, plan.spots.xy[-1:], plan.size + self._vehicle.size).all())
 
+    def _roadmap(self, vehicle: Vehicle, around: list[Position]) -> Roadmap:
+        """On an open floor it reaches round these positions, and round the resources in use."""
+        scenario = self._scenario
+        if scenario.resources and scenario.ways is None:
+            plans = (reservation.plan for reservation in self._reservations.values())
+            in_use = {claim.resource for plan in plans for claim in plan.claims}
+            areas = (area_of(each.corners) for each in scenario.resources if each.name in in_use)
+            around = around + [corner for area in areas for corner in area.corners]
+        return roadmap(scenario.ways, vehicle, around, self._tight)
+
     def _measure(self, goal: Goal) -> None:
         """Make the robot's own graph, and find its goals and the distances to them."""
         positions = [self._start, *self._ends, *self._bays]
-        graph = roadmap(self._scenario.ways, self._vehicle, positions, self._tight).graph(positions)
+        graph = self._roadmap(self._vehicle, positions).graph(positions)
         if self.goes_round:
             graph = self._without_obstacles(graph, goal.obstacles)
         self._graphs: dict[str, Graph] = {self._name: graph}

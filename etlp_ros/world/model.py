@@ -9,7 +9,7 @@ from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.platforms import PLATFORMS, PlatformName, PlatformTraits
 from etlp_ros.world.site import Place as Place
-from etlp_ros.world.site import Site
+from etlp_ros.world.site import Resource, Site
 
 QueueOrder = Literal["cost", "oldest"]
 
@@ -210,6 +210,8 @@ class Scenario:
     network: NetworkQuality | None = None
     """With None, a simulated network is quick and loses nothing."""
     timeline: tuple[Incident, ...] = ()
+    resources: tuple[Resource, ...] = ()
+    """The file's `zones` that have `max_robots`."""
 
     def platform_of(self, robot: Robot) -> PlatformName:
         return robot.platform or self.platform
@@ -238,10 +240,12 @@ class Scenario:
 
     @property
     def site(self) -> Site:
-        return Site(self.floor, self.lanes, self.places)
+        return Site(self.floor, self.lanes, self.places, self.resources)
 
     def with_site(self, site: Site) -> "Scenario":
-        return replace(self, floor=site.floor, lanes=site.lanes, places=site.places)
+        return replace(
+            self, floor=site.floor, lanes=site.lanes, places=site.places, resources=site.resources
+        )
 
     def with_all_on(self, platform: PlatformName) -> "Scenario":
         """With every robot on this platform, also those that name another."""
@@ -250,11 +254,11 @@ class Scenario:
 
     @property
     def uses_traffic(self) -> bool:
-        """Whether robots keep clear of each other: by default, if we drive any with a radius."""
+        """Whether robots take turns: by default, with resources, or if we drive one with a size."""
         if self.traffic is not None:
             return self.traffic
         driven = any(PLATFORMS[name].driven_by_us for name in self.platforms)
-        return driven and any(robot.radius > 0 for robot in self.robots)
+        return bool(self.resources) or (driven and any(robot.radius > 0 for robot in self.robots))
 
     @property
     def progress_timeout(self) -> float:

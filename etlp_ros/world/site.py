@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import Lanes
 
 BayKind = Literal["parking", "charger"]
@@ -21,9 +22,19 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Resource:
+    """A part of the floor with room for only so many robots. One is in it while its centre is."""
+
+    name: str
+    corners: tuple[Point, ...]
+    capacity: int = 1
+
+
+@dataclass(frozen=True)
 class Site:
     """A fleet has one. It is its founder's, and the ledger brings it to the other robots."""
 
     floor: Floor | None = None
     lanes: Lanes | None = None
     places: tuple[Place, ...] = ()
+    resources: tuple[Resource, ...] = ()

@@ -56,6 +56,7 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         traffic=traffic,
         retry_delay=policy.retry_delay,
         map=pack(scenario.floor, scenario.lanes),
+        resources=scenario.resources,
     )
 
 

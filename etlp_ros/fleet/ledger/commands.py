@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Status
-from etlp_ros.fleet.ledger.validity import ValidTask
+from etlp_ros.fleet.ledger.validity import ValidResource, ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
 from etlp_ros.protocol.packed_map import PackedMap
@@ -44,6 +44,7 @@ class Settings:
     retry_delay: NonNegative = 0.0
     map: PackedMap | None = None
     """The site's map and lanes, if it has either."""
+    resources: tuple[ValidResource, ...] = ()
 
     @cached_property
     def bays(self) -> tuple[Place, ...]:

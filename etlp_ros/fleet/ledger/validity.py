@@ -1,4 +1,4 @@
-"""Which tasks a fleet can take."""
+"""Which tasks and resources a fleet can take."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -7,6 +7,7 @@ from etlp_ros import limits
 from etlp_ros.protocol.codec import is_name
 from etlp_ros.world.jobs import args_fault
 from etlp_ros.world.model import Step, Task
+from etlp_ros.world.site import Resource
 
 LONGEST_DWELL = 1e9
 
@@ -17,6 +18,16 @@ def task_fault(task: Task) -> str | None:
 
 
 ValidTask = Annotated[Task, lambda task: task_fault(task) is None]
+
+
+def _is_valid_resource(resource: Resource) -> bool:
+    corners = resource.corners
+    is_in_range = all(abs(value) <= limits.COORDINATE for corner in corners for value in corner)
+    is_polygon = 3 <= len(corners) <= limits.CORNERS and is_in_range
+    return is_name(resource.name) and is_polygon and resource.capacity >= 1
+
+
+ValidResource = Annotated[Resource, _is_valid_resource]
 
 
 def _task_faults(task: Task) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Keeps this robot on the fleet's site, whatever its own scenario has, and says where they differ.
 
-The ledger holds the site's places, and its map and lanes in packed form. There are two exceptions:
+The ledger holds the site's places and resources, and its map and lanes in packed form. There are
+two exceptions:
 
 - If the fleet has neither a map nor lanes, a robot keeps its own. They can only keep it off walls.
 - If the fleet's are too large for the ledger, a robot that has others takes no work.
@@ -17,7 +18,7 @@ from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.packed_map import pack, unpack
 from etlp_ros.world.model import Scenario
-from etlp_ros.world.site import Place, Site
+from etlp_ros.world.site import Place, Resource
 
 
 class SiteKeeper:
@@ -40,20 +41,23 @@ class SiteKeeper:
             return False
         self._settings = settings
         self.fault = None
-        site = replace(self._own_site, places=settings.places)
+        site = replace(self._own_site, places=settings.places, resources=settings.resources)
         differences = []
         fleets_map, own_map = settings.map, self._own_map
         if fleets_map is None and own_map:
             differences.append("a map or lanes, which only this robot follows")
         elif fleets_map and (own_map is None or own_map.digest != fleets_map.digest):
             try:
-                site = Site(*unpack(fleets_map), settings.places)
+                floor, lanes = unpack(fleets_map)
+                site = replace(site, floor=floor, lanes=lanes)
                 differences += ["another map or other lanes"] if own_map else []
             except InputError as error:
                 self.fault = (
                     f"it lacks the fleet's map, which {error}. Start it with the same files"
                 )
-        self._note(differences + _other_places(self._own_site.places, settings.places))
+        differences += _others("places", self._own_site.places, settings.places)
+        differences += _others("zones", self._own_site.resources, settings.resources)
+        self._note(differences)
         if site == self.site:
             return False
         self.site = site
@@ -73,10 +77,12 @@ class SiteKeeper:
         self._difference = difference
 
 
-def _other_places(own: Sequence[Place], fleets: Sequence[Place]) -> list[str]:
-    """What of a robot's own places does not hold. To leave some of the fleet's out is no fault."""
-    known = {place.name: place for place in fleets}
-    added = [place.name for place in own if place.name not in known]
-    changed = [place.name for place in own if known.get(place.name, place) != place]
-    kinds = ("places that the fleet lacks", added), ("places that differ", changed)
+def _others(
+    what: str, own: Sequence[Place | Resource], fleets: Sequence[Place | Resource]
+) -> list[str]:
+    """What of a robot's own does not hold. To leave some of the fleet's out is no fault."""
+    known = {each.name: each for each in fleets}
+    added = [each.name for each in own if each.name not in known]
+    changed = [each.name for each in own if known.get(each.name, each) != each]
+    kinds = (f"{what} that the fleet lacks", added), (f"{what} that differ", changed)
     return [f"{kind} ({listing(names)})" for kind, names in kinds if names]

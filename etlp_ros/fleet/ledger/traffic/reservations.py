@@ -7,7 +7,15 @@ from etlp_ros.fleet.ledger.commands import Move, RecordProgress
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
 from etlp_ros.protocol.events import TrafficEvent
-from etlp_ros.traffic.order import Reservation, RestPosition, branched, meet, standing, waits
+from etlp_ros.traffic.order import (
+    Reservation,
+    RestPosition,
+    branched,
+    meet,
+    standing,
+    waits,
+    with_claims_at_rest,
+)
 
 _SPOTS_PER_ENTRY = 2**20
 """More than a robot can drive with no entry, so that the log's index can number its next stand."""
@@ -17,7 +25,10 @@ def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Re
     number = (ledger.index + 1) * _SPOTS_PER_ENTRY
     if old := ledger.reservations.get(robot.name):
         number = max(number, old.plan.last + 1, old.serial + 1)
-    reservation = ledger.reservations[robot.name] = standing(rest_position, robot.process, number)
+    reservation = standing(rest_position, robot.process, number)
+    if resources := ledger.settings.resources:
+        reservation = with_claims_at_rest(reservation, robot.name, ledger.reservations, resources)
+    ledger.reservations[robot.name] = reservation
     reservation.waiting_for = old.waiting_for if old else ()
     return reservation
 
@@ -48,7 +59,11 @@ def move(change: Change, request: Move) -> None:
 def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
     # Nobody sets out before it is known where everybody is.
     known = all(robot.name in ledger.reservations for robot in ledger.present())
-    reservations = branched(ledger.reservations, request.branches) if known else None
+    reservations = (
+        branched(ledger.reservations, request.branches, ledger.settings.resources)
+        if known
+        else None
+    )
     if reservations is None:
         old.refusals += 1
         return old

@@ -12,7 +12,9 @@ from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import is_bound, is_brief, may_be_displaced, role_of
+from etlp_ros.traffic.claims import crowded_together
 from etlp_ros.traffic.order import Reservations
+from etlp_ros.traffic.plan import to_position
 from etlp_ros.traffic.planner import Planner, Proposal, Role
 from etlp_ros.traffic.ways import Goal, Obstacle
 from etlp_ros.world.geometry import Pose
@@ -56,6 +58,15 @@ def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
         ) / 1000
         if bay and math.dist((bay.x, bay.y), (pose.x, pose.y)) < reach:
             roles[name] = "fixed"
+    # So would those whose bays are in a resource that has no room for them all.
+    holders = (ledger.robots[name] for name in ledger.reservations)
+    bays = {
+        robot.name: (ledger.reservations[robot.name].vehicle, to_position((bay.x, bay.y)))
+        for robot in holders
+        if (bay := robot.bay)
+    }
+    for name in crowded_together(me.name, bays, ledger.settings.resources):
+        roles[name] = "fixed"
     return roles
 
 
