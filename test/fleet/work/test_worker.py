@@ -5,12 +5,23 @@ import math
 import pytest
 
 from etlp_ros.fleet.effects import Act, Drive, Stop
-from etlp_ros.fleet.ledger.commands import Arrive, Cancel, Done, Pause, Release, Resume, Retire
+from etlp_ros.fleet.ledger.commands import (
+    Arrive,
+    Cancel,
+    Done,
+    EndStep,
+    Pause,
+    Release,
+    Resume,
+    Retire,
+)
 from etlp_ros.fleet.ledger.transitions import apply
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.stops.worker import Worker
+from etlp_ros.traffic.order import standing
 from etlp_ros.world.model import Scenario, Task
-from support.ledgers import grant, grant_again, ledger_of, submit
+from support.ledgers import PROCESS, expire, grant, grant_again, join, ledger_of, submit
+from support.plans import rest_position
 
 VISIT = Task("t", 1, 0)
 PICK = Task("t", 1, 0, action="pick")
@@ -143,3 +154,18 @@ def test_no_action_is_asked_for_without_a_lease():
     ann.worker.arrive()
     apply(ann.ledger, [Arrive("ann", ann.grant)])
     assert ann.sync(3) == []
+
+
+def test_a_robot_that_has_ended_its_part_of_a_step_comes_back_after_it_has_made_way():
+    """Bob was lost before his part, so both have to gather again. Meanwhile she is moved."""
+    ann = driving(Task("t", 1, 0, action="lift", robots=2))
+    ledger = ann.ledger
+    apply(ledger, [Arrive(name, grant(ledger, name)) for name in ("ann", "bob")])
+    apply(ledger, [EndStep("ann", ann.grant, 0), expire("bob"), Release("ann", ann.grant)])
+    apply(ledger, [join("bob")])
+    assert ann.sync(1, until=9) == [Stop, Drive]
+    ann.worker.arrive()
+    ann.sync(2)
+    assert ann.worker.state == "ended"
+    ledger.reservations["ann"] = standing(rest_position((5, 5)), PROCESS["ann"], 0)
+    assert ann.sync(3) == [Drive]

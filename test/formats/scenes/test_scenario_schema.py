@@ -34,8 +34,8 @@ def defaults(*models):
 def test_the_schema_has_each_field_of_the_model_with_its_default():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
     top = defaults(Scenario, Policy) | {"progress_timeout": Scenario(()).progress_timeout}
-    assert top.keys() - TOP.keys() == {"floor", "listed_costs", "maximize", "policy"}
-    assert TOP.keys() - top.keys() == {"map", "level", "costs", "benefits", "$schema"}
+    assert top.keys() - TOP.keys() == {"floor", "listed_costs", "maximize", "policy", "resources"}
+    assert TOP.keys() - top.keys() == {"map", "level", "zones", "costs", "benefits", "$schema"}
     assert ROBOT.keys() == defaults(Robot).keys() | {"at"}
     for properties, model in ((TASK, Task), (STEP, Step), (PLACE, Place)):
         assert properties.keys() == defaults(model).keys() - {"any_yaw"}

@@ -84,8 +84,8 @@ class StepVisit(StopVisit):
             context.actions.answers.pop(record.action_id, None)
         if self.state == "over":
             return
-        if self.state == "arrived" and has_lost_its_place(ledger, me):
-            self._become("waiting")
+        if self.state in AT_STOP and has_lost_its_place(ledger, me):
+            self.halt("to be reached again", then="waiting")
         is_there = self.state in AT_STOP
         # The ledger takes a recall back when it hears that the robot had already arrived.
         keeps_task = is_there and self.task.robots == 1 and me.present and not me.pose_is_stale
