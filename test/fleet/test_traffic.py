@@ -277,9 +277,11 @@ def test_a_robot_whose_scenario_has_no_traffic_keeps_the_fleets_rules():
 
 
 def test_a_robot_does_not_make_way_through_a_wall_that_another_does_not_know():
-    scenario = on_floor(robots_at((1, 1), (5, 1)), goals((9, 1)), **drawn("floor", CORRIDOR))
+    """The founder has no map, so the fleet has none, and r2 keeps its own."""
+    task = Task("here", 5, 1, robot="r1")
+    scenario = on_floor(robots_at((1, 1), (5, 1)), [task], **drawn("floor", CORRIDOR))
     fleet = TrackedFleet(scenario, start=False)
-    fleet.start("r1", replace(scenario, floor=drawn_floor(*PASSING_PLACE)))
+    fleet.start("r1", replace(scenario, floor=None))
     fleet.start("r2")
     fleet.wait(fleet.whole)
     assert fleet.finish() == []
