@@ -1,4 +1,8 @@
-"""The only ways in which a task changes hands. Each leaves an event."""
+"""`Change`: the ways in which a task is added, changes hands and ends. Each leaves an event.
+
+The rules of every subject go through these methods, so robots and tasks always agree on who holds
+what.
+"""
 
 import bisect
 from dataclasses import dataclass, field, replace
@@ -11,7 +15,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.events import Event, RobotEvent, StepEvent, TaskEvent, TaskState
 
-LISTED_KEPT = 2 * limits.TASKS
+SCENARIO_KEYS_KEPT = 2 * limits.TASKS
 
 
 def remember(memory: dict[Any, Any], key: object, value: object, most: int) -> None:
@@ -24,7 +28,7 @@ def remember(memory: dict[Any, Any], key: object, value: object, most: int) -> N
 
 @dataclass
 class Change:
-    """The changes that one log entry makes to a ledger."""
+    """The ledger while one log entry is applied to it, and the events of that entry so far."""
 
     ledger: Ledger
     events: list[Event] = field(default_factory=list)
@@ -62,7 +66,9 @@ class Change:
         self.emit(event)
 
     def emit_step(self, record: TaskRecord, state: Literal["reached", "acting", "done"]) -> None:
-        task, step = record.task, record.present_step
+        """Tell of the present step, unless the task is a plain drive with no steps or action."""
+        task = record.task
+        step = record.present_step
         if task.steps or task.action:
             event = StepEvent(
                 *self.stamp(),
@@ -81,17 +87,17 @@ class Change:
             self.emit(event)
 
     def ask_for_epoch(self) -> None:
-        """Something has happened that may let a task be served."""
+        """Have an epoch opened if it would be useful, since a task may now be servable."""
         if self.ledger.epoch_due == "none":
             self.ledger.epoch_due = "if_useful"
 
     def add(self, record: TaskRecord) -> None:
-        """Any task in its `after` that is neither waiting nor finished is taken to be done."""
-        ledger, name, after = self.ledger, record.task.name, record.task.after
-        record.queued_index, record.reason = (
-            ledger.index,
-            why_blocked(ledger, record, ledger.present()),
-        )
+        """Queue a new task. Any name in its `after` that the ledger lacks counts as done."""
+        ledger = self.ledger
+        name = record.task.name
+        after = record.task.after
+        record.queued_index = ledger.index
+        record.reason = why_blocked(ledger, record, ledger.present())
         record.awaits = frozenset(other for other in after if other in ledger.tasks)
         for other in record.awaits:
             ledger.tasks[other].followers.add(name)
@@ -110,25 +116,30 @@ class Change:
                 break
 
     def pass_time(self, time: float) -> None:
+        """Move the fleet's clock on, and queue the tasks whose `not_before` has now ended."""
         ledger = self.ledger
         ledger.time = max(ledger.time, time)
-        due = bisect.bisect(ledger.releases, ledger.time, key=lambda release: release[0])
-        for _, name in ledger.releases[:due]:
+        count = bisect.bisect(ledger.releases, ledger.time, key=lambda release: release[0])
+        for _, name in ledger.releases[:count]:
             self._queue_if_ready(ledger.tasks[name])
-        del ledger.releases[:due]
+        del ledger.releases[:count]
 
     def grant(self, record: TaskRecord, robots: list[RobotRecord]) -> None:
+        """Give a task to these robots, each under a new grant number."""
         stage: Stage = "continuing" if record.carriers else "driving"
         for robot in robots:
             self.ledger.grants += 1
             robot.itinerary = Itinerary((TaskStop(record.task.name, stage, self.ledger.grants),))
             robot.charged_since_task = False
-        record.state, record.reason, record.retry_at = "assigned", None, None
-        record.holders, record.granted_at = tuple(robot.name for robot in robots), self.ledger.time
+        record.state = "assigned"
+        record.reason = None
+        record.retry_at = None
+        record.holders = tuple(robot.name for robot in robots)
+        record.granted_at = self.ledger.time
         self.emit_task(record)
 
     def release(self, robot: RobotRecord, reason: str) -> None:
-        """The robot is known to have stopped. Any that shared its task are recalled."""
+        """Take its task from a robot that is known to have stopped, and recall any team-mates."""
         if robot.task is None:
             return
         record = self.ledger.tasks[robot.task]
@@ -140,11 +151,15 @@ class Change:
             self.interrupt(record)
             reason = as_text(f"{reason}; {waiting_for_load(', '.join(record.carriers))}")
         elif not record.holders:
-            record.step, record.arrivals, record.step_ended_by = 0, (), frozenset()
-        record.state, record.reason = "assigned" if record.holders else "open", reason
+            record.step = 0
+            record.arrivals = ()
+            record.step_ended_by = frozenset()
+        record.state = "assigned" if record.holders else "open"
+        record.reason = reason
         self.emit_task(record)
 
     def interrupt(self, record: TaskRecord) -> None:
+        """Have a task wait until its carriers can take it up again."""
         if record.task.name not in self.ledger.interrupted:
             self.ledger.interrupted.append(record.task.name)
 
@@ -154,13 +169,15 @@ class Change:
         state: TaskState,
         reason: str | None,
         by: tuple[str, ...] = (),
-        ending: TaskEvent | None = None,
+        final_event: TaskEvent | None = None,
     ) -> None:
-        """Unless the task is done, all that come after it end as it does.
+        """End a task in this state. Unless that is `done`, all that come after it end alike.
 
-        With an `ending`, another fleet has already announced it.
+        `by` are the robots that did it. A `final_event`, from another fleet, is repeated in place
+        of a new one.
         """
-        tasks, ended = self.ledger.tasks, self._end(record, state, reason, by, ending)
+        tasks = self.ledger.tasks
+        ended = self._end(record, state, reason, by, final_event)
         followers = sorted(record.followers)
         for name in followers:
             if (follower := tasks.get(name)) is None:
@@ -175,12 +192,13 @@ class Change:
     def finish_from_outside(
         self, record: TaskRecord, state: TaskState, reason: str | None, by: tuple[str, ...]
     ) -> None:
-        """Finish a task on word from others than its holders."""
+        """Finish a task on word from others than its holders, who first lose it."""
         for name in record.holders:
             self.release(self.ledger.robots[name], f"it is already {state}")
         self.finish(record, state, reason, by)
 
     def break_promise(self, task: str | None) -> None:
+        """Take a task, if one is named, from every robot to which it is promised."""
         for robot in self.ledger.robots.values():
             if task and robot.itinerary.promised == task:
                 robot.itinerary = robot.itinerary.with_promise(None)
@@ -201,10 +219,12 @@ class Change:
         return not record.awaits and record.released <= self.ledger.time
 
     def _queue_if_ready(self, record: TaskRecord) -> None:
-        """It joins the end of the queue, as if it had only now been submitted."""
-        ledger, name = self.ledger, record.task.name
+        """Put a task that has just become ready at the end of the queue, as if it were new."""
+        ledger = self.ledger
+        name = record.task.name
         if record.ready_since is None and self._is_ready(record):
-            record.ready_since, record.queued_index = ledger.time, ledger.index
+            record.ready_since = ledger.time
+            record.queued_index = ledger.index
             ledger.tasks[name] = ledger.tasks.pop(name)
             self.ask_for_epoch()
 
@@ -214,9 +234,11 @@ class Change:
         state: TaskState,
         reason: str | None,
         by: tuple[str, ...] = (),
-        ending: TaskEvent | None = None,
+        final_event: TaskEvent | None = None,
     ) -> TaskRecord:
-        ledger, name = self.ledger, record.task.name
+        """Move one task to `finished`, free its robots, and return its slimmer record there."""
+        ledger = self.ledger
+        name = record.task.name
         for holder in record.holders:
             self._free(ledger.robots[holder])
             if state == "done":
@@ -246,8 +268,8 @@ class Change:
             finished_index=ledger.index,
         )
         remember(ledger.finished, name, ended, limits.FINISHED_KEPT)
-        if ending:
-            self.events.append(ending)
+        if final_event:
+            self.events.append(final_event)
         else:
             self.emit_task(ended)
         ended.final_event = cast(TaskEvent, self.events[-1])
@@ -260,5 +282,6 @@ class Change:
 
 
 def _inherited_reason(earlier: TaskRecord) -> str:
+    """Why a task ends that comes after one which failed or was cancelled."""
     how = "failed" if earlier.state == "failed" else "was cancelled"
     return as_text(f"it comes after {earlier.task.name}, which {how}: {earlier.reason}")

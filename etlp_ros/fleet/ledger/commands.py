@@ -1,4 +1,9 @@
-"""What the replicated log holds. Applying a command a second time changes nothing."""
+"""What the replicated log holds. Applying a command a second time changes nothing.
+
+A `Request` comes from a user, and its `id` tells a repeat from a new one. A `Report` comes from a
+robot. Its `process` or `grant` lets the ledger ignore one that is out of date. The leader makes the
+other commands itself.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,9 +22,10 @@ from etlp_ros.traffic.progress import ProgressReport
 from etlp_ros.world.model import Place, QueueOrder
 
 Lack = Literal["charge", "range"]
+"""Why a battery does not cover a task: it is too empty, or would be too small even if full."""
 PoseFault = Literal["off_map", "stale", "strayed", "no_navigation", "blocked"]
 REVISION = 2
-"""Of the ledger's rules in this release."""
+"""The version of the ledger's rules in this release."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Settings:
     one_epoch: bool
     voters: Annotated[int, lambda value: value >= 3] = 7
     revision: Count = 1
-    """Of the rules by which the log is applied. A stored log must replay by its own."""
+    """The version of the rules by which the log is applied. A stored log replays by its own."""
     queue: QueueOrder = "oldest"
     places: tuple[Place, ...] = ()
     traffic: bool = False
@@ -105,6 +111,8 @@ class AddScenarioTasks:
 
 @dataclass(frozen=True)
 class Join:
+    """A robot's process enters the fleet."""
+
     robot: Name
     process: Count
     node: Count
@@ -123,12 +131,16 @@ class Expire:
 
 @dataclass(frozen=True)
 class Leave:
+    """The robot is shutting down, and has stopped."""
+
     robot: Name
     process: Count
 
 
 @dataclass(frozen=True)
 class BatteryReport:
+    """New values for the fields of a `RobotRecord` on energy."""
+
     robot: Name
     process: Count
     battery_low: bool
@@ -172,9 +184,9 @@ class ReachReport:
     tasks: tuple[Name, ...]
     reachable: bool
     lacks: Lack | None = None
-    """If its battery is the cause."""
+    """Set if its battery is why it cannot reach them."""
     level: float = 0.0
-    """Of its battery then."""
+    """Its battery's level when it judged them."""
     needed_level: float = 0.0
     """The level that would cover all of these tasks, from where it stood."""
 
@@ -191,6 +203,8 @@ class LinkReport:
 
 @dataclass(frozen=True)
 class Arrive:
+    """The robot has reached a step of the task that it holds."""
+
     robot: Name
     grant: Count
     step: Count = 0
@@ -229,11 +243,12 @@ class Done:
 
 @dataclass(frozen=True)
 class Move:
-    """A robot says where it stands, or asks for changes of plan, of which it gets all or none."""
+    """A robot says where it stands, or proposes changes of plan, of which it gets all or none."""
 
     robot: Name
     process: Count
     attempt: Count
+    """Must equal its reservation's `attempts`, so that a repeat does nothing."""
     reached: Whole | None = None
     """The last spot that it has reached, unless it has left its plan."""
     rest_position: RestPosition | None = None
@@ -242,7 +257,9 @@ class Move:
     branches: tuple[Branch, ...] = ()
     """Its own, and any that lengthen the plans of robots in its way."""
     goal: str | None = None
+    """What its new plan is for, as `roles.goal_of` names it."""
     stop: Whole = 0
+    """The spot at which that plan reaches the goal."""
 
 
 @dataclass(frozen=True)
@@ -261,17 +278,17 @@ class Shortlist:
     columns: tuple[Count, ...]
 
 
-Size = Annotated[float, lambda value: 1e-12 <= value <= 1e18]
+_Magnitude = Annotated[float, lambda value: 1e-12 <= value <= 1e18]
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A robot's typical trip to a task."""
+    """A robot's typical trip to a task, which turns credits into the fleet's unit of cost."""
 
     cost: Annotated[float, lambda value: 0 <= value <= 1e18]
-    """0 where all its costs were equal."""
-    metres: Size
-    speed: Size
+    """The cost of such a trip. It is 0 if all the robot's costs were equal."""
+    metres: _Magnitude
+    speed: _Magnitude
 
 
 @dataclass(frozen=True)
@@ -281,7 +298,7 @@ class Solved:
     epoch: Count
     status: Status
     columns: tuple[Count | None, ...]
-    """By robot. Empty if the solve found no assignment."""
+    """By robot, the column that it takes. Empty if the solve found no assignment."""
     prices: tuple[float | None, ...]
     objective: float | None
     gap: float | None
@@ -291,7 +308,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Abandon:
-    """An epoch has stalled."""
+    """An epoch's solve has stalled, and another epoch should take its place."""
 
     epoch: Count
 
@@ -310,13 +327,15 @@ class CloseFleet:
 
 @dataclass(frozen=True)
 class MergedTask:
+    """One task of a `Merge`, with the fields of its `TaskRecord` that hold in any fleet."""
+
     task: ValidTask
     key: Name
     state: TaskState
     robots: tuple[Name, ...] = ()
     reason: str | None = None
     released: float = 0.0
-    """Like its other times, on the clock of the fleet that it comes from."""
+    """This and its other times are on the clock of the fleet that it comes from."""
     due: float | None = None
     arrivals: tuple[float, ...] = ()
     step: Count = 0
@@ -331,7 +350,7 @@ class Merge:
 
     generation: Word
     fleets: tuple[tuple[Count, LogPosition], ...]
-    """That fleet, last, after those that it had taken in."""
+    """The fleets that it had merged in, and last itself, each with where its log ended."""
     tasks: tuple[MergedTask, ...]
     scenario_keys: tuple[tuple[Name, Name], ...]
     time: NonNegative = 0.0

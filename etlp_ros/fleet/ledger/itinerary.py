@@ -2,6 +2,7 @@
 
 A stop is the present step of a task, or a bay, which is a charger or a parking place. A robot works
 on its first stop. Only a promised task can follow that, so an itinerary has two stops at most.
+An epoch *promises* a task, and the ledger grants it when the robots concerned have stopped.
 
 A task's stop goes through these stages:
 
@@ -56,15 +57,17 @@ class BayStop:
 
 @dataclass(frozen=True)
 class Itinerary:
-    """It never changes: each method returns a new one."""
+    """A robot's stops. It is immutable: each method returns a new itinerary."""
 
     stops: tuple[TaskStop | BayStop, ...] = ()
 
     def __post_init__(self) -> None:
         promises = sum(map(_is_promise, self.stops))
-        is_in_order = promises == (self.promised is not None) and len(self.stops) - promises <= 1
+        only_last_is_promise = promises == (0 if self.promised is None else 1)
+        others = len(self.stops) - promises
+        # A robot is promised a task only if it holds none, or is giving up the one that it holds.
         may_be_promised = self.stage in ("promised", "recalled")
-        if not is_in_order or (promises and not may_be_promised):
+        if not only_last_is_promise or others > 1 or (promises and not may_be_promised):
             raise WireError("malformed")
 
     @cached_property
@@ -83,7 +86,7 @@ class Itinerary:
 
     @cached_property
     def grant(self) -> int:
-        """By which it holds that task, or 0."""
+        """The number of the grant by which it holds that task, or 0."""
         return self.present.grant if isinstance(self.present, TaskStop) else 0
 
     @cached_property
@@ -94,7 +97,7 @@ class Itinerary:
 
     @cached_property
     def stage(self) -> Stage | Literal["free"]:
-        """Of its first task. With no task held or promised, the robot is `free`."""
+        """The stage of its first task's stop, or `free` if no task is held or promised."""
         return next((stop.stage for stop in self.stops if isinstance(stop, TaskStop)), "free")
 
     @property
@@ -113,6 +116,7 @@ class Itinerary:
         return Itinerary(tuple(filter(None, stops)))
 
     def arrive(self) -> "Itinerary":
+        """The robot is at its task's step. It keeps that task, so any promise is dropped."""
         return self.with_promise(None)._at_stage("arrived")
 
     def go_on(self) -> "Itinerary":
@@ -120,6 +124,7 @@ class Itinerary:
         return self._at_stage("continuing") if self.stage == "arrived" else self
 
     def recall(self) -> "Itinerary":
+        """The robot must give up its task, if it holds one."""
         return self._at_stage("recalled") if self.task else self
 
     def _at_stage(self, stage: Stage) -> "Itinerary":

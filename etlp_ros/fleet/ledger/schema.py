@@ -87,7 +87,8 @@ def read_ledger(state: object) -> Ledger:
 
 
 def _consistency_checks(ledger: Ledger) -> Iterator[bool]:
-    robots, tasks = ledger.robots, ledger.tasks
+    robots = ledger.robots
+    tasks = ledger.tasks
     # Robots and tasks agree on who holds what.
     by_robots = sorted((robot.task, name) for name, robot in robots.items() if robot.task)
     by_tasks = sorted((name, holder) for name, task in tasks.items() for holder in task.holders)

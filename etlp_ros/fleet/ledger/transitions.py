@@ -13,20 +13,12 @@ from etlp_ros.fleet.ledger.assignment import epochs, stalls
 from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import Change, remember
 from etlp_ros.fleet.ledger.energy import bays, reach
-from etlp_ros.fleet.ledger.ledger import (
-    Ledger,
-)
+from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.members import pauses, pose_faults, presence
-from etlp_ros.fleet.ledger.members.activity import announce_activities
+from etlp_ros.fleet.ledger.members.activity import emit_activities
 from etlp_ros.fleet.ledger.tasks import intake, merging, setbacks, steps
 from etlp_ros.fleet.ledger.traffic import reservations
-from etlp_ros.protocol.events import (
-    ActivityEvent,
-    Event,
-    RobotEvent,
-    Settled,
-    TrafficEvent,
-)
+from etlp_ros.protocol.events import ActivityEvent, Event, RobotEvent, Settled, TrafficEvent
 
 
 def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
@@ -36,29 +28,25 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
     missed_before = _missed_robots(ledger) if ledger.settled else None
     for command in commands:
         execute(change, command)
+    # What follows from those commands. The order is part of the rules.
     reservations.note_losses(change)
     change.keep_promises()
     steps.resume_interrupted(change)
-    undisturbed = ledger.settled and ledger.epoch_due == "none"
+    is_undisturbed = ledger.settled and ledger.epoch_due == "none"
     bays.vacate(ledger)
-    bays.match_needy(change)
+    bays.match_low_robots(change)
     epochs.open_epoch(change)
-    bays.match_idle(change)
-    announce_activities(change)
-    settled = not ledger.releases and (undisturbed or _is_settled(ledger))
-    # Listeners take the last event about the work as its state, so this is said again after any.
-    stirred = not all(
-        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent) for event in change.events
-    )
-    missed = _missed_robots(ledger) if settled else ()
-    if settled and (stirred or missed != missed_before):
-        change.emit(Settled(*change.stamp(), missing=missed))
-    ledger.settled = settled
+    bays.match_idle_robots(change)
+    emit_activities(change)
+    ledger.settled = not ledger.releases and (is_undisturbed or _is_settled(ledger))
+    if ledger.settled:
+        _emit_settled(change, missed_before)
     ledger.keep_events(change.events)
     return change.events
 
 
 def execute(change: Change, command: c.Command) -> None:
+    """Apply one command. A request's receipt is kept, and a repeat of it is ignored."""
     ledger = change.ledger
     if ledger.closed:
         return
@@ -69,16 +57,31 @@ def execute(change: Change, command: c.Command) -> None:
         remember(ledger.receipts, command.id, receipt, limits.RECEIPTS_KEPT)
 
 
+def _emit_settled(change: Change, missed_before: tuple[str, ...] | None) -> None:
+    """Say that the fleet is settled, unless that is already the last word on its work.
+
+    Listeners take the last event about the work as its state, so this is said again after any.
+    """
+    has_news_of_work = not all(
+        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent) for event in change.events
+    )
+    missed = _missed_robots(change.ledger)
+    if has_news_of_work or missed != missed_before:
+        change.emit(Settled(*change.stamp(), missing=missed))
+
+
 def _is_settled(ledger: Ledger) -> bool:
+    """Whether no robot has a task, and every task that is left is blocked or awaits another."""
     solving = ledger.epoch is not None and ledger.epoch.purpose == "task"
     if solving or any(robot.task for robot in ledger.robots.values()):
         return False
-    present, tasks = ledger.present(), ledger.tasks.values()
+    present = ledger.present()
+    tasks = ledger.tasks.values()
     return bool(present) and all(r.awaits or why_blocked(ledger, r, present) for r in tasks)
 
 
 def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
-    """Of a settled fleet, the robots whose return would let it go on with some task."""
+    """The absent robots whose return would let a settled fleet go on with some task."""
     away = [robot for robot in ledger.robots.values() if robot.presence in ("absent", "left")]
     if not away:
         return ()
@@ -104,26 +107,26 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Pause: pauses.pause,
     c.Resume: pauses.resume,
     c.Tick: _tick,
-    c.AddScenarioTasks: intake.adopt,
+    c.AddScenarioTasks: intake.add_scenario_tasks,
     c.Join: presence.join,
     c.Expire: presence.expire,
     c.Leave: presence.leave,
-    c.BatteryReport: reach.battery,
+    c.BatteryReport: reach.take_battery_report,
     c.PoseFaultReport: pose_faults.take_report,
     c.BayReport: bays.take_bay_report,
-    c.ReachReport: reach.reach,
+    c.ReachReport: reach.take_reach_report,
     c.LinkReport: stalls.take_link_report,
     c.Arrive: steps.arrive,
     c.EndStep: steps.end_step,
     c.Release: steps.release,
     c.Done: steps.done,
     c.Move: reservations.move,
-    c.RecordProgress: reservations.advance,
+    c.RecordProgress: reservations.record_progress,
     c.Shortlist: epochs.take_shortlist,
     c.Solved: bays.close_epoch,
     c.Abandon: stalls.abandon,
-    c.BeginRun: presence.reopen,
-    c.CloseFleet: presence.close,
+    c.BeginRun: presence.begin_run,
+    c.CloseFleet: presence.close_fleet,
     c.SiteReport: presence.take_site_report,
     c.Merge: merging.merge,
 }

@@ -9,7 +9,7 @@ from etlp_ros.world.jobs import args_fault
 from etlp_ros.world.model import Step, Task
 from etlp_ros.world.site import Resource
 
-LONGEST_DWELL = 1e9
+_MOST_SECONDS = 1e9
 
 
 def task_fault(task: Task) -> str | None:
@@ -72,5 +72,5 @@ def _name_faults(*names: str | None) -> Iterator[str]:
 
 def _time_faults(**times: float) -> Iterator[str]:
     for key, seconds in times.items():
-        if not 0 <= seconds <= LONGEST_DWELL:
-            yield f"{key} must be between 0 and {LONGEST_DWELL:g} seconds"
+        if not 0 <= seconds <= _MOST_SECONDS:
+            yield f"{key} must be between 0 and {_MOST_SECONDS:g} seconds"

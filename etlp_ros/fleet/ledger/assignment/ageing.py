@@ -7,11 +7,12 @@ from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 PATIENCE = 3
 """With `oldest`, a task goes first once so many epochs have served a newer one in its place."""
 TURNS = 5
-"""With `cost`, it does once it has been passed over so often for each task and robot it met."""
+"""With `cost`, it does once it has been passed over this many times the number of tasks and robots
+in its first epoch."""
 
 
 def starvation_limit(patience: int) -> int:
-    """How often a task can be put off before it goes ahead of more urgent ones too."""
+    """The `passed_over_by_any` at which a task goes ahead of more urgent ones too."""
     return 4 * patience + 100
 
 
@@ -20,7 +21,10 @@ def is_starving(record: TaskRecord) -> bool:
 
 
 def set_patience(records: list[TaskRecord], robots: int) -> None:
-    """A team seldom finds its robots free at once, so it waits little longer than its turn."""
+    """Give its `patience` to each task that competes for the first time.
+
+    A team seldom finds its robots free at once, so its task waits little longer than its turn.
+    """
     ahead = 0
     for record in records:
         if not record.patience:
@@ -41,33 +45,30 @@ def age_queue(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:
         for robot in team
         if not robot.task
     ]
+    # Tasks that suit the same robots and are as urgent get the same counts.
     counts: dict[object, tuple[int, int]] = {}
-    rescued = False
+    has_served_starving = False
     for name, record in ledger.tasks.items():
-        task, passed, put_off = record.task, 0, 0
+        task = record.task
+        by_no_more_urgent = by_any = 0
         if record.holders:
-            passed = put_off = ledger.robots[record.holders[0]].itinerary.stage == "recalled"
+            if ledger.robots[record.holders[0]].itinerary.stage == "recalled":
+                by_no_more_urgent = by_any = 1
         elif name in teams:
-            rescued = rescued or is_starving(record)
+            has_served_starving = has_served_starving or is_starving(record)
         elif record.patience and record.plannable:
-            kind = (
-                task.priority,
-                task.requires,
-                task.robot,
-                record.unreachable_by,
-                record.short_of_charge,
-            )
+            ruled_out = record.unreachable_by, record.short_of_charge
+            kind = task.priority, task.requires, task.robot, ruled_out
             if kind not in counts:
                 taken = [priority for priority, robot in starts if record.could_suit(robot)]
                 counts[kind] = sum(priority <= task.priority for priority in taken), len(taken)
-            passed, put_off = counts[kind]
-        record.passed_over += passed
-        record.passed_over_by_any += put_off
-        if rescued and name not in teams and not record.holders:
+            by_no_more_urgent, by_any = counts[kind]
+        record.passed_over += by_no_more_urgent
+        record.passed_over_by_any += by_any
+        if has_served_starving and name not in teams and not record.holders:
             # Urgent tasks get some turns between two that were starving.
-            record.passed_over_by_any = min(
-                record.passed_over_by_any, starvation_limit(record.patience) - TURNS
-            )
+            most = starvation_limit(record.patience) - TURNS
+            record.passed_over_by_any = min(record.passed_over_by_any, most)
 
 
 def _age_by_order(ledger: Ledger, teams: Mapping[str, list[RobotRecord]]) -> None:

@@ -25,6 +25,8 @@ RIVALS = 8
 
 
 class Candidate(NamedTuple):
+    """A task that may become a column. Each set of robots is a mask, with a bit for each."""
+
     task: Task
     allowed: int
     """A bit for each robot that may do it."""
@@ -36,6 +38,7 @@ class Candidate(NamedTuple):
 
     @property
     def guaranteed(self) -> bool:
+        """Whether, if it can be served, it must not lose its place to a cheaper task."""
         return bool(self.holder) or self.overdue or self.task.robots > 1
 
 
@@ -83,7 +86,10 @@ def all_columns(candidates: Sequence[Candidate]) -> list[Column]:
 def queue_columns(
     candidates: Sequence[Candidate], revision: int = REVISION
 ) -> tuple[list[Column], bool]:
-    """The head of a queue, given oldest first, and whether any task not yet held can be served."""
+    """The columns with `queue: oldest`, and whether a task that is not yet held can be served.
+
+    The candidates are given oldest first.
+    """
     served, rivals = _select(candidates, revision)
     chosen = {each.task.name: each for each in served + rivals}
     names = (each.task.name for each in candidates)
@@ -96,15 +102,18 @@ def queue_columns(
 def competing_columns(
     candidates: Sequence[Candidate], most: int
 ) -> tuple[list[Column], Counter[int], bool]:
-    """Every task that could be served, how many of each class will be, and whether more than now.
+    """The columns with `queue: cost`: every task that could be served, up to `most` of them.
 
+    Also returns how many of each class will be served, and whether that is more than are held now.
     A task that is held competes like any other, unless it is overdue: then it keeps its robot.
     """
-    levels = {each.holder: each.task.priority for each in candidates if each.holder}
+    held_priorities = {each.holder: each.task.priority for each in candidates if each.holder}
     served, rivals = _compete(candidates, {})
-    if levels and max(levels.values()) > min(each.task.priority for each in candidates):
+    if held_priorities and max(held_priorities.values()) > min(
+        each.task.priority for each in candidates
+    ):
         # A robot does not hand its task on merely so that a less urgent one can start.
-        cautious = _compete(candidates, levels)
+        cautious = _compete(candidates, held_priorities)
         if len(cautious[0]) < len(served):
             served, rivals = cautious
     quotas = Counter(column.priority for column in served)
@@ -113,23 +122,30 @@ def competing_columns(
 
 
 def _class(each: Candidate) -> int:
+    """A task's class with `queue: cost`. Overdue and team tasks are half a priority up."""
     return 2 * each.task.priority + (each.overdue or each.task.robots > 1)
 
 
 def _compete(
-    candidates: Sequence[Candidate], levels: dict[int, int]
+    candidates: Sequence[Candidate], held_priorities: dict[int, int]
 ) -> tuple[list[Column], list[Column]]:
-    """A most urgent set that can be served at once, and all that may replace one of it.
+    """With `queue: cost`: a most urgent set that can be served at once, and all its rivals.
 
-    A robot whose bit is in `levels` takes no task of a priority below that.
+    A rival is a task that may replace one of that set. A robot whose bit is in `held_priorities`
+    takes no task of a priority below that.
     """
-    matching, served, rivals = _Matching(), [], []
-    level, contested, reserved, withheld = None, None, 0, 0
-    for each in sorted(candidates, key=_rank):
+    matching = _Matching()
+    served = []
+    rivals = []
+    level = None  # The priority that is being tried.
+    contested = None  # The class of the last task that was served.
+    reserved = 0  # The robots that wait for the rest of an overdue team.
+    withheld = 0  # The robots that hold a task more urgent than `level`.
+    for each in sorted(candidates, key=_order_by_cost):
         task = each.task
         if task.priority != level:
             level = task.priority
-            withheld = sum(bit for bit, least in levels.items() if least > level)
+            withheld = sum(bit for bit, least in held_priorities.items() if least > level)
         allowed = each.holder
         if not (allowed and each.overdue):
             allowed |= each.allowed & ~(reserved | withheld)
@@ -139,13 +155,14 @@ def _compete(
             contested = column.priority
         elif task.robots > 1:
             # Robots come free one by one, so some must wait for the rest.
-            reserved |= allowed * each.overdue
+            reserved |= allowed if each.overdue else 0
         elif allowed and not each.overdue and column.priority == contested:
             rivals.append(column)
     return served, rivals
 
 
-def _rank(each: Candidate) -> tuple[int, bool, int]:
+def _order_by_cost(each: Candidate) -> tuple[int, bool, int]:
+    """The order in which `_compete` tries tasks: urgent, then overdue, then held or small teams."""
     if each.overdue:
         return -each.task.priority, False, not each.holder
     return -each.task.priority, True, each.task.robots - bool(each.holder)
@@ -157,7 +174,8 @@ def _columns(candidate: Candidate) -> list[Column]:
     return [Column(task.name, candidate.allowed, priority)] * task.robots
 
 
-def _precedence(each: Candidate) -> tuple[int, int, int]:
+def _order_by_age(each: Candidate) -> tuple[int, int, int]:
+    """The order in which `_select` tries tasks: urgent, held, overdue, then small teams."""
     if each.holder or each.overdue:
         return -each.task.priority, 0 if each.holder else 1, 0
     return -each.task.priority, 2, each.task.robots
@@ -166,13 +184,13 @@ def _precedence(each: Candidate) -> tuple[int, int, int]:
 def _select(
     candidates: Sequence[Candidate], revision: int = REVISION
 ) -> tuple[list[Candidate], list[Candidate]]:
-    """A most urgent set that can be served at once, and some that may replace one of it."""
+    """With `queue: oldest`: a most urgent set that can be served at once, and some rivals."""
     matching = _Matching()
     served: list[Candidate] = []
     rivals: list[Candidate] = []
     contested: int | None = None
     reserved = busy = 0
-    for each in sorted(candidates, key=_precedence):
+    for each in sorted(candidates, key=_order_by_age):
         if each.allowed & reserved and not each.holder:
             # Revision 1 kept the task from the robots that were not reserved, too.
             each = each._replace(allowed=each.allowed & ~reserved)
@@ -180,7 +198,7 @@ def _select(
                 continue
         # A robot is not taken off its way merely so that a task no more urgent can start.
         keeps = matching.add(each.holder, 1)
-        busy |= each.holder * keeps
+        busy |= each.holder if keeps else 0
         if keeps or matching.add(each.allowed, each.task.robots):
             served.append(each)
             contested = contested if each.guaranteed else each.task.priority
@@ -194,15 +212,19 @@ def _select(
 
 
 class _Matching:
-    """Grows by augmenting paths. A column is known by its set of robots."""
+    """A matching of robots to columns, which grows by augmenting paths.
+
+    A robot is known by its bit, and a column by the mask of the robots that may take it.
+    """
 
     def __init__(self) -> None:
         self._columns: dict[int, int] = {}
+        """By robot, its column."""
         self._full = 0
         """Robots from which no path leads to a free one."""
 
     def add(self, allowed: int, count: int) -> bool:
-        """Match `count` more columns, or none."""
+        """Match `count` more columns with this mask, or none. Returns whether it did."""
         if not allowed & ~self._full:
             return False
         if count == 1:
@@ -214,11 +236,15 @@ class _Matching:
         return False
 
     def _augment(self, allowed: int) -> bool:
-        seen, parents, queue = self._full, {}, [(0, allowed)]
+        """Match one more column by a breadth-first search. Returns whether that could be done."""
+        seen = self._full
+        parents = {}
+        queue = [(0, allowed)]
         for parent, reach in queue:
-            fresh, seen = reach & ~seen, seen | reach
+            fresh = reach & ~seen
+            seen = seen | reach
             while fresh:
-                robot = fresh & -fresh
+                robot = fresh & -fresh  # The lowest bit.
                 fresh ^= robot
                 parents[robot] = parent
                 if robot in self._columns:

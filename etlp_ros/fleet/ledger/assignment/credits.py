@@ -36,15 +36,20 @@ from etlp_ros.world.model import Task
 URGENCY = 4.0
 """How many times a task's travel counts, against that of one a priority below."""
 _LENGTH = 0.3
-_ROOM = 0.3
-_SCARCITY, _MOST_BACKLOG = 0.4, 2.0
+_REMOTENESS = 0.3
+_SCARCITY = 0.4
+_MOST_BACKLOG = 2.0
 _WAITING = 0.1
-_DEADLINE, _HORIZON, _CROWD, _LATE = 4.0, 2.0, 0.2, 0.2
+_DEADLINE = 4.0
+_HORIZON = 2.0
+_CROWD = 0.2
+_LATE = 0.2
+"""These are the numbers in the table and the text above."""
 _SETTLING = 0.125
 """How far each epoch moves the fleet's scale towards what it measured."""
 
 
-def updated(old: Scale | None, new: Scale | None) -> Scale | None:
+def updated_scale(old: Scale | None, new: Scale | None) -> Scale | None:
     """The fleet's scale, after a robot has measured `new`."""
     if old is None or not old.cost:
         return new or old
@@ -55,7 +60,10 @@ def updated(old: Scale | None, new: Scale | None) -> Scale | None:
 
 
 class CreditTerms:
-    """Of the tasks that compete in one epoch. `able` has a bit for each robot of `group`."""
+    """The credits of the tasks that compete in one epoch.
+
+    `able` has a mask for each task, with a bit for each robot of `group` that could do it.
+    """
 
     def __init__(
         self,
@@ -65,10 +73,15 @@ class CreditTerms:
         able: Sequence[int],
         group: Sequence[RobotRecord],
     ) -> None:
-        self._ledger, self._scale, self._records, self._group = ledger, scale, records, group
+        self._ledger = ledger
+        self._scale = scale
+        self._records = records
+        self._group = group
         self._kinds = Counter(able)
+        """Tasks that the same robots can do are of one kind. By mask, how many there are."""
         numbers = {mask: number for number, mask in enumerate(self._kinds)}
         self._kind = np.array([numbers[mask] for mask in able])
+        """By task, the number of its kind."""
         self._trip = scale.metres / scale.speed
         self._seconds = np.array([_seconds(record.task, scale.speed) for record in records])
         dues = np.array([math.inf if record.due is None else record.due for record in records])
@@ -80,21 +93,23 @@ class CreditTerms:
 
     def credits(self) -> Floats:
         """What comes off each task's cost. Only their differences matter."""
-        trips = self._scarcity() + self._room() + self._waiting() + self._deadline()
+        trips = self._scarcity() + self._remoteness() + self._waiting() + self._deadline()
         trips -= _LENGTH * self._seconds / self._trip
         # Until costs have been seen to differ, the unit is unknown, and any breaks their ties.
         return trips * (self._scale.cost or self._scale.metres)
 
     def _scarcity(self) -> Floats:
         """For a task that few robots can do, and more the further those robots are behind."""
-        fleet, queue, by_kind = len(self._group), len(self._records), []
+        fleet = len(self._group)
+        queue = len(self._records)
+        by_kind = []
         for mask, count in self._kinds.items():
             robots = max(mask.bit_count(), 1)
             backlog = count / robots / (queue / fleet)
             by_kind.append((1 - robots / fleet) * min(backlog, _MOST_BACKLOG))
         return _SCARCITY * np.array(by_kind)[self._kind]
 
-    def _room(self) -> Floats:
+    def _remoteness(self) -> Floats:
         """For a task far from where the robots that are at work will come free."""
         x, y = np.array([(record.task.x, record.task.y) for record in self._records]).T
         squares = np.full(len(x), self._scale.metres**2)
@@ -105,21 +120,21 @@ class CreditTerms:
                 if not all(able := [bool(mask >> bit & 1) for mask in self._kinds]):
                     own[~np.array(able)[self._kind]] = math.inf
                 np.minimum(squares, own, out=squares)
-        return _ROOM * np.sqrt(squares) / self._scale.metres
+        return _REMOTENESS * np.sqrt(squares) / self._scale.metres
 
     def _waiting(self) -> Floats:
-        """Relative to the mean wait and the gaps between tasks, so that nearness always counts."""
+        """For a long wait, relative to the mean wait and a trip, so that nearness always counts."""
         waits = self._ledger.time - np.array([record.ready_since for record in self._records])
         return _WAITING * (waits / (_mean(waits) + self._trip)) ** 2 / math.sqrt(len(waits))
 
     def _deadline(self) -> Floats:
-        """Many tight deadlines share one sum: long drives for all of them would meet fewer."""
+        """For a tight deadline. Many share one sum, as long drives for all would meet fewer."""
         crowding = math.fsum(self.pressure.tolist()) / max(_CROWD * len(self._group), 1)
         return _DEADLINE * self.pressure / max(crowding, 1) + _LATE * (self._slack < 0)
 
 
 def _seconds(task: Task, speed: float) -> float:
-    """From the first step to the end, in straight lines."""
+    """How long a task takes from its first step to its end, driving in straight lines."""
     if not task.steps:
         return task.dwell
     points = [(step.x or 0.0, step.y or 0.0) for step in task.steps]

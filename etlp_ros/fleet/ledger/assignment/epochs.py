@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 
 from etlp_ros.fleet.ledger.assignment.ageing import age_queue
-from etlp_ros.fleet.ledger.assignment.credits import updated
+from etlp_ros.fleet.ledger.assignment.credits import updated_scale
 from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
 from etlp_ros.fleet.ledger.assignment.queue import next_epoch
 from etlp_ros.fleet.ledger.availability import is_available, takes_part
@@ -20,20 +20,23 @@ from etlp_ros.protocol.events import EpochEvent
 def open_epoch(change: Change) -> None:
     """Open an epoch if one is due and could change something."""
     ledger = change.ledger
-    owed = ledger.awaits_first_epoch
-    if ledger.epoch or ledger.epoch_due == "none" or (ledger.settings.one_epoch and not owed):
+    is_first = ledger.awaits_first_epoch
+    if ledger.epoch or ledger.epoch_due == "none" or (ledger.settings.one_epoch and not is_first):
         return
-    changing = any(r.itinerary.stage in ("recalled", "promised") for r in ledger.robots.values())
-    if changing or not ledger.present():
+    is_handing_over = any(
+        r.itinerary.stage in ("recalled", "promised") for r in ledger.robots.values()
+    )
+    if is_handing_over or not ledger.present():
         return
     for group in groups(ledger):
         if (epoch := next_epoch(ledger, group)).tasks:
             break
-    if not owed:
+    if not is_first:
         ledger.epoch_due = "none"
         if not epoch.tasks:
             return
-    ledger.epoch, ledger.epochs = epoch, epoch.number
+    ledger.epoch = epoch
+    ledger.epochs = epoch.number
     if not any(epoch.allowed):
         nobody = (None,) * len(epoch.robots)
         close_epoch(change, Solved(epoch.number, "optimal", nobody, (), 0.0, 0.0, 0))
@@ -42,7 +45,8 @@ def open_epoch(change: Change) -> None:
 
 def take_shortlist(change: Change, shortlist: Shortlist) -> None:
     """Once every robot has named its best columns, the epoch keeps only those."""
-    ledger, epoch = change.ledger, change.ledger.epoch
+    ledger = change.ledger
+    epoch = change.ledger.epoch
     if epoch is None or epoch.number != shortlist.epoch or not epoch.awaits(shortlist.robot):
         return
     lists = list(epoch.shortlists)
@@ -50,8 +54,8 @@ def take_shortlist(change: Change, shortlist: Shortlist) -> None:
     if None in lists:
         ledger.epoch = replace(epoch, shortlists=tuple(lists))
         return
-    named = {column for columns in lists for column in columns or ()}
-    kept = [j for j, task in enumerate(epoch.tasks) if j in named or task in epoch.held]
+    shortlisted = {column for columns in lists for column in columns or ()}
+    kept = [j for j, task in enumerate(epoch.tasks) if j in shortlisted or task in epoch.held]
     ledger.epoch = replace(
         epoch,
         tasks=tuple(epoch.tasks[j] for j in kept),
@@ -65,13 +69,14 @@ def take_shortlist(change: Change, shortlist: Shortlist) -> None:
 
 
 def abandon_epoch(change: Change) -> None:
+    """Drop any open epoch, and ask for another in its place."""
     if change.ledger.epoch:
         change.ledger.epoch = None
         rebalance(change.ledger)
 
 
 def withdraw(change: Change, robot: RobotRecord) -> None:
-    """The robot is to get no task from a promise, or from the open epoch."""
+    """See that the robot gets no task from a promise, or from the open epoch."""
     change.break_promise(robot.itinerary.promised)
     change.ask_for_epoch()
     if change.ledger.epoch and robot.name in change.ledger.epoch.robots:
@@ -85,28 +90,37 @@ def rebalance(ledger: Ledger) -> None:
 
 
 def close_epoch(change: Change, solved: Solved) -> None:
-    ledger, epoch = change.ledger, change.ledger.epoch
+    """Take the result of the open epoch for tasks, and promise each task to its robots."""
+    ledger = change.ledger
+    epoch = change.ledger.epoch
     if epoch is None or epoch.number != solved.epoch or not is_assignment(epoch, solved):
         return
     tasks = [None if column is None else epoch.tasks[column] for column in solved.columns]
     assignment = dict(zip(epoch.robots, tasks or epoch.held, strict=True))
     prices = zip(epoch.tasks, solved.prices, strict=False)
     ledger.prices = {task: price for task, price in prices if price is not None}
-    ledger.epoch, ledger.stalls = None, 0
+    ledger.epoch = None
+    ledger.stalls = 0
     if ledger.awaits_first_epoch:
         # A solve that failed would only fail again, until something changes.
         ledger.epoch_due = "if_useful" if solved.status == "optimal" else "none"
     if solved.status == "optimal" and bad_links(ledger):
         change.ask_for_epoch()  # Those that were left out get their turn.
-    guessed = not (ledger.scale and ledger.scale.cost)
-    ledger.scale = updated(ledger.scale, solved.scale)
-    if guessed and solved.scale and solved.scale.cost and len(epoch.tasks) > len(epoch.robots):
+    scale_was_unknown = not (ledger.scale and ledger.scale.cost)
+    ledger.scale = updated_scale(ledger.scale, solved.scale)
+    if (
+        scale_was_unknown
+        and solved.scale
+        and solved.scale.cost
+        and len(epoch.tasks) > len(epoch.robots)
+    ):
         rebalance(ledger)  # Tasks were chosen before the unit of their credits was known.
-    announce(change, epoch, solved, assignment)
+    emit_result(change, epoch, solved, assignment)
     _promise(change, epoch, assignment)
 
 
 def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) -> None:
+    """Promise robots their new tasks, and recall those that are to leave their old ones."""
     ledger = change.ledger
     outdated = _is_outdated(ledger, epoch)
     teams: dict[str, list[RobotRecord]] = {}
@@ -128,6 +142,7 @@ def _promise(change: Change, epoch: Epoch, assignment: dict[str, str | None]) ->
 
 
 def is_assignment(epoch: Epoch, solved: Solved) -> bool:
+    """Whether a result fits the epoch: it uses only allowed pairs, and no column twice."""
     pairs = [(row, column) for row, column in enumerate(solved.columns) if column is not None]
     return (
         not epoch.shortlists
@@ -138,11 +153,12 @@ def is_assignment(epoch: Epoch, solved: Solved) -> bool:
     )
 
 
-def announce(
+def emit_result(
     change: Change, epoch: Epoch, solved: Solved, assignment: dict[str, str | None]
 ) -> None:
     columns = [epoch.column(task) for task in assignment.values()]
-    margin, served = change.ledger.settings.margin, set(assignment.values())
+    margin = change.ledger.settings.margin
+    served = set(assignment.values())
     discount = math.fsum(epoch.discount(*pair, margin) for pair in enumerate(columns))
     weights = zip(epoch.tasks, epoch.weights, strict=False)
     event = EpochEvent(
@@ -181,6 +197,7 @@ def _is_outdated(ledger: Ledger, epoch: Epoch) -> bool:
 
 
 def _are_free(ledger: Ledger, epoch: Epoch, task: str, team: list[RobotRecord]) -> bool:
+    """Whether a task and its team are all still free, so that an outdated result holds for them."""
     record = current_task(ledger, epoch, task)
     return (
         record is not None

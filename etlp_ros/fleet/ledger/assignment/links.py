@@ -23,7 +23,8 @@ def bad_links(ledger: Ledger) -> list[tuple[str, str]]:
 
 def groups(ledger: Ledger) -> Iterator[list[RobotRecord]]:
     """Sets of present robots that all hear each other. Every robot is in at least one."""
-    present, links = ledger.present(), bad_links(ledger)
+    present = ledger.present()
+    links = bad_links(ledger)
     if not links:
         yield present
         return
@@ -33,7 +34,8 @@ def groups(ledger: Ledger) -> Iterator[list[RobotRecord]]:
         apart.setdefault(speaker, set()).add(listener)
     names = list(apart)
     for turn in range(ledger.epochs, ledger.epochs + len(names)):
-        first, left_out = turn % len(names), set()
+        first = turn % len(names)
+        left_out = set()
         for name in names[first:] + names[:first]:
             if name not in left_out:
                 left_out |= apart[name]

@@ -2,6 +2,9 @@
 
 With `queue: cost` the whole queue competes, and with `queue: oldest` only its head.
 docs/queue.md describes both.
+
+Throughout, `group` is a set of present robots that hear each other, and `robots` are those of them
+that take part. `records` are the tasks that are waiting, or that one of `robots` holds.
 """
 
 from collections.abc import Iterable, Mapping
@@ -25,7 +28,7 @@ from etlp_ros.fleet.ledger.assignment.credits import URGENCY, CreditTerms
 from etlp_ros.fleet.ledger.availability import is_available, takes_part
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 
-_NEWS = 50
+_QUEUE_PER_NEW_TASK = 50
 """New tasks alone call for an epoch once they are one in so many of the queue."""
 
 
@@ -33,8 +36,8 @@ def next_epoch(ledger: Ledger, group: list[RobotRecord]) -> Epoch:
     """The problem for a group of present robots. It has no tasks if it could change nothing."""
     robots = [robot for robot in group if takes_part(ledger, robot)]
     if ledger.epoch_due == "founding":
-        listed = (r for r in ledger.tasks.values() if r.queued_index == 0 and r.plannable)
-        columns = all_columns(_candidates(ledger, listed, robots, group))
+        initial = (r for r in ledger.tasks.values() if r.queued_index == 0 and r.plannable)
+        columns = all_columns(_candidates(ledger, initial, robots, group))
         if len(columns) * len(robots) <= limits.PAIRS:
             return _epoch(ledger, robots, columns)
     if not robots:
@@ -60,6 +63,7 @@ def _epoch(ledger: Ledger, robots: list[RobotRecord], columns: list[Column]) -> 
 def _head_of_queue(
     ledger: Ledger, records: list[TaskRecord], robots: list[RobotRecord], group: list[RobotRecord]
 ) -> Epoch:
+    """The epoch with `queue: oldest`."""
     free = not all(robot.task for robot in robots)
     if ledger.epoch_due == "if_useful" and not free and not _has_more_urgent(records):
         return _epoch(ledger, robots, [])
@@ -78,25 +82,28 @@ def _has_more_urgent(records: list[TaskRecord]) -> bool:
 def _whole_queue(
     ledger: Ledger, records: list[TaskRecord], robots: list[RobotRecord], group: list[RobotRecord]
 ) -> Epoch:
+    """The epoch with `queue: cost`."""
     free = sum(1 << row for row, robot in enumerate(robots) if not robot.task)
-    causes = _causes(ledger, records)
+    causes = _reasons_to_redirect(ledger, records)
     if not (free or causes or _has_more_urgent(records)):
         return _epoch(ledger, robots, [])
     candidates = _candidates(ledger, records, robots, group)
-    concerned = _concerned(candidates, causes, 0 if ledger.epoch_due == "if_useful" else free)
+    concerned = _concerned_robots(
+        candidates, causes, 0 if ledger.epoch_due == "if_useful" else free
+    )
     if concerned.bit_count() < len(robots) and not ledger.awaits_first_epoch:
         robots = [robot for row, robot in enumerate(robots) if concerned >> row & 1]
         held = {robot.task for robot in robots}
         records = [record for record in records if not record.holders or record.task.name in held]
         candidates = _candidates(ledger, records, robots, group)
     columns, quotas, useful = competing_columns(candidates, limits.PAIRS // max(len(robots), 1))
-    rebalances = ledger.epoch_due != "if_useful" and free & concerned
-    if not (useful or rebalances or any(column.task in causes for column in columns)):
+    may_rebalance = ledger.epoch_due != "if_useful" and free & concerned
+    if not (useful or may_rebalance or any(column.task in causes for column in columns)):
         return _epoch(ledger, robots, [])
     set_patience(records, len(group))
     able = {each.task.name: each.able for each in candidates}
-    epoch = _priced(ledger, _epoch(ledger, robots, columns), quotas, able, group)
-    if not (useful or rebalances) and _repeats_first(ledger, epoch):
+    epoch = _with_credits(ledger, _epoch(ledger, robots, columns), quotas, able, group)
+    if not (useful or may_rebalance) and _repeats_first(ledger, epoch):
         return _epoch(ledger, robots, [])
     # Shortlists cost a round trip, and are sure to make the problem smaller only past this.
     is_long = len(columns) > len(robots) ** 2 + RIVALS
@@ -111,20 +118,25 @@ def _repeats_first(ledger: Ledger, epoch: Epoch) -> bool:
     )
 
 
-def _causes(ledger: Ledger, records: list[TaskRecord]) -> set[str]:
+def _reasons_to_redirect(ledger: Ledger, records: list[TaskRecord]) -> set[str]:
     """The tasks for whose sake a robot on its way might be better sent elsewhere."""
+    # A task has no patience until it has competed.
     new = [record for record in records if not record.patience]
     if ledger.epoch_due != "if_useful":
         waiting = records
     else:
-        waiting = new if _NEWS * len(new) >= len(records) else []
+        waiting = new if _QUEUE_PER_NEW_TASK * len(new) >= len(records) else []
     timed = {record.task.name for record in new if record.due is not None}
     return timed | {record.task.name for record in waiting if not record.holders}
 
 
-def _concerned(candidates: list[Candidate], causes: set[str], newcomers: int) -> int:
-    """The robots that could take a waiting task, or the task of one that could, and so on."""
-    robots, held = 0, []
+def _concerned_robots(candidates: list[Candidate], causes: set[str], newcomers: int) -> int:
+    """The robots that could take a waiting task, or the task of one that could, and so on.
+
+    The held tasks in `causes`, and those that one of `newcomers` could take, count as waiting.
+    """
+    robots = 0
+    held = []
     for each in candidates:
         if not each.holder or each.task.name in causes or each.allowed & newcomers:
             robots |= each.allowed
@@ -135,27 +147,29 @@ def _concerned(candidates: list[Candidate], causes: set[str], newcomers: int) ->
     return robots
 
 
-def _priced(
+def _with_credits(
     ledger: Ledger,
     epoch: Epoch,
     quotas: Mapping[int, int],
     able: Mapping[str, int],
     group: list[RobotRecord],
 ) -> Epoch:
-    """With each column's weight and credit.
+    """The epoch with each column's weight and credit. `quotas` says how many of a class are served.
 
     Which tasks of a class are served must not depend on where the costs have their zero. So a
     class with tasks left over has one weight, and only such a class needs credits.
     """
     records = [ledger.tasks[name] for name in epoch.tasks]
     ranks = np.unique([record.task.priority for record in records], return_inverse=True)[1]
-    weights, credits = URGENCY ** np.minimum(ranks, 2), np.zeros(len(records))
+    weights = URGENCY ** np.minimum(ranks, 2)
+    credits = np.zeros(len(records))
     contested = len(records) > sum(quotas.values())
     if ledger.scale and (contested or any(record.due is not None for record in records)):
         terms = CreditTerms(
             ledger, ledger.scale, records, [able[name] for name in epoch.tasks], group
         )
-        earned, classes = terms.credits(), np.array(epoch.priorities)
+        earned = terms.credits()
+        classes = np.array(epoch.priorities)
         for level, quota in quotas.items():
             members = classes == level
             if members.sum() > quota:
@@ -172,37 +186,36 @@ def _candidates(
     robots: list[RobotRecord],
     group: list[RobotRecord],
 ) -> list[Candidate]:
+    """For each task, who may take it, who holds it, and whether it is overdue."""
     bits = {robot.name: 1 << row for row, robot in enumerate(robots)}
-    kinds: dict[object, tuple[int, int]] = {}
+    by_cost = ledger.settings.queue == "cost"
+    # Tasks of one kind suit the same robots, so those are found once.
+    masks: dict[object, tuple[int, int]] = {}
     candidates: list[Candidate] = []
-    by_cost, starving = ledger.settings.queue == "cost", []
+    starving = []
     for record in records:
         task = record.task
-        kind = (
-            task.requires,
-            task.robot,
-            task.robots,
-            task.even_if_low,
-            record.unreachable_by,
-            record.tried_by,
-        )
-        if kind not in kinds:
+        unreachable_by = record.unreachable_by
+        tried_by = record.tried_by
+        kind = task.requires, task.robot, task.robots, task.even_if_low, unreachable_by, tried_by
+        if kind not in masks:
             names = {robot.name for robot in group if is_available(ledger, robot, record)}
-            if len(names - record.tried_by) >= task.robots:
-                names -= record.tried_by
-            kinds[kind] = (
+            if len(names - tried_by) >= task.robots:
+                names -= tried_by
+            masks[kind] = (
                 sum(bits.get(name, 0) for name in names),
                 sum(1 << bit for bit, robot in enumerate(group) if robot.name in names),
             )
-        allowed, able = kinds[kind]
+        allowed, able = masks[kind]
         holder = sum(bits[name] for name in record.holders) if record.holders else 0
         patience = record.patience if by_cost else PATIENCE
-        overdue = 0 < patience <= record.passed_over and able.bit_count() >= task.robots
-        if is_starving(record) and allowed | holder and able.bit_count() >= task.robots:
+        can_be_served = able.bit_count() >= task.robots
+        overdue = can_be_served and 0 < patience <= record.passed_over
+        if can_be_served and allowed | holder and is_starving(record):
             starving.append((not holder, len(candidates)))
         candidates.append(Candidate(task, allowed | holder, holder, overdue, able))
     if starving:
-        # One at a time goes before even the most urgent tasks.
+        # One at a time goes before even the most urgent tasks: one that is held, or the oldest.
         _, first = min(starving)
         task = replace(candidates[first].task, priority=max(c.task.priority for c in candidates))
         candidates[first] = candidates[first]._replace(task=task, overdue=True)

@@ -5,15 +5,15 @@ from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
 
 
-def take_link_report(change: Change, hearing: c.LinkReport) -> None:
+def take_link_report(change: Change, report: c.LinkReport) -> None:
     ledger = change.ledger
-    if (robot := ledger.robot(hearing.robot, hearing.process)) is None:
+    if (robot := ledger.robot(report.robot, report.process)) is None:
         return
-    if hearing.hears:
-        robot.deaf_to -= hearing.peers
+    if report.hears:
+        robot.deaf_to -= report.peers
         epochs.rebalance(ledger)
-    elif ledger.epoch and {robot.name, *hearing.peers} <= set(ledger.epoch.robots):
-        robot.deaf_to |= hearing.peers
+    elif ledger.epoch and {robot.name, *report.peers} <= set(ledger.epoch.robots):
+        robot.deaf_to |= report.peers
         abandon(change, c.Abandon(ledger.epoch.number))
 
 

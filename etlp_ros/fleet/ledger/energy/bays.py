@@ -3,7 +3,8 @@
 Robots that have no task are matched to bays by the agents, in an epoch whose columns are places.
 Each such epoch is for the robots of one `Need`. A robot takes a charger from one whose own need of
 it is less, but only if no free one will do. A task takes a robot from its bay at once, unless
-the robot is resting. The result is no task: it has no lease, and users see it only as activity.
+the robot `needs_charge`. A drive to a bay is no task: it has no lease, and users see it only as
+activity.
 """
 
 import math
@@ -21,15 +22,19 @@ from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.world.site import BayKind
 
-_TOP_UP, _TOP_UP_AGAIN = 0.9, 0.45
-"""An idle robot charges below the first. If it has done no task since, only below the second."""
+_TOP_UP = 0.9
+"""The level below which an idle robot charges."""
+_TOP_UP_AGAIN = 0.45
+"""The same, for one that has done no task since it was last full."""
 _LEAST_GAIN = 0.1
-"""Of a low robot's visit to a charger, so that two robots never just swap places."""
+"""What a low robot gains before it can lose its charger, so that two never just swap places."""
 _LEAST_ROOM = 0.03
 """A low robot that is nearer than this to its ceiling has nothing to gain on a charger."""
 
 
 class Need(IntEnum):
+    """Why a robot wants a bay. The greater need goes first."""
+
     PARKING = 0
     TOP_UP = 1
     SHORT = 2
@@ -37,20 +42,21 @@ class Need(IntEnum):
     LOW = 3
 
 
-def match_needy(change: Change) -> None:
-    """This comes before the tasks' epoch, so that no load keeps a low robot from a charger."""
+def match_low_robots(change: Change) -> None:
+    """Open an epoch for low robots. It goes first, so that no queue keeps them from chargers."""
     if change.ledger.settings.chargers:
-        _open(change, Need.LOW)
+        _open_epoch(change, Need.LOW)
 
 
-def match_idle(change: Change) -> None:
+def match_idle_robots(change: Change) -> None:
+    """Open an epoch for the other robots that want a bay, unless one for tasks is due."""
     if change.ledger.epoch_due == "none":
         charging = (Need.SHORT, Need.TOP_UP) if change.ledger.settings.chargers else ()
-        _open(change, *charging, Need.PARKING)
+        _open_epoch(change, *charging, Need.PARKING)
 
 
 def vacate(ledger: Ledger) -> None:
-    """A robot that is lost or paused at its bay is still there. One on its way gives it up."""
+    """Free the bays that robots will not get to. One lost or paused at its bay is still there."""
     for robot in ledger.robots.values():
         if robot.bay is None:
             continue
@@ -68,11 +74,13 @@ def take_bay_report(change: Change, report: BayReport) -> None:
     if robot.bay and robot.bay.name == report.at and not robot.docked:
         robot.update_bay_stop(arrived=True)
         if robot.bay.kind == "charger":
-            reach.forget_shortfalls(change, robot, every=True)
+            reach.forget_shortfalls(change, robot, of_range=True)
     elif report.at is None and robot.name in ledger.reservations:
+        # With traffic, it may have had to make way for another robot.
         robot.update_bay_stop(arrived=False)
     epoch = ledger.epoch
     if epoch and epoch.purpose != "task" and robot.name in epoch.robots:
+        # The open epoch is void if it could send the robot to a bay that it cannot use.
         bit = 1 << epoch.robots.index(robot.name)
         columns = zip(epoch.tasks, epoch.allowed, strict=True)
         if any(allowed & bit and place in robot.unusable_bays for place, allowed in columns):
@@ -80,21 +88,23 @@ def take_bay_report(change: Change, report: BayReport) -> None:
 
 
 def close_epoch(change: Change, solved: Solved) -> None:
-    """Of either kind."""
-    ledger, epoch = change.ledger, change.ledger.epoch
+    """Take the result of the open epoch, whether that is for bays or for tasks."""
+    ledger = change.ledger
+    epoch = change.ledger.epoch
     if epoch is None or epoch.purpose == "task":
         epochs.close_epoch(change, solved)
         return
     if epoch.number != solved.epoch or not epochs.is_assignment(epoch, solved):
         return
-    ledger.epoch, ledger.stalls = None, 0
+    ledger.epoch = None
+    ledger.stalls = 0
     names = [None if column is None else epoch.tasks[column] for column in solved.columns]
     assignment = dict(zip(epoch.robots, names or epoch.held, strict=True))
     # A solve that failed would only fail again.
     ledger.failed_bay_epoch = None if any(names) else (epoch.robots, epoch.tasks)
-    epochs.announce(change, epoch, solved, assignment)
+    epochs.emit_result(change, epoch, solved, assignment)
     places = {place.name: place for place in ledger.settings.places}
-    holders = {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
+    holders = _holders(ledger)
     for name, place in assignment.items():
         robot = ledger.robots[name]
         if place in places and _is_free(ledger, robot):
@@ -105,23 +115,34 @@ def close_epoch(change: Change, solved: Solved) -> None:
             robot.itinerary = robot.itinerary.with_present(stop)
 
 
-def _open(change: Change, *needs: Need) -> None:
+def _open_epoch(change: Change, *needs: Need) -> None:
+    """Open an epoch for the first of these needs that some robot has, and some bay could meet."""
     ledger = change.ledger
-    owed = ledger.awaits_first_epoch
-    if ledger.epoch or owed or ledger.settings.one_epoch or not ledger.settings.bays:
+    if (
+        ledger.epoch
+        or ledger.awaits_first_epoch
+        or ledger.settings.one_epoch
+        or not ledger.settings.bays
+    ):
         return
     for group in groups(ledger):
         free = [robot for robot in group if _is_free(ledger, robot)]
         for need in needs:
             robots = [robot for robot in free if _seeks(ledger, robot, need)]
-            epoch = _problem(ledger, robots, need) if robots else None
+            epoch = _make_epoch(ledger, robots, need) if robots else None
             if epoch and (epoch.robots, epoch.tasks) != ledger.failed_bay_epoch:
-                ledger.epoch, ledger.epochs = epoch, epoch.number
+                ledger.epoch = epoch
+                ledger.epochs = epoch.number
                 return
 
 
+def _holders(ledger: Ledger) -> dict[str, RobotRecord]:
+    """By the name of each bay that is held, its robot."""
+    return {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
+
+
 def _is_free(ledger: Ledger, robot: RobotRecord) -> bool:
-    """A carrier that waits for its team stays put, as the rest of its task needs its charge."""
+    """Whether a robot may be sent to a bay. A carrier may not, as its load needs its charge."""
     idle = robot.itinerary.stage == "free" and not load_of(ledger, robot.name)
     return robot.present and idle and not robot.immobile and robot.name not in ledger.paused
 
@@ -142,11 +163,15 @@ def _need(ledger: Ledger, robot: RobotRecord) -> Need:
 
 
 def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
+    """Whether a free robot takes part in an epoch for this need."""
     own = _need(ledger, robot)
     if need != Need.PARKING:
         return own == need and not robot.has_charger
-    done = own == Need.PARKING and not robot.gaining_charge
-    if not (done if robot.has_charger else robot.bay is None and own <= Need.TOP_UP):
+    if robot.has_charger:
+        would_park = own == Need.PARKING and not robot.gaining_charge
+    else:
+        would_park = robot.bay is None and own <= Need.TOP_UP
+    if not would_park:
         return False
     # It saves its charge while the rest of its team get theirs.
     teams = (record for record in ledger.tasks.values() if record.task.robots > 1)
@@ -154,13 +179,15 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
 
 
 def _awaits_charge(ledger: Ledger, record: TaskRecord) -> bool:
+    """Whether a task is waiting for one of its robots to be charged."""
     robots = (robot for robot in ledger.present() if record.could_suit(robot))
     return record.plannable and any(
         robot.name in record.short_of_charge or robot.keeps_charger_until for robot in robots
     )
 
 
-def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
+def _gives_up_bay(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
+    """Whether the holder of a bay has to leave it to a robot with this need."""
     if not _is_free(ledger, holder):
         return False
     own = _need(ledger, holder)
@@ -168,14 +195,15 @@ def _yields(ledger: Ledger, holder: RobotRecord, need: Need) -> bool:
     return own < need and not (has_claim and (holder.gaining_charge or not holder.docked))
 
 
-def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:
+def _make_epoch(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | None:
+    """The epoch that matches these robots to bays, or None if none of them could use any."""
     kind: BayKind = "parking" if need == Need.PARKING else "charger"
-    holders = {robot.bay.name: robot for robot in ledger.robots.values() if robot.bay}
+    holders = _holders(ledger)
     places = [
         place.name
         for place in ledger.settings.bays
         if place.kind == kind
-        and (place.name not in holders or _yields(ledger, holders[place.name], need))
+        and (place.name not in holders or _gives_up_bay(ledger, holders[place.name], need))
     ]
     robots = [robot for robot in robots if not robot.unusable_bays.issuperset(places)]
     if not robots:
@@ -184,15 +212,18 @@ def _problem(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch | N
         place for place in places if not all(place in robot.unusable_bays for robot in robots)
     ]
     del places[limits.PAIRS // len(robots) :]
+    allowed = tuple(
+        sum(1 << row for row, robot in enumerate(robots) if place not in robot.unusable_bays)
+        for place in places
+    )
     return Epoch(
-        (ledger.epochs + 1) % 2**32,
-        ledger.index,
-        tuple(robot.name for robot in robots),
-        tuple(places),
-        tuple(
-            sum((p not in r.unusable_bays) << row for row, r in enumerate(robots)) for p in places
-        ),
-        tuple(int(place not in holders) for place in places),
-        (None,) * len(robots),
+        number=(ledger.epochs + 1) % 2**32,
+        index=ledger.index,
+        robots=tuple(robot.name for robot in robots),
+        tasks=tuple(places),
+        allowed=allowed,
+        # Free bays are used before any is taken from its holder.
+        priorities=tuple(int(place not in holders) for place in places),
+        held=(None,) * len(robots),
         purpose=kind,
     )

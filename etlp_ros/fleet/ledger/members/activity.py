@@ -19,9 +19,11 @@ def activity(ledger: Ledger, robot: RobotRecord) -> Activity:
     return "parked" if robot.bay else "idle"
 
 
-def announce_activities(change: Change) -> None:
+def emit_activities(change: Change) -> None:
+    """Emit an event for each robot whose activity, task or bay has changed."""
     for robot in change.ledger.robots.values():
-        doing, bay = activity(change.ledger, robot), robot.bay.name if robot.bay else None
+        doing = activity(change.ledger, robot)
+        bay = robot.bay.name if robot.bay else None
         if (doing, robot.task, bay) != robot.last_activity:
             robot.last_activity = doing, robot.task, bay
             change.emit(

@@ -21,7 +21,7 @@ def pause(change: Change, request: Pause) -> Receipt:
 
 
 def resume(change: Change, request: Resume) -> Receipt:
-    """The end of the fleet's pause starts no robot that was paused for a reason of its own."""
+    """Resume a robot or the fleet. The end of the fleet's pause leaves single robots' pauses."""
     ledger = change.ledger
     if request.robot is None:
         kept = ledger.paused if ledger.fleet_paused else {}
@@ -37,6 +37,7 @@ def resume(change: Change, request: Resume) -> Receipt:
 
 
 def _take_effect(change: Change) -> None:
+    """Free for others the tasks that paused robots have not reached, and let the rest go on."""
     ledger = change.ledger
     present = ledger.present()
     others_work = any(robot.name not in ledger.paused for robot in present)

@@ -40,7 +40,7 @@ def join(change: Change, command: c.Join) -> None:
     if command.rest_position and robot.name not in ledger.reservations:
         reservations.place(ledger, robot, command.rest_position)
     if old:
-        reach.forget_shortfalls(change, robot, every=True)
+        reach.forget_shortfalls(change, robot, of_range=True)
     if ledger.fleet_paused:
         ledger.paused.setdefault(robot.name, "with_fleet")
     change.emit_robot(robot, "has rejoined" if old else "has joined")
@@ -64,7 +64,7 @@ def take_site_report(change: Change, report: c.SiteReport) -> None:
 
 
 def may_replace(robot: RobotRecord, process: int) -> bool:
-    """Whether a process may join under a known name. One that has left or was retired may not."""
+    """Whether a process may join under a known name. One that left or was retired may not."""
     if robot.present or robot.task:
         return False
     return robot.presence == "absent" or robot.process != process
@@ -97,7 +97,10 @@ def retire(change: Change, command: c.Retire) -> Receipt:
 
 
 def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
-    """Take out of the work a robot that is known to have stopped. The reason follows its name."""
+    """Mark absent a robot that is known to have stopped, and free its task.
+
+    `reason` is the rest of a sentence that begins with its name.
+    """
     if robot.present:
         robot.presence = "absent"
         change.emit_robot(robot, reason)
@@ -105,18 +108,22 @@ def dismiss(change: Change, robot: RobotRecord, reason: str) -> None:
     change.release(robot, f"{robot.name} {reason}")
 
 
-def reopen(change: Change, command: c.BeginRun) -> None:
+def begin_run(change: Change, command: c.BeginRun) -> None:
+    """Take a new run's settings, if no robot of the last run is still present or holds a task."""
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
-        ledger.settings, ledger.prices, ledger.run_start_index = command.settings, {}, ledger.index
+        ledger.settings = command.settings
+        ledger.prices = {}
+        ledger.run_start_index = ledger.index
         ledger.scale = None
         if not command.settings.traffic:
             ledger.reservations.clear()
         ledger.lease = command.settings.lease or DEFAULT_LEASE
-        ledger.epoch_due = "founding" if ledger.epoch_due == "founding" else "reopening"
+        if ledger.epoch_due != "founding":
+            ledger.epoch_due = "reopening"
 
 
-def close(change: Change, command: c.CloseFleet) -> None:
+def close_fleet(change: Change, command: c.CloseFleet) -> None:
     for robot in change.ledger.robots.values():
         dismiss(change, robot, "is moving to a larger fleet")
     change.ledger.closed = True

@@ -5,11 +5,8 @@ from dataclasses import replace
 from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.ledger import commands as c
-from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
-from etlp_ros.fleet.ledger.ledger import (
-    Receipt,
-    TaskRecord,
-)
+from etlp_ros.fleet.ledger.change import SCENARIO_KEYS_KEPT, Change, remember
+from etlp_ros.fleet.ledger.ledger import Receipt, TaskRecord
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.world.jobs import in_order, locate
@@ -17,19 +14,19 @@ from etlp_ros.world.model import Scenario, Task
 
 QUEUE_BYTES = limits.MESSAGE_BYTES // 2
 """The whole ledger must fit in one message."""
-_LISTED_BYTES = 3 * limits.MESSAGE_BYTES // 4
+_SCENARIO_BYTES = 3 * limits.MESSAGE_BYTES // 4
 
 
 def with_valid_tasks(scenario: Scenario) -> Scenario:
-    """With its tasks' places looked up. Raises InputError if a fleet could not adopt the tasks."""
+    """A copy with its tasks' places looked up. Raises InputError if a fleet cannot take them."""
     for task in in_order(scenario.tasks):
         if fault := task_fault(task):
             raise InputError(f"task {task.name}: {fault}")
     tasks = tuple(locate(task, scenario.places) for task in scenario.tasks)
     jobs = (task for task in tasks if task.steps or task.args or task.after)
-    if (size := sum(TaskRecord(task, "").stored_bytes for task in jobs)) > _LISTED_BYTES:
+    if (size := sum(TaskRecord(task, "").stored_bytes for task in jobs)) > _SCENARIO_BYTES:
         raise InputError(
-            f"the scenario's tasks take {size:,} bytes, and a fleet holds {_LISTED_BYTES:,}. "
+            f"the scenario's tasks take {size:,} bytes, and a fleet holds {_SCENARIO_BYTES:,}. "
             "List fewer, and submit the rest later"
         )
     return replace(scenario, tasks=tasks)
@@ -46,12 +43,12 @@ def submit(change: Change, command: c.Submit) -> Receipt:
     return _accept(change, command.task, command.id)
 
 
-def adopt(change: Change, command: c.AddScenarioTasks) -> None:
+def add_scenario_tasks(change: Change, command: c.AddScenarioTasks) -> None:
     ledger = change.ledger
     for task in command.tasks:
         if task.name and task.name not in ledger.scenario_keys:
             key = scenario_key(task)
-            remember(ledger.scenario_keys, task.name, key, LISTED_KEPT)
+            remember(ledger.scenario_keys, task.name, key, SCENARIO_KEYS_KEPT)
             receipt = _accept(change, task, key)
             if receipt.error and task.after and task.name not in ledger.tasks:
                 # Nobody is there to be answered, so the task itself has to say what was wrong.
@@ -70,6 +67,7 @@ def cancel(change: Change, command: c.Cancel) -> Receipt:
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:
+    """Add a task under this key, naming it if need be, unless the receipt says why not."""
     ledger = change.ledger
     if task.name in ledger.tasks:
         return Receipt(task.name, f"a task named {task.name} is already waiting or under way")

@@ -1,4 +1,9 @@
-"""How the tasks of one fleet pass into another's ledger. A finished task stays finished."""
+"""How the tasks of one fleet pass into another's ledger. A finished task stays finished.
+
+A robot that moves to another fleet sends that fleet's leader a `Merge`, made by `pack_tasks`. The
+leader logs it `without_forgotten_tasks`, and `merge` applies it. Tasks are recognised by their
+keys, since one name may mean two tasks in two fleets.
+"""
 
 import itertools
 import math
@@ -6,7 +11,7 @@ from dataclasses import replace
 
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.assignment.epochs import abandon_epoch
-from etlp_ros.fleet.ledger.change import LISTED_KEPT, Change, remember
+from etlp_ros.fleet.ledger.change import SCENARIO_KEYS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.commands import Merge, MergedTask
 from etlp_ros.fleet.ledger.ledger import Ledger, Receipt, RobotRecord, TaskRecord
 from etlp_ros.protocol.events import FINISHED
@@ -14,11 +19,9 @@ from etlp_ros.raft.messages import LogPosition
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Task
 
-_SHARED = ("released", "due", "arrivals", "step", "acting", "carriers")
-
 
 def pack_tasks(ledger: Ledger, position: LogPosition, commit: int) -> Merge:
-    """A ledger's tasks, as of the end of a log, for another fleet to take in."""
+    """A ledger's tasks, for another fleet. Its log ends at `position`, and is sure to `commit`."""
     waiting = [replace(r.task, after=tuple(sorted(r.awaits))) for r in ledger.tasks.values()]
     return Merge(
         ledger.generation,
@@ -35,54 +38,87 @@ def pack_tasks(ledger: Ledger, position: LogPosition, commit: int) -> Merge:
 
 
 def without_forgotten_tasks(ledger: Ledger, merge: Merge) -> tuple[Merge, list[str]]:
-    """Leave out what this fleet may have finished and forgotten, and name the unfinished of it.
+    """Leave out the tasks that this fleet may have finished and forgotten, so that none is redone.
 
     That is any task that it does not know, if the two ledgers parted before its memory begins.
+    Returns the rest, and the names of the unfinished tasks that were left out.
     """
+    # The indexes in this log at which the two fleets' histories may have parted.
     partings = [
         min(ledger.merged_at.get(fleet, -1), index if fleet in ledger.ancestors else math.inf)
         for fleet, (_, index) in merge.fleets
         if fleet in ledger.merged_fleets
     ]
     partings += [index for fleet, (_, index) in merge.fleets if fleet == ledger.fleet]
-    forgets = (
-        len(ledger.finished) >= limits.FINISHED_KEPT and ledger.settings.partition == "majority"
-    )
-    if not (partings and forgets) or next(iter(ledger.finished.values())).finished_index <= max(
-        partings
-    ):
+    may_have_forgotten = len(ledger.finished) >= limits.FINISHED_KEPT
+    if not (partings and may_have_forgotten and ledger.settings.partition == "majority"):
         return merge, []
-    sure = _known_keys(ledger).union(key for _, key in merge.scenario_keys)
-    doubtful = [each for each in merge.tasks if each.key not in sure]
-    kept = tuple(each for each in merge.tasks if each.key in sure)
-    return replace(merge, tasks=kept), [e.task.name for e in doubtful if e.state not in FINISHED]
+    oldest_remembered = next(iter(ledger.finished.values()))
+    if oldest_remembered.finished_index <= max(partings):
+        return merge, []
+    safe_keys = _known_keys(ledger).union(key for _, key in merge.scenario_keys)
+    kept = tuple(each for each in merge.tasks if each.key in safe_keys)
+    left_out = (each for each in merge.tasks if each.key not in safe_keys)
+    unfinished = [each.task.name for each in left_out if each.state not in FINISHED]
+    return replace(merge, tasks=kept), unfinished
 
 
 def _pack(task: Task, record: TaskRecord, commit: int) -> MergedTask:
-    shared = {name: getattr(record, name) for name in _SHARED}
-    shared["final_event"] = record.final_event if record.finished_index <= commit else None
-    return MergedTask(task, record.key, record.state, record.holders, record.reason, **shared)
+    return MergedTask(
+        task,
+        record.key,
+        record.state,
+        robots=record.holders,
+        reason=record.reason,
+        released=record.released,
+        due=record.due,
+        arrivals=record.arrivals,
+        step=record.step,
+        acting=record.acting,
+        carriers=record.carriers,
+        # An event is published only once its entry is committed.
+        final_event=record.final_event if record.finished_index <= commit else None,
+    )
 
 
-def _unpack(carried: MergedTask, shift: float) -> TaskRecord:
-    """With its times moved to this fleet's clock. Its progress is left to `_catch_up`."""
-    record = TaskRecord(carried.task, carried.key, released=carried.released + shift)
-    record.due = None if carried.due is None else carried.due + shift
-    record.steps = max(record.steps, carried.step + 1)
-    return record
+def _add_new(change: Change, task: Task, theirs: MergedTask, shift: float) -> None:
+    """Add a task that only the other fleet knows. `shift` moves its times to this fleet's clock."""
+    record = TaskRecord(task, theirs.key, released=theirs.released + shift)
+    record.due = None if theirs.due is None else theirs.due + shift
+    record.steps = max(record.steps, theirs.step + 1)
+    if theirs.state in FINISHED:
+        record.step = theirs.step
+        record.arrivals = tuple(time + shift for time in theirs.arrivals)
+        change.finish(record, theirs.state, theirs.reason, theirs.robots, theirs.final_event)
+    else:
+        change.add(record)
 
 
-def _catch_up(change: Change, record: TaskRecord, carried: MergedTask, shift: float) -> None:
-    """Take over the progress of robots that may be carrying something, if ours have less."""
-    ledger, theirs = change.ledger, (carried.step, carried.acting)
-    if record.carriers and theirs <= (record.step, record.acting):
+def _update(change: Change, record: TaskRecord, theirs: MergedTask, shift: float) -> None:
+    """Bring an unfinished task as far as the other fleet has got with it."""
+    if theirs.final_event:
+        change.finish(record, theirs.state, theirs.reason, theirs.robots, theirs.final_event)
+    elif theirs.state in FINISHED:
+        change.finish_from_outside(record, theirs.state, theirs.reason, theirs.robots)
+    elif theirs.carriers and theirs.step < record.steps:
+        _take_over_progress(change, record, theirs, shift)
+
+
+def _take_over_progress(
+    change: Change, record: TaskRecord, theirs: MergedTask, shift: float
+) -> None:
+    """Hand a task to the other fleet's carriers, unless ours have got at least as far."""
+    ledger = change.ledger
+    if record.carriers and (theirs.step, theirs.acting) <= (record.step, record.acting):
         return
     for name in record.holders:
-        change.release(ledger.robots[name], f"{carried.carriers[0]} has got further with it")
+        change.release(ledger.robots[name], f"{theirs.carriers[0]} has got further with it")
     change.break_promise(record.task.name)
-    record.step, record.acting = theirs
-    record.carriers, record.step_ended_by = carried.carriers, frozenset()
-    record.arrivals = tuple(time + shift for time in carried.arrivals)
+    record.step = theirs.step
+    record.acting = theirs.acting
+    record.carriers = theirs.carriers
+    record.step_ended_by = frozenset()
+    record.arrivals = tuple(time + shift for time in theirs.arrivals)
     change.interrupt(record)
     for name in record.carriers:
         if len(ledger.robots) < limits.ROBOTS:
@@ -101,40 +137,36 @@ def merge(change: Change, merge: Merge) -> None:
     ancestors = dict.fromkeys((*merge.ancestors, *ledger.ancestors))
     ledger.ancestors = tuple(fleet for fleet in ancestors if fleet != ledger.fleet)
     ledger.generation = max(ledger.generation, (merge.generation + 1) % 2**32)
-    records = [*ledger.finished.values(), *ledger.tasks.values()]
-    names = {record.key: record.task.name for record in records}
-    known = _known_keys(ledger)
-    their_keys, shift = {each.task.name: each.key for each in merge.tasks}, ledger.time - merge.time
-    for each in merge.tasks:
-        ended = each.state in FINISHED
-        if each.key not in known:
-            known.add(each.key)
-            name = names[each.key] = _free_name(ledger, each.task.name)
-            remember(ledger.receipts, each.key, Receipt(name), limits.RECEIPTS_KEPT)
-            after = (names.get(their_keys.get(earlier, "")) for earlier in each.task.after)
-            task = replace(each.task, name=name, after=tuple(filter(None, after)))
-            new = _unpack(replace(each, task=task), shift)
-            if ended:
-                new.step, new.arrivals = each.step, tuple(time + shift for time in each.arrivals)
-                change.finish(new, each.state, each.reason, each.robots, each.final_event)
-            else:
-                change.add(new)
-        record = ledger.tasks.get(names.get(each.key, ""))
-        if record and each.final_event:
-            change.finish(record, each.state, each.reason, each.robots, each.final_event)
-        elif record and ended:
-            change.finish_from_outside(record, each.state, each.reason, each.robots)
-        elif record and each.carriers and each.step < record.steps:
-            _catch_up(change, record, each, shift)
+    _merge_tasks(change, merge)
     for name in merge.paused:
         if name not in ledger.robots or not ledger.robots[name].present:
             remember(ledger.paused, name, "alone", 2 * limits.ROBOTS)
     for name, key in merge.scenario_keys:
-        remember(ledger.scenario_keys, name, ledger.scenario_keys.get(name, key), LISTED_KEPT)
+        first_key = ledger.scenario_keys.get(name, key)
+        remember(ledger.scenario_keys, name, first_key, SCENARIO_KEYS_KEPT)
+
+
+def _merge_tasks(change: Change, merge: Merge) -> None:
+    ledger = change.ledger
+    shift = ledger.time - merge.time
+    records = [*ledger.finished.values(), *ledger.tasks.values()]
+    our_names = {record.key: record.task.name for record in records}
+    their_keys = {each.task.name: each.key for each in merge.tasks}
+    known = _known_keys(ledger)
+    for theirs in merge.tasks:
+        if theirs.key not in known:
+            known.add(theirs.key)
+            name = our_names[theirs.key] = _free_name(ledger, theirs.task.name)
+            remember(ledger.receipts, theirs.key, Receipt(name), limits.RECEIPTS_KEPT)
+            after = (our_names.get(their_keys.get(earlier, "")) for earlier in theirs.task.after)
+            task = replace(theirs.task, name=name, after=tuple(filter(None, after)))
+            _add_new(change, task, theirs, shift)
+        if record := ledger.tasks.get(our_names.get(theirs.key, "")):
+            _update(change, record, theirs, shift)
 
 
 def note_merged(ledger: Ledger, fleet: int, position: LogPosition) -> None:
-    """No fleet is ever forgotten, since a disk of any age may come back."""
+    """Note how much of a fleet's log is here. This is kept for ever, as old disks may return."""
     ledger.merged_fleets[fleet] = max(position, ledger.merged_fleets.get(fleet, position))
 
 
@@ -144,13 +176,17 @@ def has_merged(ledger: Ledger, fleet: int | None, position: LogPosition) -> bool
 
 
 def _known_keys(ledger: Ledger) -> set[str]:
-    """Not those of requests that were refused here, as the other fleet may have taken them."""
+    """The keys of all tasks that this fleet remembers taking.
+
+    Those of refused requests are left out, as the other fleet may have accepted them.
+    """
     records = (*ledger.tasks.values(), *ledger.finished.values())
     accepted = (key for key, receipt in ledger.receipts.items() if receipt.error is None)
     return {*accepted, *ledger.scenario_keys.values(), *(record.key for record in records)}
 
 
 def _free_name(ledger: Ledger, wanted: str) -> str:
+    """The wanted name or, if a task here has it, that name with a number."""
     numbered = (f"{wanted[: limits.NAME_LENGTH - 8]}_{n}" for n in itertools.count(2))
     names = itertools.chain([wanted], numbered)
     return next(n for n in names if n and n not in ledger.tasks and n not in ledger.finished)

@@ -19,26 +19,31 @@ _RESTS = (0, 1, 2, 4, 8)
 
 
 def schedule_retry(ledger: Ledger, record: TaskRecord) -> None:
-    """A try has failed, and there will be another."""
-    wait = _wait(ledger, _TASK_WAITS, record.tries)
-    record.retry_at = _alarm(
+    """Set when a task whose try has just failed may be tried again."""
+    wait = _delay(ledger, _TASK_WAITS, record.tries)
+    record.retry_at = _start_wait(
         ledger, max(record.granted_at + wait - ledger.time, _LEAST_PAUSE * wait)
     )
 
 
 def count_failure(change: Change, robot: RobotRecord, record: TaskRecord) -> None:
-    """The same task failing again says nothing more about the robot."""
-    robot.failures += robot.name not in record.tried_by
-    robot.recovers_at = _alarm(change.ledger, _wait(change.ledger, _RESTS, max(robot.failures, 1)))
+    """Count a failure against the robot, once for each task, and rest it after several."""
+    if robot.name not in record.tried_by:
+        robot.failures += 1
+    robot.recovers_at = _start_wait(
+        change.ledger, _delay(change.ledger, _RESTS, max(robot.failures, 1))
+    )
     if robot.recovers_at is not None:
         change.break_promise(robot.itinerary.promised)
 
 
 def end_waits(change: Change) -> None:
+    """Let the tasks and robots go on whose waits are over by the fleet's time."""
     ledger = change.ledger
-    if not (due := bisect.bisect(ledger.wait_ends, ledger.time)):
+    ended = bisect.bisect(ledger.wait_ends, ledger.time)
+    if not ended:
         return
-    del ledger.wait_ends[:due]
+    del ledger.wait_ends[:ended]
     for record in ledger.tasks.values():
         if record.retry_at is not None and record.retry_at <= ledger.time:
             record.retry_at = None
@@ -51,11 +56,13 @@ def end_waits(change: Change) -> None:
                 epochs.rebalance(ledger)
 
 
-def _wait(ledger: Ledger, factors: tuple[int, ...], count: int) -> float:
+def _delay(ledger: Ledger, factors: tuple[int, ...], count: int) -> float:
+    """The seconds to wait after the `count`th failure."""
     return ledger.settings.retry_delay * factors[min(count, len(factors)) - 1]
 
 
-def _alarm(ledger: Ledger, wait: float) -> float | None:
+def _start_wait(ledger: Ledger, wait: float) -> float | None:
+    """Set a timer, and return when it ends. With no wait, return None."""
     if not wait:
         return None
     bisect.insort(ledger.wait_ends, ledger.time + wait)

@@ -20,6 +20,7 @@ _WHY_RELEASED: dict[c.PoseFault | None, str] = {
 
 
 def _holder(ledger: Ledger, name: str, grant: int) -> tuple[RobotRecord, TaskRecord] | None:
+    """The robot and its task, or None unless it still holds that by this grant."""
     robot = ledger.robots.get(name)
     if robot is None or robot.task is None or robot.itinerary.grant != grant:
         return None
@@ -33,7 +34,7 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
         return
     if robot.itinerary.stage == "recalled":
-        if not robot.present or robot.pose_is_stale or record.task.robots > 1:
+        if not may_undo_recall(robot, record):
             return
         # It arrived before it heard of the redirection.
         change.break_promise(robot.itinerary.promised)
@@ -42,6 +43,11 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
     if change.ledger.have_arrived(record):
         _note_arrival(change, record)
     begin_action(change, record)
+
+
+def may_undo_recall(robot: RobotRecord, record: TaskRecord) -> bool:
+    """Whether a recalled robot keeps its task, if it turns out to have arrived already."""
+    return robot.present and not robot.pose_is_stale and record.task.robots == 1
 
 
 def _note_arrival(change: Change, record: TaskRecord) -> None:
@@ -55,7 +61,8 @@ def begin_action(change: Change, record: TaskRecord) -> None:
     ledger = change.ledger
     ready = ledger.have_arrived(record) and ledger.paused.keys().isdisjoint(record.holders)
     if ready and record.present_step.action and not record.acting:
-        record.acting, record.carriers = True, record.holders
+        record.acting = True
+        record.carriers = record.holders
         change.emit_step(record, "acting")
 
 
@@ -77,7 +84,9 @@ def end_step(change: Change, end: c.EndStep) -> None:
     if record.step + 1 == record.steps:
         change.finish(record, "done", None, record.holders)
         return
-    record.step, record.acting, record.step_ended_by = record.step + 1, False, frozenset()
+    record.step = record.step + 1
+    record.acting = False
+    record.step_ended_by = frozenset()
     for name in record.holders:
         change.ledger.robots[name].itinerary = change.ledger.robots[name].itinerary.go_on()
 
@@ -124,15 +133,15 @@ def resume_interrupted(change: Change) -> None:
         if record is None or record.holders:
             continue
         robots = [ledger.robots[name] for name in record.carriers if name in ledger.robots]
+        all_can_go_on = sum(_can_go_on(ledger, robot) for robot in robots) == len(record.carriers)
         if retired := [robot.name for robot in robots if robot.presence == "retired"]:
             reason = f"{retired[0]} was retired, and may be carrying something"
             change.finish(record, "failed", reason)
-        elif record.retry_at is None and len(record.carriers) == sum(
-            r.present
-            and r.itinerary.stage == "free"
-            and not r.out_of_service
-            and r.name not in ledger.paused
-            for r in robots
-        ):
+        elif all_can_go_on and record.retry_at is None:
             ledger.interrupted.remove(name)
             change.grant(record, robots)
+
+
+def _can_go_on(ledger: Ledger, robot: RobotRecord) -> bool:
+    is_free = robot.present and robot.itinerary.stage == "free"
+    return is_free and not robot.out_of_service and robot.name not in ledger.paused

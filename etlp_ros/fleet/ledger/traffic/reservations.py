@@ -18,10 +18,12 @@ from etlp_ros.traffic.order import (
 )
 
 _SPOTS_PER_ENTRY = 2**20
-"""More than a robot can drive with no entry, so that the log's index can number its next stand."""
+"""More spots than a robot can drive between two entries. So a number made from the log's index is
+above that of any spot which it has had."""
 
 
 def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Reservation:
+    """Give a robot a new reservation, of only the spot where it stands, and return that."""
     number = (ledger.index + 1) * _SPOTS_PER_ENTRY
     if old := ledger.reservations.get(robot.name):
         number = max(number, old.plan.last + 1, old.serial + 1)
@@ -35,10 +37,8 @@ def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Re
 
 def move(change: Change, request: Move) -> None:
     ledger = change.ledger
-    robot, old = (
-        ledger.robot(request.robot, request.process),
-        ledger.reservations.get(request.robot),
-    )
+    robot = ledger.robot(request.robot, request.process)
+    old = ledger.reservations.get(request.robot)
     if robot is None or not robot.present or request.attempt != (old.attempts if old else 0):
         return
     if request.rest_position:
@@ -57,6 +57,7 @@ def move(change: Change, request: Move) -> None:
 
 
 def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
+    """Take the request's changes of plan if all fit. Returns the robot's reservation."""
     # Nobody sets out before it is known where everybody is.
     known = all(robot.name in ledger.reservations for robot in ledger.present())
     reservations = (
@@ -68,38 +69,41 @@ def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
         old.refusals += 1
         return old
     for branch in request.branches:
-        reservations[branch.robot].author, robot = request.robot, ledger.robots[branch.robot]
+        reservations[branch.robot].author = request.robot
+        robot = ledger.robots[branch.robot]
         if branch.robot != request.robot and robot.task and may_be_displaced(ledger, robot):
             ledger.tasks[robot.task].displaced += 1
-            robot.itinerary, reservations[branch.robot].goal = robot.itinerary.go_on(), None
-    ledger.reservations, reservation = reservations, reservations[request.robot]
-    reservation.goal, reservation.stop, reservation.refusals, reservation.stalled = (
-        request.goal,
-        request.stop,
-        0,
-        False,
-    )
+            robot.itinerary = robot.itinerary.go_on()
+            reservations[branch.robot].goal = None
+    ledger.reservations = reservations
+    reservation = reservations[request.robot]
+    reservation.goal = request.goal
+    reservation.stop = request.stop
+    reservation.refusals = 0
+    reservation.stalled = False
     return reservation
 
 
 def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reservation) -> None:
-    """End each plan short of a robot that has stopped in front of it.
+    """End each plan short of a robot that has left its own plan and stopped in front of it.
 
-    A follower would do so itself. But were it lost first, it would seem to be all round that robot.
+    A follower would do so itself. But if it were lost first, it would keep all the floor of its
+    plan, and so seem to surround that robot.
     """
     for name, reservation in ledger.reservations.items():
         plan = reservation.plan
         near = meet(new.plan.spots.xy, plan.spots.xy, new.plan.size + plan.size)[0]
         if not near.any() or not old.plan.first <= reached <= old.plan.last:
             continue
-        needs, spots = waits(plan, old.plan), (np.flatnonzero(near) + plan.first).tolist()
+        needs = waits(plan, old.plan)
+        spots = (np.flatnonzero(near) + plan.first).tolist()
         if held := [
             spot for spot in spots if spot > reservation.reached and needs.get(spot, -1) >= reached
         ]:
             ledger.reservations[name] = reservation.ended_at(held[0] - 1, lost=plan.lost)
 
 
-def advance(change: Change, command: RecordProgress) -> None:
+def record_progress(change: Change, command: RecordProgress) -> None:
     for report in command.reports:
         if reservation := change.ledger.reservations.get(report.robot):
             _reach(reservation, report.reached)

@@ -7,6 +7,7 @@ from etlp_ros.traffic.planner import Role
 
 _MOST_NAMED = 4
 _DISPLACEMENTS = 3
+"""How often a team's robots may be moved from a step, for each robot and step."""
 
 
 def goal_of(ledger: Ledger, robot: RobotRecord) -> str | None:
@@ -36,9 +37,11 @@ def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
 
 
 def role_of(ledger: Ledger, name: str) -> Role:
+    """Whether plans may move a robot out of the way now, later, or not at all."""
     if name not in ledger.reservations:
         return "movable"
-    robot, reservation = ledger.robots[name], ledger.reservations[name]
+    robot = ledger.robots[name]
+    reservation = ledger.reservations[name]
     if reservation.plan.lost or reservation.stalled:
         return "fixed"
     if name in ledger.paused:
@@ -58,14 +61,16 @@ def may_be_displaced(ledger: Ledger, robot: RobotRecord) -> bool:
     """
     if robot.task is None or robot.itinerary.stage != "arrived" or robot.name in ledger.paused:
         return False
-    record, reservation = ledger.tasks[robot.task], ledger.reservations[robot.name]
+    record = ledger.tasks[robot.task]
+    reservation = ledger.reservations[robot.name]
     moves = not (reservation.plan.lost or reservation.stalled or ledger.have_arrived(record))
     return moves and record.displaced < _DISPLACEMENTS * record.task.robots * record.steps
 
 
 def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
     """Whether a robot of a team has to arrive again, as it has made way since."""
-    reservation, task = ledger.reservations.get(robot.name), ledger.tasks[robot.task or ""].task
+    reservation = ledger.reservations.get(robot.name)
+    task = ledger.tasks[robot.task or ""].task
     away = (
         reservation
         and reservation.goal != goal_of(ledger, robot)
@@ -81,7 +86,8 @@ def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
 
 
 def _why_still(ledger: Ledger, name: str) -> str:
-    robot, reservation = ledger.robots.get(name), ledger.reservations.get(name)
+    robot = ledger.robots.get(name)
+    reservation = ledger.reservations.get(name)
     if robot and not robot.present:
         return "has left" if robot.presence == "left" else f"is {robot.presence}"
     return (
