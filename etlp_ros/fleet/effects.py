@@ -1,4 +1,4 @@
-"""What a fleet member asks its driver to do."""
+"""What a robot's logic asks for. Its ROS node or the simulator carries each effect out."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -31,11 +31,11 @@ class Drive:
     """Go to `goal`, in place of any other."""
 
     task: Task
-    """With the x, y and yaw of the present step. For another `purpose`, it is named for a place."""
+    """Its x, y and yaw are the present step's. For a bay, it is a stand-in with that name."""
     step: int = 0
     purpose: Purpose = "task"
     guided: bool = False
-    """With traffic. The robot then moves only as `ReleasePath` says."""
+    """Set with traffic. The robot then moves only as `ReleasePath` says."""
 
     @property
     def goal(self) -> Pose:
@@ -79,7 +79,7 @@ class ActionOver:
 
 @dataclass(frozen=True)
 class Stop:
-    """The task was withdrawn before the robot arrived: stand still."""
+    """Stand still, as the drive was given up or put on hold before the robot arrived."""
 
     reason: str
 

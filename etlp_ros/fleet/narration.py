@@ -15,18 +15,21 @@ from etlp_ros.protocol.events import (
 )
 
 NO_CLOCK = "use_sim_time is on, and /clock is awaited: nothing has come on it"
-_MOST_LISTED, _MOST_REASONS = 12, 5
+_MOST_LISTED = 12
+_MOST_REASONS = 5
 
 
 def listing(names: list[str]) -> str:
+    """The names with commas, cut short if there are many."""
     more = len(names) - _MOST_LISTED
     return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
-def describe_wait(gathered: bool, missing: list[str], unposed: list[str]) -> str:
+def describe_wait(has_gathered: bool, missing: list[str], without_pose: list[str]) -> str:
+    """Why the fleet cannot work yet."""
     causes = [f"no word from {listing(missing)}"] if missing else []
-    causes += [f"no pose for {listing(unposed)}"] if unposed else []
-    state = "the fleet has no majority" if gathered else "the fleet is still gathering"
+    causes += [f"no pose for {listing(without_pose)}"] if without_pose else []
+    state = "the fleet has no majority" if has_gathered else "the fleet is still gathering"
     return f"{state}: {'; '.join(causes)}"
 
 
@@ -44,6 +47,7 @@ def describe_shortfall(result: Mapping[str, Any]) -> str | None:
 
 
 def describe_doubt(doubt: str, written_off: list[str]) -> str:
+    """Why retiring these robots is refused, and what to do before forcing it."""
     names = listing(written_off)
     return (
         f"it may not be safe to go on without {names}: {doubt}, so the fleet may have gone on out "
@@ -62,7 +66,8 @@ def describe_other_site(robot: str, difference: str) -> str:
 def narrate(event: Event) -> Iterator[Log]:
     """The log line for one of the ledger's events, if it is worth one."""
     if isinstance(event, TaskEvent):
-        robots, why = ", ".join(event.robots), f": {event.reason}" if event.reason else ""
+        robots = ", ".join(event.robots)
+        why = f": {event.reason}" if event.reason else ""
         who = f" {'by' if event.state == 'done' else 'to'} {robots}" if robots else ""
         late = ", after its deadline" if event.late and event.state == "done" else ""
         text = f"task {event.task} is {event.state}{who}{late}{why}"

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from etlp_ros.fleet.ledger.ledger import Ledger
 
 _STAMP_PERIOD = 10.0
-"""While a release is pending. So a power cut delays that release by no more than this."""
+"""The most seconds between stamps while a timer runs. A power cut delays it by no more."""
 _SHORTEST_WAIT = 0.01
 
 
@@ -21,17 +21,21 @@ class FleetClock:
         self.elapsed = 0.0
         """The world's seconds that this process has seen. It does not go back on a reset."""
         self.timer_due = math.inf
-        """On the leader, the `elapsed` at which the next task is to be released, or a wait ends."""
+        """On the leader, the `elapsed` at which the ledger's next timer ends."""
         self.wake_at = math.inf
         self._world = 0.0
+        """The world's time at the last `read`."""
         self._offset = 0.0
         self._stamp: tuple[int, float] | None = None
+        """The fleet and its ledger's time, at the last `sync`."""
 
     @property
     def time(self) -> float:
+        """The fleet's time."""
         return self.elapsed + self._offset
 
     def read(self) -> None:
+        """Bring `elapsed` up to date."""
         world = self.world_time()
         # A simulator's clock is zero until its first message, which may then be of any time.
         if self._world:
@@ -39,19 +43,20 @@ class FleetClock:
         self._world = world
 
     def to_world(self, elapsed: float) -> float:
+        """The world's time at which `elapsed` will have this value."""
         return self._world + (elapsed - self.elapsed)
 
     def sync(self, ledger: Ledger, now: float, *, leading: bool) -> bool:
-        """Follow the ledger's time. Whether the leader should make an entry just for its stamp."""
+        """Follow the ledger's time. Returns whether the leader should log an entry, to stamp it."""
         if (stamp := (ledger.fleet, ledger.time)) != self._stamp:
             if not leading or self._stamp is None or self.time < ledger.time:
                 self._offset = ledger.time - self.elapsed
             self._stamp = stamp
         self.timer_due = self.wake_at = math.inf
-        if not leading or (release := ledger.next_timer) is None:
+        if not leading or (timer := ledger.next_timer) is None:
             return False
-        self.timer_due = release - self._offset
-        left = min(release, ledger.time + _STAMP_PERIOD) - self.time
+        self.timer_due = timer - self._offset
+        left = min(timer, ledger.time + _STAMP_PERIOD) - self.time
         if left > 0:
             self.wake_at = now + max(left, _SHORTEST_WAIT)
         return left <= 0

@@ -8,18 +8,20 @@ from etlp_ros.world.geometry import Pose, distance, turn_between
 PROGRESS_CELL = 0.1
 """A robot makes progress when it has moved so far, into a square of this side."""
 _TURN = math.pi / 4
-"""Or when it has turned so far."""
+"""It also makes progress when it has turned so far."""
 _PASSES = 3
-"""A navigator that finds its way blocked comes back over the same squares. So each counts so often
-for each heading."""
+"""How often one square counts as progress for one heading. It is more than once, since a navigator
+that finds its way blocked comes back over the same squares."""
 _MOST_CELLS = 100_000
 
 
 class Progress:
-    """Of one drive. Its times are the world's."""
+    """Watches one drive. Its times are the world's."""
 
     def __init__(self, timeout: float, time: float) -> None:
-        self._timeout, self.due = timeout, time + timeout
+        self._timeout = timeout
+        self.due = time + timeout
+        """When the drive fails, unless there is progress before."""
         self._passes: Counter[tuple[int, int, int]] = Counter()
         self._last: Pose | None = None
         self._moved = False
@@ -40,6 +42,8 @@ class Progress:
         self._moved = self._moved or self._passes[cell] <= _PASSES
 
     def failure(self, time: float) -> str | None:
+        """Why the drive has failed, or None if the robot has made progress within the timeout."""
         if self._moved:
-            self.due, self._moved = time + self._timeout, False
+            self.due = time + self._timeout
+            self._moved = False
         return f"no progress for {self._timeout:g} s" if time >= self.due else None

@@ -3,8 +3,9 @@
 The ledger holds the site's places and resources, and its map and lanes in packed form. There are
 two exceptions:
 
-- If the fleet has neither a map nor lanes, a robot keeps its own. They can only keep it off walls.
-- If the fleet's are too large for the ledger, a robot that has others takes no work.
+- If the fleet has neither a map nor lanes, a robot keeps its own. They only keep it off walls.
+- If they are too large for the ledger, it holds only their digest. A robot whose own differ then
+  takes no work.
 """
 
 from collections.abc import Sequence
@@ -27,10 +28,10 @@ class SiteKeeper:
         self._own_site = scenario.site
         self._own_map = pack(scenario.floor, scenario.lanes)
         self._settings: Settings | None = None
-        """The fleet's, when it last looked."""
+        """The fleet's settings at the last `sync`."""
         self._difference: str | None = None
         self.site = self._own_site
-        """The one to work on."""
+        """The site that this robot works on."""
         self.fault: str | None = None
         """Why the robot cannot have the fleet's site, and so must not work."""
         self.effects: list[Effect] = []
@@ -43,7 +44,8 @@ class SiteKeeper:
         self.fault = None
         site = replace(self._own_site, places=settings.places, resources=settings.resources)
         differences = []
-        fleets_map, own_map = settings.map, self._own_map
+        fleets_map = settings.map
+        own_map = self._own_map
         if fleets_map is None and own_map:
             differences.append("a map or lanes, which only this robot follows")
         elif fleets_map and (own_map is None or own_map.digest != fleets_map.digest):
@@ -57,7 +59,7 @@ class SiteKeeper:
                 )
         differences += _others("places", self._own_site.places, settings.places)
         differences += _others("zones", self._own_site.resources, settings.resources)
-        self._note(differences)
+        self._note_differences(differences)
         if site == self.site:
             return False
         self.site = site
@@ -70,7 +72,7 @@ class SiteKeeper:
             return []
         return [SiteReport(me.name, me.process, self._difference)]
 
-    def _note(self, differences: list[str]) -> None:
+    def _note_differences(self, differences: list[str]) -> None:
         difference = as_text(", and ".join(differences)) or None
         if difference and difference != self._difference:
             self.effects.append(Log("warning", describe_other_site(self._name, difference)))
@@ -80,7 +82,7 @@ class SiteKeeper:
 def _others(
     what: str, own: Sequence[Place | Resource], fleets: Sequence[Place | Resource]
 ) -> list[str]:
-    """What of a robot's own does not hold. To leave some of the fleet's out is no fault."""
+    """Phrases for what the robot has that the fleet lacks or has otherwise. It may have less."""
     known = {each.name: each for each in fleets}
     added = [each.name for each in own if each.name not in known]
     changed = [each.name for each in own if known.get(each.name, each) != each]

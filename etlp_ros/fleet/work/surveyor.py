@@ -1,8 +1,8 @@
 """Finds out what tasks would cost this robot, and how far it would have to drive.
 
 Each answer may need searches of the map, so each is a computation. A search from one point gives
-the way to all others. The ways between stations are therefore measured from as few points as will
-do, and are kept.
+the way to all others. The ways between *stations*, which are steps and bays, are therefore measured
+from as few points as will do, and are kept.
 """
 
 import math
@@ -21,8 +21,8 @@ from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 _MOST_SEARCHES = 16
-"""For the ways between stations, in one computation. Until a later one measures the others,
-they count as straight lines."""
+"""How many searches one computation makes for the ways between stations. Until a later one
+measures the other ways, they count as straight lines."""
 _WAYS_KEPT = 20_000
 
 T = TypeVar("T")
@@ -42,16 +42,18 @@ class Trip(NamedTuple):
 
 
 class Quote(NamedTuple):
+    """This robot's cost for a task."""
+
     task: Task
     cost: float
     error: str | None = None
     """Why the cost function gave no cost, which is then infinite."""
     trip: Trip | None = None
-    """Only where the battery has to cover it."""
+    """Given only if the battery has to cover the task."""
 
 
 class BayWays(NamedTuple):
-    """In metres, by the bay's name."""
+    """The metres from the robot to each bay, and from each to its nearest charger, by name."""
 
     from_robot: dict[str, float]
     to_charger: dict[str, float]
@@ -59,9 +61,11 @@ class BayWays(NamedTuple):
 
 class Surveyor:
     def __init__(self, robot: Robot, scenario: Scenario, cost: Cost) -> None:
-        self._robot, self._scenario, self._cost = robot, scenario, cost
+        self._robot = robot
+        self._scenario = scenario
+        self._cost = cost
         self._known: dict[_Leg, float] = {}
-        """Only the computations' thread may use this."""
+        """The metres of each leg that has been measured. Only the computations' thread uses it."""
         self.effects: list[Effect] = []
 
     def use_site(self, scenario: Scenario) -> None:
@@ -146,7 +150,7 @@ class Surveyor:
         return BayWays(from_robot, to_charger)
 
     def _between_steps(self, start: Point, end: Point, visits: Counter[Point]) -> _Leg:
-        """On a map, a way is as long in both directions. So the busier station is searched from."""
+        """The leg between two steps. A map's ways are two-way, so it starts at the busier one."""
         floor = None if self._scenario.lanes else self._scenario.floor
         if floor is None or (start, end) in self._known:
             return start, end
@@ -159,13 +163,13 @@ class Surveyor:
         return (end, start) if is_better and can_swap else (start, end)
 
     def _to_chargers(self, start: Point, chargers: list[Point]) -> list[_Leg]:
-        """Searched from the chargers, except on lanes, which may be one-way."""
+        """The legs to each charger. They start there, except on lanes, which may be one-way."""
         return [(start, end) if self._scenario.lanes else (end, start) for end in chargers]
 
     def _measure(
         self, legs: Iterable[_Leg], most: int | None = _MOST_SEARCHES
     ) -> dict[_Leg, float]:
-        """With at most so many searches, beginning with those that give the most legs."""
+        """The metres of each leg, from at most so many searches: those that give the most legs."""
         if len(self._known) > _WAYS_KEPT:
             self._known.clear()
         wanted = dict.fromkeys(legs)
@@ -179,7 +183,8 @@ class Surveyor:
         return {leg: self._known.get(leg, math.dist(*leg)) for leg in wanted}
 
     def _way(self, start: Point, end: Point) -> float:
-        ways, radius = self._scenario.ways, self._robot.radius
+        ways = self._scenario.ways
+        radius = self._robot.radius
         try:
             return ways.path_length(start, end, radius) if ways else math.dist(start, end)
         except InputError:

@@ -81,7 +81,7 @@ def take_reach_report(change: Change, report: ReachReport) -> None:
 def forget_shortfalls(change: Change, robot: RobotRecord, *, of_range: bool = False) -> None:
     """Offer the robot again the tasks for which it lacked charge and, if asked, range."""
     if robot.wanted_level is not None and robot.has_charger:
-        # If it lost its charger before it had judged the tasks again, a long task might never be done.
+        # If it lost its charger before judging them again, a long task might never be done.
         robot.update_bay_stop(kept_until=CHARGED)
     robot.wanted_level = None
     me = {robot.name}

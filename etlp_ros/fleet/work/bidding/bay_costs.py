@@ -33,13 +33,14 @@ class BayCosts:
         self._surveyor = surveyor
         self._clock = clock
         self._too_far: frozenset[str] = frozenset()
+        """The bays to which there is no way, or none that its battery should be spent on."""
         self._judged_from: object = None
         """The robot's circumstances when it found those bays too far."""
         self._waiting_since = 0.0
         """The clock's `elapsed` since which it has had neither a task nor a bay."""
 
     def sync(self, me: RobotRecord | None) -> None:
-        """`me` is None unless the robot is at work."""
+        """Forget which bays were too far, if things have changed. `me` is None unless at work."""
         circumstances = self._charge.reading, me and me.task, me and me.battery_low
         if circumstances != self._judged_from:
             self._judged_from = circumstances
@@ -49,14 +50,14 @@ class BayCosts:
 
     def reports(self, me: RobotRecord, worker: Worker) -> list[Report]:
         """What the ledger does not yet show: where the robot is docked, and the bays to avoid."""
-        avoids = self._too_far.union(
+        unusable = self._too_far.union(
             worker.failed_bays, self._charge.unhelpful_chargers, self._charge.dead_chargers
         )
         visit = worker.bay_visit
         at = visit.place.name if visit and visit.state == "arrived" else None
         has_come_or_gone = visit is not None and (at is not None) != me.docked
-        if avoids != me.unusable_bays or has_come_or_gone:
-            return [BayReport(me.name, me.process, at, avoids)]
+        if unusable != me.unusable_bays or has_come_or_gone:
+            return [BayReport(me.name, me.process, at, unusable)]
         return []
 
     def ask_for_ways(self, ledger: Ledger, epoch: Epoch) -> Computation[BayWays]:
@@ -89,7 +90,7 @@ class BayCosts:
         return costs
 
     def _may_charge(self, charger: str, ways: BayWays) -> bool:
-        """Only the nearest charger is worth dipping into the reserve for."""
+        """Whether the battery covers the way. Only the nearest charger is worth the reserve."""
         way = ways.from_robot[charger]
         metres_left = self._charge.metres
         if way <= metres_left - RESERVE * (self._robot.range or 0.0):
@@ -98,7 +99,7 @@ class BayCosts:
         return way <= min(nearest, metres_left) or way <= self._scenario.arrival_radius
 
     def _may_park(self, place: str, ways: BayWays) -> bool:
-        """Parking must leave it fit for work, or it would only drive to and fro."""
+        """Whether it would still be fit for work there. If not, it would only drive to and fro."""
         way = ways.from_robot[place]
         full = self._robot.range
         if full is None or way <= self._scenario.arrival_radius:

@@ -1,4 +1,15 @@
-"""This robot's part in an epoch: freezing its costs, running its agents, reporting the end."""
+"""This robot's part in an epoch: working out its costs, running its agents, reporting the result.
+
+| State | The robot | Next |
+|---|---|---|
+| `_PricingTasks` | waits for its costs | `_AwaitingShortlists`, or None if a task is out of reach |
+| `_PricingBays` | waits for its ways to the bays | `_Solving`, or None if a bay is too far |
+| `_AwaitingShortlists` | has sent any shortlist, and waits for the others' | `_Solving` |
+| `_Solving` | exchanges packets with the other robots' agents | None, once they have a result |
+| None | repeats any report until the ledger ends the epoch | |
+
+In any state, it asks for the epoch to be abandoned if nothing has happened for too long.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -26,43 +37,72 @@ from etlp_ros.fleet.ledger.commands import (
 )
 from etlp_ros.fleet.ledger.ledger import Epoch, Ledger, RobotRecord
 from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
+from etlp_ros.fleet.work.bidding.reach_check import ReachCheck
 from etlp_ros.fleet.work.bidding.row import Row
 from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.surveyor import BayWays, Quote
 from etlp_ros.lp.assignment import IDLE, Structure
-from etlp_ros.world.geometry import Pose, distance
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, choose_layout
 
 STALL = 8.0
 """Seconds without a packet, or two leases if longer. It doubles with each stall in a row."""
 _MOST_DOUBLINGS = 4
 _LINGER_BEATS = 3
-_RECHECK_SECONDS, _RECHECK_METRES = 2.0, 0.25
+"""For how long the agents go on after the ledger has ended their epoch."""
 _MOST_ERRORS = 10
-"""That are logged for one row."""
+"""How many errors of the cost function are logged for one row."""
 
 
 @dataclass
-class _Run:
+class _PricingTasks:
+    computation: Computation[list[Quote]]
+    row: Row
+    pose: Pose
+    """From where the costs are worked out."""
+
+
+@dataclass
+class _PricingBays:
+    computation: Computation[BayWays]
+
+
+@dataclass
+class _AwaitingShortlists:
+    row: Row
+
+
+@dataclass
+class _Solving:
+    host: Host
+
+
+@dataclass
+class _Solve:
+    """This robot's part in one epoch."""
+
     id: EpochId
     robots: tuple[str, ...]
+    state: _PricingTasks | _PricingBays | _AwaitingShortlists | _Solving | None
     patience: float
+    """Seconds after `active_at` at which the solve counts as stalled."""
     stagger: float
-    """How long to leave it to others to report, so that one does and not all."""
+    """How long to leave it to others to report the result, so that one does and not all."""
     active_at: float
-    row: Row | None = None
-    """Until the agents start."""
-    quotes: Computation[list[Quote]] | None = None
-    """Until the row is filled in."""
-    bay_ways: Computation[BayWays] | None = None
-    """In place of those two, in an epoch for chargers or parking places."""
+    """When its costs or a packet last came, or a packet went."""
     scale: Scale | None = None
-    host: Host | None = None
+    """What this robot measured, to go with the result."""
     report: Report | None = None
+    """What the ledger should hear, from `report_at` on."""
     report_at: float = math.inf
-    give_up_at: float = math.inf
+    close_at: float = math.inf
+    """When the agents stop, once the ledger has ended the epoch."""
     heard: set[int] = field(default_factory=set)
     """The rows from which a packet has come."""
+
+    def set_report(self, report: Report, now: float) -> None:
+        self.report = report
+        self.report_at = now
 
 
 class EpochSolver:
@@ -70,171 +110,193 @@ class EpochSolver:
         self._robot = robot
         self._charge = charge
         self._bay_costs = bay_costs
+        self._reach_check = ReachCheck(robot, charge)
+        self._solve: _Solve | None = None
         self.pose = Pose(0.0, 0.0)
-        self._run: _Run | None = None
-        self._priced_pose = self.pose
-        self._reachable: tuple[str, ...] = ()
-        self._doubts: Computation[list[Quote]] | None = None
-        """New quotes for the tasks that were out of reach."""
-        self._checked_pose, self._check_at = Pose(math.inf, 0.0), -math.inf
         self.wake_at = math.inf
         self.effects: list[Effect] = []
 
     @property
     def epoch(self) -> EpochId | None:
         """The epoch in which this robot's agents are at work."""
-        return self._run.id if self._run and self._run.host else None
+        solve = self._solve
+        return solve.id if solve and isinstance(solve.state, _Solving) else None
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
-        epoch, run = ledger.epoch, self._run
+        """Begin, carry on or end this robot's part, as the ledger and the time call for."""
+        epoch = ledger.epoch
+        solve = self._solve
         if epoch and me and me.present and me.name in epoch.robots:
-            if run is None or run.id != (ledger.fleet, epoch.number):
+            if solve is None or solve.id != (ledger.fleet, epoch.number):
                 self.close()
-                run = self._run = self._open(ledger, epoch, now)
-            self._prepare(run, ledger, epoch, now)
-        elif run:
+                solve = self._solve = self._open(ledger, epoch, now)
+            self._prepare(solve, ledger, epoch, now)
+        elif solve:
             # The result may be committed before this robot has read the last round.
-            run.give_up_at = min(run.give_up_at, now + _LINGER_BEATS * ledger.beat)
-            if run.host is None or now >= run.give_up_at:
+            solve.close_at = min(solve.close_at, now + _LINGER_BEATS * ledger.beat)
+            if not isinstance(solve.state, _Solving) or now >= solve.close_at:
                 self.close()
-        run = self._run
-        if run and run.host and run.host.wake_at is not None and now >= run.host.wake_at:
-            self._send(run, run.host.wake(now), now)
-        if self._doubts and self._doubts.done:
-            quotes, self._doubts = self._doubts.result, None
-            self._reachable += tuple(q.task.name for q in quotes if self._charge.cost(q) < math.inf)
-        if now >= self._check_at and me and me.present and not (me.task or self._doubts):
-            self._recheck(ledger, now)
+                solve = None
+        if solve and isinstance(solve.state, _Solving):
+            host = solve.state.host
+            if host.wake_at is not None and now >= host.wake_at:
+                self._pass_on(solve, host, host.wake(now), now)
+        self._reach_check.sync(ledger, me, self.pose, now)
 
     def receive(self, epoch: EpochId, packet: Packet, now: float) -> bool:
-        """Whether the packet ended the solve."""
-        run = self._run
-        if run is None or run.host is None or run.id != epoch:
+        """Give a packet to the agents. Returns whether it ended the solve."""
+        solve = self._solve
+        if solve is None or not isinstance(solve.state, _Solving) or solve.id != epoch:
             return False
-        run.heard.add(packet.sender)
-        packets = run.host.receive(packet, now)
-        run.active_at = now
-        self._send(run, packets, now)
-        if run.host and run.host.wake_at is not None:
-            self.wake_at = min(self.wake_at, run.host.wake_at)
-        return run.host is None
+        host = solve.state.host
+        solve.heard.add(packet.sender)
+        packets = host.receive(packet, now)
+        solve.active_at = now
+        if self._pass_on(solve, host, packets, now):
+            return True
+        if host.wake_at is not None:
+            self.wake_at = min(self.wake_at, host.wake_at)
+        return False
 
     def reports(self, ledger: Ledger, leader: str | None, now: float) -> list[Report]:
         """What the ledger does not yet show. Also sets `wake_at`."""
         reports: list[Report] = []
-        run, name = self._run, self._robot.name
+        solve = self._solve
         self.wake_at = math.inf
-        if run and ledger.epoch and run.id == (ledger.fleet, ledger.epoch.number):
-            first = name == (leader if leader in run.robots else run.robots[0])
-            delay = 0.0 if first or not isinstance(run.report, Solved) else run.stagger
-            report_at, stalled_at = run.report_at + delay, run.active_at + run.patience
-            # A robot that knows the cause of a stall gets a heartbeat in which to say it first,
-            # even if its clock is the slowest.
-            abandon_at = stalled_at + ledger.beat + limits.CLOCK_DRIFT * run.patience + delay
-            if run.report and now >= report_at:
-                reports.append(run.report)
-            if now >= stalled_at:
-                reports += self._unheard(run, ledger)
-            if now >= abandon_at:
-                reports.append(Abandon(run.id.number))
-            timers = [time for time in (report_at, stalled_at, abandon_at) if time > now]
-            self.wake_at = min(timers, default=math.inf)
-        if run and run.host:
-            alarm = math.inf if run.host.wake_at is None else run.host.wake_at
-            self.wake_at = min(self.wake_at, run.give_up_at, alarm)
-        if self._reachable:
-            records = filter(None, map(ledger.tasks.get, self._reachable))
-            self._reachable = tuple(r.task.name for r in records if name in r.unreachable_by)
-        if self._reachable:
-            reports.append(ReachReport(name, ledger.robots[name].process, self._reachable, True))
-        return reports
+        if solve and ledger.epoch and solve.id == (ledger.fleet, ledger.epoch.number):
+            reports = self._due_reports(solve, ledger, leader, now)
+        if solve and isinstance(solve.state, _Solving):
+            agents_at = solve.state.host.wake_at
+            self.wake_at = min(
+                self.wake_at, solve.close_at, math.inf if agents_at is None else agents_at
+            )
+        return reports + self._reach_check.reports(ledger)
 
     def discount_stall(self, stall: float) -> None:
-        """This process did not run for so long, and packets may be waiting to be read."""
-        if self._run:
-            self._run.active_at += stall
+        """Do not blame others for seconds in which this process did not run, and read nothing."""
+        if self._solve:
+            self._solve.active_at += stall
 
     def close(self) -> None:
-        if self._run and self._run.host:
-            self.effects.append(EpochClosed(self._run.id, None))
-        if self._run and (pricing := self._run.quotes or self._run.bay_ways):
-            pricing.drop()
-        self._run, self.wake_at = None, math.inf
+        """Drop this robot's part in any epoch."""
+        if solve := self._solve:
+            if isinstance(solve.state, _Solving):
+                self.effects.append(EpochClosed(solve.id, None))
+            elif isinstance(solve.state, _PricingTasks | _PricingBays):
+                solve.state.computation.drop()
+        self._solve = None
+        self.wake_at = math.inf
 
-    def _unheard(self, run: _Run, ledger: Ledger) -> list[Report]:
-        """The robots from which no packet at all has come, if there are any."""
+    def _due_reports(
+        self, solve: _Solve, ledger: Ledger, leader: str | None, now: float
+    ) -> list[Report]:
+        """The reports on the open epoch whose time has come. Sets `wake_at` for the next."""
+        reports: list[Report] = []
+        goes_first = self._robot.name == (leader if leader in solve.robots else solve.robots[0])
+        delay = solve.stagger if isinstance(solve.report, Solved) and not goes_first else 0.0
+        report_at = solve.report_at + delay
+        stalled_at = solve.active_at + solve.patience
+        # A robot that knows the cause of a stall gets a heartbeat in which to say it first,
+        # even if its clock is the slowest.
+        abandon_at = stalled_at + ledger.beat + limits.CLOCK_DRIFT * solve.patience + delay
+        if solve.report and now >= report_at:
+            reports.append(solve.report)
+        if now >= stalled_at:
+            reports += self._report_silent_robots(solve, ledger)
+        if now >= abandon_at:
+            reports.append(Abandon(solve.id.number))
+        timers = [time for time in (report_at, stalled_at, abandon_at) if time > now]
+        self.wake_at = min(timers, default=math.inf)
+        return reports
+
+    def _report_silent_robots(self, solve: _Solve, ledger: Ledger) -> list[Report]:
+        """Name the robots from which no packet at all has come, if there are any."""
         me = ledger.robots[self._robot.name]
-        silent = {name for row, name in enumerate(run.robots) if row not in run.heard} - {me.name}
+        silent = {name for row, name in enumerate(solve.robots) if row not in solve.heard}
+        silent.discard(me.name)
         # Discovery may be slow at the start, and the first epoch should have every robot.
-        excused = ledger.epoch_due == "founding" and not ledger.stalls
-        if run.host is None or excused or not silent:
+        is_first_try = ledger.epoch_due == "founding" and not ledger.stalls
+        if not isinstance(solve.state, _Solving) or is_first_try or not silent:
             return []
-        return [LinkReport(me.name, me.process, frozenset(silent), False)]
+        return [LinkReport(me.name, me.process, frozenset(silent), hears=False)]
 
-    def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Run:
-        patience = max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS)
-        stagger = ledger.beat * (1 + epoch.robots.index(self._robot.name) / 2)
-        run = _Run(EpochId(ledger.fleet, epoch.number), epoch.robots, patience, stagger, now)
+    def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Solve:
+        state: _PricingTasks | _PricingBays
         if epoch.purpose == "task":
-            here, self._priced_pose = self._here(), self.pose
-            run.row = Row(here, ledger, epoch)
-            run.quotes = self._charge.ask_for_quotes(here, run.row.tasks)
+            here = replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
+            row = Row(here, ledger, epoch)
+            state = _PricingTasks(self._charge.ask_for_quotes(here, row.tasks), row, self.pose)
         else:
-            run.bay_ways = self._bay_costs.ask_for_ways(ledger, epoch)
-        return run
+            state = _PricingBays(self._bay_costs.ask_for_ways(ledger, epoch))
+        return _Solve(
+            EpochId(ledger.fleet, epoch.number),
+            epoch.robots,
+            state,
+            patience=max(STALL, 2 * ledger.lease) * 2 ** min(ledger.stalls, _MOST_DOUBLINGS),
+            stagger=ledger.beat * (1 + epoch.robots.index(self._robot.name) / 2),
+            active_at=now,
+        )
 
-    def _prepare(self, run: _Run, ledger: Ledger, epoch: Epoch, now: float) -> None:
+    def _prepare(self, solve: _Solve, ledger: Ledger, epoch: Epoch, now: float) -> None:
         """Take the costs when they come, send any shortlist, and start the agents."""
-        if pricing := run.quotes or run.bay_ways:
-            if not pricing.done:
-                return
-            run.active_at = now
-        if run.bay_ways:
-            costs = self._bay_costs.costs(epoch, run.bay_ways.result)
-            run.bay_ways = None
+        state = solve.state
+        if isinstance(state, _PricingBays) and state.computation.done:
+            solve.active_at = now
+            solve.state = None
+            costs = self._bay_costs.costs(epoch, state.computation.result)
             if costs is not None:
-                self._start(run, ledger, epoch, costs, now)
-        if run.row and run.quotes:
-            self._fill(run.row, run.quotes.result)
-            run.quotes = None
-            self._report_on(run, run.row, ledger, epoch, now)
-        if run.row is None:
+                self._start(solve, ledger, epoch, costs, now)
+        elif isinstance(state, _PricingTasks) and state.computation.done:
+            solve.active_at = now
+            self._take_quotes(solve, state, ledger, epoch, now)
+            state = solve.state
+        if not isinstance(state, _AwaitingShortlists):
             return
-        if run.report and not epoch.awaits(self._robot.name):
-            run.report, run.report_at = None, math.inf
+        if solve.report and not epoch.awaits(self._robot.name):
+            solve.report = None
+            solve.report_at = math.inf
         if not epoch.shortlists:
-            costs = run.row.costs(epoch, ledger.settings.margin)
-            run.row, run.active_at = None, now
-            self._start(run, ledger, epoch, costs, now)
+            solve.active_at = now
+            solve.state = None
+            self._start(solve, ledger, epoch, state.row.costs(epoch, ledger.settings.margin), now)
 
-    def _fill(self, row: Row, quotes: list[Quote]) -> None:
+    def _take_quotes(
+        self, solve: _Solve, pricing: _PricingTasks, ledger: Ledger, epoch: Epoch, now: float
+    ) -> None:
+        """Fill the row. Report the tasks out of reach, which ends the epoch, or any shortlist."""
+        name = self._robot.name
+        row = pricing.row
+        quotes = pricing.computation.result
         row.fill({quote.task.name: self._charge.cost(quote) for quote in quotes})
         errors = [f"cannot take task {q.task.name}: {q.error}" for q in quotes if q.error]
         self.effects += [Log("error", error) for error in errors[:_MOST_ERRORS]]
-
-    def _report_on(self, run: _Run, row: Row, ledger: Ledger, epoch: Epoch, now: float) -> None:
-        """Name the tasks that are out of reach, which ends the epoch, or else any shortlist."""
-        name = self._robot.name
         if unreachable := row.unreachable():
-            run.report = ReachReport(name, ledger.robots[name].process, unreachable, False)
-            run.row, run.report_at, self._checked_pose = None, now, self._priced_pose
+            process = ledger.robots[name].process
+            solve.set_report(ReachReport(name, process, unreachable, reachable=False), now)
+            solve.state = None
+            self._reach_check.judged_from = pricing.pose
             return
-        run.scale = row.scale() if ledger.settings.queue == "cost" else None
+        solve.state = _AwaitingShortlists(row)
+        solve.scale = row.scale() if ledger.settings.queue == "cost" else None
         if epoch.awaits(name):
             columns = row.shortlist(epoch, _structure(epoch), ledger.settings.margin)
-            run.report, run.report_at = Shortlist(epoch.number, name, columns), now
+            solve.set_report(Shortlist(epoch.number, name, columns), now)
 
-    def _start(self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float) -> None:
+    def _start(
+        self, solve: _Solve, ledger: Ledger, epoch: Epoch, costs: Floats, now: float
+    ) -> None:
         try:
-            self._start_agents(run, ledger, epoch, costs, now)
+            self._start_agents(solve, ledger, epoch, costs, now)
         except InputError as error:
             self.effects.append(Log("error", f"epoch {epoch.number} cannot be solved: {error}"))
-            run.report, run.report_at = _solved(run, Outcome("not_converged")), now
+            solve.set_report(_solved(solve, Outcome("not_converged")), now)
 
     def _start_agents(
-        self, run: _Run, ledger: Ledger, epoch: Epoch, costs: Floats, now: float
+        self, solve: _Solve, ledger: Ledger, epoch: Epoch, costs: Floats, now: float
     ) -> None:
-        settings, robots, tasks = ledger.settings, epoch.robots, epoch.tasks
+        settings = ledger.settings
+        robots = epoch.robots
+        tasks = epoch.tasks
         # A node for each pair of a long queue would take DDS longer to discover than any solve.
         is_wide = (epoch.weights or epoch.purpose != "task") and len(tasks) > len(robots) + RIVALS
         chosen = settings.layout or ("compact" if is_wide else None)
@@ -242,13 +304,15 @@ class EpochSolver:
         options = Options(
             settings.method, layout, settings.tolerance, time_scale=settings.time_scale
         )
-        structure, warm = _structure(epoch), _warm_start(ledger, epoch)
+        structure = _structure(epoch)
+        warm = _warm_start(ledger, epoch)
         row = robots.index(self._robot.name)
-        run.host = host = assignment_host(structure, robots, row, costs, options, warm)
+        host = assignment_host(structure, robots, row, costs, options, warm)
+        solve.state = _Solving(host)
         topology = host.topology() if layout == "agents" else None
         self.effects.append(
             EpochOpened(
-                run.id,
+                solve.id,
                 robots,
                 tasks,
                 structure,
@@ -260,38 +324,28 @@ class EpochSolver:
                 warm,
             )
         )
-        self._send(run, host.start(now), now)
+        self._pass_on(solve, host, host.start(now), now)
 
-    def _send(self, run: _Run, packets: list[Packet], now: float) -> None:
+    def _pass_on(self, solve: _Solve, host: Host, packets: list[Packet], now: float) -> bool:
+        """Send the agents' packets, and report any result. Returns whether there is one."""
         if packets:
-            run.active_at = now
-            self.effects += [SendPacket(run.id, packet) for packet in packets]
-        if run.host and (outcome := run.host.outcome):
-            self.effects.append(EpochClosed(run.id, outcome))
-            if outcome.details.get("divergences"):
-                text = f"the robots' arithmetic differed in epoch {run.id.number}, which slowed it"
-                self.effects.append(Log("warning", text))
-            run.host, run.report, run.report_at = None, _solved(run, outcome), now
-
-    def _here(self) -> Robot:
-        return replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
-
-    def _recheck(self, ledger: Ledger, now: float) -> None:
-        """Once the robot has moved, see whether tasks are still out of reach."""
-        self._check_at = now + _RECHECK_SECONDS
-        if distance(self.pose, self._checked_pose) >= _RECHECK_METRES:
-            self._checked_pose = self.pose
-            name, records = self._robot.name, ledger.tasks.values()
-            if tasks := [
-                r.task
-                for r in records
-                if name in r.unreachable_by and name not in r.short_of_charge
-            ]:
-                self._doubts = self._charge.ask_for_quotes(self._here(), tasks)
+            solve.active_at = now
+            self.effects += [SendPacket(solve.id, packet) for packet in packets]
+        if not (outcome := host.outcome):
+            return False
+        self.effects.append(EpochClosed(solve.id, outcome))
+        if outcome.details.get("divergences"):
+            text = f"the robots' arithmetic differed in epoch {solve.id.number}, which slowed it"
+            self.effects.append(Log("warning", text))
+        solve.state = None
+        solve.set_report(_solved(solve, outcome), now)
+        return True
 
 
 def _structure(epoch: Epoch) -> Structure:
-    robots, width = len(epoch.robots), (len(epoch.robots) + 7) // 8
+    """The epoch's allowed pairs and priorities, as the arrays that the agents take."""
+    robots = len(epoch.robots)
+    width = (len(epoch.robots) + 7) // 8
     packed = b"".join(mask.to_bytes(width, "little") for mask in epoch.allowed)
     columns = np.frombuffer(packed, np.uint8).reshape(len(epoch.tasks), width)
     allowed = np.unpackbits(columns, axis=1, count=robots, bitorder="little").T
@@ -301,6 +355,7 @@ def _structure(epoch: Epoch) -> Structure:
 
 
 def _warm_start(ledger: Ledger, epoch: Epoch) -> WarmStart | None:
+    """The tasks that robots hold and the last solve's prices, if it had any of these tasks."""
     if epoch.purpose != "task" or ledger.prices.keys().isdisjoint(epoch.tasks):
         return None
     columns = map(epoch.column, epoch.held)
@@ -313,15 +368,15 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _solved(run: _Run, outcome: Outcome) -> Solved:
+def _solved(solve: _Solve, outcome: Outcome) -> Solved:
     tasks = [] if outcome.tasks is None else outcome.tasks.tolist()
     return Solved(
-        run.id.number,
+        solve.id.number,
         outcome.status,
         tuple(None if task == IDLE else task for task in tasks),
         () if outcome.prices is None else tuple(map(_finite, outcome.prices.tolist())),
         _finite(outcome.objective),
         _finite(outcome.gap),
         None if outcome.rounds is None else int(outcome.rounds),
-        run.scale,
+        solve.scale,
     )

@@ -14,28 +14,32 @@ from etlp_ros.lp.assignment import Structure
 from etlp_ros.world.model import Robot
 
 _MOST_SPREADS = 10.0
-"""Of a typical trip. Where costs have little to do with distance, it keeps credits in bounds."""
+"""A typical trip costs at most this many times the spread of the costs. That keeps credits in
+bounds where costs have little to do with distance."""
 
 
 class Row:
+    """`here` is the robot, at the pose from which its costs are worked out."""
+
     def __init__(self, here: Robot, ledger: Ledger, epoch: Epoch) -> None:
-        self._here, self._index = here, epoch.robots.index(here.name)
+        self._here = here
+        self._index = epoch.robots.index(here.name)
         pairs = zip(epoch.tasks, epoch.allowed, strict=True)
         # A task that has finished since the epoch opened is given to nobody, at any cost.
         self._costs = {name: 0.0 for name, allowed in pairs if allowed >> self._index & 1}
         records = (current_task(ledger, epoch, name) for name in self._costs)
         self.tasks = [record.task for record in records if record]
-        """Those that need a cost."""
+        """The tasks whose costs `fill` must be given."""
 
     def fill(self, costs: Mapping[str, float]) -> None:
         self._costs.update(costs)
 
     def unreachable(self) -> tuple[str, ...]:
-        """The tasks for which the cost is infinite but should not be."""
+        """The tasks that the epoch allows this robot, but whose cost has turned out infinite."""
         return tuple(name for name, cost in self._costs.items() if cost == math.inf)
 
     def costs(self, epoch: Epoch, margin: float) -> Floats:
-        """As the agents get them."""
+        """By column, the cost that the agents get: less any margin and credit, and weighted."""
         costs = np.array([self._costs.get(name, math.inf) for name in epoch.tasks], np.float64)
         if (held := epoch.column(epoch.held[self._index])) is not None:
             costs[held] -= margin
@@ -47,15 +51,17 @@ class Row:
         Other robots take at most k - 1 of them, so one is always left, and no other column of the
         class is better. An optimum over all shortlists is therefore one over the whole queue.
         """
-        costs, chosen = self.costs(epoch, margin), []
+        costs = self.costs(epoch, margin)
+        chosen = []
         for level, quota in enumerate(structure.quotas.tolist()):
             columns = np.flatnonzero((structure.classes == level) & (costs < math.inf))
             chosen += columns[costs[columns].argsort(kind="stable")[:quota]].tolist()
         return tuple(chosen)
 
     def scale(self) -> Scale | None:
-        """The mean straight way to these tasks, and its cost, judged by how the two vary."""
-        here, tasks = self._here, self.tasks
+        """The mean straight way to these tasks, and its cost, from how costs vary with distance."""
+        here = self._here
+        tasks = self.tasks
         if not tasks:
             return None
         start = here.x or 0.0, here.y or 0.0

@@ -1,8 +1,13 @@
-"""This robot's battery: what the ledger should know of it, and which tasks it covers."""
+"""This robot's battery: what the ledger should know of it, and which tasks it covers.
+
+A *level* is a share of a full battery. A task is *covered* if the robot could finish it and still
+reach a charger, with `RESERVE` to spare.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.ledger.commands import BatteryReport, Lack, ReachReport, Report
@@ -15,97 +20,120 @@ from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 RESERVE = 0.03
-"""Of a full battery, which no plan counts on."""
+"""The level that no plan counts on."""
 _FULL = 0.995
-_STEP = 0.05
+"""Any higher level counts as 1."""
+_REPORT_STEP = 0.05
 """The ledger hears of each change of the level by so much."""
-_SPARE_NOTES = 32
-"""On tasks that have ended, before they are thrown away."""
+_SPARE_SHORTFALLS = 32
+"""How many shortfalls for ended tasks may pile up before they are thrown away."""
+
+
+class Reading(NamedTuple):
+    """Where the robot stood at some moment, and its level then."""
+
+    pose: Pose
+    level: float
 
 
 class Charge:
     def __init__(
         self, robot: Robot, scenario: Scenario, readiness: Readiness, surveyor: Surveyor
     ) -> None:
-        self._robot, self._scenario, self._readiness = robot, scenario, readiness
+        self._robot = robot
+        self._scenario = scenario
+        self._readiness = readiness
         self._surveyor = surveyor
         self.pose = Pose(0.0, 0.0)
         self.level = 1.0
-        self.reading = self.pose, self.level
-        """Where it stood and its level, a little while ago. Tasks are judged from this, as a row
-        that changed with every centimetre could start the epoch of a long queue again for ever."""
+        self.reading = Reading(self.pose, self.level)
+        """Tasks are judged from this, which is renewed only now and then. A row that changed with
+        every centimetre could start the epoch of a long queue again for ever."""
         self.unhelpful_chargers: frozenset[str] = frozenset()
         """When it is full and still short of a task: the chargers that would be no better."""
-        self._told: float | None = None
-        self._plugged, self._outdated = False, True
+        self._reported_level: float | None = None
+        self._plugged = False
+        self._reading_is_old = True
         self._plateau = PlateauWatch(robot.charge_time)
         self.dead_chargers: frozenset[str] = frozenset()
         """The chargers that gave it nothing, so long as it could get to another."""
         self._chargers: tuple[Place, ...] = ()
         self._waits_at: str | None = None
-        self._other_chargers: Computation[BayWays] | None = None
-        """The ways to them, from the charger at which the robot last waited."""
-        self._lacks: dict[str, tuple[Lack, float]] = {}
+        """The charger on which the robot waits, if any."""
+        self._ways_to_chargers: Computation[BayWays] | None = None
+        """From the charger at which the robot last waited."""
+        self._shortfalls: dict[str, tuple[Lack, float]] = {}
         """By task that is not covered, the cause, and the level that it needs."""
         self._held: str | None = None
+        """The task that the robot holds."""
         self._grant: tuple[int, int] | None = None
+        """The fleet and the number of that grant."""
         self._held_trip: Computation[Trip] | None = None
-        self._refusal: tuple[str, ...] = ()
+        self._uncovered_held: tuple[str, ...] = ()
+        """The held task, if its trip has shown that the battery does not cover it after all."""
 
     @property
     def metres(self) -> float:
-        """That are left."""
+        """How far the robot could still drive."""
         return self.level * self._robot.range if self._robot.range else math.inf
 
     def observe(self, level: float, plugged: bool) -> bool:
-        """Whether the ledger should hear of it."""
-        policy, readiness, told = self._scenario.policy, self._readiness, self._told
-        before = readiness.battery_low, told, self._plugged
-        self.level, self._plugged = 1.0 if level >= _FULL else level, plugged
+        """Take the battery's own report. Returns whether the ledger should hear of it."""
+        policy = self._scenario.policy
+        readiness = self._readiness
+        reported = self._reported_level
+        before = readiness.battery_low, reported, self._plugged
+        self.level = 1.0 if level >= _FULL else level
+        self._plugged = plugged
         enough = policy.battery_recovered if readiness.battery_low else policy.battery_low
         readiness.battery_low = self.level < enough
-        if told is None or abs(self.level - told) >= _STEP or (self.level == 1) != (told == 1):
-            self._told = round(self.level, 2)
-            self._outdated = True
-        return before != (readiness.battery_low, self._told, plugged)
+        has_changed_much = reported is None or abs(self.level - reported) >= _REPORT_STEP
+        has_crossed_full = (self.level == 1) != (reported == 1)
+        if has_changed_much or has_crossed_full:
+            self._reported_level = round(self.level, 2)
+            self._reading_is_old = True
+        return before != (readiness.battery_low, self._reported_level, plugged)
 
     def ask_for_quotes(self, here: Robot, tasks: Sequence[Task]) -> Computation[list[Quote]]:
         return self._surveyor.quotes(here, self._start, self._chargers, tasks)
 
     def cost(self, quote: Quote) -> float:
         """The quote's cost, or infinity for a task that the battery does not cover."""
-        name, full = quote.task.name, self._robot.range
-        self._lacks.pop(name, None)
+        name = quote.task.name
+        full = self._robot.range
+        self._shortfalls.pop(name, None)
         is_covered = quote.trip is None or full is None or self._covers(name, quote.trip, full)
         return quote.cost if is_covered else math.inf
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, time: float) -> None:
-        """Call this before any `cost`. The time is the world's."""
+        """Watch the charger and any new task. Call it before `cost`. The time is the world's."""
         self._chargers = ledger.settings.chargers
         self._watch_charger(self._charger_of(me), time)
         if (full := self._robot.range) is None:
             return
-        if len(self._lacks) > 2 * len(ledger.tasks) + _SPARE_NOTES:
-            self._lacks = {name: lack for name, lack in self._lacks.items() if name in ledger.tasks}
+        if len(self._shortfalls) > 2 * len(ledger.tasks) + _SPARE_SHORTFALLS:
+            self._shortfalls = {
+                name: lack for name, lack in self._shortfalls.items() if name in ledger.tasks
+            }
         grant = (ledger.fleet, me.itinerary.grant) if me and me.task else None
-        then = self.reading[0]
+        then = self.reading.pose
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
-        if grant != self._grant or self._outdated or moved >= _STEP * full:
-            self.reading, self.unhelpful_chargers, self._outdated = (
-                (self.pose, self.level),
-                frozenset(),
-                False,
-            )
+        if grant != self._grant or self._reading_is_old or moved >= _REPORT_STEP * full:
+            self.reading = Reading(self.pose, self.level)
+            self.unhelpful_chargers = frozenset()
+            self._reading_is_old = False
         if grant != self._grant:
-            self._grant, self._held, self._refusal = grant, me.task if me else None, ()
+            self._grant = grant
+            self._held = me.task if me else None
+            self._uncovered_held = ()
             self._held_trip = None
             task = ledger.tasks[me.task].task if me and me.task else None
-            # Its row may have rested on an old outlook, or on straight lines.
+            # Its bid may have used an old reading, or straight lines in place of ways.
             if me and task and me.itinerary.stage == "driving" and not task.even_if_low:
                 self._held_trip = self._surveyor.trip(self._start, self._chargers, task)
         if self._held and self._held_trip and self._held_trip.done:
             is_covered = self._covers(self._held, self._held_trip.result, full)
-            self._refusal = () if is_covered else (self._held,)
+            self._uncovered_held = () if is_covered else (self._held,)
             self._held_trip = None
 
     def reports(self, me: RobotRecord) -> Iterator[Report]:
@@ -113,29 +141,32 @@ class Charge:
         low = self._readiness.battery_low
         plateau = self._plateau
         plugged = (self._plugged or plateau.gaining) and not plateau.stalled
-        state = low, self._told, plugged, low and plateau.stalled, plateau.ceiling
+        state = low, self._reported_level, plugged, low and plateau.stalled, plateau.ceiling
         if state != (me.battery_low, me.battery, me.plugged, me.charging_stalled, me.ceiling):
             yield BatteryReport(me.name, me.process, *state)
-        if self._refusal and me.itinerary.stage == "driving":
-            yield ReachReport(me.name, me.process, self._refusal, False)
+        if self._uncovered_held and me.itinerary.stage == "driving":
+            yield ReachReport(me.name, me.process, self._uncovered_held, reachable=False)
 
     def explain(self, report: Report) -> Iterator[Report]:
-        """A report of tasks that are out of reach is split by its causes. Any other is kept."""
-        if not isinstance(report, ReachReport) or report.reachable or not self._lacks:
+        """Split a report of tasks out of reach by its causes. Yield any other as it is."""
+        if not isinstance(report, ReachReport) or report.reachable or not self._shortfalls:
             yield report
             return
         by_cause: dict[Lack | None, dict[str, float]] = {}
         for name in report.tasks:
-            lack, needs = self._lacks.get(name, (None, 0.0))
-            by_cause.setdefault(lack, {})[name] = needs
+            lack, needed_level = self._shortfalls.get(name, (None, 0.0))
+            by_cause.setdefault(lack, {})[name] = needed_level
         for lack, tasks in by_cause.items():
-            level, needs = self._told or 0.0, max(tasks.values())
-            yield replace(report, tasks=tuple(tasks), lacks=lack, level=level, needed_level=needs)
+            level = self._reported_level or 0.0
+            needed_level = max(tasks.values())
+            yield replace(
+                report, tasks=tuple(tasks), lacks=lack, level=level, needed_level=needed_level
+            )
 
     @property
     def _start(self) -> Point:
         """From where trips are judged."""
-        return self.reading[0].x, self.reading[0].y
+        return self.reading.pose.x, self.reading.pose.y
 
     def _charger_of(self, me: RobotRecord | None) -> str | None:
         """Where the robot waits for charge, if it does."""
@@ -146,6 +177,7 @@ class Charge:
         return UNNAMED if self._plugged else None
 
     def _watch_charger(self, charger: str | None, time: float) -> None:
+        """Act on a battery that has stopped gaining, or whose ceiling has moved."""
         plateau = self._plateau
         was_stalled = plateau.stalled
         ceiling = plateau.ceiling
@@ -153,7 +185,7 @@ class Charge:
         has_choice = self.level < CHARGED and len(self._chargers) > 1
         if charger and charger != self._waits_at and len(self._chargers) > 1:
             here = self.pose.x, self.pose.y
-            self._other_chargers = self._surveyor.bay_ways(here, self._chargers)
+            self._ways_to_chargers = self._surveyor.bay_ways(here, self._chargers)
         self._waits_at = charger
         plateau.observe(charger, self.level, time, has_choice)
         if plateau.dead_chargers != dead_chargers:
@@ -166,41 +198,45 @@ class Charge:
         if not has_stalled and plateau.ceiling == ceiling:
             return
         if has_stalled and plateau.ceiling is None and not self.dead_chargers:
-            plateau.settle(self.level)
-        self._told = round(self.level, 2)
-        self._outdated = True
+            plateau.set_ceiling(self.level)
+        self._reported_level = round(self.level, 2)
+        self._reading_is_old = True
         if plateau.stalled and self.level >= self._scenario.policy.battery_low:
             # It will never be at `battery_recovered`, and has enough to be of use.
             self._readiness.battery_low = False
 
     def _reaches_any_but(self, names: frozenset[str]) -> bool:
-        survey = self._other_chargers
+        """Whether the battery covers the way to some charger other than these."""
+        survey = self._ways_to_chargers
         ways = survey.result.from_robot if survey and survey.done else {}
         return any(way < self.metres for name, way in ways.items() if name not in names)
 
     def _covers(self, task: str, trip: Trip, full: float) -> bool:
         """Whether it could finish the task and still reach a charger. If not, it notes why."""
-        level, metres = self.reading[1], trip.approach + trip.remaining
+        level = self.reading.level
+        metres = trip.approach + trip.remaining
         # The task that it holds may dip into the reserve, as maps measure only to a cell.
         reserve = RESERVE / 2 if task == self._held else RESERVE
         if metres <= (level - reserve) * full:
             return True
         if trip.approach == math.inf:
             return False
-        # The chargers from which it could. If it is full, only going to another one helps.
+        # The chargers from which it could do the task. If it is full, only another one helps.
         near = 2 * self._scenario.arrival_radius
         fullest = 1.0 if self._plateau.ceiling is None else self._plateau.ceiling
         furthest = (fullest - RESERVE) * full
         ways = zip(self._chargers, trip.robot_to_chargers, trip.chargers_to_start, strict=False)
-        bases = {
+        starting_chargers = {
             charger.name
             for charger, way_there, way_out in ways
             if way_out + trip.remaining <= furthest
             and (level < fullest or near < way_there <= furthest)
         }
-        if bases and level >= fullest:
-            self.unhelpful_chargers = frozenset(charger.name for charger in self._chargers) - bases
-        would_do = bases if self._chargers else metres <= furthest
-        needs = min(metres / full + RESERVE, fullest)
-        self._lacks[task] = "charge" if would_do else "range", needs
+        if starting_chargers and level >= fullest:
+            self.unhelpful_chargers = (
+                frozenset(charger.name for charger in self._chargers) - starting_chargers
+            )
+        charging_would_do = starting_chargers if self._chargers else metres <= furthest
+        needed_level = min(metres / full + RESERVE, fullest)
+        self._shortfalls[task] = "charge" if charging_would_do else "range", needed_level
         return False

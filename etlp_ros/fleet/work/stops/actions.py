@@ -7,6 +7,7 @@ from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.protocol.codec import as_text
 
 REPEAT = 2.0
+"""Seconds after which an action that has no answer is asked for again."""
 _ANSWERS_KEPT = 64
 
 
@@ -14,7 +15,8 @@ class Actions:
     """An answer outlasts the robot's hold on the task, so a lapse of its lease repeats nothing."""
 
     def __init__(self, effects: list[Effect], *, simulated: bool) -> None:
-        self._effects, self._simulated = effects, simulated
+        self._effects = effects
+        self._simulated = simulated
         self.answers: dict[str, str | None] = {}
         """By action, its error, or None if it has succeeded."""
         self._asking: str | None = None
@@ -25,7 +27,8 @@ class Actions:
         if act.id in self.answers:
             return
         if act.id != self._asking or now >= self._repeat_at:
-            self._asking, self._repeat_at = act.id, now + REPEAT
+            self._asking = act.id
+            self._repeat_at = now + REPEAT
             self._effects.append(act)
         if self._simulated:
             self._keep(act.id, None)

@@ -47,6 +47,7 @@ class MakingWay:
         gap = self._gap
         here = self._charge.pose.x, self._charge.pose.y
         held = (robot.bay for robot in ledger.robots.values() if robot.bay)
+        # A robot that is nearly `gap` away has made way already.
         bay = next((each for each in held if math.dist(here, (each.x, each.y)) < 0.9 * gap), None)
         if bay is None or self._charge.metres <= 4 * gap:
             return

@@ -10,6 +10,7 @@ from dataclasses import replace
 from etlp_ros.fleet.effects import Act, Drive
 from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.tasks.steps import may_undo_recall
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.fleet.work.stops.states import AT_STOP
 from etlp_ros.fleet.work.stops.visit import StopVisit, VisitContext
@@ -26,14 +27,14 @@ _NEAR_MISS = 1.0
 class StepVisit(StopVisit):
     def __init__(self, context: VisitContext, fleet: int, grant: int, record: TaskRecord) -> None:
         super().__init__(context, f"task {record.task.name}")
-        self.fleet = fleet
+        self._fleet = fleet
         self.grant = grant
         self.task = record.task
         self.step = record.present_step
         self.lease_end = -math.inf
-        """On the steady clock."""
+        """On the steady clock, as `now` is."""
         self._key = record.key
-        self._number = record.step
+        self._step_number = record.step
         self._report: Release | EndStep | None = None
         self._dwell_end = math.inf
         self._action_end = math.inf
@@ -59,9 +60,12 @@ class StepVisit(StopVisit):
         is_dwell_over = self._dwell_end <= self._context.clock.elapsed
         return self._action_end if is_dwell_over else self._dwell_end
 
+    def is_of_grant(self, fleet: int, grant: int) -> bool:
+        return fleet == self._fleet and grant == self.grant
+
     def why_unwanted(self, ledger: Ledger, me: RobotRecord | None) -> str | None:
-        if me and me.task and (ledger.fleet, me.itinerary.grant) == (self.fleet, self.grant):
-            return None if ledger.tasks[me.task].step == self._number else "at its next step"
+        if me and me.task and self.is_of_grant(ledger.fleet, me.itinerary.grant):
+            return None if ledger.tasks[me.task].step == self._step_number else "at its next step"
         ended = ledger.finished.get(self.task.name)
         return ended.state if ended and ended.key == self._key else "withdrawn"
 
@@ -70,7 +74,7 @@ class StepVisit(StopVisit):
         reports: list[Report] = []
         is_there = self.state in AT_STOP and not self._context.pose_is_stale
         if me and is_there and me.itinerary.stage != "arrived":
-            reports.append(Arrive(me.name, self.grant, self._number))
+            reports.append(Arrive(me.name, self.grant, self._step_number))
         if self._report:
             reports.append(self._report)
         return reports
@@ -88,8 +92,7 @@ class StepVisit(StopVisit):
             self.halt("to be reached again", then="waiting")
         is_there = self.state in AT_STOP
         # The ledger takes a recall back when it hears that the robot had already arrived.
-        keeps_task = is_there and self.task.robots == 1 and me.present and not me.pose_is_stale
-        if me.itinerary.stage == "recalled" and not keeps_task:
+        if me.itinerary.stage == "recalled" and not (is_there and may_undo_recall(me, record)):
             self._give_back("recalled")
         elif now >= self.lease_end:
             self.halt("on hold: its lease ran out with no word from a majority", then="waiting")
@@ -118,7 +121,7 @@ class StepVisit(StopVisit):
 
     @property
     def _is_last_step(self) -> bool:
-        return self._number + 1 == len(self.task.route)
+        return self._step_number + 1 == len(self.task.route)
 
     def _give_back(self, why: str, failure: str | None = None) -> None:
         self.halt(why, then="over")
@@ -129,12 +132,13 @@ class StepVisit(StopVisit):
             self._report = None
             step = self.step
             name = self.task.name
-            destination = f"step {self._number + 1} of {name}" if self.task.steps else name
+            destination = f"step {self._step_number + 1} of {name}" if self.task.steps else name
             goal = replace(self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw)
-            self._set_out(Drive(goal, self._number), destination)
+            self._set_out(Drive(goal, self._step_number), destination)
         self._check_progress(now)
 
     def _stay(self, ledger: Ledger, record: TaskRecord, now: float) -> None:
+        """At the step: dwell once the whole team is there and any action may begin."""
         context = self._context
         may_begin = ledger.have_arrived(record) and (record.acting or not self.step.action)
         if context.robot in record.step_ended_by:
@@ -151,8 +155,8 @@ class StepVisit(StopVisit):
         """End the step once both its dwell and its action are over, or its action has failed."""
         answers = self._context.actions.answers
         left = self._dwell_end - self._context.clock.elapsed
-        pause = max(left, _SHORTEST_DWELL_POLL) if left > 0 else math.inf
-        self._poll_at = now + min(pause, _LONGEST_DWELL_POLL)
+        poll_in = max(left, _SHORTEST_DWELL_POLL) if left > 0 else math.inf
+        self._poll_at = now + min(poll_in, _LONGEST_DWELL_POLL)
         error = None
         if self.step.action:
             self._act(self.step.action, action_id, paused, now)
@@ -176,20 +180,21 @@ class StepVisit(StopVisit):
             actions.answer(action_id, f"timed out, with no result after {timeout:g} s")
         step = self.step
         actions.ask(
-            Act(action_id, self.task.name, self._number, action, step.args, step.dwell), now
+            Act(action_id, self.task.name, self._step_number, action, step.args, step.dwell), now
         )
 
     def _end_step(self, error: str | None = None) -> None:
+        """Report the step's end. A last step with no action is `Done`, which needs no lease."""
         context = self._context
         if self._is_last_step and not self.step.action:
             self._become("over")
             context.finished.append(Done(context.robot, self.task.name, self._key))
         else:
             self._become("ended")
-            self._report = EndStep(context.robot, self.grant, self._number, error)
+            self._report = EndStep(context.robot, self.grant, self._step_number, error)
 
     def _wall_at_step(self) -> str | None:
-        """What the map has at the step's place, if the robot has only got to stand beside that."""
+        """What the map has in the way at the step, if the robot has only got beside that."""
         floor = self._context.scenario.floor
         pose = self._context.pose
         if floor is None or pose is None or floor.obstruction(pose.x, pose.y):

@@ -32,7 +32,7 @@ class Worker:
 
     @property
     def state(self) -> State | None:
-        """Of the visit, if there is one."""
+        """The state of the visit, if there is one."""
         return self._visit.state if self._visit else None
 
     @property
@@ -160,10 +160,8 @@ class Worker:
             return BayVisit(self._context, stop.place)
         if isinstance(stop, TaskStop):
             visit = StepVisit(self._context, ledger.fleet, stop.grant, ledger.tasks[stop.task])
-            if isinstance(last, StepVisit) and (last.fleet, last.grant) == (
-                visit.fleet,
-                visit.grant,
-            ):
+            # A lease is on the grant, and so runs on from one step to the next.
+            if isinstance(last, StepVisit) and last.is_of_grant(ledger.fleet, stop.grant):
                 visit.lease_end = last.lease_end
             return visit
         return None
