@@ -29,7 +29,7 @@ _SPARE_SHORTFALLS = 32
 """How many shortfalls for ended tasks may pile up before they are thrown away."""
 
 
-class Reading(NamedTuple):
+class ChargeReading(NamedTuple):
     """Where the robot stood at some moment, and its level then."""
 
     pose: Pose
@@ -46,7 +46,7 @@ class Charge:
         self._surveyor = surveyor
         self.pose = Pose(0.0, 0.0)
         self.level = 1.0
-        self.reading = Reading(self.pose, self.level)
+        self.reading = ChargeReading(self.pose, self.level)
         """Tasks are judged from this, which is renewed only now and then. A row that changed with
         every centimetre could start the epoch of a long queue again for ever."""
         self.unhelpful_chargers: frozenset[str] = frozenset()
@@ -119,7 +119,7 @@ class Charge:
         then = self.reading.pose
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
         if grant != self._grant or self._reading_is_old or moved >= _REPORT_STEP * full:
-            self.reading = Reading(self.pose, self.level)
+            self.reading = ChargeReading(self.pose, self.level)
             self.unhelpful_chargers = frozenset()
             self._reading_is_old = False
         if grant != self._grant:
