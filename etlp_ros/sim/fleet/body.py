@@ -35,6 +35,7 @@ class Body:
         self._robot, self._scenario, self._time = robot, replace(scenario, platform="sim"), time
         self.x, self.y, self.yaw = robot.x or 0.0, robot.y or 0.0, robot.yaw
         self.battery = Battery(robot.battery, robot.range, robot.charge_time)
+        self._own_site = scenario.site
         self.has_battery = robot.range is not None or robot.battery < 1
         self.goal: Task | None = None
         self.stuck = False
@@ -111,9 +112,10 @@ class Body:
         self._scenario = self._scenario.with_site(site)
         self.driver.use_site(site)
 
-    def restart(self, time: float) -> None:
-        """Give it a driver that remembers nothing."""
+    def restart(self, time: float, site: Site | None = None) -> None:
+        """Give it a driver that remembers nothing, on this site or else its scenario's."""
         self.thaw(time)
+        self.use_site(site or self._own_site)
         self.driver = self._new_driver()
 
     def slow(self, share: float, time: float) -> None:

@@ -79,13 +79,13 @@ class World(Clock):
         """Start a robot. A `label` puts it on a machine of that name, as a second of its name."""
         label = label or name
         known = self.machines.get(label)
+        new_site = scenario.site if scenario else None
         scenario = scenario or (known.scenario if known else self.scenario)
         robot = next(robot for robot in scenario.robots if robot.name == name)
         body = known.body if known else Body(robot, scenario, self.time)
         machine = Machine(scenario, body, Disk() if self._durable else None)
         machine = self.machines.setdefault(label, machine)
-        body.use_site(scenario.site)
-        body.restart(self.time)
+        body.restart(self.time, new_site)
         offset, rate = self.rng.uniform(0, 1e5), 1 + self.rng.uniform(-DRIFT, DRIFT)
         member = Member(
             robot,
