@@ -30,6 +30,12 @@ _TOLL = 0.1
 
 Robots then sort themselves into streams, and meet head-on less often.
 """
+_CORNERS_PER_METRE = 0.1
+_MOST_FOR_CORNERS = 0.2
+"""The time still to go is guessed to include so many corners, but to be at most this share longer.
+
+Without that guess, each corner sends the search back over the whole way, to look for one with none.
+"""
 
 
 class Visit(NamedTuple):
@@ -148,6 +154,7 @@ class Search:
         speed = self._vehicle.speed
         turn_time = int(1000 * self._vehicle.corner)
         tolls = self._tolls
+        for_corners = min(_CORNERS_PER_METRE * self._vehicle.corner * speed, _MOST_FOR_CORNERS)
         visited: set[tuple[int, int]] = set()
         stays_from: dict[int, int] = {}
         """By node, when the robot can be there for good. To come any later is of no use."""
@@ -164,7 +171,7 @@ class Search:
                     continue
                 for after in self._drive(visit, edge, sets_out, visited):
                     if (total := after.time + estimates[after.node]) <= latest:
-                        priority = round(total + after.toll)
+                        priority = round(total + after.toll + for_corners * estimates[after.node])
                         heapq.heappush(queue, (priority, -after.time, next(ties), after, None))
                 continue
             if (visit.node, visit.until) in visited:
@@ -180,7 +187,8 @@ class Search:
                 soonest = sets_out + int(length / speed)
                 total = soonest + estimates[head]
                 if total <= latest and soonest < stays_from.get(head, NEVER):
-                    priority = round(total + visit.toll + tolls.item(edge))
+                    toll = visit.toll + tolls.item(edge)
+                    priority = round(total + toll + for_corners * estimates[head])
                     unchecked = edge, head, sets_out
                     heapq.heappush(queue, (priority, -soonest, next(ties), visit, unchecked))
 

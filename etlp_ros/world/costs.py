@@ -43,7 +43,7 @@ def _named_cost(scenario: Scenario) -> Cost:
         return partial(_call, scenario.cost, _load(scenario.cost))
     if scenario.cost == "path" and scenario.ways is None:
         raise InputError("cost: path needs a map or lanes")
-    way = partial(_path_length, scenario.ways) if scenario.ways else _distance
+    way = partial(_path_length, scenario.ways, _stations(scenario)) if scenario.ways else _distance
     return way if scenario.cost != "time" else lambda robot, task: way(robot, task) / robot.speed
 
 
@@ -58,8 +58,22 @@ def _distance(robot: Robot, task: Task) -> float:
     return math.dist(_position(robot), _position(task))
 
 
-def _path_length(ways: Lanes | Floor, robot: Robot, task: Task) -> float:
-    start, goal = _position(robot), _position(task)
+def _stations(scenario: Scenario) -> set[Point]:
+    """The named places that tasks go to, if the map can keep a search from each of them."""
+    stations = {(place.x, place.y) for place in scenario.places if not place.kind}
+    searches = len(stations) * len({robot.radius for robot in scenario.robots})
+    # Half of the room is left for searches from robots and from chargers.
+    fits = scenario.floor is not None and 2 * searches <= scenario.floor.searches_kept
+    return stations if fits else set()
+
+
+def _path_length(ways: Lanes | Floor, stations: set[Point], robot: Robot, task: Task) -> float:
+    start = _position(robot)
+    goal = _position(task)
+    # On a map a way is as long in both directions, and a station stays where it is.
+    floor = ways if isinstance(ways, Floor) and goal in stations else None
+    if floor and all(floor.has_room(*point, robot.radius) for point in (start, goal)):
+        return floor.path_length(goal, start, robot.radius)
     try:
         return ways.path_length(start, goal, robot.radius)
     except InputError as error:

@@ -73,8 +73,9 @@ class Floor:
         return None
 
     def has_room(self, x: float, y: float, radius: float) -> bool:
-        """Whether a path for this radius may end at a position on the map."""
-        return not self._inflated(radius / self.resolution)[self.to_cell(x, y)]
+        """Whether a path for this radius may end at a position."""
+        cell = self.to_cell(x, y)
+        return self._holds(cell) and not self._inflated(radius / self.resolution)[cell]
 
     def is_clear(self, start: Point, end: Point, radius: float = 0.0) -> bool:
         """Whether a robot can drive straight, and come no nearer to a wall than its radius."""
@@ -117,6 +118,11 @@ class Floor:
         if departure is None:
             return math.inf
         return (departure.length + departure.search.distance(last)) * self.resolution
+
+    @property
+    def searches_kept(self) -> int:
+        """For so many starts and radii, a later `path_length` goes on with the same search."""
+        return min(max(_CACHED_CELLS // self.blocked.size, 1), 256)
 
     def path(self, start: Point, goal: Point, radius: float = 0.0) -> list[Point] | None:
         """The path that `path_length` measures: the start, the corners to drive by, the goal."""
@@ -202,7 +208,7 @@ class Floor:
 
     @cached_property
     def _departures(self) -> Callable[[Cell, float], _Departure | None]:
-        return lru_cache(maxsize=min(max(_CACHED_CELLS // self.blocked.size, 1), 256))(self._depart)
+        return lru_cache(maxsize=self.searches_kept)(self._depart)
 
     def _depart(self, cell: Cell, radius: float) -> _Departure | None:
         inflated = self._inflated(radius / self.resolution)

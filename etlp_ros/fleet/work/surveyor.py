@@ -156,10 +156,7 @@ class Surveyor:
             return start, end
         is_better = (end, start) in self._known or visits[end] > visits[start]
         # A search may begin too near a wall, but cannot end there.
-        can_swap = all(
-            not floor.obstruction(*point) and floor.has_room(*point, self._robot.radius)
-            for point in (start, end)
-        )
+        can_swap = all(floor.has_room(*point, self._robot.radius) for point in (start, end))
         return (end, start) if is_better and can_swap else (start, end)
 
     def _to_chargers(self, start: Point, chargers: list[Point]) -> list[_Leg]:
