@@ -19,9 +19,10 @@ from typing import NamedTuple
 
 from benchmarks.load.timing import timed
 from benchmarks.traffic import messages, runs
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope
 from etlp_ros.fleet.effects import Effect, Send
 from etlp_ros.fleet.member import Member
-from etlp_ros.protocol.codec import Json
+from etlp_ros.raft.messages import AppendReply
 from etlp_ros.sim.fleet.machine import Call, Process
 from etlp_ros.sim.fleet.simulation import Simulation
 
@@ -54,15 +55,15 @@ class _Timed(Simulation):
     def _charge(self, seconds: float) -> None:
         self.cpu += seconds
 
-    def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
+    def take(self, envelope: Envelope, member: Member, now: float) -> list[Effect]:
         if member.membership.leadership is None:
-            return super().receive(body, member, now)
+            return super().take(envelope, member, now)
         began = time.thread_time()
-        text = json.dumps(body)
+        text = json.dumps(WIRE.encode(envelope))
         written = time.thread_time()
         self.cpu -= written - began
         effects = member.receive(json.loads(text), now)
-        if body["body"]["type"] == "AppendReply":
+        if isinstance(envelope.body, AppendReply):
             self.replies.append(time.thread_time() - written)
         return effects
 

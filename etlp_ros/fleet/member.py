@@ -1,8 +1,12 @@
 """One robot's whole part in a fleet, with no I/O. docs/faults.md has the design and guarantees.
 
 Each method takes the time on this process's steady clock, and returns what to do, in order.
-After any input the parts look at the ledger and act on what it now says, and whatever they
-have to report is sent again until the ledger shows it. So a lost message costs only time.
+In a *review*, all parts look at the ledger and act on what it now says, and whatever they have to
+report is sent again until the ledger shows it. So a lost message costs only time.
+
+Most messages are heartbeats, or concern other robots. These only renew the lease, and wake the
+navigator if they bear on its plan. A review follows any input that may concern this robot's work:
+its own news, a timer, or a change in `_own_affairs`. All else waits for the next regular review.
 """
 
 import math
@@ -48,6 +52,9 @@ from etlp_ros.world.model import Robot, Scenario
 
 _LEAVE_BEATS = 7
 _LONGEST_LEAVE = 4.0
+_REVIEW_BEATS = 2.5
+_LONGEST_REVIEW_PERIOD = 1.0
+"""The first message after the shorter of these two times brings a regular review."""
 
 
 class Member:
@@ -85,6 +92,12 @@ class Member:
         self._notices = Notices(robot.name, scenario, self.membership, self.readiness)
         self._now = now
         self._leave_by = math.inf
+        self._review_at = -math.inf
+        """From when on any input brings a review."""
+        self._review_alarm = math.inf
+        """Likewise, in the clock's `elapsed`."""
+        self._reviewed: object = None
+        """The robot's own affairs, as of the last review."""
         self.fault: str | None = None
         """Why this robot has had to leave the fleet."""
         if settings.traffic:
@@ -97,14 +110,10 @@ class Member:
             return math.inf
         return min(
             self.membership.wake_at,
-            self._worker.wake_at,
             self._navigator.wake_at,
-            self._solver.wake_at,
             self._requests.wake_at,
-            self._leave_by if self._now < self._leave_by else math.inf,
-            self._sender.wake_at,
             self._clock.wake_at,
-            self._poses.wake_at,
+            self._work_wake_at(),
         )
 
     @property
@@ -136,6 +145,7 @@ class Member:
     def tick(self, now: float, world_time: Callable[[], float]) -> list[Effect]:
         """`world_time` is kept, and read on any later call too."""
         self._clock.world_time = world_time
+        self._review_at = min(self._review_at, self._work_wake_at())
         self._poses.tick(now)
         self._begin(now)
         return self._advance(now)
@@ -153,11 +163,11 @@ class Member:
         membership = self.membership
         self._begin(now)
         leases: Mapping[int, float] = {}
-        if membership.is_for_me(envelope.to):
+        if envelope.to in membership.addresses:
             before = membership.consensus_state
             membership.take(envelope, now)
             is_routine = membership.is_routine(envelope) and membership.consensus_state == before
-            if is_routine and now < self.wake_at:
+            if is_routine and now < membership.wake_at:
                 self._notices.check_sender(envelope, now)
                 return self._flush(now)
             if membership.ledger and envelope.fleet == membership.ledger.fleet:
@@ -166,6 +176,7 @@ class Member:
                     self._take_proposal(envelope.process, envelope.body, now)
                 elif isinstance(envelope.body, Probe):
                     self._links.take_probe(envelope.robot)
+                    self._review_at = now
                 elif isinstance(envelope.body, ProgressQuery | ProgressReply):
                     self._navigator.pilot.hear(membership.ledger, envelope.robot, envelope.body)
                     return self._steer(now)
@@ -176,7 +187,7 @@ class Member:
         """Take another robot's packet. Raises WireError to have it dropped."""
         if self._solver.receive(epoch, packet, now):
             self._begin(now)
-            return self._advance(now)
+            return self._take_news(now)
         return _drain(self._solver.effects)
 
     def request(self, body: Json, now: float) -> list[Effect]:
@@ -187,7 +198,10 @@ class Member:
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            self._solver.pose, self._charge.pose, self.readiness.has_pose = pose, pose, True
+            if self._navigator.blind:
+                self._review_at = now
+            self._solver.pose = self._charge.pose = pose
+            self.readiness.has_pose = True
             self._worker.observe(pose)
             self._navigator.observe(pose)
             self._poses.observe(pose)
@@ -198,12 +212,14 @@ class Member:
         self._navigator.blind = self.readiness.no_pose = as_text(reason)
         self._worker.lose_pose()
         self._poses.lose(reason, now)
+        self._review_at = now
         return []
 
     def observe_stray(self, now: float) -> list[Effect]:
         """The robot has left its path. That concerns the others only where there is traffic."""
         if self.guided:
             self._poses.stray(now)
+            self._review_at = now
         return []
 
     def observe_hindrance(self, hindrance: Hindrance | None, now: float) -> list[Effect]:
@@ -218,7 +234,7 @@ class Member:
         if not self._charge.observe(fraction, charging) or self.membership.record is None:
             return []
         self._begin(now)
-        return self._advance(now)
+        return self._take_news(now)
 
     def observe_progress(self, reached: int | None, resting: bool, now: float) -> list[Effect]:
         """Take the number of the last point of a `ReleasePath` that the robot has reached.
@@ -232,24 +248,23 @@ class Member:
     def computed(self, now: float) -> list[Effect]:
         """A `Computation` that this robot asked for has been delivered."""
         self._begin(now)
-        self._navigator.pilot.has_news = True
-        return self._advance(now)
+        return self._take_news(now)
 
     def arrived(self, now: float) -> list[Effect]:
         self._begin(now)
         self._navigator.end_drive(now)
         self._worker.arrive()
-        return self._advance(now)
+        return self._take_news(now)
 
     def failed(self, reason: str, now: float) -> list[Effect]:
         self._begin(now)
         self._worker.fail(reason)
-        return self._advance(now)
+        return self._take_news(now)
 
     def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
         self._begin(now)
         self._worker.actions.answer(id, None if ok else error or "it gave no reason")
-        return self._advance(now)
+        return self._take_news(now)
 
     def leave(self, now: float) -> list[Effect]:
         """Stop, give the task up and take no more. Go on driving this object until `left`."""
@@ -257,7 +272,7 @@ class Member:
         ledger = self.membership.ledger
         patience = min(_LEAVE_BEATS * ledger.beat, _LONGEST_LEAVE) if ledger else 0.0
         self._leave_by = min(self._leave_by, now + patience)
-        return self._advance(now)
+        return self._take_news(now)
 
     def status(self) -> dict[str, Any]:
         """The fleet, as far as this robot knows."""
@@ -350,31 +365,80 @@ class Member:
         self._now = now
         self._clock.read()
 
+    def _work_wake_at(self) -> float:
+        """The next timer that calls for a review."""
+        return min(
+            self._worker.wake_at,
+            self._solver.wake_at,
+            self._sender.wake_at,
+            self._poses.wake_at,
+            self._leave_by if self._now < self._leave_by else math.inf,
+        )
+
+    def _take_news(self, now: float) -> list[Effect]:
+        """Go on after an input that concerns the robot's own work."""
+        self._review_at = now
+        return self._advance(now)
+
     def _advance(self, now: float, leases: Mapping[int, float] = {}) -> list[Effect]:
         membership = self.membership
         if self.fault:
             return []
+        has_reviewed = membership.replica is None
         while True:
             membership.advance(now)
             if ledger := membership.ledger:
-                me, leadership = membership.record, membership.leadership
-                if leadership and me and me.task:
-                    leases = leadership.renewals([me])
+                me = membership.record
+                if membership.leadership and me and me.task:
+                    leases = membership.leadership.renewals([me])
                 self._keep_time(ledger, now)
-                self._keep_site(ledger, me)
-                self._charge.sync(ledger, me, self._clock.elapsed)
-                self._follow_itinerary(ledger, me, leases, now)
-                self._follow_leave(ledger, now)
-                self._navigate(ledger, now)
-                self._solver.sync(ledger, me if self._may_work else None, now)
-                self._sender.report(self._reports(ledger, me, now), now)
+                affairs = _own_affairs(ledger, me) if me and not membership.adrift else None
+                if self._is_review_due(affairs, now) or self._follow_traffic(ledger, now):
+                    self._reviewed = affairs
+                    self._review(ledger, me, leases, now)
+                    has_reviewed = True
+                elif leases and self._may_work:
+                    self._worker.renew(leases)
             self._requests.sync(now)
             if not membership.act(now):
                 break
-        self._notices.announce_work_state(leaving=self.readiness.leaving)
-        self._notices.announce_wait(now)
-        self._notices.announce_problems(now)
+        if has_reviewed:
+            self._notices.announce_work_state(leaving=self.readiness.leaving)
+            self._notices.announce_wait(now)
+            self._notices.announce_problems(now)
         return self._flush(now)
+
+    def _is_review_due(self, affairs: object, now: float) -> bool:
+        has_changed = affairs is None or affairs != self._reviewed
+        return has_changed or now >= self._review_at or self._clock.elapsed >= self._review_alarm
+
+    def _review(
+        self, ledger: Ledger, me: RobotRecord | None, leases: Mapping[int, float], now: float
+    ) -> None:
+        """Have every part act on what the ledger says, and send their reports."""
+        self._keep_site(ledger, me)
+        self._charge.sync(ledger, me, self._clock.elapsed)
+        self._follow_itinerary(ledger, me, leases, now)
+        self._follow_leave(ledger, now)
+        self._navigate(ledger, now)
+        self._solver.sync(ledger, me if self._may_work else None, now)
+        reports = self._reports(ledger, me, now)
+        self._sender.report(reports, now)
+        # Any entry may be the answer to a report, and any heartbeat may bring a missing lease.
+        is_waiting = reports or self._worker.state == "waiting" or self._leave_by < math.inf
+        period = min(_REVIEW_BEATS * ledger.beat, _LONGEST_REVIEW_PERIOD)
+        self._review_at = now if is_waiting else min(now + period, self._work_wake_at())
+        self._review_alarm = self._worker.alarm
+
+    def _follow_traffic(self, ledger: Ledger, now: float) -> bool:
+        """Wake the navigator alone, if it is due. Returns whether that calls for a review."""
+        if not self.guided:
+            return bool(ledger.reservations)
+        if not self._navigator.is_due(ledger, now):
+            return False
+        state = self._worker.state
+        self._navigate(ledger, now)
+        return self._worker.state != state or bool(self._navigator.reports(ledger))
 
     @property
     def _may_work(self) -> bool:
@@ -412,16 +476,16 @@ class Member:
         except InputError as error:
             return self._abandon(str(error), now)
         # A robot stops before it says so, and what may be slow comes last.
-        return [
-            *_drain(self._site_keeper.effects),
-            *_drain(self._navigator.effects),
-            *_drain(self._worker.effects),
-            *stored,
-            *_drain(self._requests.effects),
-            *_drain(self._notices.effects),
-            *_drain(self._solver.effects),
-            *_drain(self._surveyor.effects),
-        ]
+        return _drain(
+            self._site_keeper.effects,
+            self._navigator.effects,
+            self._worker.effects,
+            stored,
+            self._requests.effects,
+            self._notices.effects,
+            self._solver.effects,
+            self._surveyor.effects,
+        )
 
     def _begin_traffic(self) -> None:
         """From now on the navigator clears every drive, and judges its progress."""
@@ -434,7 +498,8 @@ class Member:
         return self._navigator.rest_position(beat) if self.readiness.has_pose else None
 
     def _navigate(self, ledger: Ledger, now: float) -> None:
-        membership, navigator = self.membership, self._navigator
+        membership = self.membership
+        navigator = self._navigator
         if not self.guided:
             if ledger.reservations and not self._one_epoch:
                 self._begin_traffic()
@@ -455,15 +520,13 @@ class Member:
 
     def _steer(self, now: float) -> list[Effect]:
         """Take the short way for news that concerns only traffic, of which there is much."""
-        ledger, navigator = self.membership.ledger, self._navigator
+        ledger = self.membership.ledger
         if ledger is None or self.fault or not self.guided:
             return []
-        before = navigator.reports(ledger), self._worker.state
-        self._navigate(ledger, now)
-        if before != (navigator.reports(ledger), self._worker.state):
+        if self._follow_traffic(ledger, now):
             self._begin(now)
-            return self._advance(now)
-        return [*_drain(navigator.effects), *_drain(self.membership.effects)]
+            return self._take_news(now)
+        return _drain(self._navigator.effects, self.membership.effects)
 
     def _keep_time(self, ledger: Ledger, now: float) -> None:
         due = self._clock.sync(ledger, now, leading=self.membership.leadership is not None)
@@ -478,7 +541,7 @@ class Member:
         self._worker.resign(stop=True)
         self._solver.close()
         self._navigator.pilot.brake("it is leaving")
-        unstored = [*_drain(self._worker.effects), *_drain(self._navigator.effects)]
+        unstored = _drain(self._worker.effects, self._navigator.effects)
         return [
             *(effect for effect in unstored if isinstance(effect, Stop | ActionOver)),
             Log("error", f"leaving the fleet: {fault}"),
@@ -521,7 +584,25 @@ class Member:
                 self._requests.admit(request, now, first_hand=False)
 
 
-def _drain(effects: list[Effect]) -> list[Effect]:
-    taken = effects[:]
-    effects.clear()
+def _own_affairs(ledger: Ledger, me: RobotRecord) -> object:
+    """A value that changes when the ledger says anything that this robot must act on at once."""
+    if not me.present:
+        return None
+    epoch = ledger.epoch if ledger.epoch and me.name in ledger.epoch.robots else None
+    step = None
+    if me.task:
+        record = ledger.tasks[me.task]
+        has_gathered = record.task.robots > 1 and ledger.have_arrived(record)
+        step = record.step, record.acting, record.step_ended_by, has_gathered
+    is_paused = me.name in ledger.paused
+    return ledger.fleet, ledger.settings, me.itinerary, me.pose_fault, is_paused, epoch, step
+
+
+def _drain(*sources: list[Effect]) -> list[Effect]:
+    """Empty these lists, and return what they held."""
+    taken: list[Effect] = []
+    for source in sources:
+        if source:
+            taken += source
+            source.clear()
     return taken

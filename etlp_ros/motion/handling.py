@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from etlp_ros.world.model import Robot, Scenario
 
@@ -33,7 +34,7 @@ class Handling:
     foresight: float = 0.0
     """How far away a goal must be for somebody else's driver not to slow down for it."""
 
-    @property
+    @cached_property
     def massless(self) -> bool:
         return self.acceleration == math.inf
 

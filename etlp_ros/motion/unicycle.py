@@ -18,10 +18,13 @@ class Velocity(NamedTuple):
     """To the left. Only an omni body can."""
 
     def limited(self, speed: float, turn_rate: float) -> "Velocity":
-        linear, sideways = self.linear, self.sideways
+        linear, angular, sideways = self
         if (pace := math.hypot(linear, sideways)) > speed:
-            linear, sideways = speed * (linear / pace), speed * (sideways / pace)
-        return Velocity(linear, max(-turn_rate, min(self.angular, turn_rate)), sideways)
+            linear = speed * (linear / pace)
+            sideways = speed * (sideways / pace)
+        elif abs(angular) <= turn_rate:
+            return self
+        return Velocity(linear, max(-turn_rate, min(angular, turn_rate)), sideways)
 
 
 STILL = Velocity()

@@ -201,8 +201,12 @@ def _object(item: Any, schema: Schema) -> tuple[_Convert, _Convert]:
 def _row(kinds: tuple[Any, ...], schema: Schema) -> tuple[_Convert, _Convert]:
     writers, readers = zip(*(_codec(kind, schema) for kind in kinds), strict=True)
     sized = _exactly(list, lambda data: len(data) == len(kinds), f"a list of {len(kinds)}")
+
+    def write_each(value: Any) -> Any:
+        return [write(item) for write, item in zip(writers, value, strict=True)]
+
     return (
-        lambda value: [write(item) for write, item in zip(writers, value, strict=True)],
+        list if all(write is _same for write in writers) else write_each,
         lambda data: tuple([read(item) for read, item in zip(readers, sized(data), strict=True)]),
     )
 
@@ -213,7 +217,7 @@ def _union(kinds: tuple[Any, ...], schema: Schema) -> tuple[_Convert, _Convert]:
     if len(others) == len(kinds):
         return write, read
     return (
-        lambda value: None if value is None else write(value),
+        _same if write is _same else lambda value: None if value is None else write(value),
         lambda data: None if data is None else read(data),
     )
 
@@ -249,17 +253,19 @@ def _record(kind: Any, arguments: tuple[Any, ...], schema: Schema) -> tuple[_Con
             hint = hint[arguments]
         key = schema.key_of(kind, field.name)
         write_field, read_field = _codec(hint, schema)
-        writers.append((key, field.name, write_field, default_of(field)))
+        default = dataclasses.MISSING if public else default_of(field)
+        writers.append((key, field.name, write_field, default))
         readers[key] = field.name, read_field
         if default_of(field) is dataclasses.MISSING:
             required[field.name] = key
 
     def write(value: Any) -> Any:
-        return {
-            key: convert(item)
-            for key, name, convert, default in writers
-            if (item := getattr(value, name)) != default or public
-        }
+        data = {}
+        for key, name, convert, default in writers:
+            item = getattr(value, name)
+            if default is dataclasses.MISSING or (item is not default and item != default):
+                data[key] = item if convert is _same else convert(item)
+        return data
 
     def read(data: Any) -> Any:
         fields = {}

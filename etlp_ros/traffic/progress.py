@@ -41,5 +41,5 @@ class ProgressReply:
 
 
 def progress_period(beat: float) -> float:
-    """The seconds for which the leader collects reports, before it puts them in the log."""
-    return max(2 * beat, 0.5)
+    """The seconds between two entries with the robots' reports, to within half a `beat`."""
+    return beat + max(2 * beat, 0.5)

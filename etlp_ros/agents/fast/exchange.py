@@ -37,9 +37,12 @@ _Offer = tuple[int, Bid]
 
 
 def _after(falls: list[float], offers: Iterable[_Offer]) -> list[_Offer]:
+    """The offers, with their gains at the new prices. Most prices stay as they were."""
     return [
-        (source, Bid(gain + falls[target] - falls[source], holder, target))
-        for source, (gain, holder, target) in offers
+        (source, Bid(bid.gain + falls[bid.target] - falls[source], bid.holder, bid.target))
+        if falls[source] or falls[bid.target]
+        else (source, bid)
+        for source, bid in offers
     ]
 
 

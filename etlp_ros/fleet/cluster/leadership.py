@@ -21,6 +21,7 @@ from etlp_ros.fleet.cluster.announcer import Announcer
 from etlp_ros.fleet.cluster.leases import Leases
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import Pulse, RequestProposal
+from etlp_ros.fleet.cluster.progress_collector import ProgressCollector
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.cluster.voters import Voters
 from etlp_ros.fleet.effects import Effect, Log
@@ -32,7 +33,6 @@ from etlp_ros.fleet.ledger.tasks.merging import has_merged, without_forgotten_ta
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import Event
 from etlp_ros.raft.replication import Replication
-from etlp_ros.traffic.progress import ProgressReport, progress_period
 
 _SILENT_BEATS = 2
 """A robot that has not replied for so many heartbeats may not be hearing them."""
@@ -63,6 +63,7 @@ class Leadership:
         self.since = now
         self.leases = Leases(replica.raft.last_contact)
         self.announcer = Announcer(replica.ledger)
+        self.progress = ProgressCollector(replica)
         self._voters = Voters(replica, replication, self.leases, now)
         self.outbox: list[tuple[int, RequestProposal]] = []
         """Each message after the ticket of the robot that it is for."""
@@ -71,17 +72,13 @@ class Leadership:
         self._asked_at: dict[object, float] = {}
         self._proposers: dict[int, None] = {}
         """The processes from which a proposal has come since they last joined."""
-        self._progress: dict[str, ProgressReport] = {}
-        """Each robot's latest report of its progress, until it is queued for the log."""
-        self._progress_at = now
         self._last_grant_sent = 0
         self._paused_at: dict[str, float] = {}
         """When this leader first saw that each robot is paused."""
 
     @property
     def wake_at(self) -> float:
-        progress_at = self._progress_at if self._progress else math.inf
-        return min(self._next_expiry, self._voters.wake_at, progress_at)
+        return min(self._next_expiry, self._voters.wake_at, self.progress.wake_at)
 
     def renewals(self, robots: Iterable[RobotRecord] | None = None) -> dict[int, float]:
         """Return when the leases of these robots, or of all, end: by grant, on each one's clock."""
@@ -101,6 +98,7 @@ class Leadership:
         leases = {}
         if heartbeat:
             leases = self.renewals()
+            self.progress.note_heartbeat(now)
         elif ledger.grants != sent:
             leases = self.renewals(r for r in ledger.robots.values() if r.itinerary.grant > sent)
         self._last_grant_sent = ledger.grants
@@ -129,10 +127,6 @@ class Leadership:
         remember(self._proposers, process, None, 2 * limits.ROBOTS)
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
-    def take_progress(self, report: ProgressReport | None) -> None:
-        if report and report.robot in self._replica.ledger.reservations:
-            self._progress[report.robot] = report
-
     def act(self, now: float) -> None:
         """Put the next entry in the log, if there is one and the last is committed."""
         replica = self._replica
@@ -140,8 +134,7 @@ class Leadership:
         self._next_expiry = self._voters.wake_at = math.inf
         if paused.keys() != self._paused_at.keys():
             self._paused_at = {name: self._paused_at.get(name, now) for name in paused}
-        if self._progress and now >= self._progress_at:
-            self._queue_progress(now)
+        self.progress.queue_if_due(now)
         if not replica.idle or replica.ledger.closed:
             return
         if self._should_join_larger_fleet(now):
@@ -160,16 +153,6 @@ class Leadership:
             other.rank > ledger.rank and ledger.fleet in other.pulse.fleets_heard
             for other in self._lobby.other_leaders(now).values()
         )
-
-    def _queue_progress(self, now: float) -> None:
-        """Queue, as one command, the reports of progress that the ledger does not yet show."""
-        ledger = self._replica.ledger
-        reports = self._progress.values()
-        news = [each for each in reports if each.adds_to(ledger.reservations.get(each.robot))]
-        self._progress = {}
-        if news:
-            self._progress_at = now + progress_period(ledger.beat)
-            self._replica.enqueue([c.RecordProgress(tuple(news))])
 
     def _sift(self, merge: c.Merge) -> c.Merge:
         """Return a merge without the tasks that this fleet may have forgotten, and warn of them."""

@@ -12,7 +12,6 @@ from etlp_ros.fleet.cluster.joining import Awaited, Joining
 from etlp_ros.fleet.cluster.leadership import Leadership
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
 from etlp_ros.fleet.cluster.messages import (
-    WIRE,
     Envelope,
     Farewell,
     Hello,
@@ -21,11 +20,11 @@ from etlp_ros.fleet.cluster.messages import (
     Propose,
     Pulse,
     RequestProposal,
-    topic_of,
+    SendEnvelope,
 )
 from etlp_ros.fleet.cluster.replica import HardState, Replica, Storage, StoredLog, ledger_of
 from etlp_ros.fleet.cluster.succession import Succession
-from etlp_ros.fleet.effects import Effect, Log, Send
+from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.ledger.commands import Settings
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.schema import write_ledger
@@ -65,6 +64,8 @@ class Membership:
         saved = storage.load() if storage else None
         self.replica = Replica(saved, storage, self._rng, now) if saved else None
         """None until the robot has entered a fleet."""
+        self.addresses = self._addresses()
+        """The values of a message's `to` that mean this robot: None, its ticket, and its node."""
         self.leadership: Leadership | None = None
         """Set while this robot leads."""
         self.leader_name: str | None = None
@@ -145,17 +146,11 @@ class Membership:
             return isinstance(body, AppendEntries) and bool(body.entries)
         return envelope.node in self.replica.raft.log.voters or not self.replica.lacks_voters
 
-    def is_for_me(self, to: object) -> bool:
-        """Whether a message's `to` means all, this robot's ticket, or its node."""
-        if to in (None, self._joining.ticket):
-            return True
-        return self.replica is not None and to == self.replica.raft.node
-
     def concerns(self, body: Json) -> bool:
         """Whether a message is worth decoding: it is for this robot, or from one of its name."""
         if body.get("process") == self.process:
             return False
-        return self.is_for_me(body.get("to")) or body.get("robot") == self._robot.name
+        return body.get("to") in self.addresses or body.get("robot") == self._robot.name
 
     def take(self, envelope: Envelope, now: float) -> None:
         """Take another robot's message."""
@@ -185,7 +180,9 @@ class Membership:
                 replica.ledger.forget_events(envelope.pulse.announced if envelope.pulse else 0)
             if self.leadership and isinstance(body, AppendReply) and body.term == replica.raft.term:
                 self.leadership.leases.hear(envelope.process, envelope.clock, now)
-                self.leadership.take_progress(envelope.progress)
+                if body.heartbeat:
+                    self.leadership.progress.take(envelope.progress)
+                    self.leadership.progress.note_reply(envelope.node, now)
 
     def discount_stall(self, stall: float, now: float) -> None:
         """As leader, blame no robot for the `stall` seconds in which this process did not run."""
@@ -211,7 +208,7 @@ class Membership:
         """As leader, put the next entry in the log. Returns whether `advance` has more to apply."""
         if self.replica is None or self.leadership is None:
             return False
-        self.leadership.take_progress(self.progress)
+        self.leadership.progress.take(self.progress)
         self.leadership.act(now)
         return self.replica.raft.log.commit > self.replica.ledger.index
 
@@ -243,6 +240,7 @@ class Membership:
         self._announcements.clear()
         self.send(Farewell(), now)
         self.replica = self.leadership = None
+        self.addresses = self._addresses()
         return self.flush(now)
 
     def send(
@@ -266,7 +264,7 @@ class Membership:
         envelope = Envelope(
             VERSION, name, self.process, now, body, fleet, node, to, pulse, succeeds, progress
         )
-        self.effects.append(Send(topic_of(body), WIRE.encode(envelope)))
+        self.effects.append(SendEnvelope(envelope))
         return envelope
 
     def speaks_for_fleet(self, now: float) -> bool:
@@ -290,19 +288,21 @@ class Membership:
             nodes &= {node for node, peer in raft.replication.peers.items() if peer.match >= 0}
         return nodes
 
+    def _addresses(self) -> tuple[int | None, ...]:
+        return None, self._joining.ticket, self.replica.raft.node if self.replica else None
+
     def _send_raft_messages(self, outbox: Outbox, now: float) -> None:
         """Send them in order. A leader adds its pulse to each AppendEntries that goes to all."""
-        broadcasts = {
-            position: message
-            for position, (to, message) in enumerate(outbox)
-            if to is None and isinstance(message, AppendEntries)
-        }
-        pulse = None
-        if self.leadership and broadcasts:
-            heartbeat = any(append.heartbeat for append in broadcasts.values())
-            pulse = self.leadership.pulse(now, heartbeat=heartbeat)
-        for position, (to, message) in enumerate(outbox):
-            self.send(message, now, to, pulse if position in broadcasts else None)
+        if self.leadership is None:
+            for to, message in outbox:
+                self.send(message, now, to)
+            return
+        appends = [each for to, each in outbox if to is None and isinstance(each, AppendEntries)]
+        heartbeat = any(append.heartbeat for append in appends)
+        pulse = self.leadership.pulse(now, heartbeat=heartbeat) if appends else None
+        for to, message in outbox:
+            has_pulse = to is None and isinstance(message, AppendEntries)
+            self.send(message, now, to, pulse if has_pulse else None)
 
     def _send_proposal(self, request: RequestProposal, fleet: int, leader: int, now: float) -> None:
         """Answer a leader that may let this robot in. Only one that is adrift gives its tasks."""
@@ -328,16 +328,19 @@ class Membership:
         is_admitted = record is not None and record.node == self._joining.ticket
         loses_nothing = old is None or has_merged(ledger, old.ledger.fleet, old.raft.log.last)
         if is_admitted and loses_nothing and ledger.fleet == fleet:
-            raft = self._enter_fleet(body.snapshot, body.term, now).raft
+            raft = self._enter_fleet(body.snapshot, body.term, now, ledger).raft
             reply = AppendReply(raft.term, raft.log.last, raft.log.commit, body.sent_at)
             raft.outbox.append((sender, reply))
             # It is now a message of this robot's own fleet, from which it learns who leads.
             self.take(envelope, now)
 
-    def _enter_fleet(self, snapshot: Snapshot, term: int, now: float) -> Replica:
+    def _enter_fleet(
+        self, snapshot: Snapshot, term: int, now: float, ledger: Ledger | None = None
+    ) -> Replica:
         """Become a new node, whose log is this snapshot, in place of any old one."""
         head = HardState(self._joining.enter_fleet(), term, None, snapshot.index, announced=0)
-        self.replica = Replica(StoredLog(head, snapshot), self._storage, self._rng, now)
+        self.replica = Replica(StoredLog(head, snapshot), self._storage, self._rng, now, ledger)
+        self.addresses = self._addresses()
         self.lobby.forget_leader(self.replica.ledger.fleet)
         return self.replica
 

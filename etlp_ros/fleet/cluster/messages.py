@@ -6,10 +6,12 @@ work. By a heartbeat, that robot knows that a fleet is running, and does not fou
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Literal
 
+from etlp_ros.fleet.effects import Send
 from etlp_ros.fleet.ledger.commands import Command, Report, Request
-from etlp_ros.protocol.codec import Count, Name, Positive, Schema, Word
+from etlp_ros.protocol.codec import Count, Json, Name, Positive, Schema, Word
 from etlp_ros.raft.messages import (
     AppendEntries,
     AppendReply,
@@ -165,3 +167,16 @@ def topic_of(body: Payload) -> Literal["ledger", "liveliness", "replies"]:
         return "replies"
     is_heartbeat = isinstance(body, AppendEntries) and body.heartbeat
     return "liveliness" if is_heartbeat or isinstance(body, Hello) else "ledger"
+
+
+class SendEnvelope(Send):
+    """Publish a message for other robots. It is turned into JSON only when that is asked for."""
+
+    def __init__(self, envelope: Envelope) -> None:
+        object.__setattr__(self, "topic", topic_of(envelope.body))
+        self.envelope = envelope
+
+    @cached_property
+    def body(self) -> Json:
+        encoded: Json = WIRE.encode(self.envelope)
+        return encoded

@@ -69,9 +69,15 @@ def ledger_of(snapshot: Snapshot) -> Ledger:
 
 class Replica:
     def __init__(
-        self, saved: StoredLog, storage: Storage | None, rng: random.Random, now: float
+        self,
+        saved: StoredLog,
+        storage: Storage | None,
+        rng: random.Random,
+        now: float,
+        ledger: Ledger | None = None,
     ) -> None:
-        self.ledger = ledger_of(saved.snapshot)
+        """`ledger` is that of the saved snapshot, if the caller has already read it."""
+        self.ledger = ledger or ledger_of(saved.snapshot)
         head = saved.head
         log = RaftLog(saved.snapshot)
         for entry in saved.entries:

@@ -5,7 +5,7 @@ so a name counts as duplicated only once both processes have been heard side by 
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from etlp_ros import limits
 from etlp_ros.fleet.ledger.change import remember
@@ -14,7 +14,8 @@ _MOST_PROCESSES = 4
 """That are remembered for one name."""
 
 
-class _Span(NamedTuple):
+@dataclass
+class _Span:
     """The first and the last time at which a process was heard, with no long silence between."""
 
     first: float
@@ -37,15 +38,17 @@ class DuplicateNames:
             remember(self._spans, name, {}, 2 * limits.ROBOTS)
         spans = self._spans[name]
         silence = 2 * overlap
-        before = spans.get(process)
-        first = before.first if before and now < before.last + silence else now
-        remember(spans, process, _Span(first, now), _MOST_PROCESSES)
+        heard = spans.get(process)
+        if heard is None or now >= heard.last + silence:
+            heard = _Span(now, now)
+            remember(spans, process, heard, _MOST_PROCESSES)
+        heard.last = now
         if len(spans) == 1:
             return False
         for other, span in list(spans.items()):
             if span.last < now - silence:
                 del spans[other]
-            elif other != process and span.last - max(span.first, first) >= overlap:
+            elif other != process and span.last - max(span.first, heard.first) >= overlap:
                 is_news = self._duplicated_until.get(name, -math.inf) < now
                 remember(self._duplicated_until, name, span.last + silence, limits.ROBOTS)
                 return is_news

@@ -15,6 +15,11 @@ that finds its way blocked comes back over the same squares."""
 _MOST_CELLS = 100_000
 
 
+def poll_period(timeout: float) -> float:
+    """The steady seconds between two looks at the world's clock, which may run at any speed."""
+    return min(max(timeout / 4, 0.01), 1.0)
+
+
 class Progress:
     """Watches one drive. Its times are the world's."""
 
@@ -25,10 +30,6 @@ class Progress:
         self._passes: Counter[tuple[int, int, int]] = Counter()
         self._last: Pose | None = None
         self._moved = False
-
-    @property
-    def poll_period(self) -> float:
-        return min(max(self._timeout / 4, 0.01), 1.0)
 
     def observe(self, pose: Pose) -> None:
         last = self._last

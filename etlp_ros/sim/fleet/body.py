@@ -33,7 +33,7 @@ class Body:
     def __init__(self, robot: Robot, scenario: Scenario, time: float) -> None:
         # Whatever platform the robot believes that it is on, this is the built-in body.
         self._robot, self._scenario, self._time = robot, replace(scenario, platform="sim"), time
-        self.x, self.y, self.yaw = robot.x or 0.0, robot.y or 0.0, robot.yaw
+        self.pose = Pose(robot.x or 0.0, robot.y or 0.0, robot.yaw)
         self.battery = Battery(robot.battery, robot.range, robot.charge_time)
         self._own_site = scenario.site
         self.has_battery = robot.range is not None or robot.battery < 1
@@ -56,8 +56,21 @@ class Body:
         self._docked = self._is_on_charger()
 
     @property
-    def pose(self) -> Pose:
-        return Pose(self.x, self.y, self.yaw)
+    def x(self) -> float:
+        return self.pose.x
+
+    @property
+    def y(self) -> float:
+        return self.pose.y
+
+    @property
+    def yaw(self) -> float:
+        return self.pose.yaw
+
+    @property
+    def is_inert(self) -> bool:
+        """Whether nothing of it changes with time, so that it need not be moved."""
+        return not (self._awake or self._docked)
 
     @property
     def moving(self) -> bool:
@@ -134,7 +147,7 @@ class Body:
 
     def teleport(self, pose: Pose, time: float) -> None:
         self.wake(time)
-        self.x, self.y, self.yaw = pose.x, pose.y, pose.yaw
+        self.pose = Pose(pose.x, pose.y, pose.yaw)
         self._leg, self._velocity = None, STILL
 
     def move(self, time: float) -> None:
@@ -200,11 +213,12 @@ class Body:
 
     def _glide(self) -> Leg | None:
         driver = self.driver
-        self.yaw = driver.goal.yaw if driver.goal and not driver.goal.any_yaw else self.yaw
+        if driver.goal and not driver.goal.any_yaw:
+            self.pose = Pose(self.x, self.y, driver.goal.yaw)
         if driver.command(self.pose, self._clock) in (None, STILL) or driver.path is None:
             return None
         corner = driver.path.stretch.end
-        end = Pose(corner.real, corner.imag, self.yaw)
+        end = Pose(corner.real, corner.imag, self.pose.yaw)
         return Leg(distance(self.pose, end) / self._robot.speed, end)
 
     def _within_range(self, leg: Leg | None) -> Leg | None:
@@ -218,8 +232,8 @@ class Body:
         )
 
     def _go(self, pose: Pose) -> None:
-        metres = math.hypot(pose.x - self.x, pose.y - self.y)
-        self.x, self.y, self.yaw = pose.x, pose.y, pose.yaw
+        metres = distance(self.pose, pose)
+        self.pose = pose
         self.driven += metres
         self.battery.drain(metres)
 

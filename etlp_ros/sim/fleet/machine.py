@@ -9,6 +9,7 @@ from etlp_ros.fleet.member import Member
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.sim.fleet.packets import PacketInbox
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario, Task
 
 Call = Callable[[Member, float], list[Effect]]
@@ -41,7 +42,7 @@ class Process:
     """The task at which it has arrived, and may still be dwelling."""
     packets: PacketInbox = field(default_factory=PacketInbox)
     sense_at: float = -math.inf
-    place: tuple[float, float, float] | None = None
+    pose: Pose | None = None
     charge: tuple[float, bool] | None = None
     """When it next reads its body, and the pose and battery that it last read."""
     _busy_until: dict[str | None, float] = field(default_factory=dict)

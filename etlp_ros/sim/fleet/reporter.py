@@ -43,7 +43,7 @@ class Reporter:
                 self._sent[robot] += wire.traffic(packet, self._topologies[robot])
                 if recorder:
                     recorder.add_packet(time, effect, self._topologies[robot])
-            case Send("events", body) if "seq" in body:
+            case Send(topic="events") if "seq" in (body := effect.body):
                 self._observer.add_event(body)
                 if recorder:
                     recorder.add_json(time, topics.EVENTS, "events", body)

@@ -7,11 +7,13 @@ As soon as anything could set them apart, each gets a copy of its own again.
 
 from copy import deepcopy
 
+from etlp_ros.fleet.cluster.messages import Payload, Propose
 from etlp_ros.fleet.cluster.replica import Replica
-from etlp_ros.protocol.codec import Json
+from etlp_ros.raft.messages import AppendEntries, AppendReply
 from etlp_ros.sim.fleet.machine import Process
+from etlp_ros.traffic.progress import ProgressQuery, ProgressReply
 
-_HARMLESS = ("AppendReply", "Propose", "ProgressQuery", "ProgressReply")
+_HARMLESS = (AppendReply, Propose, ProgressQuery, ProgressReply)
 """Messages that change no follower's ledger, and that a follower sends while all is well."""
 
 
@@ -19,19 +21,20 @@ class SharedLedger:
     def __init__(self) -> None:
         self._sharers: list[Process] = []
 
-    def before_delivery(self, body: Json, hearers: list[Process]) -> None:
+    def before_delivery(self, body: Payload, hearers: list[Process]) -> None:
         """Call this just before these robots read a message."""
-        kind = body["body"]["type"]
-        if kind in _HARMLESS:
+        if isinstance(body, _HARMLESS):
             return
-        if kind != "Append" or hearers != self._sharers or not all(map(_follows, hearers)):
+        if not isinstance(body, AppendEntries):
             self.part()
-            if kind == "Append" and body["body"].get("beat"):
+        elif hearers != self._sharers or not all(map(_follows, hearers)):
+            self.part()
+            if body.heartbeat:
                 self._join(hearers)
 
-    def before_sending(self, body: Json) -> None:
+    def before_sending(self, body: Payload) -> None:
         """A robot that stands for election, or looks for a fleet, may soon go its own way."""
-        if body["body"]["type"] not in (*_HARMLESS, "Append"):
+        if not isinstance(body, (*_HARMLESS, AppendEntries)):
             self.part()
 
     def part(self) -> None:

@@ -10,11 +10,13 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope, SendEnvelope
 from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
 from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE
 from etlp_ros.fleet.member import Member
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
+from etlp_ros.raft.messages import AppendEntries, AppendReply
 from etlp_ros.sim.fleet.machine import Process
 from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.shared_ledger import SharedLedger
@@ -98,6 +100,10 @@ class Simulation(World):
                 self.stuck = str(violation)
             self._look_around(end)
 
+    def take(self, envelope: Envelope, member: Member, now: float) -> list[Effect]:
+        """In place of `receive`, as a message is decoded when it is sent."""
+        return member.take(envelope, now)
+
     def status(self) -> Json:
         return self._best_informed().status()
 
@@ -106,20 +112,34 @@ class Simulation(World):
         members = [process.member for process in self.processes.values() or self._last_killed]
         return max(members, key=lambda member: member.membership.leadership is not None)
 
-    def _post(self, sender: Process, hearers: list[Process], body: Json) -> None:
-        if self._shared:
-            self._shared.before_sending(body)
-        for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):
-            self.at_steady(due, partial(self._hear, group, body))
+    def _hearers(self, sender: Process, topic: str, to: int | None) -> list[Process]:
+        """Most messages are for the leader. As no two robots have one name, no other reads them."""
+        leader = self.processes.get(sender.member.membership.leader_name or "")
+        if to is not None and leader and leader is not sender:
+            membership = leader.member.membership
+            if membership.leadership and to in membership.addresses:
+                return [leader]
+        return super()._hearers(sender, topic, to)
 
-    def _hear(self, hearers: list[Process], body: Json) -> None:
+    def _post(self, sender: Process, hearers: list[Process], send: SendEnvelope) -> None:
+        # Most messages hold only a few numbers, which would come back from JSON as they were.
+        body = send.envelope.body
+        is_bare_append = isinstance(body, AppendEntries) and not body.entries
+        is_plain = is_bare_append or isinstance(body, AppendReply)
+        envelope = send.envelope if is_plain else WIRE.decode(Envelope, send.body)
+        if self._shared:
+            self._shared.before_sending(envelope.body)
+        for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):
+            self.at_steady(due, partial(self._hear, group, envelope))
+
+    def _hear(self, hearers: list[Process], envelope: Envelope) -> None:
         # A robot acts on news of its battery. It must not see an entry then that it has yet to get.
-        for process in hearers:
+        for process in hearers if len(hearers) > 1 else ():
             if process.body.has_battery and self.time >= process.sense_at:
                 self.call(process, lambda member, now: [])
         if self._shared:
-            self._shared.before_delivery(body, hearers)
-        self._call_each(hearers, partial(self.receive, body))
+            self._shared.before_delivery(envelope.body, hearers)
+        self._call_each(hearers, partial(self.take, envelope))
 
     def _look_around(self, end: float) -> None:
         processes = self.processes.values()
@@ -149,7 +169,8 @@ class Simulation(World):
     def _due_in(self) -> float:
         due = self.calm_for()
         for process in self.processes.values():
-            process.body.move(self.time)
+            if not process.body.is_inert:
+                process.body.move(self.time)
             due = min(due, process.body.steady_for, process.member.world_alarm - self.time)
         return due
 

@@ -8,38 +8,46 @@ from etlp_ros.world.geometry import Pose
 TOLERANCE = 0.002
 """In metres, along each axis: how far a line between two rows may be from the truth."""
 
-_ANY_SPEED = ((-math.inf, math.inf),) * 2
-
 
 class Track:
     """Each row that it writes is a point that it was given."""
 
+    _least_x: float
+    _most_x: float
+    _least_y: float
+    _most_y: float
+    """The velocities at which a line from the last row passes near all points since."""
+
     def __init__(self, write: Callable[[float, Pose], None], time: float, pose: Pose) -> None:
         self._write = write
-        self._row = self._last = time, pose
-        self._speeds: tuple[tuple[float, float], ...] = _ANY_SPEED
-        """By axis, those at which a line from the last row passes near all points since."""
-        write(time, pose)
+        self._last = time, pose
+        self._add_row()
 
     def add(self, time: float, pose: Pose) -> None:
         if time <= self._last[0]:
             return
-        speeds = zip(self._speeds, self._speeds_to(time, pose), strict=True)
-        if not all(low <= speed <= high for (low, high), speed in speeds):
-            self.flush()
-        slack = TOLERANCE / (time - self._row[0])
-        self._speeds = tuple(
-            (max(low, speed - slack), min(high, speed + slack))
-            for (low, high), speed in zip(self._speeds, self._speeds_to(time, pose), strict=True)
-        )
+        then, start = self._row
+        seconds = time - then
+        x = (pose.x - start.x) / seconds
+        y = (pose.y - start.y) / seconds
+        if not (self._least_x <= x <= self._most_x and self._least_y <= y <= self._most_y):
+            self._add_row()
+            self.add(time, pose)
+            return
+        slack = TOLERANCE / seconds
+        self._least_x = max(self._least_x, x - slack)
+        self._most_x = min(self._most_x, x + slack)
+        self._least_y = max(self._least_y, y - slack)
+        self._most_y = min(self._most_y, y + slack)
         self._last = time, pose
 
     def flush(self) -> None:
         """Write the last point."""
         if self._last is not self._row:
-            self._row, self._speeds = self._last, _ANY_SPEED
-            self._write(*self._row)
+            self._add_row()
 
-    def _speeds_to(self, time: float, pose: Pose) -> tuple[float, float]:
-        then, start = self._row
-        return (pose.x - start.x) / (time - then), (pose.y - start.y) / (time - then)
+    def _add_row(self) -> None:
+        self._row = self._last
+        self._least_x = self._least_y = -math.inf
+        self._most_x = self._most_y = math.inf
+        self._write(*self._row)

@@ -11,7 +11,7 @@ from typing import Any
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.computation import Computation
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.cluster.messages import WIRE, Envelope
+from etlp_ros.fleet.cluster.messages import WIRE, Envelope, SendEnvelope
 from etlp_ros.fleet.effects import (
     Act,
     Drive,
@@ -145,7 +145,8 @@ class World(Clock):
             process.backlog.append(call)
         elif process.alive:
             self._step(process, call)
-            self._check_holders()
+            if self._audited:
+                self._check_holders()
 
     def receive(self, body: Json, member: Member, now: float) -> list[Effect]:
         """A robot must never refuse what another has sent. Its hearers share one decoding."""
@@ -154,12 +155,14 @@ class World(Clock):
         return member.take(self._decoded[1], now) if member.membership.concerns(body) else []
 
     def _step(self, process: Process, call: Call) -> None:
-        member, now = process.member, process.offset + process.rate * self.steady
+        now = process.offset + process.rate * self.steady
         effects = self._sense(process, now) if self.time >= process.sense_at else []
-        self._follow_up(process, effects + call(member, now), now)
+        self._follow_up(process, effects + call(process.member, now), now)
 
     def _follow_up(self, process: Process, effects: list[Effect], now: float) -> None:
-        member, machine = process.member, self.machines[process.name]
+        """Carry out the effects of one step, and set the robot's alarm."""
+        member = process.member
+        machine = self.machines[process.name]
         if isinstance(machine.storage, Disk) and machine.storage.unpowered:
             if self._audited and machine.scenario.simulates_actions:
                 # A simulated action runs inside the process, so it came before the write.
@@ -167,9 +170,11 @@ class World(Clock):
                     self.audit.steps.see_act(process.name, act)
             self.cut_power(process.name)
             return
+        computations = []
         for effect in effects:
             self._carry_out(process, effect)
-        computations = [effect for effect in effects if isinstance(effect, Computation)]
+            if isinstance(effect, Computation):
+                computations.append(effect)
         if effects and self._audited:
             self.audit.check_leader(process)
         if member.left and process.alive:
@@ -183,14 +188,17 @@ class World(Clock):
 
     def _sense(self, process: Process, now: float) -> list[Effect]:
         """Tell the robot what has changed in its body."""
-        body, member, effects = process.body, process.member, []
-        body.move(self.time)
+        body = process.body
+        member = process.member
+        effects = []
+        if not body.is_inert:
+            body.move(self.time)
         process.sense_at = self.time + _SENSOR_PERIOD
         if body.has_battery and process.charge != (charge := (body.battery.level, body.charging)):
             process.charge = charge
             effects += member.observe_battery(body.battery.level, now, body.charging)
-        if process.place != (place := (body.x, body.y, body.yaw)):
-            process.place = place
+        if body.pose is not process.pose and body.pose != process.pose:
+            process.pose = body.pose
             effects += member.observe_pose(body.pose, now)
         return effects
 
@@ -260,30 +268,33 @@ class World(Clock):
             self.call(process, deliver)
 
     def _publish(self, process: Process, send: Send) -> None:
-        body = send.body
         self.sent[send.topic] += 1
-        if send.topic == "events":
+        if isinstance(send, SendEnvelope):
+            self._post(process, self._hearers(process, send.topic, send.envelope.to), send)
+        elif send.topic == "events":
             if self._audited and process.name not in self.mute:
-                self.audit.see_event(body, self.time)
-        elif send.topic == "answers":
-            if self._audited or body["id"] in self.answers:
-                self.answers.setdefault(body["id"], []).append(body)
-            if self._audited and body["ok"] and "task" in body:
-                self.audit.accepted.add(body["task"])
+                self.audit.see_event(send.body, self.time)
         else:
-            deaf = self.network.undiscovered if send.topic == "ledger" else ()
-            # A robot discards another's mail unread, so that need not be simulated.
-            hearers = [
-                other
-                for name, other in self.processes.items()
-                if name not in deaf
-                and other.member.membership.concerns(body)
-                and (send.topic != "replies" or other.member.membership.hears_replies)
-            ]
-            self._post(process, hearers, body)
+            answer = send.body
+            if self._audited or answer["id"] in self.answers:
+                self.answers.setdefault(answer["id"], []).append(answer)
+            if self._audited and answer["ok"] and "task" in answer:
+                self.audit.accepted.add(answer["task"])
 
-    def _post(self, sender: Process, hearers: list[Process], body: Json) -> None:
-        self._transmit(sender, hearers, partial(self.receive, body))
+    def _hearers(self, sender: Process, topic: str, to: int | None) -> list[Process]:
+        """A robot discards another's mail unread, so that need not be simulated."""
+        deaf = self.network.undiscovered if topic == "ledger" else ()
+        return [
+            other
+            for other in self.processes.values()
+            if (to in other.member.membership.addresses or other.robot == sender.robot)
+            and other is not sender
+            and other.name not in deaf
+            and (topic != "replies" or other.member.membership.hears_replies)
+        ]
+
+    def _post(self, sender: Process, hearers: list[Process], send: SendEnvelope) -> None:
+        self._transmit(sender, hearers, partial(self.receive, send.body))
 
     def _transmit(self, sender: Process | None, hearers: list[Process], call: Call) -> None:
         for due, group in self.network.carry_message(sender, hearers, self.steady, self.rng):

@@ -232,7 +232,7 @@ def test_a_cost_that_raises_forbids_the_pair_until_the_robot_has_moved():
     fleet = Fleet(scenario, cost=cost)
     fleet.settle()
     assert fleet.logs("error") == ["r1: cannot take task t: r1 is inside a wall"]
-    fleet.machines["r1"].body.x = 2.0
+    fleet.machines["r1"].body.pose = Pose(2.0, 0.0)
     fleet.tell("r1", "observe_pose", Pose(2.0, 0.0))
     fleet.wait(fleet.done, 10)
 

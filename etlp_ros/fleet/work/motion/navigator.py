@@ -26,6 +26,7 @@ from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.fleet.work.motion.retries import Retries
 from etlp_ros.fleet.work.motion.states import ON_PLAN, TRANSITIONS, State
 from etlp_ros.fleet.work.motion.timeouts import Timeouts
+from etlp_ros.fleet.work.progress import poll_period
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic.order import Reservation, RestPosition, too_near
 from etlp_ros.traffic.plan import Vehicle, to_position
@@ -88,8 +89,10 @@ class Navigator:
         self.wake_at = math.inf
 
         self._fleet: int | None = None
-        self._seen: object = None
-        """The ledger at the last `sync`."""
+        self._seen_index = 0
+        """The ledger's, at the last `sync`."""
+        self._only_follows = False
+        """Whether the robot then needed no new plan, and no news of any robot's progress."""
         self._grace_until = -math.inf
         self._checked_pose: Pose | None = None
         self._checked_serial: int | None = None
@@ -109,7 +112,7 @@ class Navigator:
     def rest_position(self, beat: float) -> RestPosition:
         """Where the robot is now. `beat` is the time between heartbeats."""
         # It may drive so far past what the ledger shows, so that a late report does not slow it.
-        report_delay = beat + progress_period(beat) + _REACTION
+        report_delay = progress_period(beat) + _REACTION
         millimetres = 1000 * (self._lookahead + self._robot.speed * report_delay)
         ahead = min(math.ceil(1.25 * millimetres / self._vehicle.stride) + 1, 10_000)
         return RestPosition(
@@ -140,27 +143,33 @@ class Navigator:
         self._grace_until = now + _GRACE
 
     def reports(self, ledger: Ledger) -> list[Report]:
-        reports = self.pilot.news_of_the_lost(ledger)
-        return [*filter(None, [self._request, RecordProgress(tuple(reports)) if reports else None])]
+        """What the ledger does not yet show."""
+        reports: list[Report] = [self._request] if self._request else []
+        if news := self.pilot.news_of_the_lost(ledger):
+            reports.append(RecordProgress(tuple(news)))
+        return reports
+
+    def is_due(self, ledger: Ledger, now: float) -> bool:
+        """Whether `sync` has anything to do, given that the robot's own record is as it was."""
+        if self.pilot.has_news or now >= self.wake_at:
+            return True
+        if ledger.index == self._seen_index:
+            return False
+        return not (self._only_follows and self.pilot.knows_plans(ledger))
 
     def sync(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
-        """`me` is None unless the robot is at work."""
+        """Plan, drive or brake, as the ledger says. `me` is None unless the robot is at work."""
         pilot = self.pilot
-        seen = ledger.fleet, ledger.index, me is None
-        if seen == self._seen and not pilot.has_news and now < self.wake_at:
-            return
-        self._seen = seen
+        self._seen_index = ledger.index
+        self._only_follows = False
         self.wake_at = math.inf
         pilot.has_news = False
         reservation = ledger.reservations.get(self._robot.name)
         self._follow_ledger(ledger, me, reservation, now)
+        is_on_plan = self.state in ON_PLAN
         if me is None:
             pilot.brake("the robot is not at work in the fleet")
-        elif (
-            reservation
-            and self.state in ON_PLAN
-            and (trouble := self._trouble(ledger, me, reservation))
-        ):
+        elif reservation and is_on_plan and (trouble := self._trouble(ledger, me, reservation)):
             self._halt(trouble, now)
         self._go_round_if_blocked(ledger, me, now)
         if me and reservation and me.name not in ledger.paused:
@@ -172,12 +181,14 @@ class Navigator:
         if reservation and self.state in ON_PLAN:
             pilot.answer(reservation)
             blockers = () if pilot.under_way else self._retries.answer.blockers
-            report = ProgressReport(self._robot.name, pilot.reached, pilot.waiting_for or blockers)
-            self.progress = report if report.adds_to(reservation) else None
+            waiting_for = pilot.waiting_for or blockers
+            if pilot.reached > reservation.reached or waiting_for != reservation.waiting_for:
+                self.progress = ProgressReport(self._robot.name, pilot.reached, waiting_for)
 
     def _become(self, state: State) -> None:
         assert state in TRANSITIONS[self.state], (self.state, state)
         self.state = state
+        self._only_follows = False
         if self._question and state != "planning":
             self._question.answer.drop()
             self._question = None
@@ -265,11 +276,13 @@ class Navigator:
 
     def _go_round_if_blocked(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """Start afresh once the robot has waited long enough, if there is another way."""
-        obstacles, name, reached = self._obstacles, self._robot.name, self.pilot.reached
+        obstacles = self._obstacles
         blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
         is_time = obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
         if is_time and self._drive and obstacles.way_round is None:
-            here, plan = (self.pose.x, self.pose.y), ledger.reservations[name].plan
+            here = self.pose.x, self.pose.y
+            reached = self.pilot.reached
+            plan = ledger.reservations[self._robot.name].plan
             guess = obstacles.with_one_on([here, *plan.points[reached + 1 - plan.first :]])
             goal = Goal(self._drive.goal, obstacles=guess)
             planner = self._planner(ledger, reached)
@@ -284,7 +297,8 @@ class Navigator:
     def _plan_and_drive(
         self, ledger: Ledger, me: RobotRecord, reservation: Reservation, now: float
     ) -> None:
-        pilot, goal = self.pilot, goal_of(ledger, me)
+        pilot = self.pilot
+        goal = goal_of(ledger, me)
         has_planned = self._question is not None and self._question.answer.done
         if self._question and has_planned:
             self._take_answer(self._question, ledger, me, reservation, now)
@@ -309,23 +323,23 @@ class Navigator:
             self._ask_planner(ledger, me, reservation, None, now)
         if self.state != "following" or self._retries.is_deferring:
             return
+        pilot.is_held = False
         if stranded or (outdated and (self._drive or self._grace_is_over(now))):
             self._halt("the way is blocked" if stranded else "its plan is out of date", now)
         elif fits_goal and self._drive:
             pilot.drive(ledger, reservation.stop, _end_pose(self._drive, reservation))
         elif not (fits_goal or outdated or finished) and (self._drive or self._grace_is_over(now)):
             pilot.drive(ledger, reservation.plan.last, None)
+        self._only_follows = self.state == "following" and not (needs_plan or pilot.is_held)
 
     def _leads_far_astray(self, reservation: Reservation, goal: Pose) -> bool:
         """Whether to stop here is quicker than to branch off at the last spot cleared.
 
         Only a robot that somebody else steers is cleared much further than it needs to stop in.
         """
-        here, end, way = (
-            (self.pose.x, self.pose.y),
-            (goal.x, goal.y),
-            self.pilot.cleared_way(reservation),
-        )
+        here = self.pose.x, self.pose.y
+        end = goal.x, goal.y
+        way = self.pilot.cleared_way(reservation)
         driven_on = sum(math.dist(*leg) for leg in pairwise([here, *way[1:]]))
         detour = driven_on + math.dist(way[-1], end) - math.dist(here, end)
         return detour > 2 * self._coast + _FRESH_START * self._robot.speed
@@ -355,11 +369,12 @@ class Navigator:
             answer = Computation(lambda: planner.step_away(near))
         elif goal and self._drive:
             planner = self._planner(ledger, self.pilot.cleared)
-            pose, known = self._drive.goal, self._obstacles.known
+            pose = self._drive.goal
+            known = self._obstacles.known
             queue = not self._has_queued
             answer = questions.ask_for_plan(planner, ledger, me, pose, known, queue=queue)
         else:
-            self._retries.note(Proposal(), ledger, ledger.index, now)
+            self._retries.note_no_need(ledger, now)
             return
         self._become("planning")
         self._question = _Question(answer, goal, ledger.index)
@@ -422,7 +437,9 @@ class Navigator:
 
     def _watch_time(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """Only a body that is cleared to move, or has to come to rest, can make no progress."""
-        pilot, timeouts, time = self.pilot, self._timeouts, self._clock.elapsed
+        pilot = self.pilot
+        timeouts = self._timeouts
+        time = self._clock.elapsed
         pilot.has_news |= timeouts.end_stall(time)
         unsettled = self.state not in ON_PLAN and bool(self.blind or not pilot.resting)
         should_move = pilot.under_way or unsettled
@@ -435,12 +452,12 @@ class Navigator:
         if timeouts.is_shut_for_good(time, shut=answer.hopeless and self._drive is not None):
             self.failure = blockage(ledger, answer.blockers)
         if self.alarm < math.inf or self.state == "braking":
-            period = min(max(self._scenario.progress_timeout / 4, 0.01), 1.0)
-            self.wake_at = min(self.wake_at, now + period)
+            self.wake_at = min(self.wake_at, now + poll_period(self._scenario.progress_timeout))
 
 
 def _end_pose(drive: Drive, reservation: Reservation) -> Pose:
     """The drive's goal, moved to where the plan stops if that is only near it."""
-    goal, stop = drive.goal, reservation.plan.points[reservation.stop - reservation.plan.first]
+    goal = drive.goal
+    stop = reservation.plan.points[reservation.stop - reservation.plan.first]
     at_goal = math.dist(stop, (goal.x, goal.y)) < 0.001
     return goal if at_goal else replace(goal, x=stop[0], y=stop[1])

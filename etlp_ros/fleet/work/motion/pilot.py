@@ -6,7 +6,6 @@ the robot ahead, once, to say when it has left a spot.
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
 
 import numpy as np
 
@@ -23,13 +22,17 @@ class Pilot:
     """`lookahead` is how many metres the driver needs cleared, to keep its speed."""
 
     def __init__(self, name: str, lookahead: float, effects: list[Effect]) -> None:
-        self._name, self._lookahead, self._effects = name, lookahead, effects
+        self._name = name
+        self._lookahead = lookahead
+        self._effects = effects
         self.reached = self.cleared = 0
         self.resting = True
         self.strayed = True
         """Whether the robot is on no path that was cleared."""
         self.has_news = False
         self.braked = True
+        self.is_held = False
+        """Whether it would clear more, if the ledger showed more progress, its own or another's."""
         self.waiting_for: tuple[str, ...] = ()
         self.outbox: list[tuple[str, ProgressQuery | ProgressReply]] = []
         self._offset = 0
@@ -37,12 +40,18 @@ class Pilot:
         self._told: tuple[int, Pose | None] | None = None
         self._path: tuple[Point, ...] = ()
         """The centres of the last spots up to `cleared`, as they were when it cleared them."""
-        self._plans: list[Plan] = []
-        self._awaited: Mapping[str, Mapping[int, int]] = {}
+        self._plans: dict[str, Plan] = {}
+        """By robot, the plans from which the next two were worked out."""
+        self._awaited: dict[str, Mapping[int, int]] = {}
         """By other robot, and by this robot's spot, the spot that the other must leave first."""
+        self._may_strand: list[str] = []
+        """Those of these robots that are lost, or whose plans end in the way."""
         self._heard: dict[str, int] = {}
+        """By robot, the spot that it has told this one of, until the ledger shows it."""
         self._asked: dict[str, tuple[int, int]] = {}
+        """By robot, the serial of its plan and the spot that it was last asked about."""
         self._askers: dict[str, int] = {}
+        """By robot, the spot that it wants to be told this one has left."""
 
     @property
     def under_way(self) -> bool:
@@ -55,14 +64,20 @@ class Pilot:
         """Start from a new stand."""
         self._offset += self.cleared + 1 - reservation.reached
         self.reached = self.cleared = reservation.reached
-        self.strayed, self._told, self._plans = False, None, []
+        self.strayed = False
+        self._told = None
+        self._plans = {}
         self._path = self.cleared_way(reservation)
 
     def forget_fleet(self) -> None:
-        self._heard, self._asked, self._askers, self.strayed = {}, {}, {}, True
+        self._heard = {}
+        self._asked = {}
+        self._askers = {}
+        self.strayed = True
 
     def observe(self, reached: int | None, resting: bool) -> None:
-        self.resting, self.has_news = resting, True
+        self.resting = resting
+        self.has_news = True
         if reached is None:
             self.strayed = self.strayed or self._told is not None
         elif self._told:
@@ -71,7 +86,8 @@ class Pilot:
     def brake(self, reason: str) -> None:
         if self.under_way:
             self._effects.append(Stop(reason))
-        self.braked, self.waiting_for = True, ()
+        self.braked = True
+        self.waiting_for = ()
 
     def hear(self, ledger: Ledger, sender: str, message: ProgressQuery | ProgressReply) -> None:
         if (reservation := ledger.reservations.get(sender)) is None:
@@ -82,26 +98,41 @@ class Pilot:
         elif message.serial <= reservation.serial:
             self._heard[sender] = max(self._heard.get(sender, 0), message.reached)
 
+    def knows_plans(self, ledger: Ledger) -> bool:
+        """Whether no plan that bears on this robot has changed since `refresh_waits`."""
+        return self._plans_that_matter(ledger) == self._plans
+
     def refresh_waits(self, ledger: Ledger) -> bool:
         """Take note of the others' plans. False if one has come to stand on what is cleared."""
-        plans = [reservation.plan for reservation in ledger.reservations.values()]
-        if self.reached == ledger.reservations[self._name].plan.last:
-            self._plans, self._awaited = [], {}
-        elif plans != self._plans:
-            self._plans, self._awaited = plans, order.awaited(self._name, ledger.reservations)
-            return not any(
-                self._holds(ledger, s) for s in range(self.reached + 1, self.cleared + 1)
-            )
-        return True
+        plans = self._plans_that_matter(ledger)
+        if plans == self._plans:
+            return True
+        known = self._plans if self._plans.get(self._name) == plans[self._name] else {}
+        unchanged = {name for name, plan in plans.items() if known.get(name) is plan}
+        to_compare = {
+            name: ledger.reservations[name]
+            for name in plans
+            if name == self._name or name not in unchanged
+        }
+        self._plans = plans
+        self._awaited = {name: needs for name, needs in self._awaited.items() if name in unchanged}
+        self._awaited.update(order.awaited(self._name, to_compare))
+        self._may_strand = [
+            name
+            for name, needs in self._awaited.items()
+            if plans[name].lost or plans[name].last in needs.values()
+        ]
+        cleared_spots = range(self.reached + 1, self.cleared + 1)
+        return not any(self._holds(ledger, spot) for spot in cleared_spots)
 
     def is_stranded(self, ledger: Ledger) -> bool:
         """Whether the plan waits for a spot that another robot will never leave."""
-        for name, needs in self._awaited.items():
+        for name in self._may_strand:
             plan = ledger.reservations[name].plan
-            if plan.lost or plan.last in needs.values():
-                first = self._known(ledger, name) if plan.lost else plan.last
-                if any(spot > self.reached and need >= first for spot, need in needs.items()):
-                    return True
+            first = self._known(ledger, name) if plan.lost else plan.last
+            needs = self._awaited[name].items()
+            if any(spot > self.reached and need >= first for spot, need in needs):
+                return True
         return False
 
     def is_cleared_in_plan(self, reservation: Reservation) -> bool:
@@ -115,18 +146,22 @@ class Pilot:
 
     def is_on_path(self, reservation: Reservation, pose: Pose) -> bool:
         points = np.array(self.cleared_way(reservation))
-        here, ends = np.array([pose.x, pose.y]), np.concatenate([points[1:], points[-1:]])
+        here = np.array([pose.x, pose.y])
+        ends = np.concatenate([points[1:], points[-1:]])
         gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
         return bool(gaps.min() <= reservation.vehicle.margin + SPARE)
 
     def drive(self, ledger: Ledger, last: int, goal: Pose | None) -> None:
         """Clear what can be cleared, up to the spot `last`, where any goal is."""
-        reservation, self.waiting_for = ledger.reservations[self._name], ()
-        points, first = reservation.plan.points, reservation.plan.first
-        lengths = pairwise(points[self.reached + 1 - first : self.cleared + 1 - first])
+        reservation = ledger.reservations[self._name]
+        points = reservation.plan.points
+        first = reservation.plan.first
         # The robot may be all but at the spot after the one that it has reached.
-        ahead = sum(math.dist(*pair) for pair in lengths)
-        while self.cleared < min(last, reservation.limit) and ahead < self._lookahead:
+        way = points[self.reached + 1 - first : self.cleared + 1 - first]
+        ahead = sum(map(math.dist, way, way[1:]))
+        limit = min(last, reservation.limit)
+        self.waiting_for = ()
+        while self.cleared < limit and ahead < self._lookahead:
             if holds := self._holds(ledger, self.cleared + 1):
                 self._ask(ledger, holds)
                 self.waiting_for = tuple(sorted(holds)) if self.reached == self.cleared else ()
@@ -134,33 +169,45 @@ class Pilot:
             if self.cleared > self.reached:
                 ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
             self.cleared += 1
+        self.is_held = self.cleared < last and ahead < self._lookahead
         self._path = self.cleared_way(reservation)
         told = self.cleared, goal if self.cleared == last else None
         if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
             self._effects.append(ReleasePath(self.reached + self._offset, self._path, told[1]))
-            self._told, self.braked = told, False
+            self._told = told
+            self.braked = False
 
     def answer(self, reservation: Reservation) -> None:
+        """Tell each robot that has asked about a spot, once this one has left it."""
         for name in [name for name, spot in self._askers.items() if spot < self.reached]:
             self.outbox.append((name, ProgressReply(reservation.serial, self.reached)))
             del self._askers[name]
 
     def news_of_the_lost(self, ledger: Ledger) -> list[ProgressReport]:
         """What lost robots told this one, and did not live to tell the leader."""
-        return [
-            ProgressReport(name, reached)
-            for name, reached in self._heard.items()
-            if (reservation := ledger.reservations.get(name))
-            and reservation.plan.lost
-            and reached > reservation.reached
-        ]
+        news = []
+        for name, reached in list(self._heard.items()):
+            reservation = ledger.reservations.get(name)
+            if reservation is None or reached <= reservation.reached:
+                del self._heard[name]
+            elif reservation.plan.lost:
+                news.append(ProgressReport(name, reached))
+        return news
 
     def cleared_way(self, reservation: Reservation) -> tuple[Point, ...]:
         """The plan's spots from `reached` to `cleared`, or as many of those as it has."""
         first = reservation.plan.first
         return reservation.plan.points[self.reached - first : self.cleared + 1 - first]
 
+    def _plans_that_matter(self, ledger: Ledger) -> dict[str, Plan]:
+        """By robot. At the end of its own plan, this one waits for no other."""
+        own = ledger.reservations[self._name].plan
+        if self.reached == own.last:
+            return {self._name: own}
+        return {name: reservation.plan for name, reservation in ledger.reservations.items()}
+
     def _known(self, ledger: Ledger, name: str) -> int:
+        """The furthest spot that another robot is known to have reached."""
         return max(ledger.reservations[name].reached, self._heard.get(name, 0))
 
     def _holds(self, ledger: Ledger, spot: int) -> dict[str, int]:

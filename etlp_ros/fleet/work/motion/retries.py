@@ -63,6 +63,12 @@ class Retries:
             wait = min(2 * self._last.wait, self._longest_wait)
         self._last = _Try(index, blockers, wait, now + wait)
 
+    def note_no_need(self, ledger: Ledger, now: float) -> None:
+        """The robot has nowhere to go, and is too near no other. It looks ever more seldom."""
+        self.answer = Proposal()
+        wait = min(2 * self._last.wait, self._longest_wait) if self._last else _FIRST_WAIT
+        self._last = _Try(ledger.index, [], wait, now + wait)
+
     def due_at(
         self, ledger: Ledger, reservation: Reservation, now: float, *, has_goal: bool
     ) -> float:

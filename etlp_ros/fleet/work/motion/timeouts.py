@@ -17,22 +17,23 @@ class Timeouts:
         self._progress: Progress | None = None
         self._spot = 0
         """That the robot had reached when `_progress` began."""
-        self._stalled_until: float | None = None
-        self._give_up_at: float | None = None
+        self._stalled_until = math.inf
+        self._give_up_at = math.inf
+        """Each of these two is infinite while its timeout is not running."""
 
     @property
     def alarm(self) -> float:
         """When the next of them ends."""
-        no_progress_at = self._progress.due if self._progress else None
-        ends = no_progress_at, self._stalled_until, self._give_up_at
-        return min((end for end in ends if end is not None), default=math.inf)
+        no_progress_at = self._progress.due if self._progress else math.inf
+        return min(no_progress_at, self._stalled_until, self._give_up_at)
 
     @property
     def stalled(self) -> bool:
-        return self._stalled_until is not None
+        return self._stalled_until < math.inf
 
     def new_goal(self) -> None:
-        self._progress = self._give_up_at = None
+        self._progress = None
+        self._give_up_at = math.inf
 
     def observe(self, pose: Pose) -> None:
         if self._progress:
@@ -43,9 +44,9 @@ class Timeouts:
 
     def end_stall(self, time: float) -> bool:
         """Whether the robot counted as stalled, and from now on does not."""
-        if self._stalled_until is None or time < self._stalled_until:
+        if time < self._stalled_until:
             return False
-        self._stalled_until = None
+        self._stalled_until = math.inf
         return True
 
     def check_body(self, time: float, reached: int, *, should_move: bool) -> str | None:
@@ -65,10 +66,10 @@ class Timeouts:
     def is_shut_for_good(self, time: float, *, shut: bool) -> bool:
         """True once the way has been shut for a whole timeout."""
         if not shut:
-            self._give_up_at = None
-        elif self._give_up_at is None:
+            self._give_up_at = math.inf
+        elif self._give_up_at == math.inf:
             self._give_up_at = time + self._timeout
         elif time >= self._give_up_at:
-            self._give_up_at = None
+            self._give_up_at = math.inf
             return True
         return False

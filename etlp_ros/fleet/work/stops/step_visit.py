@@ -19,7 +19,10 @@ from etlp_ros.protocol.codec import as_text
 from etlp_ros.world.geometry import Pose, distance
 
 _SHORTEST_DWELL_POLL = 0.01
-_LONGEST_DWELL_POLL = 0.1
+_LAST_DWELL_POLL = 0.1
+_LONGEST_DWELL_POLL = 1.0
+_FASTEST_WORLD = 10
+"""A long dwell is looked at seldom, but in time for a world that runs so much faster than life."""
 _NEAR_MISS = 1.0
 """Metres beyond `arrival_radius`, within which a failure's reason names that key."""
 
@@ -156,7 +159,8 @@ class StepVisit(StopVisit):
         answers = self._context.actions.answers
         left = self._dwell_end - self._context.clock.elapsed
         poll_in = max(left, _SHORTEST_DWELL_POLL) if left > 0 else math.inf
-        self._poll_at = now + min(poll_in, _LONGEST_DWELL_POLL)
+        period = min(max(left / _FASTEST_WORLD, _LAST_DWELL_POLL), _LONGEST_DWELL_POLL)
+        self._poll_at = now + min(poll_in, period)
         error = None
         if self.step.action:
             self._act(self.step.action, action_id, paused, now)

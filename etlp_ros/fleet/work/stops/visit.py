@@ -8,7 +8,7 @@ from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
 from etlp_ros.fleet.ledger.commands import Done
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.work.clock import FleetClock
-from etlp_ros.fleet.work.progress import Progress
+from etlp_ros.fleet.work.progress import Progress, poll_period
 from etlp_ros.fleet.work.stops.actions import Actions
 from etlp_ros.fleet.work.stops.states import TRANSITIONS, State
 from etlp_ros.world.geometry import Pose
@@ -99,6 +99,6 @@ class StopVisit(ABC):
 
     def _check_progress(self, now: float) -> None:
         if self._progress:
-            self._poll_at = now + self._progress.poll_period
+            self._poll_at = now + poll_period(self._context.progress_timeout)
             if failure := self._progress.failure(self._context.clock.elapsed):
                 self.fail(failure)

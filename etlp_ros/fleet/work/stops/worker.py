@@ -93,10 +93,14 @@ class Worker:
         if me is None:
             return
         visit = self._visit = self._visit or self._new_visit(ledger, me, last)
-        if isinstance(visit, StepVisit):
-            visit.lease_end = max(visit.lease_end, leases.get(visit.grant, -math.inf))
+        self.renew(leases)
         if visit:
             visit.advance(ledger, me, now)
+
+    def renew(self, leases: Mapping[int, float]) -> None:
+        """Take the ends of the leases that were just renewed, by grant."""
+        if isinstance(visit := self._visit, StepVisit) and visit.grant in leases:
+            visit.lease_end = max(visit.lease_end, leases[visit.grant])
 
     def reports(self, ledger: Ledger, me: RobotRecord | None) -> list[Report]:
         """What the ledger does not yet show of the robot's tasks."""
