@@ -15,7 +15,8 @@ _STEP = 0.005
 def check_crowding(zone: Resource, paths: Mapping[str, np.ndarray]) -> int:
     """The most robots that were in a zone at once, or a Violation if one entered it when full.
 
-    A path has rows of time, x and y. A row of NaN ends a body's time on the floor.
+    If too many began inside, those may come and go. A path has rows of time, x and y. A row of NaN
+    ends a body's time on the floor.
     """
     outline = Path(zone.corners)
     changes = [
@@ -23,16 +24,17 @@ def check_crowding(zone: Resource, paths: Mapping[str, np.ndarray]) -> int:
         for name, path in paths.items()
         for time, entered in _crossings(outline, path)
     ]
+    began_inside = {name for name, path in paths.items() if outline.contains_point(path[0, 1:])}
+    excused = began_inside if len(began_inside) > zone.capacity else set()
     inside: set[str] = set()
     most = 0
     for time, entered, name in sorted(changes):
         if not entered:
             inside.remove(name)
             continue
-        began_inside = time == paths[name][0, 0]
         others = ", ".join(sorted(inside))
         require(
-            began_inside or len(inside) < zone.capacity,
+            name in excused or len(inside) < zone.capacity,
             f"{name} entered {zone.name} at {time:.2f} s, which was full of {others}",
         )
         inside.add(name)

@@ -93,15 +93,19 @@ def _lanes(rng: Random, one_way: float = 0.0) -> Ground:
 
 
 def random_zones(ground: Ground, rng: Random) -> tuple[Resource, ...]:
-    """On a third of all floors, a triangle, a box or a pentagon round one spot or a few."""
-    if rng.random() > 1 / 3:
-        return ()
+    """A third of all floors have up to three, which may overlap."""
+    count = rng.randint(1, 3) if rng.random() < 1 / 3 else 0
+    return tuple(_zone(f"zone_{number}", ground, rng) for number in range(count))
+
+
+def _zone(name: str, ground: Ground, rng: Random) -> Resource:
+    """A triangle, a box or a pentagon, round one spot or a few."""
     centre = complex(*rng.choice(ground.spots))
     sides = rng.randint(3, 5)
     angles = [rng.uniform(0, 0.5) + cmath.tau * n / sides for n in range(sides)]
     corners = [centre + cmath.rect(rng.uniform(0.3, 1.3), angle) for angle in angles]
     points = tuple((corner.real, corner.imag) for corner in corners)
-    return (Resource("the zone", points, rng.choice((1, 1, 2))),)
+    return Resource(name, points, rng.choice((1, 1, 2)))
 
 
 FLOORS: dict[str, Callable[[Random], Ground]] = {

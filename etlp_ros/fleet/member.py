@@ -579,7 +579,7 @@ class Member:
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:
         if self.membership.leadership:
-            self.membership.leadership.take_reports(process, proposal.reports)
+            self.membership.leadership.take_proposal(process, proposal)
             for request in proposal.requests:
                 self._requests.admit(request, now, first_hand=False)
 

@@ -48,7 +48,7 @@ def _take_stops(robot: dict[str, Any]) -> list[dict[str, Any]]:
         grant = hold.get("grant", 0)
         stops.append({"type": "TaskStop", "task": task, "stage": hold["stage"], "grant": grant})
     elif berth:
-        stops.append({"type": "BayStop", "place": berth, "arrived": docked, "kept_until": claim})
+        stops.append({"type": "BayStop", "place": berth, "arrived": docked, "kept_up_to": claim})
     if promised := hold.get("next"):
         stops.append({"type": "TaskStop", "task": promised, "stage": "promised"})
     return stops

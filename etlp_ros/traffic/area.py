@@ -18,7 +18,7 @@ class Area:
         self.corners = [to_position(corner) for corner in corners]
         self._starts = np.array(self.corners, float)
         self._ends = np.roll(self._starts, -1, axis=0)
-        """Of its sides."""
+        """Each side runs from a row of `_starts` to the same row of this."""
         self._left, self._bottom = self._starts.min(0).tolist()
         self._right, self._top = self._starts.max(0).tolist()
 
@@ -49,14 +49,16 @@ class Area:
         gaps = np.minimum(self._gaps(a), self._gaps(b))
         a, b = a[:, None], b[:, None]
         from_corners = _from_segments(self._starts, a, b).min(1)
-        crosses = _parts(a, b, self._starts, self._ends) & _parts(self._starts, self._ends, a, b)
+        crosses = _separates(a, b, self._starts, self._ends) & _separates(
+            self._starts, self._ends, a, b
+        )
         near[near] = (np.minimum(gaps, from_corners) < reach) | crosses.any(1)
         return near
 
     def _in_box(self, low: Ints, high: Ints, reach: float) -> Bools:
-        across = (high[:, 0] > self._left - reach) & (low[:, 0] < self._right + reach)
-        along = (high[:, 1] > self._bottom - reach) & (low[:, 1] < self._top + reach)
-        return np.asarray(across & along)
+        in_x = (high[:, 0] > self._left - reach) & (low[:, 0] < self._right + reach)
+        in_y = (high[:, 1] > self._bottom - reach) & (low[:, 1] < self._top + reach)
+        return np.asarray(in_x & in_y)
 
     def _gaps(self, xy: Floats) -> Floats:
         points = xy[:, None]
@@ -86,6 +88,6 @@ def _from_segments(points: Floats, starts: Floats, ends: Floats) -> Floats:
     return np.sqrt(_dot(offset, offset))
 
 
-def _parts(start: Floats, end: Floats, one: Floats, other: Floats) -> Bools:
+def _separates(start: Floats, end: Floats, one: Floats, other: Floats) -> Bools:
     """Whether the line through `start` and `end` has the other two on different sides."""
     return _cross(end - start, one - start) * _cross(end - start, other - start) < 0

@@ -4,12 +4,17 @@ A resource has a numbered *slot* for each robot that it has room for. A spot fro
 centre could get inside *claims* a slot, and two spots that claim one slot meet, as two discs that
 overlap do. So the order of passing covers resources too, with the same proof.
 
+A robot may turn up in a resource that is full, as when the fleet starts. It then gets an *extra*
+slot, numbered from the capacity up, so that it and those inside can all drive on. Until it has
+left, any robot that enters claims that slot too, and so waits for it.
+
 Claims follow from the plans and the site alone. The ledger works them out as the planner did.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import count
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,100 +23,120 @@ from etlp_ros.traffic.plan import SPARE, Claim, Plan, Position, Vehicle
 from etlp_ros.world.site import Resource
 
 
+class Claimant(Protocol):
+    """What this module needs of a robot's reservation."""
+
+    vehicle: Vehicle
+    plan: Plan
+    reached: int
+
+
 class Access(NamedTuple):
     """How one robot uses one resource, on a way that leaves its plan at some spot."""
 
-    resource: Resource
     area: Area
-    slot: int
+    slots: frozenset[int]
     reach: float
-    """A spot claims the slot if its centre is nearer to the area than this, in millimetres."""
-    held: Claim | None
-    """The claim that the robot has at that spot."""
+    """A spot claims the slots if its centre is nearer to the area than this, in millimetres."""
 
     def covers(self, position: Position) -> bool:
         area = self.area
         return area.may_be_near(position, self.reach) and area.gap(position) < self.reach
 
-    def competes_with(self, claim: Claim) -> bool:
-        return (claim.resource, claim.slot) == (self.resource.name, self.slot)
 
-
-def access_to(
-    resource: Resource, vehicle: Vehicle, plan: Plan, cut: int, others: Sequence[Plan]
-) -> Access:
-    """For a robot that leaves `plan` at the spot `cut`, among the plans of the others."""
+def access_to(resource: Resource, own: Claimant, cut: int, others: Sequence[Claimant]) -> Access:
+    """For a robot that leaves its plan at the spot `cut`."""
     area = area_of(resource.corners)
-    for claim in plan.claims:
-        if claim.resource == resource.name and claim.first <= cut <= claim.last:
-            return Access(resource, area, claim.slot, _usual_reach(vehicle), claim)
+    reach = _usual_reach(own.vehicle)
+    if held := _claims_at(own.plan, cut, resource):
+        return Access(area, frozenset(claim.slot for claim in held), reach)
+    extra = (claim.slot for other in others for claim in extra_claims(other, resource))
+    slots = frozenset([_slots_by_soonest_free(resource, others)[0], *extra])
     # A robot that has come to rest a little too near must still be able to drive away.
-    reach = max(min(_usual_reach(vehicle), area.gap(plan.position(cut))), 1.0)
-    return Access(resource, area, _soonest_free_slot(resource, others), reach, None)
+    reach = max(min(reach, area.gap(own.plan.position(cut))), 1.0)
+    return Access(area, slots, reach)
 
 
 def with_branch_claims(
-    plan: Plan, cut: int, vehicle: Vehicle, resources: Iterable[Resource], others: Sequence[Plan]
+    plan: Plan, own: Claimant, cut: int, resources: Iterable[Resource], others: Sequence[Claimant]
 ) -> Plan:
-    """A plan that has the claims of its spots up to `cut`, with those of its later spots too."""
-    later_spots = plan.spots.xy[cut + 1 - plan.first :]
+    """Add the claims of the new spots to a plan that leaves the robot's old one at `cut`."""
+    new_spots = plan.spots.xy[cut + 1 - plan.first :]
     claims = list(plan.claims)
     for resource in resources:
-        if not area_of(resource.corners).is_near(later_spots, _usual_reach(vehicle)).any():
+        if not area_of(resource.corners).is_near(new_spots, _usual_reach(own.vehicle)).any():
             continue
-        access = access_to(resource, vehicle, plan, cut, others)
-        spots = (np.flatnonzero(access.area.is_near(later_spots, access.reach)) + cut + 1).tolist()
-        if held := access.held:
-            claims.remove(held)
-            if _is_shared(plan, held, others):
-                # It keeps the slot to its last use of it, as it might never get it again.
-                spots = list(range(cut + 1, spots[-1] + 1))
-            spots = [*range(held.first, cut + 1), *spots]
-        claims += [Claim(resource.name, access.slot, *run) for run in _runs(spots)]
+        access = access_to(resource, own, cut, others)
+        spots = (np.flatnonzero(access.area.is_near(new_spots, access.reach)) + cut + 1).tolist()
+        if held := _claims_at(plan, cut, resource):
+            claims = [claim for claim in claims if claim not in held]
+            spots = [*range(held[0].first, cut + 1), *spots]
+        claims += _claims_of(spots, resource, access.slots)
     return plan if tuple(claims) == plan.claims else replace(plan, claims=tuple(claims))
 
 
-def claims_at_rest(
-    plan: Plan,
-    vehicle: Vehicle,
+def claims_where_found(
+    own: Claimant,
     resources: Iterable[Resource],
-    others: Sequence[Plan],
+    others: Sequence[Claimant],
     earlier: Sequence[Claim],
 ) -> tuple[Claim, ...]:
-    """Those of a plan of one spot. `earlier` are the claims that the robot may have been using.
+    """The claims of a robot that has not driven by its plan: it is at rest, or is lost.
 
-    It keeps such a slot if it has stopped inside, or so near that it may be.
+    `earlier` are those that it may have been using. It keeps their slots if it is so near that it
+    may be inside. Any other resource it claims only if it is truly inside.
     """
-    claims = []
+    plan = own.plan
+    claims: list[Claim] = []
     for resource in resources:
-        gap = area_of(resource.corners).gap(plan.position(plan.first))
-        slot = next((claim.slot for claim in earlier if claim.resource == resource.name), None)
-        if slot is None and gap == 0:
-            slot = _soonest_free_slot(resource, others)
-        if slot is not None and gap < _least_reach(vehicle):
-            claims.append(Claim(resource.name, slot, plan.first, plan.first))
+        slots = {claim.slot for claim in earlier if claim.resource == resource.name}
+        reach = _least_reach(own.vehicle) if slots or plan.lost else 1.0
+        is_near = area_of(resource.corners).is_near(plan.spots.xy, reach)
+        if spots := (np.flatnonzero(is_near) + plan.first).tolist():
+            claims += _claims_of(spots, resource, slots or [vacant_slot(resource, others)])
     return tuple(claims)
 
 
+def vacant_slot(resource: Resource, others: Sequence[Claimant]) -> int:
+    """A slot that no other robot may be in just now: an extra one, if the resource is full."""
+    occupied = {
+        claim.slot
+        for other in others
+        for claim in pending_claims(other, resource)
+        if claim.first <= other.reached or other.plan.lost
+    }
+    for slot in _slots_by_soonest_free(resource, others):
+        if slot not in occupied:
+            return slot
+    return unused_extra_slot(resource, others)
+
+
+def unused_extra_slot(resource: Resource, robots: Iterable[Claimant]) -> int:
+    used = {claim.slot for robot in robots for claim in robot.plan.claims}
+    return next(slot for slot in count(resource.capacity) if slot not in used)
+
+
+def pending_claims(robot: Claimant, resource: Resource) -> list[Claim]:
+    """A robot's claims on a resource, but for those that it is known to have left."""
+    claims = robot.plan.claims
+    return [
+        each for each in claims if each.resource == resource.name and each.last >= robot.reached
+    ]
+
+
+def extra_claims(robot: Claimant, resource: Resource) -> list[Claim]:
+    """Those of a robot's pending claims for which it has only an extra slot."""
+    claims = pending_claims(robot, resource)
+    with_proper_slot = {claim.last for claim in claims if claim.slot < resource.capacity}
+    return [claim for claim in claims if claim.last not in with_proper_slot]
+
+
 def rivals(plan: Plan, other: Plan) -> Iterator[tuple[Claim, Claim]]:
-    """The pairs of claims, one of each plan, whose spots all meet."""
+    """The pairs of claims, one of each plan, that are to the same slot."""
     for ours in plan.claims:
         for theirs in other.claims:
-            is_same_slot = (ours.resource, ours.slot) == (theirs.resource, theirs.slot)
-            we_are_in = ours.first == plan.first
-            they_are_in = theirs.first == other.first
-            is_exempt = (we_are_in and need_not_wait(other, theirs)) or (they_are_in and plan.lost)
-            if is_same_slot and not is_exempt:
+            if (ours.resource, ours.slot) == (theirs.resource, theirs.slot):
                 yield ours, theirs
-
-
-def need_not_wait(other: Plan, claim: Claim) -> bool:
-    """Whether a robot that is already in a slot may go on in spite of another's claim to it.
-
-    It may if the other was put there too, or is lost. To stay would not make room, and the lost
-    robot cannot have driven in after it.
-    """
-    return claim.first == other.first or other.lost
 
 
 def crowded_together(
@@ -129,39 +154,41 @@ def crowded_together(
             yield from sorted(inside - {name})
 
 
-def _is_shared(plan: Plan, held: Claim, others: Sequence[Plan]) -> bool:
-    """Whether the robot is in a slot in spite of another's claim."""
-    return held.first == plan.first and any(
-        (claim.resource, claim.slot) == (held.resource, held.slot) and need_not_wait(other, claim)
-        for other in others
-        for claim in other.claims
-    )
-
-
 def _least_reach(vehicle: Vehicle) -> float:
     """The robot's centre is never further than this from some spot that it holds."""
     return vehicle.stride / 2 + 1000 * (vehicle.margin + SPARE)
 
 
 def _usual_reach(vehicle: Vehicle) -> float:
-    """A robot that stops between two spots which are this far off is still `_least_reach` off."""
-    return _least_reach(vehicle) + vehicle.stride / 4 + 1000 * vehicle.margin
+    """A robot that stops between two spots which are this far off is still `_least_reach` off.
+
+    Its margin may bring it nearer. So may a corner between the spots, by under a quarter stride.
+    """
+    return _least_reach(vehicle) + 1000 * vehicle.margin + vehicle.stride / 4
 
 
-def _soonest_free_slot(resource: Resource, others: Sequence[Plan]) -> int:
-    """The slot that the others are planned to have left for good soonest."""
+def _claims_at(plan: Plan, spot: int, resource: Resource) -> list[Claim]:
+    return [c for c in plan.claims if c.resource == resource.name and c.first <= spot <= c.last]
+
+
+def _slots_by_soonest_free(resource: Resource, others: Sequence[Claimant]) -> list[int]:
+    """The proper slots, in the order in which the others are planned to have left them for good."""
     free_from = [0] * min(resource.capacity, len(others) + 1)
     for other in others:
-        for claim in other.claims:
-            if claim.resource == resource.name and claim.slot < len(free_from):
-                leaves = other.spots.leave.item(claim.last - other.first)
+        for claim in pending_claims(other, resource):
+            if claim.slot < len(free_from):
+                leaves = other.plan.spots.leave.item(claim.last - other.plan.first)
                 free_from[claim.slot] = max(free_from[claim.slot], leaves)
-    return free_from.index(min(free_from))
+    return sorted(range(len(free_from)), key=free_from.__getitem__)
 
 
-def _runs(numbers: list[int]) -> Iterator[tuple[int, int]]:
-    """The first and last of each run of consecutive numbers."""
-    members = set(numbers)
-    firsts = (number for number in numbers if number - 1 not in members)
-    lasts = (number for number in numbers if number + 1 not in members)
-    return zip(firsts, lasts, strict=True)
+def _claims_of(spots: list[int], resource: Resource, slots: Iterable[int]) -> list[Claim]:
+    """A claim on each slot, for each run of consecutive spots."""
+    members = set(spots)
+    firsts = [spot for spot in spots if spot - 1 not in members]
+    lasts = [spot for spot in spots if spot + 1 not in members]
+    return [
+        Claim(resource.name, slot, first, last)
+        for first, last in zip(firsts, lasts, strict=True)
+        for slot in sorted(slots)
+    ]

@@ -1,13 +1,17 @@
-"""Tells a jam's search which resources are full, as robots are moved about one at a time."""
+"""Tells a jam's search which resources are full, as robots are moved about one at a time.
+
+It counts robots, and leaves the choice of slots until their moves are given times.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
 from etlp_ros.arrays import Bools
-from etlp_ros.traffic.claims import Access, access_to
+from etlp_ros.traffic.claims import Access, access_to, extra_claims, pending_claims
 from etlp_ros.traffic.graph import Graph
-from etlp_ros.traffic.order import Reservations
+from etlp_ros.traffic.order import Reservation, Reservations
+from etlp_ros.traffic.plan import Claim
 from etlp_ros.world.site import Resource
 
 Moved = Mapping[str, int]
@@ -28,14 +32,22 @@ class Occupancy:
         self._graphs = graphs
         self._accesses: dict[tuple[str, str], Access] = {}
         self._edges: dict[tuple[str, str], Bools] = {}
-        self._at_ends: dict[str, set[str]] = {resource.name: set() for resource in resources}
+        self._at_ends: dict[str, set[str]] = {}
         """By resource, the robots that may be in it once their plans are over."""
-        for name, reservation in reservations.items() if resources else ():
-            plan = reservation.plan
-            first_held = reservation.reached if plan.lost else plan.last
-            for claim in plan.claims:
-                if claim.last >= first_held and claim.resource in self._at_ends:
-                    self._at_ends[claim.resource].add(name)
+        self._extras: dict[str, set[str]] = {}
+        """By resource, those of them that have an extra slot, and so keep all others out."""
+        claimants = {name: each for name, each in reservations.items() if each.plan.claims}
+        for resource in resources:
+            self._at_ends[resource.name] = {
+                name
+                for name, each in claimants.items()
+                if _stays(each, pending_claims(each, resource))
+            }
+            self._extras[resource.name] = {
+                name
+                for name, each in claimants.items()
+                if _stays(each, extra_claims(each, resource))
+            }
 
     def full_for(
         self, name: str, moved: Moved, movable: Collection[str]
@@ -47,9 +59,12 @@ class Occupancy:
         full = []
         for resource in self._resources:
             inside = self._inside(resource, moved)
-            if name not in inside and len(inside) >= resource.capacity:
-                by_choice = sorted(inside, key=lambda other: (other not in movable, other))
-                full.append((resource, by_choice[: len(inside) + 1 - resource.capacity]))
+            extras = inside & self._extras[resource.name]
+            by_choice = sorted(inside - extras, key=lambda other: (other not in movable, other))
+            too_many = max(len(by_choice) + 1 - resource.capacity, 0)
+            leavers = [*sorted(extras), *by_choice[:too_many]]
+            if leavers and name not in inside:
+                full.append((resource, leavers))
         return full
 
     def edges_into(self, resource: Resource, name: str) -> Bools:
@@ -66,13 +81,16 @@ class Occupancy:
         access = self._access(resource, name)
         return bool(access.area.is_passed(corners[:-1], corners[1:], access.reach).any())
 
-    def leaves_room(self, name: str, owner: str, path: Sequence[int], moved: Moved) -> Bools:
-        """For each of a robot's nodes, whether to stand there leaves `owner` room on its path."""
+    def leaves_room(self, name: str, other: str, path: Sequence[int], moved: Moved) -> Bools:
+        """For each node of the robot `name`, whether another has room on its path meanwhile."""
         xy = self._graphs(name).xy
         allowed = np.ones(len(xy), bool)
         for resource in self._resources:
-            others = self._inside(resource, moved) - {name, owner}
-            if len(others) + 1 >= resource.capacity and self.is_on_path(resource, owner, path):
+            inside = self._inside(resource, moved)
+            would_fill = (
+                len(inside | {name}) >= resource.capacity or name in self._extras[resource.name]
+            )
+            if would_fill and other not in inside and self.is_on_path(resource, other, path):
                 access = self._access(resource, name)
                 allowed &= ~access.area.is_near(xy, access.reach)
         return allowed
@@ -87,5 +105,10 @@ class Occupancy:
     def _access(self, resource: Resource, name: str) -> Access:
         if (key := (resource.name, name)) not in self._accesses:
             own = self._reservations[name]
-            self._accesses[key] = access_to(resource, own.vehicle, own.plan, own.plan.last, ())
+            self._accesses[key] = access_to(resource, own, own.plan.last, ())
         return self._accesses[key]
+
+
+def _stays(robot: Reservation, claims: Sequence[Claim]) -> bool:
+    """Whether a robot may still have one of these claims once its plan is over."""
+    return any(robot.plan.lost or claim.last == robot.plan.last for claim in claims)

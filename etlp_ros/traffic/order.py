@@ -25,7 +25,7 @@ from scipy.spatial import cKDTree
 from etlp_ros.arrays import Bools, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
-from etlp_ros.traffic.claims import claims_at_rest, rivals, with_branch_claims
+from etlp_ros.traffic.claims import rivals, with_branch_claims
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
 from etlp_ros.world.site import Resource
 
@@ -112,26 +112,8 @@ def standing(rest_position: RestPosition, process: int, number: int) -> Reservat
     return Reservation(rest_position.vehicle, process, plan, number, number)
 
 
-def with_claims_at_rest(
-    new: Reservation, name: str, reservations: Reservations, resources: Sequence[Resource]
-) -> Reservation:
-    """A robot's reservation of one spot, with the resources that it is in.
-
-    `reservations` are those from before, with any that the robot had.
-    """
-    old = reservations.get(name)
-    earlier = (
-        [c for c in old.plan.claims if c.first <= old.limit and c.last >= old.reached]
-        if old
-        else []
-    )
-    others = other_plans(reservations, name)
-    claims = claims_at_rest(new.plan, new.vehicle, resources, others, earlier)
-    return replace(new, plan=replace(new.plan, claims=claims))
-
-
-def other_plans(reservations: Reservations, name: str) -> list[Plan]:
-    return [reservation.plan for other, reservation in reservations.items() if other != name]
+def others_than(reservations: Reservations, name: str) -> list[Reservation]:
+    return [reservation for other, reservation in reservations.items() if other != name]
 
 
 def branched(
@@ -148,8 +130,8 @@ def branched(
             return None
         plan = splice(old.plan, old.reached, cut, branch.legs)
         if resources:
-            others = other_plans(reservations, branch.robot)
-            plan = with_branch_claims(plan, cut, old.vehicle, resources, others)
+            others = others_than(reservations, branch.robot)
+            plan = with_branch_claims(plan, old, cut, resources, others)
         for name, other in reservations.items():
             if name != branch.robot and not _fits(old.plan, plan, cut, other):
                 return None
@@ -286,7 +268,9 @@ def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
     for our_claim, their_claim in claims:
         our_spots = np.arange(our_claim.first, our_claim.last + 1) - plan.first
         their_spots = np.arange(their_claim.first, their_claim.last + 1) - other.first
-        pairs.append((our_spots[:, None] * width + their_spots).ravel())
+        # A run is driven without a break, so each run's ends settle the order of all its spots.
+        pairs += [our_end * width + their_spots for our_end in our_spots[[0, -1]]]
+        pairs += [our_spots * width + their_end for their_end in their_spots[[0, -1]]]
     ours, theirs = np.divmod(np.unique(np.concatenate(pairs)), width)
     return ours, theirs
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from etlp_ros.arrays import Bools, Ints
-from etlp_ros.traffic.claims import Access, access_to, need_not_wait
-from etlp_ros.traffic.order import Reservation, Reservations, first_open, meet, other_plans
+from etlp_ros.traffic.claims import Access, access_to, pending_claims
+from etlp_ros.traffic.order import Reservation, Reservations, first_open, meet, others_than
 from etlp_ros.traffic.plan import NEVER, Position
 from etlp_ros.world.site import Resource
 
@@ -43,13 +43,12 @@ class Timetable:
                 if other.plan.claims:
                     claimants.append((other, table))
         self._claimed: list[tuple[Access, list[list[int]]]] = []
-        """By resource, the rows of the spots that claim the slot which this robot would use."""
-        for resource in resources if claimants else ():
-            access = access_to(
-                resource, own.vehicle, own.plan, cut, other_plans(reservations, name)
-            )
-            if claiming := _claiming_rows(access, own, claimants):
-                self._claimed.append((access, claiming))
+        """By resource, a row for each claim on the slots that this robot would use."""
+        if claimants:
+            for resource in resources:
+                access = access_to(resource, own, cut, others_than(reservations, name))
+                if claiming := _claiming_rows(resource, access, claimants):
+                    self._claimed.append((access, claiming))
         rows = np.concatenate(tables)
         rows[:, _REACH] += own.plan.size
         self._rows = rows.take(rows[:, _SINCE].argsort(kind="stable"), axis=0)
@@ -123,14 +122,14 @@ class Timetable:
 
 
 def _claiming_rows(
-    access: Access, own: Reservation, claimants: list[tuple[Reservation, Ints]]
+    resource: Resource, access: Access, claimants: list[tuple[Reservation, Ints]]
 ) -> list[list[int]]:
     """`claimants` are other robots, each with the rows of the spots that it has yet to leave."""
-    is_inside = access.held is not None and access.held.first <= own.reached
     rows = []
     for other, table in claimants:
-        for claim in filter(access.competes_with, other.plan.claims):
-            if claim.last >= other.reached and not (is_inside and need_not_wait(other.plan, claim)):
-                first = max(claim.first - other.reached, 0)
-                rows += table[first : claim.last + 1 - other.reached].tolist()
+        for claim in pending_claims(other, resource):
+            if claim.slot in access.slots:
+                row = table[max(claim.first - other.reached, 0)].tolist()
+                row[_UNTIL] = table.item(claim.last - other.reached, _UNTIL)
+                rows.append(row)
     return rows

@@ -197,7 +197,10 @@ class Ways:
             plan = self._reservations[teammate].plan
             reach = np.array([plan.size + self._vehicle.size])
             shut, _ = graph.edges_near(plan.spots.xy[-1:], reach)
-            near = np.union1d(near, graph.tails[shut])
+            tails = graph.tails[shut]
+            # The tail of a long edge, such as one straight from the start, is not behind it.
+            behind = meet(graph.xy[tails], plan.spots.xy[-1:], max(4 * reach.item(), 2_000))[:, 0]
+            near = np.union1d(near, tails[behind])
         penalties = _OFF_THE_RING * (np.abs(gaps[near] - radius) + 2 * radius) / self._vehicle.speed
         goals = zip(near.tolist(), penalties.tolist(), strict=True)
         return {node: 0.0 if node in slot else penalty for node, penalty in goals}

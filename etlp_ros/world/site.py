@@ -23,7 +23,10 @@ class Place:
 
 @dataclass(frozen=True)
 class Resource:
-    """A part of the floor with room for only so many robots. One is in it while its centre is."""
+    """A part of the floor with room for only so many robots. One is in it while its centre is.
+
+    In a scenario it is a zone, whose `max_robots` is the capacity.
+    """
 
     name: str
     corners: tuple[Point, ...]

@@ -153,3 +153,19 @@ def test_a_robot_with_its_own_copy_of_a_map_too_large_to_send_works():
     fleet = fleet_with(site(hall(10)), site(hall(10)))
     assert fleet.ledger.settings.map == packed_map.PackedMap(fleet.ledger.settings.map.digest)
     assert 9 < y_at_wall(fleet, "r3") < 12
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("odd_map", [hall(2), None], ids=["other", "none"])
+def test_a_power_cut_does_not_leave_the_site_to_whichever_robot_then_leads(odd_map, seed):
+    odd_one = site(odd_map, places=())
+    fleet = fleet_with(site(hall(10)), odd_one, durable=True, seed=seed)
+    before = fleet.ledger.settings.site_version
+    for name in list(fleet.processes):
+        fleet.cut_power(name)
+    fleet.start("r3")
+    fleet.run(0.6)  # So it is the first to ask for votes.
+    for name in ("r1", "r2"):
+        fleet.start(name)
+    fleet.wait(fleet.whole)
+    assert fleet.ledger.settings.site_version == before

@@ -105,18 +105,25 @@ def test_a_robot_that_is_lost_in_a_zone_keeps_its_place_there_and_is_named():
     assert (fleet.finish(), most_inside(fleet, bridge())) == ([], 1)
 
 
-def test_a_robot_in_a_zone_goes_on_when_the_one_that_waits_for_it_is_lost():
+@pytest.mark.parametrize(("lost_first", "restarts"), [(False, False), (True, False), (True, True)])
+def test_a_robot_in_a_zone_goes_on_when_the_one_that_waits_for_it_is_lost(lost_first, restarts):
     robots = robots_at((3, 0), (3, 4), (0, 2))
-    fleet = TrackedFleet(on_floor(robots, resources=(bridge(),), **GROUNDS["map"]))
+    fleet = TrackedFleet(on_floor(robots, resources=(bridge(),), **GROUNDS["map"]), durable=True)
     fleet.machines["r1"].body.slow(0.2, fleet.time)
     fleet.submit("through", 11, 0, robot="r1")
     fleet.wait(lambda: fleet.position("r1")[0] > 4)
     fleet.submit("behind", 11, 4, robot="r2")
     fleet.wait(lambda: fleet.ledger.reservations["r2"].waiting_for == ("r1",))
     fleet.kill("r2")
+    if lost_first:
+        fleet.wait(lambda: fleet.ledger.reservations["r2"].plan.lost)
+        assert fleet.ledger.reservations["r2"].plan.claims
+    if restarts:
+        fleet.kill("r1")
+        fleet.start("r1")
+        fleet.wait(fleet.whole)
     fleet.answer({"version": 1, "id": "cancel", "op": "cancel", "task": "through"})
     fleet.wait(lambda: fleet.ledger.reservations["r2"].plan.lost)
-    assert fleet.ledger.reservations["r2"].plan.claims
     fleet.submit("back", 0, 0, robot="r1")
     assert fleet.finish() == ["back"]
 
@@ -137,3 +144,62 @@ def test_a_robot_whose_scenario_lacks_the_zone_keeps_to_it_too():
     fleet.start("r1")
     fleet.start("r2", replace(scenario, resources=()))
     assert (fleet.finish(), most_inside(fleet, bridge())) == (["east", "west"], 1)
+
+
+def restarted_with(zones, scenario, late=()):
+    """A fleet that ran on the scenario, and now runs with these zones and without `late`."""
+    fleet = TrackedFleet(scenario, durable=True)
+    fleet.run(1)
+    for name in list(fleet.processes):
+        fleet.kill(name)
+    for name in fleet.machines.keys() - set(late):
+        fleet.start(name, replace(scenario, resources=zones))
+    fleet.wait(fleet.whole)
+    return fleet
+
+
+def test_a_lower_limit_holds_for_a_robot_that_was_inside_before():
+    robots = robots_at((0, 0), (5, 0), (6, 4))
+    fleet = restarted_with((bridge(),), on_floor(robots, resources=(bridge(2),), **GROUNDS["map"]))
+    fleet.submit("stay", 6, 4, robot="r3", dwell=15)
+    fleet.submit("leave", 11, 0, robot="r2")
+    fleet.submit("across", 11, 2, robot="r1")
+    assert fleet.finish() == ["across", "leave", "stay"]
+    assert most_inside(fleet, bridge()) == 2
+
+
+def test_a_new_zone_counts_an_absent_robot_that_stands_in_it():
+    scenario = on_floor(robots_at((0, 0), (0, 4), (6, 4)), **GROUNDS["map"])
+    fleet = restarted_with((bridge(),), scenario, late=["r3"])
+    fleet.submit("across", 11, 0, robot="r1")
+    fleet.wait(lambda: "is absent and has a place in bridge" in str(fleet.status()["problems"]))
+    assert (fleet.finish(), most_inside(fleet, bridge())) == ([], 1)
+
+
+def test_an_absent_robot_does_not_keep_a_zone_that_has_moved_away_from_it():
+    moved = replace(bridge(), corners=((1.5, -1), (3, -1), (3, 5), (1.5, 5)))
+    scenario = on_floor(robots_at((0, 0), (0, 4), (6, 4)), resources=(bridge(),), **GROUNDS["map"])
+    fleet = restarted_with((moved,), scenario, late=["r3"])
+    fleet.submit("across", 11, 0, robot="r1")
+    assert fleet.finish() == ["across"]
+
+
+def test_a_robot_that_needs_charge_is_not_driven_off_a_charger_in_a_zone():
+    low, passer = robots_at((5, 4), (0, 0))
+    low = replace(low, range=100, battery=0.1, charge_time=40)
+    places = (Place("plug", 5, 4, kind="charger"),)
+    scenario = on_floor((low, passer), places=places, resources=(bridge(),), **GROUNDS["map"])
+    fleet = TrackedFleet(scenario)
+    fleet.wait(lambda: fleet.ledger.robots["r1"].docked)
+    fleet.submit("across", 11, 0, robot="r2")
+    fleet.wait(lambda: fleet.machines["r1"].body.driven > 0)
+    assert fleet.machines["r1"].body.battery.level > 0.35
+    assert fleet.finish() == ["across"]
+
+
+def test_a_team_that_has_no_room_in_a_zone_does_not_do_its_task_from_afar():
+    robots = robots_at((0, 0), (11, 4))
+    wide = replace(bridge(), corners=((1, -3), (10, -3), (10, 7), (1, 7)))
+    fleet = TrackedFleet(on_floor(robots, [Task("beam", 5, 2, robots=2)], resources=(wide,)))
+    assert fleet.finish() == []
+    assert "has a place in bridge" in fleet.task("beam")["reason"]

@@ -60,6 +60,14 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
     )
 
 
+def with_site_of(stored: c.Settings, own: c.Settings) -> c.Settings:
+    """Return the settings for a new run that keeps the last run's site."""
+    settings = replace(own, map=stored.map, places=stored.places, resources=stored.resources)
+    if stored.resources and not own.one_epoch:
+        return replace(settings, traffic=True, partition="majority")
+    return settings
+
+
 def _is_ready(guest: Guest, founder: str) -> bool:
     """Whether a robot can work, and is known to hear the founder."""
     return guest.can_work and founder in (guest.name, guest.hello.spokesperson)

@@ -18,9 +18,10 @@ from typing import Literal
 
 from etlp_ros import limits
 from etlp_ros.fleet.cluster.announcer import Announcer
+from etlp_ros.fleet.cluster.founding import with_site_of
 from etlp_ros.fleet.cluster.leases import Leases
 from etlp_ros.fleet.cluster.lobby import Guest, Lobby
-from etlp_ros.fleet.cluster.messages import Pulse, RequestProposal
+from etlp_ros.fleet.cluster.messages import Propose, Pulse, RequestProposal
 from etlp_ros.fleet.cluster.progress_collector import ProgressCollector
 from etlp_ros.fleet.cluster.replica import Replica
 from etlp_ros.fleet.cluster.voters import Voters
@@ -70,8 +71,9 @@ class Leadership:
         self._has_heard_a_member = False
         self._next_expiry = math.inf
         self._asked_at: dict[object, float] = {}
-        self._proposers: dict[int, None] = {}
-        """The processes from which a proposal has come since they last joined."""
+        self._proposers: dict[int, str | None] = {}
+        """The processes from which a proposal has come since they last joined, each with the
+        version of its own site."""
         self._last_grant_sent = 0
         self._paused_at: dict[str, float] = {}
         """When this leader first saw that each robot is paused."""
@@ -122,9 +124,11 @@ class Leadership:
             if self.leases.last_heard(robot) < min(self._paused_at.get(name, -math.inf), overdue)
         }
 
-    def take_reports(self, process: int, reports: Iterable[c.Report]) -> None:
+    def take_proposal(self, process: int, proposal: Propose) -> None:
         """Queue the reports of a robot's proposal for the log."""
-        remember(self._proposers, process, None, 2 * limits.ROBOTS)
+        site_version = proposal.site_version or self._proposers.get(process)
+        remember(self._proposers, process, site_version, 2 * limits.ROBOTS)
+        reports = proposal.reports
         self._replica.enqueue(self._sift(r) if isinstance(r, c.Merge) else r for r in reports)
 
     def act(self, now: float) -> None:
@@ -202,7 +206,7 @@ class Leadership:
         if not any(map(self.leases.has_heard, ledger.present())):
             if not self._may_begin_new_run({join.robot for join in joins}, now):
                 return []
-            commands.insert(0, c.BeginRun(self._settings))
+            commands.insert(0, c.BeginRun(self._settings_for_new_run(joins)))
         self.leases.forget_strangers(ledger)
         self.replication.allow_snapshot()
         for join in joins:
@@ -235,6 +239,23 @@ class Leadership:
             return False
         expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
         return expected <= ready or now >= self.since + _LATE_START_LEASES * ledger.lease
+
+    def _settings_for_new_run(self, joins: list[c.Join]) -> c.Settings:
+        """Return this robot's, but with the stored site unless all that are starting have its own.
+
+        Otherwise a power cut would leave the site to whichever robot won the election.
+        """
+        own = self._settings
+        ledger = self._replica.ledger
+        others = [join for join in joins if join.node != self._replica.raft.node]
+        all_agree = all(self._proposers.get(join.process) == own.site_version for join in others)
+        # Robots whose scenarios leave the site out may have started before any that has it.
+        expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
+        all_are_here = expected <= {join.robot for join in joins}
+        has_site = bool(own.map or own.places or own.resources)
+        return (
+            own if all_agree and (has_site or all_are_here) else with_site_of(ledger.settings, own)
+        )
 
     def _request_proposal(self, guest: Guest, now: float, *, tasks: bool) -> None:
         """Ask a guest for a proposal, at most once a beat."""

@@ -306,12 +306,13 @@ class Membership:
 
     def _send_proposal(self, request: RequestProposal, fleet: int, leader: int, now: float) -> None:
         """Answer a leader that may let this robot in. Only one that is adrift gives its tasks."""
+        site_version = self._settings.site_version
         if not request.tasks:
-            self.send(Propose(), now, leader, fleet=fleet)
+            self.send(Propose(site_version=site_version), now, leader, fleet=fleet)
         elif self.replica and self.adrift:
             log = self.replica.raft.log
             tasks = pack_tasks(self.replica.latest_ledger(), log.last, log.commit)
-            self.send(Propose((tasks,)), now, leader, fleet=fleet)
+            self.send(Propose((tasks,), site_version=site_version), now, leader, fleet=fleet)
 
     def _take_from_other_fleet(
         self, envelope: Envelope, fleet: int, sender: int, now: float

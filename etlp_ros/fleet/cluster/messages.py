@@ -68,6 +68,8 @@ class Propose:
 
     reports: tuple[Report, ...] = ()
     requests: tuple[Request, ...] = ()
+    site_version: Name | None = None
+    """In answer to a RequestProposal: that of the robot's own scenario."""
 
 
 @dataclass(frozen=True)

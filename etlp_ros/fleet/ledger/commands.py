@@ -5,7 +5,9 @@ robot. Its `process` or `grant` lets the ledger ignore one that is out of date. 
 other commands itself.
 """
 
-from dataclasses import dataclass
+import hashlib
+import json
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -51,6 +53,16 @@ class Settings:
     map: PackedMap | None = None
     """The site's map and lanes, if it has either."""
     resources: tuple[ValidResource, ...] = ()
+
+    @cached_property
+    def site_version(self) -> str:
+        """It is the same for two scenarios only if their maps, lanes, places and resources are."""
+        places = sorted(
+            (place.name, place.x, place.y, place.yaw, place.kind) for place in self.places
+        )
+        resources = sorted(map(astuple, self.resources))
+        text = json.dumps([self.map and self.map.digest, places, resources])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     @cached_property
     def bays(self) -> tuple[Place, ...]:

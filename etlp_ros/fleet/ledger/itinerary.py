@@ -51,7 +51,7 @@ class BayStop:
 
     place: Place
     arrived: bool = False
-    kept_until: float = 0.0
+    kept_up_to: float = 0.0
     """The battery level up to which the robot keeps a charger, whoever else needs one."""
 
 

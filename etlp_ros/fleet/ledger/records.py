@@ -106,7 +106,7 @@ class RobotRecord:
     @property
     def keeps_charger_until(self) -> float:
         """The battery level up to which no other robot can take its charger."""
-        return self.itinerary.bay.kept_until if self.itinerary.bay else 0.0
+        return self.itinerary.bay.kept_up_to if self.itinerary.bay else 0.0
 
     @property
     def present(self) -> bool:

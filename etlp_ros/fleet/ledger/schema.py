@@ -13,6 +13,7 @@ from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.records import RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import Schema
 
+# In each pair, the code's name comes first and the stored name second.
 STORED = Schema(
     class_names={
         c.AddScenarioTasks: "Adopt",

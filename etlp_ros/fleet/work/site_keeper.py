@@ -44,21 +44,21 @@ class SiteKeeper:
         self.fault = None
         site = replace(self._own_site, places=settings.places, resources=settings.resources)
         differences = []
-        fleets_map = settings.map
+        fleet_map = settings.map
         own_map = self._own_map
-        if fleets_map is None and own_map:
+        if fleet_map is None and own_map:
             differences.append("a map or lanes, which only this robot follows")
-        elif fleets_map and (own_map is None or own_map.digest != fleets_map.digest):
+        elif fleet_map and (own_map is None or own_map.digest != fleet_map.digest):
             try:
-                floor, lanes = unpack(fleets_map)
+                floor, lanes = unpack(fleet_map)
                 site = replace(site, floor=floor, lanes=lanes)
                 differences += ["another map or other lanes"] if own_map else []
             except InputError as error:
                 self.fault = (
                     f"it lacks the fleet's map, which {error}. Start it with the same files"
                 )
-        differences += _others("places", self._own_site.places, settings.places)
-        differences += _others("zones", self._own_site.resources, settings.resources)
+        differences += _differences("places", self._own_site.places, settings.places)
+        differences += _differences("zones", self._own_site.resources, settings.resources)
         self._note_differences(differences)
         if site == self.site:
             return False
@@ -79,11 +79,11 @@ class SiteKeeper:
         self._difference = difference
 
 
-def _others(
-    what: str, own: Sequence[Place | Resource], fleets: Sequence[Place | Resource]
+def _differences(
+    what: str, own: Sequence[Place | Resource], of_fleet: Sequence[Place | Resource]
 ) -> list[str]:
     """Phrases for what the robot has that the fleet lacks or has otherwise. It may have less."""
-    known = {each.name: each for each in fleets}
+    known = {each.name: each for each in of_fleet}
     added = [each.name for each in own if each.name not in known]
     changed = [each.name for each in own if known.get(each.name, each) != each]
     kinds = (f"{what} that the fleet lacks", added), (f"{what} that differ", changed)

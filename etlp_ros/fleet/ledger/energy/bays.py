@@ -111,7 +111,7 @@ def close_epoch(change: Change, solved: Solved) -> None:
             if place in holders:
                 holders[place].leave_bay()
             worthwhile_level = min((robot.battery or 0.0) + _LEAST_GAIN, CHARGED)
-            stop = BayStop(places[place], kept_until=worthwhile_level if robot.battery_low else 0.0)
+            stop = BayStop(places[place], kept_up_to=worthwhile_level if robot.battery_low else 0.0)
             robot.itinerary = robot.itinerary.with_present(stop)
 
 

@@ -82,7 +82,7 @@ def forget_shortfalls(change: Change, robot: RobotRecord, *, of_range: bool = Fa
     """Offer the robot again the tasks for which it lacked charge and, if asked, range."""
     if robot.wanted_level is not None and robot.has_charger:
         # If it lost its charger before judging them again, a long task might never be done.
-        robot.update_bay_stop(kept_until=CHARGED)
+        robot.update_bay_stop(kept_up_to=CHARGED)
     robot.wanted_level = None
     me = {robot.name}
     for record in change.ledger.tasks.values():

@@ -13,6 +13,7 @@ from etlp_ros.fleet.ledger.ledger import (
     no_such_robot,
 )
 from etlp_ros.fleet.ledger.traffic import reservations
+from etlp_ros.traffic.placing import claim_anew
 
 RETIRED = "was retired on request"
 
@@ -112,6 +113,8 @@ def begin_run(change: Change, command: c.BeginRun) -> None:
     """Take a new run's settings, if no robot of the last run is still present or holds a task."""
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
+        if command.settings.resources != ledger.settings.resources:
+            claim_anew(ledger.reservations, command.settings.resources)
         ledger.settings = command.settings
         ledger.prices = {}
         ledger.run_start_index = ledger.index

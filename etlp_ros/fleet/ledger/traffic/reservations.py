@@ -7,6 +7,7 @@ from etlp_ros.fleet.ledger.commands import Move, RecordProgress
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
 from etlp_ros.protocol.events import TrafficEvent
+from etlp_ros.traffic.claims import rivals
 from etlp_ros.traffic.order import (
     Reservation,
     RestPosition,
@@ -14,8 +15,8 @@ from etlp_ros.traffic.order import (
     meet,
     standing,
     waits,
-    with_claims_at_rest,
 )
+from etlp_ros.traffic.placing import put_at_rest, set_lost_robots_aside
 
 _SPOTS_PER_ENTRY = 2**20
 """More spots than a robot can drive between two entries. So a number made from the log's index is
@@ -27,12 +28,10 @@ def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Re
     number = (ledger.index + 1) * _SPOTS_PER_ENTRY
     if old := ledger.reservations.get(robot.name):
         number = max(number, old.plan.last + 1, old.serial + 1)
-    reservation = standing(rest_position, robot.process, number)
-    if resources := ledger.settings.resources:
-        reservation = with_claims_at_rest(reservation, robot.name, ledger.reservations, resources)
-    ledger.reservations[robot.name] = reservation
-    reservation.waiting_for = old.waiting_for if old else ()
-    return reservation
+    new = standing(rest_position, robot.process, number)
+    new.waiting_for = old.waiting_for if old else ()
+    put_at_rest(ledger.reservations, robot.name, new, ledger.settings.resources)
+    return ledger.reservations[robot.name]
 
 
 def move(change: Change, request: Move) -> None:
@@ -47,7 +46,7 @@ def move(change: Change, request: Move) -> None:
         if old and request.reached is not None:
             _hold_followers(ledger, old, request.reached, reservation)
     elif old and request.stalled:
-        reservation = ledger.reservations[request.robot] = old.ended_at(old.limit, lost=True)
+        reservation = _lose(ledger, request.robot)
     elif old:
         _reach(old, request.reached or 0)
         reservation = _branch(ledger, request, old)
@@ -93,6 +92,8 @@ def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reserva
     for name, reservation in ledger.reservations.items():
         plan = reservation.plan
         near = meet(new.plan.spots.xy, plan.spots.xy, new.plan.size + plan.size)[0]
+        for claim, _ in rivals(plan, new.plan):
+            near[claim.first - plan.first] = True
         if not near.any() or not old.plan.first <= reached <= old.plan.last:
             continue
         needs = waits(plan, old.plan)
@@ -128,7 +129,15 @@ def note_losses(change: Change) -> None:
         if robot.presence == "retired":
             del ledger.reservations[name]
         elif not reservation.plan.lost:
-            ledger.reservations[name] = reservation.ended_at(reservation.limit, lost=True)
+            _lose(ledger, name)
+
+
+def _lose(ledger: Ledger, name: str) -> Reservation:
+    """Let a robot keep all the floor that it may have driven to, and return its reservation."""
+    old = ledger.reservations[name]
+    ledger.reservations[name] = old.ended_at(old.limit, lost=True)
+    set_lost_robots_aside(ledger.reservations, ledger.settings.resources)
+    return ledger.reservations[name]
 
 
 def _note_wait(change: Change, name: str, others: tuple[str, ...]) -> None:

@@ -44,7 +44,9 @@ def role_of(ledger: Ledger, name: str) -> Role:
     reservation = ledger.reservations[name]
     if reservation.plan.lost or reservation.stalled:
         return "fixed"
-    if name in ledger.paused:
+    # A robot that had to leave its charger for every passer-by might run flat.
+    is_charging_up = robot.docked and robot.needs_charge and robot.gaining_charge
+    if name in ledger.paused or is_charging_up:
         return "busy"
     if robot.task is None or is_brief(ledger, robot) or not is_bound(ledger, robot):
         return "movable"
@@ -81,8 +83,21 @@ def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
 
 def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
     """For a person: who is in the way, and why it stays there."""
-    causes = [f"{name}, which {_why_still(ledger, name)}" for name in blockers[:_MOST_NAMED]]
+    causes = [
+        f"{name}, which {_why_still(ledger, name)}{_where(ledger, name)}"
+        for name in blockers[:_MOST_NAMED]
+    ]
     return f"blocked by {', and by '.join(causes) or 'other robots'}"
+
+
+def _where(ledger: Ledger, name: str) -> str:
+    """The zones in which a robot takes up room, as the end of a sentence."""
+    reservation = ledger.reservations.get(name)
+    if reservation is None:
+        return ""
+    claims = reservation.plan.claims
+    zones = sorted({claim.resource for claim in claims if claim.last >= reservation.reached})
+    return f" and has a place in {' and '.join(zones[:_MOST_NAMED])}" if zones else ""
 
 
 def _why_still(ledger: Ledger, name: str) -> str:

@@ -9,6 +9,8 @@
 | `ended` | has reported the step's end, and waits for the ledger to move on |
 | `over` | will do no more for this stop: it has finished, given up or been recalled |
 
+These are the robot's own view. The ledger's, which lags behind it, is a stop's *stage*.
+
 A visit to a bay never dwells or ends. It stays `arrived` for as long as the robot holds the bay.
 """
 

@@ -54,6 +54,7 @@ class Worker:
     @property
     def bay_visit(self) -> BayVisit | None:
         """The visit, if it is to the bay that the robot holds."""
+        # A side step is a kind of BayVisit, but to no bay.
         return self._visit if type(self._visit) is BayVisit else None
 
     @property
