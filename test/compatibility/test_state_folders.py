@@ -20,6 +20,8 @@ task is promised, so no one snapshot has both. In these two, a brief restart wro
 `ledger_format_2`: three robots with traffic. One charges, one is paused and one has a load.
 
 `ledger_format_3`: likewise, but the third has no navigator, and only one place has a heading.
+
+`ledger_format_4`: three robots on a map. One charges, and one is in a zone with a load.
 """
 
 import json
@@ -33,12 +35,14 @@ import pytest
 from etlp_ros.fleet.effects import Drive
 from etlp_ros.formats.ledger_db import LedgerDb
 from etlp_ros.formats.scenes.scenario import read_scenario
+from etlp_ros.protocol.packed_map import unpack
 from etlp_ros.sim.fleet.machine import Body, Machine
 from support.fleet import Fleet
 
 RELEASE = Path(__file__).parent / "release_93e74d1"
 FORMAT_2 = Path(__file__).parent / "ledger_format_2"
 FORMAT_3 = Path(__file__).parent / "ledger_format_3"
+FORMAT_4 = Path(__file__).parent / "ledger_format_4"
 LEFT_TO_DO = {
     "mid_task": ["beam", "far", "inspect", "queued"],
     "redirected": ["far", "inspect", "urgent"],
@@ -78,7 +82,7 @@ def fleet(sample, tmp_path):
         yield fleet
 
 
-@pytest.mark.parametrize("sample", [*LEFT_TO_DO, FORMAT_2, FORMAT_3])
+@pytest.mark.parametrize("sample", [*LEFT_TO_DO, FORMAT_2, FORMAT_3, FORMAT_4])
 def test_every_robots_file_replays_to_what_that_robot_saw(sample, fleet):
     for name in fleet.machines:
         fleet.start(name)
@@ -139,6 +143,20 @@ def test_a_stored_task_keeps_the_heading_that_it_had_when_it_was_accepted(fleet,
     fleet.wait(lambda: any_yaw.keys() <= dict(fleet.done()).keys())
     driven = {drive.task.name: drive.goal.any_yaw for _, _, drive in fleet.of_kind(Drive)}
     assert {task: driven[task] for task in any_yaw} == any_yaw
+
+
+@pytest.mark.parametrize("sample", [FORMAT_4])
+def test_the_site_the_itineraries_and_the_claims_are_read_and_carried_on(fleet):
+    fleet.audit.steps = Mock()
+    for name in fleet.machines:
+        fleet.start(name)
+    ledger = fleet.member("r1").membership.ledger
+    floor, _ = unpack(ledger.settings.map)
+    assert (floor.blocked.shape, ledger.settings.resources) == ((7, 24), fleet.scenario.resources)
+    assert (ledger.robots["r1"].bay.name, ledger.robots["r1"].docked) == ("plug", True)
+    assert [claim.resource for claim in ledger.reservations["r2"].plan.claims] == ["bridge"]
+    fleet.wait(lambda: len(fleet.done()) == 2)
+    assert fleet.done() == [("order", "r2"), ("back", "r3")]
 
 
 @pytest.mark.usefixtures("ros_domain")
