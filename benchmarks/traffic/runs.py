@@ -47,9 +47,9 @@ def simulate(name: str, files: dict[str, dict], options: argparse.Namespace) -> 
         scenario, tracks = folder / "scenario.json", folder / "tracks.csv"
         command = [sys.executable, "-m", "etlp_ros", "simulate", scenario, "--json"]
         command += ["--tracks", tracks, "--seed", str(options.seed)]
-        before = _cpu()
+        before = children_cpu()
         output = subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout
-        cpu = _cpu() - before
+        cpu = children_cpu() - before
         (folder / "result.json").write_bytes(output)
         result = json.loads(output or "{}")
         done = sum(task["state"] == "done" for task in result.get("tasks", ()))
@@ -68,7 +68,8 @@ def heading(*cells: str) -> None:
     print("|---" * len(cells) + "|")
 
 
-def _cpu() -> float:
+def children_cpu() -> float:
+    """The CPU seconds of all subprocesses that have ended."""
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
