@@ -3,6 +3,9 @@
 How it works: the robot first looks for a way round everybody (search.py). If there is none, or
 only a long one, it works out who must make way (jam.py), and then gives each of those moves its
 times. If even that fails, it says who is in the way, and whether waiting will help.
+
+A plan ends with its robot standing for ever, though most soon go on. So a robot whose plan is
+delayed by others looks again as it drives, in case a way has opened.
 """
 
 import math
@@ -16,7 +19,7 @@ import numpy as np
 from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
-from etlp_ros.traffic.plan import NEVER, Leg, Position, to_point, to_position
+from etlp_ros.traffic.plan import NEVER, Leg, Position, splice, to_point, to_position
 from etlp_ros.traffic.search import Search
 from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, has_room, ring
 from etlp_ros.world.geometry import Pose
@@ -30,6 +33,9 @@ _FURTHEST = 2_000.0
 _DETOUR_FACTOR = 1.5
 _DETOUR_MILLISECONDS = 8_000
 """Others are asked to make way if a drive takes so many times the least, and so much more."""
+_LEAST_DELAY = 300
+_LEAST_GAIN = 150
+"""The milliseconds of delay for which a robot looks again, and that a new plan must then save."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Proposal:
     stop: int | None = None
     """The robot's spot at the goal, if the branches take it there."""
     arrival: int = NEVER
+    is_delayed: bool = False
+    """Whether other robots cost it so much time that it should `look_again` on its way."""
     blockers: tuple[str, ...] = ()
     """With no `stop`, the robots that stand in its way."""
     hopeless: bool = False
@@ -80,7 +88,7 @@ class Planner:
         alone = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
         least_time = ways.length / self._own.vehicle.speed
         if alone.arrival <= self._time + _DETOUR_FACTOR * least_time + _DETOUR_MILLISECONDS:
-            return alone
+            return self._with_delay(alone, ways)
         movable = [name for name, role in roles.items() if role == "movable"]
         thorough = alone.stop is None and self._halted is not None
         moves, ways_of_moves = self._untangle(ways, goal, movable, thorough=thorough)
@@ -88,7 +96,19 @@ class Planner:
         best = min(alone, with_others, key=lambda proposal: proposal.arrival)
         if best.stop is None:
             return self._wait(ways, goal, roles, moves, queue=queue)
-        return best
+        return self._with_delay(best, ways)
+
+    def look_again(self, goal: Goal) -> Proposal:
+        """For a robot whose plan leads to the goal: a plan that arrives sooner, if there is one."""
+        plan = self._own.plan
+        arrival = int(plan.spots.arrive[self._own.stop - plan.first])
+        try:
+            ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
+        except InputError:
+            return Proposal()
+        new = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
+        is_sooner = new.arrival <= arrival - _LEAST_GAIN
+        return self._with_delay(new if is_sooner else Proposal(arrival=arrival), ways)
 
     def has_way_round(self, start: Position, goal: Goal) -> bool:
         """Whether the floor has a way from there that keeps clear of the goal's obstacles."""
@@ -118,6 +138,21 @@ class Planner:
                 if after and not too_near(self._name, after) and self._may_step_to((x, y)):
                     return Proposal((branch,))
         return Proposal(blockers=tuple(names), hopeless=True)
+
+    def _with_delay(self, proposal: Proposal, ways: Ways) -> Proposal:
+        """With `is_delayed` filled in. With no branches, the robot's present plan is judged."""
+        plan = self._own.plan
+        vehicle = self._own.vehicle
+        start = max(self._time, int(plan.spots.arrive[self._cut - plan.first]))
+        delay = proposal.arrival - start - ways.length / vehicle.speed
+        if vehicle.corner:
+            if proposal.branches:
+                own = (branch for branch in proposal.branches if branch.robot == self._name)
+                legs = tuple(leg for branch in own for leg in branch.legs)
+                plan = splice(plan, self._cut, self._cut, legs)
+            # It stops at corners on an empty floor too, and goes further so as to have fewer.
+            delay -= 1000 * vehicle.corner * (len(plan.corners(self._cut)) + 1)
+        return replace(proposal, is_delayed=delay >= _LEAST_DELAY)
 
     def _stage_towards(self, goal: Pose) -> Pose | None:
         """A point on the way, if the goal is too far over an open floor for one plan."""

@@ -8,7 +8,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.world.costs import cost_function
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose
-from etlp_ros.world.model import Robot, Scenario, Task
+from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 ROBOT, TASK = Robot("r1", 0, 0, speed=2), Task("t1", 3, 4)
 
@@ -86,3 +86,18 @@ def test_a_failure_names_the_function_and_the_pair(returning, expression):
 def test_a_function_that_cannot_be_loaded_is_refused_at_once(returning, name, cause):
     with pytest.raises(InputError, match=f"cost function {name} .*{cause}"):
         cost_function(Scenario((ROBOT,), cost=name))
+
+
+@pytest.mark.parametrize("start", [(0.25, 0.25), (1.45, 0.55), (2.85, 0.35), (-0.2, 0.5)])
+def test_a_named_station_costs_the_same_as_any_other_point(start):
+    """The second start is too near the wall, and the last is off the map."""
+    walls = np.zeros((20, 30), bool)
+    walls[:12, 15] = True
+    robot = Robot("r", *start, radius=0.2)
+    task = Task("t", 2.55, 0.35)
+
+    def cost(*places):
+        floor = Floor(walls, 0.1, Pose(0, 0))
+        return cost_function(Scenario((robot,), floor=floor, cost="path", places=places))
+
+    assert cost(Place("desk", task.x, task.y))(robot, task) == pytest.approx(cost()(robot, task))

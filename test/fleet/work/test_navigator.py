@@ -259,3 +259,27 @@ def test_a_robot_marks_the_spot_that_it_has_reached_and_not_one_that_it_has_clea
     apply(ann.ledger, [RecordProgress((ann.navigator.progress,))])
     reservation = ann.ledger.reservations["ann"]
     assert reservation.plan.position(reservation.reached) == reached
+
+
+@pytest.mark.parametrize("bob_leaves", [True, False])
+def test_a_delayed_robot_looks_again_and_changes_its_plan_only_for_a_sooner_one(bob_leaves):
+    """Bob stands just before her goal, so that she has to go round him."""
+    ann = Ann(speed=0.5)
+    bob_stands(ann.ledger, 8.3, 0)
+    ann.sync()
+    apply(ann.ledger, ann.requests())
+    arrival = ann.ledger.reservations["ann"].plan.spots.arrive[-1]
+    if bob_leaves:
+        bob_stands(ann.ledger, 0, 9)
+    ann.sync()
+    assert len(ann.requests()) == bob_leaves
+    apply(ann.ledger, ann.requests())
+    assert (ann.ledger.reservations["ann"].plan.spots.arrive[-1] < arrival) == bob_leaves
+
+
+def test_a_robot_that_follows_its_plan_is_woken_by_a_change_of_plan_and_by_no_other_entry(ann):
+    ann.sync()
+    submit(ann.ledger, Task("other", 0, 5), "bob")
+    assert not ann.navigator.is_due(ann.ledger, ann.now)
+    bob_stands(ann.ledger, 6, 0)
+    assert ann.navigator.is_due(ann.ledger, ann.now)

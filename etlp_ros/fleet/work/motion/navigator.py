@@ -43,6 +43,8 @@ _REACTION = 0.2
 """Seconds of driving that are cleared beyond what the driver needs, for a plan to be agreed in."""
 _FRESH_START = 2.0
 """Seconds that it costs to come to rest, say where, and set out again."""
+_LOOK_AGAIN = 1.0
+"""Seconds between a delayed robot's looks for a sooner plan, besides the time of two corners."""
 
 
 class _Question(NamedTuple):
@@ -52,6 +54,8 @@ class _Question(NamedTuple):
     goal: str | None
     """As the ledger names it. With none, the robot only steps away from another."""
     ledger_index: int
+    is_needed: bool = True
+    """If not, the robot has a plan to the goal, and only looks for a sooner one."""
 
 
 class Navigator:
@@ -99,6 +103,7 @@ class Navigator:
         self._has_queued = False
         """Whether it has moved up to a goal that others block. It does so once."""
         self._has_warned = False
+        self._look_again_at = math.inf
 
     @property
     def alarm(self) -> float:
@@ -202,6 +207,7 @@ class Navigator:
         self._drive = drive
         self.failure = None
         self._has_queued = False
+        self._look_again_at = math.inf
         self._retries.new_goal()
         self._timeouts.new_goal()
         self._obstacles.forget()
@@ -321,6 +327,8 @@ class Navigator:
             self._ask_planner(ledger, me, reservation, goal, now)
         elif finished and not fits_goal:
             self._ask_planner(ledger, me, reservation, None, now)
+        elif fits_goal and now >= self._look_again_at and pilot.cleared < reservation.stop:
+            self._look_again(ledger, me, goal)
         if self.state != "following" or self._retries.is_deferring:
             return
         pilot.is_held = False
@@ -380,6 +388,15 @@ class Navigator:
         self._question = _Question(answer, goal, ledger.index)
         self.effects.append(answer)
 
+    def _look_again(self, ledger: Ledger, me: RobotRecord, goal: str | None) -> None:
+        if self._drive:
+            planner = self._planner(ledger, self.pilot.cleared)
+            known = self._obstacles.known
+            answer = questions.ask_for_sooner_plan(planner, ledger, me, self._drive.goal, known)
+            self._become("planning")
+            self._question = _Question(answer, goal, ledger.index, is_needed=False)
+            self.effects.append(answer)
+
     def _planner(self, ledger: Ledger, cut: int) -> Planner:
         name = self._robot.name
         reservations = questions.copy_reservations(ledger, name, self.pilot.reached)
@@ -395,7 +412,12 @@ class Navigator:
     ) -> None:
         proposal = question.answer.result
         self.failure = proposal.failure or self.failure
-        self._retries.note(proposal, ledger, question.ledger_index, now)
+        if question.is_needed:
+            self._retries.note(proposal, ledger, question.ledger_index, now)
+        self._look_again_at = math.inf
+        # Nobody waits for a robot to get to a bay, and a team begins only when all have come.
+        if proposal.is_delayed and me.task and ledger.tasks[me.task].task.robots == 1:
+            self._look_again_at = now + _LOOK_AGAIN + 2 * self._vehicle.corner
         if not proposal.branches:
             self._become("following")
             return

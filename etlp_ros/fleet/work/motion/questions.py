@@ -45,19 +45,28 @@ def ask_for_plan(
     return Computation(lambda: _plan(planner, goal, roles, displaceable, queue=queue))
 
 
+def ask_for_sooner_plan(
+    planner: Planner, ledger: Ledger, me: RobotRecord, pose: Pose, obstacles: tuple[Obstacle, ...]
+) -> Computation[Proposal]:
+    """For a robot that has a plan to the pose, and goes there alone."""
+    goal = Goal(pose, is_brief(ledger, me), obstacles=obstacles)
+    return Computation(lambda: planner.look_again(goal))
+
+
 def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
     """For each other robot, whether it can be asked to make way."""
     roles = {name: role_of(ledger, name) for name in ledger.reservations if name != me.name}
     if me.task:
         return roles
+    own_size = ledger.reservations[me.name].vehicle.size
     # Two robots whose bays are too near would push each other off them for ever.
     for name in roles:
         bay = ledger.robots[name].bay
-        reach = (
-            ledger.reservations[name].plan.size + ledger.reservations[me.name].vehicle.size
-        ) / 1000
+        reach = (ledger.reservations[name].plan.size + own_size) / 1000
         if bay and math.dist((bay.x, bay.y), (pose.x, pose.y)) < reach:
             roles[name] = "fixed"
+    if not ledger.settings.resources:
+        return roles
     # So would those whose bays are in a resource that has no room for them all.
     holders = (ledger.robots[name] for name in ledger.reservations)
     bays = {
