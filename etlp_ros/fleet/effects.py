@@ -127,3 +127,13 @@ Effect = (
     | Log
     | Computation[Any]
 )
+
+
+def drain(*sources: list[Effect]) -> list[Effect]:
+    """Empty these lists, and return what they held."""
+    taken: list[Effect] = []
+    for source in sources:
+        if source:
+            taken += source
+            source.clear()
+    return taken

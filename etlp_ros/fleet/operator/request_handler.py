@@ -78,7 +78,7 @@ class _RateLimit:
 
 class RequestHandler:
     def __init__(
-        self, membership: Membership, scenario: Scenario, status: Callable[[], Json]
+        self, membership: Membership, scenario: Callable[[], Scenario], status: Callable[[], Json]
     ) -> None:
         self._membership = membership
         self._scenario = scenario
@@ -90,9 +90,6 @@ class RequestHandler:
         """The state of the ledger and of the leadership at the last `_review_pending`."""
         self.wake_at = math.inf
         self.effects: list[Effect] = []
-
-    def use_site(self, scenario: Scenario) -> None:
-        self._scenario = scenario
 
     def take(self, body: Json, now: float) -> None:
         """Take a request from a user. Raises WireError if it has no id."""
@@ -173,7 +170,7 @@ class RequestHandler:
             return
         if isinstance(query, ScenarioQuery):
             if self._rate_limit.try_spend(ScenarioQuery, _SCENARIO_COST, now):
-                answer = accepted(query.id, scenario=_encode_without_tasks(self._scenario))
+                answer = accepted(query.id, scenario=_encode_without_tasks(self._scenario()))
                 self.effects.append(Send("answers", answer))
             return
         ledger = self._membership.ledger
@@ -284,7 +281,7 @@ class RequestHandler:
         if receipt.task is None:
             return accepted(id)
         if isinstance(request, Submit) and (record := ledger.tasks.get(receipt.task)):
-            fault = place_fault(self._scenario, record.task)
+            fault = place_fault(self._scenario(), record.task)
             if fault and id.startswith(POSE_ID_PREFIX):
                 self.effects.append(Log("warning", f"task {receipt.task} at {fault}"))
             if warning := fault or why_blocked(ledger, record, ledger.present()):

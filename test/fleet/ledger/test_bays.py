@@ -261,4 +261,4 @@ def test_a_robot_forgets_the_routes_of_tasks_that_have_ended(monkeypatch):
         fleet.submit(f"t{number}", number / 4)
         fleet.settle()
     assert len(fleet.done()) == 12
-    assert len(fleet.member("r1")._surveyor._known) <= 3
+    assert len(fleet.member("r1")._work._surveyor._known) <= 3

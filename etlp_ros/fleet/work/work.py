@@ -1,0 +1,145 @@
+"""All of one robot's work, joined up: its site, its battery, its bids, its stops and its motion.
+
+These parts read the ledger, and answer with effects and with reports for the log. They know nothing
+of Raft. `Member` decides when they look at the ledger, and carries what they say to the others.
+"""
+
+from collections.abc import Mapping
+
+from etlp_ros.fleet.effects import ActionOver, Effect, Stop, drain
+from etlp_ros.fleet.ledger.commands import Report
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.readiness import Readiness
+from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
+from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.energy.charge import Charge
+from etlp_ros.fleet.work.motion.navigator import Navigator
+from etlp_ros.fleet.work.pose_fault_watch import PoseFaultWatch
+from etlp_ros.fleet.work.site_keeper import SiteKeeper
+from etlp_ros.fleet.work.stops.making_way import MakingWay
+from etlp_ros.fleet.work.stops.worker import Worker
+from etlp_ros.fleet.work.surveyor import Surveyor
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.world.costs import Cost
+from etlp_ros.world.geometry import Pose
+from etlp_ros.world.model import Robot, Scenario
+
+
+class Work:
+    def __init__(
+        self, robot: Robot, scenario: Scenario, cost: Cost, clock: FleetClock, readiness: Readiness
+    ) -> None:
+        self.scenario = scenario
+        """The robot's own, but on the fleet's site."""
+        self._clock = clock
+        self._readiness = readiness
+        self._site_keeper = SiteKeeper(robot.name, scenario)
+        self._surveyor = Surveyor(robot, scenario, cost)
+        self.charge = Charge(robot, scenario, readiness, self._surveyor)
+        self._bay_costs = BayCosts(robot, scenario, self.charge, self._surveyor, clock)
+        self.solver = EpochSolver(robot, self.charge, self._bay_costs)
+        self._making_way = MakingWay(robot.radius, self.charge, self._surveyor)
+        self.worker = Worker(robot.name, scenario, clock)
+        self.navigator = Navigator(robot, scenario, clock)
+        self.pose_faults = PoseFaultWatch(scenario)
+        self.guided = False
+        """Whether the fleet has traffic rules, so that the navigator clears every drive."""
+        self.orders = self._site_keeper.effects, self.navigator.effects, self.worker.effects
+        """The effects for the robot's body, in the order in which to carry them out."""
+        self.thinking = self.solver.effects, self._surveyor.effects
+        """The other effects, which may be slow to carry out."""
+
+    @property
+    def may_work(self) -> bool:
+        """False if the robot is leaving, or cannot have the fleet's site."""
+        return not (self._readiness.leaving or self._site_keeper.fault)
+
+    @property
+    def wake_at(self) -> float:
+        """The next timer of any part but the navigator, which can be woken alone."""
+        return min(self.worker.wake_at, self.solver.wake_at, self.pose_faults.wake_at)
+
+    def observe_pose(self, pose: Pose) -> None:
+        self._readiness.has_pose = True
+        self.solver.pose = self.charge.pose = pose
+        self.worker.observe(pose)
+        self.navigator.observe(pose)
+        self.pose_faults.observe(pose)
+
+    def lose_pose(self, reason: str, now: float) -> None:
+        self.navigator.blind = self._readiness.no_pose = as_text(reason)
+        self.worker.lose_pose()
+        self.pose_faults.lose(reason, now)
+
+    def begin_traffic(self) -> None:
+        self.guided = True
+        self.worker.begin_traffic()
+
+    def follow_itinerary(
+        self,
+        ledger: Ledger,
+        me: RobotRecord | None,
+        leases: Mapping[int, float],
+        now: float,
+        *,
+        at_work: bool,
+    ) -> None:
+        """Bring the site and the battery up to date, and then work on the first stop."""
+        # A ledger from the disk has an earlier run's site, until the robot is let in.
+        if me and me.present:
+            self._keep_site(ledger)
+        self.charge.sync(ledger, me, self._clock.elapsed)
+        at_work = at_work and self.may_work
+        if ledger.settings.bays:
+            self._bay_costs.sync(me if at_work else None)
+            if spot := self._making_way.spot_to_go_to(ledger, me if at_work else None):
+                self.worker.step_aside(spot)
+        self.worker.sync(ledger, me, leases if self.may_work else {}, now, at_work=at_work)
+
+    def navigate(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """Pass the worker's orders through the navigator. `me` is None unless it is at work."""
+        navigator = self.navigator
+        navigator.pass_on(drain(self.worker.effects), now)
+        navigator.sync(ledger, me, now)
+        if navigator.failure:
+            self.worker.fail(navigator.failure)
+            navigator.pass_on(drain(self.worker.effects), now)
+        if navigator.is_moving_aside:
+            self.worker.leave_bay()
+
+    def reports(
+        self, ledger: Ledger, me: RobotRecord | None, leader: str | None, now: float
+    ) -> list[Report]:
+        """What the ledger does not yet show."""
+        reports: list[Report] = []
+        if me and me.present:
+            reports += self.charge.reports(me)
+            reports += self._bay_costs.reports(me, self.worker)
+        reports += self.worker.reports(ledger, me)
+        reports += self.solver.reports(ledger, leader, now)
+        if me and me.present and not self._readiness.leaving:
+            reports += self.navigator.reports(ledger)
+            reports += self.pose_faults.reports(me, now)
+            reports += self._site_keeper.reports(me)
+        return [part for report in reports for part in self.charge.explain(report)]
+
+    def resign(self, *, stop: bool) -> None:
+        """Take no more part in anything. Without `stop`, the robot keeps its last goal."""
+        self._readiness.leaving = True
+        self.worker.resign(stop=stop)
+        self.solver.close()
+
+    def abandon(self) -> list[Effect]:
+        """Resign at once, and return only the effects that stop the robot."""
+        self.resign(stop=True)
+        self.navigator.pilot.brake("it is leaving")
+        orders = drain(self.worker.effects, self.navigator.effects)
+        return [effect for effect in orders if isinstance(effect, Stop | ActionOver)]
+
+    def _keep_site(self, ledger: Ledger) -> None:
+        if self._site_keeper.sync(ledger.settings):
+            self.scenario = self.scenario.with_site(self._site_keeper.site)
+            for part in (self.worker, self._surveyor, self.navigator, self.pose_faults):
+                part.use_site(self.scenario)
+        self.pose_faults.site_fault = self._site_keeper.fault
