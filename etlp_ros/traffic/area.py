@@ -47,7 +47,8 @@ class Area:
         a = tails[near].astype(float)
         b = heads[near].astype(float)
         gaps = np.minimum(self._gaps(a), self._gaps(b))
-        a, b = a[:, None], b[:, None]
+        a = a[:, None]
+        b = b[:, None]
         from_corners = _from_segments(self._starts, a, b).min(1)
         crosses = _separates(a, b, self._starts, self._ends) & _separates(
             self._starts, self._ends, a, b
@@ -62,7 +63,8 @@ class Area:
 
     def _gaps(self, xy: Floats) -> Floats:
         points = xy[:, None]
-        starts, ends = self._starts, self._ends
+        starts = self._starts
+        ends = self._ends
         # A point is inside if a ray from it along x crosses an odd number of sides.
         spans_y = (starts[:, 1] > points[..., 1]) != (ends[:, 1] > points[..., 1])
         is_ahead = (_cross(ends - starts, points - starts) > 0) == (ends[:, 1] > starts[:, 1])
