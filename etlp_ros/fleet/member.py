@@ -1,6 +1,8 @@
 """One robot's whole part in a fleet, with no I/O. docs/faults.md has the design and guarantees.
 
-Each method takes the time on this process's steady clock, and returns what to do, in order.
+Each input takes `now`, the time on this process's steady clock, and returns what to do, in order.
+A `wake_at` is on that clock too. An *alarm* is in the world's time, which a simulator may pause.
+
 In a *review*, all parts look at the ledger and act on what it now says, and whatever they have to
 report is sent again until the ledger shows it. So a lost message costs only time.
 
@@ -44,9 +46,10 @@ from etlp_ros.world.model import Robot, Scenario
 
 _LEAVE_BEATS = 7
 _LONGEST_LEAVE = 4.0
+"""A robot tries to say that it leaves for so many beats or so many seconds, whichever is less."""
 _REVIEW_BEATS = 2.5
 _LONGEST_REVIEW_PERIOD = 1.0
-"""The first message after the shorter of these two times brings a regular review."""
+"""A regular review is due after so many beats or so many seconds, whichever is less."""
 
 
 class Member:
@@ -82,11 +85,11 @@ class Member:
         self._leave_by = math.inf
         """After `leave`, until when the robot tries to tell the others."""
         self._review_at = -math.inf
-        """From when on any input brings a review."""
+        """From this time on the steady clock, any input brings a review."""
         self._review_alarm = math.inf
-        """Likewise, in the clock's `elapsed`."""
-        self._reviewed: object = None
-        """The robot's own affairs, as of the last review."""
+        """So does any input once the world's time, as `FleetClock.elapsed`, has come to this."""
+        self._reviewed_affairs: object = None
+        """What `_own_affairs` returned at the last review."""
         self.fault: str | None = None
         """Why this robot has had to leave the fleet."""
         if settings.traffic:
@@ -99,7 +102,7 @@ class Member:
 
     @property
     def wake_at(self) -> float:
-        """When to call `tick`."""
+        """When to call `tick`, on the steady clock."""
         if self.fault:
             return math.inf
         return min(
@@ -107,7 +110,7 @@ class Member:
             self._work.navigator.wake_at,
             self._requests.wake_at,
             self._clock.wake_at,
-            self._review_timer(),
+            self._next_review_timer(),
         )
 
     @property
@@ -118,12 +121,12 @@ class Member:
 
     @property
     def task_name(self) -> str | None:
-        """Of the task that the robot is driving to or dwelling at."""
+        """The name of the task that the robot is driving to or dwelling at."""
         return self._work.worker.task.name if self._work.worker.task else None
 
     @property
     def left(self) -> bool:
-        """Whether, after `leave`, the others know or cannot be told."""
+        """Whether the robot has finished leaving: the others know, or cannot be told."""
         if self._leave_by == math.inf:
             return False
         replica = self.membership.replica
@@ -134,13 +137,14 @@ class Member:
             return True
         if me.present or me.task:
             return False
+        # It stays while it has a vote, which the others may need for a majority.
         log = replica.raft.log
         return not replica.ledger.present() or me.node not in log.committed_voters
 
     def tick(self, now: float, world_time: Callable[[], float]) -> list[Effect]:
-        """`world_time` is kept, and read on any later call too."""
+        """Act on the timers that are due. `world_time` is kept, and read on any later call too."""
         self._clock.world_time = world_time
-        self._review_at = min(self._review_at, self._review_timer())
+        self._review_at = min(self._review_at, self._next_review_timer())
         self._work.pose_faults.tick(now)
         self._read_clocks(now)
         return self._advance(now)
@@ -176,7 +180,7 @@ class Member:
                     self._work.navigator.pilot.hear(
                         membership.ledger, envelope.robot, envelope.body
                     )
-                    return self._steer(now)
+                    return self._take_traffic_news(now)
         self._notices.check_sender(envelope, now)
         return self._advance(now, leases)
 
@@ -184,7 +188,7 @@ class Member:
         """Take another robot's packet. Raises WireError to have it dropped."""
         if self._work.solver.receive(epoch, packet, now):
             self._read_clocks(now)
-            return self._take_news(now)
+            return self._review_now(now)
         return drain(self._work.solver.effects)
 
     def request(self, body: Json, now: float) -> list[Effect]:
@@ -195,13 +199,13 @@ class Member:
 
     def observe_pose(self, pose: Pose, now: float) -> list[Effect]:
         if abs(pose.x) + abs(pose.y) + abs(pose.yaw) <= 3 * limits.COORDINATE:
-            if self._work.navigator.blind:
+            if self._work.navigator.stale_pose_cause:
                 self._review_at = now
             self._work.observe_pose(pose)
         return []
 
     def lose_pose(self, reason: str, now: float) -> list[Effect]:
-        """The pose is stale or has never come, until the next one."""
+        """Note that the pose is stale, or has never come. `observe_pose` undoes this."""
         self._work.lose_pose(reason, now)
         self._review_at = now
         return []
@@ -225,7 +229,7 @@ class Member:
         if not self._work.charge.observe(fraction, charging) or self.membership.record is None:
             return []
         self._read_clocks(now)
-        return self._take_news(now)
+        return self._review_now(now)
 
     def observe_progress(self, reached: int | None, resting: bool, now: float) -> list[Effect]:
         """Take the number of the last point of a `ReleasePath` that the robot has reached.
@@ -234,28 +238,28 @@ class Member:
         """
         self._work.navigator.pilot.observe(reached, resting)
         self._clock.read()
-        return self._steer(now)
+        return self._take_traffic_news(now)
 
     def computed(self, now: float) -> list[Effect]:
-        """A `Computation` that this robot asked for has been delivered."""
+        """Go on now that a `Computation` which this robot asked for has its result."""
         self._read_clocks(now)
-        return self._take_news(now)
+        return self._review_now(now)
 
     def arrived(self, now: float) -> list[Effect]:
         self._read_clocks(now)
         self._work.navigator.end_drive(now)
         self._work.worker.arrive()
-        return self._take_news(now)
+        return self._review_now(now)
 
     def failed(self, reason: str, now: float) -> list[Effect]:
         self._read_clocks(now)
         self._work.worker.fail(reason)
-        return self._take_news(now)
+        return self._review_now(now)
 
     def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
         self._read_clocks(now)
         self._work.worker.actions.answer(id, None if ok else error or "it gave no reason")
-        return self._take_news(now)
+        return self._review_now(now)
 
     def leave(self, now: float) -> list[Effect]:
         """Stop, give the task up and take no more. Go on driving this object until `left`."""
@@ -263,7 +267,7 @@ class Member:
         ledger = self.membership.ledger
         patience = min(_LEAVE_BEATS * ledger.beat, _LONGEST_LEAVE) if ledger else 0.0
         self._leave_by = min(self._leave_by, now + patience)
-        return self._take_news(now)
+        return self._review_now(now)
 
     def status(self) -> dict[str, Any]:
         return self._views.status(self._now)
@@ -284,18 +288,21 @@ class Member:
         self._now = now
         self._clock.read()
 
-    def _review_timer(self) -> float:
-        """The next timer that calls for a review."""
+    def _next_review_timer(self) -> float:
+        """When the next timer that calls for a review ends."""
         leave_by = self._leave_by if self._now < self._leave_by else math.inf
         return min(self._work.wake_at, self._sender.wake_at, leave_by)
 
-    def _take_news(self, now: float) -> list[Effect]:
-        """Go on after an input that concerns the robot's own work."""
+    def _review_now(self, now: float) -> list[Effect]:
+        """Review at once, after an input that concerns the robot's own work."""
         self._review_at = now
         return self._advance(now)
 
     def _advance(self, now: float, leases: Mapping[int, float] = {}) -> list[Effect]:
-        """Apply what is committed, and act on it. As leader, go on while that commits more."""
+        """Apply what is committed, and act on it. As leader, go on while that commits more.
+
+        `leases` are those that the leader has just sent: by grant, when each ends.
+        """
         membership = self.membership
         if self.fault:
             return []
@@ -306,10 +313,10 @@ class Member:
                 me = membership.record
                 if membership.leadership and me and me.task:
                     leases = membership.leadership.renewals([me])
-                self._keep_time(ledger, now)
+                self._sync_fleet_clock(ledger, now)
                 affairs = _own_affairs(ledger, me) if me and not membership.adrift else None
-                if self._is_review_due(affairs, now) or self._follow_traffic(ledger, now):
-                    self._reviewed = affairs
+                if self._is_review_due(affairs, now) or self._wake_navigator(ledger, now):
+                    self._reviewed_affairs = affairs
                     self._review(ledger, me, leases, now)
                     has_reviewed = True
                 elif leases and self._work.may_work:
@@ -324,7 +331,7 @@ class Member:
         return self._flush(now)
 
     def _is_review_due(self, affairs: object, now: float) -> bool:
-        has_changed = affairs is None or affairs != self._reviewed
+        has_changed = affairs is None or affairs != self._reviewed_affairs
         return has_changed or now >= self._review_at or self._clock.elapsed >= self._review_alarm
 
     def _review(
@@ -340,12 +347,13 @@ class Member:
         # Any entry may be the answer to a report, and any heartbeat may bring a missing lease.
         is_waiting = reports or self._work.worker.state == "waiting" or self._leave_by < math.inf
         period = min(_REVIEW_BEATS * ledger.beat, _LONGEST_REVIEW_PERIOD)
-        self._review_at = now if is_waiting else min(now + period, self._review_timer())
+        self._review_at = now if is_waiting else min(now + period, self._next_review_timer())
         self._review_alarm = self._work.worker.alarm
 
-    def _follow_traffic(self, ledger: Ledger, now: float) -> bool:
+    def _wake_navigator(self, ledger: Ledger, now: float) -> bool:
         """Wake the navigator alone, if it is due. Returns whether that calls for a review."""
         if not self._work.guided:
+            # The review will begin traffic, if the fleet turns out to have it.
             return bool(ledger.reservations)
         if not self._work.navigator.is_due(ledger, now):
             return False
@@ -361,11 +369,11 @@ class Member:
             return self._abandon(str(error), now)
         # A robot stops before it says so, and what may be slow comes last.
         return drain(
-            *self._work.orders,
+            *self._work.body_effects,
             stored,
             self._requests.effects,
             self._notices.effects,
-            *self._work.thinking,
+            *self._work.slow_effects,
         )
 
     def _begin_traffic(self) -> None:
@@ -379,7 +387,7 @@ class Member:
         return self._work.navigator.rest_position(beat) if self.readiness.has_pose else None
 
     def _navigate(self, ledger: Ledger, now: float) -> None:
-        """With traffic, run the navigator, and send its news of progress."""
+        """With traffic, run the navigator, and send its progress queries and replies."""
         membership = self.membership
         navigator = self._work.navigator
         if not self._work.guided:
@@ -395,17 +403,17 @@ class Member:
                 membership.send(message, now, node)
         navigator.pilot.outbox.clear()
 
-    def _steer(self, now: float) -> list[Effect]:
-        """Take the short way for news that concerns only traffic, of which there is much."""
+    def _take_traffic_news(self, now: float) -> list[Effect]:
+        """Take news that concerns only traffic. There is much, so skip the review if possible."""
         ledger = self.membership.ledger
         if ledger is None or self.fault or not self._work.guided:
             return []
-        if self._follow_traffic(ledger, now):
+        if self._wake_navigator(ledger, now):
             self._read_clocks(now)
-            return self._take_news(now)
+            return self._review_now(now)
         return drain(self._work.navigator.effects, self.membership.effects)
 
-    def _keep_time(self, ledger: Ledger, now: float) -> None:
+    def _sync_fleet_clock(self, ledger: Ledger, now: float) -> None:
         """Follow the fleet's clock. As leader, log the time when a timer of the ledger is due."""
         due = self._clock.sync(ledger, now, leading=self.membership.leadership is not None)
         if replica := self.membership.replica:
@@ -433,7 +441,7 @@ class Member:
         self._work.resign(stop=not self._one_epoch)
 
     def _reports(self, ledger: Ledger, me: RobotRecord | None, now: float) -> list[Report]:
-        """All that the ledger does not yet show."""
+        """The commands to send to the leader, because the ledger does not yet show them."""
         reports = self._work.reports(ledger, me, self.membership.leader_name, now)
         reports += self._links.sync(ledger, me, now)
         if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):
@@ -443,6 +451,7 @@ class Member:
         return reports
 
     def _take_proposal(self, process: int, proposal: Propose, now: float) -> None:
+        """As leader, take the reports and users' requests that another robot wants logged."""
         if self.membership.leadership:
             self.membership.leadership.take_proposal(process, proposal)
             for request in proposal.requests:

@@ -2,11 +2,11 @@
 
 A resource has a numbered *slot* for each robot that it has room for. A spot from which the robot's
 centre could get inside *claims* a slot, and two spots that claim one slot meet, as two discs that
-overlap do. So the order of passing covers resources too, with the same proof.
+overlap do. So the order of passing (order.py) covers resources too, with the same proof.
 
 A robot may turn up in a resource that is full, as when the fleet starts. It then gets an *extra*
 slot, numbered from the capacity up, so that it and those inside can all drive on. Until it has
-left, any robot that enters claims that slot too, and so waits for it.
+left, any robot that enters claims that slot too, and so waits for it. The other slots are *proper*.
 
 Claims follow from the plans and the site alone. The ledger works them out as the planner did.
 """
@@ -45,7 +45,10 @@ class Access(NamedTuple):
 
 
 def access_to(resource: Resource, own: Claimant, cut: int, others: Sequence[Claimant]) -> Access:
-    """For a robot that leaves its plan at the spot `cut`."""
+    """The slots that a robot would claim, and from how near, if it left its plan at `cut`.
+
+    It keeps any that it has there. Else it takes the one that is soonest free, and all extra ones.
+    """
     area = area_of(resource.corners)
     reach = _usual_reach(own.vehicle)
     if held := _claims_at(own.plan, cut, resource):
@@ -81,10 +84,10 @@ def claims_where_found(
     others: Sequence[Claimant],
     earlier: Sequence[Claim],
 ) -> tuple[Claim, ...]:
-    """The claims of a robot that has not driven by its plan: it is at rest, or is lost.
+    """The claims of a robot that is at rest or is lost, and so has not driven there by a plan.
 
     `earlier` are those that it may have been using. It keeps their slots if it is so near that it
-    may be inside. Any other resource it claims only if it is truly inside.
+    may be inside. A robot at rest claims any other resource only if it is truly inside.
     """
     plan = own.plan
     claims: list[Claim] = []
@@ -131,7 +134,7 @@ def extra_claims(robot: Claimant, resource: Resource) -> list[Claim]:
     return [claim for claim in claims if claim.last not in with_proper_slot]
 
 
-def rivals(plan: Plan, other: Plan) -> Iterator[tuple[Claim, Claim]]:
+def rival_claims(plan: Plan, other: Plan) -> Iterator[tuple[Claim, Claim]]:
     """The pairs of claims, one of each plan, that are to the same slot."""
     for ours in plan.claims:
         for theirs in other.claims:
@@ -155,14 +158,15 @@ def crowded_together(
 
 
 def _least_reach(vehicle: Vehicle) -> float:
-    """The robot's centre is never further than this from some spot that it holds."""
+    """The most millimetres that a robot's centre can be from the nearest spot of its plan."""
     return vehicle.stride / 2 + 1000 * (vehicle.margin + SPARE)
 
 
 def _usual_reach(vehicle: Vehicle) -> float:
-    """A robot that stops between two spots which are this far off is still `_least_reach` off.
+    """How many millimetres from a resource a plan's spots begin to claim it.
 
-    Its margin may bring it nearer. So may a corner between the spots, by under a quarter stride.
+    A robot that stops between two spots which are this far off is still `_least_reach` off, though
+    its margin may bring it nearer, and so may a corner between them, by under a quarter stride.
     """
     return _least_reach(vehicle) + 1000 * vehicle.margin + vehicle.stride / 4
 

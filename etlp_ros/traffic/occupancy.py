@@ -1,4 +1,4 @@
-"""Tells a jam's search which resources are full, as robots are moved about one at a time.
+"""Tells jam.py which resources are full, as it tries moving robots out of the way one by one.
 
 It counts robots, and leaves the choice of slots until their moves are given times.
 """
@@ -15,7 +15,7 @@ from etlp_ros.traffic.plan import Claim
 from etlp_ros.world.site import Resource
 
 Moved = Mapping[str, int]
-"""The robots that have been moved from the ends of their plans, each with its node."""
+"""The robots that have been moved from the ends of their plans, each with its new graph node."""
 
 
 class Occupancy:
@@ -32,21 +32,21 @@ class Occupancy:
         self._graphs = graphs
         self._accesses: dict[tuple[str, str], Access] = {}
         self._edges: dict[tuple[str, str], Bools] = {}
-        self._at_ends: dict[str, set[str]] = {}
+        self._inside_at_end: dict[str, set[str]] = {}
         """By resource, the robots that may be in it once their plans are over."""
-        self._extras: dict[str, set[str]] = {}
+        self._in_extra_slots: dict[str, set[str]] = {}
         """By resource, those of them that have an extra slot, and so keep all others out."""
         claimants = {name: each for name, each in reservations.items() if each.plan.claims}
         for resource in resources:
-            self._at_ends[resource.name] = {
+            self._inside_at_end[resource.name] = {
                 name
                 for name, each in claimants.items()
-                if _stays(each, pending_claims(each, resource))
+                if _keeps_a_claim(each, pending_claims(each, resource))
             }
-            self._extras[resource.name] = {
+            self._in_extra_slots[resource.name] = {
                 name
                 for name, each in claimants.items()
-                if _stays(each, extra_claims(each, resource))
+                if _keeps_a_claim(each, extra_claims(each, resource))
             }
 
     def full_for(
@@ -59,7 +59,7 @@ class Occupancy:
         full = []
         for resource in self._resources:
             inside = self._inside(resource, moved)
-            extras = inside & self._extras[resource.name]
+            extras = inside & self._in_extra_slots[resource.name]
             by_choice = sorted(inside - extras, key=lambda other: (other not in movable, other))
             too_many = max(len(by_choice) + 1 - resource.capacity, 0)
             leavers = [*sorted(extras), *by_choice[:too_many]]
@@ -77,18 +77,20 @@ class Occupancy:
         return self._edges[key]
 
     def is_on_path(self, resource: Resource, name: str, path: Sequence[int]) -> bool:
+        """Whether the robot would claim the resource, if it drove through these nodes."""
         corners = self._graphs(name).xy[list(path)]
         access = self._access(resource, name)
         return bool(access.area.is_passed(corners[:-1], corners[1:], access.reach).any())
 
     def leaves_room(self, name: str, other: str, path: Sequence[int], moved: Moved) -> Bools:
-        """For each node of the robot `name`, whether another has room on its path meanwhile."""
+        """For each node that `name` might stand at, whether `other` then has room on its `path`."""
         xy = self._graphs(name).xy
         allowed = np.ones(len(xy), bool)
         for resource in self._resources:
             inside = self._inside(resource, moved)
             would_fill = (
-                len(inside | {name}) >= resource.capacity or name in self._extras[resource.name]
+                len(inside | {name}) >= resource.capacity
+                or name in self._in_extra_slots[resource.name]
             )
             if would_fill and other not in inside and self.is_on_path(resource, other, path):
                 access = self._access(resource, name)
@@ -96,7 +98,7 @@ class Occupancy:
         return allowed
 
     def _inside(self, resource: Resource, moved: Moved) -> set[str]:
-        inside = self._at_ends[resource.name] - moved.keys()
+        inside = self._inside_at_end[resource.name] - moved.keys()
         for name, node in moved.items():
             if self._access(resource, name).covers(self._graphs(name).position(node)):
                 inside.add(name)
@@ -109,6 +111,6 @@ class Occupancy:
         return self._accesses[key]
 
 
-def _stays(robot: Reservation, claims: Sequence[Claim]) -> bool:
+def _keeps_a_claim(robot: Reservation, claims: Sequence[Claim]) -> bool:
     """Whether a robot may still have one of these claims once its plan is over."""
     return any(robot.plan.lost or claim.last == robot.plan.last for claim in claims)

@@ -10,6 +10,7 @@ Hönig et al., 2019). A change of plan is taken if
 - it goes first only at spots that the other robot cannot yet be driving to, even if that robot
   has not heard of the change.
 
+A robot is *lost* if the fleet cannot tell where it is: it may stand on any spot of its plan.
 To stand still is never refused. A robot whose plan then waits for ever is *stranded*: it sees
 that, and plans again.
 """
@@ -25,7 +26,7 @@ from scipy.spatial import cKDTree
 from etlp_ros.arrays import Bools, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
-from etlp_ros.traffic.claims import rivals, with_branch_claims
+from etlp_ros.traffic.claims import rival_claims, with_branch_claims
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
 from etlp_ros.world.site import Resource
 
@@ -33,7 +34,7 @@ _PAIRS_KEPT = 2**12
 """For so many pairs of plans, it is remembered where they meet."""
 _FEW_PAIRS = 40_000
 """Up to so many pairs of spots, it is quickest to compare them all."""
-_NONE = np.zeros(0, np.int64)
+_NO_SPOTS = np.zeros(0, np.int64)
 
 
 @dataclass
@@ -49,16 +50,17 @@ class Reservation:
     reached: Whole
     """The spots before this one are known to be free again."""
     goal: str | None = None
-    """Names what the plan is for, if the robot has to be somewhere."""
-    stop: Whole = 0
+    """What the plan is for, as `roles.goal_of` names it, if the robot has to be somewhere."""
+    goal_spot: Whole = 0
     """The spot of that goal. The robot stays there for as long as it has the goal."""
     attempts: Count = 0
     """How many of the robot's own requests have been decided."""
     refusals: Count = 0
-    """How many of those, in a row, came too late."""
+    """How many of those, in a row, were refused because other plans had changed meanwhile."""
     stalled: bool = False
     """Whether its body has failed to move, so that it cannot be asked to."""
     waiting_for: tuple[Name, ...] = ()
+    """The robots that it stands still for."""
     author: Name | None = None
     """The robot that last changed the plan."""
 
@@ -77,9 +79,9 @@ class Reservation:
         return self.plan.spots.xy[self.reached - self.plan.first :]
 
     def ended_at(self, spot: int, *, lost: bool = False) -> "Reservation":
-        """A copy whose plan stops at that spot."""
+        """A copy whose plan ends at that spot."""
         plan = splice(self.plan, self.reached, spot, (), lost)
-        goal = None if lost or self.stop > spot else self.goal
+        goal = None if lost or self.goal_spot > spot else self.goal
         return replace(self, plan=plan, serial=self.serial + 1, goal=goal)
 
 
@@ -101,7 +103,7 @@ class Branch:
 
     robot: Name
     serial: Whole
-    """That of the reservation which is to be changed."""
+    """The serial of the reservation which is to be changed."""
     cut: Whole
     legs: tuple[Leg, ...] = ()
 
@@ -126,7 +128,7 @@ def branched(
         cut = branch.cut
         if old is None or old.serial != branch.serial or old.plan.lost:
             return None
-        if not old.reached <= cut <= old.plan.last or not _is_sound(old, branch):
+        if not old.reached <= cut <= old.plan.last or not _is_well_formed(old, branch):
             return None
         plan = splice(old.plan, old.reached, cut, branch.legs)
         if resources:
@@ -135,7 +137,7 @@ def branched(
         for name, other in reservations.items():
             if name != branch.robot and not _fits(old.plan, plan, cut, other):
                 return None
-        goal = old.goal if old.stop <= cut else None
+        goal = old.goal if old.goal_spot <= cut else None
         reservations[branch.robot] = replace(old, plan=plan, serial=old.serial + 1, goal=goal)
     return reservations
 
@@ -154,7 +156,7 @@ def too_near(name: str, reservations: Mapping[str, Reservation]) -> list[str]:
 
 
 def awaited(name: str, reservations: Mapping[str, Reservation]) -> dict[str, Mapping[int, int]]:
-    """By robot, and by this robot's spot, the last spot that the other must have left."""
+    """Whom `name` waits for: by other robot, what `waits` returns for their two plans."""
     plan = reservations[name].plan
     return {
         other: needs
@@ -167,7 +169,7 @@ def awaited(name: str, reservations: Mapping[str, Reservation]) -> dict[str, Map
 
 @lru_cache(maxsize=_PAIRS_KEPT)
 def waits(plan: Plan, other: Plan) -> Mapping[int, int]:
-    """By spot of `plan`, the last of the other's spots that meet it and go first."""
+    """By spot of `plan`, the last spot that the other robot must leave before it is entered."""
     ours, theirs = _meetings(plan, other)
     later = plan.spots.enter[ours] >= other.spots.enter[theirs]
     spots = (ours[later] + plan.first).tolist()
@@ -175,7 +177,7 @@ def waits(plan: Plan, other: Plan) -> Mapping[int, int]:
     return dict(zip(spots, needs, strict=True))
 
 
-def first_open(other: Reservation, plan: Plan, cut: int) -> int:
+def first_open_spot(other: Reservation, plan: Plan, cut: int) -> int:
     """The first of another's spots at which a robot that leaves `plan` at `cut` may go first.
 
     The other cannot be driving there: that spot is past its limit, or it waits for this very robot.
@@ -209,8 +211,8 @@ def meet(first: Ints, second: Ints, reach: int | Ints) -> Bools:
     return near
 
 
-def _is_sound(reservation: Reservation, branch: Branch) -> bool:
-    """Whether time goes forward from spot to spot, and there are not too many."""
+def _is_well_formed(reservation: Reservation, branch: Branch) -> bool:
+    """Whether the branch's times go forward from spot to spot, and its spots are not too many."""
     time = int(reservation.plan.spots.arrive[branch.cut - reservation.plan.first])
     spots = branch.cut - reservation.reached
     for _, _, start, end, pieces in branch.legs:
@@ -225,15 +227,15 @@ def _fits(old: Plan, plan: Plan, cut: int, other: Reservation) -> bool:
     """Whether `plan`, which leaves `old` at `cut`, can be ordered with another robot's."""
     if not _are_near(plan, other.plan):
         return True
-    opens = first_open(other, old, cut)
-    return _is_ordered(plan, cut, other.plan, other.reached, opens)
+    open_spot = first_open_spot(other, old, cut)
+    return _is_ordered(plan, cut, other.plan, other.reached, open_spot)
 
 
 @lru_cache(maxsize=256)
-def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, opens: int) -> bool:
+def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, open_spot: int) -> bool:
     """Whether one robot leaves before the other enters, at each meeting that is new.
 
-    The other robot has `reached` one spot, and this one may go first from the spot `opens` on.
+    The other robot has `reached` one spot, and this one may go first from the spot `open_spot` on.
     """
     ours, theirs = _meetings(plan, other)
     we_enter = plan.spots.enter[ours]
@@ -242,7 +244,7 @@ def _is_ordered(plan: Plan, cut: int, other: Plan, reached: int, opens: int) -> 
     they_have_left = theirs < reached - other.first
     they_lead_at_cut = (ours == cut - plan.first) & (they_enter < we_enter)
     they_go_first = other.spots.leave[theirs] <= we_enter
-    we_go_first = (plan.spots.leave[ours] <= they_enter) & (theirs >= opens - other.first)
+    we_go_first = (plan.spots.leave[ours] <= they_enter) & (theirs >= open_spot - other.first)
     settled = agreed_before | they_have_left | they_lead_at_cut
     return bool((settled | they_go_first | we_go_first).all())
 
@@ -260,7 +262,7 @@ def _are_near(plan: Plan, other: Plan) -> bool:
 def _meetings(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
     """The pairs of spots that meet, in order, each counted from its plan's first."""
     ours, theirs = _overlaps(plan, other)
-    if not (claims := list(rivals(plan, other))):
+    if not (claims := list(rival_claims(plan, other))):
         return ours, theirs
     # Each pair as one number, so that they can be merged in order.
     width = len(other.spots.xy)
@@ -290,13 +292,16 @@ def _overlaps(plan: Plan, other: Plan) -> tuple[Ints, Ints]:
         ours = near["i"][exact]
         theirs = near["j"][exact]
     if not len(ours):
-        return _NONE, _NONE
+        return _NO_SPOTS, _NO_SPOTS
     kept = ~(_recedes(plan, ours, other, theirs) | _recedes(other, theirs, plan, ours))
     return ours[kept], theirs[kept]
 
 
 def _recedes(plan: Plan, ours: Ints, other: Plan, theirs: Ints) -> Bools:
-    """For each meeting, whether `plan` began too near the other, and has only moved away since."""
+    """For each meeting, whether `plan` began too near the other, and has only moved away since.
+
+    Such meetings do not count, or two robots that are found too near could never part.
+    """
     receding = np.zeros(len(ours), bool)
     xy = plan.spots.xy
     for spot in theirs[ours == 0].tolist():

@@ -1,4 +1,7 @@
-"""Gives claims to robots that did not come by a plan: those at rest, and all on a new site."""
+"""Gives slots of resources (claims.py) to robots that did not drive in by a plan.
+
+Those are robots that say where they are at rest, and all robots when the fleet's site changes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,11 +23,11 @@ def put_at_rest(
     claims = claims_where_found(new, resources, others_than(reservations, name), earlier)
     reservations[name] = _with_claims(new, claims)
     if claims:
-        set_lost_robots_aside(reservations, resources)
+        give_lost_robots_extra_slots(reservations, resources)
 
 
-def set_lost_robots_aside(reservations: Reservations, resources: Sequence[Resource]) -> None:
-    """Give an extra slot to each lost robot that claims one in which another robot now stands.
+def give_lost_robots_extra_slots(reservations: Reservations, resources: Sequence[Resource]) -> None:
+    """Move a lost robot's claim to an extra slot, if another robot now stands in its slot.
 
     The lost one was waiting for that slot, or had left it unseen, and would keep the other from
     ever driving on. With an extra slot it still keeps newcomers out.
@@ -46,7 +49,7 @@ def set_lost_robots_aside(reservations: Reservations, resources: Sequence[Resour
 
 
 def claim_anew(reservations: Reservations, resources: Sequence[Resource]) -> None:
-    """Replace all claims by those on other resources. Every robot must be lost."""
+    """Work out all claims afresh, for the resources of a new site. Every robot must be lost."""
     settled: list[Reservation] = []
     for name, reservation in reservations.items():
         claims = claims_where_found(reservation, resources, settled, earlier=())

@@ -28,11 +28,11 @@ from etlp_ros.world.model import Scenario
 Role = Literal["movable", "busy", "fixed"]
 """Whether a robot can be asked to move from the end of its plan: now, later, or not at all."""
 
-_FURTHEST = 2_000.0
-"""Metres of an open floor that one plan covers."""
+_LONGEST_PLAN = 2_000.0
+"""The most metres of an open floor that one plan covers."""
 _DETOUR_FACTOR = 1.5
 _DETOUR_MILLISECONDS = 8_000
-"""Others are asked to make way if a drive takes so many times the least, and so much more."""
+"""Others are asked to make way if a drive takes this factor times the least time, plus this."""
 _LEAST_DELAY = 300
 _LEAST_GAIN = 150
 """The milliseconds of delay for which a robot looks again, and that a new plan must then save."""
@@ -44,13 +44,14 @@ class Proposal:
 
     branches: tuple[Branch, ...] = ()
     """The changes of plan to ask the ledger for. Some may be for other robots."""
-    stop: int | None = None
+    goal_spot: int | None = None
     """The robot's spot at the goal, if the branches take it there."""
     arrival: int = NEVER
+    """When it gets to the goal, in milliseconds of the fleet's clock."""
     is_delayed: bool = False
     """Whether other robots cost it so much time that it should `look_again` on its way."""
     blockers: tuple[str, ...] = ()
-    """With no `stop`, the robots that stand in its way."""
+    """With no `goal_spot`, the robots that stand in its way."""
     hopeless: bool = False
     """Whether the way would still be shut once every busy robot is free."""
     awaits_turn: bool = False
@@ -60,7 +61,7 @@ class Proposal:
 
 
 class Planner:
-    """For the robot `name`, which follows its present plan as far as the spot `cut`.
+    """Plans for the robot `name`, which follows its present plan as far as the spot `cut`.
 
     It goes on from there at `time`, in milliseconds, or later.
     """
@@ -81,38 +82,38 @@ class Planner:
 
         With `queue`, a robot that must wait draws near meanwhile.
         """
-        if stage := self._stage_towards(goal.pose):
-            on_the_way = Goal(stage, obstacles=goal.obstacles)
-            return replace(self.reach(on_the_way, roles, queue=queue), stop=None)
+        if waypoint := self._waypoint_towards(goal.pose):
+            on_the_way = Goal(waypoint, obstacles=goal.obstacles)
+            return replace(self.reach(on_the_way, roles, queue=queue), goal_spot=None)
         ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
-        alone = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
+        alone = self._find_way(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
         least_time = ways.length / self._own.vehicle.speed
         if alone.arrival <= self._time + _DETOUR_FACTOR * least_time + _DETOUR_MILLISECONDS:
             return self._with_delay(alone, ways)
         movable = [name for name, role in roles.items() if role == "movable"]
-        thorough = alone.stop is None and self._halted is not None
+        thorough = alone.goal_spot is None and self._if_halted is not None
         moves, ways_of_moves = self._untangle(ways, goal, movable, thorough=thorough)
-        with_others = self._time_moves(ways_of_moves, moves)
+        with_others = self._schedule_moves(ways_of_moves, moves)
         best = min(alone, with_others, key=lambda proposal: proposal.arrival)
-        if best.stop is None:
-            return self._wait(ways, goal, roles, moves, queue=queue)
+        if best.goal_spot is None:
+            return self._propose_to_wait(ways, goal, roles, moves, queue=queue)
         return self._with_delay(best, ways)
 
     def look_again(self, goal: Goal) -> Proposal:
         """For a robot whose plan leads to the goal: a plan that arrives sooner, if there is one."""
         plan = self._own.plan
-        arrival = int(plan.spots.arrive[self._own.stop - plan.first])
+        arrival = int(plan.spots.arrive[self._own.goal_spot - plan.first])
         try:
             ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
         except InputError:
             return Proposal()
-        new = self._drive(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
+        new = self._find_way(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
         is_sooner = new.arrival <= arrival - _LEAST_GAIN
         return self._with_delay(new if is_sooner else Proposal(arrival=arrival), ways)
 
     def has_way_round(self, start: Position, goal: Goal) -> bool:
         """Whether the floor has a way from there that keeps clear of the goal's obstacles."""
-        target = replace(goal, pose=self._stage_towards(goal.pose) or goal.pose)
+        target = replace(goal, pose=self._waypoint_towards(goal.pose) or goal.pose)
         try:
             return Ways(self._scenario, self._reservations, self._name, start, target).goes_round
         except InputError:
@@ -140,7 +141,7 @@ class Planner:
         return Proposal(blockers=tuple(names), hopeless=True)
 
     def _with_delay(self, proposal: Proposal, ways: Ways) -> Proposal:
-        """With `is_delayed` filled in. With no branches, the robot's present plan is judged."""
+        """The proposal with `is_delayed` set. If it has no branches, the present plan is judged."""
         plan = self._own.plan
         vehicle = self._own.vehicle
         start = max(self._time, int(plan.spots.arrive[self._cut - plan.first]))
@@ -154,22 +155,22 @@ class Planner:
             delay -= 1000 * vehicle.corner * (len(plan.corners(self._cut)) + 1)
         return replace(proposal, is_delayed=delay >= _LEAST_DELAY)
 
-    def _stage_towards(self, goal: Pose) -> Pose | None:
+    def _waypoint_towards(self, goal: Pose) -> Pose | None:
         """A point on the way, if the goal is too far over an open floor for one plan."""
         x, y = to_point(self._here)
         metres = math.hypot(goal.x - x, goal.y - y)
-        if self._scenario.ways is not None or metres <= _FURTHEST:
+        if self._scenario.ways is not None or metres <= _LONGEST_PLAN:
             return None
-        share = 0.9 * _FURTHEST / metres
+        share = 0.9 * _LONGEST_PLAN / metres
         return Pose(x + share * (goal.x - x), y + share * (goal.y - y))
 
     @cached_property
-    def _halted(self) -> Reservations | None:
+    def _if_halted(self) -> Reservations | None:
         """The reservations if the robot stopped at `cut`. None if others need it to go on."""
         return self._branched(self._reservations, [self._branch(self._reservations, self._name)])
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
-        reservations = self._halted or self._reservations
+        reservations = self._if_halted or self._reservations
         return Jam(reservations, self._name, movable, ways.graph, self._scenario.resources)
 
     def _untangle(
@@ -193,12 +194,15 @@ class Planner:
             moves = self._jam(ways, movable).clear_floor(ways.goals, ways.bays)
         return moves, ways
 
-    def _wait(
+    def _propose_to_wait(
         self, ways: Ways, goal: Goal, roles: Mapping[str, Role], moves: Moves | None, *, queue: bool
     ) -> Proposal:
-        """Who is in the way. `moves` are those that would do now, but for other robots' plans."""
+        """The proposal for a robot that cannot get to its goal now: who is in the way.
+
+        `moves` are any that would free the way, but could not be fitted to the others' plans.
+        """
         jam = self._jam(ways, [])
-        if moves is None and self._halted is None:
+        if moves is None and self._if_halted is None:
             # Nothing is hopeless before the robot has got to where it can stay.
             return Proposal(blockers=tuple(sorted(jam.blockers(ways.goals))))
         if moves is None and "busy" in roles.values():
@@ -210,14 +214,14 @@ class Planner:
                 # They may in turn be hemmed in by one that will not move.
                 moves_of_all, _ = self._untangle(ways, goal, list(roles))
                 in_way += self._others_in(moves_of_all or [])
-            return Proposal(blockers=_causes(in_way, roles), hopeless=True)
+            return Proposal(blockers=_blockers_among(in_way, roles), hopeless=True)
 
-        blockers = _causes(self._others_in(moves), roles)
+        blockers = _blockers_among(self._others_in(moves), roles)
         branches: tuple[Branch, ...] = ()
         if queue:
             node = jam.waiting_place(ways.distances)
-            nearer = self._drive(ways, self._reservations, self._name, {node: 0.0})
-            if nearer.stop is None:
+            nearer = self._find_way(ways, self._reservations, self._name, {node: 0.0})
+            if nearer.goal_spot is None:
                 return Proposal(blockers=blockers)
             branches = tuple(branch for branch in nearer.branches if branch.legs)
         awaits_turn = any(roles[name] == "busy" and ways.is_taken_by(name) for name in blockers)
@@ -226,7 +230,7 @@ class Planner:
     def _others_in(self, moves: Moves) -> list[str]:
         return [name for name, _ in moves if name != self._name]
 
-    def _drive(
+    def _find_way(
         self,
         ways: Ways,
         reservations: Reservations,
@@ -235,26 +239,29 @@ class Planner:
         *,
         brief: bool = False,
     ) -> Proposal:
-        """A robot's soonest way to one of these nodes, to stay, or if `brief` to go on from."""
+        """A robot's soonest way to one of these nodes. Unless `brief`, it must be able to stay."""
         cut = self._cut_of(reservations, name)
         search = Search(ways.graph(name), reservations, name, cut, self._scenario.resources)
         route = search.route(self._time, goals, brief=brief)
         if route is None:
             return Proposal()
         branch = self._branch(reservations, name, *route.end.legs())
-        stop = cut + sum(pieces for *_, pieces in route.goal.legs())
-        return Proposal((branch,), stop, route.goal.time)
+        goal_spot = cut + sum(pieces for *_, pieces in route.goal.legs())
+        return Proposal((branch,), goal_spot, route.goal.time)
 
-    def _time_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
+    def _schedule_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
         """Plan each move in turn, so that those which do not cross are driven at once."""
         if moves is None:
             return Proposal()
-        reservations = self._halted or self._reservations
-        branches = [self._branch(self._reservations, self._name)] if self._halted else []
+        reservations = self._if_halted or self._reservations
+        branches = [self._branch(self._reservations, self._name)] if self._if_halted else []
         move = Proposal()
         for name, node in moves:
-            move = self._drive(ways, reservations, name, {node: 0.0})
-            if move.stop is None or (after := self._branched(reservations, move.branches)) is None:
+            move = self._find_way(ways, reservations, name, {node: 0.0})
+            if (
+                move.goal_spot is None
+                or (after := self._branched(reservations, move.branches)) is None
+            ):
                 return Proposal()
             reservations = after
             branches += move.branches
@@ -266,7 +273,7 @@ class Planner:
         return branched(reservations, branches, self._scenario.resources)
 
     def _cut_of(self, reservations: Reservations, name: str) -> int:
-        """Only this robot's first change may cut a plan short. Any other lengthens one."""
+        """The spot to branch at: `cut` for this robot's first change, and else the plan's end."""
         reservation = reservations[name]
         return self._cut if reservation is self._own else reservation.plan.last
 
@@ -286,7 +293,7 @@ class Planner:
         return ends_clear and scenario.floor.is_clear(start, to_point(end), radius)
 
 
-def _causes(in_way: list[str], roles: Mapping[str, Role]) -> tuple[str, ...]:
+def _blockers_among(in_way: list[str], roles: Mapping[str, Role]) -> tuple[str, ...]:
     """Of the robots in the way, those that cannot just be asked to move, or else all."""
     unmovable = [name for name in in_way if roles[name] != "movable"]
     return tuple(sorted(set(unmovable or in_way)))

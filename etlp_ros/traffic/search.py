@@ -114,7 +114,7 @@ class Search:
         spots = plan.spots
         index = self._cut - plan.first
         position = plan.position(self._cut)
-        until = self._timetable.next_claim(position, int(spots.enter[index]))
+        until = self._timetable.leave_by(position, int(spots.enter[index]))
         # A robot that is late keeps its turn ahead of those that wait for it.
         time = max(int(spots.arrive[index]), time if until == NEVER else 0)
         x, y = (spots.xy[index] - spots.xy[max(index - 1, 0)]).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 
 from etlp_ros.arrays import Bools, Ints
 from etlp_ros.traffic.claims import Access, access_to, pending_claims
-from etlp_ros.traffic.order import Reservation, Reservations, first_open, meet, others_than
+from etlp_ros.traffic.order import Reservation, Reservations, first_open_spot, meet, others_than
 from etlp_ros.traffic.plan import NEVER, Position
 from etlp_ros.world.site import Resource
 
@@ -16,14 +16,14 @@ Span = tuple[int, int]
 """From one time until another, in milliseconds."""
 Coordinate = TypeVar("Coordinate", int, Ints)
 _X, _Y, _REACH, _SINCE, _UNTIL, _ENTER = range(6)
-"""The columns of `Plan.table`."""
+"""The columns of a *row*, which stands for one spot of another robot. See `Plan.table`."""
 _COLUMN = 2**32
 """The floor is cut into squares, and a square's number is this times its column, plus its row."""
 _FOUR_SQUARES = np.array([0, 1, _COLUMN, _COLUMN + 1])
 
 
 class Timetable:
-    """For the robot `name`, which follows its present plan as far as the spot `cut`.
+    """The others' plans, as seen by the robot `name`, which will leave its own at the spot `cut`.
 
     Where another robot may be driving already, this one may not go first. Such a spot counts as
     taken from time 0.
@@ -38,7 +38,7 @@ class Timetable:
         for other in reservations.values():
             if other is not own:
                 table = other.plan.table[other.reached - other.plan.first :].copy()
-                table[: max(first_open(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
+                table[: max(first_open_spot(other, own.plan, cut) - other.reached, 0), _SINCE] = 0
                 tables.append(table)
                 if other.plan.claims:
                     claimants.append((other, table))
@@ -52,7 +52,7 @@ class Timetable:
         rows = np.concatenate(tables)
         rows[:, _REACH] += own.plan.size
         self._rows = rows.take(rows[:, _SINCE].argsort(kind="stable"), axis=0)
-        """One for each spot that another robot has yet to leave, soonest first."""
+        """A row for each spot that another robot has yet to leave, soonest first."""
 
         # Squares are so large that a spot reaches into no more than four, and is listed in each.
         reach = int(rows[:, _REACH].max(initial=1))
@@ -71,7 +71,7 @@ class Timetable:
         """When the robot may not be there. The spans are in order, and no two touch."""
         if (spans := self._taken.get(position)) is None:
             spans = self._taken[position] = []
-            for _, _, _, since, until, _ in self._near(position):
+            for _, _, _, since, until, _ in self._rows_met_at(position):
                 if not spans or since > spans[-1][1]:
                     spans.append((since, until))
                 elif until > spans[-1][1]:
@@ -89,9 +89,9 @@ class Timetable:
                 free_since = until
         return spans
 
-    def next_claim(self, position: Position, entered: int) -> int:
+    def leave_by(self, position: Position, entered: int) -> int:
         """By when a robot that entered the position at that time must have left it."""
-        later = (row[_SINCE] for row in self._near(position) if row[_ENTER] >= entered)
+        later = (row[_SINCE] for row in self._rows_met_at(position) if row[_ENTER] >= entered)
         return min(later, default=NEVER)
 
     def always_taken(self, xy: Ints) -> Bools:
@@ -106,7 +106,7 @@ class Timetable:
     def _square(self, x: Coordinate, y: Coordinate) -> Coordinate:
         return x // self._side * _COLUMN + y // self._side
 
-    def _near(self, position: Position) -> list[list[int]]:
+    def _rows_met_at(self, position: Position) -> list[list[int]]:
         """The rows of the spots that the robot would meet there, soonest first."""
         x, y = position
         square = self._square(x, y)
@@ -124,7 +124,10 @@ class Timetable:
 def _claiming_rows(
     resource: Resource, access: Access, claimants: list[tuple[Reservation, Ints]]
 ) -> list[list[int]]:
-    """`claimants` are other robots, each with the rows of the spots that it has yet to leave."""
+    """A row for each claim on the slots of `access`, from its first spot's time to its last's.
+
+    `claimants` are other robots, each with the rows of the spots that it has yet to leave.
+    """
     rows = []
     for other, table in claimants:
         for claim in pending_claims(other, resource):

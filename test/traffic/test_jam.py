@@ -32,7 +32,7 @@ def ways_out(name, goal, **points):
     }
     roles = {robot: "movable" for robot in points if robot != name}
     proposal = Planner(RING, reservations, name, 0, 0).reach(Goal(Pose(*goal)), roles, queue=False)
-    assert proposal.stop is not None, f"blocked by {proposal.blockers}"
+    assert proposal.goal_spot is not None, f"blocked by {proposal.blockers}"
     ways = {
         robot: each.plan.points for robot, each in branched(reservations, proposal.branches).items()
     }

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from etlp_ros.errors import WireError
-from etlp_ros.traffic.order import Branch, awaited, branched, first_open, too_near
+from etlp_ros.traffic.order import Branch, awaited, branched, first_open_spot, too_near
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER
 from support.plans import CELL, at_rest, branch, lost, on_its_way
 
@@ -66,14 +66,14 @@ def test_a_robot_goes_first_only_beyond_the_others_limit(reached, taken):
 
 def test_a_robot_may_go_first_within_the_limit_of_one_that_waits_for_it():
     reservations = convoy()
-    assert first_open(reservations["bob"], reservations["ann"].plan, 101) == 202
+    assert first_open_spot(reservations["bob"], reservations["ann"].plan, 101) == 202
     assert fits(reservations, "ann", (3, 5), 2, cut=101)
 
 
 def test_a_follower_is_known_to_wait_however_far_back_within_its_limit_it_is():
     ann = on_its_way(100, (8, 0), (20, 0), 1, reached=101)
     bob = on_its_way(200, (0, 0), (15, 0), 10, ahead=8)
-    assert first_open(bob, ann.plan, 101) == 208
+    assert first_open_spot(bob, ann.plan, 101) == 208
 
 
 def test_nobody_is_known_to_wait_for_a_stand():
@@ -84,12 +84,12 @@ def test_nobody_is_known_to_wait_for_a_stand():
 
 def test_a_robot_does_not_wait_at_spots_that_it_has_already_reached():
     reservations = convoy(reached=204)
-    assert first_open(reservations["bob"], reservations["ann"].plan, 101) == 209
+    assert first_open_spot(reservations["bob"], reservations["ann"].plan, 101) == 209
 
 
 def test_a_robot_does_not_wait_for_one_that_is_planned_after_it():
     reservations = change(crossing(1, ahead=8), "bob", NORTH, 4)
-    assert first_open(reservations["ann"], reservations["bob"].plan, 205) == 109
+    assert first_open_spot(reservations["ann"], reservations["bob"].plan, 205) == 109
 
 
 @pytest.mark.parametrize(("reached", "taken"), [(106, False), (107, True)])
@@ -192,7 +192,7 @@ def test_a_change_must_fit_every_other_plan():
 
 @pytest.mark.parametrize(("cut", "goal"), [(104, None), (105, "dock"), (106, "dock")])
 def test_a_plan_that_ends_before_its_goal_no_longer_serves_it(cut, goal):
-    ann = replace(crossing(1)["ann"], goal="dock", stop=105)
+    ann = replace(crossing(1)["ann"], goal="dock", goal_spot=105)
     assert change({"ann": ann}, "ann", cut=cut)["ann"].goal == goal
     assert ann.ended_at(cut).goal == goal
     assert ann.ended_at(cut, lost=True).goal is None

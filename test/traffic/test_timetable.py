@@ -66,7 +66,7 @@ def test_a_short_span_within_a_long_one_does_not_shorten_it():
 
 @pytest.mark.parametrize(("entered", "until"), [(1, 23_000), (25_000, 25_000), (25_001, NEVER)])
 def test_a_robot_must_leave_before_the_next_that_is_planned_after_it(entered, until):
-    assert timetable(ann=ann()).next_claim(CROSSING, entered) == until
+    assert timetable(ann=ann()).leave_by(CROSSING, entered) == until
 
 
 def test_only_robots_that_stand_or_are_lost_take_a_position_always():

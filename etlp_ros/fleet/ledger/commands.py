@@ -270,7 +270,7 @@ class Move:
     """Its own, and any that lengthen the plans of robots in its way."""
     goal: str | None = None
     """What its new plan is for, as `roles.goal_of` names it."""
-    stop: Whole = 0
+    goal_spot: Whole = 0
     """The spot at which that plan reaches the goal."""
 
 

@@ -12,6 +12,7 @@ from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.records import RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import Schema
+from etlp_ros.traffic.order import Reservation
 
 # In each pair, the code's name comes first and the stored name second.
 STORED = Schema(
@@ -49,6 +50,7 @@ STORED = Schema(
             "unusable_bays": "avoids",
             "wanted_level": "wants",
         },
+        Reservation: {"goal_spot": "stop"},
         TaskRecord: {
             "final_event": "ending",
             "finished_at": "finished",
@@ -68,7 +70,7 @@ STORED = Schema(
         c.Join: {"battery_low": "charging", "rest_position": "stand"},
         c.Merge: {"scenario_keys": "listed"},
         c.MergedTask: {"final_event": "ending"},
-        c.Move: {"rest_position": "stand"},
+        c.Move: {"goal_spot": "stop", "rest_position": "stand"},
         c.ReachReport: {"needed_level": "needs"},
         c.RecordProgress: {"reports": "marks"},
     },

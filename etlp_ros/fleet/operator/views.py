@@ -64,7 +64,7 @@ class Views:
         ledger = membership.ledger
         awaited = membership.awaited(now)
         task = self._work.worker.task
-        pose_problem = self._work.navigator.blind
+        pose_problem = self._work.navigator.stale_pose_cause
         return {
             "state": self._state(),
             "task": task.name if task else None,

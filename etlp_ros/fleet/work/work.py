@@ -31,7 +31,7 @@ class Work:
         self, robot: Robot, scenario: Scenario, cost: Cost, clock: FleetClock, readiness: Readiness
     ) -> None:
         self.scenario = scenario
-        """The robot's own, but on the fleet's site."""
+        """The robot's own scenario, with the fleet's site in place of its own."""
         self._clock = clock
         self._readiness = readiness
         self._site_keeper = SiteKeeper(robot.name, scenario)
@@ -45,14 +45,14 @@ class Work:
         self.pose_faults = PoseFaultWatch(scenario)
         self.guided = False
         """Whether the fleet has traffic rules, so that the navigator clears every drive."""
-        self.orders = self._site_keeper.effects, self.navigator.effects, self.worker.effects
-        """The effects for the robot's body, in the order in which to carry them out."""
-        self.thinking = self.solver.effects, self._surveyor.effects
-        """The other effects, which may be slow to carry out."""
+        self.body_effects = self._site_keeper.effects, self.navigator.effects, self.worker.effects
+        """The parts' lists of effects for the robot's body, in the order to carry them out."""
+        self.slow_effects = self.solver.effects, self._surveyor.effects
+        """Their other lists, whose effects may be slow to carry out."""
 
     @property
     def may_work(self) -> bool:
-        """False if the robot is leaving, or cannot have the fleet's site."""
+        """False if the robot is leaving, or cannot use the fleet's site."""
         return not (self._readiness.leaving or self._site_keeper.fault)
 
     @property
@@ -68,7 +68,7 @@ class Work:
         self.pose_faults.observe(pose)
 
     def lose_pose(self, reason: str, now: float) -> None:
-        self.navigator.blind = self._readiness.no_pose = as_text(reason)
+        self.navigator.stale_pose_cause = self._readiness.no_pose = as_text(reason)
         self.worker.lose_pose()
         self.pose_faults.lose(reason, now)
 
@@ -88,7 +88,7 @@ class Work:
         """Bring the site and the battery up to date, and then work on the first stop."""
         # A ledger from the disk has an earlier run's site, until the robot is let in.
         if me and me.present:
-            self._keep_site(ledger)
+            self._sync_site(ledger)
         self.charge.sync(ledger, me, self._clock.elapsed)
         at_work = at_work and self.may_work
         if ledger.settings.bays:
@@ -98,7 +98,7 @@ class Work:
         self.worker.sync(ledger, me, leases if self.may_work else {}, now, at_work=at_work)
 
     def navigate(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
-        """Pass the worker's orders through the navigator. `me` is None unless it is at work."""
+        """Pass the worker's effects through the navigator. `me` is None unless it is at work."""
         navigator = self.navigator
         navigator.pass_on(drain(self.worker.effects), now)
         navigator.sync(ledger, me, now)
@@ -111,7 +111,7 @@ class Work:
     def reports(
         self, ledger: Ledger, me: RobotRecord | None, leader: str | None, now: float
     ) -> list[Report]:
-        """What the ledger does not yet show."""
+        """The commands to send to the leader, because the ledger does not yet show them."""
         reports: list[Report] = []
         if me and me.present:
             reports += self.charge.reports(me)
@@ -134,10 +134,10 @@ class Work:
         """Resign at once, and return only the effects that stop the robot."""
         self.resign(stop=True)
         self.navigator.pilot.brake("it is leaving")
-        orders = drain(self.worker.effects, self.navigator.effects)
-        return [effect for effect in orders if isinstance(effect, Stop | ActionOver)]
+        effects = drain(self.worker.effects, self.navigator.effects)
+        return [effect for effect in effects if isinstance(effect, Stop | ActionOver)]
 
-    def _keep_site(self, ledger: Ledger) -> None:
+    def _sync_site(self, ledger: Ledger) -> None:
         if self._site_keeper.sync(ledger.settings):
             self.scenario = self.scenario.with_site(self._site_keeper.site)
             for part in (self.worker, self._surveyor, self.navigator, self.pose_faults):

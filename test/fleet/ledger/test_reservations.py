@@ -160,8 +160,8 @@ def test_a_robot_is_bound_only_by_a_plan_to_its_present_goal():
     ledger = ledger_of(ann=rest_position((0, 0)))
     submit(ledger, Task("east", 0.9, 0), "ann")
     ann = ledger.robots["ann"]
-    stop = ledger.reservations["ann"].plan.last + 9
-    assert drive(ledger, "ann", (9, 0), 1000, goal=goal_of(ledger, ann), stop=stop)
+    goal_spot = ledger.reservations["ann"].plan.last + 9
+    assert drive(ledger, "ann", (9, 0), 1000, goal=goal_of(ledger, ann), goal_spot=goal_spot)
     assert is_bound(ledger, ann)
     grant_again(ledger, "ann")
     assert not is_bound(ledger, ann)
@@ -360,7 +360,9 @@ def test_a_robot_with_something_to_stay_for_is_not_asked_to_move_once_it_has_its
     submit(ledger, Task("t", 0.6, -0.3, dwell=5), "bob")
     assert role_of(ledger, "bob") == "movable"
     goal = goal_of(ledger, ledger.robots["bob"])
-    assert drive(ledger, "bob", (6, -3), 1, goal=goal, stop=ledger.reservations["bob"].reached + 2)
+    assert drive(
+        ledger, "bob", (6, -3), 1, goal=goal, goal_spot=ledger.reservations["bob"].reached + 2
+    )
     assert role_of(ledger, "bob") == "busy"
 
 
@@ -379,7 +381,7 @@ def arrive(ledger, name):
     """With a plan for the goal that ends where its present one does."""
     goal = goal_of(ledger, ledger.robots[name])
     stay = branch(ledger.reservations, name)
-    apply(ledger, [move(ledger, name, branches=(stay,), goal=goal, stop=stay.cut)])
+    apply(ledger, [move(ledger, name, branches=(stay,), goal=goal, goal_spot=stay.cut)])
     apply(ledger, [Arrive(name, grant(ledger, name))])
 
 

@@ -244,7 +244,7 @@ def test_a_robot_says_where_it_stands_only_at_rest_and_with_a_fresh_pose(ann):
     ann.sync()
     assert ann.requests() == []
     ann.report(1, resting=True)
-    ann.navigator.blind = "its pose is stale"
+    ann.navigator.stale_pose_cause = "its pose is stale"
     ann.sync()
     assert ann.requests() == []
     ann.navigator.observe(Pose(0.3, 0.0))

@@ -293,7 +293,7 @@ def test_a_robot_is_not_stranded_by_one_that_stands_behind_it():
 def test_what_a_lost_robot_said_of_its_progress_is_passed_on_to_the_ledger(other, news):
     bob = Bob(ann=other)
     bob.hear(ProgressReply(ann().serial, 107))
-    assert bob.pilot.news_of_the_lost(bob.ledger) == news
+    assert bob.pilot.progress_of_lost_robots(bob.ledger) == news
 
 
 def test_a_robot_is_on_no_path_of_a_new_fleet():

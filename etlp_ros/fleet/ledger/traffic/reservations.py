@@ -7,7 +7,7 @@ from etlp_ros.fleet.ledger.commands import Move, RecordProgress
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
 from etlp_ros.protocol.events import TrafficEvent
-from etlp_ros.traffic.claims import rivals
+from etlp_ros.traffic.claims import rival_claims
 from etlp_ros.traffic.order import (
     Reservation,
     RestPosition,
@@ -16,7 +16,7 @@ from etlp_ros.traffic.order import (
     standing,
     waits,
 )
-from etlp_ros.traffic.placing import put_at_rest, set_lost_robots_aside
+from etlp_ros.traffic.placing import give_lost_robots_extra_slots, put_at_rest
 
 _SPOTS_PER_ENTRY = 2**20
 """More spots than a robot can drive between two entries. So a number made from the log's index is
@@ -77,7 +77,7 @@ def _branch(ledger: Ledger, request: Move, old: Reservation) -> Reservation:
     ledger.reservations = reservations
     reservation = reservations[request.robot]
     reservation.goal = request.goal
-    reservation.stop = request.stop
+    reservation.goal_spot = request.goal_spot
     reservation.refusals = 0
     reservation.stalled = False
     return reservation
@@ -92,7 +92,7 @@ def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reserva
     for name, reservation in ledger.reservations.items():
         plan = reservation.plan
         near = meet(new.plan.spots.xy, plan.spots.xy, new.plan.size + plan.size)[0]
-        for claim, _ in rivals(plan, new.plan):
+        for claim, _ in rival_claims(plan, new.plan):
             near[claim.first - plan.first] = True
         if not near.any() or not old.plan.first <= reached <= old.plan.last:
             continue
@@ -136,7 +136,7 @@ def _lose(ledger: Ledger, name: str) -> Reservation:
     """Let a robot keep all the floor that it may have driven to, and return its reservation."""
     old = ledger.reservations[name]
     ledger.reservations[name] = old.ended_at(old.limit, lost=True)
-    set_lost_robots_aside(ledger.reservations, ledger.settings.resources)
+    give_lost_robots_extra_slots(ledger.reservations, ledger.settings.resources)
     return ledger.reservations[name]
 
 

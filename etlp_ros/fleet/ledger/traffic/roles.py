@@ -31,7 +31,7 @@ def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
     planned = (
         reservation
         and reservation.goal == goal_of(ledger, robot)
-        and reservation.reached <= reservation.stop
+        and reservation.reached <= reservation.goal_spot
     )
     return robot.itinerary.stage == "arrived" or bool(planned)
 

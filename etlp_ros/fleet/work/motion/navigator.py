@@ -1,6 +1,7 @@
 """With traffic, gets this robot a plan for each `Drive`, and has the pilot follow it.
 
-A plan is a row of numbered *spots*. To *clear* a spot is to let the driver go there.
+A plan is a row of numbered *spots*, which are discs of floor. The *driver* is what moves the body,
+such as Nav2. To *clear* a spot is to let the driver go there.
 
 How it works: the robot works out one change of plan at a time, asks the ledger for it, and clears
 nothing more until it has the answer. A new plan branches off at the last spot cleared, so the robot
@@ -38,12 +39,12 @@ from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
 
 _GRACE = 0.25
-"""Seconds for which a robot that has lost its goal, or finished it, expects the next."""
-_REACTION = 0.2
+"""Seconds after a drive ends or is halted, for which a robot waits in case a new goal comes."""
+_REACTION_TIME = 0.2
 """Seconds of driving that are cleared beyond what the driver needs, for a plan to be agreed in."""
-_FRESH_START = 2.0
+_FRESH_START_TIME = 2.0
 """Seconds that it costs to come to rest, say where, and set out again."""
-_LOOK_AGAIN = 1.0
+_LOOK_AGAIN_PERIOD = 1.0
 """Seconds between a delayed robot's looks for a sooner plan, besides the time of two corners."""
 
 
@@ -52,7 +53,7 @@ class _Question(NamedTuple):
 
     answer: Computation[Proposal]
     goal: str | None
-    """As the ledger names it. With none, the robot only steps away from another."""
+    """The name from `goal_of`. With none, the robot only steps away from another."""
     ledger_index: int
     is_needed: bool = True
     """If not, the robot has a plan to the goal, and only looks for a sooner one."""
@@ -64,7 +65,7 @@ class Navigator:
         self._scenario = scenario
         self._clock = clock
         body = handling(robot, scenario)
-        self._lookahead = body.lookahead(robot.speed) + _REACTION * robot.speed
+        self._lookahead = body.lookahead(robot.speed) + _REACTION_TIME * robot.speed
         self._coast = body.coast(robot.speed)
         corner = 0.0 if body.omni else body.turn_time(math.pi / 2)
         self._vehicle = Vehicle(robot.radius, body.margin, robot.speed, corner)
@@ -79,13 +80,13 @@ class Navigator:
 
         self.state: State = "braking"
         self._question: _Question | None = None
-        """While `planning`."""
+        """What it has asked the planner, while `planning`."""
         self._request: Move | None = None
-        """While `placing`, `proposing` or `abandoning`."""
+        """What it has asked the ledger, while `placing`, `proposing` or `abandoning`."""
         self._drive: Drive | None = None
         self.pose = Pose(0.0, 0.0)
-        self.blind: str | None = None
-        """Why that pose is stale, if it is."""
+        self.stale_pose_cause: str | None = None
+        """Why `pose` is stale, or None while it is fresh."""
         self.progress: ProgressReport | None = None
         """How far the robot has come, unless the ledger shows it."""
         self.failure: str | None = None
@@ -94,15 +95,16 @@ class Navigator:
 
         self._fleet: int | None = None
         self._seen_index = 0
-        """The ledger's, at the last `sync`."""
+        """The ledger's index at the last `sync`."""
         self._only_follows = False
         """Whether the robot then needed no new plan, and no news of any robot's progress."""
         self._grace_until = -math.inf
         self._checked_pose: Pose | None = None
         self._checked_serial: int | None = None
+        """The pose last checked against the path, and the plan last checked against the walls."""
         self._has_queued = False
         """Whether it has moved up to a goal that others block. It does so once."""
-        self._has_warned = False
+        self._has_warned_too_near = False
         self._look_again_at = math.inf
 
     @property
@@ -115,9 +117,10 @@ class Navigator:
         return self._drive is None and self.pilot.under_way
 
     def rest_position(self, beat: float) -> RestPosition:
-        """Where the robot is now. `beat` is the time between heartbeats."""
-        # It may drive so far past what the ledger shows, so that a late report does not slow it.
-        report_delay = progress_period(beat) + _REACTION
+        """Where the robot is now, as the start of a plan. `beat` is the time between heartbeats."""
+        # It may drive `ahead` spots past what the ledger shows: enough that it need not slow down
+        # while its progress is being logged.
+        report_delay = progress_period(beat) + _REACTION_TIME
         millimetres = 1000 * (self._lookahead + self._robot.speed * report_delay)
         ahead = min(math.ceil(1.25 * millimetres / self._vehicle.stride) + 1, 10_000)
         return RestPosition(
@@ -125,16 +128,17 @@ class Navigator:
         )
 
     def observe(self, pose: Pose) -> None:
-        self.pilot.has_news |= self.pilot.resting and (pose != self.pose or bool(self.blind))
+        is_new = pose != self.pose or bool(self.stale_pose_cause)
+        self.pilot.has_news |= self.pilot.resting and is_new
         self.pose = pose
-        self.blind = None
+        self.stale_pose_cause = None
         self._timeouts.observe(pose)
 
     def use_site(self, scenario: Scenario) -> None:
         self._scenario = scenario
 
     def pass_on(self, effects: list[Effect], now: float) -> None:
-        """Take note of what the worker wants, and pass it on."""
+        """Pass the worker's effects on. A `Drive` sets the goal, and a `Stop` ends it."""
         for effect in effects:
             if isinstance(effect, Drive):
                 self._set_goal(effect := replace(effect, guided=True))
@@ -148,9 +152,9 @@ class Navigator:
         self._grace_until = now + _GRACE
 
     def reports(self, ledger: Ledger) -> list[Report]:
-        """What the ledger does not yet show."""
+        """The commands to send to the leader, because the ledger does not yet show them."""
         reports: list[Report] = [self._request] if self._request else []
-        if news := self.pilot.news_of_the_lost(ledger):
+        if news := self.pilot.progress_of_lost_robots(ledger):
             reports.append(RecordProgress(tuple(news)))
         return reports
 
@@ -174,18 +178,18 @@ class Navigator:
         is_on_plan = self.state in ON_PLAN
         if me is None:
             pilot.brake("the robot is not at work in the fleet")
-        elif reservation and is_on_plan and (trouble := self._trouble(ledger, me, reservation)):
-            self._halt(trouble, now)
+        elif reservation and is_on_plan and (reason := self._why_halt(ledger, me, reservation)):
+            self._halt(reason, now)
         self._go_round_if_blocked(ledger, me, now)
         if me and reservation and me.name not in ledger.paused:
             self._plan_and_drive(ledger, me, reservation, now)
         if me and self.state == "braking" and self._grace_is_over(now):
             self._say_where_it_stands(ledger, me, reservation)
-        self._watch_time(ledger, me, now)
+        self._check_timeouts(ledger, me, now)
         self.progress = None
         if reservation and self.state in ON_PLAN:
             pilot.answer(reservation)
-            blockers = () if pilot.under_way else self._retries.answer.blockers
+            blockers = () if pilot.under_way else self._retries.proposal.blockers
             waiting_for = pilot.waiting_for or blockers
             if pilot.reached > reservation.reached or waiting_for != reservation.waiting_for:
                 self.progress = ProgressReport(self._robot.name, pilot.reached, waiting_for)
@@ -225,6 +229,7 @@ class Navigator:
                 self._become("braking")
             elif me and reservation and reservation.process == me.process and self.pilot.resting:
                 self._start_from(reservation)
+        # The ledger counts each request that it decides, whether it takes or refuses it.
         if self._request and reservation and reservation.attempts != self._request.attempt:
             if self.state == "placing" or reservation.refusals:
                 self._retries.try_at_once()
@@ -242,8 +247,8 @@ class Navigator:
         self._checked_pose = None
         self.pilot.begin(reservation)
 
-    def _trouble(self, ledger: Ledger, me: RobotRecord, reservation: Reservation) -> str | None:
-        """Why the robot cannot go on with its plan."""
+    def _why_halt(self, ledger: Ledger, me: RobotRecord, reservation: Reservation) -> str | None:
+        """Why the robot cannot go on with its plan, or None if it can."""
         pilot = self.pilot
         if not pilot.is_cleared_in_plan(reservation):
             return "its plan was ended short of a robot on its path"
@@ -271,7 +276,10 @@ class Navigator:
         return self._timeouts.stalled or me.pose_fault == "no_navigation"
 
     def _hits_wall(self, reservation: Reservation) -> bool:
-        """In a fleet with no map, this robot may know of a wall that the plan's author did not."""
+        """Whether a plan that another robot made for this one goes through a wall.
+
+        In a fleet with no map, this robot may know of a wall that the plan's author did not.
+        """
         floor = self._scenario.floor
         if floor is None or reservation.author == self._robot.name:
             return False
@@ -289,7 +297,7 @@ class Navigator:
             here = self.pose.x, self.pose.y
             reached = self.pilot.reached
             plan = ledger.reservations[self._robot.name].plan
-            guess = obstacles.with_one_on([here, *plan.points[reached + 1 - plan.first :]])
+            guess = obstacles.with_guess_on([here, *plan.points[reached + 1 - plan.first :]])
             goal = Goal(self._drive.goal, obstacles=guess)
             planner = self._planner(ledger, reached)
             obstacles.way_round = Computation(
@@ -303,6 +311,7 @@ class Navigator:
     def _plan_and_drive(
         self, ledger: Ledger, me: RobotRecord, reservation: Reservation, now: float
     ) -> None:
+        """Take the planner's answer, ask for a plan if one is needed, and else clear more spots."""
         pilot = self.pilot
         goal = goal_of(ledger, me)
         has_planned = self._question is not None and self._question.answer.done
@@ -310,12 +319,13 @@ class Navigator:
             self._take_answer(self._question, ledger, me, reservation, now)
         if self.state != "following":
             return
-        leads_to_a_goal = reservation.goal is not None and pilot.cleared <= reservation.stop
-        fits_goal = leads_to_a_goal and reservation.goal == goal
-        outdated = leads_to_a_goal and not fits_goal and pilot.reached < reservation.stop
+        leads_to_a_goal = reservation.goal is not None and pilot.cleared <= reservation.goal_spot
+        serves_goal = leads_to_a_goal and reservation.goal == goal
+        outdated = leads_to_a_goal and not serves_goal and pilot.reached < reservation.goal_spot
         stranded = pilot.is_stranded(ledger)
         finished = pilot.reached == reservation.plan.last
-        needs_plan = bool(self._drive and goal) and (stranded or not fits_goal)
+        only_makes_way = not (serves_goal or outdated or finished)
+        needs_plan = bool(self._drive and goal) and (stranded or not serves_goal)
         if not needs_plan:
             self._retries.stop_deferring()
         if outdated and self._drive and self._leads_far_astray(reservation, self._drive.goal):
@@ -325,32 +335,32 @@ class Navigator:
             pilot.has_news = True
         elif needs_plan:
             self._ask_planner(ledger, me, reservation, goal, now)
-        elif finished and not fits_goal:
+        elif finished and not serves_goal:
             self._ask_planner(ledger, me, reservation, None, now)
-        elif fits_goal and now >= self._look_again_at and pilot.cleared < reservation.stop:
+        elif serves_goal and now >= self._look_again_at and pilot.cleared < reservation.goal_spot:
             self._look_again(ledger, me, goal)
         if self.state != "following" or self._retries.is_deferring:
             return
-        pilot.is_held = False
+        pilot.awaits_progress = False
         if stranded or (outdated and (self._drive or self._grace_is_over(now))):
             self._halt("the way is blocked" if stranded else "its plan is out of date", now)
-        elif fits_goal and self._drive:
-            pilot.drive(ledger, reservation.stop, _end_pose(self._drive, reservation))
-        elif not (fits_goal or outdated or finished) and (self._drive or self._grace_is_over(now)):
+        elif serves_goal and self._drive:
+            pilot.drive(ledger, reservation.goal_spot, _end_pose(self._drive, reservation))
+        elif only_makes_way and (self._drive or self._grace_is_over(now)):
             pilot.drive(ledger, reservation.plan.last, None)
-        self._only_follows = self.state == "following" and not (needs_plan or pilot.is_held)
+        self._only_follows = self.state == "following" and not (needs_plan or pilot.awaits_progress)
 
     def _leads_far_astray(self, reservation: Reservation, goal: Pose) -> bool:
         """Whether to stop here is quicker than to branch off at the last spot cleared.
 
-        Only a robot that somebody else steers is cleared much further than it needs to stop in.
+        It can be only if the driver's lookahead is much longer than its braking distance.
         """
         here = self.pose.x, self.pose.y
         end = goal.x, goal.y
         way = self.pilot.cleared_way(reservation)
         driven_on = sum(math.dist(*leg) for leg in pairwise([here, *way[1:]]))
         detour = driven_on + math.dist(way[-1], end) - math.dist(here, end)
-        return detour > 2 * self._coast + _FRESH_START * self._robot.speed
+        return detour > 2 * self._coast + _FRESH_START_TIME * self._robot.speed
 
     def _ask_planner(
         self,
@@ -368,8 +378,8 @@ class Navigator:
         near: list[str] = []
         if self.pilot.reached == reservation.plan.last:
             near = too_near(me.name, ledger.reservations)
-        if near and not self._has_warned:
-            self._has_warned = True
+        if near and not self._has_warned_too_near:
+            self._has_warned_too_near = True
             text = f"{me.name} is too near {listing(near)}: they will move apart"
             self.effects.append(Log("warning", text))
         if near and (goal or not reservation.stalled):
@@ -410,6 +420,7 @@ class Navigator:
         reservation: Reservation,
         now: float,
     ) -> None:
+        """Note what the planner found, and ask the ledger for any change of plan in it."""
         proposal = question.answer.result
         self.failure = proposal.failure or self.failure
         if question.is_needed:
@@ -417,13 +428,13 @@ class Navigator:
         self._look_again_at = math.inf
         # Nobody waits for a robot to get to a bay, and a team begins only when all have come.
         if proposal.is_delayed and me.task and ledger.tasks[me.task].task.robots == 1:
-            self._look_again_at = now + _LOOK_AGAIN + 2 * self._vehicle.corner
+            self._look_again_at = now + _LOOK_AGAIN_PERIOD + 2 * self._vehicle.corner
         if not proposal.branches:
             self._become("following")
             return
-        request = replace(self._move(me, reservation), branches=proposal.branches)
-        if question.goal and proposal.stop is not None:
-            request = replace(request, goal=question.goal, stop=proposal.stop)
+        request = replace(self._new_request(me, reservation), branches=proposal.branches)
+        if question.goal and proposal.goal_spot is not None:
+            request = replace(request, goal=question.goal, goal_spot=proposal.goal_spot)
             self._retries.try_at_once()
         self._has_queued |= bool(proposal.blockers)
         self._become("proposing")
@@ -432,20 +443,24 @@ class Navigator:
     def _say_where_it_stands(
         self, ledger: Ledger, me: RobotRecord, reservation: Reservation | None
     ) -> None:
-        """A robot that cannot tell says only that it is stalled, and keeps all its floor."""
-        request = replace(self._move(me, reservation), stalled=self._is_stalled(me))
-        if self.pilot.resting and not self.blind:
+        """Ask the ledger for a new reservation, of only the spot where the robot is at rest.
+
+        A stalled robot that cannot tell where it is says only that, and keeps all its floor.
+        """
+        request = replace(self._new_request(me, reservation), stalled=self._is_stalled(me))
+        if self.pilot.resting and not self.stale_pose_cause:
             self._become("placing")
             self._request = replace(request, rest_position=self.rest_position(ledger.beat))
         elif request.stalled and reservation and not reservation.plan.lost:
             self._become("abandoning")
             self._request = request
 
-    def _move(self, me: RobotRecord, reservation: Reservation | None) -> Move:
+    def _new_request(self, me: RobotRecord, reservation: Reservation | None) -> Move:
         reached = None if self.pilot.strayed else self.pilot.reached
         return Move(me.name, me.process, reservation.attempts if reservation else 0, reached)
 
     def _halt(self, reason: str, now: float) -> None:
+        """Brake, and give up the plan. Once at rest, the robot will say where it stands."""
         self.pilot.brake(reason)
         if self.state in ON_PLAN:
             self._become("abandoning" if self.state == "proposing" else "braking")
@@ -457,29 +472,30 @@ class Navigator:
             self.wake_at = min(self.wake_at, self._grace_until)
         return now >= self._grace_until
 
-    def _watch_time(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
-        """Only a body that is cleared to move, or has to come to rest, can make no progress."""
+    def _check_timeouts(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
+        """Stall if the body does not move when it should. Fail if the way stays shut."""
         pilot = self.pilot
         timeouts = self._timeouts
         time = self._clock.elapsed
         pilot.has_news |= timeouts.end_stall(time)
-        unsettled = self.state not in ON_PLAN and bool(self.blind or not pilot.resting)
-        should_move = pilot.under_way or unsettled
+        may_be_moving = bool(self.stale_pose_cause or not pilot.resting)
+        has_to_come_to_rest = self.state not in ON_PLAN and may_be_moving
+        should_move = pilot.under_way or has_to_come_to_rest
         if failure := timeouts.check_body(time, pilot.reached, should_move=should_move):
-            cause = self.blind or (me and me.pose_cause)
+            cause = self.stale_pose_cause or (me and me.pose_cause)
             failure = f"{failure}: {cause}" if cause else failure
             self.failure = failure if self._drive else None
             self._halt(failure, now)
-        answer = self._retries.answer
-        if timeouts.is_shut_for_good(time, shut=answer.hopeless and self._drive is not None):
-            self.failure = blockage(ledger, answer.blockers)
+        proposal = self._retries.proposal
+        if timeouts.is_shut_for_good(time, shut=proposal.hopeless and self._drive is not None):
+            self.failure = blockage(ledger, proposal.blockers)
         if self.alarm < math.inf or self.state == "braking":
             self.wake_at = min(self.wake_at, now + poll_period(self._scenario.progress_timeout))
 
 
 def _end_pose(drive: Drive, reservation: Reservation) -> Pose:
-    """The drive's goal, moved to where the plan stops if that is only near it."""
+    """The drive's goal, moved to the plan's goal spot if that is only near it."""
     goal = drive.goal
-    stop = reservation.plan.points[reservation.stop - reservation.plan.first]
-    at_goal = math.dist(stop, (goal.x, goal.y)) < 0.001
-    return goal if at_goal else replace(goal, x=stop[0], y=stop[1])
+    end = reservation.plan.points[reservation.goal_spot - reservation.plan.first]
+    at_goal = math.dist(end, (goal.x, goal.y)) < 0.001
+    return goal if at_goal else replace(goal, x=end[0], y=end[1])

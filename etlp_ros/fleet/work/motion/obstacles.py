@@ -1,7 +1,7 @@
 """Remembers where a robot found its path blocked, so that its next plan goes round.
 
-The robot's navigator sees the obstacle, and we do not. So it is taken to be on the path, a little
-way in front of the robot. If that guess is off, the robot is blocked again, and guesses again.
+Only the platform, such as Nav2, sees the obstacle. So it is taken to be on the path, a little way
+in front of the robot. If that guess is off, the robot is blocked again, and guesses again.
 """
 
 import math
@@ -17,13 +17,13 @@ _PATIENCE = 10.0
 _GAP = 0.55
 """Metres from the robot's edge to where the obstacle's centre is taken to be."""
 _RADIUS = 0.5
-"""Of the obstacle: a person, and some room for the error of the guess."""
-_MOST = 6
+"""The obstacle's radius in metres: a person, and some room for the error of the guess."""
+_MOST_OBSTACLES = 6
 """After so many in one drive the robot only waits, so that the drive comes to an end."""
 
 
 class Obstacles:
-    """Those of one drive. Times are the world's."""
+    """The obstacles that were guessed in one drive. Times are the world's."""
 
     def __init__(self, robot_radius: float, progress_timeout: float) -> None:
         self.known: tuple[Obstacle, ...] = ()
@@ -39,7 +39,7 @@ class Obstacles:
 
     def is_time_to_go_round(self, blocked: bool, time: float) -> bool:
         """True each time that the robot has been blocked for another `_PATIENCE`."""
-        if not blocked or len(self.known) >= _MOST:
+        if not blocked or len(self.known) >= _MOST_OBSTACLES:
             self.go_round_at = math.inf
             self.way_round = None
             return False
@@ -49,14 +49,14 @@ class Obstacles:
         return is_time
 
     def take_way_round(self) -> bool:
-        """Whether one has just been found. The guess that it rests on is then kept."""
+        """Whether a way round has just been found. If so, the guessed obstacle is now `known`."""
         if not (self.way_round and self.way_round.done):
             return False
         guess, self.way_round = self.way_round.result, None
         self.known = guess or self.known
         return guess is not None
 
-    def with_one_on(self, way: Sequence[Point]) -> tuple[Obstacle, ...]:
+    def with_guess_on(self, way: Sequence[Point]) -> tuple[Obstacle, ...]:
         """The known obstacles, and one on this way, which begins at the robot."""
         centre = _point_along(way, self._robot_radius + _GAP)
         return (*self.known, Obstacle(centre, _RADIUS))

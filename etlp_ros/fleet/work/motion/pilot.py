@@ -26,28 +26,31 @@ class Pilot:
         self._lookahead = lookahead
         self._effects = effects
         self.reached = self.cleared = 0
+        """The last spot that the robot has come to, and the last that the driver may go to."""
         self.resting = True
         self.strayed = True
         """Whether the robot is on no path that was cleared."""
         self.has_news = False
+        """Whether the navigator has to `sync`, even if the ledger has not changed."""
         self.braked = True
-        self.is_held = False
+        self.awaits_progress = False
         """Whether it would clear more, if the ledger showed more progress, its own or another's."""
         self.waiting_for: tuple[str, ...] = ()
         self.outbox: list[tuple[str, ProgressQuery | ProgressReply]] = []
         self._offset = 0
         """Added to a spot's number, so that the numbers which the driver gets always increase."""
-        self._told: tuple[int, Pose | None] | None = None
+        self._released: tuple[int, Pose | None] | None = None
+        """The last spot and the goal of the latest `ReleasePath`."""
         self._path: tuple[Point, ...] = ()
         """The centres of the last spots up to `cleared`, as they were when it cleared them."""
         self._plans: dict[str, Plan] = {}
-        """By robot, the plans from which the next two were worked out."""
+        """By robot, the plans from which `_awaited` and `_may_strand` were worked out."""
         self._awaited: dict[str, Mapping[int, int]] = {}
         """By other robot, and by this robot's spot, the spot that the other must leave first."""
         self._may_strand: list[str] = []
-        """Those of these robots that are lost, or whose plans end in the way."""
+        """The awaited robots that are lost, or whose plans end in the way."""
         self._heard: dict[str, int] = {}
-        """By robot, the spot that it has told this one of, until the ledger shows it."""
+        """By robot, the spot that it has replied that it has reached, until the ledger shows it."""
         self._asked: dict[str, tuple[int, int]] = {}
         """By robot, the serial of its plan and the spot that it was last asked about."""
         self._askers: dict[str, int] = {}
@@ -56,16 +59,16 @@ class Pilot:
     @property
     def under_way(self) -> bool:
         """Whether the driver has something to do."""
-        if self.braked or self._told is None:
+        if self.braked or self._released is None:
             return False
-        return self.reached < self.cleared or self._told[1] is not None
+        return self.reached < self.cleared or self._released[1] is not None
 
     def begin(self, reservation: Reservation) -> None:
-        """Start from a new stand."""
+        """Start from a new reservation, made where the robot is at rest."""
         self._offset += self.cleared + 1 - reservation.reached
         self.reached = self.cleared = reservation.reached
         self.strayed = False
-        self._told = None
+        self._released = None
         self._plans = {}
         self._path = self.cleared_way(reservation)
 
@@ -76,11 +79,12 @@ class Pilot:
         self.strayed = True
 
     def observe(self, reached: int | None, resting: bool) -> None:
+        """Take the driver's progress. `reached` is by its numbers, and None if it has no path."""
         self.resting = resting
         self.has_news = True
         if reached is None:
-            self.strayed = self.strayed or self._told is not None
-        elif self._told:
+            self.strayed = self.strayed or self._released is not None
+        elif self._released:
             self.reached = min(max(self.reached, reached - self._offset), self.cleared)
 
     def brake(self, reason: str) -> None:
@@ -103,7 +107,7 @@ class Pilot:
         return self._plans_that_matter(ledger) == self._plans
 
     def refresh_waits(self, ledger: Ledger) -> bool:
-        """Take note of the others' plans. False if one has come to stand on what is cleared."""
+        """Work out whom to wait for, and where. False if a cleared spot now has to wait."""
         plans = self._plans_that_matter(ledger)
         if plans == self._plans:
             return True
@@ -123,15 +127,15 @@ class Pilot:
             if plans[name].lost or plans[name].last in needs.values()
         ]
         cleared_spots = range(self.reached + 1, self.cleared + 1)
-        return not any(self._holds(ledger, spot) for spot in cleared_spots)
+        return not any(self._blockers_at(ledger, spot) for spot in cleared_spots)
 
     def is_stranded(self, ledger: Ledger) -> bool:
         """Whether the plan waits for a spot that another robot will never leave."""
         for name in self._may_strand:
             plan = ledger.reservations[name].plan
-            first = self._known(ledger, name) if plan.lost else plan.last
+            stays_from = self._known_reached(ledger, name) if plan.lost else plan.last
             needs = self._awaited[name].items()
-            if any(spot > self.reached and need >= first for spot, need in needs):
+            if any(spot > self.reached and need >= stays_from for spot, need in needs):
                 return True
         return False
 
@@ -152,7 +156,7 @@ class Pilot:
         return bool(gaps.min() <= reservation.vehicle.margin + SPARE)
 
     def drive(self, ledger: Ledger, last: int, goal: Pose | None) -> None:
-        """Clear what can be cleared, up to the spot `last`, where any goal is."""
+        """Clear as many spots as it may, up to `last`. The driver gets `goal` with that spot."""
         reservation = ledger.reservations[self._name]
         points = reservation.plan.points
         first = reservation.plan.first
@@ -162,19 +166,20 @@ class Pilot:
         limit = min(last, reservation.limit)
         self.waiting_for = ()
         while self.cleared < limit and ahead < self._lookahead:
-            if holds := self._holds(ledger, self.cleared + 1):
-                self._ask(ledger, holds)
-                self.waiting_for = tuple(sorted(holds)) if self.reached == self.cleared else ()
+            if blockers := self._blockers_at(ledger, self.cleared + 1):
+                self._ask_progress(ledger, blockers)
+                self.waiting_for = tuple(sorted(blockers)) if self.reached == self.cleared else ()
                 break
             if self.cleared > self.reached:
                 ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
             self.cleared += 1
-        self.is_held = self.cleared < last and ahead < self._lookahead
+        self.awaits_progress = self.cleared < last and ahead < self._lookahead
         self._path = self.cleared_way(reservation)
-        told = self.cleared, goal if self.cleared == last else None
-        if (told != self._told or self.braked) and (self.reached < self.cleared or told[1]):
-            self._effects.append(ReleasePath(self.reached + self._offset, self._path, told[1]))
-            self._told = told
+        release = self.cleared, goal if self.cleared == last else None
+        is_news = release != self._released or self.braked
+        if is_news and (self.reached < self.cleared or release[1]):
+            self._effects.append(ReleasePath(self.reached + self._offset, self._path, release[1]))
+            self._released = release
             self.braked = False
 
     def answer(self, reservation: Reservation) -> None:
@@ -183,8 +188,8 @@ class Pilot:
             self.outbox.append((name, ProgressReply(reservation.serial, self.reached)))
             del self._askers[name]
 
-    def news_of_the_lost(self, ledger: Ledger) -> list[ProgressReport]:
-        """What lost robots told this one, and did not live to tell the leader."""
+    def progress_of_lost_robots(self, ledger: Ledger) -> list[ProgressReport]:
+        """How far lost robots had come, where they told this robot but not the leader."""
         news = []
         for name, reached in list(self._heard.items()):
             reservation = ledger.reservations.get(name)
@@ -206,20 +211,21 @@ class Pilot:
             return {self._name: own}
         return {name: reservation.plan for name, reservation in ledger.reservations.items()}
 
-    def _known(self, ledger: Ledger, name: str) -> int:
+    def _known_reached(self, ledger: Ledger, name: str) -> int:
         """The furthest spot that another robot is known to have reached."""
         return max(ledger.reservations[name].reached, self._heard.get(name, 0))
 
-    def _holds(self, ledger: Ledger, spot: int) -> dict[str, int]:
+    def _blockers_at(self, ledger: Ledger, spot: int) -> dict[str, int]:
         """The robots that keep this one from a spot, with the spot that each has yet to leave."""
         return {
             name: needs[spot]
             for name, needs in self._awaited.items()
-            if spot in needs and needs[spot] >= self._known(ledger, name)
+            if spot in needs and needs[spot] >= self._known_reached(ledger, name)
         }
 
-    def _ask(self, ledger: Ledger, holds: Mapping[str, int]) -> None:
-        for name, spot in holds.items():
+    def _ask_progress(self, ledger: Ledger, blockers: Mapping[str, int]) -> None:
+        """Ask each of these robots, once, to say when it has left its spot."""
+        for name, spot in blockers.items():
             if self._asked.get(name) != (question := (ledger.reservations[name].serial, spot)):
                 self._asked[name] = question
                 self.outbox.append((name, ProgressQuery(spot)))

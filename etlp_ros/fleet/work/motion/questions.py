@@ -21,7 +21,7 @@ from etlp_ros.world.geometry import Pose
 
 
 def copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
-    """Every robot's reservation, with the spot that this one itself knows that it has reached."""
+    """Copy every reservation. That of `name` gets `reached`, which the ledger may lag behind."""
     reservations = {other: copy(reservation) for other, reservation in ledger.reservations.items()}
     reservations[name] = replace(reservations[name], reached=reached)
     return reservations
@@ -48,7 +48,7 @@ def ask_for_plan(
 def ask_for_sooner_plan(
     planner: Planner, ledger: Ledger, me: RobotRecord, pose: Pose, obstacles: tuple[Obstacle, ...]
 ) -> Computation[Proposal]:
-    """For a robot that has a plan to the pose, and goes there alone."""
+    """A plan that arrives sooner than the robot's present one. Not for a robot of a team."""
     goal = Goal(pose, is_brief(ledger, me), obstacles=obstacles)
     return Computation(lambda: planner.look_again(goal))
 
@@ -87,7 +87,7 @@ def _plan(
     *,
     queue: bool,
 ) -> Proposal:
-    """Robots that wait for their team are asked to move only if nothing else helps."""
+    """Plan to the goal. The `displaceable`, who wait for their teams, move as a last resort."""
     try:
         proposal = planner.reach(goal, roles, queue=queue)
         if proposal.hopeless and displaceable:

@@ -16,19 +16,20 @@ class Timeouts:
         self._timeout = progress_timeout
         self._progress: Progress | None = None
         self._spot = 0
-        """That the robot had reached when `_progress` began."""
+        """The spot that the robot had reached when `_progress` began."""
         self._stalled_until = math.inf
         self._give_up_at = math.inf
         """Each of these two is infinite while its timeout is not running."""
 
     @property
     def alarm(self) -> float:
-        """When the next of them ends."""
+        """When the next timeout ends."""
         no_progress_at = self._progress.due if self._progress else math.inf
         return min(no_progress_at, self._stalled_until, self._give_up_at)
 
     @property
     def stalled(self) -> bool:
+        """Whether the body has lately failed to move, so that it is not asked to make way."""
         return self._stalled_until < math.inf
 
     def new_goal(self) -> None:
@@ -43,14 +44,14 @@ class Timeouts:
         self._stalled_until = time + _STALLED_TIMEOUTS * self._timeout
 
     def end_stall(self, time: float) -> bool:
-        """Whether the robot counted as stalled, and from now on does not."""
+        """End the stall if its time is up. Returns whether it did."""
         if time < self._stalled_until:
             return False
         self._stalled_until = math.inf
         return True
 
     def check_body(self, time: float, reached: int, *, should_move: bool) -> str | None:
-        """Why the body now counts as stalled, if it does."""
+        """Stall if the body should move, and has not for a whole timeout. Returns why, or None."""
         if not should_move:
             self._progress = None
         elif self._progress is None or self._spot != reached:
