@@ -9,12 +9,13 @@ committed entry that any of them holds is lost, and no second group of them can 
 
 A voter that was retired or has said farewell is *written off*. Such robots may have founded a
 successor of their own before they died, and may come back with their disks. That is impossible if
-they were no majority, and a voter here has been running all along, since they would have had to
-write that voter off in turn. In any other case the operator must vouch, with `retire --force`.
+they were no majority and could not make themselves one, and a voter here has been running all
+along, since they would have had to write that voter off in turn. In any other case the operator
+must vouch, with `retire --force`.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -153,8 +154,26 @@ def take_census(replica: Replica, lobby: Lobby, now: float) -> Census:
             doubt = f"only {len(voters_heard)} of the {len(voters)} robots that vote can be heard"
         elif all(guest.hello.restarted for guest in voters_heard):
             doubt = "the robots that are left were switched off too"
+        elif 2 * len(voters_heard) == len(voters) and any(
+            _may_change_voters(each, voters, guests) for each in (replica.ledger, ledger)
+        ):
+            doubt = "the robots that are gone may have changed who votes"
     gone = len(voters) - len(voters_heard) - voters_missing
     return Census(len(voters), len(voters_heard), gone, survivors, missing, written_off, doubt)
+
+
+def _may_change_voters(ledger: Ledger, voters: Sequence[int], heard: Container[str]) -> bool:
+    """Whether a leader that is out of hearing could have made its half of the voters a majority.
+
+    One change would do, and it needs no consent from the other half: to take the vote from a robot
+    that is heard, or to give one to a robot that is not.
+    """
+    wanted = ledger.settings.voters
+    voting = [robot for robot in ledger.robots.values() if robot.node in voters]
+    may_remove = len(voters) > wanted or any(r.name in heard and not r.present for r in voting)
+    has_vacancy = sum(robot.present for robot in voting) < wanted
+    has_candidate = any(r.node not in voters and r.name not in heard for r in ledger.present())
+    return may_remove or (has_vacancy and has_candidate)
 
 
 def successor_founders(name: str, replica: Replica, lobby: Lobby, now: float) -> dict[str, Guest]:

@@ -120,6 +120,23 @@ def test_half_of_the_voters_need_force_if_they_were_switched_off_too():
     assert retire(fleet, "r2", force=True)["ok"]
 
 
+def test_half_of_the_voters_need_force_if_the_other_half_could_have_dropped_one_of_them():
+    """The leader takes the vote from one that has left. With one other, it is then a majority."""
+    fleet = settled(4)
+    leader = fleet.leader
+    partner, leaver, stayer = (name for name in fleet.processes if name != leader)
+    fleet.tell(leaver, "leave")
+    fleet.wait(lambda: fleet.member(stayer).membership.ledger.robots[leaver].presence == "left")
+    fleet.cut_off(leader, partner)
+    fleet.wait(lambda: leaver not in fleet.processes)
+    fleet.start(leaver)
+    fleet.submit("only_they_know", 5)
+    fleet.kill(leader)
+    fleet.kill(partner)
+    fleet.run(3 * LEASE)
+    assert "may have changed who votes" in retire(fleet, leader, partner)["error"]
+
+
 def test_no_fleet_is_founded_while_a_robot_that_may_know_more_is_missing():
     fleet = settled(5, durable=False)
     fleet.cut_off("r5")
