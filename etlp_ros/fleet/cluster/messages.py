@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Annotated, Literal
 
 from etlp_ros.fleet.effects import Send
-from etlp_ros.fleet.ledger.commands import Command, Move, Report, Request
+from etlp_ros.fleet.ledger.commands import Command, Report, Request
 from etlp_ros.protocol.codec import Count, Json, Name, Positive, Schema, Word
 from etlp_ros.raft.messages import (
     AppendEntries,
@@ -148,7 +148,6 @@ WIRE = Schema(
     class_names={AppendEntries: "Append"},
     keys={
         AppendEntries: {"sent_at": "sent", "heartbeat": "beat"},
-        Move: {"goal_spot": "stop"},
         Pulse: {"fleet_size": "size", "fleets_heard": "hears"},
         Hello: {
             "scenario_size": "size",
