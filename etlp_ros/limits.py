@@ -27,8 +27,21 @@ NAME_LENGTH = 128
 MAP_CELLS = 25_000_000
 PACKED_MAP_BYTES = 2**19
 """Of a map and lanes that the ledger carries to other robots. Of larger ones it has a digest."""
+PACKED_SITE_BYTES = 2**21
+"""The same, of all levels together."""
 PLACES = 10_000
+LEVELS = 100
+LEVEL_COORDINATE = 1e4
+"""Of x and y on a site with several levels."""
+DEVICES = 1_000
+"""Doors and lifts together."""
+DEVICE_SECONDS = 600.0
+"""For a door to open, or for a lift to go from one level to the next."""
+SLOWEST_SPEED = 0.01
+"""Of a speed limit."""
 ZONES = 1_000
+ZONE_PARTS = 5_000
+"""Zones, and the lanes and vertices of mutex groups."""
 CORNERS = 100
 """Of one zone."""
 LANE_POINTS = 50_000

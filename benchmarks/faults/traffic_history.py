@@ -24,6 +24,7 @@ from etlp_ros.fleet.operator import requests
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.violation import require
 from etlp_ros.sim.fleet.world import World
+from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
@@ -127,7 +128,7 @@ class _FloorLife(Life):
             places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
             floor=ground.floor,
             lanes=ground.lanes,
-            resources=random_zones(ground, Random(f"zones of {seed}")),
+            building=Building(zones=random_zones(ground, Random(f"zones of {seed}"))),
         )
         durable = rng.random() < 0.65
         world = World(scenario, rng.getrandbits(32), durable=durable)
@@ -220,8 +221,8 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
             machine.body.move(world.time)
         paths = {name: np.array(rows) for name, rows in life.rows.items()}
         check_contact(world.scenario, paths)
-        for zone in world.scenario.resources:
-            counts["a_zone_was_full"] += check_crowding(zone, paths) >= zone.capacity
+        for zone in world.scenario.building.zones:
+            counts["a_zone_was_full"] += check_crowding(zone, paths) >= zone.max_robots
     life.check_end(ledgers)
     done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
     counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.path import Path
 
 from etlp_ros.sim.fleet.violation import require
-from etlp_ros.world.site import Resource
+from etlp_ros.world.building import Zone
 
 _STEP = 0.005
 """Metres between the points of a path that are looked at."""
 
 
-def check_crowding(zone: Resource, paths: Mapping[str, np.ndarray]) -> int:
+def check_crowding(zone: Zone, paths: Mapping[str, np.ndarray]) -> int:
     """The most robots that were in a zone at once, or a Violation if one entered it when full.
 
     If too many began inside, those may come and go. A path has rows of time, x and y. A row of NaN
@@ -25,7 +25,7 @@ def check_crowding(zone: Resource, paths: Mapping[str, np.ndarray]) -> int:
         for time, entered in _crossings(outline, path)
     ]
     began_inside = {name for name, path in paths.items() if outline.contains_point(path[0, 1:])}
-    excused = began_inside if len(began_inside) > zone.capacity else set()
+    excused = began_inside if len(began_inside) > zone.max_robots else set()
     inside: set[str] = set()
     most = 0
     for time, entered, name in sorted(changes):
@@ -34,7 +34,7 @@ def check_crowding(zone: Resource, paths: Mapping[str, np.ndarray]) -> int:
             continue
         others = ", ".join(sorted(inside))
         require(
-            name in excused or len(inside) < zone.capacity,
+            name in excused or len(inside) < zone.max_robots,
             f"{name} entered {zone.name} at {time:.2f} s, which was full of {others}",
         )
         inside.add(name)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from etlp_ros.world.building import Zone
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.lanes import Lanes
-from etlp_ros.world.site import Resource
 
 
 class Ground(NamedTuple):
@@ -92,20 +92,20 @@ def _lanes(rng: Random, one_way: float = 0.0) -> Ground:
     return Ground(spots, goals, lanes=Lanes(np.array(spots), np.array(sorted(edges))))
 
 
-def random_zones(ground: Ground, rng: Random) -> tuple[Resource, ...]:
+def random_zones(ground: Ground, rng: Random) -> tuple[Zone, ...]:
     """A third of all floors have up to three, which may overlap."""
     count = rng.randint(1, 3) if rng.random() < 1 / 3 else 0
     return tuple(_zone(f"zone_{number}", ground, rng) for number in range(count))
 
 
-def _zone(name: str, ground: Ground, rng: Random) -> Resource:
+def _zone(name: str, ground: Ground, rng: Random) -> Zone:
     """A triangle, a box or a pentagon, round one spot or a few."""
     centre = complex(*rng.choice(ground.spots))
     sides = rng.randint(3, 5)
     angles = [rng.uniform(0, 0.5) + cmath.tau * n / sides for n in range(sides)]
     corners = [centre + cmath.rect(rng.uniform(0.3, 1.3), angle) for angle in angles]
     points = tuple((corner.real, corner.imag) for corner in corners)
-    return Resource(name, points, rng.choice((1, 1, 2)))
+    return Zone(name, points, rng.choice((1, 1, 2)))
 
 
 FLOORS: dict[str, Callable[[Random], Ground]] = {

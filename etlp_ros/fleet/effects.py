@@ -7,8 +7,10 @@ from etlp_ros.agents.protocol import Outcome, Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.computation import Computation
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceRequest
 from etlp_ros.protocol.events import Event, Gathering, Purpose, write_event
 from etlp_ros.protocol.telemetry import EpochOpened
+from etlp_ros.world.building import Level
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Task
 from etlp_ros.world.site import Site
@@ -39,8 +41,8 @@ class Drive:
 
     @property
     def goal(self) -> Pose:
-        assert self.task.x is not None and self.task.y is not None
-        return Pose(self.task.x, self.task.y, self.task.yaw, self.task.any_yaw)
+        task = self.task
+        return Pose(task.x or 0.0, task.y or 0.0, task.yaw, task.any_yaw, task.level)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,32 @@ class ReleasePath:
     points: tuple[Point, ...]
     goal: Pose | None = None
     """Given if the last point ends the `Drive`: come to rest there, at this yaw, and arrive."""
+    speed_limit: float | None = None
+    """It holds until the next `ReleasePath`, and comes early enough for the robot to brake."""
+
+
+@dataclass(frozen=True)
+class UseLevel:
+    """On a site with named levels: the robot is on this one, as it starts or after a ride."""
+
+    level: Level
+
+
+@dataclass(frozen=True)
+class ChangeLevel:
+    """The robot stands at `pose` in a lift that has opened, and needs that level's map to leave.
+
+    It follows a `UseLevel`, and is repeated until `Member.action_result` says that it succeeded.
+    """
+
+    id: str
+    level: Level
+    pose: Pose
+
+
+@dataclass(frozen=True)
+class AskDevice:
+    request: DeviceRequest
 
 
 @dataclass(frozen=True)
@@ -117,6 +145,9 @@ Effect = (
     Send
     | Drive
     | ReleasePath
+    | UseLevel
+    | ChangeLevel
+    | AskDevice
     | Stop
     | Act
     | ActionOver

@@ -12,7 +12,7 @@ its own news, a timer, or a change in `_own_affairs`. All else waits for the nex
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from etlp_ros import limits
@@ -37,6 +37,7 @@ from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.work import Work
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.protocol.codec import VERSION, Json
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.traffic.order import RestPosition
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply
@@ -239,6 +240,10 @@ class Member:
         self._work.navigator.pilot.observe(reached, resting)
         self._clock.read()
         return self._take_traffic_news(now)
+
+    def observe_devices(self, states: Iterable[DeviceState], now: float) -> list[Effect]:
+        """Take what doors and lifts say of themselves."""
+        return []
 
     def computed(self, now: float) -> list[Effect]:
         """Go on now that a `Computation` which this robot asked for has its result."""

@@ -57,6 +57,7 @@ class TaskEvent(Event):
     late: bool = False
     arrivals: tuple[float, ...] = ()
     """When each step was reached, on the present try."""
+    level: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class StepEvent(Event):
     at: str | None
     action: str | None
     action_id: str | None
+    level: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,41 @@ class RobotEvent(Event):
 
 @dataclass(frozen=True)
 class TrafficEvent(Event):
-    """A robot has begun to wait for others, or with none listed, has stopped waiting."""
+    """A robot has begun to wait for others or for a device, or with neither, has stopped."""
 
     robot: str
     waiting_for: tuple[str, ...]
+    waiting_at: str | None = None
+    """The door or lift. A ride counts as a wait at its lift."""
+
+
+@dataclass(frozen=True)
+class LevelEvent(Event):
+    """On a site with several levels: a robot has joined on this one, or has ridden to it."""
+
+    robot: str
+    level: str
+
+
+@dataclass(frozen=True)
+class ClosedArea(codec.Public):
+    """A zone, door or lift that robots keep out of. With `corners`, it is an area of its own."""
+
+    name: str
+    corners: tuple[tuple[float, float], ...] = ()
+    level: str | None = None
+    fault: str | None = None
+    """What is wrong with the device, if it was not an operator who closed it."""
+
+
+@dataclass(frozen=True)
+class SiteEvent(Event):
+    """Something was closed or opened, the alarm was set or cleared, or a site was applied."""
+
+    closed: tuple[ClosedArea, ...]
+    alarm: bool
+    site: str
+    """The version of the site."""
 
 
 @dataclass(frozen=True)
@@ -143,7 +176,15 @@ class Gathering(codec.Public):
 
 
 LedgerEvent = (
-    TaskEvent | StepEvent | RobotEvent | ActivityEvent | TrafficEvent | EpochEvent | Settled
+    TaskEvent
+    | StepEvent
+    | RobotEvent
+    | ActivityEvent
+    | TrafficEvent
+    | LevelEvent
+    | SiteEvent
+    | EpochEvent
+    | Settled
 )
 
 _KINDS: dict[str, type[Event | Gathering]] = {
@@ -152,6 +193,8 @@ _KINDS: dict[str, type[Event | Gathering]] = {
     "robot": RobotEvent,
     "activity": ActivityEvent,
     "traffic": TrafficEvent,
+    "level": LevelEvent,
+    "site": SiteEvent,
     "epoch": EpochEvent,
     "settled": Settled,
     "gathering": Gathering,

@@ -1,7 +1,7 @@
 """A site's map and lanes, in the form in which the ledger holds them.
 
 `data` is JSON in zlib and base64. It has `floor`, which is null or as `Floor.to_json` writes it,
-and `lanes`, which is null or has their `points` and `edges`.
+and `lanes`, which is null or has their `points`, their `edges` and any `rules`.
 """
 
 import base64
@@ -18,9 +18,9 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.protocol.codec import Name
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.lanes import Lanes
+from etlp_ros.world.lanes import LaneRule, Lanes
 
-_MAPS_KEPT = 4
+_MAPS_KEPT = limits.LEVELS
 """The robots of one process share what is packed and unpacked, and so share their searches too."""
 
 
@@ -37,10 +37,7 @@ def pack(floor: Floor | None, lanes: Lanes | None) -> PackedMap | None:
     """None if there is neither."""
     if floor is None and lanes is None:
         return None
-    body = {
-        "floor": floor and floor.to_json(),
-        "lanes": lanes and {"points": lanes.points.tolist(), "edges": lanes.edges.tolist()},
-    }
+    body = {"floor": floor and floor.to_json(), "lanes": lanes and _write_lanes(lanes)}
     data = base64.b64encode(zlib.compress(json.dumps(body).encode())).decode("ascii")
     return PackedMap(_digest(floor, lanes), data if len(data) <= limits.PACKED_MAP_BYTES else "")
 
@@ -69,6 +66,11 @@ def unpack(packed: PackedMap) -> tuple[Floor | None, Lanes | None]:
     return floor, lanes
 
 
+def _write_lanes(lanes: Lanes) -> dict[str, Any]:
+    body = {"points": lanes.points.tolist(), "edges": lanes.edges.tolist()}
+    return body if lanes.rules is None else {**body, "rules": lanes.rules.tolist()}
+
+
 def _read_lanes(body: Any, floor: Floor | None) -> Lanes:
     points = np.array(body["points"], np.float64).reshape(-1, 2)
     edges = np.array(body["edges"], np.int64).reshape(-1, 2)
@@ -77,7 +79,14 @@ def _read_lanes(body: Any, floor: Floor | None) -> Lanes:
         raise ValueError("its lanes are out of range")
     if edges.min() < 0 or edges.max() >= len(points):
         raise ValueError("a lane ends at no point")
-    return Lanes(points, edges, floor)
+    if "rules" not in body:
+        return Lanes(points, edges, floor)
+    rules = np.array(body["rules"], np.float64).reshape(len(edges), len(LaneRule._fields))
+    speed_limits, shares, costs = rules.T
+    are_speeds = (speed_limits >= limits.SLOWEST_SPEED) & (shares > 0) & (shares <= 1)
+    if not are_speeds.all() or (costs < 0).any() or (costs > limits.COORDINATE).any():
+        raise ValueError("a lane's speed limit or cost is out of range")
+    return Lanes(points, edges, floor, rules)
 
 
 def _digest(floor: Floor | None, lanes: Lanes | None) -> str:
@@ -92,6 +101,8 @@ def _digest(floor: Floor | None, lanes: Lanes | None) -> str:
     if lanes:
         digest.update(_rounded(lanes.points))
         digest.update(_rounded(lanes.edges))
+    if lanes and lanes.rules is not None:
+        digest.update(_rounded(np.nan_to_num(lanes.rules, nan=-1.0, posinf=-1.0)))
     return digest.hexdigest()[:16]
 
 

@@ -21,3 +21,6 @@ class Sighting(Public):
     task: Name | None = None
     time: float | None = None
     """On the fleet's clock."""
+    level: Name | None = None
+    waiting_at: Name | None = None
+    """The door or lift for which it stands still."""

@@ -1,37 +1,37 @@
-"""How far positions and straight drives are from a polygon, in millimetres.
+"""How far positions and straight drives are from an area, in millimetres.
 
 It uses only operations that are exactly rounded, so all machines agree on every result.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from etlp_ros import limits
 from etlp_ros.arrays import Bools, Floats, Ints
 from etlp_ros.traffic.plan import Position, to_position
 from etlp_ros.world.geometry import Point
 
 
 class Area:
-    def __init__(self, corners: tuple[Point, ...]) -> None:
-        self.corners = [to_position(corner) for corner in corners]
+    """One polygon or several, which may overlap. One with two corners is a line."""
+
+    def __init__(self, *polygons: tuple[Point, ...]) -> None:
+        outlines = [[to_position(corner) for corner in corners] for corners in polygons]
+        self.corners = [corner for outline in outlines for corner in outline]
         self._starts = np.array(self.corners, float)
-        self._ends = np.roll(self._starts, -1, axis=0)
+        self._ends = np.concatenate([np.roll(each, -1, axis=0) for each in outlines]).astype(float)
         """Each side runs from a row of `_starts` to the same row of this."""
-        self._left, self._bottom = self._starts.min(0).tolist()
-        self._right, self._top = self._starts.max(0).tolist()
+        self._first_sides = np.cumsum([0, *map(len, outlines[:-1])])
+        self._boxes = [(*np.min(each, 0).tolist(), *np.max(each, 0).tolist()) for each in outlines]
 
     def gap(self, position: Position) -> float:
         """It is 0 inside."""
         return float(self._gaps(np.array([position], float))[0])
 
     def may_be_near(self, position: Position, reach: float) -> bool:
-        """A quick test by the polygon's box. If it fails, so does `is_near`."""
+        """A quick test by the polygons' boxes. If it fails, so does `is_near`."""
         x, y = position
-        return (
-            self._left - reach < x < self._right + reach
-            and self._bottom - reach < y < self._top + reach
+        return any(
+            left - reach < x < right + reach and bottom - reach < y < top + reach
+            for left, bottom, right, top in self._boxes
         )
 
     def is_near(self, xy: Ints, reach: float) -> Bools:
@@ -43,7 +43,14 @@ class Area:
 
     def is_passed(self, tails: Ints, heads: Ints, reach: float) -> Bools:
         """For each straight drive, whether it comes nearer than `reach`."""
+        return self.gaps_of_drives(tails, heads, reach) < reach
+
+    def gaps_of_drives(self, tails: Ints, heads: Ints, reach: float) -> Floats:
+        """How near each straight drive comes. It may be infinity for one that keeps `reach` off."""
+        least = np.full(len(tails), np.inf)
         near = self._in_box(np.minimum(tails, heads), np.maximum(tails, heads), reach)
+        if not near.any():
+            return least
         a = tails[near].astype(float)
         b = heads[near].astype(float)
         gaps = np.minimum(self._gaps(a), self._gaps(b))
@@ -53,13 +60,15 @@ class Area:
         crosses = _separates(a, b, self._starts, self._ends) & _separates(
             self._starts, self._ends, a, b
         )
-        near[near] = (np.minimum(gaps, from_corners) < reach) | crosses.any(1)
-        return near
+        least[near] = np.where(crosses.any(1), 0.0, np.minimum(gaps, from_corners))
+        return least
 
     def _in_box(self, low: Ints, high: Ints, reach: float) -> Bools:
-        in_x = (high[:, 0] > self._left - reach) & (low[:, 0] < self._right + reach)
-        in_y = (high[:, 1] > self._bottom - reach) & (low[:, 1] < self._top + reach)
-        return np.asarray(in_x & in_y)
+        near = np.zeros(len(low), bool)
+        for left, bottom, right, top in self._boxes:
+            in_x = (high[:, 0] > left - reach) & (low[:, 0] < right + reach)
+            near |= in_x & (high[:, 1] > bottom - reach) & (low[:, 1] < top + reach)
+        return near
 
     def _gaps(self, xy: Floats) -> Floats:
         points = xy[:, None]
@@ -68,11 +77,8 @@ class Area:
         # A point is inside if a ray from it along x crosses an odd number of sides.
         spans_y = (starts[:, 1] > points[..., 1]) != (ends[:, 1] > points[..., 1])
         is_ahead = (_cross(ends - starts, points - starts) > 0) == (ends[:, 1] > starts[:, 1])
-        is_inside = (spans_y & is_ahead).sum(1) % 2 == 1
+        is_inside = np.logical_xor.reduceat(spans_y & is_ahead, self._first_sides, axis=1).any(1)
         return np.where(is_inside, 0.0, _from_segments(points, starts, ends).min(1))
-
-
-area_of = lru_cache(maxsize=limits.ZONES)(Area)
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -18,9 +18,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from etlp_ros.traffic.area import Area, area_of
+from etlp_ros.traffic.area import Area
 from etlp_ros.traffic.plan import SPARE, Claim, Plan, Position, Vehicle
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 
 class Claimant(Protocol):
@@ -49,8 +49,8 @@ def access_to(resource: Resource, own: Claimant, cut: int, others: Sequence[Clai
 
     It keeps any that it has there. Else it takes the one that is soonest free, and all extra ones.
     """
-    area = area_of(resource.corners)
-    reach = _usual_reach(own.vehicle)
+    area = resource.area
+    reach = claim_reach(own.vehicle, resource)
     if held := _claims_at(own.plan, cut, resource):
         return Access(area, frozenset(claim.slot for claim in held), reach)
     extra = (claim.slot for other in others for claim in extra_claims(other, resource))
@@ -67,7 +67,7 @@ def with_branch_claims(
     new_spots = plan.spots.xy[cut + 1 - plan.first :]
     claims = list(plan.claims)
     for resource in resources:
-        if not area_of(resource.corners).is_near(new_spots, _usual_reach(own.vehicle)).any():
+        if not resource.area.is_near(new_spots, claim_reach(own.vehicle, resource)).any():
             continue
         access = access_to(resource, own, cut, others)
         spots = (np.flatnonzero(access.area.is_near(new_spots, access.reach)) + cut + 1).tolist()
@@ -94,7 +94,7 @@ def claims_where_found(
     for resource in resources:
         slots = {claim.slot for claim in earlier if claim.resource == resource.name}
         reach = _least_reach(own.vehicle) if slots or plan.lost else 1.0
-        is_near = area_of(resource.corners).is_near(plan.spots.xy, reach)
+        is_near = resource.area.is_near(plan.spots.xy, reach)
         if spots := (np.flatnonzero(is_near) + plan.first).tolist():
             claims += _claims_of(spots, resource, slots or [vacant_slot(resource, others)])
     return tuple(claims)
@@ -147,11 +147,11 @@ def crowded_together(
 ) -> Iterator[str]:
     """The others that would overfill some resource with this robot, if each stood at its place."""
     for resource in resources:
-        area = area_of(resource.corners)
+        area = resource.area
         inside = {
             robot
             for robot, (vehicle, position) in places.items()
-            if area.is_near(np.array([position]), _usual_reach(vehicle))[0]
+            if area.is_near(np.array([position]), claim_reach(vehicle, resource))[0]
         }
         if name in inside and len(inside) > resource.capacity:
             yield from sorted(inside - {name})
@@ -162,13 +162,15 @@ def _least_reach(vehicle: Vehicle) -> float:
     return vehicle.stride / 2 + 1000 * (vehicle.margin + SPARE)
 
 
-def _usual_reach(vehicle: Vehicle) -> float:
+def claim_reach(vehicle: Vehicle, resource: Resource) -> float:
     """How many millimetres from a resource a plan's spots begin to claim it.
 
     A robot that stops between two spots which are this far off is still `_least_reach` off, though
     its margin may bring it nearer, and so may a corner between them, by under a quarter stride.
+    A lift is also claimed by any plan that would touch its cabin.
     """
-    return _least_reach(vehicle) + 1000 * vehicle.margin + vehicle.stride / 4
+    reach = _least_reach(vehicle) + 1000 * vehicle.margin + vehicle.stride / 4
+    return max(reach, _least_reach(vehicle) + 1000 * vehicle.radius) if resource.is_lift else reach
 
 
 def _claims_at(plan: Plan, spot: int, resource: Resource) -> list[Claim]:

@@ -19,7 +19,7 @@ from etlp_ros.arrays import Bools, Floats, Ints
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.occupancy import Occupancy
 from etlp_ros.traffic.order import Reservations, meet
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 Moves = list[tuple[str, int]]
 """Each is a robot, and the node of its graph that it goes to."""

@@ -12,7 +12,7 @@ from etlp_ros.traffic.claims import Access, access_to, extra_claims, pending_cla
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservation, Reservations
 from etlp_ros.traffic.plan import Claim
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 Moved = Mapping[str, int]
 """The robots that have been moved from the ends of their plans, each with its new graph node."""

@@ -28,7 +28,7 @@ from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.claims import rival_claims, with_branch_claims
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 _PAIRS_KEPT = 2**12
 """For so many pairs of plans, it is remembered where they meet."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from etlp_ros.traffic.claims import claims_where_found, pending_claims, unused_extra_slot
 from etlp_ros.traffic.order import Reservation, Reservations, others_than
 from etlp_ros.traffic.plan import Claim
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 
 def put_at_rest(

@@ -20,6 +20,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, splice, to_point, to_position
+from etlp_ros.traffic.resources import resources_of
 from etlp_ros.traffic.search import Search
 from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, has_room, ring
 from etlp_ros.world.geometry import Pose
@@ -171,7 +172,9 @@ class Planner:
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
         reservations = self._if_halted or self._reservations
-        return Jam(reservations, self._name, movable, ways.graph, self._scenario.resources)
+        return Jam(
+            reservations, self._name, movable, ways.graph, resources_of(self._scenario.building)
+        )
 
     def _untangle(
         self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True
@@ -241,7 +244,9 @@ class Planner:
     ) -> Proposal:
         """A robot's soonest way to one of these nodes. Unless `brief`, it must be able to stay."""
         cut = self._cut_of(reservations, name)
-        search = Search(ways.graph(name), reservations, name, cut, self._scenario.resources)
+        search = Search(
+            ways.graph(name), reservations, name, cut, resources_of(self._scenario.building)
+        )
         route = search.route(self._time, goals, brief=brief)
         if route is None:
             return Proposal()
@@ -270,7 +275,7 @@ class Planner:
     def _branched(
         self, reservations: Reservations, branches: Sequence[Branch]
     ) -> Reservations | None:
-        return branched(reservations, branches, self._scenario.resources)
+        return branched(reservations, branches, resources_of(self._scenario.building))
 
     def _cut_of(self, reservations: Reservations, name: str) -> int:
         """The spot to branch at: `cut` for this robot's first change, and else the plan's end."""

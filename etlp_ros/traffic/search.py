@@ -21,8 +21,8 @@ from etlp_ros.motion.handling import SHARPEST_BEND
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import NEVER, Leg, Position
+from etlp_ros.traffic.resources import Resource
 from etlp_ros.traffic.timetable import Span, Timetable
-from etlp_ros.world.site import Resource
 
 _MOST_STATES = 20_000
 _TOLL = 0.1

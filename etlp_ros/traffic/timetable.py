@@ -10,7 +10,7 @@ from etlp_ros.arrays import Bools, Ints
 from etlp_ros.traffic.claims import Access, access_to, pending_claims
 from etlp_ros.traffic.order import Reservation, Reservations, first_open_spot, meet, others_than
 from etlp_ros.traffic.plan import NEVER, Position
-from etlp_ros.world.site import Resource
+from etlp_ros.traffic.resources import Resource
 
 Span = tuple[int, int]
 """From one time until another, in milliseconds."""

@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
-from etlp_ros.traffic.area import area_of
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations, meet
 from etlp_ros.traffic.plan import Position, Vehicle, to_point, to_position
+from etlp_ros.traffic.resources import resources_of
 from etlp_ros.traffic.roadmap import Roadmap, roadmap
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Scenario
@@ -127,10 +127,10 @@ class Ways:
     def _roadmap(self, vehicle: Vehicle, around: list[Position]) -> Roadmap:
         """On an open floor it reaches round these positions, and round the resources in use."""
         scenario = self._scenario
-        if scenario.resources and scenario.ways is None:
+        if resources_of(scenario.building) and scenario.ways is None:
             plans = (reservation.plan for reservation in self._reservations.values())
             in_use = {claim.resource for plan in plans for claim in plan.claims}
-            areas = (area_of(each.corners) for each in scenario.resources if each.name in in_use)
+            areas = (each.area for each in resources_of(scenario.building) if each.name in in_use)
             around = around + [corner for area in areas for corner in area.corners]
         return roadmap(scenario.ways, vehicle, around, self._tight)
 

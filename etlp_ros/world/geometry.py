@@ -17,6 +17,8 @@ class Pose:
     yaw: float = 0.0
     any_yaw: bool = field(default=False, compare=False, repr=False)
     """Of a goal: whether the robot may end there with any heading."""
+    level: str | None = field(default=None, repr=False)
+    """A platform's poses have none. The robot's own logic adds the level that it is on."""
 
 
 def distance(first: Pose, second: Pose) -> float:

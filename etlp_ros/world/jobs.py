@@ -24,11 +24,15 @@ class OrderError(InputError):
 
 
 def locate(task: Task, places: Iterable[Place]) -> Task:
-    """With x, y and yaw wherever `at` stood for them. Raises InputError for an unknown place."""
+    """With a place and a level wherever `at` stood for them. Raises InputError if it is unknown."""
     if not task.steps:
         return _locate(task, places)
     steps = tuple(_locate(step, places) for step in task.steps)
-    return replace(task, steps=steps, x=steps[0].x, y=steps[0].y, yaw=steps[0].yaw)
+    # A step with no level of its own is on its task's.
+    steps = tuple(step if step.level else replace(step, level=task.level) for step in steps)
+    return replace(
+        task, steps=steps, x=steps[0].x, y=steps[0].y, yaw=steps[0].yaw, level=steps[0].level
+    )
 
 
 def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
@@ -38,7 +42,9 @@ def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
         if place.name == placed.at:
             yaw = wrap(placed.yaw) if placed.yaw else place.yaw
             any_yaw = place.any_yaw and not placed.yaw
-            return replace(placed, x=place.x, y=place.y, yaw=yaw, any_yaw=any_yaw)
+            return replace(
+                placed, x=place.x, y=place.y, yaw=yaw, any_yaw=any_yaw, level=place.level
+            )
     raise InputError(f"there is no place named {placed.at}")
 
 

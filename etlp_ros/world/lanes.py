@@ -29,6 +29,16 @@ _CACHED_POINTS = 4_000_000
 """Of finished searches, at twelve bytes a point."""
 
 
+class LaneRule(NamedTuple):
+    """What a file says of one way of a lane. `Lanes.rules` has a row of these for each."""
+
+    speed_limit: float = math.inf
+    speed_share: float = 1.0
+    """The share of its own speed at which a robot may drive."""
+    cost: float = math.nan
+    """The metres that the lane counts as when ways are compared. NaN is its own length."""
+
+
 class Junction(NamedTuple):
     """Where a position joins the lanes."""
 
@@ -52,6 +62,8 @@ class Lanes:
     """A row for each way to drive, from one point to another. A two-way lane has two."""
     floor: Floor | None = None
     """The scenario's map, whose walls close the lanes that are too near them."""
+    rules: Floats | None = None
+    """A `LaneRule` for each edge, unless all have the default."""
 
     def path_length(self, start: Point, goal: Point, radius: float = 0.0) -> float:
         """Metres along the lanes, or infinity where a robot of this radius cannot get there."""
@@ -69,7 +81,7 @@ class Lanes:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Copy the lanes without their caches."""
-        return Lanes, (self.points, self.edges, self.floor)
+        return Lanes, (self.points, self.edges, self.floor, self.rules)
 
 
 class LaneNetwork:

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from etlp_ros.agents.options import Layout, Method
+from etlp_ros.world.building import Building, Closure
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.platforms import PLATFORMS, PlatformName, PlatformTraits
+from etlp_ros.world.site import LevelMap, Site
 from etlp_ros.world.site import Place as Place
-from etlp_ros.world.site import Resource, Site
 
 QueueOrder = Literal["cost", "oldest"]
 
@@ -50,6 +53,7 @@ class Robot:
     """The age at which a pose is stale."""
     platform: PlatformName | None = None
     """With None, it is on the scenario's."""
+    level: str | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ class Step:
     """How long to stay, at least."""
     any_yaw: bool = field(default=False, compare=False)
     """As a place's."""
+    level: str | None = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +106,8 @@ class Task:
     """Whether a robot may take it whatever its battery, as when it is sent to be charged."""
     any_yaw: bool = field(default=False, compare=False)
     """As a place's. With `steps`, each of those has its own."""
+    level: str | None = None
+    """With `steps`, the first one's."""
 
     @property
     def route(self) -> tuple[Step, ...]:
@@ -108,7 +115,7 @@ class Task:
         if self.steps:
             return self.steps
         place = self.x, self.y, self.yaw, self.at
-        return (Step(*place, self.action, self.args, self.dwell, self.any_yaw),)
+        return (Step(*place, self.action, self.args, self.dwell, self.any_yaw, self.level),)
 
     def accepts(self, robot: Robot) -> bool:
         """Whether the robot has the capabilities, and no other robot is pinned."""
@@ -169,11 +176,20 @@ class Incident:
 
     time: float
     """Seconds after the fleet has gathered."""
-    op: Literal["kill", "restart", "submit", "cancel", "pause", "resume", "retire"]
+    op: str
+    """`kill`, `restart`, or a request's."""
     robot: str | None = None
     task: str | dict[str, Any] | None = None
     """The name of the task to cancel, or the keys of the task to submit."""
     force: bool = False
+    name: str | None = None
+    """What to close or open. The next two are of a new area to close."""
+    corners: tuple[Point, ...] = ()
+    level: str | None = None
+    on: bool = True
+    """Of the alarm."""
+    site: Site | None = None
+    """The one to apply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +207,7 @@ class Scenario:
     time_scale: float | None = None
     cost: str = "distance"
     floor: Floor | None = None
-    """The map that the file's `map` key names."""
+    """The map of the lowest or only level, as `lanes` are its lanes."""
     listed_costs: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """By robot and task name, to be minimised: benefits are negated, and null is infinity."""
     maximize: bool = False
@@ -210,8 +226,15 @@ class Scenario:
     network: NetworkQuality | None = None
     """With None, a simulated network is quick and loses nothing."""
     timeline: tuple[Incident, ...] = ()
-    resources: tuple[Resource, ...] = ()
-    """The file's `zones` that have `max_robots`."""
+    building: Building = field(default_factory=Building)
+    upper_maps: tuple[LevelMap, ...] = ()
+    """One for each level above the lowest."""
+    map_files: Mapping[str, str] = field(default_factory=dict)
+    """By level, the path of its map on this machine, for a navigator that has to load it."""
+    closures: tuple[Closure, ...] = ()
+    """No file has any. They come with a running fleet's site."""
+    warnings: tuple[str, ...] = ()
+    """What the files say that is not heeded, for whoever starts the fleet."""
 
     def platform_of(self, robot: Robot) -> PlatformName:
         return robot.platform or self.platform
@@ -238,13 +261,20 @@ class Scenario:
         """The same fleet, with this robot's platform as the scenario's."""
         return replace(self, platform=self.platform_of(robot), traffic=self.uses_traffic)
 
-    @property
+    @cached_property
     def site(self) -> Site:
-        return Site(self.floor, self.lanes, self.places, self.resources)
+        maps = LevelMap(self.floor, self.lanes), *self.upper_maps
+        return Site(maps, self.places, self.building, self.closures)
 
     def with_site(self, site: Site) -> "Scenario":
         return replace(
-            self, floor=site.floor, lanes=site.lanes, places=site.places, resources=site.resources
+            self,
+            floor=site.maps[0].floor,
+            lanes=site.maps[0].lanes,
+            upper_maps=site.maps[1:],
+            places=site.places,
+            building=site.building,
+            closures=site.closures,
         )
 
     def with_all_on(self, platform: PlatformName) -> "Scenario":
@@ -254,11 +284,13 @@ class Scenario:
 
     @property
     def uses_traffic(self) -> bool:
-        """Whether robots take turns: by default, with resources, or if we drive one with a size."""
+        """Whether robots take turns: by default if the site needs it, or if ours have a size."""
         if self.traffic is not None:
             return self.traffic
         driven = any(PLATFORMS[name].driven_by_us for name in self.platforms)
-        return bool(self.resources) or (driven and any(robot.radius > 0 for robot in self.robots))
+        has_size = any(robot.radius > 0 for robot in self.robots)
+        has_lane_rules = self.lanes is not None and self.lanes.rules is not None
+        return self.building.needs_traffic or (driven and (has_size or has_lane_rules))
 
     @property
     def progress_timeout(self) -> float:

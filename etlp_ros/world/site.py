@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from etlp_ros.world.building import Building, Closure
 from etlp_ros.world.floor import Floor
-from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import Lanes
 
 BayKind = Literal["parking", "charger"]
@@ -19,25 +19,39 @@ class Place:
     kind: BayKind | None = None
     any_yaw: bool = field(default=False, compare=False)
     """Whether the user gave no yaw, so that a robot may end there with any heading."""
+    level: str | None = None
+    requires: frozenset[str] = frozenset()
+    """The capabilities that a robot needs to charge or park there."""
+    also_parking: bool = False
+    """Whether it is a charger at which a robot may also park."""
+
+    def serves_as(self, kind: BayKind) -> bool:
+        return self.kind == kind or (kind == "parking" and self.also_parking)
 
 
 @dataclass(frozen=True)
-class Resource:
-    """A part of the floor with room for only so many robots. One is in it while its centre is.
+class LevelMap:
+    """One level's walls and lanes, in the fleet's frame. With neither, it is an open floor."""
 
-    In a scenario it is a zone, whose `max_robots` is the capacity.
-    """
+    floor: Floor | None = None
+    lanes: Lanes | None = None
 
-    name: str
-    corners: tuple[Point, ...]
-    capacity: int = 1
+    @property
+    def ways(self) -> Lanes | Floor | None:
+        """What paths follow. With None they are straight."""
+        return self.lanes or self.floor
 
 
 @dataclass(frozen=True)
 class Site:
     """A fleet has one. It is its founder's, and the ledger brings it to the other robots."""
 
-    floor: Floor | None = None
-    lanes: Lanes | None = None
+    maps: tuple[LevelMap, ...] = (LevelMap(),)
+    """One for each level, from the bottom up."""
     places: tuple[Place, ...] = ()
-    resources: tuple[Resource, ...] = ()
+    building: Building = field(default_factory=Building)
+    closures: tuple[Closure, ...] = ()
+    """What an operator has closed, and the doors and lifts that cannot be used just now."""
+
+    def map_of(self, level: str | None) -> LevelMap:
+        return self.maps[self.building.level_number(level)]

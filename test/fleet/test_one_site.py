@@ -64,7 +64,7 @@ def test_a_robot_with_another_map_is_told_and_so_is_the_operator():
     fleet = fleet_with(site(hall(10)), site(hall(2)))
     (problem,) = fleet.status()["problems"]
     assert "the scenario of r3 has another map" in problem
-    assert "stop every robot" in problem
+    assert "etlp site apply" in problem
     assert f"r3: {problem}" in fleet.logs("warning")
 
 
@@ -160,7 +160,7 @@ def test_a_robot_with_its_own_copy_of_a_map_too_large_to_send_works():
 def test_a_power_cut_does_not_leave_the_site_to_whichever_robot_then_leads(odd_map, seed):
     odd_one = site(odd_map, places=())
     fleet = fleet_with(site(hall(10)), odd_one, durable=True, seed=seed)
-    before = fleet.ledger.settings.site_version
+    before = fleet.ledger.settings.site.version
     for name in list(fleet.processes):
         fleet.cut_power(name)
     fleet.start("r3")
@@ -168,4 +168,4 @@ def test_a_power_cut_does_not_leave_the_site_to_whichever_robot_then_leads(odd_m
     for name in ("r1", "r2"):
         fleet.start(name)
     fleet.wait(fleet.whole)
-    assert fleet.ledger.settings.site_version == before
+    assert fleet.ledger.settings.site.version == before

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.traffic.crowding import check_crowding
 from etlp_ros.sim.fleet.violation import Violation
+from etlp_ros.world.building import Building, Zone
 from etlp_ros.world.model import Place, Task
-from etlp_ros.world.site import Resource
 from support.traffic import TrackedFleet, drawn_floor, drawn_lanes, on_floor, robots_at
 
 HALL = ("." * 12,) * 5
@@ -21,7 +21,7 @@ GROUNDS = {
 
 def bridge(capacity=1):
     """It spans the hall, from x = 3.5 to 7.5."""
-    return Resource("bridge", ((3.5, -1), (7.5, -1), (7.5, 5), (3.5, 5)), capacity)
+    return Zone("bridge", ((3.5, -1), (7.5, -1), (7.5, 5), (3.5, 5)), capacity)
 
 
 def most_inside(fleet, zone):
@@ -35,7 +35,9 @@ def crossing(zones, **ground):
     """Four robots swap sides, each in a row of its own."""
     starts = (0, 0), (11, 1), (0, 3), (11, 4)
     tasks = [Task(f"t{n}", 11 - x, y, robot=f"r{n}") for n, (x, y) in enumerate(starts, 1)]
-    return TrackedFleet(on_floor(robots_at(*starts), tasks, resources=zones, **ground))
+    return TrackedFleet(
+        on_floor(robots_at(*starts), tasks, building=Building(zones=zones), **ground)
+    )
 
 
 @pytest.mark.parametrize("ground", GROUNDS)
@@ -66,14 +68,18 @@ def test_the_order_holds_however_late_the_robot_inside_is():
 def test_an_idle_robot_in_a_zone_is_asked_to_leave_it(ground):
     task = Task("inside", 5, 0, robot="r1")
     robots = robots_at((0, 0), (6, 4))
-    fleet = TrackedFleet(on_floor(robots, [task], resources=(bridge(),), **GROUNDS[ground]))
+    fleet = TrackedFleet(
+        on_floor(robots, [task], building=Building(zones=(bridge(),)), **GROUNDS[ground])
+    )
     assert fleet.finish() == ["inside"]
     assert most_inside(fleet, bridge()) == 1
 
 
 def test_an_idle_robot_stays_in_a_zone_that_has_room_for_another():
     task = Task("inside", 5, 0, robot="r1")
-    fleet = TrackedFleet(on_floor(robots_at((0, 0), (6, 4)), [task], resources=(bridge(2),)))
+    fleet = TrackedFleet(
+        on_floor(robots_at((0, 0), (6, 4)), [task], building=Building(zones=(bridge(2),)))
+    )
     assert (fleet.finish(), fleet.position("r2")) == (["inside"], (6, 4))
 
 
@@ -84,21 +90,25 @@ def test_too_many_robots_that_start_in_a_zone_get_out_and_no_other_joins_them():
         Task("c", 11, 2, robot="r3"),
     ]
     robots = robots_at((4, 0), (7, 4), (2, 2))
-    fleet = TrackedFleet(on_floor(robots, tasks, resources=(bridge(),), **GROUNDS["map"]))
+    fleet = TrackedFleet(
+        on_floor(robots, tasks, building=Building(zones=(bridge(),)), **GROUNDS["map"])
+    )
     assert fleet.finish() == ["a", "b", "c"]
     assert most_inside(fleet, bridge()) == 2
 
 
 def test_a_robot_that_starts_just_outside_a_full_zone_can_drive_away():
     tasks = [Task("stay", 5, 4, robot="r2", dwell=60), Task("away", 0, 0, robot="r1")]
-    fleet = TrackedFleet(on_floor(robots_at((3.45, 0), (5, 4)), tasks, resources=(bridge(),)))
+    fleet = TrackedFleet(
+        on_floor(robots_at((3.45, 0), (5, 4)), tasks, building=Building(zones=(bridge(),)))
+    )
     fleet.wait(lambda: fleet.done(), 10)
     assert fleet.done() == [("away", "r1")]
 
 
 def test_a_robot_that_is_lost_in_a_zone_keeps_its_place_there_and_is_named():
     robots = robots_at((0, 0), (6, 4), (0, 4))
-    fleet = TrackedFleet(on_floor(robots, resources=(bridge(),), **GROUNDS["map"]))
+    fleet = TrackedFleet(on_floor(robots, building=Building(zones=(bridge(),)), **GROUNDS["map"]))
     fleet.kill("r2")
     fleet.submit("across", 11, 0, robot="r1")
     fleet.wait(lambda: "blocked by r2, which is absent" in str(fleet.status()["problems"]))
@@ -108,7 +118,9 @@ def test_a_robot_that_is_lost_in_a_zone_keeps_its_place_there_and_is_named():
 @pytest.mark.parametrize(("lost_first", "restarts"), [(False, False), (True, False), (True, True)])
 def test_a_robot_in_a_zone_goes_on_when_the_one_that_waits_for_it_is_lost(lost_first, restarts):
     robots = robots_at((3, 0), (3, 4), (0, 2))
-    fleet = TrackedFleet(on_floor(robots, resources=(bridge(),), **GROUNDS["map"]), durable=True)
+    fleet = TrackedFleet(
+        on_floor(robots, building=Building(zones=(bridge(),)), **GROUNDS["map"]), durable=True
+    )
     fleet.machines["r1"].body.slow(0.2, fleet.time)
     fleet.submit("through", 11, 0, robot="r1")
     fleet.wait(lambda: fleet.position("r1")[0] > 4)
@@ -130,7 +142,9 @@ def test_a_robot_in_a_zone_goes_on_when_the_one_that_waits_for_it_is_lost(lost_f
 
 def test_robots_do_not_push_each_other_off_two_bays_in_one_zone():
     bays = Place("a", 5, 0, kind="parking"), Place("b", 6, 4, kind="parking")
-    scenario = on_floor(robots_at((0, 0), (11, 4)), places=bays, resources=(bridge(),))
+    scenario = on_floor(
+        robots_at((0, 0), (11, 4)), places=bays, building=Building(zones=(bridge(),))
+    )
     fleet = TrackedFleet(scenario)
     fleet.run(40)
     assert sum(machine.body.driven for machine in fleet.machines.values()) < 12
@@ -139,10 +153,12 @@ def test_robots_do_not_push_each_other_off_two_bays_in_one_zone():
 
 def test_a_robot_whose_scenario_lacks_the_zone_keeps_to_it_too():
     tasks = [Task("east", 11, 0, robot="r1"), Task("west", 0, 4, robot="r2")]
-    scenario = on_floor(robots_at((0, 0), (11, 4)), tasks, resources=(bridge(),), **GROUNDS["map"])
+    scenario = on_floor(
+        robots_at((0, 0), (11, 4)), tasks, building=Building(zones=(bridge(),)), **GROUNDS["map"]
+    )
     fleet = TrackedFleet(scenario, start=False)
     fleet.start("r1")
-    fleet.start("r2", replace(scenario, resources=()))
+    fleet.start("r2", replace(scenario, building=Building(zones=())))
     assert (fleet.finish(), most_inside(fleet, bridge())) == (["east", "west"], 1)
 
 
@@ -153,14 +169,16 @@ def restarted_with(zones, scenario, late=()):
     for name in list(fleet.processes):
         fleet.kill(name)
     for name in fleet.machines.keys() - set(late):
-        fleet.start(name, replace(scenario, resources=zones))
+        fleet.start(name, replace(scenario, building=Building(zones=zones)))
     fleet.wait(fleet.whole)
     return fleet
 
 
 def test_a_lower_limit_holds_for_a_robot_that_was_inside_before():
     robots = robots_at((0, 0), (5, 0), (6, 4))
-    fleet = restarted_with((bridge(),), on_floor(robots, resources=(bridge(2),), **GROUNDS["map"]))
+    fleet = restarted_with(
+        (bridge(),), on_floor(robots, building=Building(zones=(bridge(2),)), **GROUNDS["map"])
+    )
     fleet.submit("stay", 6, 4, robot="r3", dwell=15)
     fleet.submit("leave", 11, 0, robot="r2")
     fleet.submit("across", 11, 2, robot="r1")
@@ -178,7 +196,9 @@ def test_a_new_zone_counts_an_absent_robot_that_stands_in_it():
 
 def test_an_absent_robot_does_not_keep_a_zone_that_has_moved_away_from_it():
     moved = replace(bridge(), corners=((1.5, -1), (3, -1), (3, 5), (1.5, 5)))
-    scenario = on_floor(robots_at((0, 0), (0, 4), (6, 4)), resources=(bridge(),), **GROUNDS["map"])
+    scenario = on_floor(
+        robots_at((0, 0), (0, 4), (6, 4)), building=Building(zones=(bridge(),)), **GROUNDS["map"]
+    )
     fleet = restarted_with((moved,), scenario, late=["r3"])
     fleet.submit("across", 11, 0, robot="r1")
     assert fleet.finish() == ["across"]
@@ -188,7 +208,9 @@ def test_a_robot_that_needs_charge_is_not_driven_off_a_charger_in_a_zone():
     low, passer = robots_at((5, 4), (0, 0))
     low = replace(low, range=100, battery=0.1, charge_time=40)
     places = (Place("plug", 5, 4, kind="charger"),)
-    scenario = on_floor((low, passer), places=places, resources=(bridge(),), **GROUNDS["map"])
+    scenario = on_floor(
+        (low, passer), places=places, building=Building(zones=(bridge(),)), **GROUNDS["map"]
+    )
     fleet = TrackedFleet(scenario)
     fleet.wait(lambda: fleet.ledger.robots["r1"].docked)
     fleet.submit("across", 11, 0, robot="r2")
@@ -200,6 +222,8 @@ def test_a_robot_that_needs_charge_is_not_driven_off_a_charger_in_a_zone():
 def test_a_team_that_has_no_room_in_a_zone_does_not_do_its_task_from_afar():
     robots = robots_at((0, 0), (11, 4))
     wide = replace(bridge(), corners=((1, -3), (10, -3), (10, 7), (1, 7)))
-    fleet = TrackedFleet(on_floor(robots, [Task("beam", 5, 2, robots=2)], resources=(wide,)))
+    fleet = TrackedFleet(
+        on_floor(robots, [Task("beam", 5, 2, robots=2)], building=Building(zones=(wide,)))
+    )
     assert fleet.finish() == []
     assert "has a place in bridge" in fleet.task("beam")["reason"]

@@ -29,7 +29,7 @@ from etlp_ros.fleet.ledger.schema import read_ledger, write_ledger
 from etlp_ros.fleet.ledger.tasks.merging import has_merged, note_merged
 from etlp_ros.fleet.ledger.transitions import execute
 from etlp_ros.protocol.events import Event
-from etlp_ros.protocol.packed_map import pack
+from etlp_ros.protocol.packed_site import pack_site
 from etlp_ros.world.jobs import in_order
 from etlp_ros.world.model import Scenario
 
@@ -40,7 +40,7 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
     """Return the settings that hold for the whole fleet, if a robot of this scenario founds it."""
     policy = scenario.policy
     traffic = scenario.uses_traffic and not one_epoch
-    return c.Settings(
+    settings = c.Settings(
         scenario.method,
         scenario.layout,
         scenario.tolerance,
@@ -53,18 +53,16 @@ def settings_of(scenario: Scenario, one_epoch: bool) -> c.Settings:
         voters=policy.voters,
         revision=c.REVISION,
         queue=policy.queue,
-        places=scenario.places,
         traffic=traffic,
         retry_delay=policy.retry_delay,
-        map=pack(scenario.floor, scenario.lanes),
-        resources=scenario.resources,
     )
+    return settings.with_site(pack_site(scenario.site))
 
 
 def with_site_of(stored: c.Settings, own: c.Settings) -> c.Settings:
     """Return the settings for a new run that keeps the last run's site."""
-    settings = replace(own, map=stored.map, places=stored.places, resources=stored.resources)
-    if stored.resources and not own.one_epoch:
+    settings = replace(own.with_site(stored.site), replaced_sites=stored.replaced_sites)
+    if stored.building.needs_traffic and not own.one_epoch:
         return replace(settings, traffic=True, partition="majority")
     return settings
 

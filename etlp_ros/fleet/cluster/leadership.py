@@ -33,6 +33,7 @@ from etlp_ros.fleet.ledger.members.presence import has_room, may_replace
 from etlp_ros.fleet.ledger.tasks.merging import has_merged, without_forgotten_tasks
 from etlp_ros.fleet.narration import listing
 from etlp_ros.protocol.events import Event
+from etlp_ros.protocol.packed_site import PackedSite
 from etlp_ros.raft.replication import Replication
 
 _SILENT_BEATS = 2
@@ -248,14 +249,15 @@ class Leadership:
         own = self._settings
         ledger = self._replica.ledger
         others = [join for join in joins if join.node != self._replica.raft.node]
-        all_agree = all(self._proposers.get(join.process) == own.site_version for join in others)
+        all_agree = all(self._proposers.get(join.process) == own.site.version for join in others)
         # Robots whose scenarios leave the site out may have started before any that has it.
         expected = {name for name, robot in ledger.robots.items() if robot.presence != "retired"}
         all_are_here = expected <= {join.robot for join in joins}
-        has_site = bool(own.map or own.places or own.resources)
-        return (
-            own if all_agree and (has_site or all_are_here) else with_site_of(ledger.settings, own)
-        )
+        has_site = own.site != PackedSite()
+        is_outdated = own.site.version in ledger.settings.replaced_sites
+        if all_agree and (has_site or all_are_here) and not is_outdated:
+            return own
+        return with_site_of(ledger.settings, own)
 
     def _request_proposal(self, guest: Guest, now: float, *, tasks: bool) -> None:
         """Ask a guest for a proposal, at most once a beat."""

@@ -306,7 +306,7 @@ class Membership:
 
     def _send_proposal(self, request: RequestProposal, fleet: int, leader: int, now: float) -> None:
         """Answer a leader that may let this robot in. Only one that is adrift gives its tasks."""
-        site_version = self._settings.site_version
+        site_version = self._settings.site.version
         if not request.tasks:
             self.send(Propose(site_version=site_version), now, leader, fleet=fleet)
         elif self.replica and self.adrift:

@@ -5,22 +5,25 @@ robot. Its `process` or `grant` lets the ledger ignore one that is out of date. 
 other commands itself.
 """
 
-import hashlib
-import json
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Literal
 
 from etlp_ros.agents.options import Layout, Method
 from etlp_ros.agents.protocol import Status
-from etlp_ros.fleet.ledger.validity import ValidResource, ValidTask
+from etlp_ros.errors import WireError
+from etlp_ros.fleet.ledger.validity import ValidTask
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import TaskEvent, TaskState
 from etlp_ros.protocol.packed_map import PackedMap
+from etlp_ros.protocol.packed_site import PackedSite, ValidBuilding, ValidSite
 from etlp_ros.raft.messages import LogPosition
 from etlp_ros.traffic.order import Branch, RestPosition
 from etlp_ros.traffic.plan import Whole
 from etlp_ros.traffic.progress import ProgressReport
+from etlp_ros.traffic.resources import Resource, resources_of
+from etlp_ros.world.building import Building
+from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Place, QueueOrder
 
 Lack = Literal["charge", "range"]
@@ -51,18 +54,32 @@ class Settings:
     traffic: bool = False
     retry_delay: NonNegative = 0.0
     map: PackedMap | None = None
-    """The site's map and lanes, if it has either."""
-    resources: tuple[ValidResource, ...] = ()
+    """The map and lanes of the site's lowest level, if it has either."""
+    upper_maps: tuple[PackedMap | None, ...] = ()
+    building: ValidBuilding = field(default_factory=Building)
+    replaced_sites: tuple[Name, ...] = ()
+    """The versions of the sites that `ApplySite` has replaced. A restart brings none back."""
+
+    def __post_init__(self) -> None:
+        if len(self.upper_maps) != len(self.building.levels[1:]):
+            raise WireError("malformed")
 
     @cached_property
-    def site_version(self) -> str:
-        """It is the same for two scenarios only if their maps, lanes, places and resources are."""
-        places = sorted(
-            (place.name, place.x, place.y, place.yaw, place.kind) for place in self.places
+    def site(self) -> PackedSite:
+        return PackedSite((self.map, *self.upper_maps), self.places, self.building)
+
+    def with_site(self, site: PackedSite) -> "Settings":
+        return replace(
+            self,
+            map=site.maps[0],
+            upper_maps=site.maps[1:],
+            places=site.places,
+            building=site.building,
         )
-        resources = sorted(map(astuple, self.resources))
-        text = json.dumps([self.map and self.map.digest, places, resources])
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @cached_property
+    def resources(self) -> tuple[Resource, ...]:
+        return resources_of(self.building)
 
     @cached_property
     def bays(self) -> tuple[Place, ...]:
@@ -105,6 +122,34 @@ class Pause:
 class Resume:
     id: Name
     robot: Name | None = None
+
+
+@dataclass(frozen=True)
+class Close:
+    """Keep robots out of a zone, door or lift. With `corners`, out of a new area of this name."""
+
+    id: Name
+    name: Name
+    corners: tuple[Point, ...] = ()
+    level: Name | None = None
+
+
+@dataclass(frozen=True)
+class Open:
+    id: Name
+    name: Name
+
+
+@dataclass(frozen=True)
+class Alarm:
+    id: Name
+    on: bool
+
+
+@dataclass(frozen=True)
+class ApplySite:
+    id: Name
+    site: ValidSite
 
 
 @dataclass(frozen=True)
@@ -370,7 +415,7 @@ class Merge:
     ancestors: tuple[Word, ...] = ()
 
 
-Request = Submit | Cancel | Retire | Pause | Resume
+Request = Submit | Cancel | Retire | Pause | Resume | Close | Open | Alarm | ApplySite
 Report = (
     AddScenarioTasks
     | Leave

@@ -1,4 +1,4 @@
-"""Which tasks and resources a fleet can take."""
+"""Which tasks a fleet can take."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -7,7 +7,6 @@ from etlp_ros import limits
 from etlp_ros.protocol.codec import is_name
 from etlp_ros.world.jobs import args_fault
 from etlp_ros.world.model import Step, Task
-from etlp_ros.world.site import Resource
 
 _MOST_SECONDS = 1e9
 
@@ -18,16 +17,6 @@ def task_fault(task: Task) -> str | None:
 
 
 ValidTask = Annotated[Task, lambda task: task_fault(task) is None]
-
-
-def _is_valid_resource(resource: Resource) -> bool:
-    corners = resource.corners
-    is_in_range = all(abs(value) <= limits.COORDINATE for corner in corners for value in corner)
-    is_polygon = 3 <= len(corners) <= limits.CORNERS and is_in_range
-    return is_name(resource.name) and is_polygon and resource.capacity >= 1
-
-
-ValidResource = Annotated[Resource, _is_valid_resource]
 
 
 def _task_faults(task: Task) -> Iterator[str]:
@@ -55,7 +44,7 @@ def _task_faults(task: Task) -> Iterator[str]:
 
 
 def _step_faults(step: Step) -> Iterator[str]:
-    yield from _name_faults(step.at, step.action)
+    yield from _name_faults(step.at, step.action, step.level)
     if (step.x is None) != (step.y is None) or (step.x is None and step.at is None):
         yield "a task needs x and y, or at"
     if not all(abs(value or 0.0) <= limits.COORDINATE for value in (step.x, step.y, step.yaw)):

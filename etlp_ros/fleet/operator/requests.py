@@ -4,15 +4,30 @@ import hashlib
 import json
 import math
 import uuid
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields
 from typing import Any, Literal
 
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.fleet.ledger.commands import Cancel, Pause, Request, Resume, Retire, Submit
+from etlp_ros.fleet.ledger.commands import (
+    Alarm,
+    ApplySite,
+    Cancel,
+    Close,
+    Open,
+    Pause,
+    Request,
+    Resume,
+    Retire,
+    Submit,
+)
 from etlp_ros.fleet.ledger.validity import task_fault
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.codec import VERSION, Json, is_name
+from etlp_ros.protocol.packed_site import pack_site
+from etlp_ros.world.geometry import Point
 from etlp_ros.world.model import Task
+from etlp_ros.world.site import Site
 
 POSE_ID_PREFIX = "pose-"
 """Begins the id of a request that is made from a pose, such as a click in RViz."""
@@ -39,6 +54,10 @@ _OPERATIONS: dict[str, Any] = {
     "retire": Retire,
     "pause": Pause,
     "resume": Resume,
+    "close": Close,
+    "open": Open,
+    "alarm": Alarm,
+    "site": ApplySite,
     "status": StatusQuery,
     "scenario": ScenarioQuery,
 }
@@ -65,6 +84,25 @@ def pause_request(robot: str | None = None, id: str | None = None) -> dict[str, 
 
 def resume_request(robot: str | None = None, id: str | None = None) -> dict[str, Any]:
     return _request("resume", id, robot=robot)
+
+
+def close_request(
+    name: str, id: str | None = None, *, corners: Sequence[Point] = (), level: str | None = None
+) -> dict[str, Any]:
+    """Return a request to close a zone, door or lift or, with `corners`, a new area."""
+    return _request("close", id, name=name, corners=[list(each) for each in corners], level=level)
+
+
+def open_request(name: str, id: str | None = None) -> dict[str, Any]:
+    return _request("open", id, name=name)
+
+
+def alarm_request(on: bool, id: str | None = None) -> dict[str, Any]:
+    return _request("alarm", id, on=on)
+
+
+def site_request(site: Site, id: str | None = None) -> dict[str, Any]:
+    return _request("site", id, site=codec.encode(pack_site(site)))
 
 
 def status_request(id: str | None = None) -> dict[str, Any]:
@@ -123,7 +161,7 @@ def read_request(body: Json) -> Request | Query:
             return Submit(id, _read_task(body["task"]))
         return codec.decode(_OPERATIONS[op], {name: body[name] for name in names if name in body})
     except codec.Malformed as error:
-        raise InputError(error.explain("task")) from None
+        raise InputError(error.explain("task" if op == "submit" else "the request")) from None
 
 
 def _read_task(given: object) -> Task:

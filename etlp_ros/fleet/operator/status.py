@@ -89,7 +89,8 @@ def task_rows(scenario: Scenario, ledger: Ledger | None, time: float) -> list[Js
 
 
 def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
-    return [asdict(place) for place in (ledger.settings if ledger else scenario).places]
+    places = (ledger.settings if ledger else scenario).places
+    return [{**asdict(place), "requires": sorted(place.requires)} for place in places]
 
 
 def path_and_waits(ledger: Ledger | None, name: str) -> Json:

@@ -14,19 +14,22 @@ from dataclasses import replace
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, Log, UseSite
 from etlp_ros.fleet.ledger.commands import Report, Settings, SiteReport
-from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import as_text
-from etlp_ros.protocol.packed_map import pack, unpack
+from etlp_ros.protocol.packed_map import PackedMap, pack, unpack
+from etlp_ros.protocol.packed_site import pack_site
+from etlp_ros.world.building import Door, Lift, Zone
 from etlp_ros.world.model import Scenario
-from etlp_ros.world.site import Place, Resource
+from etlp_ros.world.site import LevelMap, Place, Site
+
+Named = Place | Zone | Door | Lift
 
 
 class SiteKeeper:
     def __init__(self, name: str, scenario: Scenario) -> None:
         self._name = name
         self._own_site = scenario.site
-        self._own_map = pack(scenario.floor, scenario.lanes)
         self._settings: Settings | None = None
         """The fleet's settings at the last `sync`."""
         self._difference: str | None = None
@@ -36,35 +39,57 @@ class SiteKeeper:
         """Why the robot cannot have the fleet's site, and so must not work."""
         self.effects: list[Effect] = []
 
-    def sync(self, settings: Settings) -> bool:
+    def sync(self, ledger: Ledger) -> bool:
         """Take the site of the fleet that this robot is in. Returns whether `site` has changed."""
-        if settings is self._settings:
-            return False
-        self._settings = settings
-        self.fault = None
-        site = replace(self._own_site, places=settings.places, resources=settings.resources)
-        differences = []
-        fleet_map = settings.map
-        own_map = self._own_map
-        if fleet_map is None and own_map:
-            differences.append("a map or lanes, which only this robot follows")
-        elif fleet_map and (own_map is None or own_map.digest != fleet_map.digest):
-            try:
-                floor, lanes = unpack(fleet_map)
-                site = replace(site, floor=floor, lanes=lanes)
-                differences += ["another map or other lanes"] if own_map else []
-            except InputError as error:
-                self.fault = (
-                    f"it lacks the fleet's map, which {error}. Start it with the same files"
-                )
-        differences += _differences("places", self._own_site.places, settings.places)
-        differences += _differences("zones", self._own_site.resources, settings.resources)
-        self._note_differences(differences)
+        site = self.site
+        if ledger.settings is not self._settings:
+            self._settings = ledger.settings
+            site = self._site_of_fleet(ledger.settings)
+        site = replace(site, closures=())
         if site == self.site:
             return False
         self.site = site
         self.effects.append(UseSite(site))
         return True
+
+    def _site_of_fleet(self, settings: Settings) -> Site:
+        """Unpack it, and note how it differs from this robot's own."""
+        own = self._own_site
+        building = settings.building
+        self.fault = None
+        differences = []
+        maps = []
+        for number, fleet_map in enumerate(settings.site.maps):
+            is_shared = own.building.level_name(number) == building.level_name(number)
+            own_map = own.maps[number] if is_shared or not number else LevelMap()
+            level_map, difference = self._map_of_fleet(own_map, fleet_map)
+            maps.append(level_map)
+            differences += [difference] if difference and difference not in differences else []
+        differences += _differences("places", own.places, settings.places)
+        differences += _differences("zones", own.building.zones, building.zones)
+        differences += _differences("doors", own.building.doors, building.doors)
+        differences += _differences("lifts", own.building.lifts, building.lifts)
+        # An operator who has applied another site knows that the robots' files are out of date.
+        was_replaced = pack_site(own).version in settings.replaced_sites
+        self._note_differences([] if was_replaced else differences)
+        return Site(tuple(maps), settings.places, building)
+
+    def _map_of_fleet(
+        self, own: LevelMap, of_fleet: PackedMap | None
+    ) -> tuple[LevelMap, str | None]:
+        """The map of one level that this robot is to use, and how its own differs."""
+        packed = pack(own.floor, own.lanes)
+        if of_fleet is None:
+            if self._settings and self._settings.replaced_sites:
+                return LevelMap(), None
+            return own, "a map or lanes, which only this robot follows" if packed else None
+        if packed and packed.digest == of_fleet.digest:
+            return own, None
+        try:
+            return LevelMap(*unpack(of_fleet)), "another map or other lanes" if packed else None
+        except InputError as error:
+            self.fault = f"it lacks the fleet's map, which {error}. Start it with the same files"
+            return own, None
 
     def reports(self, me: RobotRecord) -> list[Report]:
         """What the ledger does not yet show."""
@@ -79,12 +104,12 @@ class SiteKeeper:
         self._difference = difference
 
 
-def _differences(
-    what: str, own: Sequence[Place | Resource], of_fleet: Sequence[Place | Resource]
-) -> list[str]:
+def _differences(what: str, own: Sequence[Named], of_fleet: Sequence[Named]) -> list[str]:
     """Phrases for what the robot has that the fleet lacks or has otherwise. It may have less."""
-    known = {each.name: each for each in of_fleet}
-    added = [each.name for each in own if each.name not in known]
-    changed = [each.name for each in own if known.get(each.name, each) != each]
+    known = {each.name for each in of_fleet}
+    same = set(of_fleet)
+    names = list(dict.fromkeys(each.name for each in own if each not in same))
+    added = [name for name in names if name not in known]
+    changed = [name for name in names if name in known]
     kinds = (f"{what} that the fleet lacks", added), (f"{what} that differ", changed)
     return [f"{kind} ({listing(names)})" for kind, names in kinds if names]

@@ -138,7 +138,7 @@ class Work:
         return [effect for effect in effects if isinstance(effect, Stop | ActionOver)]
 
     def _sync_site(self, ledger: Ledger) -> None:
-        if self._site_keeper.sync(ledger.settings):
+        if self._site_keeper.sync(ledger):
             self.scenario = self.scenario.with_site(self._site_keeper.site)
             for part in (self.worker, self._surveyor, self.navigator, self.pose_faults):
                 part.use_site(self.scenario)

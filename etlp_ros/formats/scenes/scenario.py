@@ -24,6 +24,7 @@ from etlp_ros.formats.scenes.tasks import (
 from etlp_ros.formats.scenes.zones import read_zones
 from etlp_ros.formats.schema import Fields, number, read_fields
 from etlp_ros.formats.text import at, beside, shown, tidy
+from etlp_ros.world.building import Building
 from etlp_ros.world.costs import BUILT_IN
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.lanes import Lanes
@@ -62,7 +63,7 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
         "policy": _policy(top),
         "floor": floor,
         "lanes": lanes,
-        "resources": read_zones(top),
+        "building": Building(zones=read_zones(top)),
         "nav2": Nav2Settings(**top.values["nav2"].values if "nav2" in top.values else {}),
         "network": read_network(top),
         "timeline": read_timeline(top, robots, places),

@@ -2,13 +2,13 @@
 
 from etlp_ros.formats.scenes.tasks import check_unique
 from etlp_ros.formats.schema import Fields
-from etlp_ros.world.site import Resource
+from etlp_ros.world.building import Zone
 
 _SMALLEST = 1e-4
 """Square metres of the largest triangle of corners. Below this, they are taken to lie on a line."""
 
 
-def read_zones(top: Fields) -> tuple[Resource, ...]:
+def read_zones(top: Fields) -> tuple[Zone, ...]:
     """The zones that have room for only so many robots."""
     entries = top.values.get("zones", [])
     check_unique(entries, "zone")
@@ -23,7 +23,7 @@ def read_zones(top: Fields) -> tuple[Resource, ...]:
         if top.values.get("traffic") is False:
             cause = f"zone {name!r} has max_robots, which cannot be kept with `traffic: false`"
             raise entry.refuse("max_robots", cause)
-        zones.append(Resource(name, corners, entry.values["max_robots"]))
+        zones.append(Zone(name, corners, entry.values["max_robots"]))
     return tuple(zones)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
-from etlp_ros.world.site import Resource
+from etlp_ros.world.building import Zone
 
 SQUARE = "[[0, 0], [4, 0], [4, 2], [0, 2]]"
 
@@ -19,13 +19,13 @@ def test_a_zone_with_max_robots_is_a_resource_and_turns_traffic_on(tmp_path):
     scenario = read(
         tmp_path, f"{{name: bridge, corners: {SQUARE}, max_robots: 2}}", "platform: nav2"
     )
-    assert scenario.resources == (Resource("bridge", ((0, 0), (4, 0), (4, 2), (0, 2)), 2),)
+    assert scenario.building.zones == (Zone("bridge", ((0, 0), (4, 0), (4, 2), (0, 2)), 2),)
     assert scenario.uses_traffic
 
 
 def test_a_zone_with_no_limit_changes_nothing(tmp_path):
     scenario = read(tmp_path, f"{{name: bridge, corners: {SQUARE}}}")
-    assert (scenario.resources, scenario.uses_traffic) == ((), False)
+    assert (scenario.building.zones, scenario.uses_traffic) == ((), False)
 
 
 @pytest.mark.parametrize(

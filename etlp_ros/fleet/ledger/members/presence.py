@@ -113,7 +113,7 @@ def begin_run(change: Change, command: c.BeginRun) -> None:
     """Take a new run's settings, if no robot of the last run is still present or holds a task."""
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
-        if command.settings.resources != ledger.settings.resources:
+        if command.settings.building != ledger.settings.building:
             claim_anew(ledger.reservations, command.settings.resources)
         ledger.settings = command.settings
         ledger.prices = {}
