@@ -19,6 +19,10 @@ requests: {reliability: reliable, durability: volatile, depth: 1024}
 answers: {reliability: reliable, durability: volatile, depth: 1024}
 events: {reliability: reliable, durability: transient_local, depth: 1024}
 
+# Doors and lifts. These match a node with ROS's default QoS. What is lost is soon said again.
+device_requests: {reliability: reliable, durability: volatile, depth: 64}
+device_states: {reliability: reliable, durability: volatile, depth: 1024}
+
 goal: {reliability: reliable, durability: transient_local, depth: 1}
 action_request: {reliability: reliable, durability: transient_local, depth: 1}
 action_result: {reliability: reliable, durability: volatile, depth: 16}

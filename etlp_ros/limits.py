@@ -55,6 +55,8 @@ MAGNITUDE = 1e15
 COORDINATE = 1e7
 MESSAGE_BYTES = 8 * 2**20
 REQUEST_BYTES = 16 * 2**10
+SITE_REQUEST_BYTES = 2 * PACKED_SITE_BYTES
+"""Of a `site` request: its maps, and as much again for its places and its building."""
 SUBMISSIONS_PER_SECOND = 200
 CLOCK_DRIFT = 0.025
 """The share by which two robots' clocks may differ in speed: 1% each way, with a margin."""

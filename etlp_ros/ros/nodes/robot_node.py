@@ -13,7 +13,6 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
-from etlp_ros import limits
 from etlp_ros.agents.protocol import Kind, Packet
 from etlp_ros.agents.wire import EpochId
 from etlp_ros.computation import Computation
@@ -24,13 +23,16 @@ from etlp_ros.fleet.narration import NO_CLOCK
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.bags import cdr
 from etlp_ros.formats.ledger_db import LedgerDb
+from etlp_ros.formats.request_bytes import unpack_request
 from etlp_ros.motion.hindrance import Hindrance
 from etlp_ros.motion.odometer import Odometer
 from etlp_ros.motion.packs import MOST_PACKS
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.ros.launch.dds import CROWD
 from etlp_ros.ros.launch.deployment import Deployment
+from etlp_ros.ros.nodes.device_link import DeviceLink
 from etlp_ros.ros.nodes.display import RobotDisplay
 from etlp_ros.ros.platforms.batteries import BatteryReader
 from etlp_ros.ros.platforms.factory import make_platform
@@ -124,6 +126,8 @@ class RobotNode:
             one_epoch=deployment.until == "assigned",
         )
         self._connect(runtime)
+        self._devices = DeviceLink(runtime, self._node, self._inbox, self._on_device)
+        self._devices.use_site(scenario.site)
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         mount = Mount(runtime, self._node, robot, scenario, self, clock, self._inbox)
         self._display = RobotDisplay(mount, self._member)
@@ -141,7 +145,7 @@ class RobotNode:
         inbox.json(node, topics.LEDGER, qos("ledger"), self._on_peer)
         inbox.json(node, topics.LIVELINESS, qos("liveliness"), self._on_peer)
         self._follow_replies()
-        inbox.json(node, topics.REQUESTS, qos("requests"), self._on_request, limits.REQUEST_BYTES)
+        inbox.raw(node, String, topics.REQUESTS, qos("requests"), self._on_raw_request)
         inbox.messages(node, PoseStamped, topics.SUBMIT, qos("requests"), self._on_plain_task)
         # A driver may send all its packs at one go, and a short queue would keep only the last.
         battery_qos = deepened(qos("sensors"), MOST_PACKS)
@@ -252,6 +256,13 @@ class RobotNode:
         self._apply(self._member.receive(body, time.monotonic()))
 
     @_contained
+    def _on_device(self, state: DeviceState) -> None:
+        self._apply(self._member.observe_devices([state], time.monotonic()))
+
+    def _on_raw_request(self, raw: bytes) -> None:
+        self._on_request(unpack_request(raw))
+
+    @_contained
     def _on_request(self, body: effects.Json) -> None:
         self._apply(self._member.request(body, time.monotonic()))
 
@@ -343,6 +354,9 @@ class RobotNode:
             case effects.UseSite(site):
                 self._platform.use_site(site)
                 self._display.use_site(site)
+                self._devices.use_site(site)
+            case effects.AskDevice(request):
+                self._devices.ask(request)
             case effects.EpochOpened():
                 maximize = self._scenario.maximize
                 self._publish(
