@@ -42,7 +42,9 @@ class Driver:
     ) -> None:
         self._compute = compute
         self._way: Computation[list[Pose] | str] | None = None
-        self.handling = handling(robot, scenario)
+        self._unlimited = handling(robot, scenario)
+        self.handling = self._unlimited
+        """Its `speed` is the present top speed: the robot's own, or a lower speed limit."""
         self.path: Path | None = None
         self.goal: Pose | None = None
         self.outcome: DriveOutcome | None = None
@@ -85,11 +87,19 @@ class Driver:
             self.path, self.goal, self._stopped = None, goal, False
             self._stood = self.resting
 
-    def clear(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+    def clear(
+        self,
+        first: int,
+        points: Sequence[Point],
+        goal: Pose | None,
+        speed_limit: float | None = None,
+    ) -> None:
         """Drive along these points, which are numbered from `first`, and arrive if at a `goal`.
 
-        They lengthen the path. If they are all beyond it, they begin a new one.
+        They lengthen the path. If they are all beyond it, they begin a new one. The speed limit
+        holds from now until the next call, so it must come early enough to brake for it.
         """
+        self.handling = self._unlimited.limited_to(speed_limit)
         if self._last is None or first > self._last:
             self._braking = self._braking or not self.resting
             self.path, self._at_end = Path(points, self.handling, first), False

@@ -38,6 +38,12 @@ class Handling:
     def massless(self) -> bool:
         return self.acceleration == math.inf
 
+    def limited_to(self, speed_limit: float | None) -> "Handling":
+        """The same body under a speed limit. One above its own top speed changes nothing."""
+        if speed_limit is None or speed_limit >= self.speed:
+            return self
+        return replace(self, speed=speed_limit)
+
     def coast(self, speed: float) -> float:
         """How far it goes on, at most, from the last pose that was answered."""
         return speed * (self.delay + self.timeout) + speed**2 / (2 * _RESERVE * self.acceleration)

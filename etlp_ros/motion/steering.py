@@ -24,7 +24,8 @@ _STRAIGHT = 0.02
 def steer(path: Path, pose: Pose, handling: Handling, pace: float, age: float) -> Velocity:
     """The command for a robot that was at `pose` `age` seconds ago, and drives at `pace`."""
     point, facing, stretch = complex(pose.x, pose.y), cmath.rect(1, pose.yaw), path.stretch
-    delay, horizon = handling.delay + age, handling.coast(handling.speed) + handling.speed * age
+    delay = handling.delay + age
+    horizon = handling.coast(handling.speed) + handling.speed * age
     lookahead = max(handling.coast(pace), 4 * handling.margin)
     to_stop = path.to_stop(point, 2 * horizon)
     along = stretch.local(point).real
@@ -59,7 +60,8 @@ def turn(error: float, handling: Handling, age: float) -> float:
 
 def cruise(path: Path, pose: Pose, handling: Handling, velocity: Velocity) -> float:
     """For how many seconds a body may go straight on, in place of being steered."""
-    if velocity.linear < handling.speed or abs(velocity.angular) > _STRAIGHT:
+    at_top_speed = handling.speed <= velocity.linear <= handling.speed + 1e-9
+    if not at_top_speed or abs(velocity.angular) > _STRAIGHT:
         return 0.0
     point, facing = complex(pose.x, pose.y), cmath.rect(1, pose.yaw)
     metres, _ = path.stretch.exit(point, facing, _WIDTH * handling.margin / 2)

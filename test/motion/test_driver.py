@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from etlp_ros.motion.driver import Driver
+from etlp_ros.motion.steering import cruise
 from etlp_ros.motion.unicycle import Velocity, advance
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose, distance, wrap
@@ -167,3 +168,33 @@ def test_a_noisy_pose_does_not_keep_a_robot_from_arriving():
     assert rig.finish().kind == "arrived"
     assert distance(rig.base.pose, Pose(2, 2)) <= 0.1
     assert rig.base.time < 20
+
+
+@pytest.mark.parametrize("body", BODIES)
+def test_a_speed_limit_holds_until_the_next_clearance(body):
+    rig = Rig(body)
+    path = [(0, 0), (30, 0)]
+    rig.driver.clear(0, path, None)
+    rig.until(lambda: rig.base.point.real > 6)
+    braked_by = rig.base.point.real + rig.driver.handling.coast(1.8)
+    rig.driver.clear(0, path, None, speed_limit=0.4)
+    assert rig.driver.handling.speed == 0.4
+    rig.until(lambda: rig.base.point.real > 14)
+    rig.driver.clear(0, path, Pose(30, 0))
+    assert rig.finish().kind == "arrived"
+    speeds = list(zip(rig.speeds, rig.trace, strict=True))
+    assert max(speed for speed, pose in speeds if braked_by < pose.x < 14) == pytest.approx(0.4)
+    assert max(speed for speed, pose in speeds if pose.x > 14) == pytest.approx(1.8)
+
+
+def test_a_speed_limit_above_the_top_speed_changes_nothing():
+    driver = Rig().driver
+    driver.clear(0, [(0, 0), (30, 0)], None, speed_limit=5.0)
+    assert driver.handling.speed == 1.8
+
+
+def test_a_body_cruises_only_once_it_has_slowed_to_its_speed_limit():
+    driver = Rig().driver
+    driver.clear(0, [(0, 0), (30, 0)], None, speed_limit=0.4)
+    assert cruise(driver.path, Pose(1, 0), driver.handling, Velocity(1.8)) == 0
+    assert cruise(driver.path, Pose(1, 0), driver.handling, Velocity(0.4)) > 60
