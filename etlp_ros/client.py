@@ -4,7 +4,8 @@ import atexit
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from etlp_ros.errors import InputError, NoAnswerError, require_ros
@@ -16,6 +17,8 @@ from etlp_ros.protocol.events import FINISHED
 _RECHECK = 2.0
 """How often `wait` asks for the status, if no event gives it a reason to."""
 _GONE = ("absent", "left", "retired", "missing")
+
+Warn = Callable[[str], object]
 
 
 class Client:
@@ -56,7 +59,7 @@ class Client:
         task: Mapping[str, Any],
         *,
         id: str | None = None,
-        warn: Callable[[str], object] | None = None,
+        warn: Warn | None = None,
     ) -> str:
         """Add a task, with the keys that it would have in a scenario, and return its name.
 
@@ -90,6 +93,49 @@ class Client:
     def retire(self, robot: str, *, force: bool = False) -> None:
         """Remove a robot for good. It must be switched off or stopped."""
         self._requester.ask(requests.retire_request(robot, force=force), self._timeout)
+
+    def close_area(
+        self,
+        name: str,
+        *,
+        corners: Sequence[tuple[float, float]] = (),
+        level: str | None = None,
+        warn: Warn | None = None,
+    ) -> None:
+        """Keep robots out of a zone, door or lift. With `corners`, out of a new area of this name.
+
+        Here and in the next three, `warn` is told of any tasks or robots that are left stranded.
+        """
+        try:
+            points = [(float(x), float(y)) for x, y in corners]
+        except (TypeError, ValueError):
+            raise InputError("corners must be a list of pairs of numbers, x and y") from None
+        self._change_site(requests.close_request(name, corners=points, level=level), warn)
+
+    def open_area(self, name: str, *, warn: Warn | None = None) -> None:
+        """Undo `close_area`."""
+        self._change_site(requests.open_request(name), warn)
+
+    def alarm(self, on: bool = True, *, warn: Warn | None = None) -> None:
+        """Make all robots clear the ways and park on their own level, or end that."""
+        self._change_site(requests.alarm_request(on), warn)
+
+    def apply_site(
+        self, scenario: str | Path, *, encoding: str | None = None, warn: Warn | None = None
+    ) -> None:
+        """Give the fleet the map, lanes, places, doors, lifts and zones of a scenario file."""
+        from etlp_ros.ros.launch.deployment import Deployment
+
+        read = Deployment(Path(scenario), encoding=encoding).scenario()
+        if warn:
+            for warning in read.warnings:
+                warn(warning)
+        self._change_site(requests.site_request(read.site), warn)
+
+    def _change_site(self, request: Json, warn: Warn | None) -> None:
+        answer = self._requester.ask(request, self._timeout)
+        if warn and answer.warning:
+            warn(answer.warning)
 
     def status(self) -> dict[str, Any]:
         """What `etlp status --json` prints."""

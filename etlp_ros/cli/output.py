@@ -68,6 +68,20 @@ def error(text: str) -> None:
     note(f"etlp: error: {text}", "red")
 
 
+def show_accepted(
+    text: str, answer: Mapping[str, Any], warnings: Sequence[str], *, as_json: bool
+) -> None:
+    """Say that the fleet has taken a request: as `text`, or as the JSON `answer`."""
+    for warning in warnings:
+        warn(warning)
+    if not as_json:
+        say(text)
+    elif warnings:
+        emit_json({**answer, "warning": "; ".join(warnings)})
+    else:
+        emit_json(answer)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from rich import box
     from rich.table import Table

@@ -30,10 +30,19 @@ def main(args: argparse.Namespace) -> int:
 
 
 def show(status: _Row) -> None:
+    """A fleet of an older release lacks some keys, so only the first release's are required."""
     robots = [_robot_cells(robot) for robot in status["robots"]]
-    _table(("robot", "state", "task", "place", "battery"), robots, ("place", "battery"))
+    optional: tuple[str, ...] = ("level", "position", "place", "waiting at", "battery")
+    _table(("robot", "state", "task", *optional), robots, optional)
     tasks = [_task_cells(task, status.get("time")) for task in status["tasks"]]
-    _table(("task", "state", "robot", "step", "deadline", "reason"), tasks, ("step", "deadline"))
+    optional = ("level", "step", "deadline")
+    _table(("task", "state", "robot", *optional, "reason"), tasks, optional)
+    if levels := status.get("levels"):
+        output.say(f"levels: {', '.join(levels)}")
+    if status.get("alarm"):
+        output.say("the alarm is on, until `etlp alarm --clear`")
+    for closed in status.get("closed", ()):
+        output.say(_closure(closed))
     if paused := pauses(status):
         output.say(paused)
     for problem in status.get("problems", ()):
@@ -48,6 +57,17 @@ def pauses(status: _Row) -> str | None:
     return f"paused, until `etlp resume ROBOT`: {', '.join(names)}" if names else None
 
 
+def _closure(closed: _Row) -> str:
+    name = closed["name"]
+    if fault := closed.get("fault"):
+        return f"out of use: {name} ({fault})"
+    where = f" on {closed['level']}" if closed.get("level") else ""
+    if corners := closed.get("corners"):
+        xs, ys = zip(*corners, strict=True)
+        where += f", from ({min(xs):g}, {min(ys):g}) to ({max(xs):g}, {max(ys):g})"
+    return f"closed, until `etlp open NAME`: {name}{where}"
+
+
 def _table(
     headings: tuple[str, ...], rows: list[tuple[Any, ...]], optional: tuple[str, ...]
 ) -> None:
@@ -60,11 +80,13 @@ def _robot_cells(robot: _Row) -> tuple[Any, ...]:
     battery = None if robot.get("battery") is None else f"{robot['battery']:.0%}"
     if robot.get("low_battery"):
         battery = f"{battery}, low" if battery else "low"
-    return robot["name"], robot["state"], robot["task"], robot.get("place"), battery
+    position = None if robot.get("x") is None else f"{robot['x']:.1f}, {robot['y']:.1f}"
+    where = robot.get("level"), position, robot.get("place"), robot.get("waiting_at")
+    return robot["name"], robot["state"], robot["task"], *where, battery
 
 
 def _task_cells(task: _Row, now: float | None) -> tuple[Any, ...]:
-    cells = _step(task), _deadline(task, now), task.get("reason") or ""
+    cells = task.get("level"), _step(task), _deadline(task, now), task.get("reason") or ""
     return task["name"], task["state"], task["robot"], *cells
 
 

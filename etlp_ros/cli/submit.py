@@ -25,7 +25,7 @@ etlp submit --at shelf_3 --action pick --args '{sku: A17}' --deadline 300
 etlp submit --file orders.yaml --id monday"""
 
 _KEYS = (
-    *("x", "y", "at", "yaw", "name", "requires", "priority", "robot", "robots", "dwell"),
+    *("x", "y", "at", "yaw", "level", "name", "requires", "priority", "robot", "robots", "dwell"),
     *("action", "args", "not_before", "deadline", "after", "even_if_low"),
 )
 _Batch = dict[str, Mapping[str, Any]]
@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--at", action=InPlaceOfXY, metavar="PLACE", help="one of the scenario's places")
     add("--file", action=InPlaceOfXY, type=Path, metavar="TASKS", help="one task, or a list")
     add("--yaw", type=arguments.finite, metavar="RAD", help="the heading to end with")
+    add("--level", metavar="L", help="that of X and Y, where the site has several")
     add("--name", metavar="N", help="by default the fleet makes one up")
     add("--requires", action="append", metavar="CAP", help="a capability that the robot needs")
     add("--priority", type=int, metavar="P", help="higher is more urgent (default: 0)")

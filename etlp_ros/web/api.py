@@ -18,6 +18,7 @@ from etlp_ros.protocol.codec import Json, is_name
 from etlp_ros.web import streams
 from etlp_ros.web.guard import RefusalError
 from etlp_ros.web.view import View, changes
+from etlp_ros.world.site import Site
 
 if TYPE_CHECKING:
     from etlp_ros.ros.tools.requester import Answer
@@ -49,8 +50,7 @@ class Api:
         if key and not is_name(key):
             key = hashlib.sha256(key.encode(errors="surrogateescape")).hexdigest()
         answer = await self._ask(requests.submit_request(await _read_body(request), key))
-        warning = {"warning": answer.warning} if answer.warning else {}
-        return web.json_response({"task": answer.task, **warning}, status=201)
+        return web.json_response({"task": answer.task, **_warning(answer)}, status=201)
 
     async def cancel(self, request: web.Request) -> web.StreamResponse:
         """Cancel a task, and stop its robot."""
@@ -77,6 +77,30 @@ class Api:
             raise RefusalError(400, "the body may have only `force`, which is true or false")
         await self._ask(requests.retire_request(name, force=force))
         return web.json_response({"robot": name, "state": "retired"})
+
+    async def close(self, request: web.Request) -> web.StreamResponse:
+        """Keep robots out of a zone, door or lift. With `corners`, out of a new area."""
+        body = await _read_body(request)
+        answer = await self._ask(_with_keys(requests.close_request(""), body, "name"))
+        return web.json_response({"name": body["name"], "closed": True, **_warning(answer)})
+
+    async def open(self, request: web.Request) -> web.StreamResponse:
+        """Let robots use a zone, door or lift again, or remove a closed area."""
+        body = await _read_body(request)
+        answer = await self._ask(_with_keys(requests.open_request(""), body, "name"))
+        return web.json_response({"name": body["name"], "closed": False, **_warning(answer)})
+
+    async def alarm(self, request: web.Request) -> web.StreamResponse:
+        """Make all robots clear the ways and park on their own level, or end that."""
+        body = await _read_body(request)
+        answer = await self._ask(_with_keys(requests.alarm_request(True), body, "on"))
+        return web.json_response({"alarm": body["on"], **_warning(answer)})
+
+    async def site(self, request: web.Request) -> web.StreamResponse:
+        """Replace the fleet's site with the one that `etlp site pack SCENARIO` prints."""
+        body = await _read_body(request, limits.SITE_REQUEST_BYTES)
+        answer = await self._ask(_with_keys(requests.site_request(Site()), body, "site"))
+        return web.json_response({"applied": True, **_warning(answer)})
 
     async def events(self, request: web.Request) -> web.StreamResponse:
         """The fleet's events: those that are still kept, or that follow `Last-Event-ID`, and on."""
@@ -165,6 +189,10 @@ ROUTES = (
     HttpRoute("POST", "/api/robots/{name}/pause", Api.pause),
     HttpRoute("POST", "/api/robots/{name}/resume", Api.resume),
     HttpRoute("POST", "/api/robots/{name}/retire", Api.retire),
+    HttpRoute("POST", "/api/close", Api.close),
+    HttpRoute("POST", "/api/open", Api.open),
+    HttpRoute("POST", "/api/alarm", Api.alarm),
+    HttpRoute("POST", "/api/site", Api.site),
     HttpRoute("GET", "/api/events", Api.events),
     HttpRoute("GET", "/api/view", Api.view),
     HttpRoute("GET", "/api/replay", Api.replay),
@@ -175,14 +203,35 @@ def _event_id(event: Json) -> str:
     return ".".join(map(str, (event["fleet"], *event["seq"])))
 
 
-async def _read_body(request: web.Request) -> dict[str, Any]:
+def _warning(answer: "Answer") -> dict[str, str]:
+    return {"warning": answer.warning} if answer.warning else {}
+
+
+def _with_keys(blank: Json, body: Json, required: str) -> Json:
+    """Fill a blank request with a body's values, which are checked when the request is sent."""
+    keys = [key for key in blank if key not in ("version", "id", "op")]
+    if required not in body:
+        raise RefusalError(400, f"the body needs `{required}`")
+    if body.keys() - keys:
+        raise RefusalError(400, f"the body may have only these keys: {', '.join(keys)}")
+    return {**blank, **body}
+
+
+async def _read_bytes(request: web.Request, limit: int) -> bytearray:
+    raw = bytearray()
+    async for chunk in request.content.iter_any():
+        raw += chunk
+        if len(raw) > limit:
+            raise RefusalError(413, f"the body is over {limit:,} bytes")
+    return raw
+
+
+async def _read_body(request: web.Request, limit: int = limits.REQUEST_BYTES) -> dict[str, Any]:
     try:
-        raw = await asyncio.wait_for(request.read(), BODY_TIME)
+        raw = await asyncio.wait_for(_read_bytes(request, limit), BODY_TIME)
         body = json.loads(raw or b"{}")
     except asyncio.TimeoutError:
         raise RefusalError(408, f"the body did not come within {BODY_TIME:g} s") from None
-    except web.HTTPRequestEntityTooLarge:
-        raise RefusalError(413, f"the body is over {limits.REQUEST_BYTES:,} bytes") from None
     except (ValueError, RecursionError, web.RequestPayloadError, ConnectionError) as error:
         raise RefusalError(400, f"the body is not JSON: {error}") from None
     if not isinstance(body, dict):

@@ -8,6 +8,15 @@ from etlp_ros.share import config_file
 from etlp_ros.web.api import ROUTES, Api, HttpRoute
 
 _TEXT = {"type": "string"}
+_BOOLEAN = {"type": "boolean"}
+_POINT = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+_SITE_BODIES: dict[object, dict[str, Any]] = {
+    Api.close: {"name": _TEXT, "corners": {"type": "array", "items": _POINT}, "level": _TEXT},
+    Api.open: {"name": _TEXT},
+    Api.alarm: {"on": _BOOLEAN},
+    Api.site: {"site": {"type": "object"}},
+}
+"""The keys of each body that changes the site. The first is required."""
 _ERRORS = {
     "4XX": "The request is wrong, is not allowed, or is over a limit",
     "503": "There is no fleet, or no majority",
@@ -40,7 +49,11 @@ def _operation(route: HttpRoute) -> dict[str, Any]:
         parameters.append(_parameter("Idempotency-Key", "header"))
         body = {"requestBody": {"required": True, **_content("application/json", _task_schema())}}
     elif route.handler is Api.retire:
-        body = {"requestBody": _content("application/json", _object(force={"type": "boolean"}))}
+        body = {"requestBody": _content("application/json", _object(force=_BOOLEAN))}
+    elif keys := _SITE_BODIES.get(route.handler):
+        responses = _answer("200", schema=_object(warning=_TEXT))
+        schema = _object(**keys) | {"required": list(keys)[:1], "additionalProperties": False}
+        body = {"requestBody": {"required": True, **_content("application/json", schema)}}
     elif route.handler is Api.replay:
         parameters += [_parameter(name, "query") for name in ("from", "to")]
     elif route.handler in (Api.events, Api.view):

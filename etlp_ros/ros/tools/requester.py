@@ -18,6 +18,8 @@ from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.runtime import Runtime
 
 _REPEAT = 0.3
+_BYTES_PER_SECOND = 2e6
+"""A large request, such as a site with its maps, is repeated no faster than this."""
 _PATIENCE = 5.5
 """Seconds for a fleet to appear."""
 _PATIENCE_WITH_A_FLEET = 15.0
@@ -112,9 +114,10 @@ class Requester:
     def _repeat(self, message: bytes, pending: _OpenRequest, timeout: float | None) -> Answer:
         runtime = self._runtime
         started = time.monotonic()
+        period = max(_REPEAT, len(message) / _BYTES_PER_SECOND)
         while True:
             runtime.call(lambda: self._requests.publish(message))
-            runtime.spin_until(lambda: pending.settled, _REPEAT)
+            runtime.spin_until(lambda: pending.settled, period)
             if pending.answer and pending.settled:
                 return pending.answer
             heard = runtime.call(lambda: self._node.count_subscribers(self._requests.name))
