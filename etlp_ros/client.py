@@ -2,17 +2,21 @@
 
 import atexit
 import contextlib
+import inspect
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from etlp_ros.errors import InputError, NoAnswerError, require_ros
 from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.names import ros_fault
-from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.codec import Json, is_name
 from etlp_ros.protocol.events import FINISHED
+
+if TYPE_CHECKING:
+    from etlp_ros.ros.tools.device_server import DeviceServer, ServedDevice
 
 _RECHECK = 2.0
 """How often `wait` asks for the status, if no event gives it a reason to."""
@@ -42,6 +46,7 @@ class Client:
         atexit.register(runtime.close)
         self._requester = runtime.call(lambda: Requester(runtime, runtime.client_node))
         self._served: set[str] = set()
+        self._device_server: DeviceServer | None = None
 
     def __enter__(self) -> "Client":
         return self
@@ -205,3 +210,50 @@ class Client:
             raise InputError(f"{robot} is already served. Give all its actions in one call")
         self._served.add(robot)
         self._runtime.call(lambda: ActionServer(self._runtime, robot, dict(actions)))
+
+    def serve_door(
+        self, name: str, *, read: Callable[[], str], move: Callable[[bool], object]
+    ) -> None:
+        """Speak for a real door until the client is closed. This returns at once.
+
+        `read` is called ten times a second, and returns `open`, `moving`, `closed` or `offline`.
+        If it raises, the door is offline. `move` is given True each second while any robot wants
+        the door open, and then False once. Each of the two runs in a thread of its own.
+        """
+        from etlp_ros.ros.tools.device_server import ServedDoor
+
+        self._serve_device(ServedDoor(name, read, move))
+
+    def serve_lift(
+        self,
+        name: str,
+        *,
+        read: Callable[[], Mapping[str, Any]],
+        move: Callable[[str | None], object],
+    ) -> None:
+        """Speak for a real lift, as `serve_door` does for a door. One robot has it at a time.
+
+        `read` returns `level`, `door` and perhaps `available`. `move` is given the level at which
+        the lift is to stand open, each second, and then None once, when the robot gives it back.
+        """
+        from etlp_ros.ros.tools.device_server import ServedLift
+
+        self._serve_device(ServedLift(name, read, move))
+
+    def _serve_device(self, device: "ServedDevice") -> None:
+        from etlp_ros.ros.tools.device_server import DeviceServer
+
+        if not is_name(device.name):
+            raise InputError(f"{device.name!r} is not the name of a door or lift")
+        if not (callable(device.read) and callable(device.order)):
+            raise InputError("read and move must be functions")
+        if any(map(inspect.iscoroutinefunction, (device.read, device.order))):
+            raise InputError(
+                "read and move cannot be async. Each has its own thread, and may block"
+            )
+
+        def add() -> None:
+            self._device_server = self._device_server or DeviceServer(self._runtime)
+            self._device_server.add(device)
+
+        self._runtime.call(add)

@@ -15,7 +15,7 @@ from etlp_ros.errors import InputError, MissingExtraError, NoAnswerError
 _VERBS = (
     *("solve", "simulate", "run"),
     *("submit", "cancel", "pause", "resume", "retire", "status", "dashboard"),
-    *("close", "open", "alarm", "site"),
+    *("close", "open", "alarm", "site", "bridge"),
     *("analyze", "policy"),
 )
 _PLAN_VERBS = ("robot", "host", "watch", "watchdog")

@@ -30,3 +30,23 @@ def test_steps_lateness_batteries_pauses_and_problems_are_shown(capsys):
         "paused, until `etlp resume ROBOT`: a",
         "problem: a does not hear b",
     } <= set(shown)
+
+
+def test_levels_waits_closures_and_the_alarm_are_shown(capsys):
+    spill = {"name": "spill", "corners": [[2, 0], [5, 0], [5, 1.5], [2, 1.5]], "level": "L1"}
+    shown = lines(
+        capsys,
+        robots=[{**ROBOT, "x": 0.0, "y": 1.26, "level": "L1", "waiting_at": "east"}],
+        tasks=[{**TASK, "level": "L2"}],
+        levels=["L1", "L2"],
+        alarm=True,
+        closed=[{**spill, "fault": None}, {"name": "ward", "corners": [], "fault": "is offline"}],
+    )
+    assert {
+        "a idle - L1 0.0, 1.3 east",
+        "t open - L2",
+        "levels: L1, L2",
+        "the alarm is on, until `etlp alarm --clear`",
+        "closed, until `etlp open NAME`: spill on L1, from (2, 0) to (5, 1.5)",
+        "out of use: ward (is offline)",
+    } <= set(shown)

@@ -1,6 +1,6 @@
 """Builds the few ROS types that we need and that have no wheel, with the wheels' own generators.
 
-The fields are those of Jazzy, less the constants and the feedback, which nothing here reads.
+The fields are those of Jazzy, less Nav2's constants and feedback, which nothing here reads.
 """
 
 import os
@@ -50,6 +50,73 @@ PACKAGES = {
                 std_msgs::msg::Empty result; uint16 error_code; string error_msg;
               };
               struct FollowPath_Feedback { float distance_to_goal; };
+            }; };
+        """,
+    },
+    "rmf_door_msgs": {
+        "msg/DoorMode.idl": """
+            module rmf_door_msgs { module msg {
+              module DoorMode_Constants {
+                const uint32 MODE_CLOSED = 0; const uint32 MODE_MOVING = 1;
+                const uint32 MODE_OPEN = 2; const uint32 MODE_OFFLINE = 3;
+                const uint32 MODE_UNKNOWN = 4;
+              };
+              struct DoorMode { uint32 value; };
+            }; };
+        """,
+        "msg/DoorRequest.idl": """
+            #include "builtin_interfaces/msg/Time.idl"
+            #include "rmf_door_msgs/msg/DoorMode.idl"
+            module rmf_door_msgs { module msg {
+              struct DoorRequest {
+                builtin_interfaces::msg::Time request_time; string requester_id; string door_name;
+                rmf_door_msgs::msg::DoorMode requested_mode;
+              };
+            }; };
+        """,
+        "msg/DoorState.idl": """
+            #include "builtin_interfaces/msg/Time.idl"
+            #include "rmf_door_msgs/msg/DoorMode.idl"
+            module rmf_door_msgs { module msg {
+              struct DoorState {
+                builtin_interfaces::msg::Time door_time; string door_name;
+                rmf_door_msgs::msg::DoorMode current_mode;
+              };
+            }; };
+        """,
+    },
+    "rmf_lift_msgs": {
+        "msg/LiftRequest.idl": """
+            #include "builtin_interfaces/msg/Time.idl"
+            module rmf_lift_msgs { module msg {
+              module LiftRequest_Constants {
+                const uint8 REQUEST_END_SESSION = 0; const uint8 REQUEST_AGV_MODE = 1;
+                const uint8 REQUEST_HUMAN_MODE = 2;
+                const uint8 DOOR_CLOSED = 0; const uint8 DOOR_OPEN = 2;
+              };
+              struct LiftRequest {
+                string lift_name; builtin_interfaces::msg::Time request_time; string session_id;
+                uint8 request_type; string destination_floor; uint8 door_state;
+              };
+            }; };
+        """,
+        "msg/LiftState.idl": """
+            #include "builtin_interfaces/msg/Time.idl"
+            module rmf_lift_msgs { module msg {
+              module LiftState_Constants {
+                const uint8 DOOR_CLOSED = 0; const uint8 DOOR_MOVING = 1; const uint8 DOOR_OPEN = 2;
+                const uint8 MOTION_STOPPED = 0; const uint8 MOTION_UP = 1;
+                const uint8 MOTION_DOWN = 2; const uint8 MOTION_UNKNOWN = 3;
+                const uint8 MODE_UNKNOWN = 0; const uint8 MODE_HUMAN = 1; const uint8 MODE_AGV = 2;
+                const uint8 MODE_FIRE = 3; const uint8 MODE_OFFLINE = 4;
+                const uint8 MODE_EMERGENCY = 5;
+              };
+              struct LiftState {
+                builtin_interfaces::msg::Time lift_time; string lift_name;
+                sequence<string> available_floors; string current_floor; string destination_floor;
+                uint8 door_state; uint8 motion_state;
+                sequence<uint8> available_modes; uint8 current_mode; string session_id;
+              };
             }; };
         """,
     },

@@ -85,9 +85,19 @@ def check_start(plan: LaunchPlan, deployment: Deployment, scenario: Scenario) ->
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
     note = check_isolation(os.environ, deployment.discovery) if _all_built_in(scenario) else None
     notes = [text for text in (note, plan.note, *scenario.warnings) if text]
+    if scenario.building.devices and not simulates_devices(scenario):
+        notes.append(
+            "Doors and lifts are not simulated for real robots. Serve them from Python, on their "
+            "topics, or with `etlp bridge open-rmf`."
+        )
     if scenario.network or scenario.timeline:
         notes.append("`network` and `timeline` are for `etlp simulate`, and do nothing here.")
     return notes
+
+
+def simulates_devices(scenario: Scenario) -> bool:
+    """Only if every robot is simulated, since a real one would drive into a door that is shut."""
+    return all(scenario.traits_of(robot).simulated for robot in scenario.robots)
 
 
 def program_plan(

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 
-from etlp_ros.protocol import robot_topics, topics
-from etlp_ros.ros.launch.plan import LaunchPlan, enclave
+from etlp_ros.protocol import rmf_topics, robot_topics, topics
+from etlp_ros.ros.launch.plan import LaunchPlan, enclave, simulates_devices
 from etlp_ros.world.model import Robot, Scenario
 
 _AGREEMENT = (topics.LEDGER, topics.LIVELINESS, topics.REPLIES, topics.ROUNDS)
 _RECEIPTS = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
+_DEVICE_STATES = (topics.DOOR_STATES, topics.LIFT_STATES)
 _OF_EVERY_NODE = ("/parameter_events", "/rosout")
 _WITH_BYTES = (topics.ROUNDS, topics.MARKERS, "/parameter_events")
 _UNDER_A_ROBOT = ("body", "driver", "broker_*", "virtual_*")
@@ -21,7 +22,7 @@ def sros2_policy(plan: LaunchPlan, scenario: Scenario) -> str:
     for process in plan.workers:
         profiles = _profiles(enclaves, process.enclave)
         for name in process.robots:
-            _robot_profile(profiles, robots[name], scenario.for_robot(robots[name]))
+            _robot_profile(profiles, robots[name], scenario)
     for process in plan.watchdogs:
         profile = _profile(_profiles(enclaves, process.enclave), scenario, "etlp_watchdog")
         wheels = [robot_topics.cmd_vel(name) for name in process.robots]
@@ -36,11 +37,15 @@ def sros2_policy(plan: LaunchPlan, scenario: Scenario) -> str:
 def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenario) -> None:
     """DDS checks a process, not a node, so one profile serves all of a robot's nodes."""
     name = robot.name
+    simulated_devices = _DEVICE_STATES if simulates_devices(scenario) else ()
+    scenario = scenario.for_robot(robot)
     traits = scenario.traits
     constraints = [topics.constraint(c) for c in (f"robot_{name}", "task_*", "class_*", "idle")]
     both = [*_AGREEMENT, *_RECEIPTS, *constraints]
     publish = [topics.goal(name), topics.ANSWERS, topics.EVENTS, topics.EPOCHS]
     publish += [topics.MARKERS, topics.SIGHTINGS]
+    # Also where the site has no device, since `etlp site apply` may bring one.
+    publish += [topics.DOOR_REQUESTS, topics.LIFT_REQUESTS, *simulated_devices]
     subscribe = [topics.REQUESTS, topics.SUBMIT, topics.battery(name), "/clock"]
     # The observer beside it, and any recorder, share its enclave.
     subscribe += [robot_topics.pose(robot, scenario.platform), "etlp/*", *publish]
@@ -75,17 +80,20 @@ def _nav2_services(robot: str) -> Iterator[str]:
 
 
 def _operator_profile(profiles: ElementTree.Element, scenario: Scenario) -> None:
-    """May ask for tasks and record everything, but never speaks for a robot."""
+    """May ask for tasks, serve devices and record everything, but never speaks for a robot."""
     profile = _profile(profiles, scenario, "etlp_operator")
-    _allow(profile, scenario, "topic", "publish", [topics.REQUESTS, topics.SUBMIT, topics.RECEIPTS])
+    publish = [topics.REQUESTS, topics.SUBMIT, topics.RECEIPTS, *_DEVICE_STATES]
+    publish += [rmf_topics.DOOR_REQUESTS, rmf_topics.LIFT_REQUESTS]
+    _allow(profile, scenario, "topic", "publish", publish)
+    bridged = [rmf_topics.DOOR_STATES, rmf_topics.LIFT_STATES, rmf_topics.FIRE_ALARM]
     recorded = ["etlp/*", topics.DIAGNOSTICS, "/clock"]
     for robot in scenario.robots:
         platform = scenario.platform_of(robot)
         recorded += [f"{robot.name}/*", robot_topics.pose(robot, platform)]
         if robot_topics.uses_tf(robot, platform):
             recorded += robot_topics.tf(robot.name)
-    _allow(profile, scenario, "topic", "subscribe", recorded)
-    _allow_parameters(profile, scenario, ["etlp_recorder_*"])
+    _allow(profile, scenario, "topic", "subscribe", [*recorded, *bridged])
+    _allow_parameters(profile, scenario, ["etlp_recorder_*", "etlp_bridge"])
 
 
 def _allow_parameters(profile: ElementTree.Element, scenario: Scenario, nodes: list[str]) -> None:

@@ -5,23 +5,36 @@ from dataclasses import replace
 
 from rclpy.node import Node
 
-from etlp_ros.protocol.devices import DeviceRequest, DeviceState, DoorState, LiftState
-from etlp_ros.ros.transport.device_topics import REQUESTS, STATES, DeviceWriter, listen
+from etlp_ros.protocol.devices import DeviceRequest, DeviceState, LiftState, device_of
+from etlp_ros.ros.nodes.device_simulator import DeviceSimulator
+from etlp_ros.ros.transport.clock import WorldClock
+from etlp_ros.ros.transport.device_topics import REQUESTS, DeviceWriter, listen_to_states
 from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.site import Site
 
 
 class DeviceLink:
-    """It has no endpoints until the site has a device, since each one slows DDS's discovery."""
+    """It has no endpoints until the site has a device, since each one slows DDS's discovery.
+
+    Unless the fleet is `simulated`, it simulates no device, and believes none that is simulated.
+    """
 
     def __init__(
-        self, runtime: Runtime, node: Node, inbox: Inbox, on_state: Callable[[DeviceState], None]
+        self,
+        runtime: Runtime,
+        node: Node,
+        inbox: Inbox,
+        clock: WorldClock,
+        on_state: Callable[[DeviceState], None],
+        *,
+        simulated: bool,
     ) -> None:
         self._runtime = runtime
         self._node = node
         self._inbox = inbox
         self._on_state = on_state
+        self._simulator = DeviceSimulator(runtime, node, inbox, clock) if simulated else None
         self._writer: DeviceWriter | None = None
         self._doors: set[str] = set()
         self._lifts: set[str] = set()
@@ -31,6 +44,13 @@ class DeviceLink:
         self._lifts = {lift.name for lift in site.building.lifts}
         if self._doors or self._lifts:
             self._connect()
+        if self._simulator:
+            self._simulator.use_building(site.building)
+
+    def set_leading(self, leading: bool) -> None:
+        """Say whether this robot leads its fleet, and so is the one to simulate the devices."""
+        if self._simulator:
+            self._simulator.set_running(leading)
 
     def ask(self, request: DeviceRequest) -> None:
         self._connect().publish(request)
@@ -38,13 +58,20 @@ class DeviceLink:
     def _connect(self) -> DeviceWriter:
         if self._writer is None:
             self._writer = DeviceWriter(self._runtime, self._node, REQUESTS)
-            listen(self._runtime, self._node, self._inbox, STATES, self._take)
+            listen_to_states(self._runtime, self._node, self._inbox, self._take)
         return self._writer
 
-    def _take(self, state: DeviceState) -> None:
+    def _take(self, state: DeviceState, is_simulated: bool) -> None:
         """A building may have more devices than the site names. Those are of no concern."""
-        if isinstance(state, DoorState) and state.door in self._doors:
-            self._on_state(state)
-        elif isinstance(state, LiftState) and state.lift in self._lifts:
+        is_lift = isinstance(state, LiftState)
+        if device_of(state) not in (self._lifts if is_lift else self._doors):
+            return
+        if isinstance(state, LiftState):
             # Controllers often write an empty text for "nobody" and "nowhere".
-            self._on_state(replace(state, level=state.level or None, robot=state.robot or None))
+            state = replace(state, level=state.level or None, robot=state.robot or None)
+        if self._simulator:
+            self._simulator.overhear(state, is_simulated)
+        elif is_simulated:
+            self._inbox.drop("a door's or lift's topic", "it is simulated, and this fleet is real")
+            return
+        self._on_state(state)

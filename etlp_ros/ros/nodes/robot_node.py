@@ -32,6 +32,7 @@ from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.ros.launch.dds import CROWD
 from etlp_ros.ros.launch.deployment import Deployment
+from etlp_ros.ros.launch.plan import simulates_devices
 from etlp_ros.ros.nodes.device_link import DeviceLink
 from etlp_ros.ros.nodes.display import RobotDisplay
 from etlp_ros.ros.platforms.batteries import BatteryReader
@@ -90,6 +91,7 @@ class RobotNode:
         clock: WorldClock,
         storage: LedgerDb | None,
     ) -> None:
+        simulated = simulates_devices(scenario)
         scenario = scenario.for_robot(robot)
         self.name = robot.name
         self.error: Exception | None = None
@@ -126,7 +128,9 @@ class RobotNode:
             one_epoch=deployment.until == "assigned",
         )
         self._connect(runtime)
-        self._devices = DeviceLink(runtime, self._node, self._inbox, self._on_device)
+        self._devices = DeviceLink(
+            runtime, self._node, self._inbox, clock, self._on_device, simulated=simulated
+        )
         self._devices.use_site(scenario.site)
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         mount = Mount(runtime, self._node, robot, scenario, self, clock, self._inbox)
@@ -172,6 +176,7 @@ class RobotNode:
             self._follow_replies()
             self._tell_charge()
             self._watch_clock()
+            self._devices.set_leading(self._member.membership.leadership is not None)
         due = self._member.wake_at
         self._apply(self._member.tick(now, self._clock.now) if due <= now else ())
 

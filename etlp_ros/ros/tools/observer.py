@@ -15,8 +15,10 @@ from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED, TaskEvent
 from etlp_ros.ros.launch.deployment import Deployment
+from etlp_ros.ros.tools.openings import OpeningLog
 from etlp_ros.ros.tools.requester import Requester, other_fleets
 from etlp_ros.ros.transport.clock import deployed_clock
+from etlp_ros.ros.transport.device_topics import listen_to_states
 from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.model import Scenario
@@ -71,8 +73,14 @@ class FleetObserver:
         self._reasons: dict[str, str | None] = {}
         self._node = runtime.hidden_node("observer")
         inbox = Inbox(links=runtime.links)
-        inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._journal.add_event)
+        inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._on_event)
         inbox.json(self._node, topics.EPOCHS, runtime.qos("epochs"), self._journal.add_report)
+        self._openings = OpeningLog(scenario.building, self._clock.now)
+        listen_to_states(runtime, self._node, inbox, lambda each, _: self._openings.add_state(each))
+
+    def _on_event(self, body: Json) -> None:
+        if event := self._journal.add_event(body):
+            self._openings.add_event(event)
 
     @property
     def traffic(self) -> Traffic:
@@ -154,6 +162,7 @@ class FleetObserver:
 
     def result(self) -> dict[str, Any]:
         result = self._journal.result(maximize=self._scenario.maximize)
+        result["openings"] = self._openings.result()
         if self._until == "done" and self.finished():
             result["status"] = "done"
         for task in result["unfinished"]:

@@ -19,8 +19,9 @@ from etlp_ros.formats.bags.writer import BagWriter
 from etlp_ros.formats.qos import Qos
 from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
-from etlp_ros.protocol import robot_topics, scenario_record, topics
+from etlp_ros.protocol import devices, robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.transport.device_topics import qos_entry
 from etlp_ros.ros.transport.qos import common_qos, qos_profile
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.world.model import Robot, Scenario, choose_layout
@@ -92,6 +93,9 @@ class TopicRecorder:
         for robot in scenario.robots:
             self._add_robot(robot)
             self._expect(topics.goal(robot.name), "geometry_msgs/msg/PoseStamped", "goal")
+        if scenario.building.devices:
+            for kind, topic in devices.TOPICS.items():
+                self._expect(topic, _STRING, qos_entry(kind))
         for name in _first_constraints(scenario):
             self._expect(topics.constraint(name), "std_msgs/msg/Float64MultiArray", "constraints")
 
