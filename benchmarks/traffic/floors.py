@@ -13,7 +13,7 @@ import math
 from random import Random
 
 from benchmarks.traffic import runs
-from etlp_ros.formats.scenes.lanes import read_lanes
+from etlp_ros.formats.scenes.graphs.reader import read_lanes
 
 _CIRCLE_RADIUS, _SPEED = 5.0, 1.0
 STRAIGHT_SECONDS = 2 * _CIRCLE_RADIUS / _SPEED
@@ -22,16 +22,18 @@ STRAIGHT_SECONDS = 2 * _CIRCLE_RADIUS / _SPEED
 def depot(options: argparse.Namespace) -> dict:
     """Between any of its nodes. It has no parking, so idle robots stand in the way."""
     folder = runs.data_folder("lanes")
-    lanes, _ = read_lanes(graph := folder / "depot_graph.geojson")
-    spots = [{"x": x, "y": y} for x, y in lanes.points.tolist()]
+    graph = folder / "depot_graph.geojson"
+    (level,) = read_lanes(graph).graphs.values()
+    spots = [{"x": each.point[0], "y": each.point[1]} for each in level.vertices]
     floor = {"lanes": str(graph), "map": str(folder / "depot.yaml")}
     return floor | _deliveries(spots, 8, 0.22, options)
 
 
 def office(options: argparse.Namespace) -> dict:
     """Between its named places, most of which are parking places too."""
-    _, places = read_lanes(graph := runs.data_folder("lanes") / "office_nav.yaml")
-    spots = [{"x": place.x, "y": place.y} for place in places]
+    graph = runs.data_folder("lanes") / "office_nav.yaml"
+    (level,) = read_lanes(graph).graphs.values()
+    spots = [{"x": each.point[0], "y": each.point[1]} for each in level.vertices if each.is_place]
     return {"lanes": str(graph)} | _deliveries(spots, 4, 0.3, options)
 
 

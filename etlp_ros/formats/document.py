@@ -44,6 +44,8 @@ class Node:
     """Whether YAML would take the text for no value."""
     bare: bool = False
     """Whether the text had no quotes, so that YAML might take it for another type."""
+    key: str = ""
+    """Of a mapping's value: its key as it was written."""
 
 
 def read_document(path: str | Path, encoding: str | None = None) -> Node:
@@ -168,6 +170,7 @@ class _Builder:
                 raise self._refuse(key.line, cause)
             entries[name] = next(self._children(depth, verbatim or name == _VERBATIM))
             entries[name].line = key.line
+            entries[name].key = key.value
             valueless = entries[name].null and not entries[name].value
             if verbatim and key.bare and valueless and (":" in name or name.isdigit()):
                 hint = "Put a space after a colon, and write numbers with a decimal point"

@@ -66,7 +66,7 @@ def read_fields(node: Node, schema: Schema, path: str | Path, label: str) -> Fie
         if key in schema["properties"]:
             # Where a value is required, as for a name, `null` is taken as text.
             if not child.null or (key in required and child.value):
-                fields.values[key] = _read(child, schema["properties"][key], path, key)
+                fields.values[key] = read_value(child, schema["properties"][key], path, key)
         elif not schema.get("additionalProperties") or _misspelt(key, schema):
             raise fields.refuse(key, f"unknown key {shown(key)} in {label}. {_hint(key, schema)}")
     for key in required:
@@ -114,7 +114,8 @@ def _described(node: Node) -> str:
     return "a list" if isinstance(node.value, list) else "a mapping"
 
 
-def _read(node: Node, schema: Schema, path: str | Path, label: str) -> Any:
+def read_value(node: Node, schema: Schema, path: str | Path, label: str) -> Any:
+    """Read one value, which messages call `label`."""
     kind = "enum" if "enum" in schema else schema.get("type")
     if kind is None:
         return node
@@ -127,7 +128,7 @@ def _read(node: Node, schema: Schema, path: str | Path, label: str) -> Any:
     except ValueError as error:
         raise InputError(f"{at(path, node.line)}: {label} {error}") from None
     label = schema["items"].get("title", f"an entry of {label}")
-    return [_read(item, schema["items"], path, label) for item in items]
+    return [read_value(item, schema["items"], path, label) for item in items]
 
 
 def _items(node: Node, schema: Schema) -> list[Node]:

@@ -40,6 +40,8 @@ def _locate(placed: _Placed, places: Iterable[Place]) -> _Placed:
         return placed
     for place in places:
         if place.name == placed.at:
+            if place.level and placed.level not in (None, place.level):
+                raise InputError(f"{place.name} is on level {place.level}, not {placed.level}")
             yaw = wrap(placed.yaw) if placed.yaw else place.yaw
             any_yaw = place.any_yaw and not placed.yaw
             return replace(
@@ -60,7 +62,7 @@ def relocate(tasks: Iterable[Task], old: Iterable[Place], new: Iterable[Place]) 
         if before == after or (placed.x, placed.y) != (before.x, before.y):
             return placed
         own_yaw = 0.0 if placed.yaw == before.yaw else placed.yaw
-        return _locate(replace(placed, x=None, y=None, yaw=own_yaw), [after])
+        return _locate(replace(placed, x=None, y=None, yaw=own_yaw, level=None), [after])
 
     return [
         locate(replace(task, steps=tuple(map(moved, task.steps))), ())

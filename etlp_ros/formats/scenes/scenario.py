@@ -12,8 +12,8 @@ from etlp_ros.formats.document import Node, read_document
 from etlp_ros.formats.matrix.cells import FORBIDDEN
 from etlp_ros.formats.names import RESERVED, ros_fault, suggestion
 from etlp_ros.formats.scenes.conditions import read_network, read_timeline
-from etlp_ros.formats.scenes.lanes import read_lanes
-from etlp_ros.formats.scenes.maps import read_map
+from etlp_ros.formats.scenes.site.reader import SiteReading, read_site
+from etlp_ros.formats.scenes.site.starts import check_starts
 from etlp_ros.formats.scenes.tasks import (
     check_order,
     check_unique,
@@ -21,30 +21,32 @@ from etlp_ros.formats.scenes.tasks import (
     read_task,
     scenario_schema,
 )
-from etlp_ros.formats.scenes.zones import read_zones
 from etlp_ros.formats.schema import Fields, number, read_fields
-from etlp_ros.formats.text import at, beside, shown, tidy
-from etlp_ros.world.building import Building
+from etlp_ros.formats.text import at, shown, tidy
 from etlp_ros.world.costs import BUILT_IN
-from etlp_ros.world.floor import Floor
-from etlp_ros.world.lanes import Lanes
 from etlp_ros.world.model import Nav2Settings, Place, Policy, Robot, Scenario, Task
+from etlp_ros.world.platforms import PlatformName
 
 _FUNCTION = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 
 
-def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
-    """Read a YAML or JSON scenario, with its map and its lanes."""
+def read_scenario(
+    path: str | Path, *, encoding: str | None = None, platform: PlatformName | None = None
+) -> Scenario:
+    """Read a YAML or JSON scenario, with its maps and its lanes.
+
+    Give `platform` if every robot will be put on it, since it decides which doors are asked.
+    """
     top = read_fields(read_document(path, encoding), scenario_schema(), path, "the scenario")
     robot_entries, task_entries = top.values["robots"], top.values.get("tasks", [])
-    place_entries = top.values.get("places", [])
     check_unique(robot_entries, "robot")
     check_unique(task_entries, "task")
-    check_unique(place_entries, "place")
-    floor = _floor(top)
-    lanes, named = _lanes(top, floor)
-    named += [Place(**entry.values, any_yaw="yaw" not in entry.values) for entry in place_entries]
-    places = {place.name: place for place in named}
+    reading = read_site(top, platform)
+    places = {place.name: place for place in reading.site.places}
+    for entry in robot_entries:
+        reading.levels.settle(entry, f"robot {entry.values['name']!r}")
+    for entry in task_entries:
+        reading.levels.settle_task(entry, f"task {entry.values['name']!r}")
     robots = {entry.values["name"]: _robot(entry, places) for entry in robot_entries}
     capabilities = {name for robot in robots.values() for name in robot.capabilities}
     tasks = tuple(_task(entry, places, robots, capabilities) for entry in task_entries)
@@ -55,34 +57,31 @@ def read_scenario(path: str | Path, *, encoding: str | None = None) -> Scenario:
     settings: dict[str, Any] = _taken_by(Scenario, top) | {
         "robots": tuple(robots.values()),
         "tasks": tasks,
-        "places": tuple(places.values()),
         "namespace": _namespace(top),
-        "cost": _cost(top),
+        "cost": _cost(top, reading),
         "listed_costs": _listed_costs(top, list(robots), [task.name for task in tasks]),
         "maximize": "benefits" in top.values,
         "policy": _policy(top),
-        "floor": floor,
-        "lanes": lanes,
-        "building": Building(zones=read_zones(top)),
+        "map_files": reading.map_files,
         "nav2": Nav2Settings(**top.values["nav2"].values if "nav2" in top.values else {}),
         "network": read_network(top),
-        "timeline": read_timeline(top, robots, places),
+        "timeline": read_timeline(top, robots, reading, platform),
     }
-    scenario = Scenario(**settings)
+    scenario = Scenario(**settings).with_site(reading.site)
     if "use_sim_time" not in settings:
         scenario = dataclasses.replace(scenario, use_sim_time=scenario.has_simulator_clock)
     computed = not scenario.listed_costs
-    for entry in place_entries:
-        _check_spot(entry, f"place {entry.values['name']!r}", scenario.floor, needed=True)
     for entry, robot in zip(robot_entries, scenario.robots, strict=True):
         needed = computed and scenario.traits_of(robot).simulated
-        _check_spot(entry, f"robot {entry.values['name']!r}", scenario.floor, needed)
+        _check_spot(entry, f"robot {entry.values['name']!r}", reading, needed)
     for entry in task_entries:
         who = f"task {entry.values['name']!r}"
-        _check_spot(entry, who, scenario.floor, computed and "steps" not in entry.values)
+        _check_spot(entry, who, reading, computed and "steps" not in entry.values)
         for count, step in enumerate(entry.values.get("steps", ()), 1):
-            _check_spot(step, f"step {count} of {who}", scenario.floor, needed=True)
-    return scenario
+            _check_spot(step, f"step {count} of {who}", reading, needed=True)
+    check_starts(robot_entries, scenario, reading)
+    _warn_of_unkept_speed_limits(top, scenario, reading, platform)
+    return dataclasses.replace(scenario, warnings=tuple(dict.fromkeys(reading.warnings)))
 
 
 def check_solvable(scenario: Scenario, path: str | Path) -> None:
@@ -112,6 +111,12 @@ def check_runnable(scenario: Scenario, path: str | Path) -> None:
             platform = scenario.platform_of(robot)
             raise InputError(
                 f"{path}: robot {robot.name!r} needs x and y to start from on {platform}"
+            )
+        traits = scenario.traits_of(robot)
+        if scenario.building.has_several_levels and traits.simulated and not traits.built_in:
+            raise InputError(
+                f"{path}: has several levels, and the world of {scenario.platform_of(robot)} has "
+                "one. Pick it with the key `level`, or use the platform sim"
             )
 
 
@@ -153,11 +158,10 @@ def _task(
     return task
 
 
-def _check_spot(entry: Fields, who: str, floor: Floor | None, needed: bool) -> None:
+def _check_spot(entry: Fields, who: str, reading: SiteReading, needed: bool) -> None:
     """Whatever is `at` a place needs no check, since the place has had one."""
     if "x" in entry.values:
-        if floor and (problem := floor.obstruction(entry.values["x"], entry.values["y"])):
-            raise entry.refuse("x", f"{who} at {problem}")
+        reading.levels.check_spot(entry, who)
     elif needed and "at" not in entry.values:
         raise entry.refuse("name", f"{who} needs x and y, or `at`, since no costs are listed")
 
@@ -171,14 +175,27 @@ def _namespace(top: Fields) -> str:
     return namespace
 
 
-def _cost(top: Fields) -> str:
+def _warn_of_unkept_speed_limits(
+    top: Fields, scenario: Scenario, reading: SiteReading, platform: PlatformName | None
+) -> None:
+    if (scenario.with_all_on(platform) if platform else scenario).uses_traffic:
+        return
+    for level in reading.levels.used:
+        if level.graph and any(lane.has_speed_limit for lane in level.graph.lanes):
+            reading.warnings.append(
+                f"{level.graph.path}: ignoring its speed limits. "
+                f"To keep them, put `traffic: true` in {top.path}"
+            )
+
+
+def _cost(top: Fields, reading: SiteReading) -> str:
     cost: str = top.values.get("cost", Scenario.cost)
     if _FUNCTION.fullmatch(cost):
         return cost
     if cost.lower() not in BUILT_IN:
         choices = (*BUILT_IN, "package.module:function")
         raise top.refuse("cost", f"cost cannot be {shown(cost)}. {suggestion(cost, choices)}")
-    if cost.lower() == "path" and not top.values.keys() & {"map", "lanes"}:
+    if cost.lower() == "path" and not any(level.ways for level in reading.site.maps):
         raise top.refuse("cost", "cost: path needs a map or lanes")
     return cost.lower()
 
@@ -192,27 +209,6 @@ def _policy(top: Fields) -> Policy:
             f"battery_low ({policy.battery_low:g})",
         )
     return policy
-
-
-def _floor(top: Fields) -> Floor | None:
-    if "map" not in top.values:
-        return None
-    try:
-        return read_map(beside(top.path, top.values["map"]))
-    except InputError as error:
-        raise top.refuse("map", f"map: {error}") from error
-
-
-def _lanes(top: Fields, floor: Floor | None) -> tuple[Lanes | None, list[Place]]:
-    if "lanes" not in top.values:
-        if "level" in top.values:
-            raise top.refuse("level", "level picks a level of the lanes, and there are no `lanes`")
-        return None, []
-    path, frame = beside(top.path, top.values["lanes"]), top.values.get("frame_id", "map")
-    try:
-        return read_lanes(path, floor, frame, top.values.get("level"))
-    except InputError as error:
-        raise top.refuse("lanes", f"lanes: {error}") from error
 
 
 def _listed_costs(top: Fields, robots: list[str], tasks: list[str]) -> dict[tuple[str, str], float]:

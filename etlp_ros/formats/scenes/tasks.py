@@ -56,7 +56,10 @@ def sending_order(entries: Sequence[Fields], status: Json | None) -> list[int]:
         places = {name: Place(name, 0, 0) for spot in spots if (name := spot.values.get("at"))}
         others = {name for entry in entries for name in entry.values.get("after", ())}
     else:
-        places = {p["name"]: Place(p["name"], p["x"], p["y"]) for p in status.get("places", ())}
+        places = {
+            each["name"]: Place(each["name"], each["x"], each["y"], level=each.get("level"))
+            for each in status.get("places", ())
+        }
         others = {task["name"] for task in status["tasks"]}
     tasks = [read_task(entry, places) for entry in entries]
     for task, entry in zip(tasks, entries, strict=True):
@@ -119,8 +122,17 @@ def position(entry: Fields, who: str, places: Mapping[str, Place]) -> dict[str, 
     if (place := places.get(values["at"])) is None:
         hint = suggestion(values["at"], places) if places else "There are no `places`."
         raise entry.refuse("at", f"{who} is at the unknown place {values['at']!r}. {hint}")
-    any_yaw = place.any_yaw and "yaw" not in values
-    return {"x": place.x, "y": place.y, "yaw": values.get("yaw", place.yaw), "any_yaw": any_yaw}
+    level = values.get("level", place.level)
+    if place.level not in (None, level):
+        cause = f"{who} is at {place.name!r}, which is on level {place.level}, not {level}"
+        raise entry.refuse("level", cause)
+    return {
+        "x": place.x,
+        "y": place.y,
+        "yaw": values.get("yaw", place.yaw),
+        "any_yaw": place.any_yaw and "yaw" not in values,
+        "level": level,
+    }
 
 
 def check_unique(entries: Sequence[Fields], kind: str) -> None:

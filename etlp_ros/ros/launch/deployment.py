@@ -56,7 +56,7 @@ class Deployment:
         """The file's scenario with this deployment's overrides, checked to be runnable."""
         if (kind := file_kind(self.file)) != "scenario":
             raise InputError(f"{self.file}: a {kind} has no robots to run. Use `etlp solve`")
-        scenario = read_scenario(self.file, encoding=self.encoding)
+        scenario = read_scenario(self.file, encoding=self.encoding, platform=self.platform)
         chosen = {key: getattr(self, key) for key in _OVERRIDES if getattr(self, key) is not None}
         policy = replace(scenario.policy, lease=self.lease or scenario.policy.lease)
         scenario = replace(scenario, **chosen, policy=policy)

@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import astuple
 
 import pytest
 from hypothesis import given, settings
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from etlp_ros import limits
 from etlp_ros.errors import InputError
-from etlp_ros.formats.scenes.lanes import read_lanes
+from etlp_ros.formats.scenes.graphs.reader import read_lanes
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.world.model import Place
 
@@ -80,7 +81,9 @@ def test_both_formats_give_directed_lanes_and_places(read, name, text, places):
     scenario = read(name, text)
     assert scenario.lanes.points.tolist() == [[0, 0], [4.5, 0], [4.5, 3]]
     assert scenario.lanes.edges.tolist() == [[0, 1], [1, 2], [2, 1]]
-    assert scenario.places == tuple(Place(*place) for place in places)
+    assert [astuple(place)[:5] for place in scenario.places] == [
+        astuple(Place(*place))[:5] for place in places
+    ]
 
 
 def test_tasks_use_the_places_and_the_scenarios_own_outrank_them(read):
@@ -94,9 +97,9 @@ def test_names_that_repeat_in_a_route_graph_are_numbered(read):
     assert [place.name for place in scenario.places] == ["dock_1", "dock_2"]
 
 
-def test_one_of_several_levels_must_be_chosen(read):
+def test_one_of_several_levels_may_be_chosen(read):
     assert read("g.yaml", RMF + UPSTAIRS, "level: Floor 2").places == (Place("up", 1, 1),)
-    with pytest.raises(InputError, match=r"has 2 levels.* `level`"):
+    with pytest.raises(InputError, match="robot 'r' needs a level: one of L1, Floor 2"):
         read("g.yaml", RMF + UPSTAIRS)
     with pytest.raises(InputError, match="has no level 'L9'"):
         read("g.yaml", RMF + UPSTAIRS, "level: L9")
@@ -112,7 +115,7 @@ def test_one_of_several_levels_must_be_chosen(read):
         ("g.yaml", "name: ''", "name: 007", "line 14: duplicate name '007', first on line 13"),
         ("g.yaml", "is_charger: true", "is_charger: 2", "line 13: is_charger must be true or"),
         ("g.yaml", "levels", "floors", "has a mapping of `levels`"),
-        ("g.yaml", "    lanes:", "    drawing: {}\n    lanes:", "is the traffic editor's building"),
+        ("g.yaml", "    lanes:", "    drawing: {}\n    lanes:", "L1 has no measurement"),
         ("g.geojson", '"endid": 5.0', '"endid": 6', "feature 5: its endid is 6, and no node"),
         ("g.geojson", '"startid": 7,', "", "feature 1: needs a whole number as the property 'st"),
         ("g.geojson", '"id": "5"', '"id": 7', "feature 4: an earlier node has the id 7"),
@@ -176,5 +179,7 @@ def test_traffic_is_on_where_we_drive_robots_with_a_radius(tmp_path, platform, r
     ],
 )
 def test_the_makers_own_files(public_data, name, counts):
-    lanes, places = read_lanes(public_data / "lanes" / name)
+    (graph,) = read_lanes(public_data / "lanes" / name).graphs.values()
+    lanes = graph.to_lanes(None)
+    places = [vertex for vertex in graph.vertices if vertex.is_place]
     assert (len(lanes.points), len(lanes.edges), len(places)) == counts

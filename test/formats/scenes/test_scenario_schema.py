@@ -13,12 +13,15 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.share import config_file
-from etlp_ros.world.model import Nav2Settings, Place, Policy, Robot, Scenario, Step, Task
+from etlp_ros.world.building import Door, Lift, Zone
+from etlp_ros.world.model import Incident, Nav2Settings, Place, Policy, Robot, Scenario, Step, Task
 
 SCHEMA = json.loads(config_file("scenario.schema.json").read_text())
 TOP = SCHEMA["properties"]
 ROBOT, TASK = (TOP[key]["items"]["properties"] for key in ("robots", "tasks"))
 PLACE, STEP = TOP["places"]["items"]["properties"], TASK["steps"]["items"]["properties"]
+SITE_KEYS = {"map", "level", "levels", "graph", "doors", "lifts", "zones"}
+OF_THE_SITE = {"building", "upper_maps", "map_files", "closures", "warnings"}
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 
 
@@ -34,12 +37,25 @@ def defaults(*models):
 def test_the_schema_has_each_field_of_the_model_with_its_default():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
     top = defaults(Scenario, Policy) | {"progress_timeout": Scenario(()).progress_timeout}
-    assert top.keys() - TOP.keys() == {"floor", "listed_costs", "maximize", "policy", "resources"}
-    assert TOP.keys() - top.keys() == {"map", "level", "zones", "costs", "benefits", "$schema"}
+    assert top.keys() - TOP.keys() == {
+        *("floor", "listed_costs", "maximize", "policy"),
+        *OF_THE_SITE,
+    }
+    assert TOP.keys() - top.keys() == {*SITE_KEYS, "costs", "benefits", "$schema"}
     assert ROBOT.keys() == defaults(Robot).keys() | {"at"}
     for properties, model in ((TASK, Task), (STEP, Step), (PLACE, Place)):
         assert properties.keys() == defaults(model).keys() - {"any_yaw"}
     assert TOP["nav2"]["properties"].keys() == defaults(Nav2Settings).keys()
+    for key, model, derived in (
+        ("doors", Door, {"crossings"}),
+        ("lifts", Lift, set()),
+        ("zones", Zone, set()),
+        ("timeline", Incident, set()),
+    ):
+        properties = TOP[key]["items"]["properties"]
+        assert properties.keys() == defaults(model).keys() - derived
+        stated = {key: rule["default"] for key, rule in properties.items() if "default" in rule}
+        assert stated == {key: defaults(model)[key] for key in stated}
     assert all(rule == TASK[key] for key, rule in STEP.items())
     for properties, model in ((TOP, top), (ROBOT, defaults(Robot)), (TASK, defaults(Task))):
         stated = {key: rule["default"] for key, rule in properties.items() if "default" in rule}
@@ -50,6 +66,9 @@ def test_the_schema_has_the_stated_limits():
     assert (TOP["robots"]["maxItems"], TOP["tasks"]["maxItems"]) == (limits.ROBOTS, limits.TASKS)
     assert SCHEMA["definitions"]["table"]["items"]["items"]["maximum"] == limits.MAGNITUDE
     assert (TASK["steps"]["maxItems"], TASK["after"]["maxItems"]) == (limits.STEPS, limits.AFTER)
+    assert (TOP["levels"]["maxItems"], TOP["doors"]["maxItems"]) == (limits.LEVELS, limits.DEVICES)
+    assert TOP["lifts"]["items"]["properties"]["travel_time"]["maximum"] == limits.DEVICE_SECONDS
+    assert TOP["zones"]["items"]["properties"]["speed_limit"]["minimum"] == limits.SLOWEST_SPEED
     for entry in (ROBOT, TASK, PLACE):
         assert entry["name"]["maxLength"] == limits.NAME_LENGTH
         assert entry["x"]["maximum"] == entry["y"]["maximum"] == limits.COORDINATE
@@ -72,9 +91,9 @@ def probes(rule):
 
 
 FREE_KEYS = [
-    *(("top", key) for key in TOP.keys() - {"robots", "tasks", "cost", "map", "lanes", "level"}),
-    *(("robots", key) for key in ROBOT.keys() - {"at"}),
-    *(("tasks", key) for key in TASK.keys() - {"robot", "at", "after"}),
+    *(("top", key) for key in TOP.keys() - {"robots", "tasks", "cost", "lanes", *SITE_KEYS}),
+    *(("robots", key) for key in ROBOT.keys() - {"at", "level"}),
+    *(("tasks", key) for key in TASK.keys() - {"robot", "at", "after", "level"}),
 ]
 
 

@@ -23,9 +23,10 @@ def test_a_zone_with_max_robots_is_a_resource_and_turns_traffic_on(tmp_path):
     assert scenario.uses_traffic
 
 
-def test_a_zone_with_no_limit_changes_nothing(tmp_path):
+def test_a_zone_with_no_limit_is_kept_to_be_closed_and_needs_no_traffic(tmp_path):
     scenario = read(tmp_path, f"{{name: bridge, corners: {SQUARE}}}")
-    assert (scenario.building.zones, scenario.uses_traffic) == ((), False)
+    assert [zone.name for zone in scenario.building.zones] == ["bridge"]
+    assert not scenario.uses_traffic
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,8 @@ def test_a_zone_with_no_limit_changes_nothing(tmp_path):
         ("{name: a, corners: [[0, 0], [1, 1], [2, 2]]}", "", "lie on one line"),
         ("{name: a, corners: [[0, 0], [1, 1], [2]]}", "", "needs at least 2"),
         ("{name: a, corners: [0, 0, 1]}", "", "must be a list"),
+        (f"{{name: a, corners: {SQUARE}, speed_limit: 0}}", "", "at least 0.01"),
+        (f"{{name: a, corners: {SQUARE}, speed_limit: 1}}", "traffic: false", "traffic: false"),
         (f"{{name: a, corners: {SQUARE}, max_robots: 0}}", "", "max_robots"),
         (f"{{name: a, corners: {SQUARE}, max_robots: 1}}", "traffic: false", "traffic: false"),
     ],
