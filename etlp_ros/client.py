@@ -14,6 +14,7 @@ from etlp_ros.fleet.operator import requests
 from etlp_ros.formats.names import ros_fault
 from etlp_ros.protocol.codec import Json, is_name
 from etlp_ros.protocol.events import FINISHED
+from etlp_ros.world.platforms import PLATFORMS
 
 if TYPE_CHECKING:
     from etlp_ros.ros.tools.device_server import DeviceServer, ServedDevice
@@ -126,12 +127,22 @@ class Client:
         self._change_site(requests.alarm_request(on), warn)
 
     def apply_site(
-        self, scenario: str | Path, *, encoding: str | None = None, warn: Warn | None = None
+        self,
+        scenario: str | Path,
+        *,
+        platform: str | None = None,
+        encoding: str | None = None,
+        warn: Warn | None = None,
     ) -> None:
-        """Give the fleet the map, lanes, places, doors, lifts and zones of a scenario file."""
+        """Give the fleet the map, lanes, places, doors, lifts and zones of a scenario file.
+
+        Give any `platform` that replaced the file's, which decides if a graph's doors are asked.
+        """
         from etlp_ros.ros.launch.deployment import Deployment
 
-        read = Deployment(Path(scenario), encoding=encoding).scenario()
+        if platform is not None and platform not in PLATFORMS:
+            raise InputError(f"the platform must be one of {', '.join(PLATFORMS)}")
+        read = Deployment(Path(scenario), platform=platform, encoding=encoding).scenario()
         if warn:
             for warning in read.warnings:
                 warn(warning)

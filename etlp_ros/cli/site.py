@@ -8,6 +8,7 @@ import argparse
 from pathlib import Path
 
 from etlp_ros.cli import arguments, output
+from etlp_ros.world.platforms import PLATFORMS
 
 EXAMPLE = """\
 etlp site apply lab.yaml
@@ -17,6 +18,7 @@ etlp site pack lab.yaml > site.json"""
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("action", choices=("apply", "pack"))
     parser.add_argument("file", type=Path, metavar="SCENARIO")
+    parser.add_argument("--platform", choices=tuple(PLATFORMS), help="as `etlp run` was given")
     parser.add_argument("--encoding", help="the scenario's, where it cannot be detected")
     arguments.add_client_arguments(parser)
     parser.set_defaults(namespace=None)
@@ -27,7 +29,7 @@ def main(args: argparse.Namespace) -> int:
     from etlp_ros.formats.request_bytes import pack_request
     from etlp_ros.ros.launch.deployment import Deployment
 
-    scenario = Deployment(args.file, encoding=args.encoding).scenario()
+    scenario = Deployment(args.file, platform=args.platform, encoding=args.encoding).scenario()
     if args.action == "pack":
         request = site_request(scenario.site)
         pack_request(request)
@@ -39,7 +41,9 @@ def main(args: argparse.Namespace) -> int:
         args.namespace = scenario.namespace
     warnings: list[str] = []
     with arguments.connect(args) as client:
-        client.apply_site(args.file, encoding=args.encoding, warn=warnings.append)
+        client.apply_site(
+            args.file, platform=args.platform, encoding=args.encoding, warn=warnings.append
+        )
     text = f"the fleet now has the site of {args.file}"
     output.show_accepted(text, {"applied": True}, warnings, as_json=args.json)
     return 0
