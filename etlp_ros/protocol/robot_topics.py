@@ -38,6 +38,32 @@ def nav2_map(robot: str) -> str:
     return f"{robot}/map"
 
 
+def load_map(robot: str) -> str:
+    return f"{robot}/map_server/load_map"
+
+
+def clear_costmaps(robot: str) -> list[str]:
+    return [f"{robot}/{name}/clear_entirely_{name}" for name in ("local_costmap", "global_costmap")]
+
+
+def initial_pose(robot: str) -> str:
+    return f"{robot}/initialpose"
+
+
+def amcl_pose(robot: str) -> str:
+    return f"{robot}/amcl_pose"
+
+
+def speed_limit(robot: str) -> str:
+    """Where Nav2's controller server takes a speed limit."""
+    return f"{robot}/speed_limit"
+
+
+def max_speed(robot: str) -> str:
+    """Where a robot on `topics` is told its speed limit. `speed_limit` has a type of Nav2's."""
+    return f"{robot}/max_speed"
+
+
 def sent_goal(robot: str) -> str:
     """Where the goals that go to Nav2's actions are shown, for bags and other tools."""
     return f"{robot}/sent_goal_pose"

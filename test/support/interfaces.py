@@ -28,6 +28,28 @@ PACKAGES = {
         """,
     },
     "nav2_msgs": {
+        "msg/SpeedLimit.idl": """
+            #include "std_msgs/msg/Header.idl"
+            module nav2_msgs { module msg {
+              struct SpeedLimit {
+                std_msgs::msg::Header header; boolean percentage; double speed_limit;
+              };
+            }; };
+        """,
+        "srv/LoadMap.idl": """
+            #include "nav_msgs/msg/OccupancyGrid.idl"
+            module nav2_msgs { module srv {
+              struct LoadMap_Request { string map_url; };
+              struct LoadMap_Response { nav_msgs::msg::OccupancyGrid map; uint8 result; };
+            }; };
+        """,
+        "srv/ClearEntireCostmap.idl": """
+            #include "std_msgs/msg/Empty.idl"
+            module nav2_msgs { module srv {
+              struct ClearEntireCostmap_Request { std_msgs::msg::Empty request; };
+              struct ClearEntireCostmap_Response { std_msgs::msg::Empty response; };
+            }; };
+        """,
         "action/NavigateToPose.idl": """
             #include "geometry_msgs/msg/PoseStamped.idl"
             module nav2_msgs { module action {

@@ -61,8 +61,11 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
         subscribe.append(robot_topics.action_result(name))
     if traits.uses_nav2:
         both.append(robot_topics.sent_goal(name))
-        subscribe.append(robot_topics.nav2_map(name))
+        both += [robot_topics.speed_limit(name), robot_topics.initial_pose(name)]
+        subscribe += [robot_topics.nav2_map(name), robot_topics.amcl_pose(name)]
         subscribe += [robot_topics.action_part(name, a, "status") for a in robot_topics.NAV2_NODES]
+    elif not traits.driven_by_us:
+        both.append(robot_topics.max_speed(name))
     profile = _profile(profiles, scenario, f"etlp_{name}")
     _allow(profile, scenario, "topic", "publish", [*both, *publish, topics.DIAGNOSTICS])
     _allow(profile, scenario, "topic", "subscribe", [*both, *subscribe])
@@ -73,6 +76,8 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
 
 
 def _nav2_services(robot: str) -> Iterator[str]:
+    yield robot_topics.load_map(robot)
+    yield from robot_topics.clear_costmaps(robot)
     for action in robot_topics.NAV2_NODES:
         yield robot_topics.nav2_state(robot, action)
         for part in ("send_goal", "get_result", "cancel_goal"):

@@ -344,8 +344,12 @@ class RobotNode:
                 self._platform.drive(effect.goal, effect.guided)
                 if purpose == "task":
                     self._publish("epochs", telemetry.goal(name, task.name))
-            case effects.ReleasePath(first, points, goal):
-                self._platform.follow(first, points, goal)
+            case effects.ReleasePath(first, points, goal, speed_limit):
+                self._platform.follow(first, points, goal, speed_limit)
+            case effects.UseLevel(level):
+                self._platform.use_level(level)
+            case effects.ChangeLevel(id, level, pose):
+                self._platform.change_level(id, level, pose)
             case effects.Act():
                 self._platform.act(
                     ActionRequest(effect.id, effect.task, effect.step, effect.action, effect.args)

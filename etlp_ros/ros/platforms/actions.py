@@ -1,5 +1,7 @@
 """The robot's end of `action_request` and `action_result`."""
 
+from collections.abc import Callable
+
 from rclpy.publisher import Publisher
 from std_msgs.msg import String
 
@@ -10,7 +12,7 @@ from etlp_ros.ros.platforms.parts import Mount
 
 
 class ActionLink:
-    def __init__(self, mount: Mount) -> None:
+    def __init__(self, mount: Mount, on_result: Callable[[ActionResult], None]) -> None:
         self._runtime = mount.runtime
         self._node = mount.node
         self._robot = mount.robot.name
@@ -20,7 +22,7 @@ class ActionLink:
             self._node,
             robot_topics.action_result(self._robot),
             self._runtime.qos("action_result"),
-            lambda body: mount.listener.on_action_result(codec.decode(ActionResult, body)),
+            lambda body: on_result(codec.decode(ActionResult, body)),
         )
 
     def ask(self, request: ActionRequest) -> None:

@@ -54,16 +54,20 @@ class BodyBattery:
         robot = mount.robot
         self._mount = mount
         self.model = Battery(robot.battery, robot.range, robot.charge_time)
-        self.use_site(mount.scenario.site)
+        self.use_site(mount.scenario.site, robot.level)
         self._docked_at: float | None = None
         self._published_at = -math.inf
         self._publisher = None
         if simulates_battery(robot):
             self._publisher = node.create_publisher(BatteryState, "battery_state", 1)
 
-    def use_site(self, site: Site) -> None:
+    def use_site(self, site: Site, level: str | None) -> None:
+        """Only the chargers of this level fill it."""
+        number = site.building.level_number
         self._chargers = [
-            Pose(place.x, place.y) for place in site.places if place.kind == "charger"
+            Pose(place.x, place.y)
+            for place in site.places
+            if place.kind == "charger" and number(place.level) == number(level)
         ]
 
     def drove(self, metres: float) -> None:

@@ -1,6 +1,7 @@
 """`sim`, `gazebo` and `cmd_vel`: our own driver node turns poses into `cmd_vel`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,6 @@ from etlp_ros.ros.platforms.pose_feed import PoseFeed
 from etlp_ros.ros.platforms.poses import PoseReader, from_message, to_message
 from etlp_ros.ros.platforms.wheels import Wheels
 from etlp_ros.world.geometry import Point, Pose
-from etlp_ros.world.site import Site
 
 _LAST_STOP_TIMEOUT = 0.5
 
@@ -42,8 +42,14 @@ class _DrivenPlatform(Platform):
             self._driver.go(goal)
             self._on_orders()
 
-    def follow(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
-        self._driver.clear(first, points, goal)
+    def follow(
+        self,
+        first: int,
+        points: Sequence[Point],
+        goal: Pose | None,
+        speed_limit: float | None = None,
+    ) -> None:
+        self._driver.clear(first, points, goal, speed_limit)
         self._on_orders()
 
     def stop(self) -> None:
@@ -56,13 +62,13 @@ class _DrivenPlatform(Platform):
     def settled(self) -> bool:
         return self._goals.delivered() and self._wheels.delivered()
 
-    def use_site(self, site: Site) -> None:
-        self._driver.use_site(site)
-
     def close(self) -> None:
         self._driver.stop()
         self._wheels.send(STILL)
         self._wheels.delivered(_LAST_STOP_TIMEOUT)
+
+    def _on_surroundings(self) -> None:
+        self._driver.use_site(replace(self._site, maps=(self._site.map_of(self._level),)))
 
     def _on_orders(self) -> None:
         """Called when the driver has new orders. A real base just waits for its next pose."""
@@ -129,9 +135,9 @@ class SimPlatform(_DrivenPlatform):
         self._node.create_subscription(Odometry, topic, reader.read, mount.runtime.qos("sensors"))
         self._body = BodyNode(mount, self._start, self._driver.handling)
 
-    def use_site(self, site: Site) -> None:
-        super().use_site(site)
-        self._body.battery.use_site(site)
+    def _on_surroundings(self) -> None:
+        super()._on_surroundings()
+        self._body.battery.use_site(self._site, self._level)
 
     def _on_orders(self) -> None:
         self._first_command.ask()
@@ -154,7 +160,7 @@ class WheeledPlatform(_DrivenPlatform):
         super().__init__(mount, resting=False)
         self._base_heard = False
         self._poses = PoseFeed(mount, self._on_pose)
-        self._freshness = Freshness(mount, self._poses, self._on_stale)
+        self._freshness = Freshness(mount, self._poses, self._hold_still)
 
     def _on_pose(self, pose: Pose, stamp: float) -> None:
         heard = self._wheels.connect()
@@ -166,9 +172,15 @@ class WheeledPlatform(_DrivenPlatform):
             topic = self._node.resolve_topic_name("cmd_vel")
             self._mount.listener.on_dropped(topic, "no base subscribes to it")
         if (age := self._freshness.age(stamp)) is not None:
-            self._take(pose, age)
+            self._take(self._mount.level_frame.read(pose), age)
 
-    def _on_stale(self) -> None:
+    def _steer(self, pose: Pose, age: float) -> None:
+        if self._mount.level_frame.standing:
+            self._hold_still()  # While it changes maps, its pose would not show that it moves.
+        else:
+            super()._steer(pose, age)
+
+    def _hold_still(self) -> None:
         self._driver.interrupt()
         if self._driver.busy:
             self._wheels.send(STILL)

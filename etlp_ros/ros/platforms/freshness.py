@@ -67,10 +67,10 @@ class Freshness:
 
 
 class WatchedPoses:
-    """The poses of a robot that somebody else drives. It says when their stream has stopped.
+    """The poses of a robot that somebody else drives, in the fleet's frame.
 
-    Stamps that used to advance must go on doing so: a driver may repeat its last message, and one
-    link of tf may stop while the rest go on.
+    It says when their stream has stopped. Stamps that used to advance must go on doing so: a
+    driver may repeat its last message, and one link of tf may stop while the rest go on.
     """
 
     def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
@@ -80,6 +80,9 @@ class WatchedPoses:
         self._origin = ""
         self._stamp = 0.0
         self._heard_at = math.inf
+        self._as_given: Pose | None = None
+        """The last pose that counted, on the robot's own map."""
+        self._passed_on: Pose | None = None
         self.stale = False
         """Whether the stream has stopped. It stays so until the next pose has been passed on."""
         self._feed = PoseFeed(mount, self._take)
@@ -111,8 +114,13 @@ class WatchedPoses:
             return
         self._stamp = stamp
         self._heard_at = now
-        self._on_pose(pose)
+        self._as_given = pose
+        self._pass_on(self._mount.level_frame.read(pose))
         self.stale = False
+
+    def _pass_on(self, pose: Pose) -> None:
+        self._passed_on = pose
+        self._on_pose(pose)
 
     def _check(self) -> None:
         now = self._mount.clock.now()
@@ -123,3 +131,8 @@ class WatchedPoses:
             self.stale = True
             cause = f"{self._origin} has given no new pose for {timeout:.3g} s"
             self._mount.listener.on_stale(self._feed.explain(cause))
+        if self._as_given and not self.stale:
+            # On another level the same pose is another place, and AMCL at rest gives no new one.
+            pose = self._mount.level_frame.read(self._as_given)
+            if pose != self._passed_on:
+                self._pass_on(pose)

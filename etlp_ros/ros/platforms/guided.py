@@ -7,7 +7,9 @@ from typing import Protocol
 from etlp_ros.motion.handling import handling
 from etlp_ros.motion.waypoints import Waypoints
 from etlp_ros.ros.platforms.base import Platform
+from etlp_ros.ros.platforms.level_change import MapSwitch
 from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.world.building import Level
 from etlp_ros.world.geometry import Point, Pose
 
 _PERIOD = 0.1
@@ -22,6 +24,9 @@ class GoalFollower(Protocol):
     def drive(self, goal: Pose, route: Sequence[Point] = ()) -> None:
         """Go to a goal, in place of any other. With traffic, `route` is the way there."""
 
+    def limit_speed(self, limit: float | None) -> None:
+        """In m/s. None lifts the limit."""
+
     def stop(self) -> None: ...
 
     def settled(self) -> bool: ...
@@ -33,8 +38,13 @@ class GuidedPlatform(Platform):
     Without traffic, it passes orders and answers on unchanged.
     """
 
-    def __init__(self, mount: Mount, follower: Callable[[Mount], GoalFollower]) -> None:
-        super().__init__(mount)
+    def __init__(
+        self,
+        mount: Mount,
+        follower: Callable[[Mount], GoalFollower],
+        map_switch: MapSwitch | None = None,
+    ) -> None:
+        super().__init__(mount, map_switch)
         listener = self._listener = mount.listener
         self.on_fault = listener.on_fault
         self.on_dropped = listener.on_dropped
@@ -45,6 +55,7 @@ class GuidedPlatform(Platform):
         self.on_action_result = listener.on_action_result
         self._now = mount.clock.now
         self._guided = False
+        self._was_limited = False
         self._done = False
         """Whether the robot has arrived, and has had no other orders since."""
         self._sent: Pose | None = None
@@ -60,12 +71,24 @@ class GuidedPlatform(Platform):
         if not guided:
             self._follower.drive(goal)
 
-    def follow(self, first: int, points: Sequence[Point], goal: Pose | None) -> None:
+    def follow(
+        self,
+        first: int,
+        points: Sequence[Point],
+        goal: Pose | None,
+        speed_limit: float | None = None,
+    ) -> None:
         if not self._guided:
             self._guided = True
             self._timer.reset()
+        self._limit_speed(speed_limit)
         self._waypoints.clear(first, points, goal)
         self._send()
+
+    def change_level(self, id: str, level: Level, pose: Pose) -> None:
+        super().change_level(id, level, pose)
+        if self._sent and self._mount.level_frame.standing:
+            self._withdraw_goal()
 
     def stop(self) -> None:
         self._waypoints.stop(self._now())
@@ -97,9 +120,27 @@ class GuidedPlatform(Platform):
         self._sent = None
         self._listener.on_failed(reason)
 
+    def _limit_speed(self, limit: float | None) -> None:
+        """On a site with no limits nothing is said, as the robot may have its own from elsewhere.
+
+        On any other, the lack of a limit is told too: an earlier process may have left one.
+        """
+        self._was_limited = self._was_limited or limit is not None
+        if self._was_limited or any(zone.speed_limit for zone in self._site.building.zones):
+            self._follower.limit_speed(limit)
+
+    def _on_new_map(self) -> None:
+        self._withdraw_goal()
+        self._send()
+
+    def _withdraw_goal(self) -> None:
+        """A goal that was given on one map is another place on the next."""
+        self._sent = None
+        self._follower.stop()
+
     def _send(self) -> None:
         goal = self._waypoints.goal
-        if goal and goal != self._sent:
+        if goal and goal != self._sent and not self._mount.level_frame.standing:
             self._sent = goal
             self._follower.drive(goal, self._waypoints.route)
 

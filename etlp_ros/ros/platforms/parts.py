@@ -1,7 +1,7 @@
 """The parts that every platform has."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
@@ -9,6 +9,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Header
 
+from etlp_ros.motion.level_frame import LevelFrame
 from etlp_ros.protocol import topics
 from etlp_ros.ros.platforms.listener import Listener
 from etlp_ros.ros.platforms.poses import to_message
@@ -30,12 +31,13 @@ class Mount:
     listener: Listener
     clock: WorldClock
     inbox: Inbox
+    level_frame: LevelFrame = field(default_factory=LevelFrame)
 
 
 def stamped(mount: Mount, pose: Pose) -> PoseStamped:
-    """The pose in the fleet's frame, as of now."""
+    """A pose in the fleet's frame as a message for the robot: on its present map, as of now."""
     header = Header(stamp=mount.clock.stamp(), frame_id=mount.scenario.frame_id)
-    return PoseStamped(header=header, pose=to_message(pose))
+    return PoseStamped(header=header, pose=to_message(mount.level_frame.to_map(pose)))
 
 
 class GoalPublisher:
@@ -48,7 +50,9 @@ class GoalPublisher:
         )
 
     def publish(self, goal: Pose) -> None:
-        self._publisher.publish(stamped(self._mount, goal))
+        """Not while the robot changes maps, since it might take the goal on the wrong one."""
+        if self._mount.level_frame.standing is None:
+            self._publisher.publish(stamped(self._mount, goal))
 
     def heard(self) -> bool:
         """Whether anybody subscribes. A publisher's own count of its readers can stick at zero."""

@@ -4,10 +4,14 @@ import math
 import time
 from collections.abc import Sequence
 
+from std_msgs.msg import Float64
+
 from etlp_ros.motion.arrival import shortfall, with_heading
+from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount, Soon
+from etlp_ros.ros.platforms.speed_limits import SpeedLimitPublisher
 from etlp_ros.world.geometry import Point, Pose, distance
 
 _MOVE = 0.02
@@ -18,6 +22,10 @@ _FIRST_SECONDS = 5.0
 
 def make_platform(mount: Mount) -> GuidedPlatform:
     return GuidedPlatform(mount, TopicsFollower)
+
+
+def _max_speed_message(limit: float | None) -> Float64:
+    return Float64(data=math.inf if limit is None else float(limit))
 
 
 class TopicsFollower:
@@ -35,6 +43,8 @@ class TopicsFollower:
         self._anchor: Pose | None = None
         self._moves = 0
         self._goals = GoalPublisher(mount)
+        topic = robot_topics.max_speed(mount.robot.name)
+        self._speed_limits = SpeedLimitPublisher(mount, topic, _max_speed_message)
         self._first_check = Soon(mount.node, self._check_arrival)
         self._poses = WatchedPoses(mount, self._on_pose)
 
@@ -45,6 +55,9 @@ class TopicsFollower:
         # A stream may have stopped a moment ago, so only its next pose can show an arrival.
         if self._poses.timeout == math.inf:
             self._first_check.ask()
+
+    def limit_speed(self, limit: float | None) -> None:
+        self._speed_limits.tell(limit)
 
     def stop(self) -> None:
         self._goal = None

@@ -17,7 +17,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from etlp_ros.motion.arrival import with_heading
 from etlp_ros.motion.hindrance import Hindrance
@@ -26,10 +26,12 @@ from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.nav2 import errors
 from etlp_ros.ros.platforms.nav2.goals import GoalEnding
+from etlp_ros.ros.platforms.nav2.map_switch import nav2_switch
 from etlp_ros.ros.platforms.nav2.senders import PathSender, PoseSender, Sender, TopicSender
 from etlp_ros.ros.platforms.nav2.server import ControllerStop, Nav2Server
 from etlp_ros.ros.platforms.nav2.walls import Walls
 from etlp_ros.ros.platforms.parts import GoalPublisher, Mount
+from etlp_ros.ros.platforms.speed_limits import SpeedLimitPublisher
 from etlp_ros.world.geometry import Point, Pose, distance, turn_between
 
 _PERIOD = 0.1
@@ -83,7 +85,7 @@ class _Trip:
 
 
 def make_platform(mount: Mount) -> GuidedPlatform:
-    return GuidedPlatform(mount, Nav2Follower)
+    return GuidedPlatform(mount, Nav2Follower, nav2_switch(mount))
 
 
 class Nav2Follower:
@@ -102,6 +104,9 @@ class Nav2Follower:
         self._poses = WatchedPoses(mount, self._on_pose)
         self._walls = Walls(mount)
         self._controller_stop = ControllerStop(mount)
+        self._speed_limits = SpeedLimitPublisher(
+            mount, robot_topics.speed_limit(mount.robot.name), partial(_speed_limit_message, mount)
+        )
         pose_sender, path_sender = _action_senders(mount, lambda: self._pose)
         self._path_sender: Sender | None = path_sender
         self.follows_paths = self._path_sender is not None
@@ -129,6 +134,9 @@ class Nav2Follower:
             # No Nav2 will hear this one, but whoever else subscribes, however late, does.
             self._goals.publish(trip.sent)
             server.goals.sent(time.monotonic())
+
+    def limit_speed(self, limit: float | None) -> None:
+        self._speed_limits.tell(limit)
 
     def stop(self) -> None:
         self._trip = self._blocked = None
@@ -304,6 +312,17 @@ class Nav2Follower:
         if hindrance != self._hindrance:
             self._hindrance = hindrance
             self._listener.on_hindered(hindrance)
+
+
+def _speed_limit_message(mount: Mount, limit: float | None) -> Any:
+    """Zero lifts the limit. Raises ImportError without `nav2_msgs`."""
+    from nav2_msgs.msg import SpeedLimit
+
+    # Nav2's controllers take a limit as their new top speed, even if it is above their own.
+    speed = 0.0 if limit is None else min(limit, mount.robot.speed)
+    message = SpeedLimit(percentage=False, speed_limit=float(speed))
+    message.header.stamp = mount.clock.stamp()
+    return message
 
 
 def _action_senders(

@@ -19,6 +19,7 @@ _OCCUPIED = 100
 class Walls:
     def __init__(self, mount: Mount) -> None:
         self._frame_id = mount.scenario.frame_id
+        self._level_frame = mount.level_frame
         self._grid: OccupancyGrid | None = None
         # The SROS2 policy of an earlier release does not allow the topic.
         with contextlib.suppress(RuntimeError):
@@ -29,6 +30,7 @@ class Walls:
         """False wherever the map does not say so, and while there is no usable map."""
         if self._grid is None:
             return False
+        point = self._level_frame.to_map(point)
         info = self._grid.info
         origin = from_message(self._grid.info.origin)
         offset = complex(point.x - origin.x, point.y - origin.y)
