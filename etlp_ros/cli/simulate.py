@@ -74,10 +74,9 @@ def main(args: argparse.Namespace) -> int:
 def _read(file: Path, encoding: str | None) -> "Scenario":
     from etlp_ros.ros.launch.deployment import Deployment
 
-    scenario = Deployment(file, encoding=encoding).scenario()
-    for robot in scenario.robots:
-        if robot.x is None:
-            raise InputError(f"{file}: robot {robot.name!r} needs x and y to be simulated from")
+    scenario = Deployment(file, encoding=encoding, platform="sim").scenario()
+    for warning in scenario.warnings:
+        output.warn(warning)
     return scenario
 
 

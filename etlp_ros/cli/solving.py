@@ -45,6 +45,8 @@ def solve_file(args: argparse.Namespace) -> dict[str, Any]:
 def _solve_scenario(args: argparse.Namespace) -> dict[str, Any]:
     scenario = read_scenario(args.file, encoding=args.encoding)
     check_solvable(scenario, args.file)
+    for warning in scenario.warnings:
+        output.warn(warning)
     problem, columns = scenario_problem(scenario, cost_function(scenario))
     if args.maximize and not scenario.maximize:
         problem = Assignment(minimised(problem.costs, True), problem.priorities)
