@@ -9,6 +9,14 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place and the cause."""
 
 
+class CutOffError(InputError):
+    """A robot would have a way, but for these zones, doors or lifts, which are closed."""
+
+    def __init__(self, closed: list[str]) -> None:
+        super().__init__(f"the way is cut off by {', '.join(closed)}")
+        self.closed = closed
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says how to install it."""
 

@@ -23,7 +23,7 @@ from etlp_ros.linear import solve_program
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.sim.conditions import Conditions, SolveState, Watch
 from etlp_ros.world.causes import why_unassigned
-from etlp_ros.world.costs import cost_function
+from etlp_ros.traffic.distances import cost_function
 from etlp_ros.world.model import choose_layout
 
 _PROGRESS_PERIOD = 0.2

@@ -26,20 +26,25 @@ class Area:
         """It is 0 inside."""
         return float(self._gaps(np.array([position], float))[0])
 
-    def may_be_near(self, position: Position, reach: float) -> bool:
-        """A quick test by the polygons' boxes. If it fails, so does `is_near`."""
+    def covers(self, position: Position, reach: float) -> bool:
+        """Whether its gap is less than `reach`."""
         x, y = position
-        return any(
+        is_in_box = any(
             left - reach < x < right + reach and bottom - reach < y < top + reach
             for left, bottom, right, top in self._boxes
         )
+        return is_in_box and self.gap(position) < reach
 
     def is_near(self, xy: Ints, reach: float) -> Bools:
         """For each position, whether its gap is less than `reach`."""
-        near = self._in_box(xy, xy, reach)
-        if near.any():
-            near[near] = self._gaps(xy[near].astype(float)) < reach
-        return near
+        return self.gaps(xy, reach) < reach
+
+    def gaps(self, xy: Ints, reach: float) -> Floats:
+        """Each position's gap. It may be infinity for one that is `reach` or more away."""
+        gaps = np.full(len(xy), np.inf)
+        if (near := self._in_box(xy, xy, reach)).any():
+            gaps[near] = self._gaps(xy[near].astype(float))
+        return gaps
 
     def is_passed(self, tails: Ints, heads: Ints, reach: float) -> Bools:
         """For each straight drive, whether it comes nearer than `reach`."""

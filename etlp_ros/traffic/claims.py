@@ -40,8 +40,7 @@ class Access(NamedTuple):
     """A spot claims the slots if its centre is nearer to the area than this, in millimetres."""
 
     def covers(self, position: Position) -> bool:
-        area = self.area
-        return area.may_be_near(position, self.reach) and area.gap(position) < self.reach
+        return self.area.covers(position, self.reach)
 
 
 def access_to(resource: Resource, own: Claimant, cut: int, others: Sequence[Claimant]) -> Access:

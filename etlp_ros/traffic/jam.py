@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from etlp_ros.arrays import Bools, Floats, Ints
-from etlp_ros.traffic.graph import Graph
+from etlp_ros.traffic.graph import Graph, trace
 from etlp_ros.traffic.occupancy import Occupancy
 from etlp_ros.traffic.order import Reservations, meet
 from etlp_ros.traffic.resources import Resource
@@ -25,6 +25,8 @@ Moves = list[tuple[str, int]]
 """Each is a robot, and the node of its graph that it goes to."""
 _PUSH = 5_000.0
 """The millimetres of detour that are better than an edge past a robot that would have to move."""
+_HOLDING = 3_000.0
+"""A robot that makes way goes so many millimetres further, to wait at a holding point."""
 _ROUNDING = 3
 """Millimetres that are allowed for the rounding of positions."""
 _ROOM = 2
@@ -139,7 +141,9 @@ class Jam:
     def waiting_place(self, distances: Floats) -> int:
         """A node that is near the goal by these distances, and leaves the others room."""
         others = self._occupied(self._name)
-        crowded = meet(self._graphs(self._name).xy, others.points, _ROOM * others.reaches).any(1)
+        graph = self._graphs(self._name)
+        crowded = meet(graph.xy, others.points, _ROOM * others.reaches).any(1)
+        crowded |= graph.node_rules["no_rest"]
         path = self._path(self._name, np.where(crowded, math.inf, 3 * distances), self._movable)
         return path[-1] if path else self._node(self._name)
 
@@ -172,7 +176,7 @@ class Jam:
             distances, previous = self._search(robot, self._movable)
             for node in self._graphs(robot).behind:
                 self._moves = []
-                if distances[node] < math.inf and self._take(robot, _trace(previous, node)):
+                if distances[node] < math.inf and self._take(robot, trace(previous, node)):
                     yield self._moves
 
     def _paths_aside(self) -> Iterator[list[int]]:
@@ -180,10 +184,12 @@ class Jam:
 
         In a first pass the squares grow with distance, so that it soon leaves a long dead end.
         """
-        xy = self._graphs(self._name).xy
+        graph = self._graphs(self._name)
+        xy = graph.xy
         size = self._sizes[self._name]
         distances, previous = self._search(self._name, self._movable)
         nodes = np.argsort(distances, kind="stable")[1 : np.isfinite(distances).sum()]
+        nodes = nodes[~graph.node_rules["no_rest"][nodes]]
         growing_sides = size * 2 ** np.log2(np.maximum(distances[nodes] / (2 * size), 1)).astype(
             int
         )
@@ -194,7 +200,7 @@ class Jam:
             for node in nodes[np.sort(first_in_square)].tolist():
                 if node not in tried:
                     tried.add(node)
-                    yield _trace(previous, node)
+                    yield trace(previous, node)
 
     def _take(
         self, name: str, path: list[int], waiting: Sequence[str] = (), sweeps: Sequence[_Sweep] = ()
@@ -210,16 +216,18 @@ class Jam:
             other = blockers[-1]
             if other not in movable or self._searches_left <= 0:
                 return False
-            way = self._path(other, np.where(self._clear_of(other, sweeps), 0.0, math.inf), movable)
+            penalties = _HOLDING * ~self._graphs(other).node_rules["is_holding"]
+            penalties[~self._clear_of(other, sweeps)] = math.inf
+            way = self._path(other, penalties, movable)
             if way is None or not self._take(other, way, waiting, sweeps):
                 return False
         self._moves.append((name, path[-1]))
         return True
 
     def _clear_of(self, name: str, sweeps: Sequence[_Sweep]) -> Bools:
-        """For each node, whether a robot there is clear of these sweeps, and can come back."""
+        """For each node, whether a robot there is clear of these sweeps, and may rest."""
         graph = self._graphs(name)
-        clear = graph.has_way_back.copy()
+        clear = graph.may_rest.copy()
         for sweep in sweeps:
             # Between two of the sweep's points, its path comes a little nearer.
             reach = 1.002 * (sweep.size + self._sizes[name]) + _ROUNDING
@@ -241,12 +249,13 @@ class Jam:
         return list(dict.fromkeys(in_way))
 
     def _sweep(self, name: str, path: Sequence[int]) -> _Sweep:
-        corners = self._graphs(name).xy[list(path)]
         size = self._sizes[name]
-        along = np.append(0.0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
-        samples = np.union1d(along, np.arange(0.0, along[-1], size / 10))
-        points = np.column_stack([np.interp(samples, along, axis) for axis in corners.T])
-        return _Sweep(cKDTree(points), size, name, path)
+        points = []
+        for corners in self._graphs(name).stretches(path):
+            along = np.append(0.0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
+            samples = np.union1d(along, np.arange(0.0, along[-1], size / 10))
+            points.append(np.column_stack([np.interp(samples, along, axis) for axis in corners.T]))
+        return _Sweep(cKDTree(np.concatenate(points)), size, name, path)
 
     def _penalties(self, name: str, goals: Mapping[int, float]) -> Floats:
         """For each node of a robot's graph, what it costs to end there."""
@@ -258,7 +267,7 @@ class Jam:
         """A robot's path to the node whose distance and penalty have the least sum."""
         distances, previous = self._search(name, movable)
         best = int((distances + penalties).argmin())
-        return _trace(previous, best) if distances[best] + penalties[best] < math.inf else None
+        return trace(previous, best) if distances[best] + penalties[best] < math.inf else None
 
     def _search(self, name: str, movable: Collection[str]) -> tuple[Floats, Ints]:
         """Each node's distance from a robot, and the node before it on the way.
@@ -271,7 +280,7 @@ class Jam:
         others = self._occupied(name)
         tolls = np.array([_PUSH if other in movable else math.inf for other in others.names])
         edges, passed = graph.edges_near(others.points, others.reaches)
-        weights = graph.lengths + np.bincount(edges, tolls[passed], len(graph.lengths))
+        weights = graph.weights + np.bincount(edges, tolls[passed], len(graph.lengths))
         for resource, leavers in self._occupancy.full_for(name, dict(self._moves), movable):
             toll = _PUSH if all(other in movable for other in leavers) else math.inf
             weights[self._occupancy.edges_into(resource, name)] += toll
@@ -297,11 +306,3 @@ def _ending_too_near(reservations: Reservations) -> set[str]:
     sizes = np.array([reservation.plan.size for reservation in reservations.values()])
     near = meet(ends, ends, sizes[:, None] + sizes).sum(1)
     return {name for name, count in zip(reservations, near.tolist(), strict=True) if count > 1}
-
-
-def _trace(previous: Ints, node: int) -> list[int]:
-    """The path to a node, from a search's record of the node before each."""
-    path = [node]
-    while previous[path[-1]] >= 0:
-        path.append(int(previous[path[-1]]))
-    return path[::-1]

@@ -70,17 +70,15 @@ class Occupancy:
     def edges_into(self, resource: Resource, name: str) -> Bools:
         """For each edge of a robot's graph, whether to drive it would claim the resource."""
         if (key := (resource.name, name)) not in self._edges:
-            graph = self._graphs(name)
             access = self._access(resource, name)
-            ends = graph.xy[graph.tails], graph.xy[graph.heads]
-            self._edges[key] = access.area.is_passed(*ends, access.reach)
+            self._edges[key] = access.area.is_passed(*self._graphs(name).drives(), access.reach)
         return self._edges[key]
 
     def is_on_path(self, resource: Resource, name: str, path: Sequence[int]) -> bool:
         """Whether the robot would claim the resource, if it drove through these nodes."""
-        corners = self._graphs(name).xy[list(path)]
-        access = self._access(resource, name)
-        return bool(access.area.is_passed(corners[:-1], corners[1:], access.reach).any())
+        area, _, reach = self._access(resource, name)
+        stretches = self._graphs(name).stretches(path)
+        return any(area.is_passed(each[:-1], each[1:], reach).any() for each in stretches)
 
     def leaves_room(self, name: str, other: str, path: Sequence[int], moved: Moved) -> Bools:
         """For each node that `name` might stand at, whether `other` then has room on its `path`."""

@@ -27,7 +27,7 @@ from etlp_ros.arrays import Bools, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.claims import rival_claims, with_branch_claims
-from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Plan, Vehicle, Whole, splice
+from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Passage, Plan, SlowStretch, Vehicle, Whole, splice
 from etlp_ros.traffic.resources import Resource
 
 _PAIRS_KEPT = 2**12
@@ -63,6 +63,10 @@ class Reservation:
     """The robots that it stands still for."""
     author: Name | None = None
     """The robot that last changed the plan."""
+    admitted: Whole = 0
+    """The last spot of the latest passage that the robot has said it is about to enter."""
+    waiting_at: Name | None = None
+    """The door or lift that it stands still for."""
 
     def __post_init__(self) -> None:
         if not self.plan.first <= self.reached <= self.plan.last:
@@ -70,8 +74,19 @@ class Reservation:
 
     @property
     def limit(self) -> int:
-        """The furthest spot that the robot may drive to, until the ledger shows more progress."""
-        return min(self.reached + self.vehicle.ahead, self.plan.last)
+        """The furthest spot that the robot may drive to, until the ledger shows more progress.
+
+        That is short of any door or lift to which it is not yet admitted. So a robot that is lost
+        while it only waits for one does not keep it.
+        """
+        limit = min(self.reached + self.vehicle.ahead, self.plan.last)
+        for passage in self.plan.passages:
+            if passage.first > limit:
+                break
+            if passage.devices and passage.last > max(self.admitted, self.reached):
+                return max(passage.first - 1, self.reached)
+            limit = max(limit, passage.last)
+        return limit
 
     @property
     def remaining(self) -> Ints:
@@ -82,7 +97,8 @@ class Reservation:
         """A copy whose plan ends at that spot."""
         plan = splice(self.plan, self.reached, spot, (), lost)
         goal = None if lost or self.goal_spot > spot else self.goal
-        return replace(self, plan=plan, serial=self.serial + 1, goal=goal)
+        admitted = min(self.admitted, spot)
+        return replace(self, plan=plan, serial=self.serial + 1, goal=goal, admitted=admitted)
 
 
 Reservations = dict[str, Reservation]
@@ -106,6 +122,9 @@ class Branch:
     """The serial of the reservation which is to be changed."""
     cut: Whole
     legs: tuple[Leg, ...] = ()
+    passages: tuple[Passage, ...] = ()
+    slow: tuple[SlowStretch, ...] = ()
+    """Both are of the new spots."""
 
 
 def standing(rest_position: RestPosition, process: int, number: int) -> Reservation:
@@ -131,6 +150,9 @@ def branched(
         if not old.reached <= cut <= old.plan.last or not _is_well_formed(old, branch):
             return None
         plan = splice(old.plan, old.reached, cut, branch.legs)
+        if branch.passages or branch.slow:
+            passages = plan.passages + branch.passages
+            plan = replace(plan, passages=passages, slow=plan.slow + branch.slow)
         if resources:
             others = others_than(reservations, branch.robot)
             plan = with_branch_claims(plan, old, cut, resources, others)
@@ -138,7 +160,9 @@ def branched(
             if name != branch.robot and not _fits(old.plan, plan, cut, other):
                 return None
         goal = old.goal if old.goal_spot <= cut else None
-        reservations[branch.robot] = replace(old, plan=plan, serial=old.serial + 1, goal=goal)
+        reservations[branch.robot] = replace(
+            old, plan=plan, serial=old.serial + 1, goal=goal, admitted=min(old.admitted, cut)
+        )
     return reservations
 
 
@@ -220,7 +244,19 @@ def _is_well_formed(reservation: Reservation, branch: Branch) -> bool:
             return False
         time = end
         spots += pieces
-    return spots <= MOST_SPOTS
+    last = reservation.reached + spots
+    return spots <= MOST_SPOTS and all(
+        _are_in_order(runs, branch.cut, last) for runs in (branch.passages, branch.slow)
+    )
+
+
+def _are_in_order(runs: Sequence[Passage | SlowStretch], after: int, last: int) -> bool:
+    """Whether these runs of spots follow each other, between those two."""
+    for run in runs:
+        if not after < run.first <= run.last <= last:
+            return False
+        after = run.last
+    return True
 
 
 def _fits(old: Plan, plan: Plan, cut: int, other: Reservation) -> bool:

@@ -7,7 +7,7 @@ robot comes to the same conclusions about a plan, on any machine.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -88,6 +88,33 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """The spots from `first` to `last` are driven with no wait, as through a door or into a lift.
+
+    They count as entered all at once, so the robot sets out only when all of them are free.
+    """
+
+    first: Whole
+    last: Whole
+    devices: tuple[Name, ...] = ()
+    """The doors and lifts that must stand open for it."""
+    is_ride: bool = False
+    """If so, it is one spot: the cabin of its lift, on another level than the spot before."""
+
+
+@dataclass(frozen=True)
+class SlowStretch:
+    """A speed limit, on the way to each spot from `first` to `last`."""
+
+    first: Whole
+    last: Whole
+    speed: Positive
+
+
+_Run = TypeVar("_Run", Claim, Passage, SlowStretch)
+
+
+@dataclass(frozen=True)
 class Plan:
     """Spots of radius `size`. They are numbered from `first`, and a change keeps their numbers."""
 
@@ -98,11 +125,15 @@ class Plan:
     lost: bool = False
     """Whether the robot may be standing on any of its spots, for ever."""
     claims: tuple[Claim, ...] = ()
+    passages: tuple[Passage, ...] = ()
+    """In order."""
+    slow: tuple[SlowStretch, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.legs or self.legs[0][4] != 1 or self.last - self.first > 2 * MOST_SPOTS:
             raise WireError("malformed")
-        if not all(self.first <= claim.first <= claim.last <= self.last for claim in self.claims):
+        runs: tuple[Claim | Passage | SlowStretch, ...] = *self.claims, *self.passages, *self.slow
+        if not all(self.first <= run.first <= run.last <= self.last for run in runs):
             raise WireError("malformed")
 
     def __hash__(self) -> int:
@@ -129,6 +160,9 @@ class Plan:
         head = legs[leg, :2]
         xy = tail + (head - tail) * (piece + 1)[:, None] // pieces[:, None]
         enter = start + (end - start) * piece // pieces
+        for passage in self.passages:
+            first = passage.first - self.first
+            enter[first : passage.last + 1 - self.first] = enter[first]
         arrive = start + (end - start) * (piece + 1) // pieces
         leave = np.full(len(leg), NEVER) if self.lost else np.append(arrive[1:], NEVER)
         return Spots(xy, enter, arrive, leave)
@@ -154,9 +188,14 @@ class Plan:
         x, y = self.spots.xy[spot - self.first].tolist()
         return x, y
 
-    def corners(self, spot: int) -> list[Point]:
-        """From this spot on, where the way turns and where it ends."""
-        xy = self.spots.xy[spot - self.first :]
+    def last_on_level(self, spot: int) -> int:
+        """The last spot before the first ride after this spot, or else the plan's last."""
+        rides = (each for each in self.passages if each.is_ride and each.first > spot)
+        return next((ride.first - 1 for ride in rides), self.last)
+
+    def corners(self, spot: int, last: int | None = None) -> list[Point]:
+        """From this spot on, or as far as `last`, where the way turns and where it ends."""
+        xy = self.spots.xy[spot - self.first : None if last is None else last + 1 - self.first]
         steps = np.diff(xy @ np.array([1, 1j]))
         turns = np.flatnonzero(np.abs(np.angle(steps[1:] * steps[:-1].conj())) > 0.05) + 1
         return [to_point(each) for each in xy[sorted({0, *turns, len(xy) - 1})].tolist()]
@@ -164,14 +203,20 @@ class Plan:
 
 @lru_cache(maxsize=256)
 def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool = False) -> Plan:
-    """The plan's spots from `first` to `last`, with their times and claims, and then these legs."""
+    """The plan's spots from `first` to `last`, with all that it says of them, and then legs."""
     spots = plan.spots
     kept = slice(first - plan.first, last - plan.first + 1)
     rows = np.column_stack([spots.xy[kept], spots.enter[kept], spots.arrive[kept]]).tolist()
     old = tuple((x, y, enter, arrive, 1) for x, y, enter, arrive in rows)
-    claims = tuple(
-        replace(claim, first=max(claim.first, first), last=min(claim.last, last))
-        for claim in plan.claims
-        if claim.first <= last and claim.last >= first
+    claims = _within(plan.claims, first, last)
+    passages = _within(plan.passages, first, last)
+    return Plan(plan.size, first, old + legs, lost, claims, passages, _within(plan.slow, first, last))
+
+
+def _within(runs: tuple[_Run, ...], first: int, last: int) -> tuple[_Run, ...]:
+    """What is left of these runs of spots, between those two."""
+    return tuple(
+        replace(run, first=max(run.first, first), last=min(run.last, last))
+        for run in runs
+        if run.first <= last and run.last >= first
     )
-    return Plan(plan.size, first, old + legs, lost, claims)

@@ -7,7 +7,10 @@ Only plans and searches use these coordinates. Users and platforms never see the
 
 from typing import Protocol
 
+import numpy as np
+
 from etlp_ros import limits
+from etlp_ros.arrays import Ints
 from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Point
 
@@ -47,6 +50,12 @@ def lay_out(building: Building, level: str | None, *points: Point) -> tuple[Poin
 
 def level_number_at(building: Building, point: Point) -> int:
     return max(min(round(point[0] / _SPACING), len(building.levels) - 1), 0)
+
+
+def level_numbers(building: Building, xy: Ints) -> Ints:
+    """The same, for positions in millimetres."""
+    numbers = np.rint(xy[:, 0] / (1000 * _SPACING)).astype(np.int64)
+    return np.asarray(numbers.clip(0, max(len(building.levels) - 1, 0)))
 
 
 def level_at(building: Building, point: Point) -> str | None:

@@ -9,20 +9,23 @@ delayed by others looks again as it drives, in case a way has opened.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from etlp_ros.errors import InputError
+from etlp_ros.arrays import Bools
+from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, splice, to_point, to_position
-from etlp_ros.traffic.resources import resources_of
 from etlp_ros.traffic.search import Search
-from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, has_room, ring
+from etlp_ros.traffic.lift_calls import LiftCalls
+from etlp_ros.traffic.shelter import places_in_an_alarm
+from etlp_ros.traffic.terrain import terrain_of
+from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, ring
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
 
@@ -59,18 +62,31 @@ class Proposal:
     """Whether a blocker is busy at the goal itself, so that no other way can open meanwhile."""
     failure: str | None = None
     """Why the floor has no way there at all."""
+    cut_off_by: tuple[str, ...] = ()
+    """The closed things but for which it has one. That is no failure."""
+    others_have_way: bool = False
+    """Whether the `blockers` are gone for good, and another robot could get to the goal."""
 
 
 class Planner:
     """Plans for the robot `name`, which follows its present plan as far as the spot `cut`.
 
-    It goes on from there at `time`, in milliseconds, or later.
+    It goes on from there at `time`, in milliseconds, or later. `lift_levels` are where the lifts
+    were last heard to be.
     """
 
     def __init__(
-        self, scenario: Scenario, reservations: Reservations, name: str, cut: int, time: int
+        self,
+        scenario: Scenario,
+        reservations: Reservations,
+        name: str,
+        cut: int,
+        time: int,
+        lift_levels: Mapping[str, str | None] = {},
     ) -> None:
-        self._scenario = scenario
+        self._terrain = terrain_of(scenario)
+        self._resources = self._terrain.rules.resources
+        self._lift_calls = LiftCalls(scenario.building, lift_levels)
         self._reservations = reservations
         self._name = name
         self._cut = cut
@@ -83,10 +99,13 @@ class Planner:
 
         With `queue`, a robot that must wait draws near meanwhile.
         """
+        end = to_position((goal.pose.x, goal.pose.y))
+        if closed := self._terrain.rules.closed_at(end, self._own.vehicle):
+            raise CutOffError(closed)
         if waypoint := self._waypoint_towards(goal.pose):
             on_the_way = Goal(waypoint, obstacles=goal.obstacles)
             return replace(self.reach(on_the_way, roles, queue=queue), goal_spot=None)
-        ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
+        ways = Ways(self._terrain, self._reservations, self._name, self._here, goal)
         alone = self._find_way(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
         least_time = ways.length / self._own.vehicle.speed
         if alone.arrival <= self._time + _DETOUR_FACTOR * least_time + _DETOUR_MILLISECONDS:
@@ -105,7 +124,7 @@ class Planner:
         plan = self._own.plan
         arrival = int(plan.spots.arrive[self._own.goal_spot - plan.first])
         try:
-            ways = Ways(self._scenario, self._reservations, self._name, self._here, goal)
+            ways = Ways(self._terrain, self._reservations, self._name, self._here, goal)
         except InputError:
             return Proposal()
         new = self._find_way(ways, self._reservations, self._name, ways.goals, brief=goal.brief)
@@ -116,9 +135,46 @@ class Planner:
         """Whether the floor has a way from there that keeps clear of the goal's obstacles."""
         target = replace(goal, pose=self._waypoint_towards(goal.pose) or goal.pose)
         try:
-            return Ways(self._scenario, self._reservations, self._name, start, target).goes_round
+            return Ways(self._terrain, self._reservations, self._name, start, target).goes_round
         except InputError:
             return False
+
+    def could_get_there(self, other: str, goal: Goal) -> bool:
+        """Whether another robot has a way to the goal, past all the robots that are lost."""
+        reservations = self._reservations
+        plan = reservations[other].plan
+        try:
+            ways = Ways(self._terrain, reservations, other, plan.position(plan.last), goal)
+        except InputError:
+            return False
+        movable = [name for name, each in reservations.items() if not each.plan.lost]
+        return Jam(reservations, other, movable, ways.graph, self._resources).has_way(ways.goals)
+
+    def get_clear(
+        self, roles: Mapping[str, Role], alarm_shelters: Sequence[Position] | None = None
+    ) -> Proposal:
+        """A plan to the nearest place where the robot may rest, unless it is at one.
+
+        In an alarm, that is one of the shelters, or failing that somewhere out of the corridors.
+        """
+        here = Goal(Pose(*to_point(self._here)))
+        bays = alarm_shelters or ()
+        ways = Ways(self._terrain, self._reservations, self._name, self._here, here, bays)
+        graph = ways.graph(self._name)
+        choices: Iterable[Bools] = [graph.may_rest]
+        if alarm_shelters is not None:
+            choices = places_in_an_alarm(self._terrain, graph, ways.bays(self._name))
+        goals: dict[int, float] = {}
+        for is_good in choices:
+            goals = dict.fromkeys(np.flatnonzero(is_good).tolist(), 0.0)
+            way = self._find_way(ways, self._reservations, self._name, goals)
+            if way.goal_spot is not None:
+                return Proposal(tuple(branch for branch in way.branches if branch.legs))
+        jam = self._jam(ways, [name for name, role in roles.items() if role == "movable"])
+        moves = jam.solve(goals, aside=False) if goals else None
+        if branches := self._schedule_moves(ways, moves).branches:
+            return Proposal(branches)
+        return Proposal(blockers=tuple(jam.blockers(goals)) if goals else ())
 
     def step_away(self, names: list[str]) -> Proposal:
         """The shortest straight step that ends clear of these robots, and nears none of them."""
@@ -160,7 +216,8 @@ class Planner:
         """A point on the way, if the goal is too far over an open floor for one plan."""
         x, y = to_point(self._here)
         metres = math.hypot(goal.x - x, goal.y - y)
-        if self._scenario.ways is not None or metres <= _LONGEST_PLAN:
+        is_open_floor = [level_map.ways for level_map in self._terrain.maps] == [None]
+        if not is_open_floor or metres <= _LONGEST_PLAN:
             return None
         share = 0.9 * _LONGEST_PLAN / metres
         return Pose(x + share * (goal.x - x), y + share * (goal.y - y))
@@ -173,7 +230,7 @@ class Planner:
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
         reservations = self._if_halted or self._reservations
         return Jam(
-            reservations, self._name, movable, ways.graph, resources_of(self._scenario.building)
+            reservations, self._name, movable, ways.graph, self._resources
         )
 
     def _untangle(
@@ -187,13 +244,15 @@ class Planner:
         if not jam.has_way(ways.goals):
             return None, ways
         moves = jam.solve(ways.goals, aside=thorough)
-        if moves is None and thorough and self._scenario.lanes:
+        terrain = self._terrain
+        if moves is None and thorough and any(level_map.lanes for level_map in terrain.maps):
             # Where lanes merge, two robots may each stand too near the point that both must pass.
             ways = ways.backing_up()
             moves = self._jam(ways, movable).solve(ways.goals, aside=False, back=True)
-        bays = [to_position((place.x, place.y)) for place in self._scenario.places if place.kind]
+        bays = [to_position(terrain.point(place)) for place in terrain.site.places if place.kind]
+        bays = [bay for bay in bays if not terrain.rules.forbids_rest(bay, self._own.vehicle)]
         if moves is None and thorough and bays:
-            ways = Ways(self._scenario, self._reservations, self._name, self._here, goal, bays)
+            ways = Ways(self._terrain, self._reservations, self._name, self._here, goal, bays)
             moves = self._jam(ways, movable).clear_floor(ways.goals, ways.bays)
         return moves, ways
 
@@ -245,14 +304,12 @@ class Planner:
         """A robot's soonest way to one of these nodes. Unless `brief`, it must be able to stay."""
         cut = self._cut_of(reservations, name)
         search = Search(
-            ways.graph(name), reservations, name, cut, resources_of(self._scenario.building)
+            ways.graph(name), reservations, name, cut, self._resources
         )
         route = search.route(self._time, goals, brief=brief)
         if route is None:
             return Proposal()
-        branch = self._branch(reservations, name, *route.end.legs())
-        goal_spot = cut + sum(pieces for *_, pieces in route.goal.legs())
-        return Proposal((branch,), goal_spot, route.goal.time)
+        return Proposal((search.branch(route.end),), cut + route.goal.spots, route.goal.time)
 
     def _schedule_moves(self, ways: Ways, moves: Moves | None) -> Proposal:
         """Plan each move in turn, so that those which do not cross are driven at once."""
@@ -275,7 +332,7 @@ class Planner:
     def _branched(
         self, reservations: Reservations, branches: Sequence[Branch]
     ) -> Reservations | None:
-        return branched(reservations, branches, resources_of(self._scenario.building))
+        return branched(reservations, branches, self._resources)
 
     def _cut_of(self, reservations: Reservations, name: str) -> int:
         """The spot to branch at: `cut` for this robot's first change, and else the plan's end."""
@@ -286,16 +343,21 @@ class Planner:
         return Branch(name, reservations[name].serial, self._cut_of(reservations, name), legs)
 
     def _may_step_to(self, end: Position) -> bool:
-        """Whether a step there keeps off the walls, or at least as far off as the robot now is."""
-        scenario = self._scenario
-        if scenario.floor is None:
-            return True
+        """Whether a step there keeps off the walls, or at least as far off as the robot now is.
+
+        It asks for no door, so it must also come no nearer to any that it is at.
+        """
+        terrain = self._terrain
         vehicle = self._own.vehicle
         start = to_point(self._here)
+        if not terrain.rules.allow_step(self._here, end, vehicle):
+            return False
+        if (floor := terrain.map_at(start).floor) is None:
+            return True
         radii = (vehicle.radius + vehicle.margin, vehicle.radius)
-        radius = next((each for each in radii if has_room(scenario, start, each)), 0.0)
-        ends_clear = has_room(scenario, to_point(end), vehicle.radius)
-        return ends_clear and scenario.floor.is_clear(start, to_point(end), radius)
+        radius = next((each for each in radii if terrain.has_room(start, each)), 0.0)
+        ends_clear = terrain.has_room(to_point(end), vehicle.radius)
+        return ends_clear and floor.is_clear(start, to_point(end), radius)
 
 
 def _blockers_among(in_way: list[str], roles: Mapping[str, Role]) -> tuple[str, ...]:

@@ -17,12 +17,17 @@ class ProgressReport:
     robot: Name
     reached: Whole
     waiting_for: tuple[Name, ...] = ()
+    waiting_at: Name | None = None
 
     def adds_to(self, reservation: Reservation | None) -> bool:
         """Whether it says anything that the reservation does not yet show."""
         if reservation is None:
             return False
-        return self.reached > reservation.reached or self.waiting_for != reservation.waiting_for
+        return self.reached > reservation.reached or self.changes_wait_of(reservation)
+
+    def changes_wait_of(self, reservation: Reservation) -> bool:
+        waits = reservation.waiting_for, reservation.waiting_at
+        return (self.waiting_for, self.waiting_at) != waits
 
 
 @dataclass(frozen=True)

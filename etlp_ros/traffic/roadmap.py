@@ -4,9 +4,10 @@ A roadmap is made once for each size of robot. Each plan then gets a `Graph` of 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,7 +19,7 @@ from etlp_ros.traffic.lattice import Box, map_lattice, open_lattice
 from etlp_ros.traffic.plan import SPARE, Position, Vehicle, to_point, to_position
 from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Point
-from etlp_ros.world.lanes import SLACK, Junction, Lanes
+from etlp_ros.world.lanes import SLACK, Junction, LaneRule, Lanes
 
 Way = list[Point]
 """The corners of a drive in one direction, with both its ends."""
@@ -34,6 +35,15 @@ _MOST_SPLITS = 50_000
 """For all lanes together. Where they are longer than that allows, robots queue further apart."""
 _BOX_STEP = 8
 """Lattices for an open floor come in sizes of so many spacings, so that few are ever made."""
+
+
+class JoinedRoadmap(NamedTuple):
+    xy: Ints
+    edges: Ints
+    nodes: dict[Position, int]
+    """Of the positions that were joined on."""
+    rules: Floats | None
+    """A `LaneRule` for each edge, if any has one. Its cost is for each metre of the edge."""
 
 
 class Roadmap:
@@ -57,6 +67,21 @@ class Roadmap:
 
     def graph(self, positions: Sequence[Position]) -> Graph:
         """The roadmap with these positions joined on: a robot's start, and then its goals."""
+        joined = self.join(positions[0], positions[1:])
+        return Graph(joined.xy, joined.edges, [joined.nodes[position] for position in positions])
+
+    def join(
+        self,
+        start: Position | None,
+        goals: Sequence[Position],
+        drives: Sequence[tuple[Position, Position]] = (),
+        is_free: Callable[[Way], bool] = lambda way: True,
+    ) -> JoinedRoadmap:
+        """Join on a robot's start, if it is on this level, and its goals.
+
+        `drives` are straight two-way edges to add, where walls allow. A long way that uses no node
+        is added only if it `is_free` of rules, since a rule holds for the whole of an edge.
+        """
         added: dict[Position, int] = {}
 
         def node(position: Position) -> int:
@@ -64,16 +89,32 @@ class Roadmap:
                 return self._nodes[position]
             return added.setdefault(position, len(self._xy) + len(added))
 
-        joined = [node(position) for position in positions]
-        start, *goals = map(to_point, positions)
-        ways = [way for point in (start, *goals) for way in self._joins(point)]
-        ways += [way for goal in goals for way in self._shortcuts(start, goal)]
-        ways += [way for goal in goals[:1] for way in self._swerves(start, goal)]
+        positions = [start, *goals] if start else goals
+        nodes = {position: node(position) for position in positions}
+        straight = [list(map(to_point, drive)) for drive in drives]
+        straight = [way for way in straight if self._is_clear(way[0], way[1], self._clearance)]
+        tips = [point for way in straight for point in way]
+        ends = [to_point(goal) for goal in goals]
+        direct = [way for tip in tips for end in ends[:1] for way in self._shortcuts(tip, end)]
+        if start:
+            first = to_point(start)
+            direct += [way for end in (*ends, *tips) for way in self._shortcuts(first, end)]
+            direct += [way for end in ends[:1] for way in self._swerves(first, end)]
+        ways = [way for point in (*map(to_point, positions), *tips) for way in self._joins(point)]
+        ways += [way for way in direct if self._is_short(way) or is_free(way)]
+        ways += straight + [way[::-1] for way in straight]
         pairs = {pair for way in ways for pair in pairwise(node(to_position(p)) for p in way)}
-        new_edges = sorted((tail, head) for tail, head in pairs if tail != head)
-        edges = np.concatenate([self._edges, np.array(new_edges, int).reshape(-1, 2)])
+        new_edges = np.array(sorted(pair for pair in pairs if pair[0] != pair[1]), int)
+        edges = np.concatenate([self._edges, new_edges.reshape(-1, 2)])
         xy = np.concatenate([self._xy, np.array(list(added), np.int64).reshape(-1, 2)])
-        return Graph(xy, edges, joined)
+        return JoinedRoadmap(xy, edges, nodes, self._rules_with(xy[new_edges.reshape(-1, 2)]))
+
+    def _is_short(self, way: Way) -> bool:
+        return math.dist(way[0], way[-1]) <= SLACK
+
+    def _rules_with(self, new_edges: Ints) -> Floats | None:
+        """The rules of its own edges, and then of these, which are given by their ends."""
+        return None
 
     def _ways_on_and_off(self, point: Point) -> Iterator[Way]:
         """Between a point and the nearest nodes: straight if any is in sight, else by the map."""
@@ -124,6 +165,8 @@ class LaneRoadmap(Roadmap):
     def __init__(self, lanes: Lanes, spacing: float, radius: float, clearance: float) -> None:
         points = lanes.points.tolist()
         edges: list[tuple[int, int]] = []
+        rules = _rules_per_metre(lanes)
+        self._rules_by_ends: dict[tuple[Position, Position], LaneRule] = {}
         open_lanes = lanes.network(clearance).edges
         tails, heads = lanes.points[open_lanes.T]
         spacing = max(spacing, np.hypot(*(heads - tails).T).sum() / _MOST_SPLITS)
@@ -132,11 +175,36 @@ class LaneRoadmap(Roadmap):
             low, high = sorted([points[tail], points[head]])
             parts = max(int(math.dist(low, high) / spacing), 1)
             inner = np.linspace(low, high, parts + 1)[1:-1].tolist()
-            edges += pairwise([tail, *range(len(points), len(points) + len(inner)), head])
+            pieces = list(pairwise([tail, *range(len(points), len(points) + len(inner)), head]))
+            edges += pieces
             points += inner if low is points[tail] else inner[::-1]
+            for a, b in pieces if (tail, head) in rules else ():
+                self._rules_by_ends[to_position(points[a]), to_position(points[b])] = rules[tail, head]
         pairs = np.array(edges, np.int64).reshape(-1, 2)
         super().__init__(np.array(points), pairs, lanes.floor, radius, clearance)
         self._network = Lanes(self._xy / 1000, self._edges, lanes.floor).network(radius - 0.002)
+        self._rules = [self._rule(*ends) for ends in self._xy[self._edges].tolist() if rules]
+
+    def _is_short(self, way: Way) -> bool:
+        """No way along one edge is longer than that edge."""
+        return True
+
+    def _rules_with(self, new_edges: Ints) -> Floats | None:
+        if not self._rules_by_ends:
+            return None
+        return np.array([*self._rules, *(self._rule_along(*ends) for ends in new_edges.tolist())])
+
+    def _rule(self, tail: Sequence[int], head: Sequence[int]) -> LaneRule:
+        return self._rules_by_ends.get(((tail[0], tail[1]), (head[0], head[1])), LaneRule())
+
+    def _rule_along(self, tail: Sequence[int], head: Sequence[int]) -> LaneRule:
+        """That of any lane on which a new edge lies. Of two, the one in its direction."""
+        junction = self._junction(((tail[0] + head[0]) / 2000, (tail[1] + head[1]) / 2000))
+        if junction is None or junction.length > SLACK:
+            return LaneRule()
+        lanes = self._xy[self._network.edges[list(junction.along)]]
+        along = (lanes[:, 1] - lanes[:, 0]) @ np.subtract(head, tail)
+        return self._rule(*lanes[along.argmax()].tolist()) if len(lanes) else LaneRule()
 
     def _ways_on_and_off(self, point: Point) -> Iterator[Way]:
         """Between a point and its junction with the lanes, and along them to the next nodes."""
@@ -163,6 +231,17 @@ class LaneRoadmap(Roadmap):
         return self._network.junction(point) if self._tree.n else None
 
 
+def _rules_per_metre(lanes: Lanes) -> dict[tuple[int, int], LaneRule]:
+    """By the points at its ends, each lane's rule, with its cost shared out over its length."""
+    if lanes.rules is None:
+        return {}
+    rules = {}
+    for (tail, head), row in zip(lanes.edges.tolist(), lanes.rules.tolist(), strict=True):
+        length = max(math.dist(lanes.points[tail], lanes.points[head]), 1e-3)
+        rules[tail, head] = LaneRule(*row)._replace(cost=LaneRule(*row).cost / length)
+    return rules
+
+
 def roadmap(
     ways: Lanes | Floor | None, vehicle: Vehicle, around: Sequence[Position], tight: bool = False
 ) -> Roadmap:
@@ -180,7 +259,7 @@ def roadmap(
     return _of_open_floor(Box(*low.tolist(), *high.tolist()), spacing)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def _of_lanes_or_map(ways: Lanes | Floor, size: int, radius: float, clearance: float) -> Roadmap:
     if isinstance(ways, Lanes):
         return LaneRoadmap(ways, max(2.02 * size, 400) / 1000, radius, clearance)

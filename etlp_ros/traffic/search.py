@@ -7,20 +7,23 @@ slow, so an edge is queued by the soonest that it could be driven, and checked w
 
 import heapq
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from etlp_ros import limits
 from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
 from etlp_ros.traffic.graph import Graph
-from etlp_ros.traffic.order import Reservations
-from etlp_ros.traffic.plan import NEVER, Leg, Position
+from etlp_ros.traffic.lift_calls import LiftCalls
+from etlp_ros.traffic.moves import Moves
+from etlp_ros.traffic.order import Branch, Reservations
+from etlp_ros.traffic.plan import NEVER, Leg, Passage, Position, SlowStretch
 from etlp_ros.traffic.resources import Resource
 from etlp_ros.traffic.timetable import Span, Timetable
 
@@ -36,6 +39,10 @@ _MOST_FOR_CORNERS = 0.2
 
 Without that guess, each corner sends the search back over the whole way, to look for one with none.
 """
+
+_Edges = int | tuple[int, ...]
+_Move = tuple[_Edges, int, float, float | None]
+"""Its edges, its head, its length and the heading in which it begins."""
 
 
 class Visit(NamedTuple):
@@ -53,15 +60,24 @@ class Visit(NamedTuple):
     leg: Leg | None = None
     before: "Visit | None" = None
     """The robot came by `leg` from this visit. The start has neither."""
+    edge: int = -1
+    """The edge of that leg."""
+    is_passing: bool = False
+    """Whether the robot is inside a passage, and so goes straight on."""
 
-    def legs(self) -> tuple[Leg, ...]:
-        """The whole way from the start."""
-        legs = []
+    def way(self) -> "list[tuple[Leg, Visit]]":
+        """Each leg from the start, with the visit that it leads to."""
+        way = []
         visit = self
         while visit.before and visit.leg:
-            legs.append(visit.leg)
+            way.append((visit.leg, visit))
             visit = visit.before
-        return tuple(reversed(legs))
+        return way[::-1]
+
+    @property
+    def spots(self) -> int:
+        """How many the way from the start adds to the plan."""
+        return sum(pieces for (*_, pieces), _ in self.way())
 
 
 class Route(NamedTuple):
@@ -80,7 +96,10 @@ class Search:
         name: str,
         cut: int,
         resources: Sequence[Resource] = (),
+        lift_calls: LiftCalls | None = None,
     ) -> None:
+        self._lift_calls = lift_calls or LiftCalls()
+        self._now = 0
         self._graph = graph
         self._reservations = reservations
         self._name = name
@@ -95,6 +114,7 @@ class Search:
         visit is `brief`.
         """
         start = self._start(time)
+        self._now = time
         last_spans = (self._timetable.free(self._graph.position(goal))[-1:] for goal in goals)
         closing_times = [until for spans in last_spans for _, until in spans]
         if start.node in goals:
@@ -108,6 +128,31 @@ class Search:
             if brief and (refuge := self._refuge(visit)):
                 return Route(visit, refuge)
         return None
+
+    def branch(self, end: Visit) -> Branch:
+        """The change of plan that takes the robot to this visit."""
+        rules = self._graph.rules
+        way = end.way()
+        passages: list[Passage] = []
+        slow: list[SlowStretch] = []
+        last = self._cut
+        for (*_, pieces), visit in way if rules is not None else ():
+            assert rules is not None and visit.before
+            first = last + 1
+            last += pieces
+            devices, speed, is_ride = rules[["devices", "speed", "is_ride"]][visit.edge].item()
+            if visit.before.is_passing:
+                devices = tuple(dict.fromkeys(passages[-1].devices + devices))
+                passages[-1] = Passage(passages[-1].first, last, devices)
+            elif devices or visit.is_passing:
+                passages.append(Passage(first, last, devices, is_ride))
+            if slow and (slow[-1].last + 1, slow[-1].speed) == (first, speed):
+                slow[-1] = SlowStretch(slow[-1].first, last, speed)
+            elif speed < self._vehicle.speed:
+                slow.append(SlowStretch(first, last, speed))
+        serial = self._reservations[self._name].serial
+        legs = tuple(leg for leg, _ in way)
+        return Branch(self._name, serial, self._cut, legs, tuple(passages), tuple(slow))
 
     def _start(self, time: int) -> Visit:
         plan = self._reservations[self._name].plan
@@ -125,7 +170,7 @@ class Search:
         """The visits to the goals, best first."""
         estimates = self._estimates(goals)
         found: list[tuple[float, int, Visit]] = []
-        for number, visit in enumerate(self._explore(start, estimates, latest)):
+        for number, visit in enumerate(self._explore(start, estimates, latest, goals)):
             if visit.node in goals:
                 heapq.heappush(found, (visit.time + goals[visit.node], number, visit))
             while found and found[0][0] <= visit.time + estimates[visit.node] + 1:
@@ -134,19 +179,21 @@ class Search:
 
     def _refuge(self, start: Visit) -> Visit | None:
         """The soonest visit after this one, to a node at which the robot may stand for ever."""
-        has_way_back = self._graph.has_way_back
-        visits = self._explore(start, [0.0] * len(has_way_back), NEVER)
-        return next((v for v in visits if v.until == NEVER and has_way_back[v.node]), None)
+        may_rest = self._graph.may_rest
+        visits = self._explore(start, [0.0] * len(may_rest), NEVER, ())
+        return next((v for v in visits if v.until == NEVER and may_rest[v.node]), None)
 
     def _estimates(self, goals: Mapping[int, float]) -> list[float]:
         """Each node's least milliseconds to a goal, round the robots that will not move."""
         graph = self._graph
-        times = graph.lengths / self._vehicle.speed + self._tolls
+        times = np.maximum(graph.lengths / self._vehicle.speed + self._tolls, 1e-6)
         times[self._timetable.always_taken(graph.xy)[graph.heads]] = math.inf
         estimates: Floats = dijkstra(graph.matrix(times).T, indices=list(goals), min_only=True)
         return list((estimates + min(goals.values())).tolist())
 
-    def _explore(self, start: Visit, estimates: list[float], latest: float) -> Iterator[Visit]:
+    def _explore(
+        self, start: Visit, estimates: list[float], latest: float, goals: Collection[int]
+    ) -> Iterator[Visit]:
         """The first visit to each state, in the order of A*.
 
         It leaves out those from which no goal can be reached by the time `latest`.
@@ -159,17 +206,22 @@ class Search:
         stays_from: dict[int, int] = {}
         """By node, when the robot can be there for good. To come any later is of no use."""
         ties = count()
-        # An entry is a visit, or else an unchecked edge from it with the soonest time to set out.
-        queue: list[tuple[float, int, int, Visit, tuple[int, int, int] | None]] = []
+        moves_from = self._moves_from(goals)
+        # An entry is a visit, or else an unchecked move from it with the soonest time to set out.
+        queue: list[tuple[float, int, int, Visit, tuple[_Edges, int, int] | None]] = []
         queue.append((0.0, 0, 0, start, None))
 
         while queue and len(visited) < _MOST_STATES:
             _, _, _, visit, unchecked = heapq.heappop(queue)
             if unchecked:
-                edge, head, sets_out = unchecked
+                edges, head, sets_out = unchecked
                 if sets_out >= stays_from.get(head, NEVER):
                     continue
-                for after in self._drive(visit, edge, sets_out, visited):
+                if isinstance(edges, int):
+                    arrivals = self._drive(visit, edges, sets_out, visited)
+                else:
+                    arrivals = self._pass(visit, edges, sets_out, visited)
+                for after in arrivals:
                     if (total := after.time + estimates[after.node]) <= latest:
                         priority = round(total + after.toll + for_corners * estimates[after.node])
                         heapq.heappush(queue, (priority, -after.time, next(ties), after, None))
@@ -180,17 +232,35 @@ class Search:
             if visit.until == NEVER:
                 stays_from[visit.node] = visit.time
             yield visit
-            for edge, head, length, heading in self._graph.exits(visit.node):
+            for edges, head, length, heading in moves_from(visit):
                 sets_out = visit.time
-                if turn_time and _is_corner(visit.heading, heading):
+                if turn_time and heading is not None and _is_corner(visit.heading, heading):
                     sets_out += turn_time
                 soonest = sets_out + int(length / speed)
                 total = soonest + estimates[head]
                 if total <= latest and soonest < stays_from.get(head, NEVER):
-                    toll = visit.toll + tolls.item(edge)
-                    priority = round(total + toll + for_corners * estimates[head])
-                    unchecked = edge, head, sets_out
+                    toll = tolls.item(edges) if isinstance(edges, int) else tolls[list(edges)].sum()
+                    priority = round(total + visit.toll + toll + for_corners * estimates[head])
+                    unchecked = edges, head, sets_out
                     heapq.heappush(queue, (priority, -soonest, next(ties), visit, unchecked))
+
+    def _moves_from(self, goals: Collection[int]) -> Callable[[Visit], Iterable[_Move]]:
+        """Gives the moves from a visit. A plain edge is its number, and a passage is a tuple."""
+        graph = self._graph
+        if graph.rules is None:
+            return lambda visit: graph.exits(visit.node)
+        moves = Moves(graph, goals)
+        devices = graph.rules["devices"]
+        is_ride = graph.rules["is_ride"]
+
+        def moves_from(visit: Visit) -> Iterator[_Move]:
+            has_come = visit.before is not None
+            has_ridden = has_come and bool(is_ride[visit.edge])
+            for move in moves.from_node(visit.node, has_come_in=has_come, has_ridden=has_ridden):
+                is_plain = len(move.edges) == 1 and not devices[move.edges[0]]
+                yield (move.edges[0], *move[1:]) if is_plain else move
+
+        return moves_from
 
     def _drive(
         self, visit: Visit, edge: int, start: int, visited: set[tuple[int, int]]
@@ -207,9 +277,8 @@ class Search:
             return
         x = head[0] - visit.position[0]
         y = head[1] - visit.position[1]
-        length = math.hypot(x, y)
-        pieces = math.ceil(length / self._vehicle.stride)
-        duration = max(int(length / self._vehicle.speed), pieces)
+        pieces = math.ceil(math.hypot(x, y) / self._vehicle.stride)
+        duration = max(int(self._graph.lengths.item(edge) / self._vehicle.speed), pieces)
         barred = self._barred_starts(visit.position, head, pieces, duration)
         toll = visit.toll + self._tolls.item(edge)
         for since, until in spans:
@@ -222,7 +291,62 @@ class Search:
                 return
             if end < until:
                 leg = (*head, start, end, pieces)
-                yield Visit(node, head, end, until, math.atan2(y, x), toll, leg, visit)
+                yield Visit(node, head, end, until, math.atan2(y, x), toll, leg, visit, edge)
+
+    def _pass(
+        self, visit: Visit, edges: tuple[int, ...], start: int, visited: set[tuple[int, int]]
+    ) -> Iterator[Visit]:
+        """As `_drive`, for a passage. All its spots must be free from the moment that it starts."""
+        steps = self._timed_from_zero(visit, edges)
+        spots = list(_spots_of(visit.position, _legs_of(steps)))
+        barred = [
+            (since - leaves_after, until)
+            for (position, _), (_, leaves_after) in pairwise(spots)
+            for since, until in self._timetable.taken(position)
+        ]
+        barred = sorted(barred + self._lift_delays(visit, edges))
+        last = steps[-1]
+        for since, until in self._timetable.free(last.position):
+            start = max(start, since)
+            for low, high in barred:
+                if low < start < high:
+                    start = high
+            if start + spots[0][1] > visit.until or start + last.time >= NEVER:
+                return
+            if start + last.time < until and (last.node, until) not in visited:
+                yield _put_off(visit, steps, start)._replace(until=until, is_passing=False)
+
+    def _timed_from_zero(self, visit: Visit, edges: tuple[int, ...]) -> list[Visit]:
+        """The visits to each node of a passage, if the robot set out at time 0."""
+        graph = self._graph
+        vehicle = self._vehicle
+        steps: list[Visit] = []
+        last = visit._replace(time=0)
+        for edge in edges:
+            node = graph.heads.item(edge)
+            x, y = (axis.item(edge) for axis in graph.steps)
+            heading = math.atan2(y, x) if x or y else last.heading
+            begin = last.time
+            if steps and heading is not None and _is_corner(last.heading, heading):
+                begin += int(1000 * vehicle.corner)
+            pieces = max(math.ceil(math.hypot(x, y) / vehicle.stride), 1)
+            end = begin + max(int(graph.lengths.item(edge) / vehicle.speed), pieces)
+            position = graph.position(node)
+            toll = last.toll + self._tolls.item(edge)
+            leg = (*position, begin, end, pieces)
+            last = Visit(node, position, end, NEVER, heading, toll, leg, None, edge, True)
+            steps.append(last)
+        return steps
+
+    def _lift_delays(self, visit: Visit, edges: tuple[int, ...]) -> list[Span]:
+        """When a lift that a passage leads into would still be on its way."""
+        graph = self._graph
+        assert graph.rules is not None
+        if graph.node_rules["no_wait"][visit.node]:
+            return []
+        names = {name for edge in edges for name in graph.rules["devices"][edge]}
+        caller = visit.position, self._reservations, self._name, self._now
+        return [span for name in names for span in self._lift_calls.delays(name, *caller)]
 
     def _barred_starts(
         self, tail: Position, head: Position, pieces: int, duration: int
@@ -241,7 +365,32 @@ class Search:
     @cached_property
     def _tolls(self) -> Floats:
         """For each edge, in milliseconds."""
-        return _TOLL * _oncoming(self._graph, self._reservations, self._name) / self._vehicle.speed
+        graph = self._graph
+        tolls = _TOLL * _oncoming(graph, self._reservations, self._name)
+        return np.asarray((tolls + (graph.weights - graph.lengths)) / self._vehicle.speed)
+
+
+def _legs_of(visits: list[Visit]) -> list[Leg]:
+    return [visit.leg for visit in visits if visit.leg]
+
+
+def _spots_of(start: Position, legs: list[Leg]) -> Iterator[tuple[Position, int]]:
+    """Each spot of these legs, with the time of arrival, rounded as in `Plan.spots`."""
+    x, y = start
+    for head_x, head_y, begin, end, pieces in legs:
+        for piece in range(1, pieces + 1):
+            position = x + (head_x - x) * piece // pieces, y + (head_y - y) * piece // pieces
+            yield position, begin + (end - begin) * piece // pieces
+        x = head_x
+        y = head_y
+
+
+def _put_off(visit: Visit, steps: list[Visit], start: int) -> Visit:
+    """The last of a passage's visits, with all of them timed from `start` and joined to `visit`."""
+    for step, (x, y, begin, end, pieces) in zip(steps, _legs_of(steps), strict=True):
+        leg = x, y, start + begin, start + end, pieces
+        visit = step._replace(time=start + end, leg=leg, before=visit)
+    return visit
 
 
 def _is_corner(heading: float | None, new_heading: float) -> bool:
@@ -262,6 +411,10 @@ def _oncoming(graph: Graph, reservations: Reservations, name: str) -> Floats:
         return np.zeros(len(graph.heads))
     starts = np.concatenate([way[:-1] for way in ways])
     ends = np.concatenate([way[1:] for way in ways])
+    if graph.rules is not None:
+        is_drive = np.abs(ends[:, 0] - starts[:, 0]) < 1000 * limits.LEVEL_COORDINATE
+        starts = starts[is_drive]
+        ends = ends[is_drive]
     tree = cKDTree(graph.xy, balanced_tree=False, compact_nodes=False)
     nearest_nodes = tree.query((starts + ends) / 2)[1]
     along = np.zeros(len(graph.heads))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from etlp_ros.arrays import Floats
-from etlp_ros.errors import InputError
+from etlp_ros.errors import CutOffError, InputError
+from etlp_ros.traffic.distances import distances_for
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.order import Reservations, meet
 from etlp_ros.traffic.plan import Position, Vehicle, to_point, to_position
-from etlp_ros.traffic.resources import resources_of
-from etlp_ros.traffic.roadmap import Roadmap, roadmap
+from etlp_ros.traffic.terrain import Terrain
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Scenario
 
@@ -37,7 +37,7 @@ class Obstacle(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """Where a robot has to go. A team stands on a ring round its pose."""
+    """Where a robot has to go, on the plane of plane.py. A team stands on a ring round its pose."""
 
     pose: Pose
     brief: bool = False
@@ -48,6 +48,7 @@ class Goal:
     """The teammates that already have somewhere to stand."""
     obstacles: tuple[Obstacle, ...] = ()
     """The way goes round these, if it can."""
+    arrival_radius: float = Scenario.arrival_radius
 
 
 class Ways:
@@ -67,21 +68,21 @@ class Ways:
 
     def __init__(
         self,
-        scenario: Scenario,
+        terrain: Terrain,
         reservations: Reservations,
         name: str,
         start: Position,
         goal: Goal,
         bays: Sequence[Position] = (),
     ) -> None:
-        self._scenario = scenario
+        self._terrain = terrain
         self._reservations = reservations
         self._name = name
         self._start = start
         self._bays = bays
         self._vehicle = reservations[name].vehicle
         self._team_sizes = [reservations[n].plan.size for n in goal.team if n in reservations]
-        self._ends = self._team_ends(goal) if self._team_sizes else [self._end_near(goal.pose)]
+        self._ends = self._team_ends(goal) if self._team_sizes else [self._end_near(goal)]
         # A way through an obstacle, or with no room for the robot's margin, is the last resort.
         round_or_through = (True, False) if goal.obstacles else (False,)
         for goes_round, tight in product(round_or_through, (False, True)):
@@ -90,10 +91,12 @@ class Ways:
             self._measure(goal)
             if self.length < math.inf:
                 return
-        x, y = to_point(start)
-        ways = "the lanes have" if scenario.lanes else "the map has"
+        ends = to_point(start), (goal.pose.x, goal.pose.y)
+        if closed := distances_for(terrain, self._vehicle).closures_between(*ends):
+            raise CutOffError(closed)
+        ways = "the lanes have" if terrain.map_at(ends[0]).lanes else "the map has"
         raise InputError(
-            f"{ways} no path from ({x:g}, {y:g}) to ({goal.pose.x:g}, {goal.pose.y:g})"
+            f"{ways} no path from {terrain.describe(ends[0])} to {terrain.describe(ends[1])}"
         )
 
     def graph(self, name: str) -> Graph:
@@ -101,8 +104,7 @@ class Ways:
         if name not in self._graphs:
             other = self._reservations[name]
             joined = [other.plan.position(other.plan.last), *self._bays]
-            around = [self._start, *self._ends, *joined]
-            self._graphs[name] = self._roadmap(other.vehicle, around).graph(joined)
+            self._graphs[name] = self._graph_of(other.vehicle, joined, [self._start, *self._ends])
         return self._graphs[name]
 
     def backing_up(self) -> "Ways":
@@ -124,25 +126,27 @@ class Ways:
         goals = self.graph(self._name).xy[list(self.goals)]
         return bool(meet(goals, plan.spots.xy[-1:], plan.size + self._vehicle.size).all())
 
-    def _roadmap(self, vehicle: Vehicle, around: list[Position]) -> Roadmap:
-        """On an open floor it reaches round these positions, and round the resources in use."""
-        scenario = self._scenario
-        if resources_of(scenario.building) and scenario.ways is None:
+    def _graph_of(
+        self, vehicle: Vehicle, positions: list[Position], around: Sequence[Position] = ()
+    ) -> Graph:
+        """On an open floor it reaches round all of these, and round the resources in use."""
+        terrain = self._terrain
+        if terrain.rules.resources and not all(level_map.ways for level_map in terrain.maps):
             plans = (reservation.plan for reservation in self._reservations.values())
             in_use = {claim.resource for plan in plans for claim in plan.claims}
-            areas = (each.area for each in resources_of(scenario.building) if each.name in in_use)
-            around = around + [corner for area in areas for corner in area.corners]
-        return roadmap(scenario.ways, vehicle, around, self._tight)
+            areas = (each.area for each in terrain.rules.resources if each.name in in_use)
+            around = [*around, *(corner for area in areas for corner in area.corners)]
+        return terrain.graph(vehicle, positions, around, tight=self._tight)
 
     def _measure(self, goal: Goal) -> None:
         """Make the robot's own graph, and find its goals and the distances to them."""
         positions = [self._start, *self._ends, *self._bays]
-        graph = self._roadmap(self._vehicle, positions).graph(positions)
+        graph = self._graph_of(self._vehicle, positions)
         if self.goes_round:
             graph = self._without_obstacles(graph, goal.obstacles)
         self._graphs: dict[str, Graph] = {self._name: graph}
         self.goals = self._team_goals(graph, goal) if self._team_sizes else {graph.joined[1]: 0.0}
-        backwards = graph.matrix(graph.lengths).T
+        backwards = graph.matrix(graph.weights).T
         self.distances = dijkstra(backwards, indices=list(self.goals), min_only=True)
         self.length = float(self.distances[graph.joined[0]])
 
@@ -152,23 +156,23 @@ class Ways:
         reaches = [round(1000 * (each.radius + self._vehicle.radius)) for each in obstacles]
         from_start = np.hypot(*(centres - self._start).T).astype(np.int64)
         shut, _ = graph.edges_near(centres, np.minimum(reaches, from_start - 1))
-        return Graph(graph.xy, np.delete(graph.edges, shut, axis=0), graph.joined)
+        return graph.without(shut)
 
-    def _end_near(self, goal: Pose) -> Position:
+    def _end_near(self, goal: Goal) -> Position:
         """Where to stand, so as to have arrived and to be clear of the walls."""
-        scenario = self._scenario
+        terrain = self._terrain
         vehicle = self._vehicle
-        point = goal.x, goal.y
-        leeway = max(scenario.arrival_radius - vehicle.margin, 0.0)
+        point = goal.pose.x, goal.pose.y
+        leeway = max(goal.arrival_radius - vehicle.margin, 0.0)
         if math.dist(to_point(self._start), point) <= leeway:
             return self._start
         for radius in (vehicle.radius + vehicle.margin, vehicle.radius):
             for share in (0.0, 0.25, 0.5, 0.95):
                 for end in ring(point, share * leeway, DIRECTIONS if share else 1):
-                    if has_room(scenario, to_point(end), radius):
+                    if terrain.has_room(to_point(end), radius):
                         return end
-        obstruction = scenario.floor and scenario.floor.obstruction(*point)
-        raise InputError(obstruction or f"at ({goal.x:g}, {goal.y:g}) the robot would touch a wall")
+        too_near = f"at {terrain.describe(point)} the robot would touch a wall"
+        raise InputError(terrain.obstruction(point) or too_near)
 
     @property
     def _ring_radius(self) -> float:
@@ -180,7 +184,7 @@ class Ways:
         centre = goal.pose.x, goal.pose.y
         slots = ring(centre, self._ring_radius / 1000, len(goal.team), goal.pose.yaw + math.pi / 2)
         slot = list(slots)[goal.team.index(self._name)]
-        fits = has_room(self._scenario, to_point(slot), self._vehicle.radius + self._vehicle.margin)
+        fits = self._terrain.has_room(to_point(slot), self._vehicle.radius + self._vehicle.margin)
         return [to_position(centre), slot] if fits else [to_position(centre)]
 
     def _team_goals(self, graph: Graph, goal: Goal) -> dict[int, float]:
@@ -201,14 +205,10 @@ class Ways:
             # The tail of a long edge, such as one straight from the start, is not behind it.
             behind = meet(graph.xy[tails], plan.spots.xy[-1:], max(4 * reach.item(), 2_000))[:, 0]
             near = np.union1d(near, tails[behind])
+        near = near[~graph.node_rules["no_rest"][near] | (near == centre)]
         penalties = _OFF_THE_RING * (np.abs(gaps[near] - radius) + 2 * radius) / self._vehicle.speed
         goals = zip(near.tolist(), penalties.tolist(), strict=True)
         return {node: 0.0 if node in slot else penalty for node, penalty in goals}
-
-
-def has_room(scenario: Scenario, point: Point, radius: float) -> bool:
-    """Whether a disc there touches no wall."""
-    return scenario.floor is None or scenario.floor.is_clear(point, point, radius)
 
 
 def ring(centre: Point, radius: float, count: int, angle: float = 0.0) -> Iterator[Position]:

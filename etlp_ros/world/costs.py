@@ -27,8 +27,10 @@ def cost_function(scenario: Scenario) -> Cost:
 
     Capabilities and pins are left to the caller.
     """
-    unlisted = _named_cost(scenario)
+    return with_listed_costs(scenario, _named_cost(scenario))
 
+
+def with_listed_costs(scenario: Scenario, unlisted: Cost) -> Cost:
     def cost(robot: Robot, task: Task) -> float:
         listed = scenario.listed_costs.get((robot.name, task.name))
         return unlisted(robot, task) if listed is None else listed
@@ -45,6 +47,12 @@ def _named_cost(scenario: Scenario) -> Cost:
         raise InputError("cost: path needs a map or lanes")
     way = partial(_path_length, scenario.ways, _stations(scenario)) if scenario.ways else _distance
     return way if scenario.cost != "time" else lambda robot, task: way(robot, task) / robot.speed
+
+
+def require_positions(robot: Robot, task: Task) -> None:
+    """Raises InputError unless both have x and y."""
+    _position(robot)
+    _position(task)
 
 
 def _position(placed: Robot | Task) -> Point:

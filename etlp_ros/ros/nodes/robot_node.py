@@ -45,7 +45,7 @@ from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.packet_link import STALE, PacketLink
 from etlp_ros.ros.transport.qos import deepened
 from etlp_ros.ros.transport.runtime import Runtime
-from etlp_ros.world.costs import cost_function
+from etlp_ros.traffic.distances import cost_function
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario, Task
 

@@ -33,7 +33,8 @@ from etlp_ros.sim.fleet.disk import Disk
 from etlp_ros.sim.fleet.machine import Call, Machine, Process
 from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
-from etlp_ros.world.costs import Cost, cost_function
+from etlp_ros.traffic.distances import cost_function
+from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
 
