@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", type=arguments.loss, metavar="P", help="the chance that a robot misses a message")
     text = "let plans and costs take the CPU time that they take here, times F. Runs then vary"
     add("--computing", type=arguments.positive, metavar="F", help=text)
-    add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y to this CSV file")
+    add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y and any level to this CSV file")
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
     arguments.add_strict(parser)
     add("--encoding", help="the scenario's, where it cannot be detected")
@@ -111,7 +111,7 @@ def _simulate(scenario: "Scenario", args: argparse.Namespace) -> dict[str, Any]:
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         write = stack.enter_context(_bag(args.record)) if args.record else None
-        row = stack.enter_context(_tracks(args.tracks)) if args.tracks else None
+        row = stack.enter_context(_tracks(args.tracks, scenario)) if args.tracks else None
         show = stack.enter_context(output.progress(every=2.0))
         interrupted = stack.enter_context(_catching_signals())
         show_at = 0.0
@@ -144,13 +144,14 @@ def _catching_signals() -> Iterator[Callable[[], bool]]:
 
 
 @contextlib.contextmanager
-def _tracks(path: Path) -> Iterator["Row"]:
+def _tracks(path: Path, scenario: "Scenario") -> Iterator["Row"]:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", encoding="utf-8", newline="") as file:
         rows = csv.writer(file, lineterminator="\n")
-        rows.writerow(("robot", "time", "x", "y"))
+        columns = 5 if scenario.building.has_several_levels else 4
+        rows.writerow(("robot", "time", "x", "y", "level")[:columns])
         yield lambda robot, time, pose: rows.writerow(
-            (robot, round(time, 6), round(pose.x, 4), round(pose.y, 4))
+            (robot, round(time, 6), round(pose.x, 4), round(pose.y, 4), pose.level)[:columns]
         )
 
 

@@ -76,7 +76,7 @@ class Member:
         )
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
-        self._work = Work(robot, scenario, cost, self._clock, self.readiness)
+        self._work = Work(robot, scenario, cost, self._clock, self.readiness, incarnation)
         self._requests = RequestHandler(self.membership, lambda: self._work.scenario, self.status)
         self._notices = Notices(robot.name, scenario, self.membership, self.readiness)
         self._views = Views(
@@ -243,7 +243,11 @@ class Member:
 
     def observe_devices(self, states: Iterable[DeviceState], now: float) -> list[Effect]:
         """Take what doors and lifts say of themselves."""
-        return []
+        if not self._work.calls.hear(states, now):
+            return []
+        self._work.navigator.pilot.has_news = True
+        self._clock.read()
+        return self._take_traffic_news(now)
 
     def computed(self, now: float) -> list[Effect]:
         """Go on now that a `Computation` which this robot asked for has its result."""
@@ -263,7 +267,9 @@ class Member:
 
     def action_result(self, id: str, ok: bool, error: str | None, now: float) -> list[Effect]:
         self._read_clocks(now)
-        self._work.worker.actions.answer(id, None if ok else error or "it gave no reason")
+        error = None if ok else error or "it gave no reason"
+        if not self._work.level.answer(id, error):
+            self._work.worker.actions.answer(id, error)
         return self._review_now(now)
 
     def leave(self, now: float) -> list[Effect]:
@@ -416,7 +422,7 @@ class Member:
         if self._wake_navigator(ledger, now):
             self._read_clocks(now)
             return self._review_now(now)
-        return drain(self._work.navigator.effects, self.membership.effects)
+        return drain(*self._work.motion_effects, self.membership.effects)
 
     def _sync_fleet_clock(self, ledger: Ledger, now: float) -> None:
         """Follow the fleet's clock. As leader, log the time when a timer of the ledger is due."""
@@ -449,6 +455,9 @@ class Member:
         """The commands to send to the leader, because the ledger does not yet show them."""
         reports = self._work.reports(ledger, me, self.membership.leader_name, now)
         reports += self._links.sync(ledger, me, now)
+        if ledger.settings.building.devices and self.membership.leadership and self.membership.at_work:
+            self._work.device_watch.give_back_for_absent_robots(ledger, now)
+            reports += self._work.device_watch.reports(ledger, now)
         if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):
             reports.append(Leave(me.name, me.process))
         elif me and me.present:
@@ -474,4 +483,5 @@ def _own_affairs(ledger: Ledger, me: RobotRecord) -> object:
         has_gathered = record.task.robots > 1 and ledger.have_arrived(record)
         step = record.step, record.acting, record.step_ended_by, has_gathered
     is_paused = me.name in ledger.paused
-    return ledger.fleet, ledger.settings, me.itinerary, me.pose_fault, is_paused, epoch, step
+    site = ledger.settings, ledger.site_changes
+    return ledger.fleet, site, me.itinerary, me.pose_fault, is_paused, epoch, step

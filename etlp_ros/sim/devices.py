@@ -5,7 +5,7 @@ They do no I/O. Give one each request, and call `advance` at its `due`. Times ar
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Literal
 
 from etlp_ros.protocol.devices import (
@@ -37,6 +37,11 @@ class Opening:
     level: str | None
     opened: float
     closed: float | None = None
+
+    def since(self, origin: float) -> dict[str, object]:
+        """As a result has it, with its times counted from `origin`."""
+        closed = None if self.closed is None else self.closed - origin
+        return {**asdict(self), "opened": self.opened - origin, "closed": closed}
 
 
 class Device(ABC):

@@ -7,6 +7,7 @@ those, world/costs.py is quicker.
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -61,12 +62,22 @@ class Distances:
         for goal in unknown:
             self._known.setdefault((start, goal), _NO_WAY)
 
+    @property
+    def all_open(self) -> "Distances":
+        """The same, with nothing closed."""
+        return distances_for(self._terrain.all_open, self._vehicle)
+
+    def closures_along(self, route: Sequence[Point]) -> list[str]:
+        """The closed things that cut off the first leg of a route that has no way."""
+        legs = (leg for leg in pairwise(route) if self.between(*leg).metres == math.inf)
+        return next((self.closures_between(*leg) for leg in legs), [])
+
     def closures_between(self, start: Point, goal: Point) -> list[str]:
         """The closed things on the way that the robot would take, if nothing were closed."""
         rules = self._terrain.rules
         if not rules.closed:
             return []
-        ways = distances_for(self._terrain.all_open, self._vehicle)._ways(start, [goal])
+        ways = self.all_open._ways(start, [goal])
         if goal not in ways:
             return []
         graph, edges = ways[goal]

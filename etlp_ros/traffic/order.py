@@ -29,6 +29,7 @@ from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.claims import rival_claims, with_branch_claims
 from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Passage, Plan, SlowStretch, Vehicle, Whole, splice
 from etlp_ros.traffic.resources import Resource
+from etlp_ros.world.geometry import Point
 
 _PAIRS_KEPT = 2**12
 """For so many pairs of plans, it is remembered where they meet."""
@@ -87,6 +88,11 @@ class Reservation:
                 return max(passage.first - 1, self.reached)
             limit = max(limit, passage.last)
         return limit
+
+    @property
+    def point(self) -> Point:
+        """The centre of the last spot that the robot is known to have reached."""
+        return self.plan.points[self.reached - self.plan.first]
 
     @property
     def remaining(self) -> Ints:

@@ -188,6 +188,14 @@ class Plan:
         x, y = self.spots.xy[spot - self.first].tolist()
         return x, y
 
+    def passage_at(self, spot: int) -> Passage | None:
+        return next((each for each in self.passages if each.first <= spot <= each.last), None)
+
+    def speed_limit(self, first: int, last: int) -> float | None:
+        """The lowest on the way to any of these spots."""
+        speeds = (each.speed for each in self.slow if each.first <= last and each.last >= first)
+        return min(speeds, default=None)
+
     def last_on_level(self, spot: int) -> int:
         """The last spot before the first ride after this spot, or else the plan's last."""
         rides = (each for each in self.passages if each.is_ride and each.first > spot)

@@ -20,7 +20,7 @@ from etlp_ros.arrays import Bools
 from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
-from etlp_ros.traffic.plan import NEVER, Leg, Position, splice, to_point, to_position
+from etlp_ros.traffic.plan import NEVER, Leg, Position, SlowStretch, splice, to_point, to_position
 from etlp_ros.traffic.search import Search
 from etlp_ros.traffic.lift_calls import LiftCalls
 from etlp_ros.traffic.shelter import places_in_an_alarm
@@ -63,9 +63,7 @@ class Proposal:
     failure: str | None = None
     """Why the floor has no way there at all."""
     cut_off_by: tuple[str, ...] = ()
-    """The closed things but for which it has one. That is no failure."""
-    others_have_way: bool = False
-    """Whether the `blockers` are gone for good, and another robot could get to the goal."""
+    """The closed things or the lost robots that shut the way for now. That is no failure."""
 
 
 class Planner:
@@ -150,6 +148,10 @@ class Planner:
         movable = [name for name, each in reservations.items() if not each.plan.lost]
         return Jam(reservations, other, movable, ways.graph, self._resources).has_way(ways.goals)
 
+    @property
+    def may_rest_here(self) -> bool:
+        return not self._terrain.rules.forbids_rest(self._here, self._own.vehicle)
+
     def get_clear(
         self, roles: Mapping[str, Role], alarm_shelters: Sequence[Position] | None = None
     ) -> Proposal:
@@ -189,9 +191,13 @@ class Planner:
             start = int(leaves[leaves < NEVER].max(initial=start))
         for length in (reach // 8, reach // 4, reach // 2, reach + 5, 2 * reach):
             pieces = math.ceil((length + 1) / vehicle.stride)
-            end = start + max(int(length / vehicle.speed), pieces)
+            speed = min(vehicle.speed, self._terrain.rules.speed_limit_near(self._here, length))
+            end = start + max(int(length / speed), pieces)
             for x, y in ring(to_point(self._here), length / 1000, DIRECTIONS):
                 branch = self._branch(self._reservations, self._name, (x, y, start, end, pieces))
+                if speed < vehicle.speed:
+                    slow = SlowStretch(branch.cut + 1, branch.cut + pieces, speed)
+                    branch = replace(branch, slow=(slow,))
                 after = self._branched(self._reservations, [branch])
                 if after and not too_near(self._name, after) and self._may_step_to((x, y)):
                     return Proposal((branch,))
@@ -304,7 +310,7 @@ class Planner:
         """A robot's soonest way to one of these nodes. Unless `brief`, it must be able to stay."""
         cut = self._cut_of(reservations, name)
         search = Search(
-            ways.graph(name), reservations, name, cut, self._resources
+            ways.graph(name), reservations, name, cut, self._resources, self._lift_calls
         )
         route = search.route(self._time, goals, brief=brief)
         if route is None:

@@ -26,6 +26,8 @@ _BEFORE_A_DOOR = 50
 """How much further from a shut door than it must, a robot waits."""
 _AT_A_POINT = 100
 """A node that is so near a holding or passthrough point counts as that point."""
+_ROUNDING = 3
+"""By so much, the spots of a plan may lie beside the edges that it was made from."""
 _TOLL_INSIDE = 3
 """An edge in a lift or a closed area counts as so many times longer, and so is no shortcut."""
 
@@ -96,6 +98,21 @@ class Rules:
                 return False
         return True
 
+    def enter_closed(self, tails: Ints, heads: Ints, vehicle: Vehicle) -> Bools:
+        """For each drive of a way, whether it is in something closed that the way starts outside."""
+        start = tails.item(0, 0), tails.item(0, 1)
+        enters = np.zeros(len(tails), bool)
+        for name, area in self.closed.items():
+            reach = self.reach(name, vehicle)
+            if not area.covers(start, reach):
+                enters |= area.is_passed(tails, heads, reach - _ROUNDING)
+        return enters
+
+    def speed_limit_near(self, position: Position, reach: float) -> float:
+        """The lowest of any zone within reach, or else infinity."""
+        zones = self._slow_zones
+        return min((limit for area, limit in zones if area.covers(position, reach)), default=np.inf)
+
     def no_wait_reach(self, device: Door | Lift, vehicle: Vehicle) -> float:
         """How far from a device a robot waits for it. From there, it has no claim on a lift."""
         if isinstance(device, Door):
@@ -162,8 +179,8 @@ class Rules:
             rules["toll"][contact.touches] += _TOLL_INSIDE * rules["length"][contact.touches]
             is_shut |= contact.touches & ~contact.from_inside
 
-        # A closed lift can still be left at any level, by a robot that is in it.
         nodes["is_cabin"][[ride.tail for ride in rides]] = True
+        rides = [ride for ride in rides if ride.lift.name not in self.closed]
         ride_edges = np.array([(ride.tail, ride.head) for ride in rides], np.int64).reshape(-1, 2)
         ride_rules = np.array([_rule_of(ride, vehicle) for ride in rides], EDGE_RULE)
         edges = np.concatenate([edges[~is_shut], ride_edges])

@@ -135,10 +135,16 @@ class Building:
         return self.levels[number].name if 0 <= number < len(self.levels) else None
 
     def check_level(self, name: str | None) -> None:
-        """Raises InputError, with the end of a sentence, unless something can be on this level."""
+        """Raises InputError with `level_fault`, if there is one."""
+        if fault := self.level_fault(name):
+            raise InputError(fault)
+
+    def level_fault(self, name: str | None) -> str | None:
+        """Why nothing can be on this level, as the end of a sentence."""
         names = ", ".join(self.level_names)
         if name is None and self.has_several_levels:
-            raise InputError(f"needs a level: one of {names}")
+            return f"needs a level: one of {names}"
         if name is not None and name not in self.level_names:
             known = f"the levels are {names}" if names else "the site has no named levels"
-            raise InputError(f"is on the unknown level {name}: {known}")
+            return f"is on the unknown level {name}: {known}"
+        return None

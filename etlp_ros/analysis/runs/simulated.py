@@ -1,5 +1,6 @@
 """Simulates a scenario to its end, and gives the result as `etlp run` would."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,8 +13,11 @@ from etlp_ros.protocol.events import FINISHED
 from etlp_ros.sim.fleet.recorder import Recorder, Write
 from etlp_ros.sim.fleet.reporter import Reporter, Row
 from etlp_ros.sim.fleet.simulation import Simulation
+from etlp_ros.traffic.plane import on_plane
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
+
+_AN_INSTANT = 1e-6
 
 
 class SimulatedRun:
@@ -45,9 +49,14 @@ class SimulatedRun:
         journal = Journal(kept=None)
         radii = {robot.name: robot.radius for robot in world.scenario.robots}
         tracks = {name: PoseTrack() for name in radii if any(radii.values())}
+        levels: dict[str, str | None] = {}
 
         def keep(robot: str, time: float, pose: Pose) -> None:
-            tracks[robot].add(time, pose.x, pose.y)
+            # Levels lie far apart on the plane, and a ride is a gap in the track.
+            if levels.setdefault(robot, pose.level) != pose.level:
+                levels[robot] = pose.level
+                tracks[robot].add(time - _AN_INSTANT, math.nan, math.nan)
+            tracks[robot].add(time, *on_plane(world.scenario.building, pose))
             if row:
                 row(robot, time, pose)
 
@@ -66,12 +75,16 @@ class SimulatedRun:
         result = {**journal.result(maximize=world.scenario.maximize), "status": status}
         paths = {name: track.rows(0.0) for name, track in tracks.items()}
         result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
+        origin = world.origin or 0.0
+        result["openings"] = [each.since(origin) for each in world.fittings.openings]
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]
         result["unfinished"] = [{"task": task["name"], "reason": task["reason"]} for task in left]
         if world.scenario.timeline:
             result["timeline"] = world.timeline.outcomes
         for each in (each for each in world.timeline.outcomes if not each["ok"]):
             self._warn(f"the timeline's {each['op']} at {each['time']:g} s failed: {each['error']}")
+        for each in (each for each in world.timeline.outcomes if "warning" in each):
+            self._warn(f"the timeline's {each['op']} at {each['time']:g} s: {each['warning']}")
         causes = self._causes(result)
         if status == "interrupted":
             result["error"] = f"interrupted {self.progress()}"

@@ -7,6 +7,14 @@ A robot that has begun one of a task's actions may be carrying something. It is 
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.protocol.codec import as_text
 
+_DEVICE_FAULTS = {
+    "offline": "is offline",
+    "unavailable": "takes no requests, as in fire mode",
+    "silent": "is offline: it has not answered",
+    "stuck": "did not open when it was asked",
+    "shuts_early": "shut while it was asked to stay open",
+}
+
 
 def is_available(ledger: Ledger, robot: RobotRecord, record: TaskRecord) -> bool:
     """Whether a present robot could be given the task, now or once it is free."""
@@ -66,6 +74,22 @@ def why_blocked(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) 
     return as_text(f"needs {', '.join(tied)}, which must wait for a lost robot of its team")
 
 
+def why_cut_off(ledger: Ledger, record: TaskRecord) -> str:
+    causes = [f"{name}, which {why_shut(ledger, name)}" for name in sorted(record.cut_off_by)]
+    return as_text(f"cut off by {', and by '.join(causes)}")
+
+
+def why_shut(ledger: Ledger, name: str) -> str:
+    """Why there is no way past a zone, a device or a robot, as the end of a sentence."""
+    if name in ledger.closures:
+        return "is closed"
+    if name in ledger.device_faults:
+        return _DEVICE_FAULTS[ledger.device_faults[name].kind]
+    if name in ledger.robots:
+        return "has left" if ledger.robots[name].presence == "left" else "is absent"
+    return "is not used in an alarm"
+
+
 def _why_too_few(ledger: Ledger, record: TaskRecord, present: list[RobotRecord], able: int) -> str:
     """Why only `able` of the present robots suit a task that needs more."""
     task = record.task
@@ -78,6 +102,8 @@ def _why_too_few(ledger: Ledger, record: TaskRecord, present: list[RobotRecord],
     if task.requires and not any(task.requires <= robot.capabilities for robot in candidates):
         who = f"{task.robot} lacks" if task.robot else "no present robot has"
         return as_text(f"needs {', '.join(sorted(task.requires))}, which {who}")
+    if any(robot.name in record.cut_off_from for robot in present):
+        return why_cut_off(ledger, record)
     if any(robot.name in record.short_of_charge for robot in present) and not chargers:
         return "needs more charge than its robots have left, and there is no charger"
     if short_of_range := [robot for robot in present if robot.name in record.short_of_range]:

@@ -62,6 +62,7 @@ class Change:
             due=record.due,
             late=record.is_late(self.ledger.time),
             arrivals=record.arrivals,
+            level=record.task.level,
         )
         self.emit(event)
 
@@ -83,6 +84,7 @@ class Change:
                 at=step.at,
                 action=step.action,
                 action_id=record.action_id if step.action else None,
+                level=step.level,
             )
             self.emit(event)
 

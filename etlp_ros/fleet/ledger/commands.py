@@ -28,6 +28,8 @@ from etlp_ros.world.model import Place, QueueOrder
 
 Lack = Literal["charge", "range"]
 """Why a battery does not cover a task: it is too empty, or would be too small even if full."""
+DeviceFaultKind = Literal["offline", "unavailable", "silent", "stuck", "shuts_early"]
+"""A device says the first two of itself. Robots that wait for it find out the others."""
 PoseFault = Literal["off_map", "stale", "strayed", "no_navigation", "blocked"]
 REVISION = 2
 """The version of the ledger's rules in this release."""
@@ -246,6 +248,22 @@ class ReachReport:
     """Its battery's level when it judged them."""
     needed_level: float = 0.0
     """The level that would cover all of these tasks, from where it stood."""
+    cut_off_by: tuple[Name, ...] = ()
+    """Set if the way is shut only for now: by these closed things, or by these lost robots."""
+    site_changes: Count = 0
+    """The ledger's, when it judged them."""
+
+
+@dataclass(frozen=True)
+class DeviceReport:
+    """A door or a lift cannot be used or, with no `fault`, can be again."""
+
+    device: Name
+    site_changes: Count
+    """The ledger's, when this was found out. So a late repeat does nothing."""
+    fault: DeviceFaultKind | None = None
+    seconds: Positive | None = None
+    """After how long to try it again. With None, that is when it says that it works."""
 
 
 @dataclass(frozen=True)
@@ -317,6 +335,18 @@ class Move:
     """What its new plan is for, as `roles.goal_of` names it."""
     goal_spot: Whole = 0
     """The spot at which that plan reaches the goal."""
+
+
+@dataclass(frozen=True)
+class Enter:
+    """A robot is about to go through a door, or into, with or out of a lift."""
+
+    robot: Name
+    serial: Whole
+    """Of its reservation."""
+    reached: Whole
+    last: Whole
+    """The last spot of that passage."""
 
 
 @dataclass(frozen=True)
@@ -429,6 +459,8 @@ Report = (
     | Release
     | Done
     | Move
+    | Enter
+    | DeviceReport
     | RecordProgress
     | Shortlist
     | Solved

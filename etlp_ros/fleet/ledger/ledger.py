@@ -9,13 +9,14 @@ from typing import Annotated, Literal, cast
 
 from etlp_ros import limits
 from etlp_ros.errors import WireError
-from etlp_ros.fleet.ledger.commands import Scale, Settings
+from etlp_ros.fleet.ledger.commands import DeviceFaultKind, Scale, Settings
 from etlp_ros.fleet.ledger.records import RobotRecord as RobotRecord
 from etlp_ros.fleet.ledger.records import TaskRecord as TaskRecord
 from etlp_ros.protocol.codec import Count, Name, NonNegative, Positive, Word
 from etlp_ros.protocol.events import Event, LedgerEvent, Purpose
 from etlp_ros.raft.messages import LogPosition
 from etlp_ros.traffic.order import Reservation
+from etlp_ros.world.building import Closure
 
 DEFAULT_LEASE = 3.0
 BEATS_PER_LEASE = 10
@@ -106,6 +107,13 @@ class Receipt:
     cause: Literal["invalid", "refused"] = "invalid"
 
 
+@dataclass(frozen=True)
+class DeviceFault:
+    kind: DeviceFaultKind
+    until: float | None = None
+    """The fleet's time at which robots try the device again, whatever it says."""
+
+
 @dataclass
 class Ledger:
     # The fleet and its present run
@@ -126,6 +134,15 @@ class Ledger:
     """Whether the present robots have done all that they can."""
     closed: bool = False
     """Whether the fleet has ended, to join another. Commands then do nothing."""
+
+    # The site, beyond what `settings` has of it
+    closures: dict[Name, Closure] = field(default_factory=dict)
+    """What operators have closed."""
+    device_faults: dict[Name, DeviceFault] = field(default_factory=dict)
+    """The doors and lifts that cannot be used, and so count as closed."""
+    alarm: bool = False
+    site_changes: Count = 0
+    """How often any of these three, or the site itself, has changed."""
 
     # Robots
     robots: dict[Name, RobotRecord] = field(default_factory=dict)
@@ -158,7 +175,7 @@ class Ledger:
     releases: list[tuple[float, Name]] = field(default_factory=list)
     """The tasks whose `not_before` is still to come, each after that time."""
     wait_ends: list[float] = field(default_factory=list)
-    """Each task's `retry_at`, and each robot's `recovers_at`."""
+    """Each task's `retry_at`, each robot's `recovers_at`, and each device fault's `until`."""
 
     # Assignment
     epoch: Epoch | None = None

@@ -88,6 +88,8 @@ class RobotRecord:
     """The cause of that fault, for the operator."""
     site_difference: str | None = None
     """What its scenario has that the fleet's site does not."""
+    level: Name | None = None
+    """On a site with several levels, its level as of the last `level` event."""
 
     @property
     def task(self) -> str | None:
@@ -111,6 +113,11 @@ class RobotRecord:
     @property
     def present(self) -> bool:
         return self.presence == "present"
+
+    @property
+    def is_away(self) -> bool:
+        """Whether it is not in the fleet just now, and may come back."""
+        return self.presence in ("absent", "left")
 
     @property
     def pose_is_stale(self) -> bool:
@@ -138,6 +145,9 @@ class RobotRecord:
     def needs_charge(self) -> bool:
         """Whether it takes no ordinary task: it is low, or is charging for one that needs more."""
         return self.battery_low or (self.gaining_charge and self.wanted_level is not None)
+
+    def may_use(self, bay: Place) -> bool:
+        return bay.requires <= self.capabilities and bay.name not in self.unusable_bays
 
     def leave_bay(self) -> None:
         if self.itinerary.bay:
@@ -193,6 +203,10 @@ class TaskRecord:
     """Those of `unreachable_by` that could do it with more charge."""
     short_of_range: frozenset[Name] = frozenset()
     """Those of `unreachable_by` that could not do it even on a full battery."""
+    cut_off_from: frozenset[Name] = frozenset()
+    """Those of `unreachable_by` whose way is shut only for now."""
+    cut_off_by: frozenset[Name] = frozenset()
+    """The closed things and the lost robots that shut those ways."""
 
     # Failed tries
     tries: Count = 0
@@ -240,6 +254,11 @@ class TaskRecord:
     def is_late(self, time: float) -> bool:
         end = time if self.finished_at is None else self.finished_at
         return self.due is not None and end > self.due
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether a robot that has begun it has no way on, for now."""
+        return not self.cut_off_from.isdisjoint(self.holders)
 
     @property
     def plannable(self) -> bool:

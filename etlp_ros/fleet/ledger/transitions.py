@@ -13,12 +13,13 @@ from etlp_ros.fleet.ledger.assignment import epochs, stalls
 from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import Change, remember
 from etlp_ros.fleet.ledger.energy import bays, reach
-from etlp_ros.fleet.ledger.ledger import Ledger
+from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.site import closing, replacing
 from etlp_ros.fleet.ledger.members import pauses, pose_faults, presence
 from etlp_ros.fleet.ledger.members.activity import emit_activities
 from etlp_ros.fleet.ledger.tasks import intake, merging, setbacks, steps
 from etlp_ros.fleet.ledger.traffic import reservations
-from etlp_ros.protocol.events import ActivityEvent, Event, RobotEvent, Settled, TrafficEvent
+from etlp_ros.protocol.events import ActivityEvent, Event, LevelEvent, RobotEvent, Settled, TrafficEvent
 
 
 def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
@@ -30,6 +31,7 @@ def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
         execute(change, command)
     # What follows from those commands. The order is part of the rules.
     reservations.note_losses(change)
+    reservations.note_levels(change)
     change.keep_promises()
     steps.resume_interrupted(change)
     is_undisturbed = ledger.settled and ledger.epoch_due == "none"
@@ -63,7 +65,7 @@ def _emit_settled(change: Change, missed_before: tuple[str, ...] | None) -> None
     Listeners take the last event about the work as its state, so this is said again after any.
     """
     has_news_of_work = not all(
-        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent) for event in change.events
+        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent | LevelEvent) for event in change.events
     )
     missed = _missed_robots(change.ledger)
     if has_news_of_work or missed != missed_before:
@@ -71,23 +73,33 @@ def _emit_settled(change: Change, missed_before: tuple[str, ...] | None) -> None
 
 
 def _is_settled(ledger: Ledger) -> bool:
-    """Whether no robot has a task, and every task that is left is blocked or awaits another."""
+    """Whether every task that is left is blocked, is cut off or awaits another."""
     solving = ledger.epoch is not None and ledger.epoch.purpose == "task"
-    if solving or any(robot.task for robot in ledger.robots.values()):
+    holders = [robot for robot in ledger.robots.values() if robot.task]
+    if solving or not all(_is_cut_off(ledger, robot) for robot in holders):
         return False
     present = ledger.present()
+    # A robot that is cut off takes no other task.
+    free = [robot for robot in present if not robot.task]
     tasks = ledger.tasks.values()
-    return bool(present) and all(r.awaits or why_blocked(ledger, r, present) for r in tasks)
+    if any(not record.cut_off_by.isdisjoint(ledger.device_faults) for record in tasks):
+        return False  # The device may work again at any moment.
+    return bool(present) and all(r.holders or r.awaits or why_blocked(ledger, r, free) for r in tasks)
+
+
+def _is_cut_off(ledger: Ledger, robot: RobotRecord) -> bool:
+    return bool(robot.task and robot.itinerary.started and ledger.tasks[robot.task].is_cut_off)
 
 
 def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
     """The absent robots whose return would let a settled fleet go on with some task."""
-    away = [robot for robot in ledger.robots.values() if robot.presence in ("absent", "left")]
+    away = [robot for robot in ledger.robots.values() if robot.is_away]
     if not away:
         return ()
     everyone = ledger.present() + away
     missed: set[str] = set()
     for record in ledger.tasks.values():
+        missed.update(robot.name for robot in away if robot.name in record.cut_off_by)
         if record.carriers:
             missed.update(robot.name for robot in away if robot.name in record.carriers)
         elif not record.awaits and not why_blocked(ledger, record, everyone):
@@ -98,6 +110,7 @@ def _missed_robots(ledger: Ledger) -> tuple[str, ...]:
 def _tick(change: Change, tick: c.Tick) -> None:
     change.pass_time(tick.time)
     setbacks.end_waits(change)
+    closing.end_faults(change)
 
 
 _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
@@ -106,6 +119,12 @@ _HANDLERS: dict[type, Callable[[Change, Any], Any]] = {
     c.Retire: presence.retire,
     c.Pause: pauses.pause,
     c.Resume: pauses.resume,
+    c.Close: closing.close,
+    c.Open: closing.reopen,
+    c.Alarm: closing.set_alarm,
+    c.ApplySite: replacing.apply_site,
+    c.DeviceReport: closing.take_device_report,
+    c.Enter: reservations.enter,
     c.Tick: _tick,
     c.AddScenarioTasks: intake.add_scenario_tasks,
     c.Join: presence.join,

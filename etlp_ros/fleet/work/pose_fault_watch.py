@@ -20,7 +20,7 @@ _AROUND = ((0.0, 0.0), (_NEAR, 0.0), (-_NEAR, 0.0), (0.0, _NEAR), (0.0, -_NEAR))
 
 class PoseFaultWatch:
     def __init__(self, scenario: Scenario) -> None:
-        self._floor = scenario.floor
+        self._site = scenario.site
         self._stale_reason: str | None = None
         """Why the robot's pose is stale, if it is."""
         self._stale_from = math.inf
@@ -36,7 +36,7 @@ class PoseFaultWatch:
         """Why the robot cannot have the fleet's site, if it cannot."""
 
     def use_site(self, scenario: Scenario) -> None:
-        self._floor = scenario.floor
+        self._site = scenario.site
 
     def observe(self, pose: Pose) -> None:
         self._unchecked_pose = pose
@@ -65,10 +65,12 @@ class PoseFaultWatch:
 
     def reports(self, me: RobotRecord, now: float) -> list[Report]:
         """What the ledger does not yet show."""
-        if self._floor and (pose := self._unchecked_pose) and (self._off_map or not me.task):
-            blocked = (self._floor.obstruction(pose.x + dx, pose.y + dy) for dx, dy in _AROUND)
+        if (pose := self._unchecked_pose) and (self._off_map or not me.task):
+            floor = self._site.map_of(pose.level).floor
             self._unchecked_pose = None
-            self._off_map = all(blocked)
+            self._off_map = floor is not None and all(
+                floor.obstruction(pose.x + dx, pose.y + dy) for dx, dy in _AROUND
+            )
         state = self._fault_and_cause(now)
         if state == (me.pose_fault, me.pose_cause):
             return []

@@ -15,6 +15,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, Log, UseSite
 from etlp_ros.fleet.ledger.commands import Report, Settings, SiteReport
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.site.closed import closures_in_force
 from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.packed_map import PackedMap, pack, unpack
@@ -45,7 +46,7 @@ class SiteKeeper:
         if ledger.settings is not self._settings:
             self._settings = ledger.settings
             site = self._site_of_fleet(ledger.settings)
-        site = replace(site, closures=())
+        site = replace(site, closures=closures_in_force(ledger))
         if site == self.site:
             return False
         self.site = site

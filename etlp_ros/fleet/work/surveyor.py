@@ -2,7 +2,7 @@
 
 Each answer may need searches of the map, so each is a computation. A search from one point gives
 the way to all others. The ways between *stations*, which are steps and bays, are therefore measured
-from as few points as will do, and are kept.
+from as few points as will do, and are kept. Points are on the plane of traffic/plane.py.
 """
 
 import math
@@ -16,8 +16,11 @@ from etlp_ros import limits
 from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect
-from etlp_ros.world.costs import BUILT_IN, Cost, cost_function
-from etlp_ros.world.geometry import Point
+from etlp_ros.world.costs import BUILT_IN, Cost
+from etlp_ros.traffic.distances import Distances, cost_function, distances_for
+from etlp_ros.traffic.terrain import terrain_of, vehicle_of
+from etlp_ros.traffic.plane import Placed, off_plane
+from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 _MOST_SEARCHES = 16
@@ -50,6 +53,8 @@ class Quote(NamedTuple):
     """Why the cost function gave no cost, which is then infinite."""
     trip: Trip | None = None
     """Given only if the battery has to cover the task."""
+    cut_off_by: tuple[str, ...] = ()
+    """The closed things but for which it could get to every step. The cost is then infinite."""
 
 
 class BayWays(NamedTuple):
@@ -63,6 +68,7 @@ class Surveyor:
     def __init__(self, robot: Robot, scenario: Scenario, cost: Cost) -> None:
         self._robot = robot
         self._scenario = scenario
+        self._terrain = terrain_of(scenario)
         self._cost = cost
         self._known: dict[_Leg, float] = {}
         """The metres of each leg that has been measured. Only the computations' thread uses it."""
@@ -72,32 +78,36 @@ class Surveyor:
         """The change is a computation too, so that none which was asked for earlier sees it."""
 
         def change_site() -> None:
-            if scenario.ways is not self._scenario.ways and scenario.cost in BUILT_IN:
+            terrain = terrain_of(scenario)
+            are_both_plain = terrain.is_plain and self._terrain.is_plain
+            is_same = are_both_plain and scenario.ways is self._scenario.ways
+            if scenario.cost in BUILT_IN and not is_same:
                 self._cost = cost_function(scenario)
             self._scenario = scenario
+            self._terrain = terrain
             self._known.clear()
 
         self._ask(change_site)
 
     def quotes(
-        self, robot: Robot, start: Point, chargers: Sequence[Place], tasks: Sequence[Task]
+        self, robot: Robot, start: Pose, chargers: Sequence[Place], tasks: Sequence[Task]
     ) -> Computation[list[Quote]]:
         """Costs are from where `robot` is. Trips are from `start`, where its battery was read."""
-        return self._ask(partial(self._quotes, robot, start, _points(chargers), tasks))
+        return self._ask(partial(self._quotes, robot, start, chargers, tasks))
 
-    def trip(self, start: Point, chargers: Sequence[Place], task: Task) -> Computation[Trip]:
-        return self._ask(lambda: self._trips(start, _points(chargers), [task])[0])
+    def trip(self, start: Pose, chargers: Sequence[Place], task: Task) -> Computation[Trip]:
+        return self._ask(lambda: self._trips(start, chargers, [task])[0])
 
     def bay_ways(
-        self, start: Point, bays: Sequence[Place], chargers: Sequence[Place] = ()
+        self, start: Pose, bays: Sequence[Place], chargers: Sequence[Place] = ()
     ) -> Computation[BayWays]:
-        return self._ask(partial(self._bay_ways, start, bays, _points(chargers)))
+        return self._ask(partial(self._bay_ways, start, bays, chargers))
 
     def first_within(
-        self, start: Point, metres: float, places: Sequence[Place]
+        self, start: Pose, metres: float, places: Sequence[Place]
     ) -> Computation[Place | None]:
         """The first of the places to which the way is no longer than that."""
-        near = (place for place in places if self._way(start, (place.x, place.y)) <= metres)
+        near = (place for place in places if self._way(*self._points([start, place])) <= metres)
         return self._ask(lambda: next(near, None))
 
     def _ask(self, work: Callable[[], T]) -> Computation[T]:
@@ -106,8 +116,9 @@ class Surveyor:
         return computation
 
     def _quotes(
-        self, robot: Robot, start: Point, chargers: list[Point], tasks: Sequence[Task]
+        self, robot: Robot, start: Pose, chargers: Sequence[Place], tasks: Sequence[Task]
     ) -> list[Quote]:
+        self._search_once(self._terrain.point(robot), self._points(tasks))
         quotes = [self._quote(robot, task) for task in tasks]
         if robot.range is None:
             return quotes
@@ -117,14 +128,20 @@ class Surveyor:
         return [quote._replace(trip=trips.get(quote.task.name)) for quote in quotes]
 
     def _quote(self, robot: Robot, task: Task) -> Quote:
+        if self._terrain.rules.closed:
+            route = self._points([robot, *task.route])
+            if closed := self._distances().closures_along(route):
+                return Quote(task, math.inf, cut_off_by=tuple(closed))
         try:
             cost = float(self._cost(robot, task))
         except InputError as error:
             return Quote(task, math.inf, str(error))
         return Quote(task, cost if abs(cost) <= limits.MAGNITUDE else math.inf)
 
-    def _trips(self, start: Point, chargers: list[Point], tasks: Sequence[Task]) -> list[Trip]:
-        routes = [[(step.x or 0.0, step.y or 0.0) for step in task.route] for task in tasks]
+    def _trips(self, pose: Pose, places: Sequence[Place], tasks: Sequence[Task]) -> list[Trip]:
+        start, *chargers = self._points([pose, *places])
+        routes = [self._points(task.route) for task in tasks]
+        self._search_once(start, [*chargers, *(route[0] for route in routes)])
         approaches = [self._way(start, route[0]) for route in routes]
         robot_to_chargers = [self._way(start, charger) for charger in chargers if tasks]
         visits = Counter(point for route in routes for point in route)
@@ -140,9 +157,12 @@ class Surveyor:
             trips.append(Trip(approach, remaining, chargers_to_start, robot_to_chargers))
         return trips
 
-    def _bay_ways(self, start: Point, bays: Sequence[Place], chargers: list[Point]) -> BayWays:
-        from_robot = {bay.name: self._way(start, (bay.x, bay.y)) for bay in bays}
-        homeward = {bay.name: self._to_chargers((bay.x, bay.y), chargers) for bay in bays}
+    def _bay_ways(self, pose: Pose, bays: Sequence[Place], places: Sequence[Place]) -> BayWays:
+        start, *chargers = self._points([pose, *places])
+        ends = {bay.name: self._terrain.point(bay) for bay in bays}
+        self._search_once(start, ends.values())
+        from_robot = {name: self._way(start, end, must_be_open=True) for name, end in ends.items()}
+        homeward = {name: self._to_chargers(end, chargers) for name, end in ends.items()}
         metres = self._measure((leg for legs in homeward.values() for leg in legs), most=None)
         to_charger = {
             name: min((metres[leg] for leg in legs), default=0.0) for name, legs in homeward.items()
@@ -151,7 +171,7 @@ class Surveyor:
 
     def _between_steps(self, start: Point, end: Point, visits: Counter[Point]) -> _Leg:
         """The leg between two steps. A map's ways are two-way, so it starts at the busier one."""
-        floor = None if self._scenario.lanes else self._scenario.floor
+        floor = self._scenario.floor if self._is_two_way else None
         if floor is None or (start, end) in self._known:
             return start, end
         is_better = (end, start) in self._known or visits[end] > visits[start]
@@ -161,7 +181,7 @@ class Surveyor:
 
     def _to_chargers(self, start: Point, chargers: list[Point]) -> list[_Leg]:
         """The legs to each charger. They start there, except on lanes, which may be one-way."""
-        return [(start, end) if self._scenario.lanes else (end, start) for end in chargers]
+        return [(end, start) if self._is_two_way else (start, end) for end in chargers]
 
     def _measure(
         self, legs: Iterable[_Leg], most: int | None = _MOST_SEARCHES
@@ -175,18 +195,40 @@ class Surveyor:
             if (source, end) not in self._known:
                 unknown[source].append(end)
         for source in sorted(unknown, key=lambda each: -len(unknown[each]))[:most]:
+            self._search_once(source, unknown[source])
             for end in unknown[source]:
                 self._known[source, end] = self._way(source, end)
-        return {leg: self._known.get(leg, math.dist(*leg)) for leg in wanted}
+        return {leg: self._known.get(leg, self._straight_way(*leg)) for leg in wanted}
 
-    def _way(self, start: Point, end: Point) -> float:
+    @property
+    def _is_two_way(self) -> bool:
+        return self._terrain.is_plain and not self._scenario.lanes
+
+    def _points(self, placed: Iterable[Placed]) -> list[Point]:
+        return [self._terrain.point(each) for each in placed]
+
+    def _distances(self) -> Distances:
+        return distances_for(self._terrain, vehicle_of(self._robot, self._scenario))
+
+    def _search_once(self, start: Point, ends: Iterable[Point]) -> None:
+        """In a building, have the ways to all of these measured together, and kept."""
+        if not self._terrain.is_plain:
+            self._distances().measure(start, ends)
+
+    def _straight_way(self, start: Point, end: Point) -> float:
+        building = self._scenario.building
+        return math.dist(off_plane(building, start), off_plane(building, end))
+
+    def _way(self, start: Point, end: Point, *, must_be_open: bool = False) -> float:
+        """Unless it `must_be_open`, a way that is cut off counts as if nothing were closed."""
+        if not self._terrain.is_plain:
+            metres = self._distances().between(start, end).metres
+            if metres < math.inf or must_be_open:
+                return metres
+            return self._distances().all_open.between(start, end).metres
         ways = self._scenario.ways
         radius = self._robot.radius
         try:
             return ways.path_length(start, end, radius) if ways else math.dist(start, end)
         except InputError:
             return math.inf
-
-
-def _points(places: Sequence[Place]) -> list[Point]:
-    return [(place.x, place.y) for place in places]

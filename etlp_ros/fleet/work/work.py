@@ -7,7 +7,11 @@ of Raft. `Member` decides when they look at the ledger, and carries what they sa
 from collections.abc import Mapping
 
 from etlp_ros.fleet.effects import ActionOver, Effect, Stop, drain
-from etlp_ros.fleet.ledger.commands import Report
+from etlp_ros.fleet.ledger.commands import ReachReport, Report
+from dataclasses import replace
+from etlp_ros.fleet.work.building.calls import Calls
+from etlp_ros.fleet.work.building.level import LevelKeeper
+from etlp_ros.fleet.work.building.watch import DeviceWatch
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
@@ -28,7 +32,13 @@ from etlp_ros.world.model import Robot, Scenario
 
 class Work:
     def __init__(
-        self, robot: Robot, scenario: Scenario, cost: Cost, clock: FleetClock, readiness: Readiness
+        self,
+        robot: Robot,
+        scenario: Scenario,
+        cost: Cost,
+        clock: FleetClock,
+        readiness: Readiness,
+        process: int,
     ) -> None:
         self.scenario = scenario
         """The robot's own scenario, with the fleet's site in place of its own."""
@@ -41,11 +51,17 @@ class Work:
         self.solver = EpochSolver(robot, self.charge, self._bay_costs)
         self._making_way = MakingWay(robot.radius, self.charge, self._surveyor)
         self.worker = Worker(robot.name, scenario, clock)
-        self.navigator = Navigator(robot, scenario, clock)
+        self.calls = Calls(robot.name, clock)
+        self.device_watch = DeviceWatch(self.calls)
+        self.level = LevelKeeper(robot, scenario, process, self._put_pose_on_level)
+        self._has_restored_level = False
+        self.navigator = Navigator(robot, scenario, clock, self.calls, self.level)
         self.pose_faults = PoseFaultWatch(scenario)
         self.guided = False
         """Whether the fleet has traffic rules, so that the navigator clears every drive."""
-        self.body_effects = self._site_keeper.effects, self.navigator.effects, self.worker.effects
+        self.motion_effects = self.level.effects, self.navigator.effects, self.calls.effects
+        """The lists of effects that the navigator fills."""
+        self.body_effects = self._site_keeper.effects, *self.motion_effects, self.worker.effects
         """The parts' lists of effects for the robot's body, in the order to carry them out."""
         self.slow_effects = self.solver.effects, self._surveyor.effects
         """Their other lists, whose effects may be slow to carry out."""
@@ -61,6 +77,8 @@ class Work:
         return min(self.worker.wake_at, self.solver.wake_at, self.pose_faults.wake_at)
 
     def observe_pose(self, pose: Pose) -> None:
+        if self.level.name:
+            pose = replace(pose, level=self.level.name)
         self._readiness.has_pose = True
         self.solver.pose = self.charge.pose = pose
         self.worker.observe(pose)
@@ -89,6 +107,7 @@ class Work:
         # A ledger from the disk has an earlier run's site, until the robot is let in.
         if me and me.present:
             self._sync_site(ledger)
+            self._restore_level(ledger, me)
         self.charge.sync(ledger, me, self._clock.elapsed)
         at_work = at_work and self.may_work
         if ledger.settings.bays:
@@ -122,11 +141,13 @@ class Work:
             reports += self.navigator.reports(ledger)
             reports += self.pose_faults.reports(me, now)
             reports += self._site_keeper.reports(me)
-        return [part for report in reports for part in self.charge.explain(report)]
+        parts = (part for report in reports for part in self.charge.explain(report))
+        changes = ledger.site_changes
+        return [replace(p, site_changes=changes) if isinstance(p, ReachReport) else p for p in parts]
 
     def resign(self, *, stop: bool) -> None:
         """Take no more part in anything. Without `stop`, the robot keeps its last goal."""
-        self._readiness.leaving = True
+        self._readiness.leaving = self.navigator.is_leaving = True
         self.worker.resign(stop=stop)
         self.solver.close()
 
@@ -137,9 +158,21 @@ class Work:
         effects = drain(self.worker.effects, self.navigator.effects)
         return [effect for effect in effects if isinstance(effect, Stop | ActionOver)]
 
+    def _restore_level(self, ledger: Ledger, me: RobotRecord) -> None:
+        """Once, when this process has joined: take the level that an earlier one was on."""
+        reservation = ledger.reservations.get(me.name)
+        if not self._has_restored_level and reservation and reservation.process != me.process:
+            self.level.restore(reservation, self.charge.pose)
+        self._has_restored_level = True
+
+    def _put_pose_on_level(self) -> None:
+        self.solver.pose = self.charge.pose = replace(self.charge.pose, level=self.level.name)
+
     def _sync_site(self, ledger: Ledger) -> None:
         if self._site_keeper.sync(ledger):
             self.scenario = self.scenario.with_site(self._site_keeper.site)
-            for part in (self.worker, self._surveyor, self.navigator, self.pose_faults):
+            self.level.use_site(self.scenario.building)
+            parts = self.worker, self._surveyor, self.navigator, self.pose_faults, self._bay_costs
+            for part in parts:
                 part.use_site(self.scenario)
         self.pose_faults.site_fault = self._site_keeper.fault

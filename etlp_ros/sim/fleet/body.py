@@ -20,6 +20,7 @@ from etlp_ros.world.site import Site
 _STEP = 0.05
 """Seconds between the driver's commands, as for a built-in robot on ROS."""
 _HURRIED_SPEED = 20.0
+_AN_INSTANT = 1e-5
 
 
 class Leg(NamedTuple):
@@ -34,6 +35,8 @@ class Body:
         # Whatever platform the robot believes that it is on, this is the built-in body.
         self._robot, self._scenario, self._time = robot, replace(scenario, platform="sim"), time
         self.pose = Pose(robot.x or 0.0, robot.y or 0.0, robot.yaw)
+        self.level = scenario.building.level_name(scenario.building.level_number(robot.level))
+        """Where it truly is. Its pose has no level, as no real robot's has."""
         self.battery = Battery(robot.battery, robot.range, robot.charge_time)
         self._own_site = scenario.site
         self.has_battery = robot.range is not None or robot.battery < 1
@@ -68,6 +71,10 @@ class Body:
         return self.pose.yaw
 
     @property
+    def pose_on_level(self) -> Pose:
+        return replace(self.pose, level=self.level) if self.level else self.pose
+
+    @property
     def is_inert(self) -> bool:
         """Whether nothing of it changes with time, so that it need not be moved."""
         return not (self._awake or self._docked)
@@ -89,7 +96,7 @@ class Body:
         # A body that stands beside its path's end has a leg to drive, though no path is left.
         last_leg = self._leg.seconds if self._leg and left <= 0 else 0.0
         least = last_leg if self._handling.massless else _STEP
-        seconds = max(left / self._robot.speed, least) / self._haste
+        seconds = max(left / self.driver.handling.speed, least) / self._haste
         return seconds + max(self._stalled_until - self._time, 0.0)
 
     @property
@@ -123,12 +130,13 @@ class Body:
 
     def use_site(self, site: Site) -> None:
         self._scenario = self._scenario.with_site(site)
+        self.level = site.building.level_name(site.building.level_number(self.level))
         self.driver.use_site(site)
 
     def restart(self, time: float, site: Site | None = None) -> None:
         """Give it a driver that remembers nothing, on this site or else its scenario's."""
         self.thaw(time)
-        self.use_site(site or self._own_site)
+        self._scenario = self._scenario.with_site(site or self._own_site)
         self.driver = self._new_driver()
 
     def slow(self, share: float, time: float) -> None:
@@ -149,6 +157,11 @@ class Body:
         self.wake(time)
         self.pose = Pose(pose.x, pose.y, pose.yaw)
         self._leg, self._velocity = None, STILL
+
+    def change_level(self, level: str, time: float) -> None:
+        """A lift has carried it there."""
+        self.level = level
+        self._leave_trace(time + _AN_INSTANT)
 
     def move(self, time: float) -> None:
         """Catch up with the time."""
@@ -190,7 +203,7 @@ class Body:
         return spare
 
     def _next_leg(self) -> Leg | None:
-        driver, handling, pose = self.driver, self._handling, self.pose
+        driver, handling, pose = self.driver, self.driver.handling, self.pose
         if self._silent_since is not None:
             if self._clock >= self._silent_since + handling.timeout - 1e-9:
                 self._command = STILL
@@ -219,7 +232,7 @@ class Body:
             return None
         corner = driver.path.stretch.end
         end = Pose(corner.real, corner.imag, self.pose.yaw)
-        return Leg(distance(self.pose, end) / self._robot.speed, end)
+        return Leg(distance(self.pose, end) / driver.handling.speed, end)
 
     def _within_range(self, leg: Leg | None) -> Leg | None:
         """As much of it as the battery lasts for."""
@@ -239,9 +252,9 @@ class Body:
 
     def _leave_trace(self, time: float) -> None:
         if self.trace:
-            self.trace(time, self.pose)
+            self.trace(time, self.pose_on_level)
 
     def _is_on_charger(self) -> bool:
         near = max(self._scenario.arrival_radius, 1e-6)
-        chargers = (place for place in self._scenario.places if place.kind == "charger")
+        chargers = (place for place in self._scenario.places if place.kind == "charger" and place.level in (None, self.level))
         return any(math.hypot(c.x - self.x, c.y - self.y) <= near for c in chargers)

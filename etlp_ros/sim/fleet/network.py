@@ -32,6 +32,8 @@ class Network:
     packet_delay: float = 0.0
     cuts: set[tuple[str, str]] = field(default_factory=set)
     """Pairs of a sender and a robot that does not hear it."""
+    cut_from_devices: set[str] = field(default_factory=set)
+    """Robots that hear no door or lift, and that none hears."""
     undiscovered: set[str] = field(default_factory=set)
     """Robots that hear the liveliness topic, but not yet the ledger topic."""
     together: bool = False
@@ -60,10 +62,22 @@ class Network:
     ) -> Iterator[Delivery]:
         for group in self._groups(sender, hearers):
             if rng.random() >= self.packet_loss:
-                due = now + self.delay + self.packet_delay + self._jitter(rng)
-                while self.packet_resending and rng.random() < self.packet_resending:
-                    due += sum(self.delay + self._jitter(rng) for _ in range(_MESSAGES_TO_RESEND))
+                due = self._with_resending(now + self.delay + self.packet_delay, rng)
                 yield sender.in_order(None if self.together else group[0].name, due), group
+
+    def carry_device_message(
+        self, robot: Process, link: str, now: float, rng: Random
+    ) -> float | None:
+        """When a message between a robot and the devices arrives. DDS resends any that is lost."""
+        if robot.name in self.cut_from_devices:
+            return None
+        return robot.in_order(f"devices/{link}", self._with_resending(now + self.delay, rng))
+
+    def _with_resending(self, soonest: float, rng: Random) -> float:
+        due = soonest + self._jitter(rng)
+        while self.packet_resending and rng.random() < self.packet_resending:
+            due += sum(self.delay + self._jitter(rng) for _ in range(_MESSAGES_TO_RESEND))
+        return due
 
     def _jitter(self, rng: Random) -> float:
         return float(self.jitter * rng.random() ** self.skew)

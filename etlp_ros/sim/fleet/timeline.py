@@ -13,6 +13,7 @@ from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol.codec import Json
 from etlp_ros.sim.fleet.world import World
 from etlp_ros.world.model import Incident
+from etlp_ros.world.site import Site
 
 _REPEAT_PERIOD = 0.5
 _ANSWER_WAIT = 30.0
@@ -49,7 +50,7 @@ class Timeline:
 
     def see_answer(self, answer: Json) -> None:
         if self._is_awaited(answer["id"]) and answer.get("cause") != "unavailable":
-            self._end_request(answer.get("error"))
+            self._end_request(answer.get("error"), answer.get("warning"))
 
     def _happen(self, incident: Incident, number: int) -> None:
         self._on_activity()
@@ -87,9 +88,11 @@ class Timeline:
     def _is_awaited(self, request_id: str) -> bool:
         return bool(self._unanswered) and self._unanswered[0][1]["id"] == request_id
 
-    def _end_request(self, error: str | None) -> None:
+    def _end_request(self, error: str | None, warning: str | None = None) -> None:
         incident, _ = self._unanswered.popleft()
         self._note_outcome(incident, error)
+        if warning and incident.op != "submit":
+            self.outcomes[-1] = {**self.outcomes[-1], "warning": warning}
         if self._unanswered:
             self._send_next_request()
 
@@ -110,4 +113,12 @@ def _request(incident: Incident, request_id: str) -> Json:
             return requests.pause_request(incident.robot, request_id)
         case Incident(op="resume"):
             return requests.resume_request(incident.robot, request_id)
+        case Incident(op="close", name=str(name), corners=corners, level=level):
+            return requests.close_request(name, request_id, corners=corners, level=level)
+        case Incident(op="open", name=str(name)):
+            return requests.open_request(name, request_id)
+        case Incident(op="alarm"):
+            return requests.alarm_request(incident.on, request_id)
+        case Incident(op="site", site=Site() as site):
+            return requests.site_request(site, request_id)
     raise ValueError(f"{incident} is no request")

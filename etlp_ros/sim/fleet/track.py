@@ -26,6 +26,11 @@ class Track:
     def add(self, time: float, pose: Pose) -> None:
         if time <= self._last[0]:
             return
+        if pose.level != self._last[1].level:
+            self.flush()
+            self._last = time, pose
+            self._add_row()
+            return
         then, start = self._row
         seconds = time - then
         x = (pose.x - start.x) / seconds

@@ -4,7 +4,7 @@ import math
 import random
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,8 @@ from etlp_ros.errors import WireError
 from etlp_ros.fleet.cluster.messages import WIRE, Envelope, SendEnvelope
 from etlp_ros.fleet.effects import (
     Act,
+    AskDevice,
+    ChangeLevel,
     Drive,
     Effect,
     EpochClosed,
@@ -30,6 +32,8 @@ from etlp_ros.sim.fleet.audit import Audit
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.clock import Clock
 from etlp_ros.sim.fleet.disk import Disk
+from etlp_ros.protocol.devices import DeviceState
+from etlp_ros.sim.fleet.fittings import Fittings
 from etlp_ros.sim.fleet.machine import Call, Machine, Process
 from etlp_ros.sim.fleet.network import Network
 from etlp_ros.sim.fleet.violation import Violation
@@ -37,6 +41,7 @@ from etlp_ros.traffic.distances import cost_function
 from etlp_ros.world.costs import Cost
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
+from etlp_ros.world.site import Site
 
 DRIFT = 0.01
 _MOST_TICKS = 8
@@ -75,6 +80,21 @@ class World(Clock):
         self.computing_time: Callable[[float], float] = lambda cpu_seconds: 0.0
         """How long a robot needs for a computation that took so long here."""
         self._decoded: tuple[Json, Envelope] | None = None
+        self.fittings = Fittings(self, self)
+        self.fittings.use_building(scenario.building)
+        self._site_changes = 0
+        """The most that any robot's ledger had, when it last took a site."""
+
+    @property
+    def bodies(self) -> list[Body]:
+        return [machine.body for machine in self.machines.values()]
+
+    def tell_robots(self, states: Sequence[DeviceState]) -> None:
+        """Send every robot what doors and lifts say."""
+        self.sent["devices"] += len(states)
+        for process in self.processes.values():
+            if due := self.network.carry_device_message(process, "states", self.steady, self.rng):
+                self.at_steady(due, partial(self.call, process, partial(_hear_devices, states)))
 
     def start(self, name: str, scenario: Scenario | None = None, *, label: str = "") -> Process:
         """Start a robot. A `label` puts it on a machine of that name, as a second of its name."""
@@ -245,12 +265,26 @@ class World(Clock):
         elif isinstance(effect, Act) and self._audited:
             self.audit.steps.see_act(process.name, effect)
         elif isinstance(effect, UseSite):
-            process.body.use_site(effect.site)
+            self._use_site(process, effect.site)
+        elif isinstance(effect, AskDevice):
+            self.sent["devices"] += 1
+            if due := self.network.carry_device_message(process, "requests", self.steady, self.rng):
+                self.at_steady(due, partial(self.fittings.ask, effect.request))
+        elif isinstance(effect, ChangeLevel):
+            self.at_steady(self.steady, partial(self.call, process, partial(_succeed, effect.id)))
         elif isinstance(effect, EpochOpened):
             process.packets.open(effect, process.robot)
             self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))
         elif isinstance(effect, EpochClosed):
             process.packets.epoch = None
+
+    def _use_site(self, process: Process, site: Site) -> None:
+        """The building itself changes when the first robot hears of a new site."""
+        process.body.use_site(site)
+        ledger = process.member.membership.ledger
+        if ledger and ledger.site_changes > self._site_changes:
+            self._site_changes = ledger.site_changes
+            self.fittings.use_building(site.building)
 
     def _compute(self, process: Process, computation: Computation[Any]) -> None:
         """A robot works on one computation at a time, beside all else that it does."""
@@ -338,7 +372,7 @@ class World(Clock):
         body = process.body
         driver = body.wake(self.time)
         if isinstance(effect, ReleasePath):
-            driver.clear(effect.first, effect.points, effect.goal)
+            driver.clear(effect.first, effect.points, effect.goal, effect.speed_limit)
             # Traffic may stop a drive, and take it up again with no new `Drive`.
             if effect.goal and process.drive and process.drive.purpose == "task":
                 body.goal = process.drive.task
@@ -387,3 +421,11 @@ class World(Clock):
         elif outcome.kind == "failed":
             body.goal = None
             self.call(process, lambda member, now: member.failed(outcome.reason, now))
+
+
+def _hear_devices(states: Sequence[DeviceState], member: Member, now: float) -> list[Effect]:
+    return member.observe_devices(states, now)
+
+
+def _succeed(action_id: str, member: Member, now: float) -> list[Effect]:
+    return member.action_result(action_id, True, None, now)

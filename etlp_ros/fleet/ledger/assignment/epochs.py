@@ -26,7 +26,7 @@ def open_epoch(change: Change) -> None:
     is_handing_over = any(
         r.itinerary.stage in ("recalled", "promised") for r in ledger.robots.values()
     )
-    if is_handing_over or not ledger.present():
+    if is_handing_over or ledger.alarm or not ledger.present():
         return
     for group in groups(ledger):
         if (epoch := next_epoch(ledger, group)).tasks:

@@ -123,6 +123,7 @@ def _open_epoch(change: Change, *needs: Need) -> None:
         or ledger.awaits_first_epoch
         or ledger.settings.one_epoch
         or not ledger.settings.bays
+        or ledger.alarm
     ):
         return
     for group in groups(ledger):
@@ -167,8 +168,8 @@ def _seeks(ledger: Ledger, robot: RobotRecord, need: Need) -> bool:
     own = _need(ledger, robot)
     if need != Need.PARKING:
         return own == need and not robot.has_charger
-    if robot.has_charger:
-        would_park = own == Need.PARKING and not robot.gaining_charge
+    if robot.bay and robot.has_charger:
+        would_park = own == Need.PARKING and not (robot.gaining_charge or robot.bay.also_parking)
     else:
         would_park = robot.bay is None and own <= Need.TOP_UP
     if not would_park:
@@ -200,30 +201,28 @@ def _make_epoch(ledger: Ledger, robots: list[RobotRecord], need: Need) -> Epoch 
     kind: BayKind = "parking" if need == Need.PARKING else "charger"
     holders = _holders(ledger)
     places = [
-        place.name
+        place
         for place in ledger.settings.bays
-        if place.kind == kind
+        if place.serves_as(kind)
         and (place.name not in holders or _gives_up_bay(ledger, holders[place.name], need))
     ]
-    robots = [robot for robot in robots if not robot.unusable_bays.issuperset(places)]
+    robots = [robot for robot in robots if any(map(robot.may_use, places))]
     if not robots:
         return None
-    places = [
-        place for place in places if not all(place in robot.unusable_bays for robot in robots)
-    ]
+    places = [place for place in places if any(robot.may_use(place) for robot in robots)]
     del places[limits.PAIRS // len(robots) :]
     allowed = tuple(
-        sum(1 << row for row, robot in enumerate(robots) if place not in robot.unusable_bays)
+        sum(1 << row for row, robot in enumerate(robots) if robot.may_use(place))
         for place in places
     )
     return Epoch(
         number=(ledger.epochs + 1) % 2**32,
         index=ledger.index,
         robots=tuple(robot.name for robot in robots),
-        tasks=tuple(places),
+        tasks=tuple(place.name for place in places),
         allowed=allowed,
         # Free bays are used before any is taken from its holder.
-        priorities=tuple(int(place not in holders) for place in places),
+        priorities=tuple(int(place.name not in holders) for place in places),
         held=(None,) * len(robots),
         purpose=kind,
     )

@@ -4,13 +4,17 @@ A task that a robot's charge does not cover counts as unreachable by it. Driving
 task back within reach, since it costs at least the metres that it gains. Charging does, so the
 ledger forgets those shortfalls as the battery fills, and the robot judges the tasks again. It also
 does when it learns how far its battery will fill.
+
+A task is *cut off* from a robot if closures or lost robots shut the way. The ledger forgets that
+when the site changes, or one of those robots comes back or is retired.
 """
 
 from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.commands import BatteryReport, ReachReport
-from etlp_ros.fleet.ledger.ledger import RobotRecord
+from etlp_ros.fleet.ledger.ledger import RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.records import CHARGED
+from etlp_ros.fleet.ledger.site.closed import closures_in_force
 
 _RISE_WORTH_JUDGING = 0.1
 """A share of a full battery."""
@@ -50,7 +54,11 @@ def take_battery_report(change: Change, report: BatteryReport) -> None:
 def take_reach_report(change: Change, report: ReachReport) -> None:
     ledger = change.ledger
     robot = ledger.robot(report.robot, report.process)
-    if robot is None:
+    if robot is None or report.site_changes != ledger.site_changes:
+        return
+    blockers = filter(None, map(ledger.robots.get, report.cut_off_by))
+    closed = {closure.name for closure in closures_in_force(ledger)}
+    if any(not (each.is_away or each.name in closed) for each in blockers):
         return
     level = robot.battery or 0.0
     # It may have been charged enough since it judged these tasks.
@@ -64,11 +72,15 @@ def take_reach_report(change: Change, report: ReachReport) -> None:
         record.unreachable_by ^= me
         record.short_of_charge = record.short_of_charge - me
         record.short_of_range = record.short_of_range - me
+        record.cut_off_from -= me
         if report.lacks == "charge":
             record.short_of_charge |= me
             _set_wanted_level(robot, max(report.needed_level, robot.wanted_level or 0.0))
         elif report.lacks == "range":
             record.short_of_range |= me
+        elif report.cut_off_by:
+            record.cut_off_from |= me
+            record.cut_off_by = record.cut_off_by.union(report.cut_off_by)
         change.ask_for_epoch()
         if report.reachable:
             continue
@@ -93,6 +105,28 @@ def forget_shortfalls(change: Change, robot: RobotRecord, *, of_range: bool = Fa
             record.short_of_charge = record.short_of_charge - me
             record.short_of_range = record.short_of_range - me
     change.ask_for_epoch()
+
+
+def forget_unreachable(change: Change) -> None:
+    """Offer every task to every robot again, as the site has changed."""
+    for robot in change.ledger.robots.values():
+        robot.wanted_level = None
+    for record in change.ledger.tasks.values():
+        _forget_cut_off(record)
+        record.unreachable_by = record.short_of_charge = record.short_of_range = frozenset()
+
+
+def forget_blocker(change: Change, name: str) -> None:
+    """Offer again the tasks that this robot has cut off, as it is back or is retired."""
+    for record in change.ledger.tasks.values():
+        if name in record.cut_off_by or name in record.cut_off_from:
+            _forget_cut_off(record)
+            change.ask_for_epoch()
+
+
+def _forget_cut_off(record: TaskRecord) -> None:
+    record.unreachable_by -= record.cut_off_from
+    record.cut_off_from = record.cut_off_by = frozenset()
 
 
 def _set_wanted_level(robot: RobotRecord, level: float) -> None:

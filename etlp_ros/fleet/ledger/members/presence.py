@@ -13,7 +13,8 @@ from etlp_ros.fleet.ledger.ledger import (
     no_such_robot,
 )
 from etlp_ros.fleet.ledger.traffic import reservations
-from etlp_ros.traffic.placing import claim_anew
+from etlp_ros.fleet.ledger.site.replacing import moved_levels, use_settings
+from etlp_ros.world.building import Building
 
 RETIRED = "was retired on request"
 
@@ -41,7 +42,9 @@ def join(change: Change, command: c.Join) -> None:
     if command.rest_position and robot.name not in ledger.reservations:
         reservations.place(ledger, robot, command.rest_position)
     if old:
+        robot.level = old.level
         reach.forget_shortfalls(change, robot, of_range=True)
+        reach.forget_blocker(change, robot.name)
     if ledger.fleet_paused:
         ledger.paused.setdefault(robot.name, "with_fleet")
     change.emit_robot(robot, "has rejoined" if old else "has joined")
@@ -93,6 +96,7 @@ def retire(change: Change, command: c.Retire) -> Receipt:
         robot.presence = "retired"
         robot.recall()
         change.emit_robot(robot, RETIRED)
+        reach.forget_blocker(change, robot.name)
         epochs.withdraw(change, robot)
     return Receipt()
 
@@ -113,17 +117,23 @@ def begin_run(change: Change, command: c.BeginRun) -> None:
     """Take a new run's settings, if no robot of the last run is still present or holds a task."""
     ledger = change.ledger
     if not any(robot.present or robot.task for robot in ledger.robots.values()):
-        if command.settings.building != ledger.settings.building:
-            claim_anew(ledger.reservations, command.settings.resources)
-        ledger.settings = command.settings
+        _forget_reservations_on_changed_levels(ledger, command.settings.building)
+        use_settings(change, command.settings)
         ledger.prices = {}
         ledger.run_start_index = ledger.index
         ledger.scale = None
         if not command.settings.traffic:
             ledger.reservations.clear()
+            ledger.closures = {}
         ledger.lease = command.settings.lease or DEFAULT_LEASE
         if ledger.epoch_due != "founding":
             ledger.epoch_due = "reopening"
+
+
+def _forget_reservations_on_changed_levels(ledger: Ledger, building: Building) -> None:
+    """Their coordinates would mean another level. Those robots start on their scenarios' levels."""
+    for name, _ in list(moved_levels(ledger, building)):
+        ledger.reservations.pop(name, None)
 
 
 def close_fleet(change: Change, command: c.CloseFleet) -> None:

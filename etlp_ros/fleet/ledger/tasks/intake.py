@@ -9,6 +9,9 @@ from etlp_ros.fleet.ledger.change import SCENARIO_KEYS_KEPT, Change, remember
 from etlp_ros.fleet.ledger.ledger import Receipt, TaskRecord
 from etlp_ros.fleet.ledger.records import scenario_key
 from etlp_ros.fleet.ledger.validity import task_fault
+from etlp_ros.protocol.codec import as_text
+from etlp_ros.protocol.packed_site import is_on_site
+from etlp_ros.world.building import Building
 from etlp_ros.world.jobs import in_order, locate
 from etlp_ros.world.model import Scenario, Task
 
@@ -50,7 +53,8 @@ def add_scenario_tasks(change: Change, command: c.AddScenarioTasks) -> None:
             key = scenario_key(task)
             remember(ledger.scenario_keys, task.name, key, SCENARIO_KEYS_KEPT)
             receipt = _accept(change, task, key)
-            if receipt.error and task.after and task.name not in ledger.tasks:
+            is_at_fault = task.after or _level_fault(task, ledger.settings.building)
+            if receipt.error and is_at_fault and task.name not in ledger.tasks:
                 # Nobody is there to be answered, so the task itself has to say what was wrong.
                 change.finish(TaskRecord(task, key), "failed", receipt.error)
 
@@ -64,6 +68,16 @@ def cancel(change: Change, command: c.Cancel) -> Receipt:
         return Receipt(error=f"there is no task named {command.task}")
     error = None if ended.state == "cancelled" else f"{command.task} is already {ended.state}"
     return Receipt(command.task, error, "refused")
+
+
+def _level_fault(task: Task, building: Building) -> str | None:
+    for number, step in enumerate(task.route, 1):
+        subject = f"step {number}" if task.steps else "the task"
+        if fault := building.level_fault(step.level):
+            return as_text(f"{subject} {fault}")
+        if not is_on_site(building, step.level, (step.x or 0.0, step.y or 0.0)):
+            return f"{subject} is more than {limits.LEVEL_COORDINATE:g} m out along x or y"
+    return None
 
 
 def _accept(change: Change, task: Task, key: str) -> Receipt:
@@ -80,6 +94,8 @@ def _accept(change: Change, task: Task, key: str) -> Receipt:
         task = locate(task, ledger.settings.places)
     except InputError as error:
         return Receipt(error=str(error))
+    if fault := _level_fault(task, ledger.settings.building):
+        return Receipt(error=fault)
     while not task.name:
         ledger.names_generated += 1
         name = f"task_{ledger.names_generated}"

@@ -10,6 +10,7 @@ from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.tasks import setbacks
+from etlp_ros.fleet.ledger.site.closed import must_leave_step
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.protocol.codec import as_text
 
@@ -32,6 +33,8 @@ def arrive(change: Change, arrival: c.Arrive) -> None:
         return
     robot, record = holder
     if arrival.step != record.step or has_lost_its_place(change.ledger, robot):
+        return
+    if must_leave_step(change.ledger, record):
         return
     if robot.itinerary.stage == "recalled":
         if not may_undo_recall(robot, record):

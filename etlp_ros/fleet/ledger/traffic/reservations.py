@@ -3,10 +3,11 @@
 import numpy as np
 
 from etlp_ros.fleet.ledger.change import Change
-from etlp_ros.fleet.ledger.commands import Move, RecordProgress
+from etlp_ros.fleet.ledger.commands import Enter, Move, RecordProgress
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import may_be_displaced
-from etlp_ros.protocol.events import TrafficEvent
+from etlp_ros.protocol.events import LevelEvent, TrafficEvent
+from etlp_ros.traffic import plane
 from etlp_ros.traffic.claims import rival_claims
 from etlp_ros.traffic.order import (
     Reservation,
@@ -30,6 +31,7 @@ def place(ledger: Ledger, robot: RobotRecord, rest_position: RestPosition) -> Re
         number = max(number, old.plan.last + 1, old.serial + 1)
     new = standing(rest_position, robot.process, number)
     new.waiting_for = old.waiting_for if old else ()
+    new.waiting_at = old.waiting_at if old else None
     put_at_rest(ledger.reservations, robot.name, new, ledger.settings.resources)
     return ledger.reservations[robot.name]
 
@@ -101,15 +103,25 @@ def _hold_followers(ledger: Ledger, old: Reservation, reached: int, new: Reserva
         if held := [
             spot for spot in spots if spot > reservation.reached and needs.get(spot, -1) >= reached
         ]:
-            ledger.reservations[name] = reservation.ended_at(held[0] - 1, lost=plan.lost)
+            passage = plan.passage_at(held[0])
+            end = max((passage.first if passage else held[0]) - 1, reservation.reached)
+            ledger.reservations[name] = reservation.ended_at(end, lost=plan.lost)
+
+
+def enter(change: Change, request: Enter) -> None:
+    """Admit a robot to a passage. From now on it keeps that passage if it is lost."""
+    reservation = change.ledger.reservations.get(request.robot)
+    if reservation and reservation.serial == request.serial and not reservation.plan.lost:
+        _reach(reservation, request.reached)
+        reservation.admitted = max(reservation.admitted, min(request.last, reservation.plan.last))
 
 
 def record_progress(change: Change, command: RecordProgress) -> None:
     for report in command.reports:
         if reservation := change.ledger.reservations.get(report.robot):
             _reach(reservation, report.reached)
-            if reservation.waiting_for != report.waiting_for and not reservation.plan.lost:
-                _note_wait(change, report.robot, report.waiting_for)
+            if report.changes_wait_of(reservation) and not reservation.plan.lost:
+                _note_wait(change, report.robot, report.waiting_for, report.waiting_at)
 
 
 def _reach(reservation: Reservation, spot: int) -> None:
@@ -124,12 +136,30 @@ def note_losses(change: Change) -> None:
         robot = ledger.robots[name]
         if robot.presence == "present" and robot.process == reservation.process:
             continue
-        if reservation.waiting_for:
-            _note_wait(change, name, ())
+        if reservation.waiting_for or reservation.waiting_at:
+            _note_wait(change, name, (), None)
         if robot.presence == "retired":
             del ledger.reservations[name]
         elif not reservation.plan.lost:
             _lose(ledger, name)
+
+
+def lose_all(ledger: Ledger) -> None:
+    """End every plan where its robot can stop. Each robot then says where it stands."""
+    for name, reservation in list(ledger.reservations.items()):
+        if not reservation.plan.lost:
+            _lose(ledger, name)
+
+
+def note_levels(change: Change) -> None:
+    """Emit an event for each robot that has come to another level."""
+    ledger = change.ledger
+    building = ledger.settings.building
+    for name, reservation in ledger.reservations.items() if building.has_several_levels else ():
+        level = plane.level_at(building, reservation.point)
+        if level and level != ledger.robots[name].level:
+            ledger.robots[name].level = level
+            change.emit(LevelEvent(*change.stamp(), name, level))
 
 
 def _lose(ledger: Ledger, name: str) -> Reservation:
@@ -140,6 +170,7 @@ def _lose(ledger: Ledger, name: str) -> Reservation:
     return ledger.reservations[name]
 
 
-def _note_wait(change: Change, name: str, others: tuple[str, ...]) -> None:
+def _note_wait(change: Change, name: str, others: tuple[str, ...], device: str | None) -> None:
     change.ledger.reservations[name].waiting_for = others
-    change.emit(TrafficEvent(*change.stamp(), name, others))
+    change.ledger.reservations[name].waiting_at = device
+    change.emit(TrafficEvent(*change.stamp(), name, others, device))

@@ -4,6 +4,11 @@ from collections.abc import Sequence
 
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.traffic.planner import Role
+from etlp_ros.traffic.plan import Plan, Vehicle
+from etlp_ros.traffic.resources import area_of_device
+from etlp_ros.traffic.rules import body_reach
+from etlp_ros.world.building import Building
+from functools import lru_cache
 
 _MOST_NAMED = 4
 _DISPLACEMENTS = 3
@@ -12,6 +17,8 @@ _DISPLACEMENTS = 3
 
 def goal_of(ledger: Ledger, robot: RobotRecord) -> str | None:
     """Names where a robot has to be: at one step of one grant, or on its way to a bay."""
+    if ledger.alarm:
+        return None
     if robot.task and robot.itinerary.stage != "recalled":
         return f"{robot.itinerary.grant}.{ledger.tasks[robot.task].step}"
     return f"@{robot.bay.name}" if robot.bay and not (robot.docked or robot.task) else None
@@ -30,6 +37,7 @@ def is_bound(ledger: Ledger, robot: RobotRecord) -> bool:
     reservation = ledger.reservations.get(robot.name)
     planned = (
         reservation
+        and reservation.goal is not None
         and reservation.goal == goal_of(ledger, robot)
         and reservation.reached <= reservation.goal_spot
     )
@@ -81,6 +89,25 @@ def has_lost_its_place(ledger: Ledger, robot: RobotRecord) -> bool:
     return task.robots > 1 and bool(away)
 
 
+def devices_kept(ledger: Ledger, name: str) -> list[str]:
+    """The doors and lifts that a robot may be in, for all that the ledger knows."""
+    reservation = ledger.reservations.get(name)
+    building = ledger.settings.building
+    if reservation is None or not building.devices:
+        return []
+    return _devices_touched(building, reservation.vehicle, reservation.plan, reservation.reached, reservation.limit)
+
+
+@lru_cache(maxsize=256)
+def _devices_touched(building: Building, vehicle: Vehicle, plan: Plan, first: int, last: int) -> list[str]:
+    xy = plan.spots.xy[first - plan.first : last + 1 - plan.first]
+    reach = body_reach(vehicle)
+    areas = {device.name: area_of_device(building, device) for device in building.devices}
+    touched = {name for name, area in areas.items() if area.is_near(xy, reach).any()}
+    passages = (each for each in plan.passages if each.first <= last and each.last > first)
+    return sorted(touched.union(*(passage.devices for passage in passages)))
+
+
 def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
     """For a person: who is in the way, and why it stays there."""
     causes = [
@@ -91,12 +118,13 @@ def blockage(ledger: Ledger, blockers: Sequence[str]) -> str:
 
 
 def _where(ledger: Ledger, name: str) -> str:
-    """The zones in which a robot takes up room, as the end of a sentence."""
+    """The zones, doors and lifts in which a robot takes up room, as the end of a sentence."""
     reservation = ledger.reservations.get(name)
     if reservation is None:
         return ""
     claims = reservation.plan.claims
-    zones = sorted({claim.resource for claim in claims if claim.last >= reservation.reached})
+    claimed = {claim.resource for claim in claims if claim.last >= reservation.reached}
+    zones = sorted(claimed.union(devices_kept(ledger, name)))
     return f" and has a place in {' and '.join(zones[:_MOST_NAMED])}" if zones else ""
 
 

@@ -39,6 +39,9 @@ class BayCosts:
         self._waiting_since = 0.0
         """The clock's `elapsed` since which it has had neither a task nor a bay."""
 
+    def use_site(self, scenario: Scenario) -> None:
+        self._too_far = frozenset()
+
     def sync(self, me: RobotRecord | None) -> None:
         """Forget which bays were too far, if things have changed. `me` is None unless at work."""
         circumstances = self._charge.reading, me and me.task, me and me.battery_low
@@ -62,7 +65,7 @@ class BayCosts:
 
     def ask_for_ways(self, ledger: Ledger, epoch: Epoch) -> Computation[BayWays]:
         """Have the ways measured that `costs` needs."""
-        here = self._charge.pose.x, self._charge.pose.y
+        here = self._charge.pose
         chargers = ledger.settings.chargers
         if epoch.purpose == "charger":
             return self._surveyor.bay_ways(here, chargers)

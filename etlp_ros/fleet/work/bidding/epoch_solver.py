@@ -223,7 +223,8 @@ class EpochSolver:
     def _open(self, ledger: Ledger, epoch: Epoch, now: float) -> _Solve:
         state: _PricingTasks | _PricingBays
         if epoch.purpose == "task":
-            here = replace(self._robot, x=self.pose.x, y=self.pose.y, yaw=self.pose.yaw)
+            pose = self.pose
+            here = replace(self._robot, x=pose.x, y=pose.y, yaw=pose.yaw, level=pose.level)
             row = Row(here, ledger, epoch)
             state = _PricingTasks(self._charge.ask_for_quotes(here, row.tasks), row, self.pose)
         else:

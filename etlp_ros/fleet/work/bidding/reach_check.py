@@ -54,12 +54,12 @@ class ReachCheck:
     def _check(self, ledger: Ledger, pose: Pose) -> None:
         self.judged_from = pose
         name = self._robot.name
-        # Driving brings no task within reach for which the robot is short of charge.
+        # Driving brings no task within reach that is cut off, or for which it is short of charge.
         tasks = [
             record.task
             for record in ledger.tasks.values()
-            if name in record.unreachable_by and name not in record.short_of_charge
+            if name in record.unreachable_by and name not in record.short_of_charge | record.cut_off_from
         ]
         if tasks:
-            here = replace(self._robot, x=pose.x, y=pose.y, yaw=pose.yaw)
+            here = replace(self._robot, x=pose.x, y=pose.y, yaw=pose.yaw, level=pose.level)
             self._quotes = self._charge.ask_for_quotes(here, tasks)

@@ -16,7 +16,7 @@ from etlp_ros.fleet.ledger.records import CHARGED
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.fleet.work.energy.plateau import UNNAMED, PlateauWatch
 from etlp_ros.fleet.work.surveyor import BayWays, Quote, Surveyor, Trip
-from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 
 RESERVE = 0.03
@@ -34,6 +34,14 @@ class ChargeReading(NamedTuple):
 
     pose: Pose
     level: float
+
+
+class _Shortfall(NamedTuple):
+    """Why a task is out of reach, as a `ReachReport` says it."""
+
+    lack: Lack | None = None
+    needed_level: float = 0.0
+    cut_off_by: tuple[str, ...] = ()
 
 
 class Charge:
@@ -62,8 +70,8 @@ class Charge:
         """The charger on which the robot waits, if any."""
         self._ways_to_chargers: Computation[BayWays] | None = None
         """From the charger at which the robot last waited."""
-        self._shortfalls: dict[str, tuple[Lack, float]] = {}
-        """By task that is not covered, the cause, and the level that it needs."""
+        self._shortfalls: dict[str, _Shortfall] = {}
+        """By task that is not covered, or is cut off."""
         self._held: str | None = None
         """The task that the robot holds."""
         self._grant: tuple[int, int] | None = None
@@ -95,13 +103,15 @@ class Charge:
         return before != (readiness.battery_low, self._reported_level, plugged)
 
     def ask_for_quotes(self, here: Robot, tasks: Sequence[Task]) -> Computation[list[Quote]]:
-        return self._surveyor.quotes(here, self._start, self._chargers, tasks)
+        return self._surveyor.quotes(here, self.reading.pose, self._chargers, tasks)
 
     def cost(self, quote: Quote) -> float:
         """The quote's cost, or infinity for a task that the battery does not cover."""
         name = quote.task.name
         full = self._robot.range
         self._shortfalls.pop(name, None)
+        if quote.cut_off_by:
+            self._shortfalls[name] = _Shortfall(cut_off_by=quote.cut_off_by)
         is_covered = quote.trip is None or full is None or self._covers(name, quote.trip, full)
         return quote.cost if is_covered else math.inf
 
@@ -109,16 +119,17 @@ class Charge:
         """Watch the charger and any new task. Call it before `cost`. The time is the world's."""
         self._chargers = ledger.settings.chargers
         self._watch_charger(self._charger_of(me), time)
-        if (full := self._robot.range) is None:
-            return
         if len(self._shortfalls) > 2 * len(ledger.tasks) + _SPARE_SHORTFALLS:
             self._shortfalls = {
                 name: lack for name, lack in self._shortfalls.items() if name in ledger.tasks
             }
+        if (full := self._robot.range) is None:
+            return
         grant = (ledger.fleet, me.itinerary.grant) if me and me.task else None
         then = self.reading.pose
         moved = math.hypot(self.pose.x - then.x, self.pose.y - then.y)
-        if grant != self._grant or self._reading_is_old or moved >= _REPORT_STEP * full:
+        has_moved = moved >= _REPORT_STEP * full or self.pose.level != then.level
+        if grant != self._grant or self._reading_is_old or has_moved:
             self.reading = ChargeReading(self.pose, self.level)
             self.unhelpful_chargers = frozenset()
             self._reading_is_old = False
@@ -130,7 +141,7 @@ class Charge:
             task = ledger.tasks[me.task].task if me and me.task else None
             # Its bid may have used an old reading, or straight lines in place of ways.
             if me and task and me.itinerary.stage == "driving" and not task.even_if_low:
-                self._held_trip = self._surveyor.trip(self._start, self._chargers, task)
+                self._held_trip = self._surveyor.trip(self.reading.pose, self._chargers, task)
         if self._held and self._held_trip and self._held_trip.done:
             is_covered = self._covers(self._held, self._held_trip.result, full)
             self._uncovered_held = () if is_covered else (self._held,)
@@ -149,24 +160,24 @@ class Charge:
 
     def explain(self, report: Report) -> Iterator[Report]:
         """Split a report of tasks out of reach by its causes. Yield any other as it is."""
-        if not isinstance(report, ReachReport) or report.reachable or not self._shortfalls:
+        is_plain = not isinstance(report, ReachReport) or report.reachable or report.cut_off_by
+        if is_plain or not self._shortfalls:
             yield report
             return
-        by_cause: dict[Lack | None, dict[str, float]] = {}
+        assert isinstance(report, ReachReport)
+        by_cause: dict[tuple[Lack | None, tuple[str, ...]], dict[str, float]] = {}
         for name in report.tasks:
-            lack, needed_level = self._shortfalls.get(name, (None, 0.0))
-            by_cause.setdefault(lack, {})[name] = needed_level
-        for lack, tasks in by_cause.items():
-            level = self._reported_level or 0.0
-            needed_level = max(tasks.values())
+            lack, needed_level, cut_off_by = self._shortfalls.get(name, _Shortfall())
+            by_cause.setdefault((lack, cut_off_by), {})[name] = needed_level
+        for (lack, cut_off_by), tasks in by_cause.items():
             yield replace(
-                report, tasks=tuple(tasks), lacks=lack, level=level, needed_level=needed_level
+                report,
+                tasks=tuple(tasks),
+                lacks=lack,
+                level=self._reported_level or 0.0,
+                needed_level=max(tasks.values()),
+                cut_off_by=cut_off_by,
             )
-
-    @property
-    def _start(self) -> Point:
-        """From where trips are judged."""
-        return self.reading.pose.x, self.reading.pose.y
 
     def _charger_of(self, me: RobotRecord | None) -> str | None:
         """Where the robot waits for charge, if it does."""
@@ -184,8 +195,7 @@ class Charge:
         dead_chargers = plateau.dead_chargers
         has_choice = self.level < CHARGED and len(self._chargers) > 1
         if charger and charger != self._waits_at and len(self._chargers) > 1:
-            here = self.pose.x, self.pose.y
-            self._ways_to_chargers = self._surveyor.bay_ways(here, self._chargers)
+            self._ways_to_chargers = self._surveyor.bay_ways(self.pose, self._chargers)
         self._waits_at = charger
         plateau.observe(charger, self.level, time, has_choice)
         if plateau.dead_chargers != dead_chargers:
@@ -238,5 +248,5 @@ class Charge:
             )
         charging_would_do = starting_chargers if self._chargers else metres <= furthest
         needed_level = min(metres / full + RESERVE, fullest)
-        self._shortfalls[task] = "charge" if charging_would_do else "range", needed_level
+        self._shortfalls[task] = _Shortfall("charge" if charging_would_do else "range", needed_level)
         return False

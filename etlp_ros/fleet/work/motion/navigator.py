@@ -7,19 +7,29 @@ How it works: the robot works out one change of plan at a time, asks the ledger 
 nothing more until it has the answer. A new plan branches off at the last spot cleared, so the robot
 need not stop. If no such plan fits, or anything else is amiss, it brakes, says where it stands, and
 starts afresh. states.py names the states.
+
+Unless it has to stop at once, a robot that is in a doorway or a lift first gets to the end of that
+passage. building/gates.py deals with the doors and lifts themselves.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
-from etlp_ros.fleet.ledger.commands import Move, RecordProgress, Report
+from etlp_ros.fleet.ledger.commands import Move, ReachReport, RecordProgress, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import blockage, goal_of
 from etlp_ros.fleet.narration import listing
+from etlp_ros.fleet.work.building.calls import Calls
+from etlp_ros.fleet.work.building.gates import Gates
+from etlp_ros.fleet.work.building.level import LevelKeeper
+from etlp_ros.fleet.work.motion.plan_check import PlanCheck
+from etlp_ros.traffic import plane
+from etlp_ros.traffic.terrain import terrain_of, vehicle_of
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion import questions
 from etlp_ros.fleet.work.motion.obstacles import Obstacles
@@ -30,12 +40,12 @@ from etlp_ros.fleet.work.motion.timeouts import Timeouts
 from etlp_ros.fleet.work.progress import poll_period
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic.order import Reservation, RestPosition, too_near
-from etlp_ros.traffic.plan import Vehicle, to_position
+from etlp_ros.traffic.plan import to_position
 from etlp_ros.traffic.planner import Planner, Proposal
 from etlp_ros.traffic.progress import ProgressReport, progress_period
-from etlp_ros.traffic.roadmap import roadmap
 from etlp_ros.traffic.ways import Goal
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.building import Building
+from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Robot, Scenario
 
 _GRACE = 0.25
@@ -46,6 +56,7 @@ _FRESH_START_TIME = 2.0
 """Seconds that it costs to come to rest, say where, and set out again."""
 _LOOK_AGAIN_PERIOD = 1.0
 """Seconds between a delayed robot's looks for a sooner plan, besides the time of two corners."""
+_LOST = "the fleet has lost sight of the robot, or has a new site"
 
 
 class _Question(NamedTuple):
@@ -60,20 +71,27 @@ class _Question(NamedTuple):
 
 
 class Navigator:
-    def __init__(self, robot: Robot, scenario: Scenario, clock: FleetClock) -> None:
+    def __init__(
+        self, robot: Robot, scenario: Scenario, clock: FleetClock, calls: Calls, level: LevelKeeper
+    ) -> None:
         self._robot = robot
         self._scenario = scenario
+        self._terrain = terrain_of(scenario)
+        self._calls = calls
+        self._level = level
         self._clock = clock
         body = handling(robot, scenario)
         self._lookahead = body.lookahead(robot.speed) + _REACTION_TIME * robot.speed
         self._coast = body.coast(robot.speed)
-        corner = 0.0 if body.omni else body.turn_time(math.pi / 2)
-        self._vehicle = Vehicle(robot.radius, body.margin, robot.speed, corner)
-        if scenario.uses_traffic and scenario.ways:
-            # This may take seconds, for which the robot's first task should not have to wait.
-            roadmap(scenario.ways, self._vehicle, ())
+        self._vehicle = vehicle_of(robot, scenario)
+        if scenario.uses_traffic:
+            self._terrain.prepare(self._vehicle)
         self.effects: list[Effect] = []
         self.pilot = Pilot(robot.name, self._lookahead, self.effects)
+        self.pilot.building = scenario.building
+        self._gates = Gates(robot, self._terrain, self.pilot, calls, level, clock)
+        self.pilot.on_passed = self._gates.note_passed
+        self._plan_check = PlanCheck(robot, self._terrain)
         self._retries = Retries(scenario.progress_timeout)
         self._timeouts = Timeouts(scenario.progress_timeout)
         self._obstacles = Obstacles(robot.radius, scenario.progress_timeout)
@@ -91,6 +109,8 @@ class Navigator:
         """How far the robot has come, unless the ledger shows it."""
         self.failure: str | None = None
         """Why the `Drive` has to be given up."""
+        self.is_leaving = False
+        """If so, it stops at once, even in a doorway."""
         self.wake_at = math.inf
 
         self._fleet: int | None = None
@@ -98,10 +118,11 @@ class Navigator:
         """The ledger's index at the last `sync`."""
         self._only_follows = False
         """Whether the robot then needed no new plan, and no news of any robot's progress."""
+        self._has_been_at_work = False
+        """Until then it may have the wrong level, and so calls no door or lift."""
         self._grace_until = -math.inf
         self._checked_pose: Pose | None = None
-        self._checked_serial: int | None = None
-        """The pose last checked against the path, and the plan last checked against the walls."""
+        """The pose that was last checked against the path."""
         self._has_queued = False
         """Whether it has moved up to a goal that others block. It does so once."""
         self._has_warned_too_near = False
@@ -110,7 +131,7 @@ class Navigator:
     @property
     def alarm(self) -> float:
         """The clock's `elapsed` at which a timeout ends."""
-        return min(self._timeouts.alarm, self._obstacles.go_round_at)
+        return min(self._timeouts.alarm, self._obstacles.go_round_at, self._calls.alarm)
 
     @property
     def is_moving_aside(self) -> bool:
@@ -123,9 +144,7 @@ class Navigator:
         report_delay = progress_period(beat) + _REACTION_TIME
         millimetres = 1000 * (self._lookahead + self._robot.speed * report_delay)
         ahead = min(math.ceil(1.25 * millimetres / self._vehicle.stride) + 1, 10_000)
-        return RestPosition(
-            replace(self._vehicle, ahead=ahead), *to_position((self.pose.x, self.pose.y))
-        )
+        return RestPosition(replace(self._vehicle, ahead=ahead), *to_position(self._here))
 
     def observe(self, pose: Pose) -> None:
         is_new = pose != self.pose or bool(self.stale_pose_cause)
@@ -135,7 +154,15 @@ class Navigator:
         self._timeouts.observe(pose)
 
     def use_site(self, scenario: Scenario) -> None:
+        """Whatever the planner has said, or is working on, is then out of date."""
         self._scenario = scenario
+        self._terrain = self._gates.terrain = terrain_of(scenario)
+        self._plan_check = PlanCheck(self._robot, self._terrain)
+        self.pilot.building = scenario.building
+        self.pilot.has_news = True
+        self._retries.new_goal()
+        if self.state == "planning":
+            self._become("following")
 
     def pass_on(self, effects: list[Effect], now: float) -> None:
         """Pass the worker's effects on. A `Drive` sets the goal, and a `Stop` ends it."""
@@ -149,6 +176,7 @@ class Navigator:
     def end_drive(self, now: float) -> None:
         self._set_goal(None)
         self.pilot.braked = True
+        self.pilot.heading_for = self.pilot.cleared
         self._grace_until = now + _GRACE
 
     def reports(self, ledger: Ledger) -> list[Report]:
@@ -156,7 +184,14 @@ class Navigator:
         reports: list[Report] = [self._request] if self._request else []
         if news := self.pilot.progress_of_lost_robots(ledger):
             reports.append(RecordProgress(tuple(news)))
-        return reports
+        cut_off_by = self._retries.proposal.cut_off_by
+        if cut_off_by and self._drive and self._drive.purpose == "task":
+            me = ledger.robots[self._robot.name]
+            if me.task and me.name not in ledger.tasks[me.task].unreachable_by:
+                reports.append(
+                    ReachReport(me.name, me.process, (me.task,), False, cut_off_by=cut_off_by)
+                )
+        return reports + self._gates.reports(ledger)
 
     def is_due(self, ledger: Ledger, now: float) -> bool:
         """Whether `sync` has anything to do, given that the robot's own record is as it was."""
@@ -175,24 +210,43 @@ class Navigator:
         pilot.has_news = False
         reservation = ledger.reservations.get(self._robot.name)
         self._follow_ledger(ledger, me, reservation, now)
-        is_on_plan = self.state in ON_PLAN
-        if me is None:
+        has_devices = bool(self._terrain.rules.devices)
+        if me and has_devices:
+            self._gates.follow_lift(ledger, self.pose, now)
+        if reservation and self.state in ON_PLAN:
+            self._halt_if_needed(ledger, me, reservation, now)
+        if me is None and not self._is_passing:
             pilot.brake("the robot is not at work in the fleet")
-        elif reservation and is_on_plan and (reason := self._why_halt(ledger, me, reservation)):
-            self._halt(reason, now)
         self._go_round_if_blocked(ledger, me, now)
-        if me and reservation and me.name not in ledger.paused:
+        if me and reservation and not self._why_stop_soon(ledger, me, reservation):
             self._plan_and_drive(ledger, me, reservation, now)
+        elif self._is_passing:
+            pilot.heading_for = pilot.cleared
+        if reservation and self._is_passing and pilot.braked:
+            pilot.release(reservation, None)
         if me and self.state == "braking" and self._grace_is_over(now):
             self._say_where_it_stands(ledger, me, reservation)
+        if has_devices and self._has_been_at_work:
+            plan = reservation if self.state in ON_PLAN else None
+            self._gates.call_devices(ledger, plan, self.pose, now)
+            self.wake_at = min(self.wake_at, self._calls.wake_at, self._level.wake_at)
         self._check_timeouts(ledger, me, now)
         self.progress = None
         if reservation and self.state in ON_PLAN:
             pilot.answer(reservation)
             blockers = () if pilot.under_way else self._retries.proposal.blockers
-            waiting_for = pilot.waiting_for or blockers
-            if pilot.reached > reservation.reached or waiting_for != reservation.waiting_for:
-                self.progress = ProgressReport(self._robot.name, pilot.reached, waiting_for)
+            waits = pilot.waiting_for or blockers, pilot.waiting_at
+            progress = ProgressReport(self._robot.name, pilot.reached, *waits)
+            self.progress = progress if progress.adds_to(reservation) else None
+
+    @property
+    def _here(self) -> Point:
+        return plane.lay_out(self._scenario.building, self._level.name, (self.pose.x, self.pose.y))[0]
+
+    @property
+    def _is_passing(self) -> bool:
+        """Whether the robot would stand in a doorway or the like, if it stopped now."""
+        return self.state in ON_PLAN and not self.is_leaving and self.pilot.is_passing(self._coast)
 
     def _become(self, state: State) -> None:
         assert state in TRANSITIONS[self.state], (self.state, state)
@@ -239,54 +293,70 @@ class Navigator:
                 self._start_from(reservation)
             else:
                 self._become("following" if self.state == "proposing" else "braking")
-        if self.state in ON_PLAN and (reservation is None or reservation.plan.lost):
-            self._halt("the fleet has lost sight of the robot", now)
+        if self.state in ON_PLAN and reservation is None:
+            self._halt(_LOST, now)
+        self._has_been_at_work |= me is not None
 
     def _start_from(self, reservation: Reservation) -> None:
         self._become("following")
         self._checked_pose = None
         self.pilot.begin(reservation)
 
-    def _why_halt(self, ledger: Ledger, me: RobotRecord, reservation: Reservation) -> str | None:
-        """Why the robot cannot go on with its plan, or None if it can."""
+    def _halt_if_needed(
+        self, ledger: Ledger, me: RobotRecord | None, reservation: Reservation, now: float
+    ) -> None:
+        reason = self._gates.why_halt(ledger, self.pose)
+        if me and not reason:
+            reason = self._why_stop_at_once(ledger, me, reservation)
+        if not reason and not self._is_passing:
+            is_at_end = self.pilot.reached == reservation.plan.last
+            reason = _LOST if reservation.plan.lost else None
+            if me and not is_at_end:
+                reason = self._why_stop_soon(ledger, me, reservation)
+        if reason:
+            self._halt(reason, now)
+
+    def _why_stop_at_once(
+        self, ledger: Ledger, me: RobotRecord, reservation: Reservation
+    ) -> str | None:
         pilot = self.pilot
         if not pilot.is_cleared_in_plan(reservation):
             return "its plan was ended short of a robot on its path"
         if pilot.resting and self.pose != self._checked_pose:
             self._checked_pose = self.pose
-            pilot.strayed = pilot.strayed or not pilot.is_on_path(reservation, self.pose)
+            pilot.strayed = pilot.strayed or not pilot.is_on_path(reservation, self._here)
         if pilot.strayed:
             return "the robot is not on its path"
-        if reservation.serial != self._checked_serial and self._hits_wall(reservation):
+        if self._plan_check.hits_wall(reservation, pilot.cleared):
             self._timeouts.stall(self._clock.elapsed)
             return "it was asked to make way through a wall"
-        self._checked_serial = reservation.serial
+        if self._plan_check.first_closed_spot(reservation, pilot.reached) <= pilot.cleared:
+            return "its way has been closed"
         if not pilot.refresh_waits(ledger):
             return "a robot has appeared on its path"
-        if me.name in ledger.paused and pilot.reached < reservation.plan.last:
-            return "the robot is paused"
         if me.pose_fault == "no_navigation" and not reservation.stalled:
             return "the robot cannot drive"
         if reservation.stalled and not self._is_stalled(me):
             return "the robot may be able to move again"
         return None
 
+    def _why_stop_soon(
+        self, ledger: Ledger, me: RobotRecord, reservation: Reservation
+    ) -> str | None:
+        """Why the robot is to clear nothing more, and is to stop once it is in no passage."""
+        if me.name in ledger.paused:
+            return "the robot is paused"
+        if self.state not in ON_PLAN:
+            return None
+        if reservation.plan.lost:
+            return _LOST
+        if self._plan_check.first_closed_spot(reservation, self.pilot.reached) < math.inf:
+            return "its way has been closed"
+        return None
+
     def _is_stalled(self, me: RobotRecord) -> bool:
         """Whether others cannot count on this robot to make way."""
         return self._timeouts.stalled or me.pose_fault == "no_navigation"
-
-    def _hits_wall(self, reservation: Reservation) -> bool:
-        """Whether a plan that another robot made for this one goes through a wall.
-
-        In a fleet with no map, this robot may know of a wall that the plan's author did not.
-        """
-        floor = self._scenario.floor
-        if floor is None or reservation.author == self._robot.name:
-            return False
-        radius = self._robot.radius - floor.resolution
-        legs = pairwise(reservation.plan.corners(self.pilot.cleared))
-        from_clear_floor = (leg for leg in legs if floor.is_clear(leg[0], leg[0], radius))
-        return not all(floor.is_clear(*leg, radius) for leg in from_clear_floor)
 
     def _go_round_if_blocked(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """Start afresh once the robot has waited long enough, if there is another way."""
@@ -294,11 +364,11 @@ class Navigator:
         blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
         is_time = obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
         if is_time and self._drive and obstacles.way_round is None:
-            here = self.pose.x, self.pose.y
+            here = self._here
             reached = self.pilot.reached
             plan = ledger.reservations[self._robot.name].plan
             guess = obstacles.with_guess_on([here, *plan.points[reached + 1 - plan.first :]])
-            goal = Goal(self._drive.goal, obstacles=guess)
+            goal = replace(self._goal_of(self._drive), obstacles=guess)
             planner = self._planner(ledger, reached)
             obstacles.way_round = Computation(
                 lambda: guess if planner.has_way_round(to_position(here), goal) else None
@@ -328,7 +398,8 @@ class Navigator:
         needs_plan = bool(self._drive and goal) and (stranded or not serves_goal)
         if not needs_plan:
             self._retries.stop_deferring()
-        if outdated and self._drive and self._leads_far_astray(reservation, self._drive.goal):
+        may_stop = not self._is_passing
+        if outdated and self._drive and may_stop and self._leads_astray(reservation, self._drive):
             self._halt("its way now leads elsewhere", now)
         elif has_planned:
             # It drives on before it asks again, or a busy ledger could keep it planning for ever.
@@ -342,21 +413,27 @@ class Navigator:
         if self.state != "following" or self._retries.is_deferring:
             return
         pilot.awaits_progress = False
+        is_open = partial(self._gates.is_open, now=now)
         if stranded or (outdated and (self._drive or self._grace_is_over(now))):
-            self._halt("the way is blocked" if stranded else "its plan is out of date", now)
+            pilot.heading_for = pilot.cleared
+            if may_stop:
+                self._halt("the way is blocked" if stranded else "its plan is out of date", now)
         elif serves_goal and self._drive:
-            pilot.drive(ledger, reservation.goal_spot, _end_pose(self._drive, reservation))
+            end = _end_pose(self._scenario.building, self._drive, reservation)
+            pilot.drive(ledger, reservation.goal_spot, end, is_open)
         elif only_makes_way and (self._drive or self._grace_is_over(now)):
-            pilot.drive(ledger, reservation.plan.last, None)
+            pilot.drive(ledger, reservation.plan.last, None, is_open)
         self._only_follows = self.state == "following" and not (needs_plan or pilot.awaits_progress)
 
-    def _leads_far_astray(self, reservation: Reservation, goal: Pose) -> bool:
+    def _leads_astray(self, reservation: Reservation, drive: Drive) -> bool:
         """Whether to stop here is quicker than to branch off at the last spot cleared.
 
         It can be only if the driver's lookahead is much longer than its braking distance.
         """
-        here = self.pose.x, self.pose.y
-        end = goal.x, goal.y
+        here = self._here
+        end = self._terrain.point(drive.goal)
+        if drive.goal.level not in (None, self._level.name):
+            return False
         way = self.pilot.cleared_way(reservation)
         driven_on = sum(math.dist(*leg) for leg in pairwise([here, *way[1:]]))
         detour = driven_on + math.dist(way[-1], end) - math.dist(here, end)
@@ -370,7 +447,7 @@ class Navigator:
         goal: str | None,
         now: float,
     ) -> None:
-        """Ask for a plan to the goal, or with none, for one away from robots that are too near."""
+        """Ask for a plan to the goal. With none, ask for one to somewhere that it may rest."""
         due_at = self._retries.due_at(ledger, reservation, now, has_goal=goal is not None)
         if now < due_at:
             self.wake_at = min(self.wake_at, due_at)
@@ -387,10 +464,11 @@ class Navigator:
             answer = Computation(lambda: planner.step_away(near))
         elif goal and self._drive:
             planner = self._planner(ledger, self.pilot.cleared)
-            pose = self._drive.goal
-            known = self._obstacles.known
-            queue = not self._has_queued
-            answer = questions.ask_for_plan(planner, ledger, me, pose, known, queue=queue)
+            target = self._goal_of(self._drive)
+            answer = questions.ask_for_plan(planner, ledger, me, target, queue=not self._has_queued)
+        elif not reservation.stalled and questions.must_move_on(self._terrain, ledger, me):
+            planner = self._planner(ledger, self.pilot.cleared)
+            answer = questions.ask_to_get_clear(planner, self._terrain, ledger, me)
         else:
             self._retries.note_no_need(ledger, now)
             return
@@ -401,8 +479,7 @@ class Navigator:
     def _look_again(self, ledger: Ledger, me: RobotRecord, goal: str | None) -> None:
         if self._drive:
             planner = self._planner(ledger, self.pilot.cleared)
-            known = self._obstacles.known
-            answer = questions.ask_for_sooner_plan(planner, ledger, me, self._drive.goal, known)
+            answer = questions.ask_for_sooner_plan(planner, ledger, me, self._goal_of(self._drive))
             self._become("planning")
             self._question = _Question(answer, goal, ledger.index, is_needed=False)
             self.effects.append(answer)
@@ -410,7 +487,13 @@ class Navigator:
     def _planner(self, ledger: Ledger, cut: int) -> Planner:
         name = self._robot.name
         reservations = questions.copy_reservations(ledger, name, self.pilot.reached)
-        return Planner(self._scenario, reservations, name, cut, int(1000 * self._clock.time))
+        time = int(1000 * self._clock.time)
+        return Planner(self._scenario, reservations, name, cut, time, self._calls.lift_levels)
+
+    def _goal_of(self, drive: Drive) -> Goal:
+        pose = self._terrain.pose(drive.goal)
+        radius = self._scenario.arrival_radius
+        return Goal(pose, obstacles=self._obstacles.known, arrival_radius=radius)
 
     def _take_answer(
         self,
@@ -423,6 +506,8 @@ class Navigator:
         """Note what the planner found, and ask the ledger for any change of plan in it."""
         proposal = question.answer.result
         self.failure = proposal.failure or self.failure
+        if proposal.cut_off_by and not me.task:
+            self.failure = f"the way is cut off by {listing(list(proposal.cut_off_by))}"
         if question.is_needed:
             self._retries.note(proposal, ledger, question.ledger_index, now)
         self._look_again_at = math.inf
@@ -461,7 +546,7 @@ class Navigator:
 
     def _halt(self, reason: str, now: float) -> None:
         """Brake, and give up the plan. Once at rest, the robot will say where it stands."""
-        self.pilot.brake(reason)
+        self.pilot.give_up_plan(reason)
         if self.state in ON_PLAN:
             self._become("abandoning" if self.state == "proposing" else "braking")
         self._grace_until = now + _GRACE
@@ -493,9 +578,10 @@ class Navigator:
             self.wake_at = min(self.wake_at, now + poll_period(self._scenario.progress_timeout))
 
 
-def _end_pose(drive: Drive, reservation: Reservation) -> Pose:
+def _end_pose(building: Building, drive: Drive, reservation: Reservation) -> Pose:
     """The drive's goal, moved to the plan's goal spot if that is only near it."""
     goal = drive.goal
-    end = reservation.plan.points[reservation.goal_spot - reservation.plan.first]
+    plan = reservation.plan
+    end = plane.off_plane(building, plan.points[reservation.goal_spot - plan.first])
     at_goal = math.dist(end, (goal.x, goal.y)) < 0.001
     return goal if at_goal else replace(goal, x=end[0], y=end[1])

@@ -2,19 +2,23 @@
 
 It hears of their progress from the ledger, about a second late. Where that is too slow, it asks
 the robot ahead, once, to say when it has left a spot.
+
+A passage, such as a doorway, is cleared whole or not at all. A ride in a lift is cleared too, but
+the driver never hears of it: the robot stands, and its path then begins anew on the other level.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from etlp_ros.fleet.effects import Effect, ReleasePath, Stop
 from etlp_ros.fleet.ledger.ledger import Ledger
-from etlp_ros.traffic import order
+from etlp_ros.traffic import order, plane
 from etlp_ros.traffic.order import Reservation
-from etlp_ros.traffic.plan import SPARE, Plan
+from etlp_ros.traffic.plan import SPARE, Passage, Plan
 from etlp_ros.traffic.progress import ProgressQuery, ProgressReply, ProgressReport
+from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Point, Pose, nearest_on_segments
 
 
@@ -23,10 +27,16 @@ class Pilot:
 
     def __init__(self, name: str, lookahead: float, effects: list[Effect]) -> None:
         self._name = name
-        self._lookahead = lookahead
+        self.lookahead = lookahead
+        self.building = Building()
         self._effects = effects
         self.reached = self.cleared = 0
         """The last spot that the robot has come to, and the last that the driver may go to."""
+        self.heading_for = 0
+        """The spot to which it means to drive, once all are cleared."""
+        self.passages: list[Passage] = []
+        """Those that are cleared, until the robot is through."""
+        self.on_passed: Callable[[Passage], None] = lambda passage: None
         self.resting = True
         self.strayed = True
         """Whether the robot is on no path that was cleared."""
@@ -36,11 +46,13 @@ class Pilot:
         self.awaits_progress = False
         """Whether it would clear more, if the ledger showed more progress, its own or another's."""
         self.waiting_for: tuple[str, ...] = ()
+        self.waiting_at: str | None = None
+        """The door or lift at which it stands, or in which it rides."""
         self.outbox: list[tuple[str, ProgressQuery | ProgressReply]] = []
         self._offset = 0
         """Added to a spot's number, so that the numbers which the driver gets always increase."""
-        self._released: tuple[int, Pose | None] | None = None
-        """The last spot and the goal of the latest `ReleasePath`."""
+        self._released: tuple[int, Pose | None, float | None] | None = None
+        """The last spot, the goal and the speed limit of the latest `ReleasePath`."""
         self._path: tuple[Point, ...] = ()
         """The centres of the last spots up to `cleared`, as they were when it cleared them."""
         self._plans: dict[str, Plan] = {}
@@ -59,18 +71,39 @@ class Pilot:
     @property
     def under_way(self) -> bool:
         """Whether the driver has something to do."""
-        if self.braked or self._released is None:
+        if self.braked or self._released is None or self.ride:
             return False
         return self.reached < self.cleared or self._released[1] is not None
+
+    @property
+    def ride(self) -> Passage | None:
+        """The ride that the robot is on."""
+        return self.passages[-1] if self.passages and self.passages[-1].is_ride else None
+
+    def is_passing(self, coast: float) -> bool:
+        """Whether it is in a passage, or would be if it braked, and so went on by `coast` metres."""
+        if not self.passages:
+            return False
+        start = len(self._path) - 1 - (self.cleared - self.reached)
+        before = self._path[start + 1 : start + self.passages[0].first - self.reached]
+        return sum(map(math.dist, before, before[1:])) <= coast
 
     def begin(self, reservation: Reservation) -> None:
         """Start from a new reservation, made where the robot is at rest."""
         self._offset += self.cleared + 1 - reservation.reached
-        self.reached = self.cleared = reservation.reached
+        self.reached = self.cleared = self.heading_for = reservation.reached
         self.strayed = False
         self._released = None
         self._plans = {}
         self._path = self.cleared_way(reservation)
+
+    def end_ride(self) -> None:
+        """The robot is in the cabin on the new level, from where the driver gets a new path."""
+        self._offset += 1
+        self.reached = self.cleared
+        self.waiting_at = None
+        self._released = None
+        self._forget_passed()
 
     def forget_fleet(self) -> None:
         self._heard = {}
@@ -86,12 +119,19 @@ class Pilot:
             self.strayed = self.strayed or self._released is not None
         elif self._released:
             self.reached = min(max(self.reached, reached - self._offset), self.cleared)
+            self._forget_passed()
+
+    def give_up_plan(self, reason: str) -> None:
+        self.brake(reason)
+        self.passages = []
 
     def brake(self, reason: str) -> None:
         if self.under_way:
             self._effects.append(Stop(reason))
         self.braked = True
+        self.heading_for = self.cleared
         self.waiting_for = ()
+        self.waiting_at = None
 
     def hear(self, ledger: Ledger, sender: str, message: ProgressQuery | ProgressReply) -> None:
         if (reservation := ledger.reservations.get(sender)) is None:
@@ -148,39 +188,63 @@ class Pilot:
         count = self.cleared - self.reached + 1
         return self.cleared_way(reservation) == self._path[-count:]
 
-    def is_on_path(self, reservation: Reservation, pose: Pose) -> bool:
+    def is_on_path(self, reservation: Reservation, point: Point) -> bool:
         points = np.array(self.cleared_way(reservation))
-        here = np.array([pose.x, pose.y])
+        here = np.array(point)
         ends = np.concatenate([points[1:], points[-1:]])
         gaps = np.hypot(*(nearest_on_segments(here, points, ends) - here).T)
         return bool(gaps.min() <= reservation.vehicle.margin + SPARE)
 
-    def drive(self, ledger: Ledger, last: int, goal: Pose | None) -> None:
+    def drive(
+        self,
+        ledger: Ledger,
+        last: int,
+        goal: Pose | None,
+        is_open: Callable[[Passage], bool] = lambda passage: True,
+    ) -> None:
         """Clear as many spots as it may, up to `last`. The driver gets `goal` with that spot."""
         reservation = ledger.reservations[self._name]
-        points = reservation.plan.points
-        first = reservation.plan.first
-        # The robot may be all but at the spot after the one that it has reached.
-        way = points[self.reached + 1 - first : self.cleared + 1 - first]
-        ahead = sum(map(math.dist, way, way[1:]))
-        limit = min(last, reservation.limit)
+        plan = reservation.plan
+        self.heading_for = last
         self.waiting_for = ()
-        while self.cleared < limit and ahead < self._lookahead:
-            if blockers := self._blockers_at(ledger, self.cleared + 1):
+        self.waiting_at = None
+        while self.cleared < last and not self.ride and self._cleared_ahead(plan) < self.lookahead:
+            passage = plan.passage_at(self.cleared + 1)
+            end = min(passage.last, last) if passage else self.cleared + 1
+            blockers = self.blockers_up_to(ledger, end) if passage or end <= reservation.limit else {}
+            if blockers or end > reservation.limit or (passage and not is_open(passage)):
                 self._ask_progress(ledger, blockers)
-                self.waiting_for = tuple(sorted(blockers)) if self.reached == self.cleared else ()
+                if self.reached == self.cleared:
+                    self.waiting_for = tuple(sorted(blockers))
+                    self.waiting_at = passage.devices[0] if passage and passage.devices else None
                 break
-            if self.cleared > self.reached:
-                ahead += math.dist(*points[self.cleared - first : self.cleared + 2 - first])
-            self.cleared += 1
-        self.awaits_progress = self.cleared < last and ahead < self._lookahead
+            self.cleared = end
+            self.passages += [passage] if passage else []
+        self.awaits_progress = self.cleared < last and self._cleared_ahead(plan) < self.lookahead
+        self.release(reservation, goal if self.cleared == last else None)
+
+    def release(self, reservation: Reservation, goal: Pose | None) -> None:
+        """Give the driver the spots that are cleared, unless it has them."""
         self._path = self.cleared_way(reservation)
-        release = self.cleared, goal if self.cleared == last else None
+        if self.ride:
+            self.waiting_at = self.ride.devices[0]
+            return
+        speed_limit = reservation.plan.speed_limit(self.reached + 1, self.cleared)
+        release = self.cleared, goal, speed_limit
         is_news = release != self._released or self.braked
-        if is_news and (self.reached < self.cleared or release[1]):
-            self._effects.append(ReleasePath(self.reached + self._offset, self._path, release[1]))
+        if is_news and (self.reached < self.cleared or goal):
+            points = tuple(plane.off_plane(self.building, point) for point in self._path)
+            self._effects.append(ReleasePath(self.reached + self._offset, points, goal, speed_limit))
             self._released = release
             self.braked = False
+
+    def blockers_up_to(self, ledger: Ledger, last: int) -> dict[str, int]:
+        """The robots that keep this one from clearing that far, with the spot each must leave."""
+        blockers: dict[str, int] = {}
+        for spot in range(self.cleared + 1, last + 1):
+            for name, need in self._blockers_at(ledger, spot).items():
+                blockers[name] = max(need, blockers.get(name, need))
+        return blockers
 
     def answer(self, reservation: Reservation) -> None:
         """Tell each robot that has asked about a spot, once this one has left it."""
@@ -203,6 +267,15 @@ class Pilot:
         """The plan's spots from `reached` to `cleared`, or as many of those as it has."""
         first = reservation.plan.first
         return reservation.plan.points[self.reached - first : self.cleared + 1 - first]
+
+    def _cleared_ahead(self, plan: Plan) -> float:
+        """In metres. The robot may be all but at the spot after the one that it has reached."""
+        way = plan.points[self.reached + 1 - plan.first : self.cleared + 1 - plan.first]
+        return sum(map(math.dist, way, way[1:]))
+
+    def _forget_passed(self) -> None:
+        while self.passages and self.passages[0].last <= self.reached:
+            self.on_passed(self.passages.pop(0))
 
     def _plans_that_matter(self, ledger: Ledger) -> dict[str, Plan]:
         """By robot. At the end of its own plan, this one waits for no other."""

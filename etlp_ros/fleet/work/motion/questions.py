@@ -9,15 +9,20 @@ from copy import copy
 from dataclasses import replace
 
 from etlp_ros.computation import Computation
-from etlp_ros.errors import InputError
+from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.traffic.roles import is_bound, is_brief, may_be_displaced, role_of
+from etlp_ros.fleet.ledger.traffic.roles import devices_kept, is_bound, is_brief, may_be_displaced, role_of
 from etlp_ros.traffic.claims import crowded_together
 from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import to_position
 from etlp_ros.traffic.planner import Planner, Proposal, Role
-from etlp_ros.traffic.ways import Goal, Obstacle
+from etlp_ros.traffic.ways import Goal
+from etlp_ros.traffic.plane import on_plane
+from etlp_ros.traffic.shelter import shelters
+from etlp_ros.traffic.terrain import Terrain
 from etlp_ros.world.geometry import Pose
+
+_MOST_STAND_INS = 16
 
 
 def copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
@@ -28,29 +33,75 @@ def copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
 
 
 def ask_for_plan(
-    planner: Planner,
-    ledger: Ledger,
-    me: RobotRecord,
-    pose: Pose,
-    obstacles: tuple[Obstacle, ...],
-    *,
-    queue: bool,
+    planner: Planner, ledger: Ledger, me: RobotRecord, goal: Goal, *, queue: bool
 ) -> Computation[Proposal]:
-    """A plan to the pose. With `queue`, a robot that has to wait draws near meanwhile."""
-    roles = _roles(ledger, me, pose)
+    """A plan to the goal. With `queue`, a robot that has to wait draws near meanwhile."""
+    roles = _roles(ledger, me, goal.pose)
     team = ledger.tasks[me.task].holders if me.task else ()
     gathered = tuple(n for n in team if n in roles and is_bound(ledger, ledger.robots[n]))
-    goal = Goal(pose, is_brief(ledger, me), team if len(team) > 1 else (), gathered, obstacles)
+    goal = replace(
+        goal, brief=is_brief(ledger, me), team=team if len(team) > 1 else (), gathered=gathered
+    )
     displaceable = [name for name in roles if may_be_displaced(ledger, ledger.robots[name])]
-    return Computation(lambda: _plan(planner, goal, roles, displaceable, queue=queue))
+    away = {name: devices_kept(ledger, name) for name in roles if ledger.robots[name].is_away}
+    stand_ins = _stand_ins(ledger, me, goal.pose) if away else []
+
+    def plan() -> Proposal:
+        proposal = _plan(planner, goal, roles, displaceable, queue=queue)
+        lost = [name for name in proposal.blockers if name in away]
+        if proposal.hopeless and lost:
+            # To wait costs no try if the way is a door or a lift, or if another robot has a way.
+            is_in_device = any(away[name] for name in lost)
+            if is_in_device or any(planner.could_get_there(name, goal) for name in stand_ins):
+                proposal = Proposal(blockers=proposal.blockers, cut_off_by=tuple(lost))
+        if proposal.branches or proposal.goal_spot is not None or planner.may_rest_here:
+            return proposal
+        return replace(proposal, branches=planner.get_clear(roles).branches)
+
+    return Computation(plan)
 
 
 def ask_for_sooner_plan(
-    planner: Planner, ledger: Ledger, me: RobotRecord, pose: Pose, obstacles: tuple[Obstacle, ...]
+    planner: Planner, ledger: Ledger, me: RobotRecord, goal: Goal
 ) -> Computation[Proposal]:
     """A plan that arrives sooner than the robot's present one. Not for a robot of a team."""
-    goal = Goal(pose, is_brief(ledger, me), obstacles=obstacles)
+    goal = replace(goal, brief=is_brief(ledger, me))
     return Computation(lambda: planner.look_again(goal))
+
+
+def must_move_on(terrain: Terrain, ledger: Ledger, me: RobotRecord) -> bool:
+    """Whether a robot that has nowhere to drive to may not stay at the end of its plan."""
+    reservation = ledger.reservations[me.name]
+    here = reservation.plan.position(reservation.plan.last)
+    if me.docked:
+        return bool(terrain.rules.closed_at(here, reservation.vehicle))
+    if me.itinerary.stage == "arrived":
+        return False
+    return ledger.alarm or terrain.rules.forbids_rest(here, reservation.vehicle)
+
+
+def ask_to_get_clear(
+    planner: Planner, terrain: Terrain, ledger: Ledger, me: RobotRecord
+) -> Computation[Proposal]:
+    """A plan out of doorways, lifts and closed areas, and in an alarm to a shelter."""
+    roles = {name: role_of(ledger, name) for name in ledger.reservations if name != me.name}
+    plan = ledger.reservations[me.name].plan
+    places = shelters(terrain, plan.position(plan.last), me.capabilities) if ledger.alarm else None
+    return Computation(lambda: planner.get_clear(roles, places))
+
+
+def _stand_ins(ledger: Ledger, me: RobotRecord, pose: Pose) -> list[str]:
+    """The robots nearest to the pose that could take over this one's task."""
+    if me.task is None or me.itinerary.started:
+        return []
+    record = ledger.tasks[me.task]
+    ways = {
+        name: math.dist(reservation.point, (pose.x, pose.y))
+        for name, reservation in ledger.reservations.items()
+        if name not in record.holders and not reservation.plan.lost
+    }
+    able = (name for name in ways if record.suits(ledger.robots[name]))
+    return sorted(able, key=ways.__getitem__)[:_MOST_STAND_INS]
 
 
 def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
@@ -59,18 +110,19 @@ def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:
     if me.task:
         return roles
     own_size = ledger.reservations[me.name].vehicle.size
+    building = ledger.settings.building
     # Two robots whose bays are too near would push each other off them for ever.
     for name in roles:
         bay = ledger.robots[name].bay
         reach = (ledger.reservations[name].plan.size + own_size) / 1000
-        if bay and math.dist((bay.x, bay.y), (pose.x, pose.y)) < reach:
+        if bay and math.dist(on_plane(building, bay), (pose.x, pose.y)) < reach:
             roles[name] = "fixed"
     if not ledger.settings.resources:
         return roles
     # So would those whose bays are in a resource that has no room for them all.
     holders = (ledger.robots[name] for name in ledger.reservations)
     bays = {
-        robot.name: (ledger.reservations[robot.name].vehicle, to_position((bay.x, bay.y)))
+        robot.name: (ledger.reservations[robot.name].vehicle, to_position(on_plane(building, bay)))
         for robot in holders
         if (bay := robot.bay)
     }
@@ -93,6 +145,8 @@ def _plan(
         if proposal.hopeless and displaceable:
             movable: dict[str, Role] = dict.fromkeys(displaceable, "movable")
             proposal = planner.reach(goal, {**roles, **movable}, queue=False)
+    except CutOffError as error:
+        return Proposal(cut_off_by=tuple(error.closed))
     except InputError as error:
         return Proposal(failure=str(error))
     return proposal

@@ -25,12 +25,14 @@ class BayVisit(StopVisit):
 
     def advance(self, ledger: Ledger, me: RobotRecord, now: float) -> None:
         is_free = me.itinerary.stage == "free" and me.name not in ledger.paused
+        # With traffic, the navigator finds each robot a shelter in an alarm.
+        is_free = is_free and not (ledger.alarm and ledger.reservations)
         has_failed = self.place.name in self._context.failed_bays
         if self.state == "driving" and not is_free:
-            self.halt("on hold: the robot is paused, or is promised a task", then="waiting")
+            self.halt("on hold: the robot is paused, or is needed elsewhere", then="waiting")
         elif self.state == "waiting" and is_free and not has_failed:
             place = self.place
-            goal = Task(place.name, place.x, place.y, place.yaw, any_yaw=place.any_yaw)
+            goal = Task(place.name, place.x, place.y, place.yaw, any_yaw=place.any_yaw, level=place.level)
             self._set_out(Drive(goal, purpose=place.kind or "parking"), place.name)
         self._check_progress(now)
 

@@ -60,4 +60,4 @@ class MakingWay:
             spot = bay.x + gap * math.cos(angle), bay.y + gap * math.sin(angle)
             if all(math.dist(spot, (each.x, each.y)) > 0.95 * gap for each in ledger.settings.bays):
                 spots.append(Place(f"a spot beside {bay.name}", *spot, any_yaw=True))
-        self._search = self._surveyor.first_within(here, 2 * gap, spots)
+        self._search = self._surveyor.first_within(self._charge.pose, 2 * gap, spots)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from etlp_ros.fleet.effects import Act, Drive
 from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
+from etlp_ros.fleet.ledger.site.closed import must_leave_step
 from etlp_ros.fleet.ledger.tasks.steps import may_undo_recall
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.fleet.work.stops.states import AT_STOP
@@ -68,7 +69,10 @@ class StepVisit(StopVisit):
 
     def why_unwanted(self, ledger: Ledger, me: RobotRecord | None) -> str | None:
         if me and me.task and self.is_of_grant(ledger.fleet, me.itinerary.grant):
-            return None if ledger.tasks[me.task].step == self._step_number else "at its next step"
+            record = ledger.tasks[me.task]
+            if record.step != self._step_number:
+                return "at its next step"
+            return None if record.task is self.task or record.task == self.task else "moved"
         ended = ledger.finished.get(self.task.name)
         return ended.state if ended and ended.key == self._key else "withdrawn"
 
@@ -91,7 +95,7 @@ class StepVisit(StopVisit):
             context.actions.answers.pop(record.action_id, None)
         if self.state == "over":
             return
-        if self.state in AT_STOP and has_lost_its_place(ledger, me):
+        if self.state in AT_STOP and (has_lost_its_place(ledger, me) or must_leave_step(ledger, record)):
             self.halt("to be reached again", then="waiting")
         is_there = self.state in AT_STOP
         # The ledger takes a recall back when it hears that the robot had already arrived.
@@ -104,6 +108,8 @@ class StepVisit(StopVisit):
                 self._stay(ledger, record, now)
         elif me.name in ledger.paused:
             self.halt("on hold: the robot is paused", then="waiting")
+        elif ledger.alarm:
+            self.halt("on hold: the alarm is on", then="waiting")
         elif me.pose_fault == "no_navigation":
             self._give_back("given back, as the robot cannot drive")
         elif not context.pose_is_stale:
@@ -136,7 +142,7 @@ class StepVisit(StopVisit):
             step = self.step
             name = self.task.name
             destination = f"step {self._step_number + 1} of {name}" if self.task.steps else name
-            goal = replace(self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw)
+            goal = replace(self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw, level=step.level)
             self._set_out(Drive(goal, self._step_number), destination)
         self._check_progress(now)
 
@@ -199,7 +205,7 @@ class StepVisit(StopVisit):
 
     def _wall_at_step(self) -> str | None:
         """What the map has in the way at the step, if the robot has only got beside that."""
-        floor = self._context.scenario.floor
+        floor = self._context.scenario.site.map_of(self.step.level).floor
         pose = self._context.pose
         if floor is None or pose is None or floor.obstruction(pose.x, pose.y):
             return None

@@ -143,6 +143,7 @@ class Worker:
 
     def use_site(self, scenario: Scenario) -> None:
         self._context.scenario = scenario
+        self._context.failed_bays.clear()
 
     def begin_traffic(self) -> None:
         """From now on the navigator judges a drive's progress. Any drive begins again, under it."""
