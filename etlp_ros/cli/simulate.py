@@ -43,7 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--loss", type=arguments.loss, metavar="P", help="the chance that a robot misses a message")
     text = "let plans and costs take the CPU time that they take here, times F. Runs then vary"
     add("--computing", type=arguments.positive, metavar="F", help=text)
-    add("--tracks", type=Path, metavar="FILE", help="write robot,time,x,y and any level to this CSV file")
+    add(
+        "--tracks",
+        type=Path,
+        metavar="FILE",
+        help="write robot,time,x,y and any level to this CSV file",
+    )
     add("--record", type=Path, metavar="DIR", help="write a bag to this new folder")
     arguments.add_strict(parser)
     add("--encoding", help="the scenario's, where it cannot be detected")

@@ -22,8 +22,8 @@ from etlp_ros.formats.scenes.scenario import check_solvable, read_scenario
 from etlp_ros.linear import solve_program
 from etlp_ros.lp.assignment import Assignment
 from etlp_ros.sim.conditions import Conditions, SolveState, Watch
-from etlp_ros.world.causes import why_unassigned
 from etlp_ros.traffic.distances import cost_function
+from etlp_ros.world.causes import why_unassigned
 from etlp_ros.world.model import choose_layout
 
 _PROGRESS_PERIOD = 0.2

@@ -455,7 +455,11 @@ class Member:
         """The commands to send to the leader, because the ledger does not yet show them."""
         reports = self._work.reports(ledger, me, self.membership.leader_name, now)
         reports += self._links.sync(ledger, me, now)
-        if ledger.settings.building.devices and self.membership.leadership and self.membership.at_work:
+        if (
+            ledger.settings.building.devices
+            and self.membership.leadership
+            and self.membership.at_work
+        ):
             self._work.device_watch.give_back_for_absent_robots(ledger, now)
             reports += self._work.device_watch.reports(ledger, now)
         if me and self.readiness.leaving and (me.presence in ("present", "absent") or me.task):

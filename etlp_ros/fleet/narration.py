@@ -8,8 +8,10 @@ from etlp_ros.protocol.events import (
     ActivityEvent,
     EpochEvent,
     Event,
+    LevelEvent,
     RobotEvent,
     Settled,
+    SiteEvent,
     StepEvent,
     TaskEvent,
 )
@@ -90,6 +92,13 @@ def narrate(event: Event) -> Iterator[Log]:
             f"{served} of {len(event.robots)} robots have a {what}"
         )
         yield Log("info" if event.status == "optimal" else "warning", text)
+    elif isinstance(event, LevelEvent):
+        yield Log("info", f"robot {event.robot} is on {event.level}")
+    elif isinstance(event, SiteEvent):
+        names = [f"{a.name} ({a.fault})" if a.fault else a.name for a in event.closed]
+        closed = f"closed: {listing(names)}" if names else "nothing is closed"
+        alarm = "the alarm is on, and " if event.alarm else ""
+        yield Log("warning" if event.alarm else "info", f"the site has changed: {alarm}{closed}")
     elif isinstance(event, Settled):
         without = f" without {listing(list(event.missing))}" if event.missing else ""
         yield Log("info", f"the fleet has done all that it can{without}")

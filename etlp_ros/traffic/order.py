@@ -27,7 +27,18 @@ from etlp_ros.arrays import Bools, Ints
 from etlp_ros.errors import WireError
 from etlp_ros.protocol.codec import Count, Name
 from etlp_ros.traffic.claims import rival_claims, with_branch_claims
-from etlp_ros.traffic.plan import MOST_SPOTS, NEVER, Leg, Millimetres, Passage, Plan, SlowStretch, Vehicle, Whole, splice
+from etlp_ros.traffic.plan import (
+    MOST_SPOTS,
+    NEVER,
+    Leg,
+    Millimetres,
+    Passage,
+    Plan,
+    SlowStretch,
+    Vehicle,
+    Whole,
+    splice,
+)
 from etlp_ros.traffic.resources import Resource
 from etlp_ros.world.geometry import Point
 

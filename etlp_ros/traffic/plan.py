@@ -218,7 +218,9 @@ def splice(plan: Plan, first: int, last: int, legs: tuple[Leg, ...], lost: bool 
     old = tuple((x, y, enter, arrive, 1) for x, y, enter, arrive in rows)
     claims = _within(plan.claims, first, last)
     passages = _within(plan.passages, first, last)
-    return Plan(plan.size, first, old + legs, lost, claims, passages, _within(plan.slow, first, last))
+    return Plan(
+        plan.size, first, old + legs, lost, claims, passages, _within(plan.slow, first, last)
+    )
 
 
 def _within(runs: tuple[_Run, ...], first: int, last: int) -> tuple[_Run, ...]:

@@ -19,10 +19,10 @@ import numpy as np
 from etlp_ros.arrays import Bools
 from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.traffic.jam import Jam, Moves
+from etlp_ros.traffic.lift_calls import LiftCalls
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, SlowStretch, splice, to_point, to_position
 from etlp_ros.traffic.search import Search
-from etlp_ros.traffic.lift_calls import LiftCalls
 from etlp_ros.traffic.shelter import places_in_an_alarm
 from etlp_ros.traffic.terrain import terrain_of
 from etlp_ros.traffic.ways import DIRECTIONS, Goal, Ways, ring
@@ -235,9 +235,7 @@ class Planner:
 
     def _jam(self, ways: Ways, movable: list[str]) -> Jam:
         reservations = self._if_halted or self._reservations
-        return Jam(
-            reservations, self._name, movable, ways.graph, self._resources
-        )
+        return Jam(reservations, self._name, movable, ways.graph, self._resources)
 
     def _untangle(
         self, ways: Ways, goal: Goal, movable: list[str], *, thorough: bool = True

@@ -179,7 +179,9 @@ class LaneRoadmap(Roadmap):
             edges += pieces
             points += inner if low is points[tail] else inner[::-1]
             for a, b in pieces if (tail, head) in rules else ():
-                self._rules_by_ends[to_position(points[a]), to_position(points[b])] = rules[tail, head]
+                self._rules_by_ends[to_position(points[a]), to_position(points[b])] = rules[
+                    tail, head
+                ]
         pairs = np.array(edges, np.int64).reshape(-1, 2)
         super().__init__(np.array(points), pairs, lanes.floor, radius, clearance)
         self._network = Lanes(self._xy / 1000, self._edges, lanes.floor).network(radius - 0.002)

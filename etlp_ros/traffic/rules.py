@@ -99,7 +99,7 @@ class Rules:
         return True
 
     def enter_closed(self, tails: Ints, heads: Ints, vehicle: Vehicle) -> Bools:
-        """For each drive of a way, whether it is in something closed that the way starts outside."""
+        """For each drive of a way, whether it is in something closed that the start is not in."""
         start = tails.item(0, 0), tails.item(0, 1)
         enters = np.zeros(len(tails), bool)
         for name, area in self.closed.items():

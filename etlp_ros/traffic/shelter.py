@@ -24,7 +24,9 @@ def shelters(terrain: Terrain, here: Position, capabilities: frozenset[str]) -> 
     return [to_position(p) for p in points if plane.level_number_at(building, p) == own_level]
 
 
-def places_in_an_alarm(terrain: Terrain, graph: Graph, shelter_nodes: Sequence[int]) -> Iterator[Bools]:
+def places_in_an_alarm(
+    terrain: Terrain, graph: Graph, shelter_nodes: Sequence[int]
+) -> Iterator[Bools]:
     """The nodes to wait at, best first: shelters, those out of the corridors, and any at all."""
     here = to_point(graph.position(graph.joined[0]))
     number = plane.level_number_at(terrain.building, here)

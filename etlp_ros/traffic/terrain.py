@@ -13,6 +13,7 @@ from itertools import permutations
 import numpy as np
 
 from etlp_ros import limits
+from etlp_ros.arrays import Ints
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.graph import Graph
@@ -113,7 +114,7 @@ class Terrain:
         around: tuple[Position, ...],
         tight: bool,
     ) -> Graph:
-        xy = []
+        xy: list[Ints] = []
         edges = []
         lane_rules = []
         nodes: dict[Position, int] = {}
@@ -126,7 +127,9 @@ class Terrain:
                 lane_rules.append(no_rules if level.rules is None else level.rules)
                 nodes |= {position: first_node + node for position, node in level.nodes.items()}
         rides = [
-            Ride(lift, nodes[self._cabin(lift, a)], nodes[self._cabin(lift, b)], lift.ride_time(a, b))
+            Ride(
+                lift, nodes[self._cabin(lift, a)], nodes[self._cabin(lift, b)], lift.ride_time(a, b)
+            )
             for lift in self.building.lifts
             for a, b in permutations(lift.levels, 2)
         ]
@@ -177,7 +180,9 @@ class Terrain:
                 metres = self.rules.no_wait_reach(lift, vehicle) / 1000 + _RUN_UP
                 metres += lift.size[side % 2] / 2
                 angle = lift.yaw + side * math.pi / 2
-                outside = complex(*to_point(cabin)) + metres * complex(math.cos(angle), math.sin(angle))
+                outside = complex(*to_point(cabin)) + metres * complex(
+                    math.cos(angle), math.sin(angle)
+                )
                 yield _position(outside), cabin
 
     def _lifts_on(self, number: int) -> tuple[Lift, ...]:
@@ -213,7 +218,9 @@ def _on_plane(level_map: LevelMap, shift: float, lifts: tuple[Lift, ...]) -> Lev
     floor = level_map.floor
     lanes = level_map.lanes
     if floor and shift:
-        floor = Floor(floor.blocked, floor.resolution, replace(floor.origin, x=floor.origin.x + shift))
+        floor = Floor(
+            floor.blocked, floor.resolution, replace(floor.origin, x=floor.origin.x + shift)
+        )
     if lanes and (shift or lifts):
         points = lanes.points.astype(float)
         for lift in lifts:

@@ -5,15 +5,14 @@ from etlp_ros.world.model import Scenario, Task
 
 def place_fault(scenario: Scenario, task: Task) -> str | None:
     """What the map has against one of the task's places."""
-    if (floor := scenario.floor) is None:
-        return None
     radius = min((robot.radius for robot in scenario.robots if task.accepts(robot)), default=0.0)
     for step in task.route:
-        if step.x is None or step.y is None:
+        level_map = scenario.site.map_of(step.level)
+        if (floor := level_map.floor) is None or step.x is None or step.y is None:
             continue
         if fault := floor.obstruction(step.x, step.y):
             return fault
-        if not scenario.lanes and not floor.has_room(step.x, step.y, radius):
+        if not level_map.lanes and not floor.has_room(step.x, step.y, radius):
             return f"({step.x:g}, {step.y:g}) is too near a wall for a radius of {radius:g} m"
     return None
 

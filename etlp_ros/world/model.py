@@ -291,7 +291,9 @@ class Scenario:
         has_size = any(robot.radius > 0 for robot in self.robots)
         has_lane_rules = self.lanes is not None and self.lanes.rules is not None
         may_close = self.building.zones or any(each.op == "close" for each in self.timeline)
-        return bool(self.building.needs_traffic or may_close) or (driven and (has_size or has_lane_rules))
+        return bool(self.building.needs_traffic or may_close) or (
+            driven and (has_size or has_lane_rules)
+        )
 
     @property
     def progress_timeout(self) -> float:

@@ -14,12 +14,19 @@ from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import Change, remember
 from etlp_ros.fleet.ledger.energy import bays, reach
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.site import closing, replacing
 from etlp_ros.fleet.ledger.members import pauses, pose_faults, presence
 from etlp_ros.fleet.ledger.members.activity import emit_activities
+from etlp_ros.fleet.ledger.site import closing, replacing
 from etlp_ros.fleet.ledger.tasks import intake, merging, setbacks, steps
 from etlp_ros.fleet.ledger.traffic import reservations
-from etlp_ros.protocol.events import ActivityEvent, Event, LevelEvent, RobotEvent, Settled, TrafficEvent
+from etlp_ros.protocol.events import (
+    ActivityEvent,
+    Event,
+    LevelEvent,
+    RobotEvent,
+    Settled,
+    TrafficEvent,
+)
 
 
 def apply(ledger: Ledger, commands: Iterable[c.Command]) -> list[Event]:
@@ -65,7 +72,8 @@ def _emit_settled(change: Change, missed_before: tuple[str, ...] | None) -> None
     Listeners take the last event about the work as its state, so this is said again after any.
     """
     has_news_of_work = not all(
-        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent | LevelEvent) for event in change.events
+        isinstance(event, RobotEvent | ActivityEvent | TrafficEvent | LevelEvent)
+        for event in change.events
     )
     missed = _missed_robots(change.ledger)
     if has_news_of_work or missed != missed_before:
@@ -84,7 +92,9 @@ def _is_settled(ledger: Ledger) -> bool:
     tasks = ledger.tasks.values()
     if any(not record.cut_off_by.isdisjoint(ledger.device_faults) for record in tasks):
         return False  # The device may work again at any moment.
-    return bool(present) and all(r.holders or r.awaits or why_blocked(ledger, r, free) for r in tasks)
+    return bool(present) and all(
+        r.holders or r.awaits or why_blocked(ledger, r, free) for r in tasks
+    )
 
 
 def _is_cut_off(ledger: Ledger, robot: RobotRecord) -> bool:

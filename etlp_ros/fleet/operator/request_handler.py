@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from etlp_ros import limits
+from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.cluster.founding import take_census
 from etlp_ros.fleet.cluster.joining import Awaited
@@ -20,7 +21,7 @@ from etlp_ros.fleet.cluster.replica import BATCH
 from etlp_ros.fleet.effects import Effect, Log, Send
 from etlp_ros.fleet.ledger.availability import why_blocked
 from etlp_ros.fleet.ledger.change import remember
-from etlp_ros.fleet.ledger.commands import Request, Retire, Submit
+from etlp_ros.fleet.ledger.commands import Alarm, ApplySite, Close, Request, Retire, Submit
 from etlp_ros.fleet.ledger.ledger import DEFAULT_LEASE, Ledger, no_such_robot
 from etlp_ros.fleet.narration import describe_doubt, describe_wait
 from etlp_ros.fleet.operator.requests import (
@@ -33,6 +34,7 @@ from etlp_ros.fleet.operator.requests import (
     read_request,
     request_id,
 )
+from etlp_ros.fleet.operator.stranding import ask_what_is_stranded
 from etlp_ros.protocol import scenario_record
 from etlp_ros.protocol.codec import Json
 from etlp_ros.world.causes import place_fault
@@ -51,6 +53,9 @@ _TASKS_PER_REQUEST = 20
 _SCENARIO_COST = limits.SUBMISSIONS_PER_SECOND
 """A map may take megabytes, so it is sent about once a second at most."""
 _POLL_PERIOD = 0.25
+_ALARM_WITHOUT_TRAFFIC = (
+    "this fleet plans no paths, so robots that have a task only stop where they are"
+)
 
 
 @dataclass
@@ -86,6 +91,8 @@ class RequestHandler:
         self._pending: dict[str, _Pending] = {}
         self._refused_until: dict[str, float] = {}
         self._rate_limit = _RateLimit()
+        self._warnings: dict[str, Computation[str | None]] = {}
+        """By the id of a change to the site, what that strands. Its answer waits for this."""
         self._reviewed: object = None
         """The state of the ledger and of the leadership at the last `_review_pending`."""
         self.wake_at = math.inf
@@ -113,7 +120,7 @@ class RequestHandler:
                 return
         elif ledger and request.id in ledger.receipts:
             if first_hand and membership.leadership:
-                self._answer(self._answer_from_receipt(request, ledger), now)
+                self._answer_decided(request, ledger, now)
             return
         if request.id in self._pending:
             return
@@ -129,6 +136,9 @@ class RequestHandler:
 
     def sync(self, now: float) -> None:
         """Answer, forward or drop the pending requests, as the ledger and the time now call for."""
+        for id in [id for id, warning in self._warnings.items() if warning.done]:
+            warning = self._warnings.pop(id).result
+            self._answer(accepted(id, warning=warning) if warning else accepted(id), now)
         if not self._pending:
             return
         membership = self._membership
@@ -269,6 +279,14 @@ class RequestHandler:
             # Whoever clicked in RViz is not listening for an answer.
             self.effects.append(Log("warning", f"a task was not accepted: {error}"))
 
+    def _answer_decided(self, request: Request, ledger: Ledger, now: float) -> None:
+        changes_site = isinstance(request, Close | ApplySite)
+        if not changes_site or ledger.receipts[request.id].error:
+            self._answer(self._answer_from_receipt(request, ledger), now)
+        elif request.id not in self._warnings:
+            self._warnings[request.id] = ask_what_is_stranded(self._scenario(), ledger)
+            self.effects.append(self._warnings[request.id])
+
     def _answer_from_receipt(self, request: Request, ledger: Ledger) -> Json:
         """Return the answer to a request that the ledger has taken or refused.
 
@@ -278,6 +296,8 @@ class RequestHandler:
         receipt = ledger.receipts[id]
         if receipt.error:
             return declined(id, receipt.cause, receipt.error)
+        if isinstance(request, Alarm) and request.on and not ledger.settings.traffic:
+            return accepted(id, warning=_ALARM_WITHOUT_TRAFFIC)
         if receipt.task is None:
             return accepted(id)
         if isinstance(request, Submit) and (record := ledger.tasks.get(receipt.task)):

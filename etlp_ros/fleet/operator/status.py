@@ -15,17 +15,22 @@ from etlp_ros.fleet.ledger.availability import (
     lost_carriers,
     waiting_for_load,
     why_blocked,
+    why_cut_off,
+    why_shut,
 )
+from etlp_ros.fleet.ledger.closures import closed_areas
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.members.activity import activity
 from etlp_ros.fleet.ledger.records import scenario_key
-from etlp_ros.fleet.ledger.traffic.roles import blockage, role_of
+from etlp_ros.fleet.ledger.traffic.roles import blockage, devices_kept, role_of
 from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
+from etlp_ros.traffic import plane
 from etlp_ros.world.causes import place_fault
 from etlp_ros.world.model import Scenario
 
+_ALARM = "the alarm is on"
 _POSE_PROBLEMS = {
     "off_map": "is off the map, or inside a wall",
     "stale": "has no fresh pose, so it takes no task",
@@ -93,23 +98,58 @@ def place_rows(scenario: Scenario, ledger: Ledger | None) -> list[Json]:
     return [{**asdict(place), "requires": sorted(place.requires)} for place in places]
 
 
+def closed_rows(ledger: Ledger | None) -> list[Json]:
+    areas = closed_areas(ledger) if ledger else ()
+    return [{**asdict(area), "corners": [list(each) for each in area.corners]} for area in areas]
+
+
 def path_and_waits(ledger: Ledger | None, name: str) -> Json:
-    """Return, with traffic, the corners that a robot has yet to drive by, and for whom it waits."""
+    """Return, with traffic, a robot's corners on its present level, and for what it waits."""
     reservation = ledger.reservations.get(name) if ledger else None
-    corners = reservation.plan.corners(reservation.reached) if reservation else []
+    if ledger is None or reservation is None:
+        return {"path": [], "waiting_for": [], "waiting_at": None}
+    plan = reservation.plan
+    corners = plan.corners(reservation.reached, plan.last_on_level(reservation.reached))
+    corners = [plane.off_plane(ledger.settings.building, corner) for corner in corners]
     return {
         "path": [list(corner) for corner in corners] if len(corners) > 1 else [],
-        "waiting_for": list(reservation.waiting_for) if reservation else [],
+        "waiting_for": list(reservation.waiting_for),
+        "waiting_at": reservation.waiting_at,
     }
+
+
+def _whereabouts(ledger: Ledger | None, name: str) -> Json:
+    """Return, with traffic, the last spot of its plan that a robot is known to have reached."""
+    reservation = ledger.reservations.get(name) if ledger else None
+    if ledger is None or reservation is None:
+        return {"x": None, "y": None, "level": None}
+    building = ledger.settings.building
+    x, y = plane.off_plane(building, reservation.point)
+    return {"x": x, "y": y, "level": plane.level_at(building, reservation.point)}
 
 
 def ledger_problems(ledger: Ledger) -> list[str]:
     """Return the problems that the ledger shows."""
     return [
+        *_site_problems(ledger),
         *_link_problems(ledger),
         *_charging_problems(ledger),
         *_traffic_problems(ledger),
         *_robot_problems(ledger),
+    ]
+
+
+def _site_problems(ledger: Ledger) -> list[str]:
+    problems = ["the alarm is on, so no robot works"] if ledger.alarm else []
+    problems += [
+        f"{name} {why_shut(ledger, name)}, so robots do not use it"
+        for name in ledger.device_faults
+        if name not in ledger.closures
+    ]
+    return problems + [
+        f"{name} is gone, and blocks {listing(devices)} until it is back or is retired"
+        for name, robot in ledger.robots.items()
+        if robot.is_away and (devices := devices_kept(ledger, name))
     ]
 
 
@@ -125,12 +165,12 @@ def _link_problems(ledger: Ledger) -> list[str]:
 
 def _charging_problems(ledger: Ledger) -> list[str]:
     """Return what keeps robots from being charged, and will not pass by itself."""
-    chargers = {place.name for place in ledger.settings.chargers}
+    chargers = ledger.settings.chargers
     if not chargers:
         return []
     robots = ledger.robots.values()
     stranded = [
-        r.name for r in robots if r.present and r.battery_low and r.unusable_bays >= chargers
+        r.name for r in robots if r.present and r.battery_low and not any(map(r.may_use, chargers))
     ]
     problems = [f"{name} has a low battery, and cannot get to a charger" for name in stranded]
     problems += [
@@ -185,6 +225,7 @@ def _member_row(ledger: Ledger, robot: RobotRecord, state: str) -> Json:
         "battery": robot.battery,
         "place": robot.bay.name if robot.bay else None,
         **path_and_waits(ledger, robot.name),
+        **_whereabouts(ledger, robot.name),
     }
 
 
@@ -207,6 +248,8 @@ def work_state(ledger: Ledger, robot: RobotRecord) -> str:
     is_free = doing in ("idle", "parked")
     if robot.pose_is_stale:
         return "no_pose"
+    if ledger.alarm and doing in ("driving", "to_charger", "to_parking", "idle"):
+        return "alarm"
     if robot.pose_fault in ("no_navigation", "blocked") and doing not in ("paused", "acting"):
         return robot.pose_fault
     if robot.recovers_at is not None and is_free:
@@ -231,6 +274,7 @@ def _blank_row(name: str, state: str, capabilities: frozenset[str]) -> Json:
         "low_battery": False,
         "place": None,
         **path_and_waits(None, name),
+        **_whereabouts(None, name),
     }
 
 
@@ -240,6 +284,10 @@ def _why_held_up(ledger: Ledger, record: TaskRecord) -> str | None:
         return None
     if paused := [name for name in record.holders if name in ledger.paused]:
         return _describe_pause(ledger, paused)
+    if ledger.alarm:
+        return _ALARM
+    if record.is_cut_off:
+        return why_cut_off(ledger, record)
     holders = (ledger.robots[name] for name in record.holders)
     return next((_pose_problem(robot) for robot in holders if robot.pose_fault == "blocked"), None)
 
@@ -263,11 +311,13 @@ def _needs(record: TaskRecord) -> object:
     task = record.task
     asked_for = task.requires, task.robot, task.robots, task.even_if_low
     ruled_out = record.unreachable_by, record.short_of_charge, record.short_of_range
-    return asked_for, ruled_out
+    return asked_for, ruled_out, record.cut_off_from, record.cut_off_by
 
 
 def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) -> str:
     """Return why no robot has taken a task that is on offer."""
+    if ledger.alarm:
+        return _ALARM
     if blocked := why_blocked(ledger, record, present):
         return blocked
     if all(why_blocked(ledger, record, group) for group in groups(ledger)):
@@ -321,10 +371,12 @@ def _task_row(
         "x": task.x,
         "y": task.y,
         "yaw": task.yaw,
+        "level": task.level,
         "priority": task.priority,
         "step": record.step,
         "steps": record.steps,
         "route": [[step.x, step.y] for step in route],
+        "route_levels": [step.level for step in route],
         "at": route[record.step].at if route else None,
         "action": route[record.step].action if route else None,
         "after": sorted(record.awaits),

@@ -47,6 +47,9 @@ class Views:
             "places": status.place_rows(scenario, ledger),
             "time": self._clock.time if ledger else None,
             "paused": bool(ledger and ledger.fleet_paused),
+            "levels": scenario.building.level_names,
+            "alarm": bool(ledger and ledger.alarm),
+            "closed": status.closed_rows(ledger),
             "gathered": ledger is not None,
             "missing": awaited.missing,
             "without_pose": awaited.without_pose,
@@ -98,6 +101,8 @@ class Views:
             tuple(way["waiting_for"]),
             me.task if me else None,
             self._clock.time if ledger else None,
+            self._work.level.name,
+            way["waiting_at"],
         )
 
     def _state(self) -> str:
@@ -113,6 +118,7 @@ class Views:
             return "retired"
         if not membership.at_work:
             return "no_majority" if membership.adrift else "joining"
-        if me and (me.task is None or me.name in ledger.paused or me.pose_fault == "blocked"):
+        is_held = ledger.alarm or self._robot.name in ledger.paused
+        if me and (me.task is None or is_held or me.pose_fault == "blocked"):
             return status.work_state(ledger, me)
         return self._work.worker.task_state

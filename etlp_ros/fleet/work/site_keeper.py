@@ -13,9 +13,9 @@ from dataclasses import replace
 
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect, Log, UseSite
+from etlp_ros.fleet.ledger.closures import closures_in_force
 from etlp_ros.fleet.ledger.commands import Report, Settings, SiteReport
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.site.closed import closures_in_force
 from etlp_ros.fleet.narration import describe_other_site, listing
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.packed_map import PackedMap, pack, unpack

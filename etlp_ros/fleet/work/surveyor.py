@@ -16,10 +16,10 @@ from etlp_ros import limits
 from etlp_ros.computation import Computation
 from etlp_ros.errors import InputError
 from etlp_ros.fleet.effects import Effect
-from etlp_ros.world.costs import BUILT_IN, Cost
 from etlp_ros.traffic.distances import Distances, cost_function, distances_for
-from etlp_ros.traffic.terrain import terrain_of, vehicle_of
 from etlp_ros.traffic.plane import Placed, off_plane
+from etlp_ros.traffic.terrain import terrain_of, vehicle_of
+from etlp_ros.world.costs import BUILT_IN, Cost
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
 

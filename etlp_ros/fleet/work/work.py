@@ -5,17 +5,17 @@ of Raft. `Member` decides when they look at the ledger, and carries what they sa
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from etlp_ros.fleet.effects import ActionOver, Effect, Stop, drain
 from etlp_ros.fleet.ledger.commands import ReachReport, Report
-from dataclasses import replace
-from etlp_ros.fleet.work.building.calls import Calls
-from etlp_ros.fleet.work.building.level import LevelKeeper
-from etlp_ros.fleet.work.building.watch import DeviceWatch
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.readiness import Readiness
 from etlp_ros.fleet.work.bidding.bay_costs import BayCosts
 from etlp_ros.fleet.work.bidding.epoch_solver import EpochSolver
+from etlp_ros.fleet.work.building.calls import Calls
+from etlp_ros.fleet.work.building.level import LevelKeeper
+from etlp_ros.fleet.work.building.watch import DeviceWatch
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.energy.charge import Charge
 from etlp_ros.fleet.work.motion.navigator import Navigator
@@ -143,7 +143,9 @@ class Work:
             reports += self._site_keeper.reports(me)
         parts = (part for report in reports for part in self.charge.explain(report))
         changes = ledger.site_changes
-        return [replace(p, site_changes=changes) if isinstance(p, ReachReport) else p for p in parts]
+        return [
+            replace(p, site_changes=changes) if isinstance(p, ReachReport) else p for p in parts
+        ]
 
     def resign(self, *, stop: bool) -> None:
         """Take no more part in anything. Without `stop`, the robot keeps its last goal."""

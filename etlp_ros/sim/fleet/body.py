@@ -256,5 +256,9 @@ class Body:
 
     def _is_on_charger(self) -> bool:
         near = max(self._scenario.arrival_radius, 1e-6)
-        chargers = (place for place in self._scenario.places if place.kind == "charger" and place.level in (None, self.level))
+        chargers = (
+            place
+            for place in self._scenario.places
+            if place.kind == "charger" and place.level in (None, self.level)
+        )
         return any(math.hypot(c.x - self.x, c.y - self.y) <= near for c in chargers)

@@ -64,7 +64,9 @@ class Fittings:
             self._carry(device.lift, level, device.level)
         if device.due != due and device.due < math.inf:
             end_movement = partial(device.advance, device.due)
-            self._clock.after(device.due - self._clock.time, partial(self.change, device, end_movement))
+            self._clock.after(
+                device.due - self._clock.time, partial(self.change, device, end_movement)
+            )
         if device.state != state:
             self._surroundings.tell_robots([device.state])
 
@@ -78,7 +80,11 @@ class Fittings:
             body.move(self._clock.time)
             offset = complex(body.x - lift.x, body.y - lift.y) * np.exp(-1j * lift.yaw)
             along, across = lift.size
-            if body.level == start and abs(offset.real) < along / 2 and abs(offset.imag) < across / 2:
+            if (
+                body.level == start
+                and abs(offset.real) < along / 2
+                and abs(offset.imag) < across / 2
+            ):
                 body.change_level(end, self._clock.time)
 
 

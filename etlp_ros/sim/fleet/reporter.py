@@ -33,7 +33,9 @@ class Reporter:
         self._sent: dict[str, Traffic] = {}
         self._tracks = []
         for name, machine in world.machines.items() if recorder or row else ():
-            self._tracks.append(Track(partial(self._add_row, name), 0.0, machine.body.pose_on_level))
+            self._tracks.append(
+                Track(partial(self._add_row, name), 0.0, machine.body.pose_on_level)
+            )
             machine.body.trace = partial(self._trace, self._tracks[-1])
 
     def see(self, robot: str, effect: Effect) -> None:

@@ -28,11 +28,11 @@ from etlp_ros.fleet.effects import (
 )
 from etlp_ros.fleet.member import Member
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceRequest, DeviceState
 from etlp_ros.sim.fleet.audit import Audit
 from etlp_ros.sim.fleet.body import Body
 from etlp_ros.sim.fleet.clock import Clock
 from etlp_ros.sim.fleet.disk import Disk
-from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.sim.fleet.fittings import Fittings
 from etlp_ros.sim.fleet.machine import Call, Machine, Process
 from etlp_ros.sim.fleet.network import Network
@@ -267,9 +267,7 @@ class World(Clock):
         elif isinstance(effect, UseSite):
             self._use_site(process, effect.site)
         elif isinstance(effect, AskDevice):
-            self.sent["devices"] += 1
-            if due := self.network.carry_device_message(process, "requests", self.steady, self.rng):
-                self.at_steady(due, partial(self.fittings.ask, effect.request))
+            self._ask_device(process, effect.request)
         elif isinstance(effect, ChangeLevel):
             self.at_steady(self.steady, partial(self.call, process, partial(_succeed, effect.id)))
         elif isinstance(effect, EpochOpened):
@@ -277,6 +275,11 @@ class World(Clock):
             self.after(0.0, partial(self.call, process, partial(self._read_held_back, process)))
         elif isinstance(effect, EpochClosed):
             process.packets.epoch = None
+
+    def _ask_device(self, process: Process, request: DeviceRequest) -> None:
+        self.sent["devices"] += 1
+        if due := self.network.carry_device_message(process, "requests", self.steady, self.rng):
+            self.at_steady(due, partial(self.fittings.ask, request))
 
     def _use_site(self, process: Process, site: Site) -> None:
         """The building itself changes when the first robot hears of a new site."""

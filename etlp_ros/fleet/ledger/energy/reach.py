@@ -11,10 +11,10 @@ when the site changes, or one of those robots comes back or is retired.
 
 from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.closures import closures_in_force
 from etlp_ros.fleet.ledger.commands import BatteryReport, ReachReport
 from etlp_ros.fleet.ledger.ledger import RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.records import CHARGED
-from etlp_ros.fleet.ledger.site.closed import closures_in_force
 
 _RISE_WORTH_JUDGING = 0.1
 """A share of a full battery."""

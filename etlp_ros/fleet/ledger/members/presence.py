@@ -12,8 +12,8 @@ from etlp_ros.fleet.ledger.ledger import (
     RobotRecord,
     no_such_robot,
 )
-from etlp_ros.fleet.ledger.traffic import reservations
 from etlp_ros.fleet.ledger.site.replacing import moved_levels, use_settings
+from etlp_ros.fleet.ledger.traffic import reservations
 from etlp_ros.world.building import Building
 
 RETIRED = "was retired on request"

@@ -9,9 +9,9 @@ from etlp_ros import limits
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.assignment import epochs
 from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.closures import closed_areas, must_leave_step
 from etlp_ros.fleet.ledger.energy import reach
 from etlp_ros.fleet.ledger.ledger import DeviceFault, Ledger, Receipt
-from etlp_ros.fleet.ledger.site.closed import closed_areas, must_leave_step
 from etlp_ros.protocol.events import SiteEvent
 from etlp_ros.protocol.packed_site import is_on_site
 from etlp_ros.traffic.resources import area_of_closure
@@ -67,7 +67,9 @@ def take_device_report(change: Change, report: c.DeviceReport) -> None:
     elif report.seconds is None:
         ledger.device_faults[report.device] = DeviceFault(report.fault)
     else:
-        ledger.device_faults[report.device] = DeviceFault(report.fault, ledger.time + report.seconds)
+        ledger.device_faults[report.device] = DeviceFault(
+            report.fault, ledger.time + report.seconds
+        )
         bisect.insort(ledger.wait_ends, ledger.time + report.seconds)
     note_change(change)
 
@@ -84,7 +86,7 @@ def end_faults(change: Change) -> None:
 
 
 def note_change(change: Change) -> None:
-    """Have all judge afresh what they can reach, and send away any that stand where they may not."""
+    """Have all judge afresh what they can reach, and send on any that are at a closed step."""
     ledger = change.ledger
     ledger.site_changes += 1
     ledger.failed_bay_epoch = None

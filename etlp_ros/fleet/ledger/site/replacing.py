@@ -82,7 +82,7 @@ def _objections(ledger: Ledger, site: PackedSite) -> Iterator[str]:
             claims = pending_claims(reservation, resource) if resource.is_lift else []
             lifts = [lift for lift in old.lifts if lift.name == resource.name]
             if any(c.first <= reservation.limit for c in claims) and lifts[0] not in new.lifts:
-                yield f"{name} is using {resource.name}, which would change. Try again once it is out"
+                yield f"{name} is using {resource.name}, which would change. Try again later"
     tasks = [record.task for record in ledger.tasks.values()]
     for task in relocate(tasks, ledger.settings.places, site.places):
         for step in task.route if old.has_several_levels else ():

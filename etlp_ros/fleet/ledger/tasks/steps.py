@@ -8,9 +8,9 @@ the task is *interrupted*, and is granted to them again at the same step, with n
 
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.change import Change
+from etlp_ros.fleet.ledger.closures import must_leave_step
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
 from etlp_ros.fleet.ledger.tasks import setbacks
-from etlp_ros.fleet.ledger.site.closed import must_leave_step
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.protocol.codec import as_text
 

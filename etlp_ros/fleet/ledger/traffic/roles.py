@@ -1,14 +1,14 @@
 """What the ledger says of a robot's purpose on the floor, and whether it can make way."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.traffic.planner import Role
 from etlp_ros.traffic.plan import Plan, Vehicle
+from etlp_ros.traffic.planner import Role
 from etlp_ros.traffic.resources import area_of_device
 from etlp_ros.traffic.rules import body_reach
 from etlp_ros.world.building import Building
-from functools import lru_cache
 
 _MOST_NAMED = 4
 _DISPLACEMENTS = 3
@@ -95,11 +95,15 @@ def devices_kept(ledger: Ledger, name: str) -> list[str]:
     building = ledger.settings.building
     if reservation is None or not building.devices:
         return []
-    return _devices_touched(building, reservation.vehicle, reservation.plan, reservation.reached, reservation.limit)
+    return _devices_touched(
+        building, reservation.vehicle, reservation.plan, reservation.reached, reservation.limit
+    )
 
 
 @lru_cache(maxsize=256)
-def _devices_touched(building: Building, vehicle: Vehicle, plan: Plan, first: int, last: int) -> list[str]:
+def _devices_touched(
+    building: Building, vehicle: Vehicle, plan: Plan, first: int, last: int
+) -> list[str]:
     xy = plan.spots.xy[first - plan.first : last + 1 - plan.first]
     reach = body_reach(vehicle)
     areas = {device.name: area_of_device(building, device) for device in building.devices}

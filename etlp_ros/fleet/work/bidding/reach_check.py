@@ -58,7 +58,8 @@ class ReachCheck:
         tasks = [
             record.task
             for record in ledger.tasks.values()
-            if name in record.unreachable_by and name not in record.short_of_charge | record.cut_off_from
+            if name in record.unreachable_by
+            and name not in record.short_of_charge | record.cut_off_from
         ]
         if tasks:
             here = replace(self._robot, x=pose.x, y=pose.y, yaw=pose.yaw, level=pose.level)

@@ -95,7 +95,9 @@ class Calls:
         names = {device.name for device in wanted}
         for name in [name for name in self._calls if name not in names]:
             call = self._calls.pop(name)
-            self.effects.append(AskDevice(_request(call.device, self._robot, None, is_wanted=False)))
+            self.effects.append(
+                AskDevice(_request(call.device, self._robot, None, is_wanted=False))
+            )
             self._releases[name, self._robot] = 1
         for name in sorted(self._unjudged - names):
             # A request was lost, or an earlier process of this robot made a call.
@@ -181,7 +183,9 @@ class Calls:
         return state.state == "open" and self._releases.get((state.door, robot), 0) < _RELEASES
 
 
-def _request(device: Door | Lift, robot: str, level: str | None, *, is_wanted: bool) -> DeviceRequest:
+def _request(
+    device: Door | Lift, robot: str, level: str | None, *, is_wanted: bool
+) -> DeviceRequest:
     if isinstance(device, Lift):
         return LiftRequest(device.name, robot, level)
     return DoorRequest(device.name, robot, is_wanted)

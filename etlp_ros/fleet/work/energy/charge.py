@@ -248,5 +248,7 @@ class Charge:
             )
         charging_would_do = starting_chargers if self._chargers else metres <= furthest
         needed_level = min(metres / full + RESERVE, fullest)
-        self._shortfalls[task] = _Shortfall("charge" if charging_would_do else "range", needed_level)
+        self._shortfalls[task] = _Shortfall(
+            "charge" if charging_would_do else "range", needed_level
+        )
         return False

@@ -27,22 +27,22 @@ from etlp_ros.fleet.narration import listing
 from etlp_ros.fleet.work.building.calls import Calls
 from etlp_ros.fleet.work.building.gates import Gates
 from etlp_ros.fleet.work.building.level import LevelKeeper
-from etlp_ros.fleet.work.motion.plan_check import PlanCheck
-from etlp_ros.traffic import plane
-from etlp_ros.traffic.terrain import terrain_of, vehicle_of
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion import questions
 from etlp_ros.fleet.work.motion.obstacles import Obstacles
 from etlp_ros.fleet.work.motion.pilot import Pilot
+from etlp_ros.fleet.work.motion.plan_check import PlanCheck
 from etlp_ros.fleet.work.motion.retries import Retries
 from etlp_ros.fleet.work.motion.states import ON_PLAN, TRANSITIONS, State
 from etlp_ros.fleet.work.motion.timeouts import Timeouts
 from etlp_ros.fleet.work.progress import poll_period
 from etlp_ros.motion.handling import handling
+from etlp_ros.traffic import plane
 from etlp_ros.traffic.order import Reservation, RestPosition, too_near
 from etlp_ros.traffic.plan import to_position
 from etlp_ros.traffic.planner import Planner, Proposal
 from etlp_ros.traffic.progress import ProgressReport, progress_period
+from etlp_ros.traffic.terrain import terrain_of, vehicle_of
 from etlp_ros.traffic.ways import Goal
 from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Point, Pose
@@ -241,7 +241,9 @@ class Navigator:
 
     @property
     def _here(self) -> Point:
-        return plane.lay_out(self._scenario.building, self._level.name, (self.pose.x, self.pose.y))[0]
+        return plane.lay_out(self._scenario.building, self._level.name, (self.pose.x, self.pose.y))[
+            0
+        ]
 
     @property
     def _is_passing(self) -> bool:

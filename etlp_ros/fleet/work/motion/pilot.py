@@ -81,7 +81,7 @@ class Pilot:
         return self.passages[-1] if self.passages and self.passages[-1].is_ride else None
 
     def is_passing(self, coast: float) -> bool:
-        """Whether it is in a passage, or would be if it braked, and so went on by `coast` metres."""
+        """Whether it is in a passage, or would get into one in the `coast` metres of braking."""
         if not self.passages:
             return False
         start = len(self._path) - 1 - (self.cleared - self.reached)
@@ -211,7 +211,9 @@ class Pilot:
         while self.cleared < last and not self.ride and self._cleared_ahead(plan) < self.lookahead:
             passage = plan.passage_at(self.cleared + 1)
             end = min(passage.last, last) if passage else self.cleared + 1
-            blockers = self.blockers_up_to(ledger, end) if passage or end <= reservation.limit else {}
+            blockers = (
+                self.blockers_up_to(ledger, end) if passage or end <= reservation.limit else {}
+            )
             if blockers or end > reservation.limit or (passage and not is_open(passage)):
                 self._ask_progress(ledger, blockers)
                 if self.reached == self.cleared:
@@ -234,7 +236,9 @@ class Pilot:
         is_news = release != self._released or self.braked
         if is_news and (self.reached < self.cleared or goal):
             points = tuple(plane.off_plane(self.building, point) for point in self._path)
-            self._effects.append(ReleasePath(self.reached + self._offset, points, goal, speed_limit))
+            self._effects.append(
+                ReleasePath(self.reached + self._offset, points, goal, speed_limit)
+            )
             self._released = release
             self.braked = False
 

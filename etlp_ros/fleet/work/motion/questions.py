@@ -11,15 +11,21 @@ from dataclasses import replace
 from etlp_ros.computation import Computation
 from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
-from etlp_ros.fleet.ledger.traffic.roles import devices_kept, is_bound, is_brief, may_be_displaced, role_of
+from etlp_ros.fleet.ledger.traffic.roles import (
+    devices_kept,
+    is_bound,
+    is_brief,
+    may_be_displaced,
+    role_of,
+)
 from etlp_ros.traffic.claims import crowded_together
 from etlp_ros.traffic.order import Reservations
 from etlp_ros.traffic.plan import to_position
-from etlp_ros.traffic.planner import Planner, Proposal, Role
-from etlp_ros.traffic.ways import Goal
 from etlp_ros.traffic.plane import on_plane
+from etlp_ros.traffic.planner import Planner, Proposal, Role
 from etlp_ros.traffic.shelter import shelters
 from etlp_ros.traffic.terrain import Terrain
+from etlp_ros.traffic.ways import Goal
 from etlp_ros.world.geometry import Pose
 
 _MOST_STAND_INS = 16

@@ -32,7 +32,9 @@ class BayVisit(StopVisit):
             self.halt("on hold: the robot is paused, or is needed elsewhere", then="waiting")
         elif self.state == "waiting" and is_free and not has_failed:
             place = self.place
-            goal = Task(place.name, place.x, place.y, place.yaw, any_yaw=place.any_yaw, level=place.level)
+            goal = Task(
+                place.name, place.x, place.y, place.yaw, any_yaw=place.any_yaw, level=place.level
+            )
             self._set_out(Drive(goal, purpose=place.kind or "parking"), place.name)
         self._check_progress(now)
 

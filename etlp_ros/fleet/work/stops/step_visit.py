@@ -8,9 +8,9 @@ import math
 from dataclasses import replace
 
 from etlp_ros.fleet.effects import Act, Drive
+from etlp_ros.fleet.ledger.closures import must_leave_step
 from etlp_ros.fleet.ledger.commands import Arrive, Done, EndStep, Release, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord, TaskRecord
-from etlp_ros.fleet.ledger.site.closed import must_leave_step
 from etlp_ros.fleet.ledger.tasks.steps import may_undo_recall
 from etlp_ros.fleet.ledger.traffic.roles import has_lost_its_place
 from etlp_ros.fleet.work.stops.states import AT_STOP
@@ -95,7 +95,9 @@ class StepVisit(StopVisit):
             context.actions.answers.pop(record.action_id, None)
         if self.state == "over":
             return
-        if self.state in AT_STOP and (has_lost_its_place(ledger, me) or must_leave_step(ledger, record)):
+        if self.state in AT_STOP and (
+            has_lost_its_place(ledger, me) or must_leave_step(ledger, record)
+        ):
             self.halt("to be reached again", then="waiting")
         is_there = self.state in AT_STOP
         # The ledger takes a recall back when it hears that the robot had already arrived.
@@ -142,7 +144,9 @@ class StepVisit(StopVisit):
             step = self.step
             name = self.task.name
             destination = f"step {self._step_number + 1} of {name}" if self.task.steps else name
-            goal = replace(self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw, level=step.level)
+            goal = replace(
+                self.task, x=step.x, y=step.y, yaw=step.yaw, any_yaw=step.any_yaw, level=step.level
+            )
             self._set_out(Drive(goal, self._step_number), destination)
         self._check_progress(now)
 
