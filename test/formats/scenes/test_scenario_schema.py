@@ -74,7 +74,7 @@ def test_the_schema_has_the_stated_limits():
         assert entry["x"]["maximum"] == entry["y"]["maximum"] == limits.COORDINATE
 
 
-@pytest.mark.parametrize("name", ["paper.yaml", "floor.yaml", "mixed.yaml"])
+@pytest.mark.parametrize("name", ["paper.yaml", "floor.yaml", "mixed.yaml", "building.yaml"])
 def test_a_shipped_scenario_passes_both(name):
     document = yaml.safe_load(config_file(name).read_text())
     VALIDATOR.validate(document)

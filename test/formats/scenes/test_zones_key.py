@@ -23,10 +23,10 @@ def test_a_zone_with_max_robots_is_a_resource_and_turns_traffic_on(tmp_path):
     assert scenario.uses_traffic
 
 
-def test_a_zone_with_no_limit_is_kept_to_be_closed_and_needs_no_traffic(tmp_path):
+def test_a_zone_with_no_limit_turns_traffic_on_so_that_it_can_be_closed(tmp_path):
     scenario = read(tmp_path, f"{{name: bridge, corners: {SQUARE}}}")
     assert [zone.name for zone in scenario.building.zones] == ["bridge"]
-    assert not scenario.uses_traffic
+    assert scenario.uses_traffic
 
 
 @pytest.mark.parametrize(
