@@ -64,8 +64,12 @@ class Member:
         now: float,
         storage: Storage | None = None,
         one_epoch: bool = False,
+        is_at_start: bool = False,
     ) -> None:
-        """`incarnation` is this process's id. With `one_epoch`, the run ends at the assignment."""
+        """`incarnation` is this process's id. With `one_epoch`, the run ends at the assignment.
+
+        A body that `is_at_start` is on its scenario's level, wherever an earlier process left it.
+        """
         scenario = with_valid_tasks(scenario)
         settings = settings_of(scenario, one_epoch)
         self._one_epoch = one_epoch
@@ -76,7 +80,9 @@ class Member:
         )
         self._sender = ReportSender(self.membership)
         self._links = LinkCheck(self.membership)
-        self._work = Work(robot, scenario, cost, self._clock, self.readiness, incarnation)
+        self._work = Work(
+            robot, scenario, cost, self._clock, self.readiness, incarnation, is_at_start=is_at_start
+        )
         self._requests = RequestHandler(self.membership, lambda: self._work.scenario, self.status)
         self._notices = Notices(robot.name, scenario, self.membership, self.readiness)
         self._views = Views(

@@ -1,7 +1,10 @@
-"""What robots ask of doors and lifts, and what those say of themselves. See docs/buildings.md.
+"""What robots ask of doors and lifts, and what those say of themselves. See docs/devices.md.
 
 A request is repeated while it holds, and a device repeats its state. Users write states by hand,
 so one needs no version.
+
+A *call* lasts from a robot's first request until the device is given back, and has an id. A device
+that repeats those ids shows that its state is newer than the call, however late messages are.
 """
 
 from dataclasses import dataclass
@@ -23,12 +26,19 @@ class DoorRequest(Public):
     door: Name
     robot: Name
     open: bool
+    call: str | None = None
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.open
 
 
 @dataclass(frozen=True)
 class DoorState(Public):
     door: Name
     state: DoorPosition
+    calls: dict[str, str] | None = None
+    """By robot, the id of its call. None if the device does not say."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,11 @@ class LiftRequest(Public):
     robot: Name
     level: Name | None
     """None gives the lift back."""
+    call: str | None = None
+
+    @property
+    def is_wanted(self) -> bool:
+        return self.level is not None
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,7 @@ class LiftState(Public):
     """Who has the lift."""
     available: bool = True
     """False while it takes no requests, as in fire mode."""
+    calls: dict[str, str] | None = None
 
 
 DeviceRequest = DoorRequest | LiftRequest
@@ -66,3 +82,34 @@ TOPICS: dict[type, str] = {
 
 def device_of(message: DeviceRequest | DeviceState) -> str:
     return message.door if isinstance(message, DoorRequest | DoorState) else message.lift
+
+
+class Callers:
+    """The requests that hold at one device. A lift is `exclusive`: the first to ask has it."""
+
+    def __init__(self, *, exclusive: bool = False) -> None:
+        self._exclusive = exclusive
+        self.requests: dict[str, DeviceRequest] = {}
+        """By robot. It is replaced, never changed, so other threads may read it."""
+
+    @property
+    def calls(self) -> dict[str, str]:
+        return {robot: request.call for robot, request in self.requests.items() if request.call}
+
+    @property
+    def lift_request(self) -> LiftRequest | None:
+        return next((r for r in self.requests.values() if isinstance(r, LiftRequest)), None)
+
+    def take(self, request: DeviceRequest) -> bool:
+        """Returns False if it is ignored, as one that ends an earlier call than the present is."""
+        others = dict(self.requests)
+        held = others.pop(request.robot, None)
+        if self._exclusive and others:
+            return False
+        if request.is_wanted:
+            self.requests = {**others, request.robot: request}
+        elif held and held.call and request.call not in (None, held.call):
+            return False
+        else:
+            self.requests = others
+        return True

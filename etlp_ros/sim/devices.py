@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 from etlp_ros.protocol.devices import (
+    Callers,
     DeviceRequest,
     DeviceState,
     DoorPosition,
@@ -101,18 +102,18 @@ _OPENWARD = ("opening", "open")
 class SimulatedDoor(Device):
     def __init__(self, door: Door) -> None:
         super().__init__(door.name, door.level, door.opening_time)
-        self.wanted_by: set[str] = set()
+        self.callers = Callers()
 
     @property
     def state(self) -> DoorState:
-        return DoorState(self.name, _POSITIONS[self.phase])
+        return DoorState(self.name, _POSITIONS[self.phase], self.callers.calls)
 
     def _take(self, request: DeviceRequest) -> None:
         if isinstance(request, DoorRequest):
-            (self.wanted_by.add if request.open else self.wanted_by.discard)(request.robot)
+            self.callers.take(request)
 
     def _is_wanted_open(self) -> bool:
-        return bool(self.wanted_by)
+        return bool(self.callers.requests)
 
 
 class SimulatedLift(Device):
@@ -123,20 +124,23 @@ class SimulatedLift(Device):
     def __init__(self, lift: Lift) -> None:
         super().__init__(lift.name, lift.levels[0], lift.opening_time)
         self.lift = lift
-        self.holder: str | None = None
-        self.wanted_level: str | None = None
+        self.callers = Callers(exclusive=True)
         self._heading_for = self.level
 
     @property
+    def wanted_level(self) -> str | None:
+        request = self.callers.lift_request
+        return request.level if request else None
+
+    @property
     def state(self) -> LiftState:
-        return LiftState(self.name, self.level, _POSITIONS[self.phase], self.holder)
+        holder = next(iter(self.callers.requests), None)
+        door = _POSITIONS[self.phase]
+        return LiftState(self.name, self.level, door, holder, calls=self.callers.calls)
 
     def _take(self, request: DeviceRequest) -> None:
-        if not isinstance(request, LiftRequest) or self.holder not in (None, request.robot):
-            return
-        if request.level is None or request.level in self.lift.levels:
-            self.wanted_level = request.level
-            self.holder = request.robot if request.level else None
+        if isinstance(request, LiftRequest) and request.level in (None, *self.lift.levels):
+            self.callers.take(request)
 
     def _is_wanted_open(self) -> bool:
         return self.wanted_level == self.level

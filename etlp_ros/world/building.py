@@ -6,7 +6,6 @@ All levels share x and y. A `level` is a level's name. On a site of one level it
 import math
 from dataclasses import dataclass
 
-from etlp_ros.errors import InputError
 from etlp_ros.world.geometry import Point
 
 OPENING_TIME = 3.0
@@ -133,11 +132,6 @@ class Building:
 
     def level_name(self, number: int) -> str | None:
         return self.levels[number].name if 0 <= number < len(self.levels) else None
-
-    def check_level(self, name: str | None) -> None:
-        """Raises InputError with `level_fault`, if there is one."""
-        if fault := self.level_fault(name):
-            raise InputError(fault)
 
     def level_fault(self, name: str | None) -> str | None:
         """Why nothing can be on this level, as the end of a sentence."""

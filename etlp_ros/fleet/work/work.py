@@ -39,6 +39,8 @@ class Work:
         clock: FleetClock,
         readiness: Readiness,
         process: int,
+        *,
+        is_at_start: bool,
     ) -> None:
         self.scenario = scenario
         """The robot's own scenario, with the fleet's site in place of its own."""
@@ -51,10 +53,10 @@ class Work:
         self.solver = EpochSolver(robot, self.charge, self._bay_costs)
         self._making_way = MakingWay(robot.radius, self.charge, self._surveyor)
         self.worker = Worker(robot.name, scenario, clock)
-        self.calls = Calls(robot.name, clock)
+        self.calls = Calls(robot.name, process, clock)
         self.device_watch = DeviceWatch(self.calls)
         self.level = LevelKeeper(robot, scenario, process, self._put_pose_on_level)
-        self._has_restored_level = False
+        self._has_restored_level = is_at_start
         self.navigator = Navigator(robot, scenario, clock, self.calls, self.level)
         self.pose_faults = PoseFaultWatch(scenario)
         self.guided = False
@@ -164,7 +166,7 @@ class Work:
         """Once, when this process has joined: take the level that an earlier one was on."""
         reservation = ledger.reservations.get(me.name)
         if not self._has_restored_level and reservation and reservation.process != me.process:
-            self.level.restore(reservation, self.charge.pose)
+            self.level.restore(reservation)
         self._has_restored_level = True
 
     def _put_pose_on_level(self) -> None:

@@ -123,11 +123,13 @@ def _resume(device: Device, state: DeviceState | None, now: float) -> None:
         if state.state == "open":
             request = DoorRequest(device.name, _SOMEBODY, open=True)
     elif isinstance(device, SimulatedLift) and isinstance(state, LiftState):
-        device.holder = state.robot
         if state.level and state.level in device.lift.levels:
             device.level = state.level
-            if state.robot and state.door == "open":
-                request = LiftRequest(device.name, state.robot, state.level)
+        if state.robot:
+            request = LiftRequest(device.name, state.robot, device.level)
+        if request and state.door != "open":
+            device.ask(request, now)
+            return
     if request:
         device.ask(request, now - limits.DEVICE_SECONDS)  # So long ago that it is open by now.
         device.advance(now)

@@ -126,6 +126,8 @@ class RobotNode:
             now=time.monotonic(),
             storage=storage,
             one_epoch=deployment.until == "assigned",
+            # A built-in body lives in this process, and so begins again where it started.
+            is_at_start=scenario.traits.built_in,
         )
         self._connect(runtime)
         self._devices = DeviceLink(

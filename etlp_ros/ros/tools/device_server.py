@@ -16,6 +16,7 @@ from etlp_ros.errors import InputError
 from etlp_ros.protocol import codec
 from etlp_ros.protocol.devices import (
     REPEAT,
+    Callers,
     DeviceRequest,
     DeviceState,
     DoorRequest,
@@ -38,6 +39,7 @@ class ServedDevice(ABC):
         self.read = read
         self.order = order
         self.has_news = threading.Event()
+        self.callers = Callers(exclusive=isinstance(self, ServedLift))
 
     @property
     @abstractmethod
@@ -58,20 +60,18 @@ class ServedDevice(ABC):
 class ServedDoor(ServedDevice):
     """It is wanted open while any robot wants it so."""
 
-    _wanted_by: frozenset[str] = frozenset()
-
     @property
     def wanted(self) -> bool:
-        return bool(self._wanted_by)
+        return bool(self.callers.requests)
 
     def take(self, request: DeviceRequest) -> None:
-        if isinstance(request, DoorRequest) and request.open:
-            self._wanted_by |= {request.robot}
-        elif isinstance(request, DoorRequest):
-            self._wanted_by -= {request.robot}
+        if isinstance(request, DoorRequest):
+            self.callers.take(request)
 
     def state(self, reading: object) -> DoorState:
-        return codec.decode(DoorState, {"door": self.name, "state": reading})
+        return codec.decode(
+            DoorState, {"door": self.name, "state": reading, "calls": self.callers.calls}
+        )
 
     def offline(self) -> DoorState:
         return DoorState(self.name, "offline")
@@ -80,22 +80,24 @@ class ServedDoor(ServedDevice):
 class ServedLift(ServedDevice):
     """The first robot to ask has it, until that robot gives it back."""
 
-    _holder: str | None = None
-    _level: str | None = None
-
     @property
     def wanted(self) -> str | None:
-        return self._level
+        request = self.callers.lift_request
+        return request.level if request else None
+
+    @property
+    def _holder(self) -> str | None:
+        return next(iter(self.callers.requests), None)
 
     def take(self, request: DeviceRequest) -> None:
-        if isinstance(request, LiftRequest) and self._holder in (None, request.robot):
-            self._level = request.level
-            self._holder = request.robot if request.level else None
+        if isinstance(request, LiftRequest):
+            self.callers.take(request)
 
     def state(self, reading: object) -> LiftState:
         if not isinstance(reading, Mapping):
             raise codec.Malformed("must be a mapping with level and door")
-        return codec.decode(LiftState, {**reading, "lift": self.name, "robot": self._holder})
+        known = {"lift": self.name, "robot": self._holder, "calls": self.callers.calls}
+        return codec.decode(LiftState, {**reading, **known})
 
     def offline(self) -> LiftState:
         return LiftState(self.name, None, "offline", self._holder, available=False)

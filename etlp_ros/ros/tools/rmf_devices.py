@@ -19,6 +19,7 @@ from etlp_ros.protocol import rmf_topics
 from etlp_ros.protocol.codec import as_text, is_name
 from etlp_ros.protocol.devices import (
     REPEAT,
+    Callers,
     DeviceRequest,
     DeviceState,
     DoorPosition,
@@ -72,6 +73,8 @@ class RmfDevices:
         self._silent: set[tuple[type, str]] = set()
         self._releases: dict[tuple[str, str], tuple[DeviceRequest, int]] = {}
         """By device and robot: a request that gives it back, and how many repeats are left."""
+        self._callers: dict[str, Callers] = {}
+        """By device. Open-RMF knows nothing of calls' ids, so the bridge repeats them."""
         self._reporter = StateReporter(runtime, node)
         self._door_requests = node.create_publisher(
             rmf_door.DoorRequest, rmf_topics.DOOR_REQUESTS, _DOOR_REQUEST_QOS
@@ -91,8 +94,10 @@ class RmfDevices:
 
     def _on_request(self, request: DeviceRequest) -> None:
         key = device_of(request), request.robot
-        is_wanted = request.open if isinstance(request, DoorRequest) else request.level is not None
-        if is_wanted:
+        callers = self._callers.get(device_of(request))
+        if callers and not callers.take(request):
+            return
+        if request.is_wanted:
             self._releases.pop(key, None)
         else:
             self._releases[key] = request, _RELEASE_REPEATS
@@ -171,7 +176,11 @@ class RmfDevices:
             self._say(f"found the {'door' if isinstance(state, DoorState) else 'lift'} {name}")
         self._silent.discard(key)
         self._heard[key] = state, time.monotonic()
-        self._reporter.report(state)
+        self._callers.setdefault(name, Callers())
+        self._report(state)
+
+    def _report(self, state: DeviceState) -> None:
+        self._reporter.report(replace(state, calls=self._callers[device_of(state)].calls))
 
     def _repeat_states(self) -> None:
         now = time.monotonic()
@@ -179,7 +188,7 @@ class RmfDevices:
             if now > heard_at + SILENCE and key not in self._silent:
                 self._silent.add(key)
                 self._say(f"{device_of(state)} has been silent for {SILENCE:g} s, so it is offline")
-            self._reporter.report(_offline(state) if key in self._silent else state)
+            self._report(_offline(state) if key in self._silent else state)
 
 
 def _offline(state: DeviceState) -> DeviceState:

@@ -84,6 +84,11 @@ class Body:
         return self._awake and not self.stuck
 
     @property
+    def pace(self) -> float:
+        """The share of its usual pace at which it moves."""
+        return self._haste
+
+    @property
     def charging(self) -> bool:
         return self._docked and not self._awake
 

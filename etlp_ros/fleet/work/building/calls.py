@@ -6,6 +6,7 @@ A *call* is a request that holds, and so is repeated. `now` is on the steady clo
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 from etlp_ros import limits
@@ -15,7 +16,6 @@ from etlp_ros.fleet.ledger.commands import DeviceFaultKind
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.protocol.devices import (
     REPEAT,
-    DeviceRequest,
     DeviceState,
     DoorRequest,
     DoorState,
@@ -26,14 +26,16 @@ from etlp_ros.protocol.devices import (
 from etlp_ros.world.building import Door, Lift
 
 SETTLING_TIME = 0.5
-"""Seconds after a call for which "open" is not believed. The door may have begun to shut, as the
-last robot let go of it, before the call came."""
+"""Seconds after a device has a call, for which "open" is not believed. The door may have begun to
+shut, as the last robot let go of it, before the call came."""
 _OLDEST_STATE = 5 * REPEAT
 """No robot sets out on a state that is older."""
 _SPARE_PATIENCE = 10.0
 """A device may take twice as long as the site says, and so many seconds more."""
 _RELEASES = 3
-"""How often a door is given back. Unlike a lift, it does not say for whom it is open."""
+"""How often a door is given back. Unlike a lift, it need not say for whom it is open."""
+_UNKNOWN_CALL = "?"
+"""The id with which to give back a device that names no call. It ends none that began since."""
 
 
 class Heard(NamedTuple):
@@ -45,16 +47,19 @@ class Heard(NamedTuple):
 class _Call:
     device: Door | Lift
     level: str | None
-    since: float
+    id: str
     repeat_at: float
-    overdue_at: float
+    taken_at: float = math.inf
+    """When the device was first heard to have the call. If it names no calls, when it was sent."""
+    overdue_at: float = math.inf
     """The clock's `elapsed` by which it should be open. Infinity while it is."""
     has_opened: bool = False
 
 
 class Calls:
-    def __init__(self, robot: str, clock: FleetClock) -> None:
+    def __init__(self, robot: str, process: int, clock: FleetClock) -> None:
         self._robot = robot
+        self._ids = (f"{process % 2**32:x}.{number}" for number in count())
         self._clock = clock
         self.effects: list[Effect] = []
         self.heard: dict[str, Heard] = {}
@@ -94,10 +99,7 @@ class Calls:
         """Call these devices, each lift to its level, and give back all others."""
         names = {device.name for device in wanted}
         for name in [name for name in self._calls if name not in names]:
-            call = self._calls.pop(name)
-            self.effects.append(
-                AskDevice(_request(call.device, self._robot, None, is_wanted=False))
-            )
+            self._ask(self._calls.pop(name), is_wanted=False)
             self._releases[name, self._robot] = 1
         for name in sorted(self._unjudged - names):
             # A request was lost, or an earlier process of this robot made a call.
@@ -112,11 +114,12 @@ class Calls:
         heard = self.heard.get(name)
         if heard is None or not self._may_be_kept_for(heard.state, robot):
             return
+        call_id = (heard.state.calls or {}).get(robot, _UNKNOWN_CALL)
         if isinstance(heard.state, LiftState):
-            self.effects.append(AskDevice(LiftRequest(name, robot, None)))
+            self.effects.append(AskDevice(LiftRequest(name, robot, None, call_id)))
         else:
             self._releases[name, robot] = self._releases.get((name, robot), 0) + 1
-            self.effects.append(AskDevice(DoorRequest(name, robot, open=False)))
+            self.effects.append(AskDevice(DoorRequest(name, robot, False, call_id)))
 
     def forget_releases(self, robot: str) -> None:
         """Another robot is at work again, and so may call any door."""
@@ -126,10 +129,11 @@ class Calls:
         """Whether a called device is known to stand open for this robot, at the called level."""
         call = self._calls.get(name)
         heard = self.heard.get(name)
-        if call is None or heard is None or now < call.since + SETTLING_TIME:
+        if call is None or heard is None or now < call.taken_at + SETTLING_TIME:
             return False
-        is_fresh = heard.at >= max(call.since, now - _OLDEST_STATE)
-        return is_fresh and self._says_open(heard.state, call.level)
+        is_fresh = heard.at >= max(call.taken_at, now - _OLDEST_STATE)
+        is_held = self._may_have(heard.state, call)
+        return is_fresh and is_held and self._says_open(heard.state, call.level)
 
     def has_shut(self, name: str) -> bool:
         """Whether a called device stood open, and now says otherwise."""
@@ -158,17 +162,35 @@ class Calls:
     def _keep_calling(self, device: Door | Lift, level: str | None, now: float) -> None:
         call = self._calls.get(device.name)
         if call is None or call.level != level:
-            call = self._calls[device.name] = _Call(device, level, now, now, math.inf)
+            call = self._calls[device.name] = _Call(device, level, next(self._ids), now)
         if now >= call.repeat_at:
             call.repeat_at = now + REPEAT
-            self.effects.append(AskDevice(_request(device, self._robot, level, is_wanted=True)))
+            self._ask(call, is_wanted=True)
+        heard = self.heard.get(device.name)
+        if call.taken_at == math.inf and heard and self._may_have(heard.state, call):
+            call.taken_at = heard.at if self._robot in (heard.state.calls or ()) else now
         if self.is_open(device.name, now):
             call.has_opened = True
             call.overdue_at = math.inf
         elif call.overdue_at == math.inf:
             call.overdue_at = self._clock.elapsed + _patience(device)
-        settled_at = call.since + SETTLING_TIME
-        self.wake_at = min(self.wake_at, settled_at if now < settled_at else call.repeat_at)
+        settled_at = call.taken_at + SETTLING_TIME
+        self.wake_at = min(
+            self.wake_at, call.repeat_at, settled_at if now < settled_at else math.inf
+        )
+
+    def _ask(self, call: _Call, *, is_wanted: bool) -> None:
+        name = call.device.name
+        if isinstance(call.device, Lift):
+            level = call.level if is_wanted else None
+            self.effects.append(AskDevice(LiftRequest(name, self._robot, level, call.id)))
+        else:
+            self.effects.append(AskDevice(DoorRequest(name, self._robot, is_wanted, call.id)))
+
+    def _may_have(self, state: DeviceState, call: _Call) -> bool:
+        """False if a device names its calls, and this is not among them."""
+        takes_no_calls = isinstance(state, LiftState) and not state.available
+        return state.calls is None or takes_no_calls or state.calls.get(self._robot) == call.id
 
     def _says_open(self, state: DeviceState, level: str | None) -> bool:
         if isinstance(state, DoorState):
@@ -180,15 +202,9 @@ class Calls:
     def _may_be_kept_for(self, state: DeviceState, robot: str) -> bool:
         if isinstance(state, LiftState):
             return state.robot == robot
+        if robot in (state.calls or ()):
+            return True
         return state.state == "open" and self._releases.get((state.door, robot), 0) < _RELEASES
-
-
-def _request(
-    device: Door | Lift, robot: str, level: str | None, *, is_wanted: bool
-) -> DeviceRequest:
-    if isinstance(device, Lift):
-        return LiftRequest(device.name, robot, level)
-    return DoorRequest(device.name, robot, is_wanted)
 
 
 def _patience(device: Door | Lift) -> float:

@@ -25,8 +25,6 @@ class LevelKeeper:
     def __init__(
         self, robot: Robot, scenario: Scenario, process: int, on_change: Callable[[], None]
     ) -> None:
-        self._robot = robot
-        self._is_built_in = scenario.traits.built_in
         self._process = process
         self._on_change = on_change
         self._building = scenario.building
@@ -51,13 +49,9 @@ class LevelKeeper:
         self._building = building
         self._change(building.level_number(self.name))
 
-    def restore(self, reservation: Reservation, pose: Pose) -> None:
+    def restore(self, reservation: Reservation) -> None:
         """Take the level from the reservation of an earlier process of this robot."""
-        robot = self._robot
-        is_at_start = math.dist((pose.x, pose.y), (robot.x or 0.0, robot.y or 0.0)) < 1e-3
-        # A built-in body lives in the robot's process, and so begins again where it started.
-        if not (self._is_built_in and is_at_start):
-            self._change(plane.level_number_at(self._building, reservation.point))
+        self._change(plane.level_number_at(self._building, reservation.point))
 
     def arrive(self, level: str | None, pose: Pose, now: float) -> None:
         """The robot stands in a lift at this level, and must have its map before it leaves."""
