@@ -5,6 +5,8 @@ python -m benchmarks.faults.check_histories --break-lease      shows that the ch
 python -m benchmarks.faults.check_histories --replay 1234      prints the log of one history
 python -m benchmarks.faults.check_histories --traffic          5,000 with a shared floor
 python -m benchmarks.faults.check_histories --traffic --break-order
+python -m benchmarks.faults.check_histories --buildings        5,000 with doors and lifts
+python -m benchmarks.faults.check_histories --buildings --break-doors
 """
 
 import argparse
@@ -18,10 +20,12 @@ from functools import partial
 from types import ModuleType
 from unittest import mock
 
+from benchmarks.buildings import history as building_history
 from benchmarks.faults import fleet_history, traffic_history
 from benchmarks.faults.fleet_history import History
 from etlp_ros.fleet.cluster import leases
 from etlp_ros.fleet.effects import Effect, Log
+from etlp_ros.fleet.work.building.calls import Calls
 from etlp_ros.sim.fleet.violation import Violation
 from etlp_ros.sim.fleet.world import World
 
@@ -33,9 +37,13 @@ def _prepare(given: argparse.Namespace) -> None:
         leases.HOLDER_SHARE = 1.5
     if given.break_order:
         mock.patch("etlp_ros.traffic.order.awaited", lambda *_: {}).start()
+    if given.break_doors:
+        mock.patch.object(Calls, "_says_open", lambda *_: True).start()
 
 
 def _kind(given: argparse.Namespace) -> ModuleType:
+    if given.buildings:
+        return building_history
     return traffic_history if given.traffic else fleet_history
 
 
@@ -92,6 +100,7 @@ def main() -> int:
     )
     parser.add_argument("--count", type=int)
     parser.add_argument("--traffic", action="store_true", help="on random floors, with traffic")
+    parser.add_argument("--buildings", action="store_true", help="in random buildings")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     parser.add_argument("--replay", type=int, metavar="SEED")
@@ -99,12 +108,14 @@ def main() -> int:
         "--break-lease", action="store_true", help="let robots drive half a lease too long"
     )
     parser.add_argument("--break-order", action="store_true", help="let no robot wait its turn")
+    parser.add_argument("--break-doors", action="store_true", help="believe any door to be open")
     given = parser.parse_args()
     if given.replay is not None:
         _prepare(given)
         print(_kind(given).run_history(given.replay, _show))
         return 0
-    seeds = range(given.first, given.first + (given.count or (5_000 if given.traffic else 20_000)))
+    count = given.count or (5_000 if given.traffic or given.buildings else 20_000)
+    seeds = range(given.first, given.first + count)
     return int(_sweep(seeds, given) > 0)
 
 

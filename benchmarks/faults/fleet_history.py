@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
+from typing import TypeVar
 from unittest import mock
 
 from benchmarks.faults.injection import WEIGHTS, Storm, random_place, random_task
@@ -33,6 +34,7 @@ from etlp_ros.world.jobs import locate
 from etlp_ros.world.model import Place, Policy, Robot, Scenario, Task
 
 Watch = Callable[[World, str, Effect], None]
+Outcome = TypeVar("Outcome")
 
 STORM_SECONDS = 12.0
 _SIZES = (2, 2, 2, 3, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6)
@@ -226,9 +228,13 @@ class Life:
 
     def _calm(self, *, mended: bool = False) -> list[Ledger]:
         """End the faults, and wait until the robots are at work and have nothing left to do."""
-        world, storm = self.world, self.storm
         if mended:
-            storm.lasting = set()
+            self.storm.lasting = set()
+        return self._calm_until(self._settled, "the fleet did not settle")
+
+    def _calm_until(self, outcome: Callable[[], Outcome], complaint: str) -> Outcome:
+        """End the faults, and wait for an outcome that is true."""
+        world, storm = self.world, self.storm
         world.network = Network(cuts=set(storm.lasting))
         for machine in world.machines.values():
             self._pace(machine.body)
@@ -245,9 +251,9 @@ class Life:
             elif world.time > led_at + 6:
                 led_at = world.time
                 self._restore_majority()
-            if ledgers := self._settled():
-                return ledgers
-        raise Violation("the fleet did not settle once the faults had ended")
+            if found := outcome():
+                return found
+        raise Violation(f"{complaint} once the faults had ended")
 
     def _pace(self, body: Body) -> None:
         """For the calm."""
@@ -348,12 +354,15 @@ class Life:
             and {robot.name for robot in ledgers[0].present()} == working.keys()
             and (ledgers[0].settled or self._rests_with_a_bad_link(ledgers[0]))
             and not (ledgers[0].paused or storm.leaving.intersection(world.processes.values()))
-            and all(
-                any(answer.get("cause") != "unavailable" for answer in answers)
-                for answers in world.answers.values()
-            )
+            and self._all_is_answered()
         )
         return ledgers if settled else []
+
+    def _all_is_answered(self) -> bool:
+        return all(
+            any(answer.get("cause") != "unavailable" for answer in answers)
+            for answers in self.world.answers.values()
+        )
 
     def _rests_with_a_bad_link(self, ledger: Ledger) -> bool:
         """A team that needs both ends of the link keeps the fleet from settling."""

@@ -40,9 +40,14 @@ def random_place(rng: Random) -> tuple[float, float]:
     return rng.uniform(0, SIDE), rng.uniform(0, SIDE)
 
 
+def _anywhere(rng: Random) -> dict:
+    return dict(zip("xy", random_place(rng), strict=True))
+
+
 def random_task(
-    rng: Random, earlier: list[Task], robots: list[str], place: Callable = random_place
+    rng: Random, earlier: list[Task], robots: list[str], place: Callable = _anywhere
 ) -> Task:
+    """`place` gives a step's `x` and `y`, and perhaps its `level`."""
     kind, route = rng.random(), rng.random()
     fields = {
         "requires": frozenset(["lift"] if rng.random() < 0.15 else []),
@@ -54,9 +59,9 @@ def random_task(
     }
     name, dwells = f"t{len(earlier) + 1}", (0.0, 0.0, 0.0, 0.5)
     if route > 0.35:
-        return Task(name, *place(rng), dwell=rng.choice(dwells), **fields)
+        return Task(name, **place(rng), dwell=rng.choice(dwells), **fields)
     steps = tuple(
-        Step(*place(rng), action=rng.choice((None, "pick", "drop")), dwell=rng.choice(dwells))
+        Step(**place(rng), action=rng.choice((None, "pick", "drop")), dwell=rng.choice(dwells))
         for _ in range(rng.randint(2, 3))
     )
     return Task(name, steps=steps, **fields)
@@ -77,7 +82,9 @@ class Storm:
         """The robots that stay off, and that the operator is retiring."""
         self.leaving: set[Process] = set()
         self.start: Callable[[str], object] = world.start
-        self.place = random_place
+        self.place = _anywhere
+        self.next_victim: str | None = None
+        """If set, the robot that a fault strikes."""
         self._slow_the_computers()
 
     def _slow_the_computers(self) -> None:
@@ -276,6 +283,8 @@ class Storm:
 
     def _victim(self) -> Process:
         """The leader, as often as not."""
+        if self.next_victim:
+            return self.world.processes[self.next_victim]
         processes = list(self.world.processes.values())
         leaders = [process for process in processes if process.member.membership.leadership]
         return self.rng.choice(leaders if leaders and self.rng.random() < 0.5 else processes)

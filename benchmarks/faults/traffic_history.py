@@ -102,50 +102,29 @@ class FloorStorm(injection.Storm):
         return self.world.machines[name].body
 
 
-class _FloorLife(Life):
+class FloorLife(Life):
     longest_calm = 900.0
     """Behind a wreck, each try at each task takes a whole `progress_timeout` to fail."""
 
-    def __init__(self, seed: int, watch: Watch | None) -> None:
-        rng = Random(seed)
-        kind = rng.choice(list(FLOORS))
-        ground = FLOORS[kind](rng)
-        starts = rng.sample(ground.spots, rng.choice((2, 2, 3, 3, 3, 3, 4, 4, 5)))
-        robots = tuple(_robot(f"r{n}", start, rng) for n, start in enumerate(starts, 1))
-        names, tasks = [robot.name for robot in robots], list[Task]()
-
-        def place(rng: Random) -> tuple[float, float]:
-            return rng.choice(ground.goals)
-
-        for _ in range(min(len(robots), 3)):
-            tasks.append(locate(injection.random_task(rng, tasks, names, place), ()))
-        bays = enumerate(rng.sample(ground.spots, rng.choice((0, 0, 2))))
-        scenario = Scenario(
-            robots,
-            tuple(tasks),
-            layout="compact",
-            policy=Policy(voters=rng.choice((3, 7)), progress_timeout=rng.choice((4, 4, 4, 30))),
-            places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
-            floor=ground.floor,
-            lanes=ground.lanes,
-            building=Building(zones=random_zones(ground, Random(f"zones of {seed}"))),
-        )
-        durable = rng.random() < 0.65
-        world = World(scenario, rng.getrandbits(32), durable=durable)
-        super().__init__(FloorStorm(world, rng, durable, names), watch)
-        self.storm.place = place
-        self.storm.counts.update([kind, *(f"{robot.drive}_robots" for robot in robots)])
-        self.rows = {robot.name: [(0.0, robot.x, robot.y)] for robot in robots}
-        self._haste = 1.0 if rng.random() < 0.05 else _HASTE
-        self.storm.counts["calm_at_the_usual_pace"] += self._haste == 1
+    def __init__(self, storm: FloorStorm, watch: Watch | None) -> None:
+        super().__init__(storm, watch)
+        world = self.world
+        robots = world.scenario.robots
+        storm.counts.update(f"{robot.drive}_robots" for robot in robots)
+        self._haste = 1.0 if self.rng.random() < 0.05 else _HASTE
+        storm.counts["calm_at_the_usual_pace"] += self._haste == 1
         self._lost_for_good: set[str] = set()
-        for name in names:
-            world.start(name).body.trace = partial(self._trace, self.rows[name])
+        self.rows: dict[str, list[tuple[float, ...]]] = {robot.name: [] for robot in robots}
+        """By robot, each time with its x, its y and the number of its level."""
+        for name, rows in self.rows.items():
+            body = world.start(name).body
+            body.trace = partial(self._trace, rows)
+            body.trace(0.0, body.pose_on_level)
 
     def live(self) -> list:
         world = self.world
         require(world.run(60, lambda: world.audit.events("robot")), "the fleet did not gather")
-        self.storm.rage(_STORM_SECONDS)
+        self._weather_the_storm()
         ledgers = self._calm()
         if not (failed := self._failed_in_passing()):
             return ledgers
@@ -156,6 +135,30 @@ class _FloorLife(Life):
         for name, reason in self._failed_in_passing().items():
             require(name in failed, f"deadlock: {name} failed with no fault left: {reason}")
         return ledgers
+
+    def check_paths(self, paths: dict[str, np.ndarray]) -> None:
+        paths = {name: path[:, :3] for name, path in paths.items()}
+        check_contact(self.world.scenario, paths)
+        for zone in self.world.scenario.building.zones:
+            self.storm.counts["a_zone_was_full"] += check_crowding(zone, paths) >= zone.max_robots
+
+    def history(self) -> History:
+        """Raises Violation if a guarantee is broken. One in the paths outranks any other."""
+        world, counts = self.world, self.storm.counts
+        try:
+            with short_memories(self.storm):
+                ledgers = self.live()
+        finally:
+            for machine in world.machines.values():
+                machine.body.move(world.time)
+            self.check_paths({name: np.array(rows) for name, rows in self.rows.items()})
+        self.check_end(ledgers)
+        done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
+        counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in self.storm.tasks)
+        return History(+counts, len(self.rows), len(done), self.repeats(), world.time)
+
+    def _weather_the_storm(self) -> None:
+        self.storm.rage(_STORM_SECONDS)
 
     def _failed_in_passing(self) -> dict[str, str]:
         """The reasons of the tasks that failed for a fault which is over. Others are deadlocks."""
@@ -178,7 +181,7 @@ class _FloorLife(Life):
         return failed
 
     def _trace(self, rows: list, time: float, pose: Pose) -> None:
-        rows.append((time, pose.x, pose.y))
+        rows.append((time, pose.x, pose.y, self.world.scenario.building.level_number(pose.level)))
 
     def _pace(self, body: Body) -> None:
         body.slow(self._haste, self.world.time)
@@ -194,10 +197,10 @@ class _FloorLife(Life):
             self.storm.broken.clear()
             body = self.world.machines.pop(event["robot"]).body
             body.move(self.world.time)
-            self.rows[event["robot"]].append((self.world.time + 1e-6, math.nan, math.nan))
+            self.rows[event["robot"]].append((self.world.time + 1e-6, *[math.nan] * 3))
 
 
-def _robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
+def random_robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
     return Robot(
         name,
         *start,
@@ -210,20 +213,33 @@ def _robot(name: str, start: tuple[float, float], rng: Random) -> Robot:
 
 
 def run_history(seed: int, watch: Watch | None = None) -> History:
-    """Raises Violation if a guarantee is broken. A contact outranks any other."""
-    life = _FloorLife(seed, watch)
-    world, counts = life.world, life.storm.counts
-    try:
-        with short_memories(life.storm):
-            ledgers = life.live()
-    finally:
-        for machine in world.machines.values():
-            machine.body.move(world.time)
-        paths = {name: np.array(rows) for name, rows in life.rows.items()}
-        check_contact(world.scenario, paths)
-        for zone in world.scenario.building.zones:
-            counts["a_zone_was_full"] += check_crowding(zone, paths) >= zone.max_robots
-    life.check_end(ledgers)
-    done = {event["task"] for event in world.audit.events("task") if event["state"] == "done"}
-    counts["team_task_done"] = sum(t.robots > 1 and t.name in done for t in life.storm.tasks)
-    return History(+counts, len(life.rows), len(done), life.repeats(), world.time)
+    """Raises Violation if a guarantee is broken."""
+    rng = Random(seed)
+    kind = rng.choice(list(FLOORS))
+    ground = FLOORS[kind](rng)
+    starts = rng.sample(ground.spots, rng.choice((2, 2, 3, 3, 3, 3, 4, 4, 5)))
+    robots = tuple(random_robot(f"r{n}", start, rng) for n, start in enumerate(starts, 1))
+    names = [robot.name for robot in robots]
+
+    def place(rng: Random) -> dict:
+        return dict(zip("xy", rng.choice(ground.goals), strict=True))
+
+    tasks: list[Task] = []
+    for _ in range(min(len(robots), 3)):
+        tasks.append(locate(injection.random_task(rng, tasks, names, place), ()))
+    bays = enumerate(rng.sample(ground.spots, rng.choice((0, 0, 2))))
+    scenario = Scenario(
+        robots,
+        tuple(tasks),
+        layout="compact",
+        policy=Policy(voters=rng.choice((3, 7)), progress_timeout=rng.choice((4, 4, 4, 30))),
+        places=tuple(Place(f"bay_{n}", *spot, kind="parking") for n, spot in bays),
+        floor=ground.floor,
+        lanes=ground.lanes,
+        building=Building(zones=random_zones(ground, Random(f"zones of {seed}"))),
+    )
+    durable = rng.random() < 0.65
+    storm = FloorStorm(World(scenario, rng.getrandbits(32), durable=durable), rng, durable, names)
+    storm.place = place
+    storm.counts[kind] += 1
+    return FloorLife(storm, watch).history()

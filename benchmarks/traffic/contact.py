@@ -6,6 +6,7 @@ import numpy as np
 
 from etlp_ros.analysis.runs.clearance import approaches
 from etlp_ros.sim.fleet.violation import require
+from etlp_ros.world.floor import Floor
 from etlp_ros.world.model import Scenario
 
 _ROUNDING = 1e-9
@@ -18,13 +19,20 @@ def check_contact(scenario: Scenario, paths: Mapping[str, np.ndarray]) -> tuple[
     A path has rows of time, x and y. A row of NaN ends a body's time on the floor.
     """
     radii = {robot.name: robot.radius for robot in scenario.robots}
+    return check_contact_on(scenario.floor, radii, paths)
+
+
+def check_contact_on(
+    floor: Floor | None, radii: Mapping[str, float], paths: Mapping[str, np.ndarray]
+) -> tuple[float, float]:
+    """The same, on any one floor."""
     nearest = min(approaches(paths, radii), default=None)
     if nearest:
         who, when = " and ".join(nearest.robots), nearest.time
         require(nearest.clearance > -_ROUNDING, f"{who} touched, most deeply at {when:.2f} s")
     from_walls = np.inf
-    for name, path in paths.items() if scenario.floor else ():
-        distance, when = _from_walls(scenario.floor, path[~np.isnan(path[:, 1])])
+    for name, path in paths.items() if floor else ():
+        distance, when = _from_walls(floor, path[~np.isnan(path[:, 1])])
         from_walls = min(from_walls, distance - radii[name])
         require(from_walls > -_ROUNDING, f"{name} touched a wall just after {when:.2f} s")
     return nearest.clearance if nearest else np.inf, from_walls

@@ -24,7 +24,11 @@ def check_crowding(zone: Zone, paths: Mapping[str, np.ndarray]) -> int:
         for name, path in paths.items()
         for time, entered in _crossings(outline, path)
     ]
-    began_inside = {name for name, path in paths.items() if outline.contains_point(path[0, 1:])}
+    began_inside = {
+        name
+        for name, path in paths.items()
+        if path[0, 0] <= 0 and outline.contains_point(path[0, 1:])
+    }
     excused = began_inside if len(began_inside) > zone.max_robots else set()
     inside: set[str] = set()
     most = 0

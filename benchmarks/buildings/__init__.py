@@ -1,0 +1,1 @@
+"""Whole buildings: histories of faults, and deliveries in other people's buildings."""
