@@ -42,10 +42,8 @@ def stays_of(scenario: Scenario, paths: Mapping[str, np.ndarray]) -> list[Stay]:
     stays = []
     for robot in scenario.robots:
         path = paths[robot.name]
-        if np.isnan(path[-1, 1]):
-            path = path[:-1]
-        else:
-            path = np.vstack([path, [end, *path[-1, 1:]]])
+        was_taken_away = np.isnan(path[-1, 1])
+        path = path[:-1] if was_taken_away else np.vstack([path, [end, *path[-1, 1:]]])
         for part in np.split(path, np.flatnonzero(np.diff(path[:, 3])) + 1):
             level = scenario.building.level_name(int(part[0, 3]))
             stays.append(Stay(robot.name, robot.radius, level, part[:, :3], *_in_steps(part)))

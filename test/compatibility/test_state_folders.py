@@ -21,7 +21,8 @@ task is promised, so no one snapshot has both. In these two, a brief restart wro
 
 `ledger_format_3`: likewise, but the third has no navigator, and only one place has a heading.
 
-`ledger_format_4`: three robots on a map. One charges, and one is in a zone with a load.
+`ledger_format_4`: three robots on two levels, and a closed door. One charges, and one is in a zone,
+on its way to the lift with a load.
 """
 
 import json
@@ -152,9 +153,13 @@ def test_the_site_the_itineraries_and_the_claims_are_read_and_carried_on(fleet):
         fleet.start(name)
     ledger = fleet.member("r1").membership.ledger
     floor, _ = unpack(ledger.settings.map)
-    assert (floor.blocked.shape, ledger.settings.resources) == ((7, 24), fleet.scenario.resources)
+    assert (floor.blocked.shape, ledger.settings.building) == ((7, 24), fleet.scenario.building)
+    assert list(ledger.closures) == ["gate"]
+    assert [ledger.robots[name].level for name in ("r2", "r3")] == ["L1", "L2"]
     assert (ledger.robots["r1"].bay.name, ledger.robots["r1"].docked) == ("plug", True)
-    assert [claim.resource for claim in ledger.reservations["r2"].plan.claims] == ["bridge"]
+    plan = ledger.reservations["r2"].plan
+    assert {claim.resource for claim in plan.claims} == {"bridge", "east"}
+    assert [passage.is_ride for passage in plan.passages] == [False, True, False]
     fleet.wait(lambda: len(fleet.done()) == 2)
     assert fleet.done() == [("order", "r2"), ("back", "r3")]
 

@@ -6,6 +6,8 @@ from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, ReleasePath, Stop
 from etlp_ros.fleet.ledger.commands import Move, Pause, RecordProgress, Retire
 from etlp_ros.fleet.ledger.transitions import apply
+from etlp_ros.fleet.work.building.calls import Calls
+from etlp_ros.fleet.work.building.level import LevelKeeper
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion.navigator import Navigator
 from etlp_ros.traffic.order import Branch, RestPosition
@@ -26,7 +28,12 @@ class Ann:
 
     def __init__(self, platform="sim", speed=2.0):
         robot = Robot("ann", 0.0, 0.0, speed=speed, radius=0.3, drive="omni")
-        self.navigator = Navigator(robot, Scenario((robot,), platform=platform), FleetClock())
+        scenario = Scenario((robot,), platform=platform)
+        clock = FleetClock()
+        level = LevelKeeper(robot, scenario, PROCESS["ann"], on_change=lambda: None)
+        self.navigator = Navigator(
+            robot, scenario, clock, Calls("ann", PROCESS["ann"], clock), level
+        )
         self.navigator.observe(Pose(0.0, 0.0))
         self.ledger = ledger_of(ann=self.navigator.rest_position(beat=0.3), bob=stand_at(0, 9))
         self.now = 0.0

@@ -156,7 +156,7 @@ def test_a_robot_is_on_path_only_between_the_spots_reached_and_cleared(x, y, on_
     bob = Bob(ann=ann())
     bob.drive()
     bob.reach(-4)
-    assert bob.pilot.is_on_path(bob.reservation, Pose(x, y)) == on_reservation
+    assert bob.pilot.is_on_path(bob.reservation, (x, y)) == on_reservation
 
 
 def test_braking_stops_a_robot_under_way_once_and_it_is_cleared_anew_after_that():
