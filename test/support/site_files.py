@@ -62,7 +62,7 @@ levels:
     - [100, 20, 0, ""]
     - [20, 60, 0, yard]
     doors:
-    - [0, 1, {name: [1, front], type: [1, hinged]}]
+    - [0, 1, {name: [1, front]}]
     lanes:
     - [2, 3, {bidirectional: [4, true], graph_idx: [2, 0], speed_limit: [3, 0.4]}]
     - [2, 4, {bidirectional: [4, false], graph_idx: [2, 1], mutex: [1, path]}]

@@ -37,7 +37,9 @@ def read_scenario(
 
     Give `platform` if every robot will be put on it, since it decides which doors are asked.
     """
-    top = read_fields(read_document(path, encoding), scenario_schema(), path, "the scenario")
+    document = read_document(path, encoding)
+    _refuse_a_file_of_lanes(document, path)
+    top = read_fields(document, scenario_schema(), path, "the scenario")
     robot_entries, task_entries = top.values["robots"], top.values.get("tasks", [])
     check_unique(robot_entries, "robot")
     check_unique(task_entries, "task")
@@ -118,6 +120,16 @@ def check_runnable(scenario: Scenario, path: str | Path) -> None:
                 f"{path}: has several levels, and the world of {scenario.platform_of(robot)} has "
                 "one. Pick it with the key `level`, or use the platform sim"
             )
+
+
+def _refuse_a_file_of_lanes(document: Node, path: str | Path) -> None:
+    keys = document.value if isinstance(document.value, dict) else {}
+    is_open_rmf = "levels" in keys and isinstance(keys["levels"].value, dict)
+    if "robots" not in keys and (is_open_rmf or "features" in keys):
+        raise InputError(
+            f"{path}: is a file of lanes, and has no robots. Write a scenario that has them, "
+            f"and `lanes: {Path(path).name}`"
+        )
 
 
 def _taken_by(model: Any, fields: Fields) -> dict[str, Any]:

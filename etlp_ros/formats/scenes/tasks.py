@@ -15,6 +15,7 @@ from etlp_ros.formats.schema import Fields, Schema, free_value, read_fields
 from etlp_ros.formats.text import at, shown
 from etlp_ros.protocol.codec import Json
 from etlp_ros.share import config_file
+from etlp_ros.world.building import Building, Level
 from etlp_ros.world.jobs import OrderError, in_order, locate
 from etlp_ros.world.model import Place, Step, Task
 
@@ -65,8 +66,19 @@ def sending_order(entries: Sequence[Fields], status: Json | None) -> list[int]:
     for task, entry in zip(tasks, entries, strict=True):
         if task.x is None:
             raise entry.refuse("name", "a task needs x and y, or `at`, or `steps`")
+        if status is not None:
+            _check_levels(task, entry, status.get("levels", ()))
     index = {id(task): number for number, task in enumerate(tasks)}
     return [index[id(task)] for task in check_order(entries, tasks, others)]
+
+
+def _check_levels(task: Task, entry: Fields, levels: Sequence[str]) -> None:
+    building = Building(tuple(Level(name) for name in levels))
+    who = f"task {task.name!r}" if task.name else "the task"
+    for count, step in enumerate(task.route, 1):
+        if fault := building.level_fault(step.level):
+            part = f"step {count} of " if task.steps else ""
+            raise entry.refuse("level", f"{part}{who} {fault}")
 
 
 def parse_args(text: str, source: str) -> dict[str, Any]:

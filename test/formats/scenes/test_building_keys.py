@@ -113,12 +113,12 @@ def test_two_robots_may_not_start_in_one_cabin(read):
 
 def test_a_lift_needs_lanes_near_it(read):
     keys = "lifts: [{name: far, x: 0, y: 1, size: [2, 2]}]\nrobots: [{name: r, at: ward}]"
-    with pytest.raises(InputError, match="'far' has no lane near it on level L2: .* 9.0 m away"):
+    with pytest.raises(InputError, match=r"'far' has no lane near it on level L2: .* 9\.0 m away"):
         read(keys, GRAPH)
 
 
 def test_a_level_is_unknown_on_a_site_with_none(read):
-    with pytest.raises(InputError, match="unknown level 'L1'. There are no `levels`"):
+    with pytest.raises(InputError, match=r"unknown level 'L1'\. There are no `levels`"):
         read("robots: [{name: r, x: 0, y: 0, level: L1}]")
 
 

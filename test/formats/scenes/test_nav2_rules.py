@@ -48,6 +48,7 @@ def test_an_edge_has_its_rule(tmp_path, edges, rule):
         ({"cost": 5}, "the 'cost' of edges that lack \"overridable\": false"),
         ({"metadata": {"speed_limit": "slow"}}, "each 'speed_limit' that is not a positive number"),
         ({"metadata": {"penalty": 3}}, "'penalty' of edges"),
+        ({"penalty": 3, "id": 9}, "'penalty' of edges"),
         ({"operations": {"horn": {"type": "beep"}}}, "'operations'"),
     ],
 )
@@ -56,6 +57,21 @@ def test_what_is_not_heeded_has_one_warning(tmp_path, edge, ignored):
     assert scenario.lanes.rules is None
     expected = [f"lanes.geojson, feature 3: ignoring {ignored}"] if ignored else []
     assert warnings_of(scenario, tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "line", "count"),
+    [
+        ("LineString", "[[0, 0], [10, 0]]", 0),
+        ("LineString", "[[0, 0], [5, 5], [10, 0]]", 1),
+        ("MultiLineString", "[[[0, 0], [10, 0]]]", 0),
+        ("MultiLineString", "[[[0, 0], [5, 5], [10, 0]]]", 1),
+    ],
+)
+def test_an_edge_that_is_drawn_bent_is_warned_of(tmp_path, kind, line, count):
+    graph = route_graph({}).replace('"LineString"', f'"{kind}", "coordinates": {line}')
+    warnings = read_files(tmp_path, ROBOT, graph).warnings
+    assert sum("the bends of edges" in each for each in warnings) == count
 
 
 @pytest.mark.parametrize(("keys", "count"), [("", 1), ("traffic: true", 0)])

@@ -80,8 +80,27 @@ def test_a_mistake_is_named_with_its_file_and_place(tmp_path, old, new, message)
         read_files(tmp_path, KEYS, BUILDING.replace(old, new))
 
 
+def test_each_kind_of_thing_that_is_ignored_has_one_warning(tmp_path):
+    more = "walls: [[0, 1, {}]]\n    models: [{name: sofa}]\n    layers: {scan: {}}\n    elevation"
+    text = BUILDING.replace("elevation", more).replace("front]", "front], type: [1, hinged]")
+    text += "    speed: 2\ncrowd_sim: {enable: 1}\n"
+    warnings = read_files(tmp_path, KEYS, text).warnings
+    assert [re.search(r"ignoring ([^.]+)", each)[1] for each in warnings] == [
+        "simulated people and their lanes",
+        "'speed' of lifts",
+        "its walls and other scenery",
+        "its layers",
+    ]
+    assert read_files(tmp_path, KEYS, BUILDING + "crowd_sim: {enable: 0}").warnings == ()
+
+
+def test_a_building_given_as_the_scenario_is_told_from_one(tmp_path):
+    with pytest.raises(InputError, match=r"is a file of lanes, .* `lanes: s\.yaml`"):
+        read_files(tmp_path, BUILDING)
+
+
 def test_one_of_several_graphs_must_be_picked(tmp_path):
-    with pytest.raises(InputError, match="has the graphs 0, 1. Pick one with the key `graph`"):
+    with pytest.raises(InputError, match=r"has the graphs 0, 1\. Pick one with the key `graph`"):
         read_files(tmp_path, KEYS.replace("graph: 0", ""), BUILDING)
 
 

@@ -80,6 +80,7 @@ def test_the_scenario_replaces_only_the_keys_that_it_gives(tmp_path):
         ("platform: nav2", None, False),
         ("platform: gazebo", None, False),
         ("platform: nav2\ndoors: []", None, True),
+        ("platform: nav2\ndoors:", None, True),
         ("", "topics", False),
         ("platform: nav2", "sim", True),
         ("traffic: false", None, False),
@@ -175,6 +176,61 @@ def test_each_kind_of_thing_that_is_ignored_has_one_warning(tmp_path):
         "lanes.yaml, line 17: ignoring orientation constraints",
         "lanes.yaml, line 17: ignoring 'colour' of lanes",
     ]
+
+
+def test_unknown_keys_of_the_graph_and_its_parts_are_warned_of(tmp_path):
+    graph = GRAPH.replace("map: L1", "map: L1, code: 7").replace("{dims", "{load: 900, dims")
+    graph += "    ceiling: 3\ncoordinate_system: cartesian_meters\n"
+    assert warnings_of(read_files(tmp_path, ROBOT, graph), tmp_path) == [
+        "lanes.yaml, line 31: ignoring 'coordinate_system' of the graph",
+        "lanes.yaml, line 3: ignoring 'code' of doors",
+        "lanes.yaml, line 30: ignoring 'ceiling' of levels",
+        "lanes.yaml, line 6: ignoring 'load' of lifts",
+    ]
+
+
+def test_a_file_that_several_levels_name_is_warned_of_once(tmp_path):
+    (tmp_path / "g.yaml").write_text(GRAPH.replace("1, {}]", "1, {dock_name: d}]"))
+    levels = "levels: [{name: L1, lanes: g.yaml}, {name: L2, lanes: g.yaml}]\n"
+    scenario = read_files(tmp_path, levels + ROBOT)
+    assert warnings_of(scenario, tmp_path) == ["g.yaml, line 17: ignoring docks"]
+
+
+def test_a_flood_of_unknown_keys_is_cut_short_and_hides_no_known_kind(tmp_path):
+    notes = ", ".join(f"key{n}: 1" for n in range(50))
+    graph = GRAPH.replace("1, {}]", f"1, {{{notes}, dock_name: d}}]")
+    ignored = [each.split("ignoring ")[1] for each in read_files(tmp_path, ROBOT, graph).warnings]
+    assert ignored[19:] == ["'key19' of lanes", "more keys, too many to list", "docks"]
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("inner", "list it under"), ("", "give it a name")])
+def test_a_door_that_a_lane_crosses_and_does_not_name_is_warned_of(tmp_path, name, remedy):
+    door = f"doors:\n  '{name}': {{endpoints: [[5.5, -1], [5.5, 1]], map: L1}}"
+    scenario = read_files(tmp_path, ROBOT, GRAPH.replace("doors:", door))
+    assert scenario.building.doors == (DOOR,)
+    (warning,) = scenario.warnings
+    assert f"line 3: ignoring door '{name}'" in warning and remedy in warning
+
+
+def test_such_a_door_is_asked_once_the_scenario_lists_it(tmp_path):
+    graph = GRAPH.replace("[[0, 5], [1, 5]]", "[[5.5, -1], [5.5, 1]]")
+    scenario = read_files(tmp_path, ROBOT + "doors: [{name: cupboard}]", graph)
+    assert (len(scenario.building.doors), scenario.warnings) == (2, ())
+
+
+@pytest.mark.parametrize(
+    ("keys", "meant"),
+    [("doors: [{name: ward door}]", "Ward Door"), ("lifts: [{name: east}]", "East")],
+)
+def test_a_misspelt_device_gets_the_name_that_the_graph_has(tmp_path, keys, meant):
+    with pytest.raises(InputError, match=f"line 3: .* needs .* Did you mean '{meant}'"):
+        read_files(tmp_path, ROBOT + keys, GRAPH)
+
+
+def test_a_name_with_its_level_replaces_no_other_place(tmp_path):
+    graph = GRAPH.replace("theatre", "ward").replace("name: ''", "name: ward_L2")
+    with pytest.raises(InputError, match="two vertices would both be the place 'ward_L2'"):
+        read_files(tmp_path, ROBOT, graph)
 
 
 BAY = "name: bay, is_parking_spot: true"

@@ -5,7 +5,7 @@ import yaml
 
 from etlp_ros.errors import InputError
 from etlp_ros.formats.scenes.scenario import read_scenario
-from etlp_ros.formats.scenes.tasks import read_task, read_task_file
+from etlp_ros.formats.scenes.tasks import read_task, read_task_file, sending_order
 from etlp_ros.world.model import Place, Robot, Step, Task
 
 SITE = """\
@@ -119,3 +119,29 @@ def test_a_faulty_place_is_refused(write, places, message):
 @pytest.mark.parametrize("text", ["{x: 1, y: 2}", "- {x: 1, y: 2}", "tasks: [{x: 1, y: 2}]"])
 def test_a_file_holds_one_task_or_a_list(write, text):
     assert [read_task(entry, {}) for entry in read_task_file(write(text))] == [Task("", 1, 2)]
+
+
+BUILDING_STATUS = {
+    "levels": ["L1", "L2"],
+    "places": [{"name": "ward", "x": 1, "y": 1, "level": "L2"}],
+    "tasks": [],
+}
+
+
+def test_a_file_of_tasks_may_give_a_level_or_take_its_places(write):
+    text = "[{at: ward}, {x: 1, y: 1, level: L1}, {level: L1, steps: [{x: 0, y: 0}, {at: ward}]}]"
+    assert sending_order(read_task_file(write(text)), BUILDING_STATUS) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("task", "cause"),
+    [
+        ("{name: a, x: 1, y: 1}", "task 'a' needs a level: one of L1, L2"),
+        ("{x: 1, y: 1, level: L3}", "the task is on the unknown level L3"),
+        ("{steps: [{at: ward}, {x: 1, y: 1}]}", "step 2 of the task needs a level"),
+    ],
+)
+def test_a_wrong_level_in_a_file_is_refused_before_any_task_is_sent(write, task, cause):
+    entries = read_task_file(write(f"- {{at: ward}}\n- {task}"))
+    with pytest.raises(InputError, match=f"line 2: {cause}"):
+        sending_order(entries, BUILDING_STATUS)

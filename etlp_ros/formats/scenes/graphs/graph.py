@@ -1,7 +1,7 @@
 """What a file of lanes says, in the same form for every format. Lengths are in metres."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from etlp_ros.world.lanes import LaneRule, Lanes
 NO_RULE = LaneRule()
 RANGE = f"numbers within ±{limits.COORDINATE:g}"
 _MOST_IGNORED = 20
+
+Line = tuple[Point, Point]
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,18 @@ class Graph:
     doors: dict[str, Entry] = field(default_factory=dict)
     """By name, also those that no lane leads through."""
 
-    def ends(self, lane: Lane) -> tuple[Point, Point]:
+    def ends(self, lane: Lane) -> Line:
         return self.vertices[lane.start].point, self.vertices[lane.end].point
+
+    def lanes_across(self, lines: Iterable[Line]) -> Iterator[list[Lane]]:
+        """For each line, the lanes that cross it. Lanes that are added meanwhile do not count."""
+        ends = np.array([self.ends(lane) for lane in self.lanes]).reshape(-1, 2, 2)
+        lowest = ends.min(axis=1)
+        highest = ends.max(axis=1)
+        for line in lines:
+            overlaps = (lowest <= np.max(line, axis=0)) & (highest >= np.min(line, axis=0))
+            near = (self.lanes[index] for index in np.flatnonzero(overlaps.all(axis=1)))
+            yield [lane for lane in near if lines_cross(self.ends(lane), line)]
 
     def to_lanes(self, floor: Floor | None) -> Lanes:
         rules: dict[tuple[int, int], list[LaneRule]] = {}
@@ -100,15 +112,21 @@ class LanesFile:
     """Each kind of thing that it says and that is not heeded, and where it first says so."""
 
     def ignore(self, what: str, where: str) -> None:
-        if len(self.ignored) < _MOST_IGNORED:
-            self.ignored.setdefault(what, where)
+        self.ignored.setdefault(what, where)
 
     def ignore_key(self, key: str, owner: str, where: str) -> None:
-        self.ignore(f"{shown(key)} of {owner}", where)
+        what = f"{shown(key)} of {owner}"
+        is_too_many = len(self.ignored) >= _MOST_IGNORED and what not in self.ignored
+        self.ignore("more keys, too many to list" if is_too_many else what, where)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [f"{where}: ignoring {what}" for what, where in self.ignored.items()]
+
+def ignored_warnings(files: Iterable[LanesFile]) -> list[str]:
+    """One for each kind of thing in a file, even if several levels were read from it."""
+    warnings: dict[tuple[str, str], str] = {}
+    for file in files:
+        for what, where in file.ignored.items():
+            warnings.setdefault((str(file.path), what), f"{where}: ignoring {what}")
+    return list(warnings.values())
 
 
 def _strictest(rules: Sequence[LaneRule]) -> LaneRule:
@@ -119,7 +137,7 @@ def _strictest(rules: Sequence[LaneRule]) -> LaneRule:
     return LaneRule(limit, share, float(np.fmax.reduce([rule.cost for rule in rules])))
 
 
-def lines_cross(first: tuple[Point, Point], second: tuple[Point, Point]) -> bool:
+def lines_cross(first: Line, second: Line) -> bool:
     """Whether two straight lines, each given by its ends, meet at one point."""
     a, b, c, d = (complex(*point) for point in (*first, *second))
     # In this frame the first line runs from 0 to 1 along the real axis.

@@ -17,8 +17,8 @@ from etlp_ros.formats.text import read_text, shown, tidy
 from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import LaneRule
 
-_NODE_METADATA = ("name", "is_charger", "is_parking_spot")
-_EDGE_METADATA = ("speed_limit", "abs_speed_limit")
+_NODE_KEYS = ("id", "frame", "name", "is_charger", "is_parking_spot")
+_EDGE_KEYS = ("id", "startid", "endid", "cost", "overridable", "speed_limit", "abs_speed_limit")
 
 
 def read_route_graph(path: str | Path, frame: str) -> LanesFile:
@@ -34,14 +34,16 @@ def read_route_graph(path: str | Path, frame: str) -> LanesFile:
         if geometry.get("type") in ("LineString", "MultiLineString"):
             ends = {key: _id(properties, key, where) for key in ("startid", "endid")}
             edges.append((where, ends, _rule(file, properties, where)))
-            _note_ignored(file, properties, "edges", _EDGE_METADATA, where)
+            _note_ignored(file, properties, "edges", _EDGE_KEYS, where)
+            if _has_bends(geometry):
+                file.ignore("the bends of edges, which run straight as in Nav2", where)
         elif geometry.get("type") == "Point":
             vertex = _vertex(properties, geometry, frame, where)
             if vertex.label in indices:
                 raise InputError(f"{where}: an earlier node has the id {vertex.label} too")
             indices[vertex.label] = len(graph.vertices)
             graph.vertices.append(vertex)
-            _note_ignored(file, properties, "nodes", _NODE_METADATA, where)
+            _note_ignored(file, properties, "nodes", _NODE_KEYS, where)
         elif geometry:
             file.ignore("features that are neither points nor lines", where)
     for where, ends, rule in edges:
@@ -98,9 +100,16 @@ def _note_ignored(
 ) -> None:
     if properties.get("operations"):
         file.ignore("'operations'", where)
-    for key, value in _part(properties, "metadata").items():
-        if value and key not in heeded:
+    for key, value in (_part(properties, "metadata") | properties).items():
+        if value and key not in (*heeded, "metadata", "operations"):
             file.ignore_key(key, owner, where)
+
+
+def _has_bends(geometry: dict[str, Any]) -> bool:
+    """Whether its line is drawn through more than two points."""
+    drawn = geometry.get("coordinates")
+    lines = drawn if geometry["type"] == "MultiLineString" and isinstance(drawn, list) else [drawn]
+    return sum(len(line) for line in lines if isinstance(line, list)) > 2
 
 
 def _number_repeated_names(vertices: list[Vertex]) -> None:

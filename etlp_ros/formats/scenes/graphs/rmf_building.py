@@ -13,18 +13,41 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.document import Node
 from etlp_ros.formats.scenes.graphs import rmf_parts as parts
-from etlp_ros.formats.scenes.graphs.graph import Entry, Graph, LanesFile, lines_cross
+from etlp_ros.formats.scenes.graphs.graph import Entry, Graph, LanesFile
 from etlp_ros.formats.scenes.graphs.rmf_drawing import VERTEX_EXAMPLE, Drawing, parameters
+from etlp_ros.formats.schema import free_value
 from etlp_ros.formats.text import at
 from etlp_ros.world.geometry import Point
 
 _SHAFT_GAP = 0.05
 """Metres between a cabin and its shaft."""
-_UNHEEDED = {
-    "walls": "its walls and models. Robots keep to the lanes, and to a level's `map`",
-    "models": "its walls and models. Robots keep to the lanes, and to a level's `map`",
-    "human_lanes": "lanes for people",
+_TOP_KEYS = (
+    *("name", "building_name", "map_version", "coordinate_system", "reference_level_name"),
+    *("levels", "lifts", "graphs", "crowd_sim"),
+)
+_LEVEL_KEYS = ("elevation", "vertices", "lanes", "doors", "measurements", "fiducials")
+_LIFT_KEYS = (
+    *("x", "y", "yaw", "width", "depth", "level_doors"),
+    *("reference_floor_name", "lowest_floor", "highest_floor", "initial_floor_name"),
+)
+_SCENERY = (
+    *("drawing", "x_meters", "y_meters", "flattened_x_offset", "flattened_y_offset"),
+    *("walls", "floors", "holes", "models", "lights", "physical_cameras", "doors", "plugins"),
+    *("type", "plugin", "motion_axis", "motion_degrees", "motion_direction", "right_left_ratio"),
+)
+"""The keys of levels, lifts and doors that serve only the editor and Gazebo."""
+_PEOPLE = "simulated people and their lanes"
+_KINDS = {
+    **dict.fromkeys(
+        _SCENERY, "its walls and other scenery. Robots keep to the lanes and any `map`"
+    ),
+    **dict.fromkeys(
+        ("layers", "features", "constraints"),
+        "its layers. To place a level's map, give it a `map_frame` under `levels`",
+    ),
+    "human_lanes": _PEOPLE,
 }
+"""Keys that are not heeded, by the words in which they are warned of."""
 
 
 class _Shaft(NamedTuple):
@@ -43,10 +66,16 @@ class _Shaft(NamedTuple):
 
 def is_building(document: Node, path: str | Path) -> bool:
     """Whether it is the editor's file, and not a navigation graph that was made from one."""
-    levels = parts.read_levels(document, path).values()
-    keys = {key for level in levels if isinstance(level.value, dict) for key in level.value}
-    has_system = "coordinate_system" in parts.mapping(document, path, "the file")
-    return has_system or bool(keys & {"drawing", "walls", "measurements", "fiducials"})
+    nodes = parts.read_levels(document, path).values()
+    levels = [node.value for node in nodes if isinstance(node.value, dict)]
+    if any(level.keys() & {"drawing", "walls", "measurements"} for level in levels):
+        return True
+    # After its x and y, a graph's vertex has options, and a building's has a height and a name.
+    for vertices in (level["vertices"].value for level in levels if "vertices" in level):
+        for row in vertices if isinstance(vertices, list) else ():
+            if isinstance(row.value, list) and len(row.value) > 3:
+                return not isinstance(row.value[2].value, dict)
+    return False
 
 
 def read_building(
@@ -59,6 +88,9 @@ def read_building(
     bottom_up = sorted(levels, key=lambda name: parts.decimal(levels[name], "elevation", path))
     file = LanesFile(path, levels=bottom_up, is_building=True)
     lifts = parts.named(top.get("lifts"), path, "lifts")
+    if len(lifts) > limits.DEVICES:
+        raise InputError(f"{path}: has {len(lifts):,} lifts, and the limit is {limits.DEVICES:,}")
+    _note_ignored_at_top(file, top)
     shafts = [_read_lift(file, name, node, drawing) for name, node in lifts.items()]
     lanes = {name: _lanes_by_graph(levels[name], path) for name in bottom_up}
     names = parts.chosen_levels(bottom_up, level, path)
@@ -73,11 +105,17 @@ def read_building(
                 raise InputError(f"{path}: level {name} reaches past ±{limits.COORDINATE:g} m")
             file.graphs[name] = _graph(file, rows, points, lanes[name][graph])
             _add_lifts(file.graphs[name], [shaft for shaft in shafts if name in shaft.stops])
-            _add_doors(file.graphs[name], levels[name], points)
-            for key, what in _UNHEEDED.items():
-                if key in levels[name] and levels[name][key].value:
-                    file.ignore(what, at(path, levels[name][key].line))
+            parts.note_ignored(file, levels[name], _LEVEL_KEYS, "levels", _KINDS)
+            _add_doors(file, file.graphs[name], levels[name], points)
     return file
+
+
+def _note_ignored_at_top(file: LanesFile, top: parts.Options) -> None:
+    parts.note_ignored(file, top, _TOP_KEYS, "the building", _KINDS)
+    # The editor writes `crowd_sim` into every file, also where it is not enabled.
+    crowd = top["crowd_sim"].value if "crowd_sim" in top else None
+    if isinstance(crowd, dict) and "enable" in crowd and free_value(crowd["enable"]):
+        file.ignore(_PEOPLE, at(file.path, crowd["enable"].line))
 
 
 def _lanes_by_graph(level: parts.Options, path: str | Path) -> dict[int, list[list[Node]]]:
@@ -128,30 +166,35 @@ def _add_lifts(graph: Graph, shafts: list[_Shaft]) -> None:
             graph.vertices[index] = replace(vertex, lift=lift)
 
 
-def _add_doors(graph: Graph, level: parts.Options, points: list[Point]) -> None:
+def _add_doors(file: LanesFile, graph: Graph, level: parts.Options, points: list[Point]) -> None:
     path = graph.path
-    lanes = list(graph.lanes)
+    rows = parts.rows(level, "doors", path, "[0, 1, {name: [1, front]}]")
+    ends = (parts.row_ends(row, len(points), path, "a door") for row in rows)
+    lines = [(points[first], points[second]) for first, second in ends]
     used: dict[str, int] = {}
-    for row in parts.rows(level, "doors", path, "[0, 1, {name: [1, front]}]"):
-        a, b = (points[end] for end in parts.row_ends(row, len(points), path, "a door"))
-        name = parts.text(parameters(row, 2, path), "name", path)
+    for row, line, crossing in zip(rows, lines, graph.lanes_across(lines), strict=True):
+        options = parameters(row, 2, path)
+        parts.note_ignored(file, options, ("name",), "doors", _KINDS)
+        name = parts.text(options, "name", path)
         where = at(path, row[0].line)
-        crossing = [lane for lane in lanes if lines_cross(graph.ends(lane), (a, b))]
         if crossing and not name:
             raise InputError(f"{where}: a lane leads through this door, so it needs a name")
         if crossing and name in used:
             raise InputError(f"{where}: duplicate door name {name!r}, first on line {used[name]}")
         if name not in used:
-            graph.doors[name] = Entry(where, {"ends": [a, b]})
+            graph.doors[name] = Entry(where, {"ends": line})
         if crossing:
             used[name] = row[0].line
         # A lane is listed again for each door, since it may lead through several.
         graph.lanes += [replace(lane, door=name) for lane in crossing]
+        if len(graph.lanes) > limits.LANES:
+            raise InputError(f"{where}: lanes cross doors more than {limits.LANES:,} times")
 
 
 def _read_lift(file: LanesFile, name: str, node: Node, drawing: Drawing) -> _Shaft:
     path = file.path
     keys = parts.mapping(node, path, f"lift {name}")
+    parts.note_ignored(file, keys, _LIFT_KEYS, "lifts", _KINDS)
     for key in ("x", "y", "width", "depth"):
         if key not in keys:
             raise InputError(f"{at(path, node.line)}: lift {name!r} needs a value for {key!r}")

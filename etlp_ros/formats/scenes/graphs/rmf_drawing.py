@@ -43,6 +43,7 @@ class Drawing:
     def __init__(self, top: parts.Options, levels: dict[str, Node], path: str | Path) -> None:
         self._path = path
         self._levels = levels
+        self._placements: dict[str, Placement] = {}
         system = parts.text(top, "coordinate_system", path) or "reference_image"
         if system not in ("reference_image", "cartesian_meters"):
             raise InputError(
@@ -62,6 +63,11 @@ class Drawing:
         return name
 
     def placement(self, level: str) -> Placement:
+        if level not in self._placements:
+            self._placements[level] = self._place(level)
+        return self._placements[level]
+
+    def _place(self, level: str) -> Placement:
         if not self._is_in_pixels:
             return Placement(y_is_down=False)
         scale = self._scale()

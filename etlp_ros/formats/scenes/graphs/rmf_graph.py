@@ -23,13 +23,15 @@ def read_navigation_graph(document: Node, path: str | Path, level: str | None) -
     levels = parts.read_levels(document, path)
     top = parts.mapping(document, path, "the graph")
     file = LanesFile(path, levels=_bottom_up(list(levels)))
-    doors = parts.named(top.get("doors"), path, "doors")
+    parts.note_ignored(file, top, ("building_name", "levels", "doors", "lifts"), "the graph")
+    # The editor lets a door have no name, and the generator passes that on.
+    doors = parts.named(top.get("doors"), path, "doors", may_be_empty=True)
     for name in parts.chosen_levels(file.levels, level, path):
         keys = read_fields(levels[name], _LEVEL, path, f"level {shown(name)}").nodes
         file.graphs[name] = _graph(file, keys)
-        file.graphs[name].doors = _doors(doors, name if len(levels) > 1 else None, path)
+        file.graphs[name].doors = _doors(file, doors, name if len(levels) > 1 else None)
     for name, node in parts.named(top.get("lifts"), path, "lifts").items():
-        file.lifts[name] = _lift(node, path)
+        file.lifts[name] = _lift(file, node)
     return file
 
 
@@ -43,6 +45,7 @@ def _bottom_up(names: list[str]) -> list[str]:
 def _graph(file: LanesFile, level: parts.Options) -> Graph:
     path = file.path
     graph = Graph(path)
+    parts.note_ignored(file, level, ("vertices", "lanes"), "levels")
     rows = parts.rows(level, "vertices", path, "[x, y, {name: dock}]")
     for index, row in enumerate(rows):
         point = parts.row_point(row, path, f"vertex {index}")
@@ -56,11 +59,13 @@ def _graph(file: LanesFile, level: parts.Options) -> Graph:
     return graph
 
 
-def _doors(doors: dict[str, Node], level: str | None, path: str | Path) -> dict[str, Entry]:
+def _doors(file: LanesFile, doors: dict[str, Node], level: str | None) -> dict[str, Entry]:
     """Those on the level, or with None all. Older graphs describe none."""
+    path = file.path
     found = {}
     for name, node in doors.items():
         keys = parts.mapping(node, path, f"door {shown(name)}")
+        parts.note_ignored(file, keys, ("map", "endpoints"), "doors")
         is_here = level is None or parts.text(keys, "map", path) in ("", level)
         if is_here and "endpoints" in keys:
             ends = read_value(keys["endpoints"], _PAIR | {"items": _PAIR}, path, "endpoints")
@@ -68,8 +73,10 @@ def _doors(doors: dict[str, Node], level: str | None, path: str | Path) -> dict[
     return found
 
 
-def _lift(node: Node, path: str | Path) -> Entry:
+def _lift(file: LanesFile, node: Node) -> Entry:
+    path = file.path
     given = parts.mapping(node, path, f"lift {shown(node.key)}")
+    parts.note_ignored(file, given, ("position", "dims"), "lifts")
     keys: dict[str, object] = {}
     if "position" in given:
         position = read_value(given["position"], _PAIR | {"maxItems": 3}, path, "position")

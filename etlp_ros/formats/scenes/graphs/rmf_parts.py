@@ -1,6 +1,6 @@
 """Reads what Open-RMF's navigation graphs and buildings share: levels, rows and options."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +40,13 @@ def mapping(node: Node | None, path: str | Path, label: str) -> dict[str, Node]:
     return node.value
 
 
-def named(node: Node | None, path: str | Path, label: str) -> dict[str, Node]:
+def named(
+    node: Node | None, path: str | Path, label: str, *, may_be_empty: bool = False
+) -> dict[str, Node]:
     """A mapping whose keys are names, so that their spelling matters."""
     entries = {tidy(child.key): child for child in mapping(node, path, label).values()}
     for name, child in entries.items():
-        if fault := text_fault(name):
+        if (name or not may_be_empty) and (fault := text_fault(name)):
             raise InputError(f"{at(path, child.line)}: the name {shown(name)} {fault}")
     return entries
 
@@ -113,7 +115,7 @@ def decimal(options: Options, key: str, path: str | Path) -> float:
 
 
 def read_vertex(file: LanesFile, point: Point, label: int, options: Options) -> Vertex:
-    _note_ignored(file, options, _VERTEX_KEYS, "vertices")
+    note_ignored(file, options, _VERTEX_KEYS, "vertices")
     return Vertex(
         point,
         label,
@@ -125,7 +127,7 @@ def read_vertex(file: LanesFile, point: Point, label: int, options: Options) -> 
 
 
 def read_lane(file: LanesFile, start: int, end: int, options: Options) -> Lane:
-    _note_ignored(file, options, _LANE_KEYS, "lanes")
+    note_ignored(file, options, _LANE_KEYS, "lanes")
     rule = NO_RULE
     # Zero stands for no limit in Open-RMF.
     if (limit := decimal(options, "speed_limit", file.path)) > 0:
@@ -150,11 +152,18 @@ def _option(options: Options, key: str, schema: dict[str, Any], path: str | Path
     return None if node is None or node.null else read_value(node, schema, path, key)
 
 
-def _note_ignored(file: LanesFile, options: Options, heeded: Sequence[str], owner: str) -> None:
+def note_ignored(
+    file: LanesFile,
+    options: Options,
+    heeded: Collection[str],
+    owner: str,
+    kinds: Mapping[str, str] = _KINDS,
+) -> None:
+    """Note each other key that has a value: by its words in `kinds`, or else by its name."""
     for key, node in options.items():
         if key in heeded or not free_value(node):
             continue
-        if key in _KINDS:
-            file.ignore(_KINDS[key], at(file.path, node.line))
+        if key in kinds:
+            file.ignore(kinds[key], at(file.path, node.line))
         else:
             file.ignore_key(key, owner, at(file.path, node.line))

@@ -1,21 +1,20 @@
 """Makes a site's doors of those that lanes lead through and of the scenario's `doors`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from etlp_ros.errors import InputError
-from etlp_ros.formats.scenes.graphs.graph import lines_cross
+from etlp_ros.formats.names import suggestion
+from etlp_ros.formats.scenes.graphs.graph import Line, lines_cross
 from etlp_ros.formats.scenes.site.levels import LevelFiles, Levels
 from etlp_ros.formats.schema import Fields
 from etlp_ros.formats.text import at
 from etlp_ros.world.building import OPENING_TIME, Door
 from etlp_ros.world.geometry import Point, nearest_on_segments
-
-Line = tuple[Point, Point]
 
 _NARROWEST = 0.01
 _ASSUMED_WIDTH = 1.0
@@ -38,6 +37,11 @@ def read_doors(top: Fields, levels: Levels, warnings: list[str]) -> list[Door]:
     for entry in levels.entries(top, "doors"):
         name = entry.values["name"]
         draft = drafts.get(name) or _off_lanes(name, levels)
+        if draft is None and "ends" not in entry.values:
+            known = [name for level in levels.used if level.graph for name in level.graph.doors]
+            hint = suggestion(name, [*drafts, *known]) if known or drafts else ""
+            cause = f"door {name!r} needs `ends`, since the lanes in use have no door of that name"
+            raise entry.refuse("name", f"{cause}. {hint}".removesuffix(". "))
         levels.settle(entry, f"door {name!r}", draft.level.name if draft else None)
         level = levels.named(entry.values.get("level"))
         if draft and draft.lanes and draft.level is not level:
@@ -45,6 +49,7 @@ def read_doors(top: Fields, levels: Levels, warnings: list[str]) -> list[Door]:
             raise entry.refuse("level", f"{cause}, and lanes lead through it there")
         keys = (draft.keys if draft else {}) | entry.values
         drafts[name] = _Draft(at(entry.path, entry.line), level, keys, draft.lanes if draft else [])
+    warnings += _of_unasked_doors(levels, drafts)
     return [_door(name, draft, levels, warnings) for name, draft in drafts.items()]
 
 
@@ -72,6 +77,20 @@ def _on_lanes(levels: Levels) -> dict[str, _Draft]:
     return drafts
 
 
+def _of_unasked_doors(levels: Levels, asked: Collection[str]) -> Iterator[str]:
+    """A navigation graph's lane names one door, however many it crosses."""
+    for graph in (level.graph for level in levels.used if level.graph):
+        others = {name: door for name, door in graph.doors.items() if name not in asked}
+        lines = [cast(Line, door.keys["ends"]) for door in others.values()]
+        for (name, door), lanes in zip(others.items(), graph.lanes_across(lines), strict=True):
+            if lanes:
+                remedy = "list it under `doors`" if name else "give it a name"
+                yield (
+                    f"{door.where}: ignoring door {name!r}, which a lane crosses and none names. "
+                    f"To have it asked, {remedy}"
+                )
+
+
 def _off_lanes(name: str, levels: Levels) -> _Draft | None:
     return next(filter(None, (_described(name, level) for level in levels.used)), None)
 
@@ -83,8 +102,6 @@ def _described(name: str, level: LevelFiles) -> _Draft | None:
 
 def _door(name: str, draft: _Draft, levels: Levels, warnings: list[str]) -> Door:
     who = f"{draft.where}: door {name!r}"
-    if "ends" not in draft.keys and not draft.lanes:
-        raise InputError(f"{who} needs `ends`, since no lanes file has a door of that name")
     (x1, y1), (x2, y2) = draft.keys.get("ends") or _across(draft.lanes[0])
     ends = (x1, y1), (x2, y2)
     if math.dist(*ends) < _NARROWEST:

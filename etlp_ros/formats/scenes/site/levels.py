@@ -7,7 +7,7 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError
 from etlp_ros.formats.document import plain_key
 from etlp_ros.formats.names import suggestion
-from etlp_ros.formats.scenes.graphs.graph import Graph, LanesFile
+from etlp_ros.formats.scenes.graphs.graph import Graph, LanesFile, ignored_warnings
 from etlp_ros.formats.scenes.graphs.reader import read_lanes
 from etlp_ros.formats.scenes.maps import read_map
 from etlp_ros.formats.scenes.site.alignment import SAME_FRAME, Frame, in_fleet_frame, read_frame
@@ -152,7 +152,7 @@ def read_levels(top: Fields, warnings: list[str]) -> Levels:
     if "graph" in top.values and not any(file.is_building for file in levels.files):
         cause = "ignoring `graph`, which is for Open-RMF's .building.yaml"
         warnings.append(str(top.refuse("graph", cause)))
-    warnings += [warning for file in levels.files for warning in file.warnings]
+    warnings += ignored_warnings(levels.files)
     return levels
 
 

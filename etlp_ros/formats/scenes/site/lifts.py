@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from etlp_ros.errors import InputError
+from etlp_ros.formats.names import suggestion
 from etlp_ros.formats.scenes.graphs.graph import Graph
 from etlp_ros.formats.scenes.site.levels import Levels
 from etlp_ros.formats.scenes.tasks import check_unique
@@ -99,8 +100,10 @@ def _lift(name: str, draft: _Draft, levels: Levels, warnings: list[str]) -> Lift
     keys |= draft.keys
     for key in ("x", "y", "size"):
         if key not in keys:
-            cause = f"needs `{key}`, since no lanes file has a lift of that name"
-            raise InputError(f"{draft.where}: lift {name!r} {cause}")
+            known = [other for file in levels.files for other in file.lifts]
+            cause = f"needs `{key}`, since no lanes file gives that for a lift of this name"
+            hint = f". {suggestion(name, known)}" if known and name not in known else ""
+            raise InputError(f"{draft.where}: lift {name!r} {cause}{hint}")
     stops = tuple(level for level in levels.names if level in keys["levels"])
     lift = replace(Lift(**keys), size=tuple(keys["size"]), levels=stops)
     for level, (x, y) in draft.vertices.items():

@@ -21,6 +21,8 @@ def read_places(top: Fields, levels: Levels) -> list[tuple[Place, str]]:
         name = f"{place.name}_{place.level}" if on_levels[place.name] > 1 else place.name
         if len(name) > limits.NAME_LENGTH:
             raise InputError(f"{where}: the name {place.name!r} is on several levels")
+        if name in places:
+            raise InputError(f"{where}: two vertices would both be the place {name!r}. Rename one")
         places[name] = replace(place, name=name), where
     for entry in levels.entries(top, "places"):
         values = entry.values

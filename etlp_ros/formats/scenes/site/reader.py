@@ -40,7 +40,7 @@ def read_site(top: Fields, platform: PlatformName | None) -> SiteReading:
         cause = "a site with several levels needs traffic. Drop `traffic: false`, or pick a `level`"
         raise top.refuse("traffic", cause)
     is_building = any(file.is_building for file in levels.files)
-    doors_are_optional = not (levels.are_several or is_building or "doors" in top.values)
+    doors_are_optional = not (levels.are_several or is_building or "doors" in top.nodes)
     radii = [entry.values.get("radius", Robot.radius) for entry in top.values["robots"]]
 
     is_passing = doors_are_optional and _passes_doors(top, levels, platform, warnings)
