@@ -16,6 +16,8 @@ import numpy as np
 from benchmarks.traffic.contact import check_contact
 from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.sim.fleet.violation import require
+from etlp_ros.world.building import Building
+from etlp_ros.world.model import Scenario
 
 
 def parser(description: str) -> argparse.ArgumentParser:
@@ -39,6 +41,15 @@ def simulate(name: str, files: dict[str, dict], options: argparse.Namespace) -> 
 
     `files` has the JSON of scenario.json, and of any file that it names.
     """
+    result, scenario, paths = run_command(name, files, options)
+    clearance, from_walls = check_contact(scenario, {n: path[:, :3] for n, path in paths.items()})
+    return result | {"clearance": clearance, "from_walls": from_walls}
+
+
+def run_command(
+    name: str, files: dict[str, dict], options: argparse.Namespace
+) -> tuple[dict, Scenario, dict[str, np.ndarray]]:
+    """The result with `cpu` seconds, the scenario and the tracks. All tasks must have been done."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)) / name
         folder.mkdir(parents=True, exist_ok=True)
@@ -55,8 +66,8 @@ def simulate(name: str, files: dict[str, dict], options: argparse.Namespace) -> 
         done = sum(task["state"] == "done" for task in result.get("tasks", ()))
         total = len(files["scenario.json"]["tasks"])
         require(done == total, f"{name}: only {done} of {total} tasks were done")
-        clearance, from_walls = check_contact(read_scenario(scenario), _read_tracks(tracks))
-    return result | {"cpu": cpu, "clearance": clearance, "from_walls": from_walls}
+        read = read_scenario(scenario)
+        return result | {"cpu": cpu}, read, _read_tracks(tracks, read.building)
 
 
 def row(*cells: object) -> None:
@@ -73,9 +84,11 @@ def children_cpu() -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def _read_tracks(path: Path) -> dict[str, np.ndarray]:
+def _read_tracks(path: Path, building: Building) -> dict[str, np.ndarray]:
+    """By robot, rows of time, x, y and a level's number."""
     rows = defaultdict(list)
     with path.open(encoding="utf-8", newline="") as file:
-        for robot, *numbers in list(csv.reader(file))[1:]:
-            rows[robot].append(numbers)
+        for each in csv.DictReader(file):
+            level = building.level_number(each.get("level"))
+            rows[each["robot"]].append((each["time"], each["x"], each["y"], level))
     return {robot: np.array(track, float) for robot, track in rows.items()}
