@@ -72,7 +72,7 @@ def _sweep(seeds: range, given: argparse.Namespace) -> int:
     sizes: Counter[int] = Counter()
     simulated = cpu = 0.0
     with multiprocessing.get_context("spawn").Pool(given.jobs, _prepare, (given,)) as pool:
-        attempts = pool.imap(partial(_attempt, given), seeds, 10)
+        attempts = pool.imap(partial(_attempt, given), seeds, 5)
         for seed, (outcome, seconds) in zip(seeds, attempts, strict=True):
             totals["histories"] += 1
             totals["violations"] += isinstance(outcome, str)

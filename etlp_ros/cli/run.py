@@ -74,6 +74,8 @@ def _run_fleet(
     notes = check_start(plan, deployment, scenario)
     os.environ.update(plan.environment)
     page = _dashboard(deployment, scenario.namespace)
+    for warning in scenario.warnings:
+        output.warn(warning)
     for note in notes:
         output.note(note)
     if deployment.state_dir is None:

@@ -37,6 +37,8 @@ def plan_actions(deployment: Deployment, *, rviz: bool, respawn: bool) -> list[A
     plan = fleet_plan(deployment, scenario)
     if deployment.record and deployment.record.exists():
         raise InputError(f"{deployment.record}: it exists, and a bag is never overwritten")
+    for warning in scenario.warnings:
+        logging.get_logger("etlp").warning(warning)
     for note in check_start(plan, deployment, scenario):
         logging.get_logger("etlp").info(note)
 

@@ -84,7 +84,7 @@ def fleet_plan(
 def check_start(plan: LaunchPlan, deployment: Deployment, scenario: Scenario) -> list[str]:
     """What to tell the user first. Raises InputError if simulated robots could drive real ones."""
     note = check_isolation(os.environ, deployment.discovery) if _all_built_in(scenario) else None
-    notes = [text for text in (note, plan.note, *scenario.warnings) if text]
+    notes = [text for text in (note, plan.note) if text]
     if scenario.building.devices and not simulates_devices(scenario):
         notes.append(
             "Doors and lifts are not simulated for real robots. Serve them from Python, on their "

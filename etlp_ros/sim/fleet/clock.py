@@ -5,7 +5,11 @@ import itertools
 import math
 from collections.abc import Callable
 
+from etlp_ros.sim.fleet.violation import Violation
+
 Action = Callable[[], object]
+_AN_INSTANT = 1e-5
+_MOST_IN_ONE_INSTANT = 100_000
 
 
 class Clock:
@@ -31,12 +35,20 @@ class Clock:
     def run(self, seconds: float, until: Action | None = None) -> bool:
         """Whether `until` came true in that time."""
         end, queue = self.steady + seconds, self._queue
+        began_at = self.steady
+        in_one_instant = 0
         while not (until and until()):
             if not queue or queue[0][0] > end:
                 self.steady, self.time = end, end + self._skipped
                 return False
             self.steady, _, action, _ = heapq.heappop(queue)
             self.time = self.steady + self._skipped
+            in_one_instant += 1
+            if self.steady > began_at + _AN_INSTANT:
+                began_at = self.steady
+                in_one_instant = 0
+            elif in_one_instant > _MOST_IN_ONE_INSTANT:
+                raise Violation("the robots keep acting while no time passes, and would spin")
             action()
         return True
 

@@ -54,7 +54,8 @@ def test_behind_the_only_door_a_task_waits_with_no_tries_until_the_door_works():
     fleet = fleet_at_a_door()
     fleet.spoil("door", "never_opens")
     send_across(fleet)
-    fleet.wait(lambda: fleet.ledger.tasks["across"].is_cut_off)
+    fleet.wait(lambda: "door" in fleet.ledger.device_faults)
+    fleet.run(1)
     assert fleet.task("across")["reason"] == "cut off by door, which did not open when it was asked"
     fleet.run(150)
     assert fleet.body("r1").x < 5.7
@@ -106,6 +107,7 @@ def test_late_messages_lead_no_robot_into_a_door_that_the_last_one_let_shut(seed
 def test_a_robot_waits_before_a_doorway_or_a_passthrough_point_and_never_on_it(no_waiting):
     fleet = BuildingFleet(one_level(CORRIDOR, robots_at((0, 0), (7, 0)), **no_waiting))
     fleet.submit("stay", 7, robot="r2", dwell=10)
+    fleet.run(1)
     send_across(fleet)
     fleet.run(8)
     assert fleet.where("r1")[0] < 5.7

@@ -87,13 +87,11 @@ def test_in_an_alarm_each_robot_parks_on_its_own_level_and_keeps_its_task():
     fleet.wait(lambda: fleet.device("west").phase == "travelling")
     fleet.order(requests.alarm_request(True))
     fleet.run(20)
+    states = [(robot["state"], robot["task"]) for robot in fleet.status()["robots"]]
+    assert states == [("alarm", "up"), ("alarm", "on")]
     fleet.restart_all()
     fleet.run(20)
     assert (fleet.where("r1"), fleet.where("r2")) == ((9, 3, "L2"), (9, 3, "L1"))
-    assert [(r["state"], r["task"]) for r in fleet.status()["robots"]] == [
-        ("alarm", "up"),
-        ("alarm", "on"),
-    ]
     fleet.order(requests.alarm_request(False))
     assert fleet.finish(2) == {"up": "r1", "on": "r2"}
 

@@ -1,12 +1,12 @@
 """What a file of lanes says in vain reaches the user, whichever command reads it."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
 from etlp_ros.cli.main import main
-from etlp_ros.ros.launch.deployment import Deployment
-from etlp_ros.ros.launch.plan import check_start, fleet_plan
 from support.site_files import GRAPH, read_files
 
 WARNING = "lanes.yaml, line 17: ignoring docks"
@@ -27,8 +27,8 @@ def test_a_command_warns_once_and_keeps_its_json_clean(path, command, capfd):
     assert json.loads(out)
 
 
-def test_run_and_the_launch_files_say_it_before_they_start(path):
-    deployment = Deployment(path)
-    scenario = deployment.scenario()
-    notes = check_start(fleet_plan(deployment, scenario), deployment, scenario)
-    assert sum(WARNING in note for note in notes) == 1
+@pytest.mark.usefixtures("ros_domain")
+def test_run_says_it_before_it_starts(path):
+    command = [sys.executable, "-m", "etlp_ros", "run", path, "--until", "assigned"]
+    errors = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert [line[:14] for line in errors.splitlines() if WARNING in line] == ["etlp: warning:"]

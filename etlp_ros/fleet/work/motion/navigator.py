@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from etlp_ros.computation import Computation
 from etlp_ros.fleet.effects import Drive, Effect, Log, Stop
+from etlp_ros.fleet.ledger.closures import must_leave_step
 from etlp_ros.fleet.ledger.commands import Move, ReachReport, RecordProgress, Report
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import blockage, goal_of
@@ -392,7 +393,8 @@ class Navigator:
         if self.state != "following":
             return
         leads_to_a_goal = reservation.goal is not None and pilot.cleared <= reservation.goal_spot
-        serves_goal = leads_to_a_goal and reservation.goal == goal
+        is_goal_closed = me.task is not None and must_leave_step(ledger, ledger.tasks[me.task])
+        serves_goal = leads_to_a_goal and reservation.goal == goal and not is_goal_closed
         outdated = leads_to_a_goal and not serves_goal and pilot.reached < reservation.goal_spot
         stranded = pilot.is_stranded(ledger)
         finished = pilot.reached == reservation.plan.last

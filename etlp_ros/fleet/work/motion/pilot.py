@@ -85,7 +85,7 @@ class Pilot:
         if not self.passages:
             return False
         start = len(self._path) - 1 - (self.cleared - self.reached)
-        before = self._path[start + 1 : start + self.passages[0].first - self.reached]
+        before = self._path[start + 1 : start + max(self.passages[0].first - self.reached, 0)]
         return sum(map(math.dist, before, before[1:])) <= coast
 
     def begin(self, reservation: Reservation) -> None:
