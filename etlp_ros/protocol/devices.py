@@ -7,6 +7,7 @@ A *call* lasts from a robot's first request until the device is given back, and 
 that repeats those ids shows that its state is newer than the call, however late messages are.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,7 +38,7 @@ class DoorRequest(Public):
 class DoorState(Public):
     door: Name
     state: DoorPosition
-    calls: dict[str, str] | None = None
+    calls: Mapping[str, str] | None = None
     """By robot, the id of its call. None if the device does not say."""
 
 
@@ -66,7 +67,7 @@ class LiftState(Public):
     """Who has the lift."""
     available: bool = True
     """False while it takes no requests, as in fire mode."""
-    calls: dict[str, str] | None = None
+    calls: Mapping[str, str] | None = None
 
 
 DeviceRequest = DoorRequest | LiftRequest
