@@ -16,6 +16,12 @@ class Odometer:
     def metres(self) -> float:
         return self._counted + self._since_mark
 
+    def forget_pose(self) -> None:
+        """The next pose may be in another frame, so the way to it is not counted."""
+        self._counted = self.metres
+        self._mark = None
+        self._since_mark = 0.0
+
     def observe(self, pose: Pose) -> None:
         self._mark = self._mark or pose
         self._since_mark = distance(self._mark, pose)

@@ -38,6 +38,10 @@ def nav2_map(robot: str) -> str:
     return f"{robot}/map"
 
 
+def amcl_parameters(robot: str) -> str:
+    return f"{robot}/amcl/get_parameters"
+
+
 def load_map(robot: str) -> str:
     return f"{robot}/map_server/load_map"
 

@@ -25,9 +25,9 @@ class Rig:
         self.clock = WorldClock(runtime, scenario.use_sim_time)
         node = runtime.node(robot.name)
         inbox = Inbox(self.on_dropped, links=runtime.links)
-        self.platform = make_platform(
-            Mount(runtime, node, robot, scenario, self, self.clock, inbox)
-        )
+        mount = Mount(runtime, node, robot, scenario, self, self.clock, inbox)
+        self.level_frame = mount.level_frame
+        self.platform = make_platform(mount)
 
     def on_pose(self, pose):
         self.poses.append(pose)

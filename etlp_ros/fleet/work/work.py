@@ -44,6 +44,7 @@ class Work:
     ) -> None:
         self.scenario = scenario
         """The robot's own scenario, with the fleet's site in place of its own."""
+        self._name = robot.name
         self._clock = clock
         self._readiness = readiness
         self._site_keeper = SiteKeeper(robot.name, scenario)
@@ -109,7 +110,9 @@ class Work:
         # A ledger from the disk has an earlier run's site, until the robot is let in.
         if me and me.present:
             self._sync_site(ledger)
-            self._restore_level(ledger, me)
+            self._restore_level(ledger, me, now)
+        elif self._readiness.no_pose and not self._readiness.has_pose:
+            self._guess_level(ledger, now)
         self.charge.sync(ledger, me, self._clock.elapsed)
         at_work = at_work and self.may_work
         if ledger.settings.bays:
@@ -162,12 +165,23 @@ class Work:
         effects = drain(self.worker.effects, self.navigator.effects)
         return [effect for effect in effects if isinstance(effect, Stop | ActionOver)]
 
-    def _restore_level(self, ledger: Ledger, me: RobotRecord) -> None:
+    def _restore_level(self, ledger: Ledger, me: RobotRecord, now: float) -> None:
         """Once, when this process has joined: take the level that an earlier one was on."""
         reservation = ledger.reservations.get(me.name)
         if not self._has_restored_level and reservation and reservation.process != me.process:
-            self.level.restore(reservation)
+            as_read = self.charge.pose
+            pose = self.level.restore(reservation, as_read, now)
+            if pose is None:
+                self.lose_pose(f"it has no pose on {self.level.name} yet", now)
+            elif pose != as_read:
+                self.observe_pose(pose)
         self._has_restored_level = True
+
+    def _guess_level(self, ledger: Ledger, now: float) -> None:
+        """From the ledger on disk. A robot needs a pose to join, and its level's map to get one."""
+        reservation = ledger.reservations.get(self._name)
+        if reservation and not self._has_restored_level:
+            self.level.restore(reservation, None, now)
 
     def _put_pose_on_level(self) -> None:
         self.solver.pose = self.charge.pose = replace(self.charge.pose, level=self.level.name)

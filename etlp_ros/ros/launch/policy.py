@@ -77,6 +77,7 @@ def _robot_profile(profiles: ElementTree.Element, robot: Robot, scenario: Scenar
 
 def _nav2_services(robot: str) -> Iterator[str]:
     yield robot_topics.load_map(robot)
+    yield robot_topics.amcl_parameters(robot)
     yield from robot_topics.clear_costmaps(robot)
     for action in robot_topics.NAV2_NODES:
         yield robot_topics.nav2_state(robot, action)

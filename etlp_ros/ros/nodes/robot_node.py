@@ -50,6 +50,10 @@ from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario, Task
 
 _DISPLAY_PERIOD = 0.25
+_LEVEL_NOT_KEPT = (
+    "its level is not kept on disk. If all robots restart, it is taken to be on the level that the "
+    "scenario gives it, wherever it is. Give it a --state-dir"
+)
 _OUTGOING = {
     "ledger": topics.LEDGER,
     "liveliness": topics.LIVELINESS,
@@ -137,7 +141,14 @@ class RobotNode:
         self._link = PacketLink(runtime, self._node, robot.name, self._inbox, self._on_packet)
         mount = Mount(runtime, self._node, robot, scenario, self, clock, self._inbox)
         self._display = RobotDisplay(mount, self._member)
+        self._level_frame = mount.level_frame
         self._platform = make_platform(mount)
+        if (
+            storage is None
+            and scenario.building.has_several_levels
+            and not scenario.traits.built_in
+        ):
+            self._log.warning(_LEVEL_NOT_KEPT)
         self._tell_charge()
 
     def _connect(self, runtime: Runtime) -> None:
@@ -172,6 +183,7 @@ class RobotNode:
         if self._faults and self._pose is None:
             raise InputError(self._faults[0])
         self.has_worked = self.has_worked or self._member.membership.at_work
+        self._level_frame.is_certain = self.has_worked
         if now >= self._display_at:
             self._display_at = now + _DISPLAY_PERIOD
             self._display.update(now, self._pose, self._goal, self._faults)
@@ -350,6 +362,7 @@ class RobotNode:
                 self._platform.follow(first, points, goal, speed_limit)
             case effects.UseLevel(level):
                 self._platform.use_level(level)
+                self._odometer.forget_pose()
             case effects.ChangeLevel(id, level, pose):
                 self._platform.change_level(id, level, pose)
             case effects.Act():

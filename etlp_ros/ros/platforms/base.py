@@ -110,7 +110,7 @@ class Platform(ABC):
     def _use_frame(self, level: Level) -> None:
         """A simulated body has no map of its own, and is always in the fleet's frame."""
         if not self._mount.scenario.traits.simulated:
-            self._mount.level_frame.use(level)
+            self._mount.level_frame.level = level
 
     def _on_answer(self, result: ActionResult) -> None:
         if not (self._action_switch and self._action_switch.take(result)):

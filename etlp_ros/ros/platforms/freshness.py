@@ -6,6 +6,7 @@ from collections.abc import Callable
 from etlp_ros.motion.cadence import Cadence
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.pose_feed import PoseFeed
+from etlp_ros.world.building import Level
 from etlp_ros.world.geometry import Pose
 
 POSE_TIMEOUT = 0.5
@@ -71,9 +72,17 @@ class WatchedPoses:
 
     It says when their stream has stopped. Stamps that used to advance must go on doing so: a
     driver may repeat its last message, and one link of tf may stop while the rest go on.
+    `doubt` says why a pose, as the robot gave it, does not count.
     """
 
-    def __init__(self, mount: Mount, on_pose: Callable[[Pose], None]) -> None:
+    def __init__(
+        self,
+        mount: Mount,
+        on_pose: Callable[[Pose], None],
+        doubt: Callable[[Pose], str | None] | None = None,
+    ) -> None:
+        self._doubt = doubt
+        self._is_doubted = False
         self._mount = mount
         self._on_pose = on_pose
         self._messages = self._stamps = Cadence(patient=True)
@@ -82,7 +91,7 @@ class WatchedPoses:
         self._heard_at = math.inf
         self._as_given: Pose | None = None
         """The last pose that counted, on the robot's own map."""
-        self._passed_on: Pose | None = None
+        self._passed_on: tuple[Pose, Level] | None = None
         self.stale = False
         """Whether the stream has stopped. It stays so until the next pose has been passed on."""
         self._feed = PoseFeed(mount, self._take)
@@ -115,12 +124,22 @@ class WatchedPoses:
         self._stamp = stamp
         self._heard_at = now
         self._as_given = pose
-        self._pass_on(self._mount.level_frame.read(pose))
+        self._passed_on = None
+        self._pass_on(pose)
         self.stale = False
 
-    def _pass_on(self, pose: Pose) -> None:
-        self._passed_on = pose
-        self._on_pose(pose)
+    def _pass_on(self, as_given: Pose) -> None:
+        """Unless it is in doubt, or has been passed on just so."""
+        frame = self._mount.level_frame
+        pose = frame.read(as_given)
+        doubt = self._doubt(as_given) if self._doubt else None
+        was_doubted = self._is_doubted
+        self._is_doubted = doubt is not None
+        if doubt is None and (was_doubted or self._passed_on != (pose, frame.level)):
+            self._passed_on = pose, frame.level
+            self._on_pose(pose)
+        elif doubt and not was_doubted:
+            self._mount.listener.on_stale(doubt)
 
     def _check(self) -> None:
         now = self._mount.clock.now()
@@ -133,6 +152,4 @@ class WatchedPoses:
             self._mount.listener.on_stale(self._feed.explain(cause))
         if self._as_given and not self.stale:
             # On another level the same pose is another place, and AMCL at rest gives no new one.
-            pose = self._mount.level_frame.read(self._as_given)
-            if pose != self._passed_on:
-                self._pass_on(pose)
+            self._pass_on(self._as_given)

@@ -36,6 +36,7 @@ class TopicsFollower:
     def __init__(self, mount: Mount) -> None:
         self._listener = mount.listener
         self._scenario = mount.scenario
+        self._level_frame = mount.level_frame
         self._pose: Pose | None = None
         self._goal: Pose | None = None
         self._has_driven = False
@@ -61,8 +62,9 @@ class TopicsFollower:
 
     def stop(self) -> None:
         self._goal = None
-        if self._pose is not None:
-            self._goals.publish(self._pose)
+        # The level may have changed since the last pose was passed on.
+        if pose := self._level_frame.pose:
+            self._goals.publish(pose)
 
     def settled(self) -> bool:
         return self._goals.delivered()

@@ -4,18 +4,21 @@ import json
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
+from etlp_ros.formats.scenes.site.alignment import in_fleet_frame
 from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.platforms import level_change
 from etlp_ros.ros.platforms.poses import from_message, to_message
 from etlp_ros.world.building import Building, Level
+from etlp_ros.world.floor import Floor
 from etlp_ros.world.geometry import Pose, distance, turn_between
 from etlp_ros.world.model import Robot
 from etlp_ros.world.site import LevelMap, Place, Site
@@ -25,6 +28,10 @@ from support.wheeled import Wheeled
 GROUND = Level("L1")
 UPPER = Level("L2", map_frame=(10.0, 0.0, math.pi / 2))
 MAP_FILES = {"L1": "/maps/ground.yaml", "L2": "/maps/upper.yaml"}
+FLOORS = {
+    MAP_FILES["L1"]: Floor(np.zeros((10, 10), bool), 1.0, Pose(0, 0)),
+    MAP_FILES["L2"]: Floor(np.eye(10, k=9, dtype=bool), 1.0, Pose(0, 0)),
+}
 CABIN = Pose(4, 1)
 CABIN_ON_UPPER_MAP = Pose(1, 6, -math.pi / 2)
 SUCCESS = ActionResult("ride", ok=True)
@@ -39,7 +46,8 @@ def in_building(make_rig, monkeypatch):
             platform,
             robot or Robot("r1", level="L1"),
             building=Building((GROUND, UPPER)),
-            upper_maps=(LevelMap(),),
+            floor=FLOORS[MAP_FILES["L1"]],
+            upper_maps=(LevelMap(in_fleet_frame(FLOORS[MAP_FILES["L2"]], UPPER.map_frame)),),
             map_files=map_files,
             **scenario,
         )
@@ -169,7 +177,7 @@ def nav2_in_cabin(in_building, use_package):
     rig = in_building("nav2")
     node = rig.runtime.node("bt_navigator", under="r1")
     nav2 = Nav2StandIn(node, CABIN.x, CABIN.y, speed=2)
-    maps = MapServerStandIn(node, nav2, set(MAP_FILES.values()))
+    maps = MapServerStandIn(node, nav2, FLOORS)
     rig.wait_for_poses(1)
     return rig, nav2, maps
 
@@ -191,18 +199,85 @@ def test_nav2_gets_the_map_then_a_pose_then_clear_costmaps_and_then_paths_on_it(
 
 def test_a_change_of_nav2s_map_succeeds_only_with_the_map_and_amcls_pose(nav2_in_cabin):
     rig, _, maps = nav2_in_cabin
-    maps.files = set()
+    maps.files = {}
     maps.takes_poses = False
     ride_up(rig)
     rig.wait(lambda: rig.action_results)
     assert "cannot load /maps/upper.yaml" in rig.action_results[0].error
     assert "initialpose" not in maps.calls
 
-    maps.files = set(MAP_FILES.values())
+    maps.files = FLOORS
     rig.wait(lambda: maps.calls.count("initialpose") == 2)
     assert SUCCESS not in rig.action_results
     maps.takes_poses = True
     rig.wait(lambda: SUCCESS in rig.action_results)
+
+
+def test_an_amcl_that_keeps_its_first_map_stays_in_the_lift(nav2_in_cabin):
+    rig, _, maps = nav2_in_cabin
+    maps.first_map_only = True
+    rig.wait(lambda: rig.peer.count_clients("/r1/amcl/get_parameters"))
+    ride_up(rig)
+    rig.wait(lambda: rig.action_results)
+    assert "first_map_only" in rig.action_results[0].error
+    maps.first_map_only = False
+    rig.wait(lambda: SUCCESS in rig.action_results)
+
+
+def test_a_nav2_that_restarts_upstairs_gets_that_map_and_no_path_until_it_has_a_pose(nav2_in_cabin):
+    rig, nav2, maps = nav2_in_cabin
+    ride_up(rig)
+    rig.wait(lambda: rig.action_results)
+    maps.calls.clear()
+    maps.show(MAP_FILES["L1"])
+    rig.wait(lambda: rig.hindrance and "initialpose" in rig.hindrance.cause)
+    assert maps.calls == [MAP_FILES["L2"]]
+    assert rig.faults == ["its pose may be on another level's map"]
+
+    nav2.move_to(8, 8)  # The pose in its launch file
+    rig.platform.follow(0, [(4, 1), (5, 1), (6, 1)], Pose(6, 1))
+    assert not rig.runtime.spin_until(lambda: nav2.controller.goals, 1.5)
+    assert all(same(pose, CABIN) for pose in rig.poses)
+
+    given = PoseWithCovarianceStamped()
+    given.header.frame_id = "map"
+    given.pose.pose = to_message(CABIN_ON_UPPER_MAP)
+    operator = rig.peer.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+    rig.wait(lambda: operator.get_subscription_count() == 2)
+    operator.publish(given)
+    rig.wait(lambda: rig.arrivals and rig.hindrance is None)
+    assert set(maps.calls[-2:]) == {"local_costmap", "global_costmap"}
+
+
+def test_a_node_that_restarts_upstairs_leaves_nav2_its_map(nav2_in_cabin):
+    rig, nav2, maps = nav2_in_cabin
+    maps.show(MAP_FILES["L2"])
+    nav2.move_to(1, 6)
+    rig.wait(lambda: rig.poses[-1] == Pose(1, 6))
+    rig.platform.use_level(UPPER)
+    rig.level_frame.is_certain = True
+    rig.platform.follow(0, [(4, 1), (5, 1), (6, 1)], Pose(6, 1))
+    rig.wait(lambda: rig.arrivals)
+    assert (maps.calls, rig.faults) == ([], [])
+
+
+def test_a_robot_stands_if_its_fleet_has_forgotten_that_it_is_upstairs(nav2_in_cabin):
+    rig, _, maps = nav2_in_cabin
+    maps.show(MAP_FILES["L2"])
+    rig.level_frame.is_certain = True
+    rig.wait(lambda: rig.faults and rig.hindrance)
+    assert "Nav2 has the map of L2, but the robot is on L1" in rig.hindrance.cause
+    assert maps.calls == []
+
+
+def test_a_stop_just_after_a_new_level_is_where_the_robot_stands(in_building):
+    rig = in_building("topics")
+    goals = rig.listen(PoseStamped, "goal_pose", LATCHED)
+    stream_poses(rig, CABIN_ON_UPPER_MAP)
+    rig.platform.use_level(UPPER)
+    rig.platform.stop()
+    rig.wait(lambda: goals)
+    assert same(from_message(goals[0].pose), CABIN_ON_UPPER_MAP)
 
 
 def test_a_nav2_robot_is_asked_for_the_action_where_the_scenario_has_no_maps(in_building):

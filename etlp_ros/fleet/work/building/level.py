@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 from etlp_ros.fleet.effects import ChangeLevel, Effect, Log, UseLevel
 from etlp_ros.fleet.work.stops.actions import REPEAT
+from etlp_ros.motion.level_frame import pose_in_cabin, to_map
 from etlp_ros.protocol.codec import as_text
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.order import Reservation
@@ -26,6 +27,7 @@ class LevelKeeper:
         self, robot: Robot, scenario: Scenario, process: int, on_change: Callable[[], None]
     ) -> None:
         self._process = process
+        self._is_simulated = scenario.traits.simulated
         self._on_change = on_change
         self._building = scenario.building
         self.effects: list[Effect] = []
@@ -49,9 +51,22 @@ class LevelKeeper:
         self._building = building
         self._change(building.level_number(self.name))
 
-    def restore(self, reservation: Reservation) -> None:
-        """Take the level from the reservation of an earlier process of this robot."""
-        self._change(plane.level_number_at(self._building, reservation.point))
+    def restore(self, reservation: Reservation, pose: Pose | None, now: float) -> Pose | None:
+        """Take the level from the reservation of an earlier process of this robot.
+
+        `pose` was read on the level before. Returns where the robot is, or None if only a new pose
+        can tell. In a cabin the robot may have any level's map, and is given this one's.
+        """
+        before = self._level
+        building = self._building
+        self._change(plane.level_number_at(building, reservation.point))
+        if self._is_simulated or not (pose and before and self._level):
+            return pose
+        point = plane.off_plane(building, reservation.point)
+        if in_cabin := pose_in_cabin(building, self._level, point, to_map(before, pose)):
+            self.arrive(self.name, in_cabin, now)
+            self.tick(now)
+        return in_cabin or (pose if self._level == before else None)
 
     def arrive(self, level: str | None, pose: Pose, now: float) -> None:
         """The robot stands in a lift at this level, and must have its map before it leaves."""

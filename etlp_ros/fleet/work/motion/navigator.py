@@ -212,7 +212,7 @@ class Navigator:
         reservation = ledger.reservations.get(self._robot.name)
         self._follow_ledger(ledger, me, reservation, now)
         has_devices = bool(self._terrain.rules.devices)
-        if me and has_devices:
+        if me and has_devices and self._has_been_at_work:
             self._gates.follow_lift(ledger, self.pose, now)
         if reservation and self.state in ON_PLAN:
             self._halt_if_needed(ledger, me, reservation, now)
@@ -298,7 +298,7 @@ class Navigator:
                 self._become("following" if self.state == "proposing" else "braking")
         if self.state in ON_PLAN and reservation is None:
             self._halt(_LOST, now)
-        self._has_been_at_work |= me is not None
+        self._has_been_at_work |= me is not None and not self.stale_pose_cause
 
     def _start_from(self, reservation: Reservation) -> None:
         self._become("following")

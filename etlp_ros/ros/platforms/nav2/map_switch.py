@@ -11,12 +11,15 @@ import math
 from typing import Literal
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from rcl_interfaces.srv import GetParameters
 
 from etlp_ros.errors import WireError
 from etlp_ros.protocol import robot_topics
 from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.platforms.level_change import LevelChange
 from etlp_ros.ros.platforms.nav2.calls import Caller
+from etlp_ros.ros.platforms.nav2.map_guard import MapGuard
+from etlp_ros.ros.platforms.nav2.map_services import Costmaps, load_error
 from etlp_ros.ros.platforms.parts import Mount, stamped
 from etlp_ros.ros.platforms.poses import from_message
 
@@ -27,11 +30,6 @@ _MAP_DELIVERY = 0.5
 _POSE_PERIOD = 1.0
 _POSITION_VARIANCE = 0.1**2
 _YAW_VARIANCE = 0.05**2
-_LOAD_ERRORS = {
-    1: "it does not exist",
-    2: "its image is invalid",
-    3: "it is missing, or its YAML is invalid",
-}
 
 
 def nav2_switch(mount: Mount) -> "Nav2Switch | None":
@@ -57,18 +55,18 @@ class Nav2Switch:
     """A `MapSwitch`. Raises ImportError without `nav2_msgs`."""
 
     def __init__(self, mount: Mount) -> None:
-        from nav2_msgs.srv import ClearEntireCostmap, LoadMap
+        from nav2_msgs.srv import LoadMap
 
         node = mount.node
         robot = mount.robot.name
         self._mount = mount
         self._load_request = LoadMap.Request
-        self._clear_request = ClearEntireCostmap.Request
         self._map_server = Caller(node, LoadMap, robot_topics.load_map(robot))
-        self._costmaps = [
-            Caller(node, ClearEntireCostmap, service)
-            for service in robot_topics.clear_costmaps(robot)
-        ]
+        self._costmaps = Costmaps(mount)
+        self._amcl_parameters = Caller(
+            node, GetParameters, robot_topics.amcl_parameters(robot), optional=True
+        )
+        self.guard = MapGuard(mount)
         self._initial_poses = node.create_publisher(
             PoseWithCovarianceStamped, robot_topics.initial_pose(robot), 1
         )
@@ -85,7 +83,6 @@ class Nav2Switch:
         """Whether this stage's request has gone out."""
         self._pose_due = math.inf
         self._localised = False
-        self._clearing: list[Caller] = []
 
     def begin(self, change: LevelChange, now: float) -> None:
         self._change = change
@@ -93,15 +90,20 @@ class Nav2Switch:
             robot_topics.load_map(self._mount.robot.name)
         )
         self._enter("loading", now, f"Nav2's map server does not answer on {service}")
+        if self._amcl_parameters.ready():
+            self._amcl_parameters.call(GetParameters.Request(names=["first_map_only"]))
 
     def tend(self, now: float) -> ActionResult | None:
         change = self._change
         assert change
         if self._stage == "loading" and (error := self._load(change, now)):
             return ActionResult(change.id, ok=False, error=error)
+        if self._amcl_keeps_first_map():
+            error = "AMCL would keep its old map. Set its first_map_only to false"
+            return ActionResult(change.id, ok=False, error=error)
         if self._stage == "localising":
             self._localise(change, now)
-        if self._stage == "clearing" and all(each.reply() for each in self._clearing):
+        if self._stage == "clearing" and self._costmaps.have_answered:
             return ActionResult(change.id, ok=True)
         if now >= self._deadline:
             return ActionResult(change.id, ok=False, error=self._awaited)
@@ -119,6 +121,11 @@ class Nav2Switch:
         self._asked = False
         self._localised = False
 
+    def _amcl_keeps_first_map(self) -> bool:
+        """It would still take the pose, and then match its scans against the wrong walls."""
+        reply = self._amcl_parameters.reply()
+        return reply is not None and any(value.bool_value for value in reply.values)
+
     def _load(self, change: LevelChange, now: float) -> str | None:
         """Returns why the map cannot be loaded, if it cannot."""
         file = self._mount.scenario.map_files.get(change.level)
@@ -132,9 +139,9 @@ class Nav2Switch:
         reply = self._map_server.reply()
         if reply is None:
             return None
-        if reply.result != 0:
-            cause = _LOAD_ERRORS.get(reply.result, "the server may be inactive")
-            return f"Nav2's map server cannot load {file}: {cause}"
+        if error := load_error(file, reply):
+            return error
+        self.guard.note_loaded(change.level, reply.map)
         self._enter("localising", now, "AMCL gives no pose in answer to initialpose")
         self._pose_due = now + _MAP_DELIVERY
         return None
@@ -142,9 +149,7 @@ class Nav2Switch:
     def _localise(self, change: LevelChange, now: float) -> None:
         if self._localised:
             self._enter("clearing", now, "one of Nav2's costmaps does not answer")
-            self._clearing = [costmap for costmap in self._costmaps if costmap.ready()]
-            for costmap in self._clearing:
-                costmap.call(self._clear_request())
+            self._costmaps.clear()
         elif now >= self._pose_due:
             self._asked = True
             self._pose_due = now + _POSE_PERIOD

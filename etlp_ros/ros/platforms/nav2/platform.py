@@ -26,6 +26,7 @@ from etlp_ros.ros.platforms.freshness import WatchedPoses
 from etlp_ros.ros.platforms.guided import GuidedPlatform
 from etlp_ros.ros.platforms.nav2 import errors
 from etlp_ros.ros.platforms.nav2.goals import GoalEnding
+from etlp_ros.ros.platforms.nav2.map_guard import MapGuard
 from etlp_ros.ros.platforms.nav2.map_switch import nav2_switch
 from etlp_ros.ros.platforms.nav2.senders import PathSender, PoseSender, Sender, TopicSender
 from etlp_ros.ros.platforms.nav2.server import ControllerStop, Nav2Server
@@ -85,14 +86,17 @@ class _Trip:
 
 
 def make_platform(mount: Mount) -> GuidedPlatform:
-    return GuidedPlatform(mount, Nav2Follower, nav2_switch(mount))
+    switch = nav2_switch(mount)
+    follower = partial(Nav2Follower, guard=switch.guard if switch else None)
+    return GuidedPlatform(mount, follower, switch)
 
 
 class Nav2Follower:
     """The `GoalFollower` of `platform: nav2`."""
 
-    def __init__(self, mount: Mount) -> None:
+    def __init__(self, mount: Mount, guard: MapGuard | None = None) -> None:
         self._mount = mount
+        self._guard = guard
         self._listener = mount.listener
         self._trip: _Trip | None = None
         self._pose: Pose | None = None
@@ -101,7 +105,7 @@ class Nav2Follower:
         self._misses = 0
         self._blocked: str | None = None
         self._hindrance: Hindrance | None = None
-        self._poses = WatchedPoses(mount, self._on_pose)
+        self._poses = WatchedPoses(mount, self._on_pose, guard.doubt if guard else None)
         self._walls = Walls(mount)
         self._controller_stop = ControllerStop(mount)
         self._speed_limits = SpeedLimitPublisher(
@@ -150,9 +154,15 @@ class Nav2Follower:
             return self._goals.delivered()
         return all(server.goals.settled(time.monotonic()) for server in present)
 
+    @property
+    def _map_fault(self) -> str | None:
+        return self._guard.fault if self._guard else None
+
     def _add_server(self, action: str, sender: Sender) -> None:
         on_status = partial(self._on_status, action)
-        self._servers[action] = Nav2Server(self._mount, action, sender, on_status)
+        self._servers[action] = Nav2Server(
+            self._mount, action, sender, on_status, lambda: self._map_fault is None
+        )
 
     def _server_for(self, *, path: bool) -> Nav2Server:
         """The controller's list of goals is long and busy, so it is read only once it is needed."""
@@ -304,7 +314,7 @@ class Nav2Follower:
     def _tell_hindrance(self, now: float) -> None:
         server = self._server_for(path=robot_topics.FOLLOW_PATH in self._servers)
         hindrance = None
-        if outage := server.outage(now):
+        if outage := self._map_fault or server.outage(now):
             hindrance = Hindrance("no_navigation", outage)
             self._blocked = None
         elif self._blocked:

@@ -37,6 +37,7 @@ class Nav2Server:
         action: str,
         sender: Sender,
         on_status: Callable[[GoalEnding | None], None],
+        may_send: Callable[[], bool],
     ) -> None:
         node = mount.node
         robot = mount.robot.name
@@ -45,6 +46,7 @@ class Nav2Server:
         self.present = False
         self._node = node
         self._on_status = on_status
+        self._may_send = may_send
         self._name = node.resolve_topic_name(f"{robot}/{action}")
         self._order: tuple[Pose, Sequence[Point]] | None = None
         self._known_servers: set[bytes] = set()
@@ -72,7 +74,7 @@ class Nav2Server:
             self._refused_at = now
         if not self.present:
             return
-        if self._order and self.goals.should_send(now) and self.sender.ready():
+        if self._order and self.goals.should_send(now) and self.sender.ready() and self._may_send():
             self.goals.sent(now, self.sender.send(*self._order))
         for goal_id in self.goals.to_cancel(now) if self._cancel.ready() else ():
             request = CancelGoal.Request()
