@@ -8,8 +8,8 @@ nothing more until it has the answer. A new plan branches off at the last spot c
 need not stop. If no such plan fits, or anything else is amiss, it brakes, says where it stands, and
 starts afresh. states.py names the states.
 
-Unless it has to stop at once, a robot that is in a doorway or a lift first gets to the end of that
-passage. building/gates.py deals with the doors and lifts themselves.
+stop_rules.py says what is amiss, and questions.py what to ask the planner. building/gates.py deals
+with doors and lifts.
 """
 
 import math
@@ -29,22 +29,22 @@ from etlp_ros.fleet.work.building.calls import Calls
 from etlp_ros.fleet.work.building.gates import Gates
 from etlp_ros.fleet.work.building.level import LevelKeeper
 from etlp_ros.fleet.work.clock import FleetClock
-from etlp_ros.fleet.work.motion import questions
 from etlp_ros.fleet.work.motion.obstacles import Obstacles
 from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.fleet.work.motion.plan_check import PlanCheck
+from etlp_ros.fleet.work.motion.questions import Questions
 from etlp_ros.fleet.work.motion.retries import Retries
 from etlp_ros.fleet.work.motion.states import ON_PLAN, TRANSITIONS, State
+from etlp_ros.fleet.work.motion.stop_rules import LOST, StopRules
 from etlp_ros.fleet.work.motion.timeouts import Timeouts
 from etlp_ros.fleet.work.progress import poll_period
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic import plane
-from etlp_ros.traffic.order import Reservation, RestPosition, too_near
+from etlp_ros.traffic.order import Reservation, RestPosition
 from etlp_ros.traffic.plan import to_position
-from etlp_ros.traffic.planner import Planner, Proposal
+from etlp_ros.traffic.planner import Proposal
 from etlp_ros.traffic.progress import ProgressReport, progress_period
 from etlp_ros.traffic.terrain import terrain_of, vehicle_of
-from etlp_ros.traffic.ways import Goal
 from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Robot, Scenario
@@ -57,7 +57,6 @@ _FRESH_START_TIME = 2.0
 """Seconds that it costs to come to rest, say where, and set out again."""
 _LOOK_AGAIN_PERIOD = 1.0
 """Seconds between a delayed robot's looks for a sooner plan, besides the time of two corners."""
-_LOST = "the fleet has lost sight of the robot, or has a new site"
 
 
 class _Question(NamedTuple):
@@ -92,10 +91,14 @@ class Navigator:
         self.pilot.building = scenario.building
         self._gates = Gates(robot, self._terrain, self.pilot, calls, level, clock)
         self.pilot.on_passed = self._gates.note_passed
-        self._plan_check = PlanCheck(robot, self._terrain)
         self._retries = Retries(scenario.progress_timeout)
         self._timeouts = Timeouts(scenario.progress_timeout)
         self._obstacles = Obstacles(robot.radius, scenario.progress_timeout)
+        plan_check = PlanCheck(robot, self._terrain)
+        self._stop_rules = StopRules(self.pilot, plan_check, self._timeouts, clock)
+        self._questions = Questions(
+            robot.name, scenario, self.pilot, self._obstacles, calls, clock, self.effects
+        )
 
         self.state: State = "braking"
         self._question: _Question | None = None
@@ -122,11 +125,8 @@ class Navigator:
         self._has_been_at_work = False
         """Until then it may have the wrong level, and so calls no door or lift."""
         self._grace_until = -math.inf
-        self._checked_pose: Pose | None = None
-        """The pose that was last checked against the path."""
         self._has_queued = False
         """Whether it has moved up to a goal that others block. It does so once."""
-        self._has_warned_too_near = False
         self._look_again_at = math.inf
 
     @property
@@ -156,9 +156,9 @@ class Navigator:
 
     def use_site(self, scenario: Scenario) -> None:
         """Whatever the planner has said, or is working on, is then out of date."""
-        self._scenario = scenario
+        self._scenario = self._questions.scenario = scenario
         self._terrain = self._gates.terrain = terrain_of(scenario)
-        self._plan_check = PlanCheck(self._robot, self._terrain)
+        self._stop_rules.plan_check = PlanCheck(self._robot, self._terrain)
         self.pilot.building = scenario.building
         self.pilot.has_news = True
         self._retries.new_goal()
@@ -219,7 +219,7 @@ class Navigator:
         if me is None and not self._is_passing:
             pilot.brake("the robot is not at work in the fleet")
         self._go_round_if_blocked(ledger, me, now)
-        if me and reservation and not self._why_stop_soon(ledger, me, reservation):
+        if me and reservation and self._may_go_on(ledger, me, reservation):
             self._plan_and_drive(ledger, me, reservation, now)
         elif self._is_passing:
             pilot.heading_for = pilot.cleared
@@ -242,9 +242,9 @@ class Navigator:
 
     @property
     def _here(self) -> Point:
-        return plane.lay_out(self._scenario.building, self._level.name, (self.pose.x, self.pose.y))[
-            0
-        ]
+        building = self._scenario.building
+        (point,) = plane.lay_out(building, self._level.name, (self.pose.x, self.pose.y))
+        return point
 
     @property
     def _is_passing(self) -> bool:
@@ -297,12 +297,12 @@ class Navigator:
             else:
                 self._become("following" if self.state == "proposing" else "braking")
         if self.state in ON_PLAN and reservation is None:
-            self._halt(_LOST, now)
+            self._halt(LOST, now)
         self._has_been_at_work |= me is not None and not self.stale_pose_cause
 
     def _start_from(self, reservation: Reservation) -> None:
         self._become("following")
-        self._checked_pose = None
+        self._stop_rules.checked_point = None
         self.pilot.begin(reservation)
 
     def _halt_if_needed(
@@ -310,56 +310,16 @@ class Navigator:
     ) -> None:
         reason = self._gates.why_halt(ledger, self.pose)
         if me and not reason:
-            reason = self._why_stop_at_once(ledger, me, reservation)
+            reason = self._stop_rules.why_at_once(ledger, me, reservation, self._here)
         if not reason and not self._is_passing:
-            is_at_end = self.pilot.reached == reservation.plan.last
-            reason = _LOST if reservation.plan.lost else None
-            if me and not is_at_end:
-                reason = self._why_stop_soon(ledger, me, reservation)
+            reason = self._stop_rules.why_soon(ledger, me, reservation)
         if reason:
             self._halt(reason, now)
 
-    def _why_stop_at_once(
-        self, ledger: Ledger, me: RobotRecord, reservation: Reservation
-    ) -> str | None:
-        pilot = self.pilot
-        if not pilot.is_cleared_in_plan(reservation):
-            return "its plan was ended short of a robot on its path"
-        if pilot.resting and self.pose != self._checked_pose:
-            self._checked_pose = self.pose
-            pilot.strayed = pilot.strayed or not pilot.is_on_path(reservation, self._here)
-        if pilot.strayed:
-            return "the robot is not on its path"
-        if self._plan_check.hits_wall(reservation, pilot.cleared):
-            self._timeouts.stall(self._clock.elapsed)
-            return "it was asked to make way through a wall"
-        if self._plan_check.first_closed_spot(reservation, pilot.reached) <= pilot.cleared:
-            return "its way has been closed"
-        if not pilot.refresh_waits(ledger):
-            return "a robot has appeared on its path"
-        if me.pose_fault == "no_navigation" and not reservation.stalled:
-            return "the robot cannot drive"
-        if reservation.stalled and not self._is_stalled(me):
-            return "the robot may be able to move again"
-        return None
-
-    def _why_stop_soon(
-        self, ledger: Ledger, me: RobotRecord, reservation: Reservation
-    ) -> str | None:
-        """Why the robot is to clear nothing more, and is to stop once it is in no passage."""
-        if me.name in ledger.paused:
-            return "the robot is paused"
-        if self.state not in ON_PLAN:
-            return None
-        if reservation.plan.lost:
-            return _LOST
-        if self._plan_check.first_closed_spot(reservation, self.pilot.reached) < math.inf:
-            return "its way has been closed"
-        return None
-
-    def _is_stalled(self, me: RobotRecord) -> bool:
-        """Whether others cannot count on this robot to make way."""
-        return self._timeouts.stalled or me.pose_fault == "no_navigation"
+    def _may_go_on(self, ledger: Ledger, me: RobotRecord, reservation: Reservation) -> bool:
+        if self.state not in ON_PLAN or me.name in ledger.paused:
+            return False
+        return not self._stop_rules.why_soon(ledger, me, reservation)
 
     def _go_round_if_blocked(self, ledger: Ledger, me: RobotRecord | None, now: float) -> None:
         """Start afresh once the robot has waited long enough, if there is another way."""
@@ -367,15 +327,7 @@ class Navigator:
         blocked = bool(me and me.pose_fault == "blocked" and self.state in ON_PLAN)
         is_time = obstacles.is_time_to_go_round(blocked, self._clock.elapsed)
         if is_time and self._drive and obstacles.way_round is None:
-            here = self._here
-            reached = self.pilot.reached
-            plan = ledger.reservations[self._robot.name].plan
-            guess = obstacles.with_guess_on([here, *plan.points[reached + 1 - plan.first :]])
-            goal = replace(self._goal_of(self._drive), obstacles=guess)
-            planner = self._planner(ledger, reached)
-            obstacles.way_round = Computation(
-                lambda: guess if planner.has_way_round(to_position(here), goal) else None
-            )
+            obstacles.way_round = self._questions.for_way_round(ledger, self._drive, self._here)
             self.effects.append(obstacles.way_round)
         if obstacles.take_way_round():
             self.effects.append(Log("info", "going round what is in the way"))
@@ -456,48 +408,22 @@ class Navigator:
         if now < due_at:
             self.wake_at = min(self.wake_at, due_at)
             return
-        near: list[str] = []
-        if self.pilot.reached == reservation.plan.last:
-            near = too_near(me.name, ledger.reservations)
-        if near and not self._has_warned_too_near:
-            self._has_warned_too_near = True
-            text = f"{me.name} is too near {listing(near)}: they will move apart"
-            self.effects.append(Log("warning", text))
-        if near and (goal or not reservation.stalled):
-            planner = self._planner(ledger, self.pilot.cleared)
-            answer = Computation(lambda: planner.step_away(near))
-        elif goal and self._drive:
-            planner = self._planner(ledger, self.pilot.cleared)
-            target = self._goal_of(self._drive)
-            answer = questions.ask_for_plan(planner, ledger, me, target, queue=not self._has_queued)
-        elif not reservation.stalled and questions.must_move_on(self._terrain, ledger, me):
-            planner = self._planner(ledger, self.pilot.cleared)
-            answer = questions.ask_to_get_clear(planner, self._terrain, ledger, me)
+        drive = self._drive if goal else None
+        answer = self._questions.for_plan(ledger, me, drive, queue=not self._has_queued)
+        if answer:
+            self._await_answer(_Question(answer, goal, ledger.index))
         else:
             self._retries.note_no_need(ledger, now)
-            return
-        self._become("planning")
-        self._question = _Question(answer, goal, ledger.index)
-        self.effects.append(answer)
 
     def _look_again(self, ledger: Ledger, me: RobotRecord, goal: str | None) -> None:
         if self._drive:
-            planner = self._planner(ledger, self.pilot.cleared)
-            answer = questions.ask_for_sooner_plan(planner, ledger, me, self._goal_of(self._drive))
-            self._become("planning")
-            self._question = _Question(answer, goal, ledger.index, is_needed=False)
-            self.effects.append(answer)
+            answer = self._questions.for_sooner_plan(ledger, me, self._drive)
+            self._await_answer(_Question(answer, goal, ledger.index, is_needed=False))
 
-    def _planner(self, ledger: Ledger, cut: int) -> Planner:
-        name = self._robot.name
-        reservations = questions.copy_reservations(ledger, name, self.pilot.reached)
-        time = int(1000 * self._clock.time)
-        return Planner(self._scenario, reservations, name, cut, time, self._calls.lift_levels)
-
-    def _goal_of(self, drive: Drive) -> Goal:
-        pose = self._terrain.pose(drive.goal)
-        radius = self._scenario.arrival_radius
-        return Goal(pose, obstacles=self._obstacles.known, arrival_radius=radius)
+    def _await_answer(self, question: _Question) -> None:
+        self._become("planning")
+        self._question = question
+        self.effects.append(question.answer)
 
     def _take_answer(
         self,
@@ -536,7 +462,9 @@ class Navigator:
 
         A stalled robot that cannot tell where it is says only that, and keeps all its floor.
         """
-        request = replace(self._new_request(me, reservation), stalled=self._is_stalled(me))
+        request = replace(
+            self._new_request(me, reservation), stalled=self._stop_rules.is_stalled(me)
+        )
         if self.pilot.resting and not self.stale_pose_cause:
             self._become("placing")
             self._request = replace(request, rest_position=self.rest_position(ledger.beat))

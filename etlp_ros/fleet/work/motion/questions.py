@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from etlp_ros.computation import Computation
 from etlp_ros.errors import CutOffError, InputError
+from etlp_ros.fleet.effects import Drive, Effect, Log
 from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
 from etlp_ros.fleet.ledger.traffic.roles import (
     devices_kept,
@@ -18,27 +19,118 @@ from etlp_ros.fleet.ledger.traffic.roles import (
     may_be_displaced,
     role_of,
 )
+from etlp_ros.fleet.narration import listing
+from etlp_ros.fleet.work.building.calls import Calls
+from etlp_ros.fleet.work.clock import FleetClock
+from etlp_ros.fleet.work.motion.obstacles import Obstacles
+from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.traffic.claims import crowded_together
-from etlp_ros.traffic.order import Reservations
+from etlp_ros.traffic.order import Reservations, too_near
 from etlp_ros.traffic.plan import to_position
 from etlp_ros.traffic.plane import on_plane
 from etlp_ros.traffic.planner import Planner, Proposal, Role
 from etlp_ros.traffic.shelter import shelters
-from etlp_ros.traffic.terrain import Terrain
-from etlp_ros.traffic.ways import Goal
-from etlp_ros.world.geometry import Pose
+from etlp_ros.traffic.terrain import Terrain, terrain_of
+from etlp_ros.traffic.ways import Goal, Obstacle
+from etlp_ros.world.geometry import Point, Pose
+from etlp_ros.world.model import Scenario
 
 _MOST_STAND_INS = 16
 
 
-def copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
+class Questions:
+    """Those of the robot `name`. A change of plan branches off at the last spot that is cleared."""
+
+    def __init__(
+        self,
+        name: str,
+        scenario: Scenario,
+        pilot: Pilot,
+        obstacles: Obstacles,
+        calls: Calls,
+        clock: FleetClock,
+        effects: list[Effect],
+    ) -> None:
+        self._name = name
+        self.scenario = scenario
+        self._pilot = pilot
+        self._obstacles = obstacles
+        self._calls = calls
+        self._clock = clock
+        self._effects = effects
+        self._has_warned_too_near = False
+
+    def for_plan(
+        self, ledger: Ledger, me: RobotRecord, drive: Drive | None, *, queue: bool
+    ) -> Computation[Proposal] | None:
+        """A step away from any robot that is too near, or else a plan to the drive's goal.
+
+        With no drive, a plan to where the robot may rest. None if it needs no plan.
+        """
+        reservation = ledger.reservations[self._name]
+        near = self._robots_too_near(ledger)
+        if drive is None and reservation.stalled:
+            return None
+        terrain = terrain_of(self.scenario)
+        if not (near or drive or _must_move_on(terrain, ledger, me)):
+            return None
+        planner = self._planner(ledger, self._pilot.cleared)
+        if near:
+            return Computation(lambda: planner.step_away(near))
+        if drive:
+            return _ask_for_plan(planner, ledger, me, self._goal_of(drive), queue=queue)
+        return _ask_to_get_clear(planner, terrain, ledger, me)
+
+    def for_sooner_plan(
+        self, ledger: Ledger, me: RobotRecord, drive: Drive
+    ) -> Computation[Proposal]:
+        """A plan that arrives sooner than the robot's present one. Not for a robot of a team."""
+        planner = self._planner(ledger, self._pilot.cleared)
+        goal = replace(self._goal_of(drive), brief=is_brief(ledger, me))
+        return Computation(lambda: planner.look_again(goal))
+
+    def for_way_round(
+        self, ledger: Ledger, drive: Drive, here: Point
+    ) -> Computation[tuple[Obstacle, ...] | None]:
+        """The obstacles, with a guess at one just ahead, if the floor has a way round them all."""
+        reached = self._pilot.reached
+        plan = ledger.reservations[self._name].plan
+        guess = self._obstacles.with_guess_on([here, *plan.points[reached + 1 - plan.first :]])
+        goal = replace(self._goal_of(drive), obstacles=guess)
+        planner = self._planner(ledger, reached)
+        return Computation(
+            lambda: guess if planner.has_way_round(to_position(here), goal) else None
+        )
+
+    def _robots_too_near(self, ledger: Ledger) -> list[str]:
+        if self._pilot.reached != ledger.reservations[self._name].plan.last:
+            return []
+        near = too_near(self._name, ledger.reservations)
+        if near and not self._has_warned_too_near:
+            self._has_warned_too_near = True
+            text = f"{self._name} is too near {listing(near)}: they will move apart"
+            self._effects.append(Log("warning", text))
+        return near
+
+    def _planner(self, ledger: Ledger, cut: int) -> Planner:
+        reservations = _copy_reservations(ledger, self._name, self._pilot.reached)
+        time = int(1000 * self._clock.time)
+        return Planner(self.scenario, reservations, self._name, cut, time, self._calls.lift_levels)
+
+    def _goal_of(self, drive: Drive) -> Goal:
+        pose = terrain_of(self.scenario).pose(drive.goal)
+        radius = self.scenario.arrival_radius
+        return Goal(pose, obstacles=self._obstacles.known, arrival_radius=radius)
+
+
+def _copy_reservations(ledger: Ledger, name: str, reached: int) -> Reservations:
     """Copy every reservation. That of `name` gets `reached`, which the ledger may lag behind."""
     reservations = {other: copy(reservation) for other, reservation in ledger.reservations.items()}
     reservations[name] = replace(reservations[name], reached=reached)
     return reservations
 
 
-def ask_for_plan(
+def _ask_for_plan(
     planner: Planner, ledger: Ledger, me: RobotRecord, goal: Goal, *, queue: bool
 ) -> Computation[Proposal]:
     """A plan to the goal. With `queue`, a robot that has to wait draws near meanwhile."""
@@ -67,15 +159,7 @@ def ask_for_plan(
     return Computation(plan)
 
 
-def ask_for_sooner_plan(
-    planner: Planner, ledger: Ledger, me: RobotRecord, goal: Goal
-) -> Computation[Proposal]:
-    """A plan that arrives sooner than the robot's present one. Not for a robot of a team."""
-    goal = replace(goal, brief=is_brief(ledger, me))
-    return Computation(lambda: planner.look_again(goal))
-
-
-def must_move_on(terrain: Terrain, ledger: Ledger, me: RobotRecord) -> bool:
+def _must_move_on(terrain: Terrain, ledger: Ledger, me: RobotRecord) -> bool:
     """Whether a robot that has nowhere to drive to may not stay at the end of its plan."""
     reservation = ledger.reservations[me.name]
     here = reservation.plan.position(reservation.plan.last)
@@ -86,7 +170,7 @@ def must_move_on(terrain: Terrain, ledger: Ledger, me: RobotRecord) -> bool:
     return ledger.alarm or terrain.rules.forbids_rest(here, reservation.vehicle)
 
 
-def ask_to_get_clear(
+def _ask_to_get_clear(
     planner: Planner, terrain: Terrain, ledger: Ledger, me: RobotRecord
 ) -> Computation[Proposal]:
     """A plan out of doorways, lifts and closed areas, and in an alarm to a shelter."""
