@@ -102,10 +102,13 @@ class BuildingLife(FloorLife):
         storm = self.storm
         self._await_answers()
         areas = [each for each in storm.closed.values() if isinstance(each, Zone)]
-        kept = None if storm.has_raised_the_alarm or not areas else self.rng.choice(areas)
+        kept = None if storm.has_raised_the_alarm else self.rng.choice([*areas, storm.new_area()])
+        if kept:
+            storm.closed[kept.name] = kept
         for name in storm.closed:
             (storm.ask_to_close if kept and name == kept.name else storm.ask_to_open)(name)
         storm.ask_for_alarm(on=storm.has_raised_the_alarm)
+        storm.counts["a_closed_area_was_left"] += bool(kept and not self._is_empty(kept))
         self._await_answers()
         # A robot that is lost for good may shut another in.
         if not (storm.broken or storm.lasting):
@@ -123,17 +126,17 @@ class BuildingLife(FloorLife):
 
     def _await_leaving(self, area: Zone) -> None:
         world = self.world
-
-        def is_empty() -> bool:
-            bodies = [body for body in world.bodies if body.level == area.level]
-            points = np.array([complex(body.x, body.y) for body in bodies])
-            return not checks.is_inside(area.corners, points).any()
-
-        self.storm.counts["a_closed_area_was_left"] += not is_empty()
         since = world.time + _TIME_TO_HEAR
-        self._calm_until(is_empty, f"a robot stayed in {area.name}, which was closed,")
+        self._calm_until(
+            lambda: self._is_empty(area), f"a robot stayed in {area.name}, which was closed,"
+        )
         self._calm_until(self._settled, "the fleet did not settle with an area closed")
         self._closed_spans.append((area, since, world.time))
+
+    def _is_empty(self, area: Zone) -> bool:
+        bodies = [body for body in self.world.bodies if body.level == area.level]
+        points = np.array([complex(body.x, body.y) for body in bodies])
+        return not checks.is_inside(area.corners, points).any()
 
     def _see(self, robot: str, effect: Effect) -> None:
         super()._see(robot, effect)
@@ -150,7 +153,7 @@ def run_history(seed: int, watch: Watch | None = None) -> History:
     """Raises Violation if a guarantee is broken."""
     rng = Random(seed)
     building, maps, spots, kinds = random_building(rng)
-    starts = rng.sample(spots, rng.choice((2, 2, 3, 3, 3, 4)))
+    starts = rng.sample(spots, rng.choice((2, 3, 3, 3, 3, 4, 4, 5)))
     robots = tuple(
         replace(random_robot(f"r{n}", (x, y), rng), level=level)
         for n, (x, y, level) in enumerate(starts, 1)

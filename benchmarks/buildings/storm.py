@@ -47,7 +47,7 @@ _LOOK_PERIOD = 0.1
 
 class BuildingStorm(traffic_history.FloorStorm):
     weights = WEIGHTS
-    most_faults = 9
+    most_faults, submissions = 11, (1, 3)
 
     def __init__(self, world: World, rng: Random, durable: bool, spots: list[Spot]) -> None:
         super().__init__(world, rng, durable, [robot.name for robot in world.scenario.robots])
@@ -108,10 +108,8 @@ class BuildingStorm(traffic_history.FloorStorm):
         return True
 
     def close(self) -> bool:
-        rng = self.rng
-        spot = rng.choice(self._spots)
-        area = Zone(f"area_{len(self.closed)}", outline_round(spot, rng), level=spot.level)
-        thing = rng.choice([area, area, *self._building.zones, *self._building.devices])
+        area = self.new_area()
+        thing = self.rng.choice([area, area, area, *self._building.zones, *self._building.devices])
         self.closed[thing.name] = thing
         self.ask_to_close(thing.name)
         return True
@@ -136,6 +134,12 @@ class BuildingStorm(traffic_history.FloorStorm):
         site = replace(site, places=(*site.places, place))
         self.world.ask(requests.site_request(site, self._new_id()))
         return True
+
+    def new_area(self) -> Zone:
+        """As often as not, it is round a robot."""
+        body = self.rng.choice(self.world.bodies)
+        spot = self.rng.choice((Spot(body.x, body.y, body.level), self.rng.choice(self._spots)))
+        return Zone(f"area_{len(self.closed)}", outline_round(spot, self.rng), level=spot.level)
 
     def ask_to_close(self, name: str) -> None:
         thing = self.closed[name]
@@ -216,9 +220,11 @@ class BuildingStorm(traffic_history.FloorStorm):
             speed = robot.speed * machine.body.pace
             handling = machine.body.driver.handling
             needed = speed * _REACTION_TIME + handling.coast(robot.speed)
-            is_riding = isinstance(device, Lift) and not machine.body.moving
             gap = self._gap(name, device, outline_only=True)
-            if gap < (0.1 if is_riding or name not in world.processes else needed):
+            stays = not machine.body.moving and (
+                isinstance(device, Lift) or name not in world.processes
+            )
+            if gap < (0.1 if stays else needed):
                 return False
         return True
 

@@ -47,7 +47,6 @@ class Terrain:
         has_lane_rules = lanes is not None and lanes.rules is not None
         self.is_plain = len(site.maps) == 1 and self.rules.are_none and not has_lane_rules
         """Whether it is one floor on which nothing but walls and other robots holds a robot up."""
-        self._graphs = lru_cache(_GRAPHS_KEPT)(self._ruled_graph)
 
     @cached_property
     def all_open(self) -> "Terrain":
@@ -105,7 +104,7 @@ class Terrain:
             return plain.graph(positions)
         has_open_floor = not all(level_map.ways for level_map in self.maps)
         around = tuple(around) if has_open_floor else ()
-        return self._graphs(vehicle, tuple(positions), around, tight)
+        return _kept_graph(self, vehicle, tuple(positions), around, tight)
 
     def _ruled_graph(
         self,
@@ -191,6 +190,10 @@ class Terrain:
 
     def _cabin(self, lift: Lift, level: str | None) -> Position:
         return to_position(plane.lay_out(self.building, level, (lift.x, lift.y))[0])
+
+
+# One store for all terrains, since each closure makes a new one.
+_kept_graph = lru_cache(_GRAPHS_KEPT)(Terrain._ruled_graph)
 
 
 @lru_cache(maxsize=256)
