@@ -17,8 +17,7 @@ from PIL import Image
 
 from etlp_ros.analysis.bags.holders import holdings
 from etlp_ros.analysis.bags.recording import Recording, read_recording
-from etlp_ros.analysis.output import pictures
-from etlp_ros.analysis.runs.clearance import clearances
+from etlp_ros.analysis.output import floor_pictures, pictures
 from etlp_ros.analysis.runs.work import waits
 from etlp_ros.analysis.solves.figures import new_figure
 from etlp_ros.errors import InputError
@@ -42,7 +41,7 @@ class Scene:
         self.start = self._holdings[0].start - _LEAD_IN
         self.end = max(holding.end for holding in self._holdings)
         self._colours = pictures.colours(recording)
-        self._places = {name: (x, y) for name, x, y in pictures.places(recording)}
+        self._places = {name: (x, y) for name, x, y in floor_pictures.task_places(recording)}
         self._releases = {
             event.task: time + max((event.released or 0) - (event.time or 0), 0)
             for time, event in reversed(recording.task_events)
@@ -51,8 +50,8 @@ class Scene:
         self._canvas = FigureCanvasAgg(figure)
         self._axes = axes = figure.subplots()
         if recording.floor:
-            pictures.draw_walls(axes, recording.floor)
-        pictures.draw_lanes(axes, recording)
+            floor_pictures.draw_walls(axes, recording.floor)
+        floor_pictures.draw_lanes(axes, recording.scenario.lanes if recording.scenario else ())
         self._draw_bays()
         for points in (*(path[:, 1:] for path in recording.paths.values()), self._places.values()):
             axes.update_datalim(list(points))
@@ -116,7 +115,7 @@ class Scene:
 
     def _caption(self, time: float, done: int) -> str:
         caption = f"{time - self.start:4.1f} s   {done:2} of {len(self._releases)} tasks done"
-        gap = clearances(self._recording.known_paths, self._recording.radii, np.array([time]))[0]
+        gap = self._recording.clearances(np.array([time]))[0]
         return caption + f"   nearest two robots {gap:.2f} m apart" * bool(gap < math.inf)
 
 

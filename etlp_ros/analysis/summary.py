@@ -12,8 +12,11 @@ from etlp_ros.analysis.bags.recording import Recording, read_recording
 from etlp_ros.analysis.checks.audit import Check, audit
 from etlp_ros.analysis.runs.clearance import least_clearance
 from etlp_ros.analysis.runs.journal import purpose_of
+from etlp_ros.analysis.runs.levels import length_of
+from etlp_ros.analysis.runs.openings import OpeningLog
 from etlp_ros.analysis.solves.epoch import RecordedEpoch
 from etlp_ros.analysis.solves.series import Series, series
+from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.protocol.telemetry import FIGURES
 
@@ -52,7 +55,7 @@ class Analysis:
     epochs: list[EpochView]
     checks: list[Check]
     result: dict[str, Any]
-    """The keys of `etlp run --json`, with `audit` and `warnings`."""
+    """The keys of `etlp run --json`, with `audit`, `warnings` and, of a building, `levels`."""
 
     def broadcasts(self) -> tuple[Counter[str], Counter[str]]:
         """By agent's name, and by trigger. Control values belong to no agent."""
@@ -86,6 +89,8 @@ def analyze(path: Path, namespace: str | None = None) -> Analysis:
         "ok": not any(check.failures for check in checks),
         "checks": {check.name: check.to_json() for check in checks},
     }
+    if recording.building.has_several_levels:
+        result["levels"] = [_level_row(recording, name) for name in recording.building.level_names]
     result["warnings"] = [*recording.warnings, *_warnings(recording)]
     return Analysis(recording, views, checks, result)
 
@@ -125,10 +130,10 @@ def _epoch_result(epoch: RecordedEpoch, course: Series, maximize: bool) -> dict[
 
 def _run_result(recording: Recording, views: list[EpochView], maximize: bool) -> dict[str, Any]:
     """The result as `etlp run` gives it: the first epoch's answer, and the whole run's totals."""
-    steps = {robot: np.diff(path[:, 1:], axis=0) for robot, path in recording.paths.items()}
-    driven = {robot: float(np.hypot(*each.T).sum()) for robot, each in steps.items()}
-    result = recording.journal.result(maximize=maximize, driven=driven)
+    driven = {robot: length_of(path) for robot, path in recording.paths.items()}
+    result = recording.journal.result(maximize=maximize, driven=driven, building=recording.building)
     result["clearance"] = least_clearance(recording.approaches)
+    result["openings"] = _openings(recording)
     ended = [view.result for view in views if view.epoch.decided]
     ended = ended or [view.result for view in views if view.result["status"] != "abandoned"]
     if first := next((epoch for epoch in ended if "purpose" not in epoch), None):
@@ -143,6 +148,26 @@ def _run_result(recording: Recording, views: list[EpochView], maximize: bool) ->
     if recording.is_program and views:
         result.update(_program_result(recording, views[0].epoch))
     return result
+
+
+def _openings(recording: Recording) -> list[Json]:
+    """A state has no time, so the fleet's is reckoned from the events before and after it."""
+    log = OpeningLog(recording.building, kept=None)
+    leads = sorted((time, (event.time or 0.0) - time) for time, event in recording.events)
+    heard, lead = np.array(leads or [(0.0, 0.0)]).T
+    for time, state in recording.device_states:
+        log.add_state(state, max(time + float(np.interp(time, heard, lead)), 0.0))
+    return log.result()
+
+
+def _level_row(recording: Recording, level: str) -> dict[str, Any]:
+    paths = recording.paths_by_level.get(level, {})
+    return {
+        "name": level,
+        "robots": list(paths),
+        "distance": sum(map(length_of, paths.values()), 0.0),
+        "clearance": least_clearance(recording.level_approaches.get(level, ())),
+    }
 
 
 def _is_done(recording: Recording) -> bool:

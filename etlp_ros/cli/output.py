@@ -105,6 +105,7 @@ def show_result(result: Mapping[str, Any]) -> None:
     elif result.get("assignment"):
         table(("robot", "task"), result["assignment"].items())
     _robot_table(result)
+    _device_table(result)
     several = len(result.get("epochs", ())) > 1
     if several:
         keys = ("objective", "gap", "rounds", "broadcasts")
@@ -116,6 +117,7 @@ def show_result(result: Mapping[str, Any]) -> None:
 def show_simulation(result: Mapping[str, Any]) -> None:
     """What a fleet's owner asks of `simulate --json`."""
     _robot_table(result)
+    _device_table(result)
     done = f"{len(result['completed']):,} of {len(result['tasks']):,}"
     _show_figures([("status", _status(result)), ("tasks done", done), *_work_figures(result)])
 
@@ -209,6 +211,22 @@ def _robot_table(result: Mapping[str, Any]) -> None:
     if rows:
         columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
         table(columns, ([row[name] for name in columns] for row in rows))
+
+
+def _device_table(result: Mapping[str, Any]) -> None:
+    """The doors and lifts at which any robot stood."""
+    rows = [
+        (
+            device["name"],
+            device["count"],
+            *(_amount(device[key], "s") for key in ("total", "mean", "longest")),
+            device["rides"] or None,
+        )
+        for device in result.get("device_waits", ())
+        if device["count"] or device["rides"]
+    ]
+    if rows:
+        table(("door or lift", "waits", "in all", "mean", "longest", "rides"), rows)
 
 
 def _show_figures(figures: Iterable[tuple[str, object]]) -> None:

@@ -9,10 +9,10 @@ that repeats those ids shows that its state is newer than the call, however late
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
-from etlp_ros.protocol import topics
-from etlp_ros.protocol.codec import Name, Public
+from etlp_ros.protocol import codec, topics
+from etlp_ros.protocol.codec import Json, Name, Public
 
 REPEAT = 1.0
 """Seconds between the repeats of a request or a state."""
@@ -72,6 +72,7 @@ class LiftState(Public):
 
 DeviceRequest = DoorRequest | LiftRequest
 DeviceState = DoorState | LiftState
+Message = TypeVar("Message", bound=DeviceRequest | DeviceState)
 
 TOPICS: dict[type, str] = {
     DoorRequest: topics.DOOR_REQUESTS,
@@ -79,6 +80,11 @@ TOPICS: dict[type, str] = {
     LiftRequest: topics.LIFT_REQUESTS,
     LiftState: topics.LIFT_STATES,
 }
+
+
+def read_device_message(kind: type[Message], body: Json) -> Message:
+    """Raises WireError. People write these by hand, so the version may be left out."""
+    return codec.read_message(kind, {"version": codec.VERSION, **body})
 
 
 def device_of(message: DeviceRequest | DeviceState) -> str:

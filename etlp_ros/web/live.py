@@ -2,7 +2,7 @@
 
 How it works: the status has every task, and is large. So it is asked for only while a page is
 open, and the less often the larger it is. In between, events keep the tasks up to date. Each robot
-says for itself where it is.
+says for itself where it is, and each door and lift says its own state.
 """
 
 import contextlib
@@ -17,16 +17,17 @@ from etlp_ros import limits
 from etlp_ros.errors import InputError, NoAnswerError, WireError
 from etlp_ros.fleet.ledger.change import remember
 from etlp_ros.fleet.operator import requests
-from etlp_ros.protocol import codec, scenario_record, sightings, topics
+from etlp_ros.protocol import codec, devices, scenario_record, sightings, topics
 from etlp_ros.protocol.codec import Json
-from etlp_ros.protocol.events import EpochEvent, StepEvent, TaskEvent, read_event
+from etlp_ros.protocol.events import EpochEvent, SiteEvent, StepEvent, TaskEvent, read_event
 from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.ros.tools.event_feed import EventFeed
 from etlp_ros.ros.tools.requester import Answer, Requester
 from etlp_ros.ros.transport.background import BackgroundRuntime
+from etlp_ros.ros.transport.device_topics import listen_to_states
 from etlp_ros.ros.transport.endpoints import Reader
 from etlp_ros.ros.transport.inbox import Inbox
-from etlp_ros.web.view import View, after_event, epoch_figures, scene_section, task_row
+from etlp_ros.web.view import View, after_event, device_row, epoch_figures, scene_section, task_row
 
 EVENTS_KEPT = 4096
 _PATIENCE = 6.0
@@ -35,8 +36,9 @@ _STATUS_BYTES_PER_SECOND = 100_000
 _LINGER = 5.0
 """Seconds after the last look at the view, for which it is kept up."""
 _SILENCE = 3 * sightings.PERIOD
+_DEVICE_SILENCE = 5 * devices.REPEAT
 _GONE = ("absent", "left", "retired", "missing")
-_OWN_KEYS = ("state", "task", "battery", "waiting_for")
+_OWN_KEYS = ("state", "task", "battery", "waiting_for", "waiting_at")
 _ROBOT_KEYS = (*_OWN_KEYS, "paused", "low_battery", "place")
 
 
@@ -57,6 +59,10 @@ class LiveFleet:
         self._tasks: dict[str, Json] = {}
         self._scene: Json = {}
         self._scene_from: object = None
+        self._site_version: str | None = None
+        """As of the last event that gave one."""
+        self._hears_devices = False
+        self._devices: dict[str, tuple[Json, float]] = {}
         self._epoch: EpochEvent | None = None
         self._looked_at = -math.inf
         self._stirred = False
@@ -89,7 +95,10 @@ class LiveFleet:
             name, shown = row["name"], {key: row.get(key) for key in _ROBOT_KEYS}
             if (own := fresh.get(name)) and row["state"] not in _GONE:
                 shown.update({key: getattr(own, key) for key in _OWN_KEYS})
-            robots[name] = {**shown, "radius": seen[name][0].radius if name in seen else 0.0}
+            last = seen[name][0] if name in seen else None
+            radius = last.radius if last else 0.0
+            level = last.level if last else row.get("level")
+            robots[name] = {**shown, "radius": radius, "level": level}
         times = [each.time for each in fresh.values() if each.time is not None]
         fleet = {
             **self._link,
@@ -99,9 +108,14 @@ class LiveFleet:
             **{key: status.get(key) for key in ("paused", "problems", "missing", "without_pose")},
         }
         shown = {name: each for name, (each, _) in seen.items() if name in robots}
+        since = time.monotonic() - _DEVICE_SILENCE
         return {
             "fleet": fleet,
+            "site": {key: status.get(key) for key in ("alarm", "closed")},
             "scene": self._scene,
+            "devices": {
+                name: row for name, (row, at) in self._devices.copy().items() if at > since
+            },
             "robots": robots,
             "poses": {name: each.pose for name, each in shown.items()},
             "paths": {name: each.path for name, each in shown.items() if name in fresh},
@@ -133,6 +147,8 @@ class LiveFleet:
             last = self._epoch
             if last is None or last.fleet != event.fleet or last.seq < event.seq:
                 self._epoch = event
+        if isinstance(event, SiteEvent):
+            self._site_version = event.site
         # Robots send a newcomer their old events too.
         since = (self._status.get("time") or math.inf) - _PATIENCE
         if isinstance(event, TaskEvent | StepEvent) and (event.time or 0.0) > since:
@@ -169,12 +185,14 @@ class LiveFleet:
             self._link, self._scene_from = {"link": "no_fleet", "error": str(error)}, None
             return 0
         # A new leader may have another map, as may a fleet that was started again.
-        source = status.get("leader"), status["gathered"]
+        source = status.get("leader"), status["gathered"], self._site_version
         restarted = (status.get("time") or 0.0) < (self._status.get("time") or 0.0)
         if source != self._scene_from or restarted:
             with contextlib.suppress(InputError, NoAnswerError, WireError):
                 record = scenario_record.decode(self.ask(requests.scenario_request()).scenario)
                 self._scene, self._scene_from = scene_section(record), source
+                if record.building.devices and not self._hears_devices:
+                    self._runtime.call(self._listen_to_devices)
         with self._lock:
             self._status = status
             self._tasks = {row["name"]: task_row(row) for row in status["tasks"]}
@@ -189,6 +207,15 @@ class LiveFleet:
         self._reader = Inbox(links=runtime.links).json(
             runtime.client_node, topics.SIGHTINGS, runtime.qos("sightings"), self._on_sighting
         )
+
+    def _listen_to_devices(self) -> None:
+        runtime = self._runtime
+        listen_to_states(runtime, runtime.client_node, Inbox(links=runtime.links), self._on_device)
+        self._hears_devices = True
+
+    def _on_device(self, state: devices.DeviceState, is_simulated: bool) -> None:
+        heard = device_row(state), time.monotonic()
+        remember(self._devices, devices.device_of(state), heard, limits.DEVICES)
 
     def _stop_listening(self) -> None:
         self._link = {"link": "connecting"}

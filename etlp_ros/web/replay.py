@@ -3,45 +3,34 @@
 import bisect
 import math
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from etlp_ros.analysis.bags.recording import Recording
+from etlp_ros.analysis.runs.changes import Changes
 from etlp_ros.arrays import Floats
 from etlp_ros.errors import InputError
+from etlp_ros.protocol import scenario_record
+from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import device_of
 from etlp_ros.protocol.events import (
     ActivityEvent,
     EpochEvent,
     Event,
     RobotEvent,
+    SiteEvent,
     StepEvent,
     TaskEvent,
     TrafficEvent,
 )
-from etlp_ros.web.view import View, after_event, epoch_figures, scene_section
+from etlp_ros.web.view import View, after_event, device_row, epoch_figures, scene_section
 
 _DRIVING = ("driving", "to_charger", "to_parking")
 _MOST_CORNERS = 100
 _LEAST_STEP = 0.02
 """Metres. A shorter move may be noise, and gives no heading."""
-
-
-class _Timeline:
-    """Each value that a thing had, and from when."""
-
-    def __init__(self) -> None:
-        self.times: list[float] = []
-        self._values: list[Any] = []
-
-    def add(self, time: float, value: Any) -> None:
-        self.times.append(max([time, *self.times[-1:]]))
-        self._values.append(value)
-
-    def at(self, time: float = math.inf) -> Any:
-        index = bisect.bisect(self.times, time)
-        return self._values[index - 1] if index else None
 
 
 class BagReplay:
@@ -53,12 +42,19 @@ class BagReplay:
                 f"{recording.path}: is of a linear program, which has no floor to show"
             )
         self._recording = recording
-        self._scene = scene_section(recording.scenario) if recording.scenario else {}
-        self._tasks: dict[str, _Timeline] = defaultdict(_Timeline)
-        self._robots: dict[str, _Timeline] = defaultdict(_Timeline)
+        self._scenes = Changes[Json]()
+        for start, _, record in recording.sites.spans():
+            self._scenes.add(start, scene_section(scenario_record.decode(record)))
+        self._devices: dict[str, Changes[Json]] = defaultdict(Changes)
+        for time, state in recording.device_states:
+            self._devices[device_of(state)].add(time, device_row(state))
+        self._site = Changes[Json]()
+        self._tasks: dict[str, Changes[Json]] = defaultdict(Changes)
+        self._robots: dict[str, Changes[Json]] = defaultdict(Changes)
         self._stops: dict[str, list[float]] = defaultdict(list)
         """When each robot reached a step, or began something else."""
-        self._epochs, self._clock = _Timeline(), _Timeline()
+        self._epochs = Changes[Json]()
+        self._clock = Changes[float]()
         self._routes = _routes(recording)
         self._tracks = {name: _with_headings(path) for name, path in recording.paths.items()}
         self._radii = recording.radii
@@ -68,8 +64,14 @@ class BagReplay:
 
     def view(self, time: float) -> View:
         recording = self._recording
-        robots = {name: row for name, line in self._robots.items() if (row := line.at(time))}
-        tasks = {name: row for name, line in self._tasks.items() if (row := line.at(time))}
+        site = self._site.at(time) or {}
+        robots = _rows_at(self._robots, time)
+        for name, row in robots.items():
+            # No event tells of the state `alarm`, which status works out in the same way.
+            is_alarmed = site.get("alarm") and row["state"] in ("idle", *_DRIVING)
+            state = "alarm" if is_alarmed else row["state"]
+            robots[name] = {**row, "state": state, "level": recording.level_at(name, time)}
+        moving = [name for name, row in robots.items() if row["state"] in ("alarm", *_DRIVING)]
         tracks = {name: track for name, track in self._tracks.items() if name in robots}
         fleet = {
             "link": "ok" if robots else "gathering",
@@ -82,11 +84,13 @@ class BagReplay:
         }
         return {
             "fleet": fleet,
-            "scene": self._scene,
+            "site": site,
+            "scene": self._scenes.at(time) or {},
+            "devices": _rows_at(self._devices, time),
             "robots": robots,
             "poses": {name: _pose(track, time) for name, track in tracks.items()},
-            "paths": {n: self._path(n, time) for n in tracks if robots[n]["state"] in _DRIVING},
-            "tasks": tasks,
+            "paths": {n: self._path(n, time) for n in moving if n in tracks},
+            "tasks": _rows_at(self._tasks, time),
         }
 
     def _take(self, event: Event, time: float) -> None:
@@ -95,7 +99,11 @@ class BagReplay:
         elif isinstance(event, TaskEvent | StepEvent):
             self._take_task(event, time)
         elif isinstance(event, TrafficEvent):
-            self._change(event.robot, time, waiting_for=event.waiting_for)
+            self._change(
+                event.robot, time, waiting_for=event.waiting_for, waiting_at=event.waiting_at
+            )
+        elif isinstance(event, SiteEvent):
+            self._site.add(time, {"alarm": event.alarm, "closed": list(map(asdict, event.closed))})
         elif isinstance(event, ActivityEvent):
             self._stops[event.robot].append(time)
             doing = {"task": event.task, "place": event.place, "battery": event.battery}
@@ -113,8 +121,8 @@ class BagReplay:
         before = line.at()
         if isinstance(event, TaskEvent) and event.released is None:
             # Release 0.1.0 says neither when a task was released, nor what a robot does.
-            known = before and before["id"] == event.id
-            event = replace(event, released=before["released"] if known else event.time)
+            known = before if before and before["id"] == event.id else None
+            event = replace(event, released=known["released"] if known else event.time)
             for robot in (
                 before.get("robots", ()) if before and before["state"] == "assigned" else ()
             ):
@@ -123,7 +131,7 @@ class BagReplay:
                 self._change(robot, time, state="driving", task=event.task)
         row = after_event(before, event)
         if "route" in row and event.id in self._routes:
-            row = {**row, "route": self._routes[event.id]}
+            row = {**row, **self._routes[event.id]}
         line.add(time, row)
         for robot in event.robots:
             self._stops[robot].append(time)
@@ -133,21 +141,38 @@ class BagReplay:
         self._robots[robot].add(time, {**(self._robots[robot].at() or first), **fields})
 
     def _path(self, robot: str, time: float) -> list[list[float]]:
-        """A bag has no plans, so this is the way that the robot went on to drive."""
-        track, stops = self._tracks[robot], self._stops[robot]
-        end = stops[index] if (index := bisect.bisect(stops, time)) < len(stops) else math.inf
+        """A bag has no plans, so this is the way that the robot went on to drive on its level."""
+        track = self._tracks[robot]
+        levels = self._recording.levels.get(robot)
+        end = min(_next(self._stops[robot], time), _next(levels.times if levels else [], time))
         first, last = track[:, 0].searchsorted((time, end))
         ahead = track[first : last + 1, 1:3]
         corners = ahead[:: -math.ceil(len(ahead) / _MOST_CORNERS) or -1][::-1]
         return list(corners.round(2).tolist())
 
 
-def _routes(recording: Recording) -> dict[str, list[list[float | None]]]:
-    """By a task's id, the places of the steps that were reached."""
-    places: dict[str, dict[int, list[float | None]]] = defaultdict(dict)
+def _rows_at(things: dict[str, Changes[Json]], time: float) -> dict[str, Json]:
+    return {name: row for name, changes in things.items() if (row := changes.at(time))}
+
+
+def _next(times: list[float], time: float) -> float:
+    index = bisect.bisect(times, time)
+    return times[index] if index < len(times) else math.inf
+
+
+def _routes(recording: Recording) -> dict[str, Json]:
+    """By a task's id, the places and the levels of the steps that were reached."""
+    reached: dict[str, dict[int, StepEvent]] = defaultdict(dict)
     for _, event in recording.step_events:
-        places[event.id][event.step] = [event.x, event.y]
-    return {id: [steps[n] for n in sorted(steps)] for id, steps in places.items()}
+        reached[event.id][event.step] = event
+    routes: dict[str, Json] = {}
+    for id, by_number in reached.items():
+        steps = [by_number[number] for number in sorted(by_number)]
+        routes[id] = {
+            "route": [[step.x, step.y] for step in steps],
+            "route_levels": [step.level for step in steps],
+        }
+    return routes
 
 
 def _with_headings(path: Floats) -> Floats:

@@ -3,7 +3,9 @@
 | Section | Keys |
 |---|---|
 | `fleet` | `link` (`ok`, `connecting`, `no_fleet`, `gathering` or `no_majority`) and figures |
-| `scene` | `floor`, `lanes` and `places` |
+| `site` | `alarm`, and what is `closed` |
+| `scene` | `places`, and `levels`: at least one, each with its `floor`, `lanes` and `outlines` |
+| `devices` | The names of the doors and lifts that say their state |
 | `robots`, `poses`, `paths` | Robots' names |
 | `tasks` | Tasks' names |
 
@@ -18,13 +20,16 @@ from typing import Any
 import numpy as np
 
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceState, DoorState
 from etlp_ros.protocol.events import FINISHED, EpochEvent, StepEvent, TaskEvent
 from etlp_ros.protocol.scenario_record import ScenarioRecord
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.outlines import outlines
 
 View = Mapping[str, Mapping[str, Any]]
 
-_TASK_KEYS = ("id", "state", "robots", "reason", "step", "steps", "route", "at", "action")
+_TASK_KEYS = ("id", "state", "robots", "reason", "step", "steps", "at", "action")
+_ROUTE_KEYS = ("route", "route_levels")
 _TIME_KEYS = ("released", "due", "finished")
 _LONGEST_SIDE = 2048
 """Of the map's picture, in cells. Phones refuse a much larger one."""
@@ -41,11 +46,24 @@ def changes(old: View, new: View) -> dict[str, dict[str, Any]]:
 
 
 def scene_section(record: ScenarioRecord) -> dict[str, Any]:
-    return {
-        "floor": record.floor and _coarse(record.floor).to_json(),
-        "lanes": record.lanes,
-        "places": [asdict(place) for place in record.places],
-    }
+    building = record.building
+    levels = [
+        {
+            "name": building.level_name(number),
+            "floor": each.floor and _coarse(each.floor).to_json(),
+            "lanes": each.lanes,
+            "outlines": [o._asdict() for o in outlines(building, building.level_name(number))],
+        }
+        for number, each in enumerate(record.maps)
+    ]
+    return {"levels": levels, "places": [asdict(place) for place in record.places]}
+
+
+def device_row(state: DeviceState) -> Json:
+    """A door is shown as a lift that has only its `door`."""
+    if isinstance(state, DoorState):
+        return {"door": state.state}
+    return {key: getattr(state, key) for key in ("door", "level", "robot", "available")}
 
 
 def epoch_figures(event: EpochEvent) -> Json:
@@ -57,7 +75,9 @@ def epoch_figures(event: EpochEvent) -> Json:
 def task_row(row: Json) -> Json:
     """Of an entry in the status. What is unset is left out."""
     times = {key: round(row[key], 1) for key in _TIME_KEYS if row.get(key) is not None}
-    return {key: row[key] for key in _TASK_KEYS if row.get(key) not in (None, [], ())} | times
+    route = {key: row[key] for key in _ROUTE_KEYS if any(row.get(key) or ())}
+    rest = {key: row[key] for key in _TASK_KEYS if row.get(key) not in (None, [], ())}
+    return rest | route | times
 
 
 def after_event(row: Json | None, event: TaskEvent | StepEvent) -> Json:
@@ -72,10 +92,9 @@ def after_event(row: Json | None, event: TaskEvent | StepEvent) -> Json:
         )
     known.update(state=event.state, reason=event.reason, released=event.released, due=event.due)
     if event.state in FINISHED:
-        return task_row(
-            {**known, "finished": event.time, "route": None, "at": None, "action": None}
-        )
-    return task_row({"route": [[event.x, event.y]], **known})
+        unset = dict.fromkeys((*_ROUTE_KEYS, "at", "action"))
+        return task_row({**known, "finished": event.time, **unset})
+    return task_row({"route": [[event.x, event.y]], "route_levels": [event.level], **known})
 
 
 def _coarse(floor: Floor) -> Floor:

@@ -130,6 +130,9 @@ class Building:
         """Counted from 0 at the bottom. An unknown level counts as that one."""
         return next((n for n, level in enumerate(self.levels) if level.name == name), 0)
 
+    def is_same_level(self, one: str | None, other: str | None) -> bool:
+        return self.level_number(one) == self.level_number(other)
+
     def level_name(self, number: int) -> str | None:
         return self.levels[number].name if 0 <= number < len(self.levels) else None
 

@@ -59,7 +59,7 @@ def test_every_route_is_described_and_a_bag_takes_no_orders(server):
 
 def test_a_bag_of_the_first_release_plays(server):
     _, start = next(server.stream("/api/view"))
-    assert start["scene"]["floor"]["shape"]
+    assert start["scene"]["levels"][0]["floor"]["shape"]
     end = server("GET", f"/api/replay?from=-1&to={start['fleet']['duration']}")[1]
     assert end["poses"].keys() == {"r1", "r2", "r3"}
     assert all(

@@ -33,6 +33,7 @@ def test_a_fleet_is_watched_and_steered_through_its_whole_life(ros_domain, etlp,
     run = etlp.start("run", path)
     expect(link).to_have_text("live")
     expect(page.locator("#place option")).to_have_count(2)
+    expect(page.locator("#level-bar:visible, #building-panel:visible")).to_have_count(0)
 
     def task(name):
         return next(

@@ -1,8 +1,10 @@
 """Sorts a fleet's recorded messages into events, epochs and paths."""
 
 import math
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,18 @@ import numpy as np
 
 from etlp_ros import limits
 from etlp_ros.agents import wire
-from etlp_ros.analysis.bags.selection import select_fleet
-from etlp_ros.analysis.runs.clearance import Approach, approaches
+from etlp_ros.analysis.bags.placing import dated_by_poses, in_fleet_frame, without_map_frames
+from etlp_ros.analysis.bags.selection import DEVICE_STATES, device_state, select_fleet
+from etlp_ros.analysis.runs.changes import Changes
+from etlp_ros.analysis.runs.clearance import Approach, clearances
 from etlp_ros.analysis.runs.journal import Journal
+from etlp_ros.analysis.runs.levels import (
+    Levels,
+    PathsByLevel,
+    approaches_by_level,
+    note_level,
+    split_by_level,
+)
 from etlp_ros.analysis.runs.tracks import Tracks
 from etlp_ros.analysis.solves.epoch import RecordedEpoch
 from etlp_ros.arrays import Floats
@@ -21,9 +32,20 @@ from etlp_ros.formats.bags import cdr, program_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.protocol import robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json, as_text
-from etlp_ros.protocol.events import EpochEvent, Event, RobotEvent, StepEvent, TaskEvent
+from etlp_ros.protocol.devices import DeviceState
+from etlp_ros.protocol.events import (
+    EpochEvent,
+    Event,
+    LevelEvent,
+    RobotEvent,
+    SiteEvent,
+    StepEvent,
+    TaskEvent,
+)
 from etlp_ros.protocol.telemetry import Closed, Opened
+from etlp_ros.world.building import Building, Level
 from etlp_ros.world.floor import Floor
+from etlp_ros.world.platforms import PLATFORMS
 
 _LARGEST = {int: 2**63, float: 1e30}
 """The limit on any number in an event or a report, so that their sums cannot overflow."""
@@ -40,13 +62,19 @@ class Recording:
     duration: float = 0.0
     scenario: scenario_record.ScenarioRecord | None = None
     program: program_record.ProgramRecord | None = None
-    """Only our own recorder writes either of these."""
+    """Only our own recorder writes either of these. The scenario has the last site."""
+    sites: Changes[Json] = field(default_factory=Changes)
+    """The scenario's record with each site. They are left encoded, as maps are large."""
+    device_states: list[tuple[float, DeviceState]] = field(default_factory=list)
+    """Each change of a door or a lift."""
     journal: Journal = field(default_factory=lambda: Journal(kept=None))
     events: list[tuple[float, Event]] = field(default_factory=list)
     """Each once, with when it was first heard, in the ledger's order."""
     epochs: dict[wire.EpochId, RecordedEpoch] = field(default_factory=dict)
     paths: dict[str, Floats] = field(default_factory=dict)
-    """By robot: rows of time, x and y."""
+    """By robot: rows of time, x and y, in the fleet's frame."""
+    levels: dict[str, Levels] = field(default_factory=dict)
+    """By robot. It is empty for a site of one level."""
     goals: dict[str, Floats] = field(default_factory=dict)
     """By robot: rows of time, x and y of the goals that were published."""
     damaged: bool = False
@@ -55,6 +83,18 @@ class Recording:
     @property
     def floor(self) -> Floor | None:
         return self.scenario.floor if self.scenario else None
+
+    @cached_property
+    def building(self) -> Building:
+        """The last site's, with any other levels of which events tell."""
+        building = self.scenario.building if self.scenario else Building()
+        told = dict.fromkeys(e.level for _, e in self.events if isinstance(e, LevelEvent))
+        others = (Level(name) for name in told if name not in building.level_names)
+        return replace(building, levels=(*building.levels, *others)[: limits.LEVELS])
+
+    @property
+    def site_events(self) -> list[tuple[float, SiteEvent]]:
+        return [(time, event) for time, event in self.events if isinstance(event, SiteEvent)]
 
     @property
     def task_events(self) -> list[tuple[float, TaskEvent]]:
@@ -110,9 +150,29 @@ class Recording:
         return known
 
     @cached_property
+    def level_approaches(self) -> dict[str | None, list[Approach]]:
+        return approaches_by_level(self._known_paths_by_level, self.radii)
+
+    @cached_property
     def approaches(self) -> list[Approach]:
         """Nearest first. They include every pair that touched."""
-        return sorted(approaches(self.known_paths, self.radii, once_parted=True))
+        return sorted(chain(*self.level_approaches.values()))
+
+    @cached_property
+    def paths_by_level(self) -> PathsByLevel:
+        return split_by_level(self.paths, self.levels)
+
+    @cached_property
+    def _known_paths_by_level(self) -> PathsByLevel:
+        return split_by_level(self.known_paths, self.levels)
+
+    def clearances(self, times: Floats) -> Floats:
+        """The gap between the nearest two robots of one level, or infinity, at each time."""
+        gaps = [clearances(each, self.radii, times) for each in self._known_paths_by_level.values()]
+        return np.asarray(np.min([np.full(len(times), math.inf), *gaps], axis=0))
+
+    def level_at(self, robot: str, time: float) -> str | None:
+        return self.levels[robot].at(time) if robot in self.levels else None
 
 
 def read_recording(path: Path, namespace: str | None = None) -> Recording:
@@ -129,6 +189,7 @@ def read_recording(path: Path, namespace: str | None = None) -> Recording:
     _put_in_order(recording)
     _mark_abandoned(recording)
     _find_paths(recording, selection.tracks, start / 1e9)
+    _place_paths(recording)
     if selection.dropped:
         commonest = selection.dropped.most_common(5)
         causes = ", ".join(f"{count} on {cause}" for cause, count in commonest)
@@ -157,7 +218,11 @@ def _take(recording: Recording, message: Message, time: float) -> None:
         if isinstance(report, Opened | Closed):
             epoch(report.epoch).add_report(report)
     elif message.topic == scenario_record.TOPIC:
-        recording.scenario = scenario_record.decode(_unpack_json(message))
+        body = _unpack_json(message)
+        recording.scenario = scenario_record.decode(body)
+        recording.sites.add(time if recording.sites.values else -math.inf, body)
+    elif message.topic in DEVICE_STATES:
+        recording.device_states.append((time, device_state(message)))
     elif message.topic == program_record.TOPIC:
         recording.program = program_record.decode(_unpack_json(message))
     else:
@@ -225,3 +290,38 @@ def _find_paths(recording: Recording, tracks: Tracks, start: float) -> None:
         recording.warnings.append(
             f"no path is drawn for {', '.join(elsewhere)}: the poses are not in the fleet's frame"
         )
+
+
+def _place_paths(recording: Recording) -> None:
+    """Find each robot's levels, and bring its path from their maps' frames to the fleet's."""
+    recording.levels = _told_levels(recording) if recording.building.has_several_levels else {}
+    for robot, poses in recording.paths.items():
+        building = recording.building
+        if _is_simulated(recording, robot):
+            building = without_map_frames(building)
+        levels = Levels()
+        note_level(levels, 0.0, None)
+        if robot in recording.levels:
+            levels = dated_by_poses(recording.levels[robot], poses, building)
+            recording.levels[robot] = levels
+        recording.paths[robot] = in_fleet_frame(poses, levels, building)
+
+
+def _told_levels(recording: Recording) -> dict[str, Levels]:
+    """By events. A robot of which none tells is where the scenario starts it."""
+    levels = defaultdict[str, Levels](Levels)
+    for time, event in recording.events:
+        if isinstance(event, LevelEvent):
+            note_level(levels[event.robot], time, event.level)
+    for robot in recording.scenario.robots if recording.scenario else ():
+        if robot.name not in levels:
+            note_level(levels[robot.name], 0.0, robot.level)
+    return dict(levels)
+
+
+def _is_simulated(recording: Recording, robot: str) -> bool:
+    if (scenario := recording.scenario) is None:
+        return False
+    own = next((each.platform for each in scenario.robots if each.name == robot), None)
+    simulated = [name for name, traits in PLATFORMS.items() if traits.simulated]
+    return scenario.simulated or (own or scenario.platform) in simulated

@@ -8,12 +8,20 @@ from pathlib import Path
 from etlp_ros import limits
 from etlp_ros.analysis.runs.tracks import POSE_TYPES, Tracks
 from etlp_ros.errors import InputError, WireError
-from etlp_ros.formats.bags import program_record
+from etlp_ros.formats.bags import cdr, program_record
 from etlp_ros.formats.bags.mcap_file import Message
 from etlp_ros.formats.bags.reader import read_messages
 from etlp_ros.protocol import scenario_record, topics
+from etlp_ros.protocol.devices import (
+    DeviceState,
+    DoorState,
+    LiftState,
+    device_of,
+    read_device_message,
+)
 
-_JSON = (topics.EVENTS, topics.EPOCHS, scenario_record.TOPIC, program_record.TOPIC)
+DEVICE_STATES = (topics.DOOR_STATES, topics.LIFT_STATES)
+_JSON = (topics.EVENTS, topics.EPOCHS, scenario_record.TOPIC, program_record.TOPIC, *DEVICE_STATES)
 _READ = (topics.ROUNDS, topics.constraint("[^/]+"), *_JSON)
 _OURS = re.compile(f"/?(?:(?P<namespace>.+)/)?(?P<topic>{'|'.join(_READ)})")
 _LONGEST_TOPIC = 1024
@@ -39,6 +47,7 @@ def select_fleet(path: Path, namespace: str | None) -> Selection:
     selection = Selection()
     room = limits.BAG_TRAFFIC_BYTES
     fleets: dict[str, list[Message]] = defaultdict(list)
+    states: dict[tuple[str, str], DeviceState] = {}
     for message in read_messages(path, _is_read, selection.damage.append):
         if message.kind in POSE_TYPES:
             try:
@@ -46,6 +55,8 @@ def select_fleet(path: Path, namespace: str | None) -> Selection:
             except WireError as error:
                 selection.drop(message, error)
         elif match := _OURS.fullmatch(message.topic):
+            if match["topic"] in DEVICE_STATES and _is_repeat(message, states):
+                continue
             fleet = fleets[match["namespace"] or ""]
             if wanted in (None, match["namespace"] or ""):
                 fleet.append(message._replace(topic=match["topic"]))
@@ -61,6 +72,26 @@ def select_fleet(path: Path, namespace: str | None) -> Selection:
         fleets[selection.namespace], key=lambda message: message.nanoseconds
     )
     return selection
+
+
+def device_state(message: Message) -> DeviceState:
+    """Of a message on one of DEVICE_STATES. Raises WireError."""
+    body = cdr.unpack_json(message.data, limits.REQUEST_BYTES)
+    if message.topic.endswith(topics.DOOR_STATES):
+        return read_device_message(DoorState, body)
+    return read_device_message(LiftState, body)
+
+
+def _is_repeat(message: Message, states: dict[tuple[str, str], DeviceState]) -> bool:
+    """Devices say their state every second, which would fill the memory in a long bag."""
+    try:
+        state = device_state(message)
+    except WireError:
+        return False  # It is dropped and counted later, with the other unreadable messages.
+    key = message.topic, device_of(state)
+    is_repeat = states.get(key) == state
+    states[key] = state
+    return is_repeat
 
 
 def _is_read(topic: str, kind: str) -> bool:

@@ -115,8 +115,10 @@ def _clearance(recording: Recording) -> Check:
         if clearance < -_POSE_ERROR:
             touched.update(pair)
             who = " and ".join(pair)
+            level = recording.level_at(pair[0], time)
+            where = f" on {level}" if level else ""
             check.failures.append(
-                f"{who} overlapped by {-clearance:.2f} m, {time:.2f} s into the bag"
+                f"{who} overlapped by {-clearance:.2f} m{where}, {time:.2f} s into the bag"
             )
     for robot in recording.robots:
         if robot not in recording.radii:

@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from etlp_ros import __version__
+from etlp_ros.analysis.bags.closures import closure_spans
 from etlp_ros.analysis.output import pictures
 from etlp_ros.analysis.output.charts import Line, chart
+from etlp_ros.analysis.output.floor_pictures import floor_picture
 from etlp_ros.analysis.output.work_pictures import clearance_picture, robots_picture, waits_picture
 from etlp_ros.analysis.runs.work import service_times, waits
 from etlp_ros.analysis.summary import Analysis, EpochView
@@ -34,14 +36,16 @@ def write_report(analysis: Analysis, path: Path) -> None:
         delays = _image(waits_picture(recording, result["tasks"]), "How long each task took")
         robots = _image(robots_picture(recording, result["robots"]), "What each robot did")
         clearance = _image(clearance_picture(recording), "How near the robots came to each other")
-        floor = _image(pictures.floor_picture(recording), "The floor, with each robot's path")
+        floor = _floors(analysis)
         timeline = _image(pictures.timeline_picture(recording), "Which robot held which task")
         counts = _image(pictures.broadcasts_picture(*analysis.broadcasts()), "Broadcast counts")
     sections = {
         "How long tasks waited": delays and delays + _waits(result["tasks"]),
         "What the robots did": robots and robots + _robots(result["robots"]),
         "Traffic": clearance + _held_up(analysis),
-        "Floor": floor,
+        "Doors and lifts": _devices(analysis),
+        "Closures and alarms": _closures(analysis),
+        "Levels" if "levels" in result else "Floor": floor,
         "Tasks": timeline and timeline + _events(analysis),
         "Audit": _audit(analysis),
         "Solves": _solver(analysis),
@@ -82,6 +86,8 @@ def _summary(analysis: Analysis) -> str:
         figures["least clearance"] = f"{result['clearance']:,.2f} m"
     if recording.scenario and recording.scenario.traffic:
         figures["waiting for robots"] = _seconds(result["waiting"])
+    if devices := result["device_waits"]:
+        figures["waiting at doors and lifts"] = _seconds(sum(each["total"] for each in devices))
     figures["audit"] = "passed" if result["audit"]["ok"] else "failed"
     about = (
         f"{'Hosts' if recording.is_program else 'Robots'}: {len(recording.robots):,}. "
@@ -141,6 +147,63 @@ def _held_up(analysis: Analysis) -> str:
     ]
     table = _table(("robot", "waited for", "times", "in all", "longest"), rows)
     return _details("Who waited for whom", table, shown=len(rows) <= _FOLD) if rows else ""
+
+
+def _devices(analysis: Analysis) -> str:
+    building = analysis.recording.building
+    kinds = {door.name: "door" for door in building.doors}
+    kinds |= {lift.name: "lift" for lift in building.lifts}
+    rows = [
+        (
+            device["name"],
+            kinds.get(device["name"]),
+            device["count"],
+            *(_seconds(device[key]) for key in ("total", "mean", "longest")),
+            device["rides"] or None,
+            _seconds(device["riding"] or None),
+        )
+        for device in sorted(analysis.result["device_waits"], key=lambda each: -each["total"])
+    ]
+    note = (
+        '<p class="note">A wait is a time for which a robot stood before a door or a lift, also '
+        "behind a robot that was using it. Time in a lift's cabin is a ride.</p>"
+    )
+    headings = ("name", "kind", "waits", "in all", "mean", "longest", "rides", "riding")
+    table = _table(headings, rows)
+    heading = "How long robots waited for each"
+    return note + _details(heading, table, shown=len(rows) <= _FOLD) if rows else ""
+
+
+def _closures(analysis: Analysis) -> str:
+    rows = [
+        (
+            span.area.name if span.area else "the whole site",
+            (span.fault or "closed").replace("_", " ") if span.area else "alarm",
+            _seconds(span.start),
+            _seconds(span.end) or "the end",
+        )
+        for span in closure_spans(analysis.recording)
+    ]
+    table = _table(("what", "why", "from", "until"), rows)
+    return _details("In seconds into the bag", table, shown=len(rows) <= _FOLD) if rows else ""
+
+
+def _floors(analysis: Analysis) -> str:
+    recording = analysis.recording
+    parts = []
+    if changes := recording.sites.times[1:]:
+        note = f"The site is drawn as it was from {_seconds(changes[-1])}, when it last changed."
+        parts.append(f'<p class="note">{note}</p>')
+    if "levels" not in analysis.result:
+        parts.append(_image(floor_picture(recording), "The floor, with each robot's path"))
+    for level in analysis.result.get("levels", ()):
+        name = level["name"]
+        facts = f"Robots drove {_metres(level['distance'])} here."
+        if level["clearance"] is not None:
+            facts += f" The least clearance was {level['clearance']:,.2f} m."
+        parts.append(f'<h3>{_text(name)}</h3><p class="note">{facts}</p>')
+        parts.append(_image(floor_picture(recording, name), f"{name}, with each robot's path"))
+    return "".join(parts)
 
 
 def _solver(analysis: Analysis) -> str:

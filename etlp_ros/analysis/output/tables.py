@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from etlp_ros.analysis.runs.device_waits import device_waits
 from etlp_ros.analysis.runs.work import waits
 from etlp_ros.analysis.solves.series import Curves
 from etlp_ros.analysis.summary import Analysis, EpochView
@@ -34,6 +35,8 @@ def write_tables(analysis: Analysis, directory: Path) -> None:
         tables["activities"] = _activities(analysis)
     if analysis.recording.journal.events(TrafficEvent):
         tables["waits"] = _waits(analysis)
+    if analysis.result["device_waits"]:
+        tables["device_waits"] = _device_waits(analysis)
     directory.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
         path = directory / f"{name}.csv"
@@ -130,7 +133,16 @@ def _waits(analysis: Analysis) -> Rows:
         yield wait.robot, wait.start, wait.end, " ".join(wait.others)
 
 
+def _device_waits(analysis: Analysis) -> Rows:
+    yield "robot", "start", "end", "device", "ride"
+    for wait in device_waits(analysis.recording.events, analysis.recording.duration):
+        yield wait.robot, wait.start, wait.end, wait.device, int(wait.is_ride)
+
+
 def _poses(analysis: Analysis) -> Rows:
-    yield "robot", "time", "x", "y"
-    for robot, path in analysis.recording.paths.items():
-        yield from ((robot, *row) for row in path.tolist())
+    recording = analysis.recording
+    columns = 5 if recording.building.has_several_levels else 4
+    yield ("robot", "time", "x", "y", "level")[:columns]
+    for robot, path in recording.paths.items():
+        for time, x, y in path.tolist():
+            yield (robot, time, x, y, recording.level_at(robot, time))[:columns]

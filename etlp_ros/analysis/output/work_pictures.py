@@ -1,5 +1,6 @@
 """The pictures that a fleet's owner asks for: how long tasks took, and what the robots did."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from etlp_ros.analysis.output.pictures import (
     label,
     name_rows,
 )
-from etlp_ros.analysis.runs.clearance import clearances
+from etlp_ros.analysis.runs.device_waits import device_waits
 from etlp_ros.analysis.runs.work import service_times, spans, waits
 from etlp_ros.analysis.solves.figures import Axes, new_figure
 from etlp_ros.protocol.events import ActivityEvent, Event
@@ -33,9 +34,17 @@ _ACTIVITIES = {
 }
 _STAGES = {"waiting": "#c3c9d1", "in all": "#8fa3bf", "under way": "#2e9457", "late": "#c93c3c"}
 _HELD_UP = "#1b1f24"
+_AT_DEVICES = {False: ("at a door or lift", "#f08a8a"), True: ("riding", "#7fdbe0")}
+"""By whether the robot rides."""
 _CLEARANCE_SAMPLES = 2_000
 _WIDEST_CLEARANCE = 3.0
-_LEGEND = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncol": 7, "columnspacing": 1.2}
+_LEGEND_COLUMNS = 7
+_LEGEND = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "ncol": _LEGEND_COLUMNS,
+    "columnspacing": 1.2,
+}
 
 
 def waits_picture(recording: Recording, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
@@ -80,7 +89,7 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
     rows = {robot["name"]: row for row, robot in enumerate(robots)}
     levels = dict(sorted(_batteries(timed).items(), key=lambda item: rows[item[0]]))
     heights = [0.4 + 0.28 * min(len(rows), MOST_LABELS), *([1.5] if levels else [])]
-    figure = new_figure(10, sum(heights) + 0.8)
+    figure = new_figure(10, sum(heights) + (1.1 if recording.building.devices else 0.8))
     grid = figure.add_gridspec(len(heights), 2, width_ratios=[3, 1], height_ratios=heights)
     when = figure.add_subplot(grid[0, 0])
     shares = figure.add_subplot(grid[0, 1])
@@ -97,12 +106,19 @@ def robots_picture(recording: Recording, robots: Sequence[Mapping[str, Any]]) ->
             filled[row] += share
         draw_bars(shares, parts, colour, activity)
     held_up = [(w.start, w.end, rows[w.robot]) for w in waits(timed, end) if w.robot in rows]
+    stands = [each for each in device_waits(timed, end) if each.robot in rows]
+    for is_ride, (name, colour) in _AT_DEVICES.items():
+        own = [(w.start, w.end, rows[w.robot]) for w in stands if w.is_ride == is_ride]
+        draw_bars(when, own, colour, name, half=0.25)
+    # Last, since a robot may wait at a device for the robot that is using it.
     draw_bars(when, held_up, _HELD_UP, "waiting for a robot", half=0.15)
     name_rows(when, list(rows))
     name_rows(shares, [f"{robot['busy']:.0%} busy" for robot in robots])
     when.set(xlim=(0, 1.01 * max(end, 1e-3)), xlabel=None if levels else "seconds")
     when.legend(**_LEGEND).set_in_layout(False)
-    when.set_title(" ")
+    # A blank title keeps room for the legend, which may be wider than its axes.
+    legend_rows = math.ceil(len(when.get_legend_handles_labels()[0]) / _LEGEND_COLUMNS)
+    when.set_title("\n".join(" " * legend_rows))
     shares.set(xlim=(0, 100), xlabel="% of its time")
     if levels:
         _draw_batteries(figure.add_subplot(grid[1, 0], sharex=when), levels, colours(recording))
@@ -115,7 +131,7 @@ def clearance_picture(recording: Recording) -> Figure | None:
         return None
     least, time, pair = recording.approaches[0]
     times = np.union1d(np.linspace(0, recording.duration, _CLEARANCE_SAMPLES), [time])
-    gaps = clearances(recording.known_paths, recording.radii, times)
+    gaps = recording.clearances(times)
     figure = new_figure(10, 2.4)
     axes = figure.subplots()
     axes.plot(times, gaps, color=_ACTIVITIES["driving"], linewidth=1)

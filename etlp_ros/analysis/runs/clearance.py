@@ -70,7 +70,9 @@ def _nearest(one: Floats, other: Floats, parted: float) -> tuple[float, float] |
     """The least distance and its time, from when it was first as much as `parted`."""
     times = np.union1d(one[:, 0], other[:, 0])
     offsets = _places(one, times) - _places(other, times)
-    begun = np.logical_or.accumulate(np.abs(offsets) >= parted)
+    # A robot that comes from another level has been apart, though its distance there is NaN.
+    is_apart = ~(np.abs(offsets) < parted) & (times >= max(one[0, 0], other[0, 0]))
+    begun = np.logical_or.accumulate(is_apart)
     times = times[begun]
     offsets = offsets[begun]
     moves = np.diff(offsets, append=offsets[-1:])

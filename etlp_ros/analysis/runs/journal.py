@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from etlp_ros.agents.protocol import Traffic
+from etlp_ros.analysis.runs.device_waits import device_rows
 from etlp_ros.analysis.runs.work import work_result
 from etlp_ros.protocol.codec import Json
 from etlp_ros.protocol.events import (
@@ -20,6 +21,7 @@ from etlp_ros.protocol.events import (
     read_event,
 )
 from etlp_ros.protocol.telemetry import Closed, Driven, GoalSent, Report, read_report
+from etlp_ros.world.building import Building
 
 E = TypeVar("E", bound=Event)
 
@@ -125,7 +127,9 @@ class Journal:
         expected = {(epoch.epoch, robot) for epoch in solved for robot in epoch.robots}
         return sorted({robot for _, robot in expected - self._sent.keys()})
 
-    def result(self, *, maximize: bool, driven: Mapping[str, float] = {}) -> dict[str, Any]:
+    def result(
+        self, *, maximize: bool, driven: Mapping[str, float] = {}, building: Building | None = None
+    ) -> dict[str, Any]:
         """The run in the keys of `etlp run --json`.
 
         The assignment, objective and gap are the first epoch's, which is the scenario's own
@@ -145,6 +149,7 @@ class Journal:
             first = self._epoch_result(self.first_epoch, maximize)
             result.update({key: first[key] for key in result})
         known = dict.fromkeys([*result["unassigned"], *(event.task for event in tasks)])
+        devices = [device.name for device in building.devices] if building else []
         held.update(result["assignment"].values())
         rounds = [epoch["rounds"] for epoch in epochs if epoch["rounds"] is not None]
         return {
@@ -171,6 +176,7 @@ class Journal:
             "maximize": maximize,
             "unreported": self.unreported(),
             **work_result(self.events(Event), self.driven or driven),
+            "device_waits": device_rows(self.events(Event), devices),
         }
 
     def _has_one_returned(self) -> bool:

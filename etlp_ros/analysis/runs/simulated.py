@@ -1,11 +1,13 @@
 """Simulates a scenario to its end, and gives the result as `etlp run` would."""
 
-import math
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
-from etlp_ros.analysis.runs.clearance import approaches, least_clearance
+from etlp_ros.analysis.runs.clearance import least_clearance
 from etlp_ros.analysis.runs.journal import Journal
+from etlp_ros.analysis.runs.levels import Levels, approaches_by_level, note_level, split_by_level
 from etlp_ros.analysis.runs.tracks import PoseTrack
 from etlp_ros.fleet.effects import Effect, Log
 from etlp_ros.fleet.narration import describe_shortfall, listing
@@ -13,11 +15,8 @@ from etlp_ros.protocol.events import FINISHED
 from etlp_ros.sim.fleet.recorder import Recorder, Write
 from etlp_ros.sim.fleet.reporter import Reporter, Row
 from etlp_ros.sim.fleet.simulation import Simulation
-from etlp_ros.traffic.plane import on_plane
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
-
-_AN_INSTANT = 1e-6
 
 
 class SimulatedRun:
@@ -49,14 +48,12 @@ class SimulatedRun:
         journal = Journal(kept=None)
         radii = {robot.name: robot.radius for robot in world.scenario.robots}
         tracks = {name: PoseTrack() for name in radii if any(radii.values())}
-        levels: dict[str, str | None] = {}
+        levels = defaultdict[str, Levels](Levels)
 
         def keep(robot: str, time: float, pose: Pose) -> None:
-            # Levels lie far apart on the plane, and a ride is a gap in the track.
-            if levels.setdefault(robot, pose.level) != pose.level:
-                levels[robot] = pose.level
-                tracks[robot].add(time - _AN_INSTANT, math.nan, math.nan)
-            tracks[robot].add(time, *on_plane(world.scenario.building, pose))
+            if world.scenario.building.has_several_levels:
+                note_level(levels[robot], time, pose.level)
+            tracks[robot].add(time, pose.x, pose.y)
             if row:
                 row(robot, time, pose)
 
@@ -69,12 +66,15 @@ class SimulatedRun:
                 self._warn(f"{robot}: {effect.text}")
 
         world.listen = listen
+        world.listen_to_devices = reporter.see_devices
         world.advance(lambda: world.finished or interrupted())
         status = "done" if world.finished else "stalled" if world.stuck else "interrupted"
         reporter.close()
-        result = {**journal.result(maximize=world.scenario.maximize), "status": status}
+        result = journal.result(maximize=world.scenario.maximize, building=world.scenario.building)
+        result["status"] = status
         paths = {name: track.rows(0.0) for name, track in tracks.items()}
-        result["clearance"] = least_clearance(approaches(paths, radii, once_parted=True))
+        found = approaches_by_level(split_by_level(paths, levels), radii)
+        result["clearance"] = least_clearance(chain(*found.values()))
         origin = world.origin or 0.0
         result["openings"] = [each.since(origin) for each in world.fittings.openings]
         left = [task for task in world.status()["tasks"] if task["state"] not in FINISHED]

@@ -71,6 +71,7 @@ class Views:
         return {
             "state": self._state(),
             "task": task.name if task else None,
+            "level": self._work.level.name,
             "role": replica.raft.role if replica else None,
             "leader": None if membership.leader is None else membership.leader_name,
             "term": replica.raft.term if replica else None,

@@ -11,6 +11,7 @@ from etlp_ros.fleet.member import Member
 from etlp_ros.formats.bags import cdr
 from etlp_ros.protocol import codec, sightings, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.protocol.sightings import Sighting
 from etlp_ros.ros.nodes.diagnostics import diagnostics
 from etlp_ros.ros.nodes.markers import Markers
@@ -50,10 +51,17 @@ class RobotDisplay:
         self._markers.use_site(site)
         self.tasks_changed()
 
+    def show_device(self, state: DeviceState) -> None:
+        self._markers.show_device(state)
+
     def update(self, now: float, pose: Pose | None, goal: Task | None, faults: list[str]) -> None:
         mount = self._mount
         summary = self._member.summary()
-        self._markers.update(pose, summary["state"], goal if summary["task"] else None, self.charge)
+        state = summary["state"]
+        if summary["waiting_at"]:
+            state = f"{state}, at {summary['waiting_at']}"
+        on_level = pose and replace(pose, level=summary["level"])
+        self._markers.update(on_level, state, goal if summary["task"] else None, self.charge)
         if summary["role"] != "leader":
             self._markers.show_tasks(None)
             self.tasks_changed()

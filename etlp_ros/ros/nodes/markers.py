@@ -1,51 +1,37 @@
 """What RViz shows of the fleet.
 
 How it works: each robot draws itself and the line to its task, and one of them also draws the
-tasks, places and walls. Each drawing has a latched publisher of its own, and every message
+tasks and the site. Each drawing has a latched publisher of its own, and every message
 is the whole drawing, so a late RViz misses nothing. The tasks always use the same marker ids.
 So a finished task is painted over, and a robot that takes over from a dead one leaves no stale
 marker behind.
 """
 
-import cmath
-import heapq
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from geometry_msgs.msg import Point, Vector3
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from etlp_ros.formats.scenes.appearance import (
-    LATE_COLOUR,
-    PLACE_COLOURS,
-    TASK_COLOUR,
-    WALL_COLOUR,
-    Colour,
-    extent,
-    robot_colour,
-)
+from etlp_ros.formats.scenes.appearance import LATE_COLOUR, TASK_COLOUR, robot_colour
 from etlp_ros.protocol import topics
-from etlp_ros.ros.platforms.poses import to_message
+from etlp_ros.protocol.devices import DeviceState, device_of
+from etlp_ros.ros.nodes import site_markers
+from etlp_ros.ros.nodes.marker_pen import Pen, deletion, point_list
 from etlp_ros.ros.transport.clock import WorldClock
 from etlp_ros.ros.transport.runtime import Runtime
-from etlp_ros.world.floor import Wall
 from etlp_ros.world.geometry import Pose, distance, wrap
-from etlp_ros.world.model import Place, Scenario, Task
+from etlp_ros.world.model import Scenario, Task
 from etlp_ros.world.site import Site
 
 LABELLED_TASKS = 64
-_LABELLED_PLACES = 256
-_DRAWN_WALLS = 10_000
 _PERIOD = 0.2
 # A smaller move, in metres, or turn, in radians, is a standing robot's sensor noise.
 _LEAST_MOVE = 0.03
 _LEAST_TURN = 0.1
-_LABEL_COLOUR = (0.95, 0.95, 0.95)
-_ORIGIN = Pose(0.0, 0.0)
 
 
 class _RobotView(NamedTuple):
@@ -57,7 +43,7 @@ class _RobotView(NamedTuple):
         if self.pose is None or other.pose is None:
             return self == other
         return (
-            (self.state, self.goal) == (other.state, other.goal)
+            (self.state, self.goal, self.pose.level) == (other.state, other.goal, other.pose.level)
             and distance(self.pose, other.pose) < _LEAST_MOVE
             and abs(wrap(self.pose.yaw - other.pose.yaw)) < _LEAST_TURN
         )
@@ -67,15 +53,17 @@ class _TaskView(NamedTuple):
     robot: str | None
     label: str
     late: bool
-    ahead: list[tuple[float, float]]
-    """The x and y of the present step, and of those after it."""
+    ahead: list[Pose]
+    """The present step, and those after it."""
 
     @classmethod
     def of(cls, row: Mapping[str, Any]) -> "_TaskView":
         step = f"{row['step'] + 1}/{row['steps']}" if row["steps"] > 1 else None
         notes = " ".join(filter(None, [step, row["action"], row["late"] and "late"]))
         label = f"{row['name']}\n{notes}" if notes else row["name"]
-        return cls(row["robot"], label, row["late"], row["route"][row["step"] :])
+        steps = zip(row["route"], row["route_levels"], strict=True)
+        route = [Pose(x, y, level=level) for (x, y), level in steps]
+        return cls(row["robot"], label, row["late"], route[row["step"] :])
 
 
 class Markers:
@@ -89,11 +77,15 @@ class Markers:
         self._scenario = scenario
         self._name = robot_name
         self._clock = clock
-        area = extent(scenario)
-        self._size = max(0.4, max(area.width, area.height) / 60)
+        self._pen = Pen(scenario)
+        self._has_had_closures = False
+        self._devices: dict[str, DeviceState] = {}
         self._robot = self._drawn_robot = _RobotView(None, "", None)
         self._tasks: list[_TaskView] | None = None
         self._drawn_tasks: list[_TaskView] | None = None
+        self._outdated = set(self._site_drawings)
+        self._drawn_ids: dict[str, set[tuple[str, int]]] = {}
+        """By drawing, the namespace and id of each marker that it last had."""
         self._publishers: dict[str, Publisher] = {
             "robot": node.create_publisher(MarkerArray, topics.MARKERS, self._qos)
         }
@@ -110,15 +102,29 @@ class Markers:
             self._wake()
 
     def use_site(self, site: Site) -> None:
-        """Withdraw the walls and places. The next `show_tasks` draws this site's."""
+        if replace(site, closures=()) != replace(self._scenario.site, closures=()):
+            self._outdated.update(self._site_drawings)
+            # The levels may lie at other heights now.
+            self._drawn_robot = _RobotView(None, "", None)
+            self._drawn_tasks = None
+        self._outdated.add("closures")
+        self._has_had_closures |= bool(site.closures)
         self._scenario = self._scenario.with_site(site)
-        self.show_tasks(None)
+        self._pen = Pen(self._scenario)
+        self._wake()
+
+    def show_device(self, state: DeviceState) -> None:
+        if self._devices.get(device_of(state)) != state:
+            self._devices[device_of(state)] = state
+            self._outdated.add("devices")
+            self._wake()
 
     def show_tasks(self, tasks: Sequence[Mapping[str, Any]] | None) -> None:
-        """Show walls, places and unfinished tasks or, given None, leave them to another robot."""
+        """Show the site and the unfinished tasks or, given None, leave them to another robot."""
         if tasks is None:
             self._tasks = self._drawn_tasks = None
-            for drawing in {"tasks", "places", "walls"} & self._publishers.keys():
+            self._outdated.update(self._site_drawings)
+            for drawing in self._publishers.keys() - {"robot"}:
                 self._node.destroy_publisher(self._publishers.pop(drawing))
             return
         self._tasks = [
@@ -141,15 +147,37 @@ class Markers:
         if pose is not None and not self._robot.looks_like(self._drawn_robot):
             self._publish("robot", self._robot_markers(pose, state, goal))
             self._drawn_robot = self._robot
-        if self._tasks is not None and self._tasks != self._drawn_tasks:
-            if self._scenario.floor is not None and "walls" not in self._publishers:
-                self._publish("walls", [_wall_marker(self._scenario.floor.walls())])
-            if self._scenario.places and "places" not in self._publishers:
-                self._publish("places", self._place_markers(self._scenario.places))
+        if self._tasks is None:
+            return
+        for drawing, draw in self._site_drawings.items():
+            if drawing in self._outdated:
+                self._publish(drawing, draw())
+        self._outdated.clear()
+        if self._tasks != self._drawn_tasks:
             self._publish("tasks", self._task_markers(self._tasks))
             self._drawn_tasks = self._tasks
 
+    @property
+    def _site_drawings(self) -> dict[str, Callable[[], list[Marker]]]:
+        pen = self._pen
+        site = self._scenario.site
+        closures = site_markers.closure_markers
+        return {
+            "ground": lambda: site_markers.ground_markers(pen, site),
+            "places": lambda: site_markers.place_markers(pen, site.places),
+            "building": lambda: site_markers.building_markers(pen, site),
+            "devices": lambda: site_markers.device_markers(pen, site, self._devices),
+            "closures": lambda: closures(pen, site) if self._has_had_closures else [],
+        }
+
     def _publish(self, drawing: str, markers: list[Marker]) -> None:
+        """Whatever the drawing had before, and has no more, is deleted."""
+        ids = {(marker.ns, marker.id) for marker in markers}
+        gone = self._drawn_ids.get(drawing, set()) - ids
+        self._drawn_ids[drawing] = {(m.ns, m.id) for m in markers if m.action == Marker.ADD}
+        markers = [*markers, *itertools.starmap(deletion, gone)]
+        if not markers:
+            return
         stamp = self._clock.stamp()
         for marker in markers:
             marker.header.stamp = stamp
@@ -161,104 +189,40 @@ class Markers:
 
     def _robot_markers(self, pose: Pose, state: str, goal: Task | None) -> list[Marker]:
         name = self._name
-        size = self._size
+        pen = self._pen
+        size = pen.size
         group = f"robots/{name}"
         colour = robot_colour(self._scenario, name)
-        line = _no_line(name)
+        ends = []
         if goal is not None and goal.x is not None and goal.y is not None:
-            line = _marker(line.ns, 0, Marker.LINE_STRIP, (size / 8, 0, 0), colour)
-            line.points = [_point(pose.x, pose.y), _point(goal.x, goal.y)]
+            ends = [pen.point(pose.x, pose.y, pose.level), pen.point(goal.x, goal.y, goal.level)]
         return [
-            _marker(group, 0, Marker.CYLINDER, (size, size, size / 2), colour, pose),
-            _marker(group, 1, Marker.ARROW, (size, size / 5, size / 5), colour, pose),
-            self._label(group, 2, f"{name}\n{state}", pose.x, pose.y, rise=1.3),
-            line,
+            pen.shape(group, 0, Marker.CYLINDER, (size, size, size / 2), colour, pose),
+            pen.shape(group, 1, Marker.ARROW, (size, size / 5, size / 5), colour, pose),
+            pen.label(group, 2, f"{name}\n{state}", pose, rise=1.3),
+            point_list(_line_group(name), Marker.LINE_STRIP, (size / 8, 0, 0), colour, ends),
         ]
 
     def _task_markers(self, tasks: list[_TaskView]) -> list[Marker]:
-        squares = _deletion("tasks", 0)
-        lines = _deletion("steps", 0)
-        if tasks:
-            squares = _marker("tasks", 0, Marker.CUBE_LIST, (0.7 * self._size,) * 3, TASK_COLOUR)
-            squares.points = [_point(*task.ahead[0]) for task in tasks]
-            squares.colors = [_colour(LATE_COLOUR if task.late else TASK_COLOUR) for task in tasks]
+        pen = self._pen
+        points = [pen.point(t.ahead[0].x, t.ahead[0].y, t.ahead[0].level) for t in tasks]
+        colours = [LATE_COLOUR if task.late else TASK_COLOUR for task in tasks]
+        scale = (0.7 * pen.size,) * 3
+        squares = point_list("tasks", Marker.CUBE_LIST, scale, TASK_COLOUR, points, colours)
         named = sorted(tasks, key=lambda task: task.robot is None)[:LABELLED_TASKS]
-        if legs := [leg for task in named for leg in itertools.pairwise(task.ahead)]:
-            lines = _marker("steps", 0, Marker.LINE_LIST, (self._size / 16, 0, 0), TASK_COLOUR)
-            lines.points = [_point(*end) for leg in legs for end in leg]
+        legs = [leg for task in named for leg in itertools.pairwise(task.ahead)]
+        ends = [pen.point(end.x, end.y, end.level) for leg in legs for end in leg]
+        lines = point_list("steps", Marker.LINE_LIST, (pen.size / 16, 0, 0), TASK_COLOUR, ends)
         labels = [
-            self._label("task_names", number, task.label, *task.ahead[0], rise=-1)
+            pen.label("task_names", number, task.label, task.ahead[0], rise=-1)
             for number, task in enumerate(named)
         ]
-        unused = [_deletion("task_names", n) for n in range(len(labels), LABELLED_TASKS)]
+        unused = [deletion("task_names", n) for n in range(len(labels), LABELLED_TASKS)]
         # A robot that has died cannot take its own line away.
         relieved = {task.robot for task in self._drawn_tasks or ()} - {task.robot for task in tasks}
-        return [squares, lines, *labels, *unused, *(_no_line(robot) for robot in relieved if robot)]
-
-    def _place_markers(self, places: Sequence[Place]) -> list[Marker]:
-        scale = (1.4 * self._size, 1.4 * self._size, 0.02)
-        pads = _marker("places", 0, Marker.CUBE_LIST, scale, PLACE_COLOURS[None])
-        pads.points = [_point(place.x, place.y) for place in places]
-        pads.colors = [_colour(PLACE_COLOURS[place.kind]) for place in places]
-        return [
-            pads,
-            *(
-                self._label("place_names", number, place.name, place.x, place.y, rise=-2.2)
-                for number, place in enumerate(places[:_LABELLED_PLACES])
-            ),
-        ]
-
-    def _label(self, group: str, number: int, text: str, x: float, y: float, rise: float) -> Marker:
-        """`rise` is how far above the point it stands, seen from overhead, in robots' widths."""
-        height = (0, 0, 0.7 * self._size)
-        place = Pose(x, y + rise * self._size)
-        marker = _marker(group, number, Marker.TEXT_VIEW_FACING, height, _LABEL_COLOUR, place)
-        marker.pose.position.z = self._size
-        marker.text = text
-        return marker
+        no_lines = [deletion(_line_group(robot), 0) for robot in relieved if robot]
+        return [squares, lines, *labels, *unused, *no_lines]
 
 
-def _wall_marker(walls: list[Wall]) -> Marker:
-    if not walls:
-        return _deletion("walls", 0)
-    marker = _marker("walls", 0, Marker.TRIANGLE_LIST, (1, 1, 1), WALL_COLOUR)
-    points = []
-    for wall in heapq.nlargest(_DRAWN_WALLS, walls, key=lambda wall: wall.width * wall.height):
-        centre = complex(wall.x, wall.y)
-        turn = cmath.rect(0.5, wall.yaw)
-        for along, across in ((-1, -1), (1, -1), (1, 1), (1, 1), (-1, 1), (-1, -1)):
-            corner = centre + turn * complex(along * wall.width, across * wall.height)
-            points.append(_point(corner.real, corner.imag))
-    marker.points = points
-    return marker
-
-
-def _marker(
-    group: str, number: int, kind: int, scale: Sequence[float], colour: Colour, pose: Pose = _ORIGIN
-) -> Marker:
-    x, y, z = map(float, scale)
-    return Marker(
-        ns=group,
-        id=number,
-        type=kind,
-        pose=to_message(pose),
-        scale=Vector3(x=x, y=y, z=z),
-        color=_colour(colour),
-    )
-
-
-def _colour(colour: Colour) -> ColorRGBA:
-    red, green, blue = colour
-    return ColorRGBA(r=red, g=green, b=blue, a=1.0)
-
-
-def _deletion(group: str, number: int) -> Marker:
-    return Marker(ns=group, id=number, action=Marker.DELETE)
-
-
-def _no_line(robot: str) -> Marker:
-    return _deletion(f"assignments/{robot}", 0)
-
-
-def _point(x: float, y: float) -> Point:
-    return Point(x=float(x), y=float(y))
+def _line_group(robot: str) -> str:
+    return f"assignments/{robot}"

@@ -276,6 +276,7 @@ class RobotNode:
 
     @_contained
     def _on_device(self, state: DeviceState) -> None:
+        self._display.show_device(state)
         self._apply(self._member.observe_devices([state], time.monotonic()))
 
     def _on_raw_request(self, raw: bytes) -> None:

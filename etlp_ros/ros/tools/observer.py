@@ -8,14 +8,16 @@ from typing import Any, Protocol
 
 from etlp_ros.agents.protocol import Outcome, Traffic
 from etlp_ros.analysis.runs.journal import Journal
+from etlp_ros.analysis.runs.openings import OpeningLog
 from etlp_ros.errors import NoAnswerError
 from etlp_ros.fleet.narration import NO_CLOCK, listing
 from etlp_ros.fleet.operator import requests
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.protocol.events import FINISHED, TaskEvent
 from etlp_ros.ros.launch.deployment import Deployment
-from etlp_ros.ros.tools.openings import OpeningLog
+from etlp_ros.ros.tools.event_clock import EventClock
 from etlp_ros.ros.tools.requester import Requester, other_fleets
 from etlp_ros.ros.transport.clock import deployed_clock
 from etlp_ros.ros.transport.device_topics import listen_to_states
@@ -75,12 +77,16 @@ class FleetObserver:
         inbox = Inbox(links=runtime.links)
         inbox.json(self._node, topics.EVENTS, runtime.qos("events"), self._on_event)
         inbox.json(self._node, topics.EPOCHS, runtime.qos("epochs"), self._journal.add_report)
-        self._openings = OpeningLog(scenario.building, self._clock.now)
-        listen_to_states(runtime, self._node, inbox, lambda each, _: self._openings.add_state(each))
+        self._openings = OpeningLog(scenario.building)
+        self._fleet_clock = EventClock(self._clock.now)
+        listen_to_states(runtime, self._node, inbox, self._on_device)
 
     def _on_event(self, body: Json) -> None:
         if event := self._journal.add_event(body):
-            self._openings.add_event(event)
+            self._fleet_clock.add_event(event)
+
+    def _on_device(self, state: DeviceState, is_simulated: bool) -> None:
+        self._openings.add_state(state, self._fleet_clock.now())
 
     @property
     def traffic(self) -> Traffic:
@@ -161,7 +167,8 @@ class FleetObserver:
         return now >= self._give_up_at
 
     def result(self) -> dict[str, Any]:
-        result = self._journal.result(maximize=self._scenario.maximize)
+        scenario = self._scenario
+        result = self._journal.result(maximize=scenario.maximize, building=scenario.building)
         result["openings"] = self._openings.result()
         if self._until == "done" and self.finished():
             result["status"] = "done"

@@ -21,6 +21,7 @@ from etlp_ros.lp.assignment import Structure
 from etlp_ros.lp.standard_form import Conversion
 from etlp_ros.protocol import devices, robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.ros.tools.site_follower import SiteFollower
 from etlp_ros.ros.transport.device_topics import qos_entry
 from etlp_ros.ros.transport.qos import common_qos, qos_profile
 from etlp_ros.ros.transport.runtime import Runtime
@@ -61,6 +62,7 @@ class TopicRecorder:
         receipts = (topics.RECEIPTS, topics.receipts(topics.REPLIES))
         self._seen = set(map(self._name, (*receipts, topics.SIGHTINGS)))
         """The topics that are recorded, or are not to be."""
+        self._site: SiteFollower | None = None
         self._latest = 0
         self._look_at = self._flush_at = 0.0
         for topic, (kind, entry) in _FIXED.items():
@@ -71,7 +73,9 @@ class TopicRecorder:
             self._add_record(program_record.TOPIC, program_record.encode(subject))
 
     def poll(self) -> None:
-        """Look for new topics, and write to disk, if either is due."""
+        """Record any new site. Look for new topics, and write to disk, if either is due."""
+        if self._site and (record := self._site.poll()):
+            self._write(self._name(scenario_record.TOPIC), cdr.pack_json(record))
         now = time.monotonic()
         if now >= self._look_at:
             self._look_at = now + _GRAPH_PERIOD
@@ -89,7 +93,9 @@ class TopicRecorder:
         return topics.absolute(self._runtime.namespace, topic)
 
     def _add_scenario(self, scenario: Scenario) -> None:
-        self._add_record(scenario_record.TOPIC, scenario_record.encode(scenario))
+        record = scenario_record.encode(scenario)
+        self._add_record(scenario_record.TOPIC, record)
+        self._site = SiteFollower(self._runtime, self._node, record)
         for robot in scenario.robots:
             self._add_robot(robot)
             self._expect(topics.goal(robot.name), "geometry_msgs/msg/PoseStamped", "goal")
@@ -131,13 +137,16 @@ class TopicRecorder:
             names.append(robot_topics.cmd_vel(robot.name))
         self._robot_topics.update(map(self._name, names))
 
-    def _notice_robot(self, data: bytes) -> None:
-        """Follow a robot that joins without being in the scenario."""
+    def _notice_event(self, data: bytes) -> None:
+        """Follow a robot that joins without being in the scenario, and a site that is applied."""
         with contextlib.suppress(WireError):
-            name = cdr.unpack_json(data).get("robot")
+            body = cdr.unpack_json(data)
+            name = body.get("robot")
             named = isinstance(name, str) and len(name) <= limits.NAME_LENGTH
             if named and name not in self._robots and len(self._robots) < limits.ROBOTS:
                 self._add_robot(Robot(str(name)))
+            if self._site:
+                self._site.add_event(body)
 
     def _discover(self) -> None:
         own = self._name("etlp/")
@@ -168,7 +177,7 @@ class TopicRecorder:
             self._write(topic, data)
             self.agent_messages += agents
             if events:
-                self._notice_robot(data)
+                self._notice_event(data)
 
         request = qos_profile(replace(offered, depth=_DEPTH))
         try:

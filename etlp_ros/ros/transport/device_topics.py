@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import String
@@ -21,11 +21,10 @@ from etlp_ros.protocol.devices import (
     LiftRequest,
     LiftState,
     device_of,
+    read_device_message,
 )
 from etlp_ros.ros.transport.inbox import Inbox
 from etlp_ros.ros.transport.runtime import Runtime
-
-Message = TypeVar("Message", bound=DeviceRequest | DeviceState)
 
 REQUESTS = (DoorRequest, LiftRequest)
 STATES = (DoorState, LiftState)
@@ -79,11 +78,6 @@ def listen_to_states(
     """`handle` gets each state, and whether its device is a simulated one."""
     for kind in STATES:
         _listen(runtime, node, inbox, kind, handle)
-
-
-def read_device_message(kind: type[Message], body: Json) -> Message:
-    """Raises WireError. People write these by hand, so the version may be left out."""
-    return codec.read_message(kind, {"version": codec.VERSION, **body})
 
 
 def qos_entry(kind: type) -> str:

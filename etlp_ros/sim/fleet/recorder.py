@@ -1,16 +1,18 @@
 """Turns a simulated fleet's doings into the messages that a recorder on ROS would have heard."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Topology
 from etlp_ros.fleet.effects import SendPacket
 from etlp_ros.formats.bags import cdr, poses
 from etlp_ros.formats.bags.mcap_file import Message
-from etlp_ros.protocol import robot_topics, scenario_record, topics
+from etlp_ros.protocol import codec, devices, robot_topics, scenario_record, topics
 from etlp_ros.protocol.codec import Json
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Scenario
+from etlp_ros.world.site import Site
 
 Write = Callable[[Message, str], None]
 """Takes a message, and its topic's entry in qos.yaml."""
@@ -24,8 +26,25 @@ class Recorder:
     def __init__(self, scenario: Scenario, write: Write) -> None:
         self._scenario, self._write = scenario, write
         self._latest = -1
-        record = scenario_record.encode(scenario, simulated=True)
-        self.add_json(0.0, scenario_record.TOPIC, "goal", record)
+        self._site: Site | None = None
+        self._states: dict[str, devices.DeviceState] = {}
+        self.add_site(0.0, scenario.site)
+
+    def add_site(self, time: float, site: Site) -> None:
+        """Write the scenario's record with this site, if that is another. Events have closures."""
+        site = replace(site, closures=())
+        if site != self._site:
+            self._site = site
+            record = scenario_record.encode(self._scenario.with_site(site), simulated=True)
+            self.add_json(time, scenario_record.TOPIC, "goal", record)
+
+    def add_device_state(self, time: float, state: devices.DeviceState) -> None:
+        """Repeats are left out."""
+        name = devices.device_of(state)
+        if state != self._states.get(name):
+            self._states[name] = state
+            body = codec.write_message(state)
+            self.add_json(time, devices.TOPICS[type(state)], "device_states", body)
 
     def add_json(self, time: float, topic: str, qos: str, body: Json) -> None:
         self._add(topic, "std_msgs/msg/String", qos, self._next(time), cdr.pack_json(body))

@@ -1,14 +1,23 @@
 """Tells observers what the robots' ROS nodes would, and follows each body's track."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
 from etlp_ros.agents import wire
 from etlp_ros.agents.protocol import Topology, Traffic
-from etlp_ros.fleet.effects import Drive, Effect, EpochClosed, EpochOpened, Send, SendPacket
+from etlp_ros.fleet.effects import (
+    Drive,
+    Effect,
+    EpochClosed,
+    EpochOpened,
+    Send,
+    SendPacket,
+    UseSite,
+)
 from etlp_ros.protocol import telemetry, topics
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.sim.fleet.recorder import Recorder
 from etlp_ros.sim.fleet.simulation import Simulation
 from etlp_ros.sim.fleet.track import Track
@@ -59,6 +68,14 @@ class Reporter:
                 self._report(telemetry.closed(robot, epoch, outcome, sent, audit=bool(recorder)))
             case Drive() if recorder:
                 recorder.add_goal(time, robot, effect.goal)
+            # One robot speaks for all, since a robot that lags would bring an old site back.
+            case UseSite(site) if recorder and self._is_leader(robot):
+                recorder.add_site(time, site)
+
+    def see_devices(self, states: Sequence[DeviceState]) -> None:
+        if self._recorder:
+            for state in states:
+                self._recorder.add_device_state(self._world.elapsed, state)
 
     def close(self) -> None:
         for name, machine in self._world.machines.items():
@@ -66,6 +83,10 @@ class Reporter:
             self._report(telemetry.driven(name, 0, machine.body.driven))
         for track in self._tracks:
             track.flush()
+
+    def _is_leader(self, robot: str) -> bool:
+        process = self._world.processes.get(robot)
+        return bool(process and process.member.membership.leadership)
 
     def _report(self, body: Json) -> None:
         self._observer.add_report(body)

@@ -7,7 +7,7 @@ goes on acting, but never brings a task any further.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from etlp_ros.fleet.cluster.messages import WIRE, Envelope, SendEnvelope
@@ -15,6 +15,7 @@ from etlp_ros.fleet.effects import Drive, Effect, EpochOpened, Send, SendPacket
 from etlp_ros.fleet.ledger.ledger import BEATS_PER_LEASE, DEFAULT_LEASE
 from etlp_ros.fleet.member import Member
 from etlp_ros.protocol.codec import Json
+from etlp_ros.protocol.devices import DeviceState
 from etlp_ros.protocol.events import FINISHED
 from etlp_ros.raft.messages import AppendEntries, AppendReply
 from etlp_ros.sim.fleet.machine import Process
@@ -48,6 +49,7 @@ class Simulation(World):
         self._has_faults = bool(scenario.network or scenario.timeline)
         self._shared = SharedLedger() if sharing and not self._has_faults else None
         self.listen: Callable[[str, Effect], None] | None = None
+        self.listen_to_devices: Callable[[Sequence[DeviceState]], None] | None = None
         self.watch = self._see
         self.origin: float | None = None
         """The time at which the fleet gathered."""
@@ -89,6 +91,11 @@ class Simulation(World):
     def kill(self, name: str) -> None:
         self._last_killed = [self.processes[name]]
         super().kill(name)
+
+    def tell_robots(self, states: Sequence[DeviceState]) -> None:
+        if self.listen_to_devices:
+            self.listen_to_devices(states)
+        super().tell_robots(states)
 
     def advance(self, until: Callable[[], object] | None = None, end: float = math.inf) -> None:
         """Go on until that is true, the world's time is at `end`, or the fleet is stuck."""

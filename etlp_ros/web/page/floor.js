@@ -1,6 +1,8 @@
 // Draws the floor: the scenery, which is kept as a picture, and over it the tasks and the robots.
 
 import { Camera } from "./camera.js";
+import { isRiding } from "./building.js";
+import { isShown, levels, shownLevel } from "./levels.js";
 import { arrowHead, drawScenery, label, sceneryPoints, wallPicture } from "./scenery.js";
 import { colourOf, isFinished, isGone, isLate, now, view } from "./view.js";
 
@@ -9,7 +11,9 @@ const GLIDE = 280;
 const LONGEST_GLIDE = 3;
 const LEAST_RADIUS = 5;
 const MOST_LABELLED = 20;
-const COLOURS = ["floor", "wall", "lane", "task", "place", "parking", "charger", "bad", "soft", "text", "accent"];
+const COLOURS = [
+  "floor", "wall", "lane", "task", "place", "parking", "charger", "door", "lift", "zone", "bad", "soft", "text", "accent",
+];
 
 export class Floor {
   /** A delivery's first point, while its second is awaited. */
@@ -32,11 +36,20 @@ export class Floor {
     this.#restyle();
   }
 
-  async showScene() {
-    const floor = view.scene.get("floor");
+  showScene() {
     [this.#scenePoints, this.#bounds] = [sceneryPoints(), null];
+    this.showLevel();
+  }
+
+  async showLevel() {
+    const { floor } = shownLevel();
     const walls = floor && (await wallPicture(floor));
-    if (floor === view.scene.get("floor")) [this.#walls, this.#sceneryKey] = [walls, ""];
+    if (floor === shownLevel().floor) this.#walls = walls;
+    this.redrawScenery();
+  }
+
+  redrawScenery() {
+    this.#sceneryKey = "";
     this.redraw();
   }
 
@@ -54,8 +67,7 @@ export class Floor {
     this.theme = Object.fromEntries(COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`)]));
     this.theme.font = style.fontFamily;
     Object.assign(this.camera, { width: this.canvas.clientWidth || 1, height: this.canvas.clientHeight || 1 });
-    this.#sceneryKey = "";
-    this.redraw();
+    this.redrawScenery();
   }
 
   #draw(time) {
@@ -75,8 +87,9 @@ export class Floor {
     for (const { name, row, left, top, radius } of robots.values()) {
       if (isGone(row)) label(pen, theme, `${name}: lost`, left, top - radius - 5, theme.bad);
       else if (robots.size <= MOST_LABELLED || radius > 11) label(pen, theme, name, left, top - radius - 5, theme.text);
+      if (row.waiting_at && !isGone(row) && !isRiding(name)) label(pen, theme, "waits", left, top + radius + 12, theme.bad);
     }
-    if (this.mark) this.#drawCross(pen, ...camera.toScreen(this.mark.x, this.mark.y));
+    if (this.mark && isShown(this.mark.level)) this.#drawCross(pen, ...camera.toScreen(this.mark.x, this.mark.y));
     if (this.canvas.matches(":focus-visible")) this.#drawCross(pen, camera.width / 2, camera.height / 2);
   }
 
@@ -91,7 +104,7 @@ export class Floor {
 
   /** That of the map or the lanes. With neither, it grows to hold all that has been seen. */
   #extent() {
-    const mapped = view.scene.has("floor") || view.scene.get("lanes")?.length;
+    const mapped = levels().some(({ floor, lanes }) => floor || lanes.length);
     const points = this.#bounds ? [] : [...this.#scenePoints];
     if (!mapped) {
       points.push(...view.poses.values());
@@ -114,7 +127,10 @@ export class Floor {
     const robots = new Map();
     for (const [name, pose] of view.poses) {
       const row = view.robots.get(name);
-      if (!row || row.state === "retired") continue;
+      if (!row || row.state === "retired" || !isShown(row.level)) {
+        this.#motions.delete(name);
+        continue;
+      }
       let motion = this.#motions.get(name);
       if (motion?.to !== pose) {
         const near = motion && Math.hypot(pose[0] - motion.at[0], pose[1] - motion.at[1]) < LONGEST_GLIDE;
@@ -137,7 +153,7 @@ export class Floor {
     const size = Math.min(Math.max(0.18 * camera.scale, 3), 7);
     const spots = new Map();
     for (const task of view.tasks.values()) {
-      const spot = task.route?.[task.step];
+      const spot = shownStep(task);
       if (!spot || isFinished(task) || task.released > now()) continue;
       const colour = task.robots ? colourOf(task.robots[0]) : isLate(task) ? theme.bad : theme.task;
       if (task.robots || !spots.has(String(spot))) spots.set(String(spot), [spot, colour]);
@@ -158,7 +174,7 @@ export class Floor {
   #drawPath(pen, { name, row, left, top }) {
     const task = view.tasks.get(row.task);
     const planned = (view.paths.get(name) ?? []).map((corner) => this.camera.toScreen(...corner));
-    const goal = task?.route?.[task.step];
+    const goal = task && shownStep(task);
     if (isGone(row) || !(planned.length || goal)) return;
     pen.beginPath();
     pen.moveTo(left, top);
@@ -211,6 +227,9 @@ export class Floor {
     pen.fillRect(left - 1, top - 10, 2, 20);
   }
 }
+
+/** The point of a task's present step, if that is on the shown level. */
+const shownStep = (task) => isShown(task.route_levels?.[task.step]) && task.route?.[task.step];
 
 /** The corners after the leg that a point is on. A path may begin a little behind its robot. */
 function ahead(corners, left, top) {

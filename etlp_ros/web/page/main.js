@@ -3,9 +3,10 @@
 import { byId, setText } from "./dom.js";
 import { showFigures } from "./figures.js";
 import { Floor } from "./floor.js";
+import { listLevels, showLevels } from "./levels.js";
 import { Player, TICK } from "./player.js";
 import { follow, send } from "./server.js";
-import { showRobots, showTasks } from "./tables.js";
+import { showBuilding, showRobots, showTasks } from "./tables.js";
 import { Tools } from "./tools.js";
 import { applyChanges, view } from "./view.js";
 
@@ -18,9 +19,14 @@ function show(changes) {
   if (changes.scene) {
     floor.showScene();
     tools.listPlaces();
+    listLevels(() => floor.showLevel());
   }
+  if (changes.site || changes.devices) floor.redrawScenery();
+  byId("alarm").hidden = !view.site.get("alarm");
   showLink(...linkWords());
+  showLevels();
   showRobots();
+  showBuilding();
   showTasks();
   showFigures();
   floor.redraw();

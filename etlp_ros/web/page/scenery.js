@@ -1,5 +1,7 @@
-// Draws what stands still: the walls, the lanes, the places and a scale.
+// Draws what stands still: the walls, the lanes, the building, the places and a scale.
 
+import { buildingLabels, drawBuilding } from "./building.js";
+import { isShown, levels, shownLevel } from "./levels.js";
 import { view } from "./view.js";
 
 const MOST_LABELS = 60;
@@ -17,11 +19,14 @@ export async function wallPicture(floor) {
   return { floor, bitmap: await createImageBitmap(image) };
 }
 
-/** The points that bound the map, the lanes and the places. */
+/** The points that bound all levels, so that the view stays where it is when another is picked. */
 export function sceneryPoints() {
-  const floor = view.scene.get("floor");
-  const points = (view.scene.get("places") ?? []).map(({ x, y }) => [x, y]);
-  for (const [x, y, endX, endY] of view.scene.get("lanes") ?? []) points.push([x, y], [endX, endY]);
+  return [...(view.scene.get("places") ?? []).map(({ x, y }) => [x, y]), ...levels().flatMap(levelPoints)];
+}
+
+function levelPoints({ floor, lanes, outlines }) {
+  const points = outlines.flatMap(({ corners }) => corners);
+  for (const [x, y, endX, endY] of lanes) points.push([x, y], [endX, endY]);
   if (!floor) return points;
   const [x, y, yaw] = floor.origin;
   const [height, width] = floor.shape.map((cells) => cells * floor.resolution);
@@ -40,6 +45,7 @@ export function drawScenery(pen, camera, theme, walls) {
   pen.fillStyle = theme.floor;
   pen.fillRect(0, 0, camera.width, camera.height);
   pen.globalCompositeOperation = "source-over";
+  drawBuilding(pen, camera, theme);
   drawPlaces(pen, camera, theme);
   drawScale(pen, camera, theme);
 }
@@ -75,7 +81,7 @@ function drawWalls(pen, camera, theme, { floor, bitmap }) {
 }
 
 function drawLanes(pen, camera, theme) {
-  const lanes = view.scene.get("lanes") ?? [];
+  const { lanes } = shownLevel();
   const known = new Set(lanes.map(String));
   pen.beginPath();
   for (const [x, y, endX, endY] of lanes) {
@@ -93,6 +99,7 @@ function drawLanes(pen, camera, theme) {
 function drawPlaces(pen, camera, theme) {
   const half = Math.min(Math.max(0.4 * camera.scale, 3), 18);
   const shown = (view.scene.get("places") ?? [])
+    .filter(({ level }) => isShown(level))
     .map((place) => [place, ...camera.toScreen(place.x, place.y)])
     .filter(([, left, top]) => left > 0 && top > 0 && left < camera.width && top < camera.height);
   pen.font = `11px ${theme.font}`;
@@ -100,13 +107,24 @@ function drawPlaces(pen, camera, theme) {
     Object.assign(pen, { strokeStyle: theme[kind ?? "place"], lineWidth: 1.5 });
     pen.strokeRect(left - half, top - half, 2 * half, 2 * half);
   }
-  // A name is left out where it would cover a place or another name. Each is a centre and half-sides.
+  const names = shown.map(([{ name }, left, top]) => ({ lines: [name], spots: [[left, top + half + 8]], colour: theme.soft }));
+  const isInSight = ({ spots: [[left, top]] }) => left > 0 && top > -30 && left < camera.width && top < camera.height;
+  const groups = [buildingLabels(camera, theme).filter(isInSight), names];
   const taken = shown.map(([, left, top]) => [left, top, half, half]);
-  for (const [{ name }, left, top] of shown.length <= MOST_LABELS ? shown : []) {
-    const [middle, reach] = [top + half + 8, pen.measureText(shortened(name)).width / 2 + 3];
-    if (taken.some(([x, y, wide, high]) => Math.abs(x - left) < wide + reach && Math.abs(y - middle) < high + 6)) continue;
-    taken.push([left, middle, reach, 6]);
-    label(pen, theme, name, left, middle + 4, theme.soft);
+  drawLabels(pen, theme, groups.filter((group) => group.length <= MOST_LABELS).flat(), taken);
+}
+
+/** Each goes to its first spot at which it covers nothing that is `taken`: a centre and half-sides. */
+function drawLabels(pen, theme, labels, taken) {
+  for (const { lines, spots, colour } of labels) {
+    const wide = Math.max(...lines.map((line) => pen.measureText(shortened(line)).width)) / 2 + 3;
+    const high = 6 * lines.length;
+    const isFree = ([left, middle]) =>
+      taken.every((box) => Math.abs(box[0] - left) >= box[2] + wide || Math.abs(box[1] - middle) >= box[3] + high);
+    const centre = spots.map(([left, top]) => [left, top + high - 6]).find(isFree);
+    if (!centre) continue;
+    taken.push([...centre, wide, high]);
+    lines.forEach((line, index) => label(pen, theme, line, centre[0], centre[1] - high + 10 + 12 * index, colour));
   }
 }
 

@@ -1,8 +1,10 @@
-// The lists of robots, tasks and problems. Rows are kept, so that a button keeps the focus.
+// The lists of robots, doors and lifts, tasks and problems. Rows are kept, so that a button keeps the focus.
 
+import { doorWords, faultWords, isRiding } from "./building.js";
 import { byId, count, seconds, setText, toast } from "./dom.js";
+import { hasSeveralLevels, levels } from "./levels.js";
 import { cancelTask, send } from "./server.js";
-import { colourOf, isFinished, isGone, isLate, now, view } from "./view.js";
+import { colourOf, hasFault, isFinished, isGone, isLate, now, view } from "./view.js";
 
 const MOST_TASKS = 100;
 const WORDS = { absent: "lost", left: "shut down", open: "waiting", assigned: "under way" };
@@ -10,8 +12,9 @@ const TONES = {
   busy: ["driving", "acting", "dwelling", "assigned"],
   good: ["done", "charging"],
   warn: ["paused", "resting", "low_battery", "stopping", "missing", "left", "joining", "blocked"],
-  bad: ["absent", "failed", "no_pose", "no_navigation", "off_map", "no_majority"],
+  bad: ["failed", "alarm"],
 };
+const DOOR_TONES = { open: "good", moving: "busy", offline: "bad" };
 const rowsOf = new Map();
 
 export function showRobots() {
@@ -19,9 +22,10 @@ export function showRobots() {
   const rows = [...view.robots].map(([name, robot]) => ({
     name,
     colour: colourOf(name),
-    state: robot.state,
-    detail: robot.task ?? robot.place ?? "",
+    ...chip(robot.state),
+    detail: [robot.task ?? robot.place, hasSeveralLevels() && robot.level && `on ${robot.level}`].filter(Boolean).join(" · "),
     note: [
+      robot.waiting_at && `${isRiding(name) ? "rides" : "waits at"} ${robot.waiting_at}`,
       robot.waiting_for?.length && `waits for ${robot.waiting_for.join(", ")}`,
       ...problems.filter((text) => text.startsWith(`${name} `)).map((text) => text.slice(name.length + 1)),
     ],
@@ -55,6 +59,46 @@ export function showTasks() {
   setText(byId("more"), more ? `And ${count(more, "more task")}. Use Find to see one.` : found.length ? "" : "None.");
 }
 
+function chip(state) {
+  const tone = hasFault({ state }) ? "bad" : Object.keys(TONES).find((key) => TONES[key].includes(state));
+  return { word: WORDS[state] ?? state.replaceAll("_", " "), tone };
+}
+
+/** What is closed, and then the other lifts and doors. */
+export function showBuilding() {
+  const fitted = new Map(levels().flatMap(({ name, outlines }) => outlines.map((each) => [each.name, { ...each, level: name }])));
+  const closed = new Map((view.site.get("closed") ?? []).map((each) => [each.name, each]));
+  const named = (wanted) => [...fitted.values()].filter(({ kind }) => kind === wanted).map(({ name }) => name);
+  const names = new Set([...closed.keys(), ...named("lift"), ...named("door")]);
+  showRows(byId("building"), [...names].map((name) => buildingRow(name, fitted.get(name), closed.get(name))));
+  byId("building-panel").hidden = !names.size;
+  const kinds = new Set([...fitted.values()].map(({ kind }) => kind));
+  for (const kind of ["door", "lift", "zone"]) byId(`key-${kind}`).hidden = !kinds.has(kind);
+  byId("key-closed").hidden = !closed.size;
+}
+
+function buildingRow(name, outline, closure) {
+  const state = view.devices.get(name);
+  const kind = outline?.kind ?? "area";
+  const level = kind === "lift" ? state?.level : (outline ?? closure).level;
+  const where = hasSeveralLevels() && level ? `${kind} ${kind === "lift" ? "at" : "on"} ${level}` : kind;
+  const waiting = [...view.robots].filter(([robot, row]) => row.waiting_at === name && !isRiding(robot));
+  return {
+    name,
+    ...buildingChip(state, closure),
+    detail: [where, state?.robot && `for ${state.robot}`].filter(Boolean).join(" · "),
+    note: [waiting.length && `waiting: ${waiting.map(([robot]) => robot).join(", ")}`],
+    number: "",
+  };
+}
+
+function buildingChip(state, closure) {
+  if (closure) return closure.fault ? { word: faultWords(closure.fault), tone: "bad" } : { word: "closed", tone: "warn" };
+  if (!state) return { word: "no word", tone: "warn" };
+  if (state.available === false) return { word: "unavailable", tone: "bad" };
+  return { word: doorWords(state), tone: DOOR_TONES[state.door] };
+}
+
 function taskRow(name, task) {
   const wait = (task.finished ?? now()) - task.released;
   const step = task.steps > 1 && task.state !== "done" && `step ${task.step + 1}/${task.steps}`;
@@ -62,7 +106,7 @@ function taskRow(name, task) {
   const unexplained = task.state === "open" && (wait < 0 ? "not yet released" : "waiting for a robot");
   return {
     name,
-    state: task.state,
+    ...chip(task.state),
     detail: [task.robots?.join(", "), step, doing].filter(Boolean).join(" · "),
     note: [task.reason ?? unexplained, isLate(task) && "late"],
     number: wait >= 0 ? seconds(wait) : "–",
@@ -94,11 +138,10 @@ function showRows(body, rows) {
   });
 }
 
-function fill(element, { name, colour, state, detail, note, number, alarming, action }) {
+function fill(element, { name, colour, word, tone = "", detail, note, number, alarming, action }) {
   const part = (selector) => element.querySelector(selector);
-  const tone = Object.keys(TONES).find((key) => TONES[key].includes(state)) ?? "";
   setText(part(".name"), name);
-  setText(part(".chip"), WORDS[state] ?? state.replaceAll("_", " "), tone);
+  setText(part(".chip"), word, tone);
   setText(part(".detail"), detail);
   setText(part(".note"), note.filter(Boolean).join("; "));
   setText(part(".number"), number, alarming ? "bad" : "");

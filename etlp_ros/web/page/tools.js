@@ -1,6 +1,7 @@
 // Turns clicks on the floor, and the choice of a place, into tasks.
 
 import { byId, setText, toast } from "./dom.js";
+import { hasSeveralLevels, isShown, shownLevel } from "./levels.js";
 import { cancelTask, send } from "./server.js";
 import { view } from "./view.js";
 
@@ -46,19 +47,21 @@ export class Tools {
   }
 
   listPlaces() {
-    byId("place").replaceChildren(...(view.scene.get("places") ?? []).map(({ name }) => new Option(name)));
+    const option = ({ name, level }) => new Option(hasSeveralLevels() ? `${name} (${level})` : name);
+    byId("place").replaceChildren(...(view.scene.get("places") ?? []).map(option));
     this.show(null);
   }
 
   click(x, y) {
     const pixels = (place) => Math.hypot(place.x - x, place.y - y) * this.floor.camera.scale;
-    const near = (view.scene.get("places") ?? []).filter((place) => pixels(place) <= SNAP);
-    this.#choose(near.sort((a, b) => pixels(a) - pixels(b))[0] ?? { x: +x.toFixed(2), y: +y.toFixed(2) });
+    const near = (view.scene.get("places") ?? []).filter((place) => isShown(place.level) && pixels(place) <= SNAP);
+    const level = hasSeveralLevels() ? shownLevel().name : undefined;
+    this.#choose(near.sort((a, b) => pixels(a) - pixels(b))[0] ?? { x: +x.toFixed(2), y: +y.toFixed(2), level });
   }
 
   #choose(spot) {
     const [last, first] = [this.#last, this.floor.mark];
-    this.#last = { spot: `${spot.x},${spot.y}`, at: performance.now() };
+    this.#last = { spot: `${spot.x},${spot.y},${spot.level}`, at: performance.now() };
     if (last.spot === this.#last.spot && this.#last.at - last.at < DOUBLE_CLICK) return;
     if (this.#tool === "task") submit(step(spot));
     if (this.#tool !== "delivery") return;
@@ -68,7 +71,7 @@ export class Tools {
   }
 }
 
-const step = ({ name, x, y }, action) => (name ? { at: name, action } : { x, y, action });
+const step = ({ name, x, y, level }, action) => (name ? { at: name, action } : { x, y, level, action });
 
 async function submit(task) {
   const answer = await send("POST", "tasks", task);

@@ -1,7 +1,7 @@
 // What the server has said: a Map for each section of web/view.py. Names are never object keys.
 
 export const view = Object.fromEntries(
-  ["fleet", "scene", "robots", "poses", "paths", "tasks"].map((name) => [name, new Map()]),
+  ["fleet", "site", "scene", "devices", "robots", "poses", "paths", "tasks"].map((name) => [name, new Map()]),
 );
 
 export function applyChanges(changes) {
@@ -14,6 +14,7 @@ export function applyChanges(changes) {
 }
 
 export const isGone = (robot) => ["absent", "left", "retired", "missing"].includes(robot.state);
+export const hasFault = (robot) => ["absent", "no_pose", "no_navigation", "off_map", "no_majority"].includes(robot.state);
 export const isFinished = (task) => ["done", "cancelled", "failed"].includes(task.state);
 export const now = () => view.fleet.get("time") ?? 0;
 export const isLate = (task) => task.due !== undefined && (task.finished ?? now()) > task.due;

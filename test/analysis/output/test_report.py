@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from benchmarks.pictures.animation import animate
-from etlp_ros.analysis.output import pictures
+from etlp_ros.analysis.output import floor_pictures, pictures
 from etlp_ros.analysis.output.charts import Line, chart
 from etlp_ros.analysis.output.report import write_report
 from etlp_ros.analysis.output.tables import write_tables
@@ -114,7 +114,9 @@ def test_a_long_run_has_every_epoch_in_folded_groups(tmp_path):
 
 def test_the_walls_are_where_the_map_puts_them():
     axes = pictures.new_figure(4, 4).subplots()
-    pictures.draw_walls(axes, Floor(np.ones((2000, 4000), bool), 0.001, Pose(10, 20, np.pi / 2)))
+    floor_pictures.draw_walls(
+        axes, Floor(np.ones((2000, 4000), bool), 0.001, Pose(10, 20, np.pi / 2))
+    )
     assert axes.dataLim.extents == pytest.approx([8, 20, 10, 24])
 
 

@@ -1,6 +1,7 @@
 import yaml
 
 from etlp_ros.formats.scenes.rviz import rviz_view
+from etlp_ros.formats.scenes.scenario import read_scenario
 from etlp_ros.share import config_file
 from etlp_ros.world.model import Robot, Scenario, Task
 
@@ -24,3 +25,10 @@ def test_the_view_takes_the_scenarios_frame_namespace_and_extent():
     assert frame == "no: x"
     assert topics == {"MarkerArray": "/lab/a/etlp/markers", "SetGoal": "/lab/a/etlp/tasks/submit"}
     assert (camera["X"], camera["Y"], camera["Scale"]) == (144, 5, 10)
+
+
+def test_a_building_is_seen_from_the_side():
+    _, _, camera = settings(rviz_view(read_scenario(config_file("building.yaml"))))
+    assert camera["Class"] == "rviz_default_plugins/Orbit"
+    x, y, z = (camera["Focal Point"][axis] for axis in "XYZ")
+    assert (round(x), round(y)) == (10, 6) and z > 0

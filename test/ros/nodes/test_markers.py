@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 pytest.importorskip("rclpy")
@@ -6,12 +8,15 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from visualization_msgs.msg import Marker, MarkerArray
 
 from etlp_ros.formats.scenes.scenario import read_scenario
+from etlp_ros.protocol.devices import DoorState, LiftState
 from etlp_ros.ros.nodes.markers import LABELLED_TASKS, Markers
 from etlp_ros.ros.transport.clock import WorldClock
 from etlp_ros.ros.transport.runtime import Runtime
 from etlp_ros.share import config_file
+from etlp_ros.world.building import Closure
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Place, Robot, Scenario, Task
+from support.two_levels import two_levels
 
 
 class Viewer:
@@ -58,7 +63,8 @@ def markers_of(runtime, scenario):
 
 def task(name, state="open", robot=None, **more):
     plain = {"x": 4, "step": 0, "steps": 1, "route": [[4, 1]], "action": None, "late": False}
-    return {"name": name, "state": state, "robot": robot, **plain, **more}
+    row = {"name": name, "state": state, "robot": robot, **plain, **more}
+    return {"route_levels": [None] * len(row["route"]), **row}
 
 
 def test_a_late_viewer_sees_robots_tasks_assignments_and_walls(runtime, markers_of, scenario):
@@ -130,3 +136,46 @@ def test_a_robot_that_takes_over_the_tasks_leaves_none_stale(runtime, markers_of
     assert runtime.spin_until(lambda: {"third", "bo\nidle"} <= late.texts & early.texts, 30)
     assert runtime.spin_until(lambda: late.messages >= 3, 30)
     assert (late.messages, late.shown.keys()) == (3, early.shown.keys())
+
+
+def test_a_building_is_stacked_and_follows_its_devices_closures_and_site(runtime):
+    scenario, viewer = read_scenario(config_file("building.yaml")), Viewer(runtime)
+    r1 = Markers(runtime.node("r1"), runtime, scenario, "r1", WorldClock(runtime, False))
+
+    def heights(group):
+        return sorted({point.z for point in viewer.shown[group, 0].points})
+
+    r1.show_tasks([task("t", route_levels=["second"])])
+    r1.update(Pose(2, 8.5, level="ground"), "driving", None)
+    assert runtime.spin_until(lambda: viewer.messages == 6, 30)
+    ground, first, second = heights("walls")
+    assert ground == 0 and second == 2 * first > 8
+    assert (heights("doors"), heights("lifts")) == ([ground, second], [ground, first, second])
+    assert (heights("zones"), heights("tasks")) == ([first], [second])
+    assert {"ground", "second", "intensive_care\nmax 1 robot, 0.4 m/s", "west"} <= viewer.texts
+
+    r1.update(Pose(2, 8.5, level="first"), "driving", None)
+    r1.show_device(DoorState("lab_door", "open"))
+    r1.show_device(LiftState("west", "first", "closed"))
+    spill = Closure("spill", ((1, 1), (2, 1), (2, 2)), "first")
+    r1.use_site(replace(scenario.site, closures=(spill, Closure("pharmacy_door"))))
+    news = {"lab_door\nopen", "west\nshut", "spill\nclosed"}
+    assert runtime.spin_until(lambda: news <= viewer.texts and viewer.messages == 9, 30)
+    assert viewer.shown["robots/r1", 0].pose.position.z == first
+    assert heights("closures") == [ground, first]
+    pharmacy, _, lab, _ = viewer.shown["doors", 0].colors
+    assert pharmacy != lab
+
+    r1.use_site(replace(scenario.site, building=replace(scenario.building, zones=(), doors=())))
+    gone = {"closures", "closure_names", "zones", "zone_names", "doors", "door_names"}
+    assert runtime.spin_until(lambda: not gone & {group for group, _ in viewer.shown}, 30)
+
+
+def test_a_fleet_draws_its_robot_on_the_level_to_which_it_rides(runtime, etlp):
+    viewer = Viewer(runtime)
+    tasks = [{"name": "t", "x": 4, "y": 4, "level": "L2"}]
+    etlp.start("run", two_levels(etlp, {"a": (4.5, 1.5, "L1")}, tasks, lift_time=1))
+    assert runtime.spin_until(lambda: "a\ndriving, at east" in viewer.texts, 90)
+    assert viewer.shown["assignments/a", 0].points[-1].z > 0
+    assert runtime.spin_until(lambda: viewer.shown["robots/a", 0].pose.position.z > 0, 90)
+    assert runtime.spin_until(lambda: "east\nshut" in viewer.texts, 90)

@@ -12,6 +12,7 @@ from etlp_ros.fleet.ledger.ledger import (
     RobotRecord,
     no_such_robot,
 )
+from etlp_ros.fleet.ledger.site import closing
 from etlp_ros.fleet.ledger.site.replacing import moved_levels, use_settings
 from etlp_ros.fleet.ledger.traffic import reservations
 from etlp_ros.world.building import Building
@@ -42,7 +43,6 @@ def join(change: Change, command: c.Join) -> None:
     if command.rest_position and robot.name not in ledger.reservations:
         reservations.place(ledger, robot, command.rest_position)
     if old:
-        robot.level = old.level
         reach.forget_shortfalls(change, robot, of_range=True)
         reach.forget_blocker(change, robot.name)
     if ledger.fleet_paused:
@@ -128,6 +128,8 @@ def begin_run(change: Change, command: c.BeginRun) -> None:
         ledger.lease = command.settings.lease or DEFAULT_LEASE
         if ledger.epoch_due != "founding":
             ledger.epoch_due = "reopening"
+        if ledger.site_changes:
+            closing.emit_site(change)  # This run's listeners have not heard of them.
 
 
 def _forget_reservations_on_changed_levels(ledger: Ledger, building: Building) -> None:

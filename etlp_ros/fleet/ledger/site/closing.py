@@ -96,6 +96,11 @@ def note_change(change: Change) -> None:
             robot.itinerary = robot.itinerary.go_on()
     epochs.abandon_epoch(change)
     epochs.rebalance(ledger)
+    emit_site(change)
+
+
+def emit_site(change: Change) -> None:
+    ledger = change.ledger
     version = ledger.settings.site.version
     change.emit(SiteEvent(*change.stamp(), closed_areas(ledger), ledger.alarm, version))
 
