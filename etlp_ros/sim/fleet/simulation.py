@@ -163,7 +163,7 @@ class Simulation(World):
             calm, margin = min(self._due_in(), end - self.time), 1.0 + lease / BEATS_PER_LEASE
             if calm == math.inf and quiet > max(_SILENT_LEASES * lease, _SHORTEST_SILENCE):
                 self.stuck = self._why_silent()
-            elif 2 * margin < calm < math.inf:
+            elif 2 * margin < calm < math.inf and not any(map(_has_wait_to_report, processes)):
                 self.skip(calm - margin)
 
     def _why_silent(self) -> str:
@@ -214,3 +214,13 @@ class Simulation(World):
             reached = event["step"] + 1 if kind == "step" else 0
             if reached > self.steps.get(key, -1):
                 self.steps[key], self._changes = reached, 0
+
+
+def _has_wait_to_report(process: Process) -> bool:
+    """That takes a heartbeat. After a skip, the wait would seem to begin when it is nearly over."""
+    membership = process.member.membership
+    report = membership.progress
+    if report is None or membership.ledger is None or membership.leader is None:
+        return False
+    reservation = membership.ledger.reservations.get(report.robot)
+    return reservation is not None and report.changes_wait_of(reservation)
