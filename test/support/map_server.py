@@ -5,7 +5,7 @@ from functools import partial
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.srv import ClearEntireCostmap, LoadMap
 from nav_msgs.msg import OccupancyGrid
-from rcl_interfaces.msg import ParameterType, ParameterValue
+from rcl_interfaces.msg import ParameterValue
 from rcl_interfaces.srv import GetParameters
 
 from support.nav2 import LATCHED, point_of, yaw_of
@@ -23,6 +23,7 @@ class MapServerStandIn:
         self.files = files
         self.takes_poses = True
         self.first_map_only = False
+        self.transform_tolerance = 0.1
         self.calls = []
         self._maps = node.create_publisher(OccupancyGrid, "map", LATCHED)
         node.create_service(GetParameters, "amcl/get_parameters", self._tell_parameters)
@@ -53,8 +54,11 @@ class MapServerStandIn:
         return response
 
     def _tell_parameters(self, request, response):
-        value = ParameterValue(type=ParameterType.PARAMETER_BOOL, bool_value=self.first_map_only)
-        response.values = [value for name in request.names if name == "first_map_only"]
+        values = {
+            "first_map_only": ParameterValue(bool_value=self.first_map_only),
+            "transform_tolerance": ParameterValue(double_value=self.transform_tolerance),
+        }
+        response.values = [values[name] for name in request.names]
         return response
 
     def _set_pose(self, message):

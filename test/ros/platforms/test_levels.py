@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -211,6 +212,18 @@ def test_a_change_of_nav2s_map_succeeds_only_with_the_map_and_amcls_pose(nav2_in
     assert SUCCESS not in rig.action_results
     maps.takes_poses = True
     rig.wait(lambda: SUCCESS in rig.action_results)
+
+
+def test_a_robot_stays_in_the_lift_until_amcls_new_transform_applies(nav2_in_cabin):
+    """AMCL dates it ahead, and until then Nav2 looks up the one of the old map."""
+    rig, _, maps = nav2_in_cabin
+    maps.transform_tolerance = 2.0
+    rig.wait(lambda: rig.peer.count_clients("/r1/amcl/get_parameters"))
+    ride_up(rig)
+    rig.wait(lambda: "initialpose" in maps.calls)
+    given_at = time.monotonic()
+    rig.wait(lambda: "local_costmap" in maps.calls or rig.action_results)
+    assert time.monotonic() - given_at >= 2.0
 
 
 def test_an_amcl_that_keeps_its_first_map_stays_in_the_lift(nav2_in_cabin):

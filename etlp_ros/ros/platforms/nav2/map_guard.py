@@ -20,7 +20,13 @@ from etlp_ros.errors import WireError
 from etlp_ros.motion.level_frame import is_near, to_map
 from etlp_ros.protocol import robot_topics
 from etlp_ros.ros.platforms.nav2.calls import Caller
-from etlp_ros.ros.platforms.nav2.map_services import Costmaps, blocked_floor, load_error
+from etlp_ros.ros.platforms.nav2.map_services import (
+    KEEPS_FIRST_MAP,
+    AmclSettings,
+    Costmaps,
+    blocked_floor,
+    load_error,
+)
 from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message
 from etlp_ros.ros.transport.qos import LATCHED
@@ -35,7 +41,7 @@ _ROUNDING = 1e-3
 class MapGuard:
     """Raises ImportError without `nav2_msgs`."""
 
-    def __init__(self, mount: Mount) -> None:
+    def __init__(self, mount: Mount, amcl: AmclSettings) -> None:
         from nav2_msgs.srv import LoadMap
 
         node = mount.node
@@ -43,6 +49,7 @@ class MapGuard:
         site = mount.scenario.site
         self._mount = mount
         self._frame = mount.level_frame
+        self._amcl = amcl
         self._first_level = site.building.level_name(site.building.level_number(mount.robot.level))
         self._floors = {
             level.name: replace(floor, origin=to_map(level, floor.origin))
@@ -55,6 +62,8 @@ class MapGuard:
         self._needs_pose = False
         self._given_pose: Pose | None = None
         """The pose that Nav2 has been given on the right map, or AMCL's since then."""
+        self._settled_at = math.inf
+        """When Nav2 will steer by that pose, on the world's clock."""
         self._load_request = LoadMap.Request
         self._map_server = Caller(node, LoadMap, robot_topics.load_map(robot))
         self._costmaps = Costmaps(mount)
@@ -80,6 +89,8 @@ class MapGuard:
             if level == self._first_level:
                 remedy = "Give Nav2 the right map, or the robot its true level"
             return f"Nav2 has {which}, but the robot is on {level}. {remedy}"
+        if self._needs_pose and self._amcl.keeps_first_map:
+            return KEEPS_FIRST_MAP
         if self._needs_pose and not self._frame.standing:
             return f"Nav2 now has the map of {level}. Give it the robot's pose on initialpose"
         return None
@@ -88,9 +99,10 @@ class MapGuard:
         """Why this pose, as Nav2 gave it, does not count."""
         if self._has_wrong_map:
             self._await_pose()
-        elif self._needs_pose and self._given_pose and is_near(pose, self._given_pose):
-            self._needs_pose = False
-            self._costmaps.clear()
+        elif (
+            self._given_pose and is_near(pose, self._given_pose) and not self._amcl.keeps_first_map
+        ):
+            self._settled_at = min(self._settled_at, self._mount.clock.now() + self._amcl.tf_delay)
         return "its pose may be on another level's map" if self.fault else None
 
     def note_loaded(self, level: str, grid: OccupancyGrid) -> None:
@@ -110,10 +122,14 @@ class MapGuard:
     def _await_pose(self) -> None:
         self._needs_pose = True
         self._given_pose = None
+        self._settled_at = math.inf
 
     def _tend(self) -> None:
         if self._frame.standing:
             self._needs_pose = False  # The change of level gives it one.
+        if self._needs_pose and self._mount.clock.now() >= self._settled_at:
+            self._needs_pose = False
+            self._costmaps.clear()
         if self._loading and (reply := self._map_server.reply()):
             self._load_error = load_error(self._mount.scenario.map_files[self._loading], reply)
             if self._load_error is None:
@@ -134,6 +150,7 @@ class MapGuard:
         if file is None:
             self._load_error = "The scenario with which it started has no map of that level"
         elif is_due and self._map_server.ready():
+            self._amcl.ask()
             self._loading = level
             self._load_at = time.monotonic() + _RETRY
             self._map_server.call(self._load_request(map_url=file))

@@ -1,9 +1,10 @@
-"""What Nav2's map server answers, and the costmaps that are cleared after a change of map."""
+"""The parts of Nav2 that a change of map concerns: its map server, AMCL and its costmaps."""
 
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import GetParameters
 
 from etlp_ros.errors import WireError
 from etlp_ros.protocol import robot_topics
@@ -12,7 +13,11 @@ from etlp_ros.ros.platforms.parts import Mount
 from etlp_ros.ros.platforms.poses import from_message
 from etlp_ros.world.floor import Floor
 
+KEEPS_FIRST_MAP = "AMCL would keep its old map. Set its first_map_only to false"
 _OCCUPIED = 100
+_USUAL_TRANSFORM_TOLERANCE = 1.0
+_SPARE_TIME = 0.3
+"""Seconds by which the odometry, at whose stamp Nav2 looks a pose up, may lag."""
 _LOAD_ERRORS = {
     1: "it does not exist",
     2: "its image is invalid",
@@ -39,6 +44,36 @@ def blocked_floor(grid: OccupancyGrid) -> Floor | None:
         return None
     cells = np.asarray(grid.data).reshape(info.height, info.width)
     return Floor((cells < 0) | (cells >= _OCCUPIED), info.resolution, origin)
+
+
+class AmclSettings:
+    """They are Nav2's defaults until AMCL has answered `ask`."""
+
+    def __init__(self, mount: Mount) -> None:
+        service = robot_topics.amcl_parameters(mount.robot.name)
+        self._parameters = Caller(mount.node, GetParameters, service, optional=True)
+
+    def ask(self) -> None:
+        if self._parameters.ready():
+            names = ["first_map_only", "transform_tolerance"]
+            self._parameters.call(GetParameters.Request(names=names))
+
+    @property
+    def keeps_first_map(self) -> bool:
+        """If so, it still takes a pose, and then matches its scans against the wrong walls."""
+        return bool(self._values and self._values[0].bool_value)
+
+    @property
+    def tf_delay(self) -> float:
+        """Seconds after a new pose of AMCL's, for which Nav2 still steers by the old one."""
+        tolerance = self._values[1].double_value if self._values else _USUAL_TRANSFORM_TOLERANCE
+        return tolerance + _SPARE_TIME
+
+    @property
+    def _values(self) -> Any:
+        """A node that lacks one of the parameters gives none."""
+        reply = self._parameters.reply()
+        return reply.values if reply and len(reply.values) == 2 else None
 
 
 class Costmaps:

@@ -4,6 +4,7 @@
 |---|---|---|
 | `loading` | The map server, for the level's map | It says that the map is loaded |
 | `localising` | AMCL, to take the pose, again each second | It gives a pose near that one |
+| `settling` | Nothing | tf has that pose, which AMCL dates `transform_tolerance` ahead |
 | `clearing` | Each costmap that runs, to forget the old level's obstacles | All have answered |
 """
 
@@ -11,7 +12,6 @@ import math
 from typing import Literal
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from rcl_interfaces.srv import GetParameters
 
 from etlp_ros.errors import WireError
 from etlp_ros.protocol import robot_topics
@@ -19,7 +19,12 @@ from etlp_ros.protocol.actions import ActionResult
 from etlp_ros.ros.platforms.level_change import LevelChange
 from etlp_ros.ros.platforms.nav2.calls import Caller
 from etlp_ros.ros.platforms.nav2.map_guard import MapGuard
-from etlp_ros.ros.platforms.nav2.map_services import Costmaps, load_error
+from etlp_ros.ros.platforms.nav2.map_services import (
+    KEEPS_FIRST_MAP,
+    AmclSettings,
+    Costmaps,
+    load_error,
+)
 from etlp_ros.ros.platforms.parts import Mount, stamped
 from etlp_ros.ros.platforms.poses import from_message
 
@@ -30,6 +35,8 @@ _MAP_DELIVERY = 0.5
 _POSE_PERIOD = 1.0
 _POSITION_VARIANCE = 0.1**2
 _YAW_VARIANCE = 0.05**2
+
+_Stage = Literal["loading", "localising", "settling", "clearing"]
 
 
 def nav2_switch(mount: Mount) -> "Nav2Switch | None":
@@ -63,10 +70,8 @@ class Nav2Switch:
         self._load_request = LoadMap.Request
         self._map_server = Caller(node, LoadMap, robot_topics.load_map(robot))
         self._costmaps = Costmaps(mount)
-        self._amcl_parameters = Caller(
-            node, GetParameters, robot_topics.amcl_parameters(robot), optional=True
-        )
-        self.guard = MapGuard(mount)
+        self._amcl = AmclSettings(mount)
+        self.guard = MapGuard(mount, self._amcl)
         self._initial_poses = node.create_publisher(
             PoseWithCovarianceStamped, robot_topics.initial_pose(robot), 1
         )
@@ -75,13 +80,15 @@ class Nav2Switch:
             PoseWithCovarianceStamped, robot_topics.amcl_pose(robot), self._on_amcl_pose, 1
         )
         self._change: LevelChange | None = None
-        self._stage: Literal["loading", "localising", "clearing"] = "loading"
+        self._stage: _Stage = "loading"
         self._deadline = math.inf
         self._awaited = ""
         """What to report if the stage does not end in time."""
         self._asked = False
         """Whether this stage's request has gone out."""
         self._pose_due = math.inf
+        self._settled_at = math.inf
+        """On the world's clock."""
         self._localised = False
 
     def begin(self, change: LevelChange, now: float) -> None:
@@ -90,19 +97,20 @@ class Nav2Switch:
             robot_topics.load_map(self._mount.robot.name)
         )
         self._enter("loading", now, f"Nav2's map server does not answer on {service}")
-        if self._amcl_parameters.ready():
-            self._amcl_parameters.call(GetParameters.Request(names=["first_map_only"]))
+        self._amcl.ask()
 
     def tend(self, now: float) -> ActionResult | None:
         change = self._change
         assert change
         if self._stage == "loading" and (error := self._load(change, now)):
             return ActionResult(change.id, ok=False, error=error)
-        if self._amcl_keeps_first_map():
-            error = "AMCL would keep its old map. Set its first_map_only to false"
-            return ActionResult(change.id, ok=False, error=error)
+        if self._amcl.keeps_first_map:
+            return ActionResult(change.id, ok=False, error=KEEPS_FIRST_MAP)
         if self._stage == "localising":
             self._localise(change, now)
+        if self._stage == "settling" and self._mount.clock.now() >= self._settled_at:
+            self._enter("clearing", now, "one of Nav2's costmaps does not answer")
+            self._costmaps.clear()
         if self._stage == "clearing" and self._costmaps.have_answered:
             return ActionResult(change.id, ok=True)
         if now >= self._deadline:
@@ -112,19 +120,12 @@ class Nav2Switch:
     def end(self) -> None:
         self._change = None
 
-    def _enter(
-        self, stage: Literal["loading", "localising", "clearing"], now: float, awaited: str
-    ) -> None:
+    def _enter(self, stage: _Stage, now: float, awaited: str) -> None:
         self._stage = stage
         self._deadline = now + _PATIENCE
         self._awaited = awaited
         self._asked = False
         self._localised = False
-
-    def _amcl_keeps_first_map(self) -> bool:
-        """It would still take the pose, and then match its scans against the wrong walls."""
-        reply = self._amcl_parameters.reply()
-        return reply is not None and any(value.bool_value for value in reply.values)
 
     def _load(self, change: LevelChange, now: float) -> str | None:
         """Returns why the map cannot be loaded, if it cannot."""
@@ -148,8 +149,8 @@ class Nav2Switch:
 
     def _localise(self, change: LevelChange, now: float) -> None:
         if self._localised:
-            self._enter("clearing", now, "one of Nav2's costmaps does not answer")
-            self._costmaps.clear()
+            self._enter("settling", now + self._amcl.tf_delay, "the clock stands still")
+            self._settled_at = self._mount.clock.now() + self._amcl.tf_delay
         elif now >= self._pose_due:
             self._asked = True
             self._pose_due = now + _POSE_PERIOD
