@@ -64,7 +64,7 @@ function liftWords(state) {
 }
 
 /** A shut door is not called closed, which is the word for what robots must keep out of. */
-export const doorWords = ({ door }) => (door === "closed" ? "shut" : door);
+export const doorWords = ({ door }) => ({ closed: "shut", moving: "door moving" })[door] ?? door;
 
 const isHere = (lift) => !hasSeveralLevels() || !lift.level || isShown(lift.level);
 

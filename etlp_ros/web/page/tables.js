@@ -23,8 +23,9 @@ export function showRobots() {
     name,
     colour: colourOf(name),
     ...chip(robot.state),
-    detail: [robot.task ?? robot.place, hasSeveralLevels() && robot.level && `on ${robot.level}`].filter(Boolean).join(" · "),
+    detail: robot.task ?? robot.place ?? "",
     note: [
+      hasSeveralLevels() && robot.level && `on ${robot.level}`,
       robot.waiting_at && `${isRiding(name) ? "rides" : "waits at"} ${robot.waiting_at}`,
       robot.waiting_for?.length && `waits for ${robot.waiting_for.join(", ")}`,
       ...problems.filter((text) => text.startsWith(`${name} `)).map((text) => text.slice(name.length + 1)),
