@@ -224,7 +224,7 @@ class BuildingStorm(traffic_history.FloorStorm):
             stays = not machine.body.moving and (
                 isinstance(device, Lift) or name not in world.processes
             )
-            if gap < (0.1 if stays else needed):
+            if gap < (0.03 if stays else needed):
                 return False
         return True
 

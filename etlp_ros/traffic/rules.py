@@ -99,13 +99,15 @@ class Rules:
         return True
 
     def enter_closed(self, tails: Ints, heads: Ints, vehicle: Vehicle) -> Bools:
-        """For each drive of a way, whether it is in something closed that the start is not in."""
+        """For each drive of a way, whether it is in something closed, and not on its way out."""
         start = tails.item(0, 0), tails.item(0, 1)
         enters = np.zeros(len(tails), bool)
         for name, area in self.closed.items():
             reach = self.reach(name, vehicle)
-            if not area.covers(start, reach):
-                enters |= area.is_passed(tails, heads, reach - _ROUNDING)
+            is_inside = area.is_passed(tails, heads, reach - _ROUNDING)
+            if area.covers(start, reach):
+                is_inside &= ~np.logical_and.accumulate(is_inside)
+            enters |= is_inside
         return enters
 
     def speed_limit_near(self, position: Position, reach: float) -> float:
@@ -172,15 +174,19 @@ class Rules:
         if self._holding:
             nodes["is_holding"] = self._holding.is_near(xy, _AT_A_POINT)
         nodes["no_rest"] = nodes["no_wait"]
+        is_closed = np.zeros(len(xy), bool)
         for name in self.closed.keys() - self.devices.keys():
             reach = _centre_reach(vehicle)
             contact = _contact(self.closed[name], xy, edges, reach, 1.0, reach)
-            nodes["no_rest"] |= contact.node_gaps < reach
+            is_closed |= contact.node_gaps < reach
             rules["toll"][contact.touches] += _TOLL_INSIDE * rules["length"][contact.touches]
             is_shut |= contact.touches & ~contact.from_inside
 
+        nodes["no_rest"] |= is_closed
         nodes["is_cabin"][[ride.tail for ride in rides]] = True
-        rides = [ride for ride in rides if ride.lift.name not in self.closed]
+        rides = [
+            ride for ride in rides if not (ride.lift.name in self.closed or is_closed[ride.head])
+        ]
         ride_edges = np.array([(ride.tail, ride.head) for ride in rides], np.int64).reshape(-1, 2)
         ride_rules = np.array([_rule_of(ride, vehicle) for ride in rides], EDGE_RULE)
         edges = np.concatenate([edges[~is_shut], ride_edges])

@@ -7,11 +7,14 @@ import numpy as np
 from etlp_ros.arrays import Bools
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.graph import Graph
+from etlp_ros.traffic.order import meet
 from etlp_ros.traffic.plan import Position, to_point, to_position
 from etlp_ros.traffic.terrain import Terrain
 
 _ROOM = 1.25
 """A position is in a room, and not in a corridor, if no wall is within so many metres."""
+_AT_A_POINT = 10
+"""In millimetres."""
 
 
 def shelters(terrain: Terrain, here: Position, capabilities: frozenset[str]) -> list[Position]:
@@ -33,10 +36,13 @@ def places_in_an_alarm(
     allowed = graph.may_rest & (plane.level_numbers(terrain.building, graph.xy) == number)
     yield allowed & np.isin(np.arange(len(allowed)), shelter_nodes)
     level_map = terrain.map_at(here)
-    if level_map.lanes:
-        pairs = np.unique(np.sort(graph.edges), axis=0)
-        is_dead_end = np.bincount(pairs.ravel(), minlength=len(allowed)) == 1
-        yield allowed & is_dead_end
+    if lanes := level_map.lanes:
+        # The graph has more dead ends than the lanes: one before each thing that is closed.
+        pairs = np.unique(np.sort(lanes.edges), axis=0)
+        dead_ends = lanes.points[np.bincount(pairs.ravel(), minlength=len(lanes.points)) == 1]
+        yield allowed & meet(graph.xy, np.rint(1000 * dead_ends).astype(np.int64), _AT_A_POINT).any(
+            1
+        )
     elif floor := level_map.floor:
         yield allowed & [floor.has_room(*to_point(xy), _ROOM) for xy in graph.xy.tolist()]
     yield allowed

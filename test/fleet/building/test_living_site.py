@@ -11,7 +11,9 @@ from etlp_ros.world.model import Place, Task
 from etlp_ros.world.site import LevelMap
 from support.buildings import (
     CORRIDOR,
+    EAST,
     RING,
+    WEST,
     BuildingFleet,
     door_at,
     one_level,
@@ -137,3 +139,19 @@ def test_a_task_behind_a_lost_robot_goes_to_a_robot_that_can_reach_it():
     fleet.wait(lambda: fleet.leader and not fleet.ledger.robots["r1"].present)
     fleet.submit("behind", 6)
     assert fleet.finish() == {"behind": "r5"}
+
+
+def test_no_robot_rides_into_an_area_that_is_closed_round_a_cabin():
+    fleet = BuildingFleet(three_levels([(1, 1, "L1")], lifts=(WEST, EAST)))
+    corners = (-1, -1), (1, -1), (1, 0.3), (-1, 0.3)
+    fleet.order(requests.close_request("wet", corners=corners, level="L2"))
+    fleet.submit("up", 1, 1, level="L2")
+    fleet.finish()
+    assert {name for name, _ in fleet.opened()} == {"east"}
+
+
+def test_in_an_alarm_a_robot_with_no_bay_goes_to_a_dead_end_and_not_to_a_lifts_door():
+    fleet = BuildingFleet(three_levels([(0, 2, "L1")]))
+    fleet.order(requests.alarm_request(True))
+    fleet.run(20)
+    assert fleet.where("r1") == (10, 0, "L1")

@@ -48,7 +48,10 @@ class Robot:
 
     def gets(self, state, request=None):
         self.heard.clear()
-        self.until(lambda: state in self.heard, lambda: request and self.link.ask(request))
+        self.until(
+            lambda: replace(state, calls={}) in self.heard,
+            lambda: request and self.link.ask(request),
+        )
 
     def speaker(self, topic):
         publisher = self.node.create_publisher(String, topic, 10)
@@ -98,7 +101,8 @@ def test_a_new_leader_goes_on_with_the_devices_as_they_stand(runtime):
     second.heard.clear()
     second.link.set_leading(True)
     second.until(lambda: len(second.heard) >= 2)
-    assert set(second.heard) == {upstairs, DoorState("ward", "open")}
+    heard = {replace(state, calls=None) for state in second.heard}
+    assert heard == {upstairs, DoorState("ward", "open")}
     second.gets(DoorState("ward", "closed"))  # Nobody has asked again.
     second.gets(LiftState("east", "L2", "closed"), LiftRequest("east", "b", None))
 

@@ -28,13 +28,16 @@ def test_a_door_is_held_open_until_the_last_robot_lets_go(client, outsider):
     outsider.wait(lambda: states)
     ask = asker(outsider, "etlp/doors/requests")
     outsider.wait(lambda: ask(door="ward", robot="a", open=True) or orders)
-    ask(door="ward", robot="b", open=True)
+    ask(door="ward", robot="b", open=True, call="second")
+    ask(door="ward", robot="b", open=False, call="first")
     ask(door="ward", robot="a", open=False)
     outsider.wait(lambda: len(orders) >= 2 and len(states) >= 2, "repeats")
+    outsider.wait(lambda: states[-1]["calls"] == {"b": "second"})
     assert set(orders) == {True}
     ask(door="ward", robot="b", open=False)
     outsider.wait(lambda: orders[-1] is False)
-    assert states[-1] == {"version": 1, "door": "ward", "state": "closed"}
+    outsider.wait(lambda: states[-1]["calls"] == {})
+    assert states[-1] == {"version": 1, "door": "ward", "state": "closed", "calls": {}}
 
 
 def test_the_first_robot_has_the_lift_and_a_slow_order_does_not_silence_it(client, outsider):
@@ -53,7 +56,7 @@ def test_the_first_robot_has_the_lift_and_a_slow_order_does_not_silence_it(clien
     ask(lift="east", robot="b", level="L1")
     ask(lift="east", robot="b", level=None)
     reading = {"level": "L2", "door": "open"}
-    held = {"version": 1, "lift": "east", **reading, "robot": "a", "available": True}
+    held = {"version": 1, "lift": "east", **reading, "robot": "a", "available": True, "calls": {}}
     outsider.wait(lambda: held in states)
     arrived.set()
     ask(lift="east", robot="a", level=None)
