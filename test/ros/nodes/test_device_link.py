@@ -35,9 +35,12 @@ class Robot:
         self.heard = []
         clock = WorldClock(runtime, use_sim_time)
         self.link = DeviceLink(
-            runtime, self.node, self.inbox, clock, self.heard.append, simulated=simulated
+            runtime, self.node, self.inbox, clock, self.hear, simulated=simulated
         )
         self.link.use_site(Site(building=building))
+
+    def hear(self, state):
+        self.heard.append(replace(state, calls=None))
 
     def until(self, condition, repeat=lambda: None):
         for _ in range(10 * PATIENCE):
@@ -49,7 +52,7 @@ class Robot:
     def gets(self, state, request=None):
         self.heard.clear()
         self.until(
-            lambda: replace(state, calls={}) in self.heard,
+            lambda: state in self.heard,
             lambda: request and self.link.ask(request),
         )
 
@@ -101,8 +104,7 @@ def test_a_new_leader_goes_on_with_the_devices_as_they_stand(runtime):
     second.heard.clear()
     second.link.set_leading(True)
     second.until(lambda: len(second.heard) >= 2)
-    heard = {replace(state, calls=None) for state in second.heard}
-    assert heard == {upstairs, DoorState("ward", "open")}
+    assert set(second.heard) == {upstairs, DoorState("ward", "open")}
     second.gets(DoorState("ward", "closed"))  # Nobody has asked again.
     second.gets(LiftState("east", "L2", "closed"), LiftRequest("east", "b", None))
 
