@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from etlp_ros.protocol.actions import ActionRequest, ActionResult
 from etlp_ros.ros.platforms.actions import ActionLink
-from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.parts import Mount, steady_timer
 from etlp_ros.world.geometry import Pose
 
 CHANGE_LEVEL = "change_level"
@@ -57,7 +57,7 @@ class LevelChanger:
         self._stage: Literal["waiting", "switching", "checking", "done"] = "done"
         self._stage_end = math.inf
         self._logged: str | None = None
-        self._timer = mount.node.create_timer(_PERIOD, self._tend)
+        self._timer = steady_timer(mount.node, _PERIOD, self._tend)
         self._timer.cancel()
 
     def ask(self, change: LevelChange) -> None:

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.timer import Timer
 from std_msgs.msg import Header
 
 from etlp_ros.motion.level_frame import LevelFrame
@@ -76,6 +78,11 @@ class Soon:
     def _run(self) -> None:
         self._timer.cancel()
         self._callback()
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """A timer with a clock of its own. With eight on one clock, rclpy warns on stdout."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def acknowledged(publisher: Publisher, timeout: float = 0.0) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from rclpy.publisher import Publisher
 
-from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.parts import Mount, steady_timer
 from etlp_ros.ros.transport.qos import LATCHED
 
 _PERIOD = 1.0
@@ -45,7 +45,7 @@ class SpeedLimitPublisher:
                 f"it will not keep speed limits, as {self._topic} cannot be published: {error}"
             )
         else:
-            self._node.create_timer(_PERIOD, self._publish)
+            steady_timer(self._node, _PERIOD, self._publish)
 
     def _publish(self) -> None:
         if self._publisher:

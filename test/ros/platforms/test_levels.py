@@ -226,6 +226,14 @@ def test_a_robot_stays_in_the_lift_until_amcls_new_transform_applies(nav2_in_cab
     assert time.monotonic() - given_at >= 2.0
 
 
+def test_a_nav2_robot_in_a_building_prints_nothing(capfd, nav2_in_cabin):
+    """Stdout may be the JSON of `etlp run`."""
+    rig, _, _ = nav2_in_cabin
+    rig.platform.follow(0, [(4, 1), (5, 1)], Pose(5, 1), speed_limit=0.2)
+    rig.wait(lambda: rig.arrivals)
+    assert capfd.readouterr().out == ""
+
+
 def test_an_amcl_that_keeps_its_first_map_stays_in_the_lift(nav2_in_cabin):
     rig, _, maps = nav2_in_cabin
     maps.first_map_only = True

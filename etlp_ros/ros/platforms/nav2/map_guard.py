@@ -27,7 +27,7 @@ from etlp_ros.ros.platforms.nav2.map_services import (
     blocked_floor,
     load_error,
 )
-from etlp_ros.ros.platforms.parts import Mount
+from etlp_ros.ros.platforms.parts import Mount, steady_timer
 from etlp_ros.ros.platforms.poses import from_message
 from etlp_ros.ros.transport.qos import LATCHED
 from etlp_ros.world.floor import Floor
@@ -77,7 +77,7 @@ class MapGuard:
             (robot_topics.amcl_pose(robot), self._on_amcl_pose),
         ):
             node.create_subscription(PoseWithCovarianceStamped, topic, callback, 1)
-        node.create_timer(_PERIOD, self._tend)
+        steady_timer(node, _PERIOD, self._tend)
 
     @property
     def fault(self) -> str | None:
