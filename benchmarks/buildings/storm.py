@@ -156,8 +156,9 @@ class BuildingStorm(traffic_history.FloorStorm):
         """Returns whether all are mended. An open lift waits for any body near its door."""
         devices = self.world.fittings.devices
         for device in self._building.devices:
-            is_in_use = isinstance(device, Lift) and not self._may_move(device)
-            if devices[device.name].fault and not is_in_use:
+            fault = devices[device.name].fault
+            moves = isinstance(device, Lift) and fault != "offline"
+            if fault and (not moves or self._may_move(device)):
                 set_fault(self.world, device.name, None)
         return not any(device.fault for device in devices.values())
 

@@ -182,3 +182,17 @@ def test_a_robot_parks_on_another_level_if_it_may_not_use_the_bay_on_its_own():
     fleet = BuildingFleet(three_levels([(3, 2, "L1")], places=places))
     fleet.wait(lambda: fleet.ledger.robots["r1"].docked)
     assert fleet.where("r1") == (4, 2, "L2")
+
+
+def test_others_do_not_wait_behind_a_robot_that_is_trapped_in_a_faulty_lift():
+    starts = [(1, 1, "L1"), (4, 1, "L2")]
+    fleet = BuildingFleet(three_levels(starts, [replace(UP, x=1, y=1)]))
+    wait_for_ride(fleet)
+    fleet.spoil("west", "offline")
+    fleet.run(2)
+    fleet.submit("past", 0, 1, level="L2", robot="r2")
+    assert fleet.finish() == {"past": "r2"}
+    assert fleet.task("up")["reason"] == "cut off by west, which is offline"
+    assert fleet.ledger.reservations["r1"].stalled
+    fleet.spoil("west", None)
+    assert fleet.finish(2)["up"] == "r1"

@@ -81,6 +81,13 @@ class Gates:
                     return f"{name} is shutting"
         return None
 
+    def trapped_by(self, ledger: Ledger, pose: Pose, now: float) -> list[str]:
+        """The faulty devices that the robot stands in, and cannot leave since they are not open."""
+        if not (ledger.device_faults and self._pilot.resting) or self._pilot.passages:
+            return []
+        inside = self.terrain.rules.devices_at(self._position(pose), 1000 * self._robot.radius or 1)
+        return [n for n in inside if n in ledger.device_faults and not self._calls.is_open(n, now)]
+
     def follow_lift(self, ledger: Ledger, pose: Pose, now: float) -> None:
         """For a robot in a cabin: go over to the level where the lift opens, if that is wanted.
 

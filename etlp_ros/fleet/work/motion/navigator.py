@@ -214,6 +214,7 @@ class Navigator:
         has_devices = bool(self._terrain.rules.devices)
         if me and has_devices and self._has_been_at_work:
             self._gates.follow_lift(ledger, self.pose, now)
+        self._stop_rules.trapped_by = self._gates.trapped_by(ledger, self.pose, now)
         if reservation and self.state in ON_PLAN:
             self._halt_if_needed(ledger, me, reservation, now)
         if me is None and not self._is_passing:
@@ -409,7 +410,8 @@ class Navigator:
             self.wake_at = min(self.wake_at, due_at)
             return
         drive = self._drive if goal else None
-        answer = self._questions.for_plan(ledger, me, drive, queue=not self._has_queued)
+        trapped_by = self._stop_rules.trapped_by
+        answer = self._questions.for_plan(ledger, me, drive, trapped_by, queue=not self._has_queued)
         if answer:
             self._await_answer(_Question(answer, goal, ledger.index))
         else:

@@ -61,16 +61,25 @@ class Questions:
         self._has_warned_too_near = False
 
     def for_plan(
-        self, ledger: Ledger, me: RobotRecord, drive: Drive | None, *, queue: bool
+        self,
+        ledger: Ledger,
+        me: RobotRecord,
+        drive: Drive | None,
+        trapped_by: Sequence[str],
+        *,
+        queue: bool,
     ) -> Computation[Proposal] | None:
         """A step away from any robot that is too near, or else a plan to the drive's goal.
 
-        With no drive, a plan to where the robot may rest. None if it needs no plan.
+        With no drive, a plan to where the robot may rest. None if it needs no plan. A robot that is
+        `trapped_by` a door or a lift gets none, so that no other is planned to wait for it.
         """
         reservation = ledger.reservations[self._name]
         near = self._robots_too_near(ledger)
         if drive is None and reservation.stalled:
             return None
+        if trapped_by:
+            return Computation(lambda: Proposal(cut_off_by=tuple(trapped_by)))
         terrain = terrain_of(self.scenario)
         if not (near or drive or _must_move_on(terrain, ledger, me)):
             return None
@@ -143,11 +152,19 @@ def _ask_for_plan(
     displaceable = [name for name in roles if may_be_displaced(ledger, ledger.robots[name])]
     away = {name: devices_kept(ledger, name) for name in roles if ledger.robots[name].is_away}
     stand_ins = _stand_ins(ledger, me, goal.pose) if away else []
+    traps = {
+        name: [each for each in devices_kept(ledger, name) if each in ledger.device_faults]
+        for name in roles
+        if ledger.reservations[name].stalled
+    }
 
     def plan() -> Proposal:
         proposal = _plan(planner, goal, roles, displaceable, queue=queue)
         lost = [name for name in proposal.blockers if name in away]
-        if proposal.hopeless and lost:
+        faulty = {device for name in proposal.blockers for device in traps.get(name, ())}
+        if proposal.hopeless and faulty:
+            proposal = Proposal(blockers=proposal.blockers, cut_off_by=tuple(sorted(faulty)))
+        elif proposal.hopeless and lost:
             # To wait costs no try if the way is a door or a lift, or if another robot has a way.
             is_in_device = any(away[name] for name in lost)
             if is_in_device or any(planner.could_get_there(name, goal) for name in stand_ins):

@@ -26,6 +26,8 @@ class StopRules:
         self._clock = clock
         self.checked_point: Point | None = None
         """Where the robot stood when that was last checked against its path."""
+        self.trapped_by: list[str] = []
+        """The faulty doors or lifts that the robot cannot get out of."""
 
     def why_at_once(
         self, ledger: Ledger, me: RobotRecord, reservation: Reservation, here: Point
@@ -47,6 +49,8 @@ class StopRules:
             return "a robot has appeared on its path"
         if me.pose_fault == "no_navigation" and not reservation.stalled:
             return "the robot cannot drive"
+        if self.trapped_by and not reservation.stalled:
+            return f"the robot cannot get out of {self.trapped_by[0]}"
         if reservation.stalled and not self.is_stalled(me):
             return "the robot may be able to move again"
         return None
@@ -68,4 +72,4 @@ class StopRules:
 
     def is_stalled(self, me: RobotRecord) -> bool:
         """Whether others cannot count on this robot to make way."""
-        return self._timeouts.stalled or me.pose_fault == "no_navigation"
+        return self._timeouts.stalled or me.pose_fault == "no_navigation" or bool(self.trapped_by)
