@@ -82,7 +82,7 @@ def test_a_burst_and_a_late_topic_are_whole_in_an_independent_reader(bench):
     # rosbag2 numbers its policies as rmw does: 1 is reliable, and 1 is transient local.
     (offered,) = yaml.safe_load(channel.metadata["offered_qos_profiles"])
     assert (offered["reliability"], offered["durability"]) == (1, 1)
-    assert json.loads(record.data[8:-1])["tasks"] == [{"name": "t1", "x": 4, "y": 1}]
+    assert json.loads(record.data[8:-1])["tasks"] == [{"name": "t1", "x": 4, "y": 1, "level": None}]
     metadata = yaml.safe_load((bench.bag / "metadata.yaml").read_text())
     assert metadata["rosbag2_bagfile_information"]["message_count"] == 401
 
