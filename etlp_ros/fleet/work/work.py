@@ -83,7 +83,8 @@ class Work:
         if self.level.name:
             pose = replace(pose, level=self.level.name)
         self._readiness.has_pose = True
-        self.solver.pose = self.charge.pose = pose
+        self.charge.pose = pose
+        self._put_pose_on_level()
         self.worker.observe(pose)
         self.navigator.observe(pose)
         self.pose_faults.observe(pose)
@@ -125,7 +126,10 @@ class Work:
         """Pass the worker's effects through the navigator. `me` is None unless it is at work."""
         navigator = self.navigator
         navigator.pass_on(drain(self.worker.effects), now)
+        was_riding_to = navigator.riding_to
         navigator.sync(ledger, me, now)
+        if navigator.riding_to != was_riding_to:
+            self._put_pose_on_level()
         if navigator.failure:
             self.worker.fail(navigator.failure)
             navigator.pass_on(drain(self.worker.effects), now)
@@ -184,7 +188,12 @@ class Work:
             self.level.restore(reservation, None, now)
 
     def _put_pose_on_level(self) -> None:
-        self.solver.pose = self.charge.pose = replace(self.charge.pose, level=self.level.name)
+        """For its bids. A ride cannot be broken off, so they count from where that ends."""
+        pose = self.charge.pose
+        level = self.navigator.riding_to or self.level.name
+        self.solver.pose = self.charge.pose = (
+            pose if pose.level == level else replace(pose, level=level)
+        )
 
     def _sync_site(self, ledger: Ledger) -> None:
         if self._site_keeper.sync(ledger):

@@ -196,3 +196,11 @@ def test_others_do_not_wait_behind_a_robot_that_is_trapped_in_a_faulty_lift():
     assert fleet.ledger.reservations["r1"].stalled
     fleet.spoil("west", None)
     assert fleet.finish(2)["up"] == "r1"
+
+
+def test_a_robot_that_rides_away_from_a_level_does_not_bid_as_if_it_were_still_there():
+    fleet = BuildingFleet(three_levels([(1, 1, "L1"), (6, 3, "L1")]))
+    fleet.submit("up", 1, 1, level="L3")
+    wait_for_ride(fleet)
+    fleet.submit("below", 0, 1, level="L1", priority=1)
+    assert fleet.finish(2) == {"up": "r1", "below": "r2"}

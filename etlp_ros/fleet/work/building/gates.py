@@ -63,6 +63,13 @@ class Gates:
         """By device, how often it has failed this robot since it last let it through."""
         self._has_begun = False
 
+    def level_after_ride(self, ledger: Ledger) -> str | None:
+        """Where the ride that the robot is on ends, if it is on one."""
+        ride = self._pilot.ride
+        if ride is None:
+            return None
+        return self._level_at(ledger.reservations[self._robot.name].plan, ride.first)
+
     def is_open(self, passage: Passage, now: float) -> bool:
         """Whether the robot may set out on a passage, as far as its devices go."""
         if passage.is_ride:
@@ -101,7 +108,7 @@ class Gates:
                 # An earlier process may have been cut off while it changed the map.
                 level.arrive(level.name, pose, now)
         if ride := pilot.ride:
-            target = self._level_at(ledger.reservations[self._robot.name].plan, ride.first)
+            target = self.level_after_ride(ledger)
             if level.name != target and self._calls.is_open(ride.devices[0], now):
                 level.arrive(target, pose, now)
             if level.name == target and level.has_map:

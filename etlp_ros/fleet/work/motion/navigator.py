@@ -113,6 +113,8 @@ class Navigator:
         """How far the robot has come, unless the ledger shows it."""
         self.failure: str | None = None
         """Why the `Drive` has to be given up."""
+        self.riding_to: str | None = None
+        """The level to which a lift is taking the robot."""
         self.is_leaving = False
         """If so, it stops at once, even in a doorway."""
         self.wake_at = math.inf
@@ -233,6 +235,7 @@ class Navigator:
             self._gates.call_devices(ledger, plan, self.pose, now)
             self.wake_at = min(self.wake_at, self._calls.wake_at, self._level.wake_at)
         self._check_timeouts(ledger, me, now)
+        self.riding_to = self._gates.level_after_ride(ledger)
         self.progress = None
         if reservation and self.state in ON_PLAN:
             pilot.answer(reservation)
