@@ -65,15 +65,17 @@ class Member:
         storage: Storage | None = None,
         one_epoch: bool = False,
         is_at_start: bool = False,
+        gathered_at: float | None = None,
     ) -> None:
         """`incarnation` is this process's id. With `one_epoch`, the run ends at the assignment.
 
         A body that `is_at_start` is on its scenario's level, wherever an earlier process left it.
+        `gathered_at` is for the `FleetClock`.
         """
         scenario = with_valid_tasks(scenario)
         settings = settings_of(scenario, one_epoch)
         self._one_epoch = one_epoch
-        self._clock = FleetClock()
+        self._clock = FleetClock(gathered_at)
         self.readiness = Readiness()
         self.membership = Membership(
             robot, scenario, settings, self.readiness, incarnation, storage, now

@@ -141,6 +141,7 @@ class Planner:
         """Whether another robot has a way to the goal, past all the robots that are lost."""
         reservations = self._reservations
         plan = reservations[other].plan
+        goal = replace(goal, team=(), gathered=())
         try:
             ways = Ways(self._terrain, reservations, other, plan.position(plan.last), goal)
         except InputError:

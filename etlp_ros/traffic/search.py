@@ -39,6 +39,8 @@ _MOST_FOR_CORNERS = 0.2
 
 Without that guess, each corner sends the search back over the whole way, to look for one with none.
 """
+_INTO_A_CABIN = 2_000
+"""The millimetres that are guessed to lie between where a robot waits for a lift and its cabin."""
 
 _Edges = int | tuple[int, ...]
 _Move = tuple[_Edges, int, float, float | None]
@@ -168,9 +170,12 @@ class Search:
 
     def _visits(self, start: Visit, goals: Mapping[int, float], latest: float) -> Iterator[Visit]:
         """The visits to the goals, best first."""
-        estimates = self._estimates(goals)
+        estimates = self._times_to(goals, self._edge_times)
+        guesses = estimates
+        if (lift_waits := self._lift_waits(start)).any():
+            guesses = self._times_to(goals, self._edge_times + lift_waits)
         found: list[tuple[float, int, Visit]] = []
-        for number, visit in enumerate(self._explore(start, estimates, latest, goals)):
+        for number, visit in enumerate(self._explore(start, estimates, guesses, latest, goals)):
             if visit.node in goals:
                 heapq.heappush(found, (visit.time + goals[visit.node], number, visit))
             while found and found[0][0] <= visit.time + estimates[visit.node] + 1:
@@ -180,23 +185,63 @@ class Search:
     def _refuge(self, start: Visit) -> Visit | None:
         """The soonest visit after this one, to a node at which the robot may stand for ever."""
         may_rest = self._graph.may_rest
-        visits = self._explore(start, [0.0] * len(may_rest), NEVER, ())
+        zeros = [0.0] * len(may_rest)
+        visits = self._explore(start, zeros, zeros, NEVER, ())
         return next((v for v in visits if v.until == NEVER and may_rest[v.node]), None)
 
-    def _estimates(self, goals: Mapping[int, float]) -> list[float]:
-        """Each node's least milliseconds to a goal, round the robots that will not move."""
+    @cached_property
+    def _edge_times(self) -> Floats:
+        """Each edge's least milliseconds. Past a robot that will not move, they are infinite."""
         graph = self._graph
-        times = np.maximum(graph.lengths / self._vehicle.speed + self._tolls, 1e-6)
+        times: Floats = np.maximum(graph.lengths / self._vehicle.speed + self._tolls, 1e-6)
         times[self._timetable.always_taken(graph.xy)[graph.heads]] = math.inf
-        estimates: Floats = dijkstra(graph.matrix(times).T, indices=list(goals), min_only=True)
-        return list((estimates + min(goals.values())).tolist())
+        return times
+
+    def _times_to(self, goals: Mapping[int, float], edge_times: Floats) -> list[float]:
+        """Each node's milliseconds to the nearest goal."""
+        backwards = self._graph.matrix(edge_times).T
+        times: Floats = dijkstra(backwards, indices=list(goals), min_only=True)
+        return list((times + min(goals.values())).tolist())
+
+    def _lift_waits(self, start: Visit) -> Floats:
+        """For each edge into a cabin, how long the robot would wait if it drove straight there.
+
+        Without that guess, the search tries every way in which the robot could pass that time.
+        """
+        graph = self._graph
+        speed = self._vehicle.speed
+        waits = np.zeros(len(graph.heads))
+        if graph.rules is None or not (is_ride := graph.rules["is_ride"]).any():
+            return waits
+        from_start = dijkstra(graph.matrix(graph.lengths), indices=start.node)
+        rides = {graph.tails.item(edge): edge for edge in np.flatnonzero(is_ride).tolist()}
+        for cabin, ride in rides.items():
+            if from_start[cabin] == math.inf:
+                continue
+            position = graph.position(cabin)
+            (lift,) = graph.rules["devices"][ride]
+            caller = position, self._reservations, self._name, self._now
+            arrival = start.time + (from_start[cabin] - _INTO_A_CABIN) / speed
+            ready = arrival
+            spans = self._timetable.taken(position) + self._lift_calls.delays(lift, *caller)
+            for since, until in sorted(spans):
+                if since < ready + graph.lengths[ride] / speed and ready < until < NEVER:
+                    ready = until
+            waits[(graph.heads == cabin) & ~is_ride] = ready - arrival
+        return waits
 
     def _explore(
-        self, start: Visit, estimates: list[float], latest: float, goals: Collection[int]
+        self,
+        start: Visit,
+        estimates: list[float],
+        guesses: list[float],
+        latest: float,
+        goals: Collection[int],
     ) -> Iterator[Visit]:
         """The first visit to each state, in the order of A*.
 
-        It leaves out those from which no goal can be reached by the time `latest`.
+        It leaves out those from which no goal can be reached by the time `latest`. Each node
+        has two times still to go: its estimate is for that, and its guess sets the order.
         """
         speed = self._vehicle.speed
         turn_time = int(1000 * self._vehicle.corner)
@@ -222,7 +267,8 @@ class Search:
                 else:
                     arrivals = self._pass(visit, edges, sets_out, visited)
                 for after in arrivals:
-                    if (total := after.time + estimates[after.node]) <= latest:
+                    if after.time + estimates[after.node] <= latest:
+                        total = after.time + guesses[after.node]
                         priority = round(total + after.toll + for_corners * estimates[after.node])
                         heapq.heappush(queue, (priority, -after.time, next(ties), after, None))
                 continue
@@ -237,8 +283,8 @@ class Search:
                 if turn_time and heading is not None and _is_corner(visit.heading, heading):
                     sets_out += turn_time
                 soonest = sets_out + int(length / speed)
-                total = soonest + estimates[head]
-                if total <= latest and soonest < stays_from.get(head, NEVER):
+                total = soonest + guesses[head]
+                if soonest + estimates[head] <= latest and soonest < stays_from.get(head, NEVER):
                     toll = tolls.item(edges) if isinstance(edges, int) else tolls[list(edges)].sum()
                     priority = round(total + visit.toll + toll + for_corners * estimates[head])
                     unchecked = edges, head, sets_out

@@ -16,7 +16,10 @@ _SHORTEST_WAIT = 0.01
 
 
 class FleetClock:
-    def __init__(self) -> None:
+    """`gathered_at` is the world's time at which it read zero, if an earlier process knew that."""
+
+    def __init__(self, gathered_at: float | None = None) -> None:
+        self._gathered_at = gathered_at
         self.world_time: Callable[[], float] = lambda: 0.0
         self.elapsed = 0.0
         """The world's seconds that this process has seen. It does not go back on a reset."""
@@ -51,6 +54,8 @@ class FleetClock:
         if (stamp := (ledger.fleet, ledger.time)) != self._stamp:
             if not leading or self._stamp is None or self.time < ledger.time:
                 self._offset = ledger.time - self.elapsed
+            if self._gathered_at is not None:
+                self._offset = max(self._offset, self._world - self._gathered_at - self.elapsed)
             self._stamp = stamp
         self.timer_due = self.wake_at = math.inf
         if not leading or (timer := ledger.next_timer) is None:

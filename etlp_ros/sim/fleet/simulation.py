@@ -51,8 +51,6 @@ class Simulation(World):
         self.listen: Callable[[str, Effect], None] | None = None
         self.listen_to_devices: Callable[[Sequence[DeviceState]], None] | None = None
         self.watch = self._see
-        self.origin: float | None = None
-        """The time at which the fleet gathered."""
         self.settled = False
         """Whether the fleet says that it has done all that it can."""
         self.stuck: str | None = None

@@ -79,6 +79,8 @@ class World(Clock):
         self.world_time: Callable[[], float] = lambda: self.time
         self.computing_time: Callable[[float], float] = lambda cpu_seconds: 0.0
         """How long a robot needs for a computation that took so long here."""
+        self.origin: float | None = None
+        """When the fleet gathered. If it is set, the fleet's clock loses no time in a restart."""
         self._decoded: tuple[Json, Envelope] | None = None
         self.fittings = Fittings(self, self)
         self.fittings.use_building(scenario.building)
@@ -116,6 +118,7 @@ class World(Clock):
             now=offset + rate * self.steady,
             storage=machine.storage,
             one_epoch=self._one_epoch,
+            gathered_at=self.origin,
         )
         process = self.processes[label] = Process(label, name, member, machine.body, offset, rate)
         self.call(process, lambda member, now: member.observe_progress(*body.driver.report, now))
