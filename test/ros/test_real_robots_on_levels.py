@@ -1,4 +1,4 @@
-"""A robot on `topics` whose node restarts, in a building whose upper map is shifted and turned."""
+"""A robot on `topics` in a building, whose upper map is shifted and turned."""
 
 import cmath
 import json
@@ -29,6 +29,7 @@ class Rider:
     def __init__(self, outsider):
         self.map_level = "L1"
         self.answers = True
+        self.stride = 0.1
         self.track = []
         """Where it has truly been, in the fleet's frame."""
         self._point = self._goal = 1 + 4j
@@ -54,7 +55,7 @@ class Rider:
 
     def _step(self):
         onward = self._goal - self._point
-        self._point += cmath.rect(min(abs(onward), 0.1), cmath.phase(onward))
+        self._point += cmath.rect(min(abs(onward), self.stride), cmath.phase(onward))
         self.track.append(6 + 1j * self._point if self.map_level == "L2" else self._point)
         message = PoseStamped()
         message.pose.position.x = self._point.real
@@ -128,6 +129,27 @@ def test_a_node_that_dies_during_a_change_of_map_finds_the_robot_in_the_lift(
     assert rider.map_level == "L2"
     assert all(abs(point.imag - CABIN.imag) < 0.6 for point in rider.track)
     assert abs(rider.track[-1] - WARD) < 0.5
+
+
+def test_a_door_is_held_until_the_robot_is_clear_of_it_by_its_margin(etlp, outsider):
+    """Its pose may be off by that much, and it reports each spot somewhat early."""
+    (etlp.folder / "hall.map").write_text(HALL)
+    rider = Rider(outsider)
+    rider.stride = 0.01
+    door = {"name": "gate", "ends": [[2, -0.5], [2, 6.5]], "opening_time": 0.3}
+    robot = {"name": "r1", "radius": 0.2, "tracking": 0.3}
+    given_back_at = []
+
+    def move(wanted):
+        if not wanted:
+            given_back_at.append(rider.track[-1])
+
+    with etlp_ros.Client() as client:
+        client.serve_door("gate", read=lambda: "open", move=move)
+        etlp.start("run", etlp.scenario([robot], platform="topics", map="hall.map", doors=[door]))
+        outsider.submit("ward", 5, 4)
+        outsider.wait(lambda: given_back_at, "the door to be given back")
+    assert given_back_at[0].real >= 2 + 0.2 + 0.3
 
 
 def test_a_real_robot_with_no_disk_warns_that_it_may_forget_its_level(etlp, scenario):

@@ -131,6 +131,11 @@ class Gates:
             wanted = self._calls.called
         for name in self.terrain.rules.devices_at(self._position(pose), self._touching_reach):
             wanted.setdefault(self.terrain.rules.devices[name], self._level.name)
+        if reservation and not self._pilot.resting:
+            # A robot reports its spots a little early, and its pose may be off by its margin.
+            reach = self._touching_reach + 1000 * reservation.vehicle.margin
+            near = self.terrain.rules.devices_at(self._position(pose), reach)
+            wanted |= {each: at for each, at in self._calls.called.items() if each.name in near}
         if reservation:
             for passage in self._pilot.passages:
                 wanted |= self._needs_of(passage, reservation.plan)
