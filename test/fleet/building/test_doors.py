@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.buildings.checks import check_kept_out
 from etlp_ros.fleet.operator import requests
 from etlp_ros.world.building import Waypoint, Zone
 from etlp_ros.world.model import Task
@@ -151,3 +152,25 @@ def test_a_speed_limit_holds_in_its_zone_alone():
     extra = time_to_cross(zones=(zone,)) - time_to_cross()
     # Each metre at a quarter of its speed costs 3 s. A lane that leads into the zone counts too.
     assert 2 * 3 <= extra <= 4 * 3 + 1
+
+
+def test_a_robot_that_is_past_a_door_drives_on_when_it_shuts():
+    fleet = fleet_at_a_door()
+    send_across(fleet)
+    fleet.wait(lambda: fleet.body("r1").x > 6.05)
+    fleet.spoil("door", "shuts_early")
+    fleet.run(1)
+    assert fleet.body("r1").x > 7
+
+
+def test_a_robot_that_brakes_at_once_for_a_closure_keeps_the_door_that_it_rolls_into():
+    robots = robots_at((0, 0), drive="differential")
+    fleet = BuildingFleet(one_level(CORRIDOR, robots, [ACROSS], doors=(door_at(6),)))
+    spill = Zone("spill", ((6.6, -1), (8, -1), (8, 1), (6.6, 1)))
+    fleet.wait(lambda: fleet.body("r1").x > 4.8)
+    fleet.order(requests.close_request("spill", corners=spill.corners))
+    fleet.wait(lambda: not fleet.body("r1").moving)
+    assert 5.7 < fleet.body("r1").x < 6.6
+    fleet.run(10)
+    fleet.check()
+    check_kept_out(spill, fleet.stays(), 0, fleet.time)

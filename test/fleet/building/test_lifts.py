@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from etlp_ros.fleet.effects import ChangeLevel
+from etlp_ros.fleet.operator.requests import cancel_request
 from etlp_ros.sim.fleet import world
 from etlp_ros.world.model import Place, Task
 from support.buildings import EAST, WEST, BuildingFleet, three_levels
@@ -204,3 +205,24 @@ def test_a_robot_that_rides_away_from_a_level_does_not_bid_as_if_it_were_still_t
     wait_for_ride(fleet)
     fleet.submit("below", 0, 1, level="L1", priority=1)
     assert fleet.finish(2) == {"up": "r1", "below": "r2"}
+
+
+def test_a_robot_does_not_call_a_lift_before_a_late_robot_that_goes_first():
+    fleet = BuildingFleet(three_levels([(10, 1, "L1"), (1, 1, "L3")], [UP]))
+    fleet.wait(lambda: fleet.body("r1").x < 8.5)
+    fleet.body("r1").stall(3, fleet.time)
+    fleet.submit("down", 5, 3, level="L1", robot="r2")
+    fleet.wait(lambda: fleet.device("west").state.robot)
+    assert fleet.device("west").state.robot == "r1"
+    assert len(fleet.finish(2)) == 2
+
+
+def test_a_robot_that_restarts_in_a_lift_stays_until_it_has_its_levels_map(monkeypatch):
+    fleet = rider()
+    wait_for_ride(fleet)
+    monkeypatch.setattr(world, "_succeed", lambda *_: [])
+    fleet.order(cancel_request("up"))
+    fleet.kill("r1")
+    fleet.start("r1")
+    fleet.run(30)
+    assert fleet.where("r1")[:2] == (0, 0)
