@@ -1,7 +1,7 @@
 """One robot's whole part in a fleet, with no I/O. docs/faults.md has the design and guarantees.
 
 Each input takes `now`, the time on this process's steady clock, and returns what to do, in order.
-A `wake_at` is on that clock too. An *alarm* is in the world's time, which a simulator may pause.
+A `wake_at` is on that clock too. A `timer_end` is in the world's time, which a simulator may pause.
 
 In a *review*, all parts look at the ledger and act on what it now says, and whatever they have to
 report is sent again until the ledger shows it. So a lost message costs only time.
@@ -95,7 +95,7 @@ class Member:
         """After `leave`, until when the robot tries to tell the others."""
         self._review_at = -math.inf
         """From this time on the steady clock, any input brings a review."""
-        self._review_alarm = math.inf
+        self._review_timer_end = math.inf
         """So does any input once the world's time, as `FleetClock.elapsed`, has come to this."""
         self._reviewed_affairs: object = None
         """What `_own_affairs` returned at the last review."""
@@ -123,10 +123,10 @@ class Member:
         )
 
     @property
-    def world_alarm(self) -> float:
+    def world_timer_end(self) -> float:
         """The world's time at which a dwell, a timeout or the wait for a release ends."""
-        alarms = self._work.worker.alarm, self._clock.timer_due
-        return self._clock.to_world(min(*alarms, self._work.navigator.alarm))
+        timer_ends = self._work.worker.timer_end, self._clock.timer_due
+        return self._clock.to_world(min(*timer_ends, self._work.navigator.timer_end))
 
     @property
     def task_name(self) -> str | None:
@@ -351,7 +351,9 @@ class Member:
 
     def _is_review_due(self, affairs: object, now: float) -> bool:
         has_changed = affairs is None or affairs != self._reviewed_affairs
-        return has_changed or now >= self._review_at or self._clock.elapsed >= self._review_alarm
+        return (
+            has_changed or now >= self._review_at or self._clock.elapsed >= self._review_timer_end
+        )
 
     def _review(
         self, ledger: Ledger, me: RobotRecord | None, leases: Mapping[int, float], now: float
@@ -367,7 +369,7 @@ class Member:
         is_waiting = reports or self._work.worker.state == "waiting" or self._leave_by < math.inf
         period = min(_REVIEW_BEATS * ledger.beat, _LONGEST_REVIEW_PERIOD)
         self._review_at = now if is_waiting else min(now + period, self._next_review_timer())
-        self._review_alarm = self._work.worker.alarm
+        self._review_timer_end = self._work.worker.timer_end
 
     def _wake_navigator(self, ledger: Ledger, now: float) -> bool:
         """Wake the navigator alone, if it is due. Returns whether that calls for a review."""

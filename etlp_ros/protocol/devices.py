@@ -3,8 +3,8 @@
 A request is repeated while it holds, and a device repeats its state. Users write states by hand,
 so one needs no version.
 
-A *call* lasts from a robot's first request until the device is given back, and has an id. A device
-that repeats those ids shows that its state is newer than the call, however late messages are.
+A *call* lasts from a robot's first request until the device is given back, or a lift is sent to
+another level. A device that repeats its id shows that a state is newer than the call.
 """
 
 from collections.abc import Mapping
@@ -108,7 +108,7 @@ class Callers:
         return next((r for r in self.requests.values() if isinstance(r, LiftRequest)), None)
 
     def take(self, request: DeviceRequest) -> bool:
-        """Returns False if it is ignored, as one that ends an earlier call than the present is."""
+        """Returns False if it is ignored, as the give-back of an older call is."""
         others = dict(self.requests)
         held = others.pop(request.robot, None)
         if self._exclusive and others:

@@ -28,7 +28,7 @@ class Distance(NamedTuple):
     """Of the best way. Both are infinite if there is none."""
 
     metres: float
-    """That the wheels roll."""
+    """Driven, which leaves out rides."""
     seconds: float
     """Of driving and riding, and of each door's opening. Turns are left out."""
 
@@ -68,7 +68,7 @@ class Distances:
         return distances_for(self._terrain.all_open, self._vehicle)
 
     def closures_along(self, route: Sequence[Point]) -> list[str]:
-        """The closed things that cut off the first leg of a route that has no way."""
+        """The closed things that cut off a route's first impassable leg."""
         legs = (leg for leg in pairwise(route) if self.between(*leg).metres == math.inf)
         return next((self.closures_between(*leg) for leg in legs), [])
 

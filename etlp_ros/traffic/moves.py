@@ -18,6 +18,10 @@ class Move(NamedTuple):
     heading: float | None
     """Of its first edge. A ride has none."""
 
+    @property
+    def is_ride(self) -> bool:
+        return self.heading is None
+
 
 class Moves:
     """A passage also ends at any of the `goals`, and in a lift's cabin."""
@@ -32,14 +36,14 @@ class Moves:
     def from_node(self, node: int, *, has_come_in: bool, has_ridden: bool) -> list[Move]:
         """A robot that has come into a cabin must ride, and one that has ridden must leave.
 
-        So none makes way in a lift.
+        So no robot uses a cabin to step aside.
         """
         if node not in self._from_node:
             self._from_node[node] = self._find(node)
         moves = self._from_node[node]
         if not self._is_cabin[node] or not (has_come_in or has_ridden):
             return moves
-        return [move for move in moves if (move.heading is None) != has_ridden]
+        return [move for move in moves if move.is_ride != has_ridden]
 
     def _find(self, start: int) -> list[Move]:
         """Each plain edge and each ride, and the shortest passage to each node that has one."""

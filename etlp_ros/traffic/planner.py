@@ -19,7 +19,7 @@ import numpy as np
 from etlp_ros.arrays import Bools
 from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.traffic.jam import Jam, Moves
-from etlp_ros.traffic.lift_calls import LiftCalls
+from etlp_ros.traffic.lift_delays import LiftDelays
 from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, SlowStretch, splice, to_point, to_position
 from etlp_ros.traffic.search import Search
@@ -84,7 +84,7 @@ class Planner:
     ) -> None:
         self._terrain = terrain_of(scenario)
         self._resources = self._terrain.rules.resources
-        self._lift_calls = LiftCalls(scenario.building, lift_levels)
+        self._lift_delays = LiftDelays(scenario.building, lift_levels)
         self._reservations = reservations
         self._name = name
         self._cut = cut
@@ -309,7 +309,7 @@ class Planner:
         """A robot's soonest way to one of these nodes. Unless `brief`, it must be able to stay."""
         cut = self._cut_of(reservations, name)
         search = Search(
-            ways.graph(name), reservations, name, cut, self._resources, self._lift_calls
+            ways.graph(name), reservations, name, cut, self._resources, self._lift_delays
         )
         route = search.route(self._time, goals, brief=brief)
         if route is None:

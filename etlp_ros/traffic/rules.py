@@ -23,13 +23,13 @@ from etlp_ros.world.building import Building, Closure, Door, Lift, Waypoint
 from etlp_ros.world.geometry import Point
 
 _BEFORE_A_DOOR = 50
-"""How much further from a shut door than it must, a robot waits."""
+"""The extra gap that a robot leaves before a shut door."""
 _AT_A_POINT = 100
 """A node that is so near a holding or passthrough point counts as that point."""
 _ROUNDING = 3
 """By so much, the spots of a plan may lie beside the edges that it was made from."""
 _TOLL_INSIDE = 3
-"""An edge in a lift or a closed area counts as so many times longer, and so is no shortcut."""
+"""An edge in a lift or a closed area has so many times its length added, so it is no shortcut."""
 
 
 class Ride(NamedTuple):
@@ -98,14 +98,19 @@ class Rules:
                 return False
         return True
 
-    def enter_closed(self, tails: Ints, heads: Ints, vehicle: Vehicle) -> Bools:
-        """For each drive of a way, whether it is in something closed, and not on its way out."""
+    def enter_closed(
+        self, tails: Ints, heads: Ints, vehicle: Vehicle, *, may_leave: bool = True
+    ) -> Bools:
+        """For each drive of a way, whether it is in something closed.
+
+        The way out of a door or a lift does not count, nor out of anything else if it `may_leave`.
+        """
         start = tails.item(0, 0), tails.item(0, 1)
         enters = np.zeros(len(tails), bool)
         for name, area in self.closed.items():
             reach = self.reach(name, vehicle)
             is_inside = area.is_passed(tails, heads, reach - _ROUNDING)
-            if area.covers(start, reach):
+            if (may_leave or name in self.devices) and area.covers(start, reach):
                 is_inside &= ~np.logical_and.accumulate(is_inside)
             enters |= is_inside
         return enters

@@ -20,7 +20,7 @@ from etlp_ros import limits
 from etlp_ros.arrays import Floats
 from etlp_ros.motion.handling import SHARPEST_BEND
 from etlp_ros.traffic.graph import Graph
-from etlp_ros.traffic.lift_calls import LiftCalls
+from etlp_ros.traffic.lift_delays import LiftDelays
 from etlp_ros.traffic.moves import Moves
 from etlp_ros.traffic.order import Branch, Reservations
 from etlp_ros.traffic.plan import NEVER, Leg, Passage, Position, SlowStretch
@@ -98,9 +98,9 @@ class Search:
         name: str,
         cut: int,
         resources: Sequence[Resource] = (),
-        lift_calls: LiftCalls | None = None,
+        lift_delays: LiftDelays | None = None,
     ) -> None:
-        self._lift_calls = lift_calls or LiftCalls()
+        self._lift_delays = lift_delays or LiftDelays()
         self._now = 0
         self._graph = graph
         self._reservations = reservations
@@ -223,7 +223,7 @@ class Search:
             caller = position, self._reservations, self._name, self._now
             arrival = start.time + (from_start[cabin] - _INTO_A_CABIN) / speed
             ready = arrival
-            spans = self._timetable.taken(position) + self._lift_calls.delays(lift, *caller)
+            spans = self._timetable.taken(position) + self._lift_delays.spans(lift, *caller)
             for since, until in sorted(spans):
                 if since < ready + graph.lengths[ride] / speed and ready < until < NEVER:
                     ready = until
@@ -350,7 +350,7 @@ class Search:
             for (position, _), (_, leaves_after) in pairwise(spots)
             for since, until in self._timetable.taken(position)
         ]
-        barred = sorted(barred + self._lift_delays(visit, edges))
+        barred = sorted(barred + self._barred_by_lifts(visit, edges))
         last = steps[-1]
         for since, until in self._timetable.free(last.position):
             start = max(start, since)
@@ -384,7 +384,7 @@ class Search:
             steps.append(last)
         return steps
 
-    def _lift_delays(self, visit: Visit, edges: tuple[int, ...]) -> list[Span]:
+    def _barred_by_lifts(self, visit: Visit, edges: tuple[int, ...]) -> list[Span]:
         """When a lift that a passage leads into would still be on its way."""
         graph = self._graph
         assert graph.rules is not None
@@ -392,7 +392,7 @@ class Search:
             return []
         names = {name for edge in edges for name in graph.rules["devices"][edge]}
         caller = visit.position, self._reservations, self._name, self._now
-        return [span for name in names for span in self._lift_calls.delays(name, *caller)]
+        return [span for name in names for span in self._lift_delays.spans(name, *caller)]
 
     def _barred_starts(
         self, tail: Position, head: Position, pieces: int, duration: int

@@ -37,7 +37,7 @@ def places_in_an_alarm(
     yield allowed & np.isin(np.arange(len(allowed)), shelter_nodes)
     level_map = terrain.map_at(here)
     if lanes := level_map.lanes:
-        # The graph has more dead ends than the lanes: one before each thing that is closed.
+        # These are the lanes' own, since the graph has one more before each thing that is closed.
         pairs = np.unique(np.sort(lanes.edges), axis=0)
         dead_ends = lanes.points[np.bincount(pairs.ravel(), minlength=len(lanes.points)) == 1]
         yield allowed & meet(graph.xy, np.rint(1000 * dead_ends).astype(np.int64), _AT_A_POINT).any(

@@ -31,7 +31,7 @@ _GRAPHS_KEPT = 32
 _RUN_UP = 0.1
 """Metres between a straight way through a door, or into a lift, and where a robot may not wait."""
 
-Drive = tuple[Position, Position]
+Segment = tuple[Position, Position]
 
 
 class Terrain:
@@ -96,7 +96,7 @@ class Terrain:
     ) -> Graph:
         """A vehicle's graph, with these positions joined on: its start, and then its goals.
 
-        On an open floor it reaches `around` these others too. If `tight`, it has no room for the
+        On an open floor it also covers the floor near `around`. If `tight`, it has no room for the
         vehicle's margin.
         """
         if self.is_plain:
@@ -106,7 +106,7 @@ class Terrain:
         around = tuple(around) if has_open_floor else ()
         return _kept_graph(self, vehicle, tuple(positions), around, tight)
 
-    def _ruled_graph(
+    def _graph_with_rules(
         self,
         vehicle: Vehicle,
         positions: tuple[Position, ...],
@@ -163,7 +163,7 @@ class Terrain:
             start, own, drives, lambda way: self.rules.are_none_along(way, vehicle)
         )
 
-    def _straight_ways(self, number: int, vehicle: Vehicle) -> Iterator[Drive]:
+    def _straight_ways(self, number: int, vehicle: Vehicle) -> Iterator[Segment]:
         """Through the middle of each door, and into each lift. A lattice's ways would zigzag."""
         building = self.building
         level = building.level_name(number)
@@ -193,7 +193,7 @@ class Terrain:
 
 
 # One store for all terrains, since each closure makes a new one.
-_kept_graph = lru_cache(_GRAPHS_KEPT)(Terrain._ruled_graph)
+_kept_graph = lru_cache(_GRAPHS_KEPT)(Terrain._graph_with_rules)
 
 
 @lru_cache(maxsize=256)

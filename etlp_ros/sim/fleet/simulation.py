@@ -176,7 +176,7 @@ class Simulation(World):
         for process in self.processes.values():
             if not process.body.is_inert:
                 process.body.move(self.time)
-            due = min(due, process.body.steady_for, process.member.world_alarm - self.time)
+            due = min(due, process.body.steady_for, process.member.world_timer_end - self.time)
         return due
 
     def _see(self, robot: str, effect: Effect) -> None:

@@ -79,3 +79,10 @@ def test_a_lift_is_its_first_callers_until_that_robot_gives_it_back():
     for robot, level in (("ann", "L1"), ("bob", "L2"), ("bob", None)):
         lift.take(LiftRequest("west", robot, level))
     assert lift.lift_request == LiftRequest("west", "ann", "L1")
+
+
+@pytest.mark.parametrize(("touched", "is_open"), [((), False), (("west",), True)])
+def test_a_lift_in_fire_mode_is_open_only_for_a_robot_that_is_inside(calls, touched, is_open):
+    calls.touched = touched
+    call(calls, WEST, "L1")
+    assert believes(calls, LiftState("west", "L1", "open", "ann", False), 1.0, 2.0) == is_open

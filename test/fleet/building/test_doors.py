@@ -174,3 +174,13 @@ def test_a_robot_that_brakes_at_once_for_a_closure_keeps_the_door_that_it_rolls_
     fleet.run(10)
     fleet.check()
     check_kept_out(spill, fleet.stays(), 0, fleet.time)
+
+
+def test_a_robot_that_alone_cannot_hear_a_door_fails_its_try():
+    fleet = fleet_at_a_door(RING, (0, 2), (0, 1))
+    deaf = next(name for name in ("r1", "r2") if name != fleet.leader)
+    fleet.order(requests.close_request("round", corners=((5, 1.5), (7, 1.5), (6, 3))))
+    fleet.network.cut_from_devices = {deaf}
+    fleet.submit("across", 11, robot=deaf)
+    fleet.wait(lambda: fleet.ledger.tasks["across"].tries)
+    assert "it hears nothing from door, though its leader does" in fleet.task("across")["reason"]

@@ -155,3 +155,19 @@ def test_in_an_alarm_a_robot_with_no_bay_goes_to_a_dead_end_and_not_to_a_lifts_d
     fleet.order(requests.alarm_request(True))
     fleet.run(20)
     assert fleet.where("r1") == (10, 0, "L1")
+
+
+def test_a_robot_takes_the_nearest_way_out_of_an_area_that_closes_round_it():
+    fleet = BuildingFleet(one_level(RING, robots_at((0, 0)), [Task("across", 12, 0)]))
+    fleet.wait(lambda: fleet.body("r1").x > 2)
+    fleet.order(requests.close_request("long", corners=((1.5, -1), (11, -1), (11, 1), (1.5, 1))))
+    fleet.finish()
+    assert max(x for _, x, y, _ in fleet.rows["r1"] if y < 0.5 and x < 11) < 3
+
+
+def test_a_new_site_may_not_put_a_level_below_the_only_one():
+    only = three_levels([(3, 2, "L2")], lifts=())
+    site = only.site
+    building = replace(site.building, levels=site.building.levels[1:2])
+    fleet = BuildingFleet(only.with_site(replace(site, maps=site.maps[:1], building=building)))
+    assert fleet.answer(requests.site_request(site))["error"].startswith("r1 is on L2")

@@ -86,7 +86,7 @@ def end_faults(change: Change) -> None:
 
 
 def note_change(change: Change) -> None:
-    """Have all judge afresh what they can reach, and send on any that are at a closed step."""
+    """Have all judge afresh what they can reach, and make robots leave steps that are closed."""
     ledger = change.ledger
     ledger.site_changes += 1
     ledger.failed_bay_epoch = None

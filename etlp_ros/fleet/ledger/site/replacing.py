@@ -47,6 +47,7 @@ def use_settings(change: Change, settings: Settings) -> None:
         return
     claim_anew(ledger.reservations, settings.resources)
     ledger.device_faults = {}
+    # A closed zone or device must still exist, and a closed area's name must still be free.
     ledger.closures = {
         name: closure
         for name, closure in ledger.closures.items()
@@ -56,9 +57,9 @@ def use_settings(change: Change, settings: Settings) -> None:
 
 
 def moved_levels(ledger: Ledger, new: Building) -> Iterator[tuple[str, str | None]]:
-    """Each robot whose plan is on a level that this building lacks or has elsewhere, with that."""
+    """Each robot and level, where its plan is on a level that `new` removes or renumbers."""
     old = ledger.settings.building
-    for name, reservation in ledger.reservations.items() if old.has_several_levels else ():
+    for name, reservation in ledger.reservations.items() if _levels_matter(old, new) else ():
         for number in sorted(set(plane.level_numbers(old, reservation.remaining).tolist())):
             if new.level_name(number) != old.level_name(number):
                 yield name, old.level_name(number)
@@ -85,9 +86,14 @@ def _objections(ledger: Ledger, site: PackedSite) -> Iterator[str]:
                 yield f"{name} is using {resource.name}, which would change. Try again later"
     tasks = [record.task for record in ledger.tasks.values()]
     for task in relocate(tasks, ledger.settings.places, site.places):
-        for step in task.route if old.has_several_levels else ():
+        for step in task.route if _levels_matter(old, new) else ():
             if not _has_level(new, step.level):
                 yield f"task {task.name} goes to {step.level}, which the new site lacks"
+
+
+def _levels_matter(old: Building, new: Building) -> bool:
+    """A site's only level may be renamed. One with no name becomes the lowest."""
+    return bool(old.levels) and (old.has_several_levels or new.has_several_levels)
 
 
 def _has_level(building: Building, level: str | None) -> bool:

@@ -4,7 +4,7 @@ A *call* is a request that holds, and so is repeated. `now` is on the steady clo
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -26,16 +26,16 @@ from etlp_ros.protocol.devices import (
 from etlp_ros.world.building import Door, Lift
 
 SETTLING_TIME = 0.5
-"""Seconds after a device has a call, for which "open" is not believed. The door may have begun to
-shut, as the last robot let go of it, before the call came."""
+"""For so many seconds after a device gets a call, "open" is not believed. The door may have begun
+to shut just before, as the last robot let go of it."""
 _OLDEST_STATE = 5 * REPEAT
 """No robot sets out on a state that is older."""
 _SPARE_PATIENCE = 10.0
 """A device may take twice as long as the site says, and so many seconds more."""
 _RELEASES = 3
-"""How often a door is given back. Unlike a lift, it need not say for whom it is open."""
+"""How many times a door is given back. Unlike a lift, it need not say for whom it is open."""
 _UNKNOWN_CALL = "?"
-"""The id with which to give back a device that names no call. It ends none that began since."""
+"""The id with which to give back a device that names no call. It matches no real call."""
 
 
 class Heard(NamedTuple):
@@ -48,6 +48,8 @@ class _Call:
     device: Door | Lift
     level: str | None
     id: str
+    began_at: float
+    """On the clock's `elapsed`."""
     repeat_at: float
     taken_at: float = math.inf
     """When the device was first heard to have the call. If it names no calls, when it was sent."""
@@ -67,12 +69,14 @@ class Calls:
         self._calls: dict[str, _Call] = {}
         self._releases: dict[tuple[str, str], int] = {}
         """By door and robot, how often it has been given back since it was last called."""
-        self._unjudged: set[str] = set()
+        self._newly_heard: set[str] = set()
         """The devices that have spoken since `want` was last called."""
+        self.touched: Collection[str] = ()
+        """The devices that the robot's body is in."""
         self.wake_at = math.inf
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         """The clock's `elapsed` at which a device is overdue."""
         return min((call.overdue_at for call in self._calls.values()), default=math.inf)
 
@@ -92,8 +96,8 @@ class Calls:
             name = device_of(state)
             remember(self.heard, name, Heard(state, now), 2 * limits.DEVICES)
             if name in self._calls or self._may_be_kept_for(state, self._robot):
-                self._unjudged.add(name)
-        return bool(self._unjudged)
+                self._newly_heard.add(name)
+        return bool(self._newly_heard)
 
     def want(self, wanted: Mapping[Door | Lift, str | None], now: float) -> None:
         """Call these devices, each lift to its level, and give back all others."""
@@ -101,10 +105,10 @@ class Calls:
         for name in [name for name in self._calls if name not in names]:
             self._ask(self._calls.pop(name), is_wanted=False)
             self._releases[name, self._robot] = 1
-        for name in sorted(self._unjudged - names):
+        for name in sorted(self._newly_heard - names):
             # A request was lost, or an earlier process of this robot made a call.
             self.give_back(name, self._robot)
-        self._unjudged.clear()
+        self._newly_heard.clear()
         self.wake_at = math.inf
         for device, level in wanted.items():
             self._keep_calling(device, level, now)
@@ -132,7 +136,7 @@ class Calls:
         if call is None or heard is None or now < call.taken_at + SETTLING_TIME:
             return False
         is_fresh = heard.at >= max(call.taken_at, now - _OLDEST_STATE)
-        is_held = self._may_have(heard.state, call)
+        is_held = self._may_hold_call(heard.state, call)
         return is_fresh and is_held and self._says_open(heard.state, call.level)
 
     def has_shut(self, name: str) -> bool:
@@ -159,15 +163,21 @@ class Calls:
                 faults.append((name, "silent" if is_silent else "stuck"))
         return faults
 
+    def called_at(self, name: str) -> float:
+        """The clock's `elapsed` at which the present call to a device began."""
+        return self._calls[name].began_at
+
     def _keep_calling(self, device: Door | Lift, level: str | None, now: float) -> None:
         call = self._calls.get(device.name)
         if call is None or call.level != level:
-            call = self._calls[device.name] = _Call(device, level, next(self._ids), now)
+            call = self._calls[device.name] = _Call(
+                device, level, next(self._ids), self._clock.elapsed, now
+            )
         if now >= call.repeat_at:
             call.repeat_at = now + REPEAT
             self._ask(call, is_wanted=True)
         heard = self.heard.get(device.name)
-        if call.taken_at == math.inf and heard and self._may_have(heard.state, call):
+        if call.taken_at == math.inf and heard and self._may_hold_call(heard.state, call):
             call.taken_at = heard.at if self._robot in (heard.state.calls or ()) else now
         if self.is_open(device.name, now):
             call.has_opened = True
@@ -187,7 +197,7 @@ class Calls:
         else:
             self.effects.append(AskDevice(DoorRequest(name, self._robot, is_wanted, call.id)))
 
-    def _may_have(self, state: DeviceState, call: _Call) -> bool:
+    def _may_hold_call(self, state: DeviceState, call: _Call) -> bool:
         """False if a device names its calls, and this is not among them."""
         takes_no_calls = isinstance(state, LiftState) and not state.available
         return state.calls is None or takes_no_calls or state.calls.get(self._robot) == call.id
@@ -195,8 +205,8 @@ class Calls:
     def _says_open(self, state: DeviceState, level: str | None) -> bool:
         if isinstance(state, DoorState):
             return state.state == "open"
-        # A lift in fire mode is nobody's. No plan leads into it, but a robot inside may leave.
-        is_ours = state.robot == self._robot or not state.available
+        # A lift in fire mode is nobody's. No robot may enter it, but one inside may leave.
+        is_ours = state.robot == self._robot if state.available else state.lift in self.touched
         return is_ours and state.door == "open" and state.level == level
 
     def _may_be_kept_for(self, state: DeviceState, robot: str) -> bool:

@@ -23,7 +23,7 @@ from etlp_ros.fleet.work.building.level import LevelKeeper
 from etlp_ros.fleet.work.clock import FleetClock
 from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.traffic import plane
-from etlp_ros.traffic.lift_calls import call_time
+from etlp_ros.traffic.lift_delays import call_time
 from etlp_ros.traffic.order import Reservation
 from etlp_ros.traffic.plan import SPARE, Passage, Plan, to_position
 from etlp_ros.traffic.terrain import Terrain
@@ -32,7 +32,7 @@ from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot
 
 _SPARE_TIME = 1.0
-"""A device is called so many seconds earlier than its own time asks, for the messages."""
+"""A device is called so many seconds sooner than it needs to open, as messages take time."""
 _FIRST_RETRY = 20.0
 _LONGEST_RETRY = 600.0
 """Seconds for which a device that has failed counts as closed. It doubles with each failure."""
@@ -61,14 +61,20 @@ class Gates:
         """What the robot has found out, until the ledger shows it."""
         self._failures: Counter[str] = Counter()
         """By device, how often it has failed this robot since it last let it through."""
-        self._has_begun = False
+        self._shut_until: dict[str, float] = {}
+        """By device, the clock's `elapsed` until which this robot asked that it not be used."""
+        self.failure: str | None = None
+        """Why the robot cannot go on, if the fault is its own and not a device's."""
+        self._has_checked_start = False
 
     def level_after_ride(self, ledger: Ledger) -> str | None:
         """Where the ride that the robot is on ends, if it is on one."""
         ride = self._pilot.ride
-        if ride is None:
-            return None
-        return self._level_at(ledger.reservations[self._robot.name].plan, ride.first)
+        plan = ledger.reservations[self._robot.name].plan if ride else None
+        # The ledger may have ended the plan short of the ride.
+        return (
+            self._level_at(plan, ride.first) if ride and plan and ride.first <= plan.last else None
+        )
 
     def is_open(self, passage: Passage, now: float) -> bool:
         """Whether the robot may set out on a passage, as far as its devices go."""
@@ -96,19 +102,18 @@ class Gates:
         return [n for n in inside if n in ledger.device_faults and not self._calls.is_open(n, now)]
 
     def follow_lift(self, ledger: Ledger, pose: Pose, now: float) -> None:
-        """For a robot in a cabin: go over to the level where the lift opens, if that is wanted.
+        """For a robot in a cabin: go over to the ride's last level, once the lift is open there.
 
-        Any level is wanted in an alarm. Else only the end of the ride is.
+        In an alarm, a robot in a faulty lift goes over to any level where that opens.
         """
         pilot = self._pilot
         level = self._level
-        if not self._has_begun:
-            self._has_begun = True
+        if not self._has_checked_start:
+            self._has_checked_start = True
             if self._cabin_at(pose):
                 # An earlier process may have been cut off while it changed the map.
                 level.arrive(level.name, pose, now)
-        if ride := pilot.ride:
-            target = self.level_after_ride(ledger)
+        if (ride := pilot.ride) and (target := self.level_after_ride(ledger)):
             if level.name != target and self._calls.is_open(ride.devices[0], now):
                 level.arrive(target, pose, now)
             if level.name == target and level.has_map:
@@ -126,10 +131,13 @@ class Gates:
     ) -> None:
         """Call what is needed, and ask to be admitted. `reservation` is None if it is off plan."""
         wanted: Wanted = {}
-        self._admission = None
+        self._admission = self.failure = None
         if reservation is None and not self._pilot.resting:
             wanted = self._calls.called
-        for name in self.terrain.rules.devices_at(self._position(pose), self._touching_reach):
+        self._calls.touched = self.terrain.rules.devices_at(
+            self._position(pose), self._touching_reach
+        )
+        for name in self._calls.touched:
             wanted.setdefault(self.terrain.rules.devices[name], self._level.name)
         if reservation and not self._pilot.resting:
             # A robot reports its spots a little early, and its pose may be off by its margin.
@@ -143,7 +151,13 @@ class Gates:
                 wanted = self._needs_of(passage, reservation.plan) | wanted
         self._calls.want(wanted, now)
         for name, kind in self._calls.take_overdue(now):
-            self._note_fault(name, kind)
+            was_overruled = (
+                self._calls.called_at(name) < self._shut_until.get(name, -math.inf) - _SPARE_TIME
+            )
+            if kind == "silent" and was_overruled and name not in self._calls.touched:
+                self.failure = f"it hears nothing from {name}, though its leader does"
+            else:
+                self._note_fault(name, kind)
 
     def note_passed(self, passage: Passage) -> None:
         for name in passage.devices:
@@ -159,8 +173,7 @@ class Gates:
         }
         reports: list[Report] = [self._admission] if self._admission else []
         for name, kind in self._faults.items():
-            seconds = min(_FIRST_RETRY * 2 ** min(self._failures[name] - 1, 10), _LONGEST_RETRY)
-            reports.append(DeviceReport(name, ledger.site_changes, kind, seconds))
+            reports.append(DeviceReport(name, ledger.site_changes, kind, self._retry_time(name)))
         return reports
 
     @property
@@ -187,7 +200,7 @@ class Gates:
     def _passages_to_call(
         self, ledger: Ledger, reservation: Reservation, now: float
     ) -> Iterator[Passage]:
-        """Those ahead whose time has come. It asks to be admitted to the first that is open."""
+        """Those ahead whose time has come. Also sets `_admission`, for any that stand open."""
         pilot = self._pilot
         plan = reservation.plan
         if pilot.ride:
@@ -225,7 +238,7 @@ class Gates:
         seconds += _SPARE_TIME + self._pilot.lookahead / self._robot.speed
         first = self._pilot.reached - plan.first
         way = plan.points[first : passage.first - plan.first]
-        # The robot may be all but at the spot after the one that it has reached.
+        # The robot may be almost at the spot after the one that it has reached.
         is_near = sum(map(math.dist, way[1:], way[2:])) <= seconds * self._robot.speed
         if is_our_turn or is_lift:
             return is_near and is_our_turn
@@ -249,3 +262,8 @@ class Gates:
         if name not in self._faults:
             self._faults[name] = kind
             self._failures[name] += 1
+            self._shut_until[name] = self._clock.elapsed + self._retry_time(name)
+
+    def _retry_time(self, name: str) -> float:
+        doublings = min(max(self._failures[name] - 1, 0), 10)
+        return float(min(_FIRST_RETRY * 2**doublings, _LONGEST_RETRY))

@@ -43,15 +43,15 @@ class DeviceWatch:
             if heard is None or heard.at < now - 2 * REPEAT:
                 continue
             known = ledger.device_faults.get(device.name)
-            fault = _admitted_fault(heard.state)
+            fault = _self_reported_fault(heard.state)
             # A device that is stuck, or shuts early, says that it works.
-            is_settled_by_word = not known or known.kind not in ("stuck", "shuts_early") or fault
-            if is_settled_by_word and fault != (known.kind if known else None):
+            is_believed = not known or known.kind not in ("stuck", "shuts_early") or fault
+            if is_believed and fault != (known.kind if known else None):
                 reports.append(DeviceReport(device.name, ledger.site_changes, fault))
         return reports
 
 
-def _admitted_fault(state: DeviceState) -> DeviceFaultKind | None:
+def _self_reported_fault(state: DeviceState) -> DeviceFaultKind | None:
     if isinstance(state, DoorState):
         return "offline" if state.state == "offline" else None
     if state.door == "offline":

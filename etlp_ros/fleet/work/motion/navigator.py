@@ -56,7 +56,7 @@ _REACTION_TIME = 0.2
 _FRESH_START_TIME = 2.0
 """Seconds that it costs to come to rest, say where, and set out again."""
 _LOOK_AGAIN_PERIOD = 1.0
-"""Seconds between a delayed robot's looks for a sooner plan, besides the time of two corners."""
+"""Seconds between a delayed robot's looks for a sooner plan, plus the time of two turns."""
 
 
 class _Question(NamedTuple):
@@ -116,14 +116,14 @@ class Navigator:
         self.riding_to: str | None = None
         """The level to which a lift is taking the robot."""
         self.is_leaving = False
-        """If so, it stops at once, even in a doorway."""
+        """Whether it is leaving the fleet, and so stops at once, even in a doorway."""
         self.wake_at = math.inf
 
         self._fleet: int | None = None
         self._seen_index = 0
         """The ledger's index at the last `sync`."""
         self._only_follows = False
-        """Whether the robot then needed no new plan, and no news of any robot's progress."""
+        """Whether it needed no new plan at the last `sync`, and no news of any progress."""
         self._has_been_at_work = False
         """Until then it may have the wrong level, and so calls no door or lift."""
         self._grace_until = -math.inf
@@ -132,9 +132,9 @@ class Navigator:
         self._look_again_at = math.inf
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         """The clock's `elapsed` at which a timeout ends."""
-        return min(self._timeouts.alarm, self._obstacles.go_round_at, self._calls.alarm)
+        return min(self._timeouts.timer_end, self._obstacles.go_round_at, self._calls.timer_end)
 
     @property
     def is_moving_aside(self) -> bool:
@@ -227,12 +227,14 @@ class Navigator:
         elif self._is_passing:
             pilot.heading_for = pilot.cleared
         if reservation and self._is_passing and pilot.braked:
-            pilot.release(reservation, None)
+            pilot.send_path(reservation, None)
         if me and self.state == "braking" and self._grace_is_over(now):
             self._say_where_it_stands(ledger, me, reservation)
         if has_devices and self._has_been_at_work:
-            plan = reservation if self.state in ON_PLAN else None
-            self._gates.call_devices(ledger, plan, self.pose, now)
+            followed = reservation if self.state in ON_PLAN else None
+            self._gates.call_devices(ledger, followed, self.pose, now)
+            if self._drive and self._gates.failure:
+                self.failure = self._gates.failure
             self.wake_at = min(self.wake_at, self._calls.wake_at, self._level.wake_at)
         self._check_timeouts(ledger, me, now)
         self.riding_to = self._gates.level_after_ride(ledger)
@@ -511,7 +513,7 @@ class Navigator:
         proposal = self._retries.proposal
         if timeouts.is_shut_for_good(time, shut=proposal.hopeless and self._drive is not None):
             self.failure = blockage(ledger, proposal.blockers)
-        if self.alarm < math.inf or self.state == "braking":
+        if self.timer_end < math.inf or self.state == "braking":
             self.wake_at = min(self.wake_at, now + poll_period(self._scenario.progress_timeout))
 
 

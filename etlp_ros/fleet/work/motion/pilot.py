@@ -84,6 +84,7 @@ class Pilot:
         """Whether it is in a passage, or would get into one in the `coast` metres of braking."""
         if not self.passages:
             return False
+        # `_path` ends at `cleared`. Of it, take the spots after `reached` and before the passage.
         start = len(self._path) - 1 - (self.cleared - self.reached)
         before = self._path[start + 1 : start + max(self.passages[0].first - self.reached, 0)]
         return sum(map(math.dist, before, before[1:])) <= coast
@@ -182,7 +183,7 @@ class Pilot:
     def is_cleared_in_plan(self, reservation: Reservation) -> bool:
         """Whether the plan still has every spot that the robot is cleared to drive to.
 
-        The ledger ends a plan short of a robot that stands on it. If that robot was put there,
+        The ledger ends a plan short of a robot that stands on it. If that robot was carried there,
         this one may have been cleared to drive further before it heard.
         """
         count = self.cleared - self.reached + 1
@@ -223,9 +224,9 @@ class Pilot:
             self.cleared = end
             self.passages += [passage] if passage else []
         self.awaits_progress = self.cleared < last and self._cleared_ahead(plan) < self.lookahead
-        self.release(reservation, goal if self.cleared == last else None)
+        self.send_path(reservation, goal if self.cleared == last else None)
 
-    def release(self, reservation: Reservation, goal: Pose | None) -> None:
+    def send_path(self, reservation: Reservation, goal: Pose | None) -> None:
         """Give the driver the spots that are cleared, unless it has them."""
         self._path = self.cleared_way(reservation)
         if self.ride:
@@ -273,7 +274,7 @@ class Pilot:
         return reservation.plan.points[self.reached - first : self.cleared + 1 - first]
 
     def _cleared_ahead(self, plan: Plan) -> float:
-        """In metres. The robot may be all but at the spot after the one that it has reached."""
+        """In metres. The robot may be almost at the spot after the one that it has reached."""
         way = plan.points[self.reached + 1 - plan.first : self.cleared + 1 - plan.first]
         return sum(map(math.dist, way, way[1:]))
 

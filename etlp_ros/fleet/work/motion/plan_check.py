@@ -15,7 +15,9 @@ class PlanCheck:
         self._robot = robot
         self._terrain = terrain
         self._clear_of_walls: int | None = None
-        """The serial of the last plan that was found to be."""
+        """The serial of the last plan that was found to be clear of walls."""
+        self._first_serial: int | None = None
+        """Of the plan that the robot had when the site became as it is."""
         self._first_closed: tuple[int, float] | None = None
         """The serial of the last plan that was checked for closures, and the result."""
 
@@ -37,7 +39,12 @@ class PlanCheck:
         return False
 
     def first_closed_spot(self, reservation: Reservation, reached: int) -> float:
-        """The first spot on the way to which the robot enters something closed, or infinity."""
+        """The first spot whose approach enters something closed, or infinity.
+
+        A plan that is older than the closure may lead further in, so only a newer one may lead out.
+        """
+        if self._first_serial is None:
+            self._first_serial = reservation.serial
         rules = self._terrain.rules
         plan = reservation.plan
         if not rules.closed or reached >= plan.last:
@@ -47,8 +54,10 @@ class PlanCheck:
             tails = xy[:-1].copy()
             rides = [each.first - reached - 1 for each in plan.passages if each.is_ride]
             rides = [index for index in rides if index >= 0]
-            tails[rides] = xy[1:][rides]
-            closed = np.flatnonzero(rules.enter_closed(tails, xy[1:], reservation.vehicle))
+            tails[rides] = xy[1:][rides]  # A ride counts as a point, where it ends.
+            may_leave = reservation.serial != self._first_serial
+            enters = rules.enter_closed(tails, xy[1:], reservation.vehicle, may_leave=may_leave)
+            closed = np.flatnonzero(enters)
             first = reached + 1 + int(closed[0]) if len(closed) else math.inf
             self._first_closed = reservation.serial, first
         return self._first_closed[1]

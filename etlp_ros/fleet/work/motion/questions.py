@@ -39,7 +39,7 @@ _MOST_STAND_INS = 16
 
 
 class Questions:
-    """Those of the robot `name`. A change of plan branches off at the last spot that is cleared."""
+    """For the robot `name`. A change of plan branches off at the last spot that is cleared."""
 
     def __init__(
         self,
@@ -165,7 +165,8 @@ def _ask_for_plan(
         if proposal.hopeless and faulty:
             proposal = Proposal(blockers=proposal.blockers, cut_off_by=tuple(sorted(faulty)))
         elif proposal.hopeless and lost:
-            # To wait costs no try if the way is a door or a lift, or if another robot has a way.
+            # A task that is cut off spends no try. That is for a robot lost in a door or a lift,
+            # or where another robot has a way.
             is_in_device = any(away[name] for name in lost)
             if is_in_device or any(planner.could_get_there(name, goal) for name in stand_ins):
                 proposal = Proposal(blockers=proposal.blockers, cut_off_by=tuple(lost))
@@ -202,13 +203,13 @@ def _stand_ins(ledger: Ledger, me: RobotRecord, pose: Pose) -> list[str]:
     if me.task is None or me.itinerary.started:
         return []
     record = ledger.tasks[me.task]
-    ways = {
+    gaps = {
         name: math.dist(reservation.point, (pose.x, pose.y))
         for name, reservation in ledger.reservations.items()
         if name not in record.holders and not reservation.plan.lost
     }
-    able = (name for name in ways if record.suits(ledger.robots[name]))
-    return sorted(able, key=ways.__getitem__)[:_MOST_STAND_INS]
+    able = (name for name in gaps if record.suits(ledger.robots[name]))
+    return sorted(able, key=gaps.__getitem__)[:_MOST_STAND_INS]
 
 
 def _roles(ledger: Ledger, me: RobotRecord, pose: Pose) -> dict[str, Role]:

@@ -25,7 +25,7 @@ class StopRules:
         self._timeouts = timeouts
         self._clock = clock
         self.checked_point: Point | None = None
-        """Where the robot stood when that was last checked against its path."""
+        """Its position at the last check of whether it is on its path."""
         self.trapped_by: list[str] = []
         """The faulty doors or lifts that the robot cannot get out of."""
 
@@ -52,6 +52,7 @@ class StopRules:
         if self.trapped_by and not reservation.stalled:
             return f"the robot cannot get out of {self.trapped_by[0]}"
         if reservation.stalled and not self.is_stalled(me):
+            # Only by saying afresh where it stands does it tell the ledger that.
             return "the robot may be able to move again"
         return None
 

@@ -22,7 +22,7 @@ class Timeouts:
         """Each of these two is infinite while its timeout is not running."""
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         """When the next timeout ends."""
         no_progress_at = self._progress.due if self._progress else math.inf
         return min(no_progress_at, self._stalled_until, self._give_up_at)

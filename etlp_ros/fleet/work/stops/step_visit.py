@@ -56,11 +56,11 @@ class StepVisit(StopVisit):
         return min(self.lease_end, self._poll_at) if self.is_under_way else math.inf
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         if self._context.pose_is_stale:
             return math.inf
         if self.state != "dwelling":
-            return super().alarm
+            return super().timer_end
         is_dwell_over = self._dwell_end <= self._context.clock.elapsed
         return self._action_end if is_dwell_over else self._dwell_end
 

@@ -53,7 +53,7 @@ class StopVisit(ABC):
         return self._poll_at
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         """The clock's `elapsed` at which a timeout ends."""
         return self._progress.due if self._progress else math.inf
 

@@ -66,10 +66,10 @@ class Worker:
         return self._visit.wake_at if self._visit else math.inf
 
     @property
-    def alarm(self) -> float:
+    def timer_end(self) -> float:
         """The clock's `elapsed` at which a dwell or a timeout ends, or a bay is tried again."""
-        visit_alarm = self._visit.alarm if self._visit else math.inf
-        return min([visit_alarm, *self._context.failed_bays.values()])
+        visit_timer_end = self._visit.timer_end if self._visit else math.inf
+        return min([visit_timer_end, *self._context.failed_bays.values()])
 
     def sync(
         self,

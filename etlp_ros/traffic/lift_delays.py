@@ -15,12 +15,12 @@ from etlp_ros.world.building import Building, Lift
 
 
 @dataclass(frozen=True)
-class LiftCalls:
+class LiftDelays:
     building: Building = field(default_factory=Building)
     levels: Mapping[str, str | None] = field(default_factory=dict)
     """By lift, the level at which it was last heard to be."""
 
-    def delays(
+    def spans(
         self, name: str, at: Position, reservations: Reservations, robot: str, now: int
     ) -> list[Span]:
         """When the lift of this name would still be on its way to a robot, in milliseconds."""
@@ -44,7 +44,7 @@ class LiftCalls:
 
 
 def call_time(lift: Lift, cabin_level: str | None, level: str | None) -> float:
-    """The seconds until a lift stands open at a level. One never heard of is at its first."""
+    """The seconds until a lift stands open at a level. One never heard of is at its lowest."""
     start = cabin_level if cabin_level in lift.levels else lift.levels[0]
     if level not in lift.levels or start == level:
         return lift.opening_time
