@@ -29,6 +29,7 @@ class Rider:
     def __init__(self, outsider):
         self.map_level = "L1"
         self.answers = True
+        self.error = None
         self.stride = 0.1
         self.track = []
         """Where it has truly been, in the fleet's frame."""
@@ -47,6 +48,10 @@ class Rider:
     def _change_level(self, message):
         request = json.loads(message.data)
         args = request["args"]
+        if self.error:
+            result = {"id": request["id"], "ok": False, "error": self.error}
+            self._results.publish(String(data=json.dumps(result)))
+            return
         self.map_level = args["level"]
         self._point = self._goal = complex(args["x"], args["y"])
         self._yaw = args["yaw"]
@@ -129,6 +134,22 @@ def test_a_node_that_dies_during_a_change_of_map_finds_the_robot_in_the_lift(
     assert rider.map_level == "L2"
     assert all(abs(point.imag - CABIN.imag) < 0.6 for point in rider.track)
     assert abs(rider.track[-1] - WARD) < 0.5
+
+
+def test_status_says_why_a_robot_stays_in_the_lift_until_it_gets_its_map(
+    etlp, outsider, scenario, lift
+):
+    rider = Rider(outsider)
+    rider.error = "no such map"
+    run = etlp.start("run", scenario)
+    outsider.submit("ward", WARD.real, WARD.imag, level="L2")
+    status = outsider.status(lambda status: "no such map" in str(status["problems"]))
+    assert status["robots"][0]["state"] == "no_navigation"
+    assert abs(rider.track[-1] - CABIN) < 0.5
+    rider.error = None
+    outsider.event(task="ward", state="done")
+    assert abs(rider.track[-1] - WARD) < 0.5
+    assert run.err.count("no such map") <= 3
 
 
 def test_a_door_is_held_until_the_robot_is_clear_of_it_by_its_margin(etlp, outsider):

@@ -33,7 +33,7 @@ class PoseFaultWatch:
         self._hindrance: Hindrance | None = None
         self._hindered_from = math.inf
         self.site_fault: str | None = None
-        """Why the robot cannot have the fleet's site, if it cannot."""
+        """Why the robot cannot have the fleet's site or its level's map, if it cannot."""
 
     def use_site(self, scenario: Scenario) -> None:
         self._site = scenario.site

@@ -202,4 +202,4 @@ class Work:
             parts = self.worker, self._surveyor, self.navigator, self.pose_faults, self._bay_costs
             for part in parts:
                 part.use_site(self.scenario)
-        self.pose_faults.site_fault = self._site_keeper.fault
+        self.pose_faults.site_fault = self._site_keeper.fault or self.level.fault

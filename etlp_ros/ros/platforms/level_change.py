@@ -56,7 +56,6 @@ class LevelChanger:
         self._change: LevelChange | None = None
         self._stage: Literal["waiting", "switching", "checking", "done"] = "done"
         self._stage_end = math.inf
-        self._logged: str | None = None
         self._timer = steady_timer(mount.node, _PERIOD, self._tend)
         self._timer.cancel()
 
@@ -64,7 +63,6 @@ class LevelChanger:
         """A repeat does not begin the change again. Once that is done, it is answered again."""
         if self._change is None or change.id != self._change.id:
             self._change = change
-            self._logged = None
             self._stage = "done"
             if self._switch:
                 self._frame.standing = change.pose
@@ -115,12 +113,6 @@ class LevelChanger:
     def _fail(self, change: LevelChange, reason: str, now: float) -> None:
         self._stage = "waiting"
         self._stage_end = now + _RETRY
-        if reason != self._logged:
-            self._logged = reason
-            self._mount.node.get_logger().error(
-                f"it cannot change to the map of {change.level}, so it stays in the lift and "
-                f"keeps trying: {reason}"
-            )
         self._mount.listener.on_action_result(ActionResult(change.id, ok=False, error=reason))
 
 

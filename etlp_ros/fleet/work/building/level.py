@@ -19,6 +19,9 @@ from etlp_ros.world.building import Building, Level
 from etlp_ros.world.geometry import Pose
 from etlp_ros.world.model import Robot, Scenario
 
+_MOST_FAILURES = 3
+"""After so many failed changes of map in a row, the robot counts as unable to drive."""
+
 
 class LevelKeeper:
     """`process` is this process's id. `on_change` is called when `name` has changed."""
@@ -35,6 +38,8 @@ class LevelKeeper:
         self._loads = 0
         self._loading: ChangeLevel | None = None
         """Until the robot has said that it has the level's map."""
+        self._failures = 0
+        self._failure: str | None = None
         self.wake_at = math.inf
         self._use(self._building.level_number(robot.level))
 
@@ -46,6 +51,10 @@ class LevelKeeper:
     def has_map(self) -> bool:
         """Whether the robot is ready to drive on this level."""
         return self._loading is None
+
+    @property
+    def fault(self) -> str | None:
+        return self._failure if self._failures >= _MOST_FAILURES else None
 
     def use_site(self, building: Building) -> None:
         self._building = building
@@ -89,10 +98,14 @@ class LevelKeeper:
             return False
         if error is None:
             self._loading = None
+            self._failures = 0
             self.wake_at = math.inf
         else:
             text = f"it stays in the lift, as it has no map of {loading.level.name}: {error}"
-            self.effects.append(Log("warning", as_text(text)))
+            if not self._failures or text != self._failure:
+                self.effects.append(Log("warning", as_text(text)))
+            self._failure = text
+            self._failures += 1
             # A server that remembers its answers would only fail again under the same id.
             self.arrive(self.name, loading.pose, self.wake_at)
         return True
