@@ -60,8 +60,8 @@ def describe_doubt(doubt: str, written_off: list[str]) -> str:
 
 def describe_other_site(robot: str, difference: str) -> str:
     return (
-        f"the scenario of {robot} has {difference}. The fleet's site holds. To replace it, run "
-        "`etlp site apply` with that scenario"
+        f"the scenario of {robot} has {difference}. The fleet's site holds. To change it, run "
+        "`etlp site apply` with a scenario of the whole new site"
     )
 
 

@@ -21,15 +21,16 @@ from etlp_ros.protocol.codec import as_text
 from etlp_ros.protocol.packed_map import PackedMap, pack, unpack
 from etlp_ros.protocol.packed_site import pack_site
 from etlp_ros.world.building import Door, Lift, Zone
-from etlp_ros.world.model import Scenario
+from etlp_ros.world.model import Robot, Scenario
 from etlp_ros.world.site import LevelMap, Place, Site
 
 Named = Place | Zone | Door | Lift
 
 
 class SiteKeeper:
-    def __init__(self, name: str, scenario: Scenario) -> None:
-        self._name = name
+    def __init__(self, robot: Robot, scenario: Scenario) -> None:
+        self._name = robot.name
+        self._first_level = robot.level
         self._own_site = scenario.site
         self._settings: Settings | None = None
         """The fleet's settings at the last `sync`."""
@@ -70,6 +71,10 @@ class SiteKeeper:
         differences += _differences("zones", own.building.zones, building.zones)
         differences += _differences("doors", own.building.doors, building.doors)
         differences += _differences("lifts", own.building.lifts, building.lifts)
+        if building.has_several_levels and self._first_level not in building.level_names:
+            differences.append(
+                f"none of the fleet's levels, so it began on {building.level_name(0)}"
+            )
         # An operator who has applied another site knows that the robots' files are out of date.
         was_replaced = pack_site(own).version in settings.replaced_sites
         self._note_differences([] if was_replaced else differences)

@@ -47,7 +47,7 @@ class Work:
         self._name = robot.name
         self._clock = clock
         self._readiness = readiness
-        self._site_keeper = SiteKeeper(robot.name, scenario)
+        self._site_keeper = SiteKeeper(robot, scenario)
         self._surveyor = Surveyor(robot, scenario, cost)
         self.charge = Charge(robot, scenario, readiness, self._surveyor)
         self._bay_costs = BayCosts(robot, scenario, self.charge, self._surveyor, clock)

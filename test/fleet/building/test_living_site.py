@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.buildings.checks import check_kept_out
 from etlp_ros.fleet.operator import requests
-from etlp_ros.world.building import Zone
-from etlp_ros.world.model import Place, Task
+from etlp_ros.world.building import Building, Level, Zone
+from etlp_ros.world.model import Place, Robot, Scenario, Task
 from etlp_ros.world.site import LevelMap
 from support.buildings import (
     CORRIDOR,
@@ -171,3 +171,15 @@ def test_a_new_site_may_not_put_a_level_below_the_only_one():
     building = replace(site.building, levels=site.building.levels[1:2])
     fleet = BuildingFleet(only.with_site(replace(site, maps=site.maps[:1], building=building)))
     assert fleet.answer(requests.site_request(site))["error"].startswith("r1 is on L2")
+
+
+@pytest.mark.parametrize(("level", "begins_on"), [("L2", "L2"), (None, "L1")])
+def test_a_newcomer_begins_on_its_level_and_is_warned_if_it_names_none(level, begins_on):
+    fleet = BuildingFleet(three_levels([(3, 2, "L1")]))
+    robot = Robot("new", 6, 2, radius=0.3, level=level)
+    building = Building((Level(level),) if level else ())
+    fleet.start("new", Scenario((robot,), layout="compact", building=building))
+    fleet.wait(fleet.whole)
+    fleet.run(5)
+    assert fleet.robot("new")["level"] == begins_on
+    assert ("none of the fleet's levels" in fleet.problems()) == (level is None)
