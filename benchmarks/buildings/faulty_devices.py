@@ -43,6 +43,10 @@ class FaultyLift(SimulatedLift):
         return self.stray_level if self.fault else super().wanted_level
 
     @property
+    def moves_when_mended(self) -> bool:
+        return self.fault != "offline" and super().wanted_level != self.level
+
+    @property
     def state(self) -> LiftState:
         state = super().state
         if self.fault == "offline":

@@ -157,7 +157,7 @@ class BuildingStorm(traffic_history.FloorStorm):
         devices = self.world.fittings.devices
         for device in self._building.devices:
             fault = devices[device.name].fault
-            moves = isinstance(device, Lift) and fault != "offline"
+            moves = isinstance(device, Lift) and devices[device.name].moves_when_mended
             if fault and (not moves or self._may_move(device)):
                 set_fault(self.world, device.name, None)
         return not any(device.fault for device in devices.values())

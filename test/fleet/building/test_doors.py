@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.buildings.checks import check_kept_out
+from etlp_ros.fleet.effects import ReleasePath
 from etlp_ros.fleet.operator import requests
 from etlp_ros.world.building import Waypoint, Zone
 from etlp_ros.world.model import Task
@@ -184,3 +185,12 @@ def test_a_robot_that_alone_cannot_hear_a_door_fails_its_try():
     fleet.submit("across", 11, robot=deaf)
     fleet.wait(lambda: fleet.ledger.tasks["across"].tries)
     assert "it hears nothing from door, though its leader does" in fleet.task("across")["reason"]
+
+
+def test_a_speed_limit_holds_for_a_robot_that_starts_at_its_goal():
+    zone = Zone("slow", ((4, -1), (6, -1), (6, 1), (4, 1)), speed_limit=0.25)
+    fleet = BuildingFleet(
+        one_level(CORRIDOR, robots_at((5, 0)), [Task("here", 5, 0)], zones=(zone,))
+    )
+    fleet.finish()
+    assert {path.speed_limit for _, _, path in fleet.of_kind(ReleasePath)} == {0.25}

@@ -41,7 +41,7 @@ from etlp_ros.fleet.work.progress import poll_period
 from etlp_ros.motion.handling import handling
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.order import Reservation, RestPosition
-from etlp_ros.traffic.plan import to_position
+from etlp_ros.traffic.plan import SPARE, to_position
 from etlp_ros.traffic.planner import Proposal
 from etlp_ros.traffic.progress import ProgressReport, progress_period
 from etlp_ros.traffic.terrain import terrain_of, vehicle_of
@@ -91,6 +91,7 @@ class Navigator:
         self.pilot.building = scenario.building
         self._gates = Gates(robot, self._terrain, self.pilot, calls, level, clock)
         self.pilot.on_passed = self._gates.note_passed
+        self.pilot.zone_speed_at = self._zone_speed_at
         self._retries = Retries(scenario.progress_timeout)
         self._timeouts = Timeouts(scenario.progress_timeout)
         self._obstacles = Obstacles(robot.radius, scenario.progress_timeout)
@@ -256,6 +257,10 @@ class Navigator:
     def _is_passing(self) -> bool:
         """Whether the robot would stand in a doorway or the like, if it stopped now."""
         return self.state in ON_PLAN and not self.is_leaving and self.pilot.is_passing(self._coast)
+
+    def _zone_speed_at(self, point: Point) -> float:
+        reach = 1000 * (self._vehicle.margin + SPARE)
+        return self._terrain.rules.speed_limit_near(to_position(point), reach)
 
     def _become(self, state: State) -> None:
         assert state in TRANSITIONS[self.state], (self.state, state)

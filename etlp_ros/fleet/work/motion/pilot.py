@@ -37,6 +37,7 @@ class Pilot:
         self.passages: list[Passage] = []
         """Those that are cleared, until the robot is through."""
         self.on_passed: Callable[[Passage], None] = lambda passage: None
+        self.zone_speed_at: Callable[[Point], float] = lambda point: math.inf
         self.resting = True
         self.strayed = True
         """Whether the robot is on no path that was cleared."""
@@ -232,7 +233,10 @@ class Pilot:
         if self.ride:
             self.waiting_at = self.ride.devices[0]
             return
-        speed_limit = reservation.plan.speed_limit(self.reached + 1, self.cleared)
+        # The robot may still be closing in on the spot that it has reached.
+        planned_limit = reservation.plan.speed_limit(self.reached + 1, self.cleared) or math.inf
+        lowest = min(planned_limit, *map(self.zone_speed_at, self._path[:1]), math.inf)
+        speed_limit = lowest if lowest < math.inf else None
         release = self.cleared, goal, speed_limit
         is_news = release != self._released or self.braked
         if is_news and (self.reached < self.cleared or goal):
