@@ -2,7 +2,7 @@
 
 import cmath
 
-from etlp_ros.world.building import Building, Level, Lift
+from etlp_ros.world.building import Building, Level
 from etlp_ros.world.geometry import Point, Pose, distance, turn_between, wrap
 
 _NEAR = 0.5
@@ -39,17 +39,11 @@ def pose_in_cabin(building: Building, level: Level, last_seen: Point, pose: Pose
     `pose` may be on the map of any level at which that lift stops. That of `level` is tried first.
     """
     for lift in building.lifts:
-        if level.name in lift.levels and _is_in_cabin(lift, *last_seen):
+        if level.name in lift.levels and not lift.gap(last_seen):
             stops = (each for each in building.levels if each.name in lift.levels)
             readings = (to_fleet(each, pose) for each in (level, *stops))
-            return next((each for each in readings if _is_in_cabin(lift, each.x, each.y)), None)
+            return next((each for each in readings if not lift.gap((each.x, each.y))), None)
     return None
-
-
-def _is_in_cabin(lift: Lift, x: float, y: float) -> bool:
-    offset = complex(x - lift.x, y - lift.y) * cmath.rect(1, -lift.yaw)
-    along, across = lift.size
-    return abs(offset.real) <= along / 2 and abs(offset.imag) <= across / 2
 
 
 class LevelFrame:

@@ -3,6 +3,7 @@
 All levels share x and y. A `level` is a level's name. On a site of one level it may be None.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -54,6 +55,14 @@ class Lift:
         offsets = (turn * complex(a * along, b * across) / 2 for a, b in signs)
         # Rounded, since machines may differ in the last digit of a sine.
         return tuple((round(self.x + z.real, 4), round(self.y + z.imag, 4)) for z in offsets)
+
+    def gap(self, point: Point) -> float:
+        """The metres from a point to the cabin, which are 0 inside it."""
+        offset = complex(point[0] - self.x, point[1] - self.y) * cmath.rect(1, -self.yaw)
+        along, across = self.size
+        return math.hypot(
+            max(abs(offset.real) - along / 2, 0), max(abs(offset.imag) - across / 2, 0)
+        )
 
     def travel(self, start: str, end: str) -> float:
         """The seconds for which the cabin moves between two of its levels."""

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
-import numpy as np
-
 from etlp_ros.protocol.devices import REPEAT, DeviceRequest, DeviceState, device_of
 from etlp_ros.sim.devices import Device, Opening, SimulatedLift, devices_of
 from etlp_ros.sim.fleet.body import Body
@@ -78,13 +76,7 @@ class Fittings:
         """Whatever stands in the cabin goes with it."""
         for body in self._surroundings.bodies:
             body.move(self._clock.time)
-            offset = complex(body.x - lift.x, body.y - lift.y) * np.exp(-1j * lift.yaw)
-            along, across = lift.size
-            if (
-                body.level == start
-                and abs(offset.real) < along / 2
-                and abs(offset.imag) < across / 2
-            ):
+            if body.level == start and not lift.gap((body.x, body.y)):
                 body.change_level(end, self._clock.time)
 
 

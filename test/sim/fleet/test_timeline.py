@@ -157,3 +157,9 @@ def test_a_lost_packet_of_the_agents_comes_three_delays_later():
 def test_a_mistake_is_named_with_its_line(read, keys, words):
     with pytest.raises(InputError, match=rf"site.yaml.*\d+: .*{words}"):
         read(**keys)
+
+
+def test_the_fleets_clock_loses_no_time_when_all_robots_restart(simulate):
+    restarts = [at(8, "restart", robot=robot["name"]) for robot in ROBOTS]
+    result = simulate(tasks=[NORTH], timeline=restarts)
+    assert result["makespan"] > NORTH["y"]

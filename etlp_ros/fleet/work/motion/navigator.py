@@ -260,7 +260,8 @@ class Navigator:
 
     def _zone_speed_at(self, point: Point) -> float:
         reach = 1000 * (self._vehicle.margin + SPARE)
-        return self._terrain.rules.speed_limit_near(to_position(point), reach)
+        limit = self._terrain.rules.speed_limit_near(to_position(point), reach)
+        return limit if limit < self._robot.speed else math.inf
 
     def _become(self, state: State) -> None:
         assert state in TRANSITIONS[self.state], (self.state, state)

@@ -10,7 +10,6 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from etlp_ros.arrays import Bools
 from etlp_ros.formats.scenes.graphs.graph import Graph
 from etlp_ros.formats.scenes.site.doors import is_in_doorway
-from etlp_ros.formats.scenes.site.lifts import gap_to_cabin
 from etlp_ros.world.building import Building
 from etlp_ros.world.geometry import Point
 from etlp_ros.world.lanes import SLACK, LaneNetwork
@@ -33,7 +32,7 @@ class BayChecker:
         for door in self._doors:
             if is_in_doorway(door, point, self._radius):
                 return f"it is in the doorway of {door.name}"
-        lifts = [lift.name for lift in self._lifts if gap_to_cabin(lift, point) <= self._radius]
+        lifts = [lift.name for lift in self._lifts if lift.gap(point) <= self._radius]
         # A site of one level has no lifts, but their shafts are still there.
         lifts += [name for name, spot in self._lift_vertices if math.dist(spot, point) <= SLACK]
         if lifts:

@@ -1,7 +1,5 @@
 """Makes a site's lifts of those that lanes lead into and of the scenario's `lifts`."""
 
-import cmath
-import math
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any
@@ -62,13 +60,6 @@ def read_lifts(top: Fields, levels: Levels, radius: float, warnings: list[str]) 
     return lifts
 
 
-def gap_to_cabin(lift: Lift, point: Point) -> float:
-    """The metres from a point to the cabin, which are 0 inside it."""
-    offset = complex(point[0] - lift.x, point[1] - lift.y) * cmath.rect(1, -lift.yaw)
-    along, across = lift.size
-    return math.hypot(max(abs(offset.real) - along / 2, 0), max(abs(offset.imag) - across / 2, 0))
-
-
 def _on_lanes(levels: Levels) -> dict[str, _Draft]:
     drafts: dict[str, _Draft] = {}
     for level in levels.used:
@@ -107,7 +98,7 @@ def _lift(name: str, draft: _Draft, levels: Levels, warnings: list[str]) -> Lift
     stops = tuple(level for level in levels.names if level in keys["levels"])
     lift = replace(Lift(**keys), size=tuple(keys["size"]), levels=stops)
     for level, (x, y) in draft.vertices.items():
-        if level in stops and gap_to_cabin(lift, (x, y)) > _FURTHEST_LANE:
+        if level in stops and lift.gap((x, y)) > _FURTHEST_LANE:
             cause = f"is far from its vertex at ({x:g}, {y:g}) on level {level}"
             raise InputError(f"{draft.where}: lift {name!r} {cause}. All levels share x and y")
     return lift
@@ -127,7 +118,7 @@ def _fault(lift: Lift, others: list[Lift], levels: Levels, radius: float) -> str
         if graph and (gap := _gap_to_lanes(lift, graph)) > _FURTHEST_LANE:
             return f"has no lane near it on level {name}: the nearest is {gap:.1f} m away"
     for other in others:
-        if set(other.levels) & set(lift.levels) and not gap_to_cabin(other, (lift.x, lift.y)):
+        if set(other.levels) & set(lift.levels) and not other.gap((lift.x, lift.y)):
             return f"stands in the cabin of lift {other.name!r}"
     return None
 
@@ -137,4 +128,4 @@ def _gap_to_lanes(lift: Lift, graph: Graph) -> float:
     centre = np.array((lift.x, lift.y))
     spots = nearest_on_segments(centre, ends[:, 0], ends[:, 1])
     x, y = spots[np.hypot(*(spots - centre).T).argmin()].tolist()
-    return gap_to_cabin(lift, (x, y))
+    return lift.gap((x, y))

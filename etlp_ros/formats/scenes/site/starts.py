@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from etlp_ros.formats.scenes.site.doors import is_in_doorway
-from etlp_ros.formats.scenes.site.lifts import gap_to_cabin
 from etlp_ros.formats.scenes.site.reader import SiteReading
 from etlp_ros.formats.schema import Fields
 from etlp_ros.world.model import Scenario
@@ -23,7 +22,7 @@ def check_starts(entries: Sequence[Fields], scenario: Scenario, reading: SiteRea
                     raise entry.refuse("name", cause)
                 reading.warnings.append(str(entry.refuse("name", cause)))
         for lift in scenario.building.lifts:
-            is_inside = robot.level in lift.levels and not gap_to_cabin(lift, point)
+            is_inside = robot.level in lift.levels and not lift.gap(point)
             if is_inside and (first := riders.setdefault(lift.name, robot.name)) != robot.name:
                 cause = f"robots {first!r} and {robot.name!r} both start in the lift {lift.name!r}"
                 raise entry.refuse("name", f"{cause}, which holds one")
