@@ -8,7 +8,11 @@ import heapq
 from collections.abc import Collection
 from typing import NamedTuple
 
+from etlp_ros.arrays import Ints
 from etlp_ros.traffic.graph import Graph
+
+_CROWDED = 100_000.0
+"""Millimetres that a crowded edge counts as longer by: more than any passage is long."""
 
 
 class Move(NamedTuple):
@@ -24,9 +28,15 @@ class Move(NamedTuple):
 
 
 class Moves:
-    """A passage also ends at any of the `goals`, and in a lift's cabin."""
+    """A passage also ends at any of the `goals`, and in a lift's cabin.
 
-    def __init__(self, graph: Graph, goals: Collection[int]) -> None:
+    It keeps off the edges that are `crowded`, if it can.
+    """
+
+    def __init__(self, graph: Graph, goals: Collection[int], crowded: Ints | None = None) -> None:
+        self._weights = graph.weights.copy()
+        if crowded is not None:
+            self._weights[crowded] += _CROWDED
         self._graph = graph
         self._goals = goals
         self._no_wait = graph.node_rules["no_wait"]
@@ -55,7 +65,7 @@ class Moves:
         for edge, head, length, heading in graph.exits(start):
             move = Move((edge,), head, length, None if is_ride[edge] else heading)
             if self._no_wait[head] and not is_ride[edge]:
-                heapq.heappush(queue, (graph.weights.item(edge), move))
+                heapq.heappush(queue, (self._weights.item(edge), move))
             else:
                 moves.append(move)
         seen = {start, *(move.head for move in moves)}
@@ -70,5 +80,5 @@ class Moves:
             for edge, head, length, _ in graph.exits(node) if self._no_wait[node] else ():
                 if head not in seen and not is_ride[edge]:
                     longer = Move((*move.edges, edge), head, move.length + length, move.heading)
-                    heapq.heappush(queue, (weight + graph.weights.item(edge), longer))
+                    heapq.heappush(queue, (weight + self._weights.item(edge), longer))
         return moves

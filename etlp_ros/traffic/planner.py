@@ -20,7 +20,7 @@ from etlp_ros.arrays import Bools
 from etlp_ros.errors import CutOffError, InputError
 from etlp_ros.traffic.jam import Jam, Moves
 from etlp_ros.traffic.lift_delays import LiftDelays
-from etlp_ros.traffic.order import Branch, Reservations, branched, meet, too_near
+from etlp_ros.traffic.order import Branch, Reservations, branched, meet, others_than, too_near
 from etlp_ros.traffic.plan import NEVER, Leg, Position, SlowStretch, splice, to_point, to_position
 from etlp_ros.traffic.search import Search
 from etlp_ros.traffic.shelter import places_in_an_alarm
@@ -284,6 +284,10 @@ class Planner:
             return Proposal(blockers=_blockers_among(in_way, roles), hopeless=True)
 
         blockers = _blockers_among(self._others_in(moves), roles)
+        others = others_than(self._reservations, self._name)
+        if not blockers and all(each.reached == each.plan.last for each in others):
+            # The search has given up, and nothing will change that. So the try must fail in time.
+            return Proposal(hopeless=True)
         branches: tuple[Branch, ...] = ()
         if queue:
             node = jam.waiting_place(ways.distances)

@@ -17,12 +17,12 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from etlp_ros import limits
-from etlp_ros.arrays import Floats
+from etlp_ros.arrays import Floats, Ints
 from etlp_ros.motion.handling import SHARPEST_BEND
 from etlp_ros.traffic.graph import Graph
 from etlp_ros.traffic.lift_delays import LiftDelays
 from etlp_ros.traffic.moves import Moves
-from etlp_ros.traffic.order import Branch, Reservations
+from etlp_ros.traffic.order import Branch, Reservations, others_than
 from etlp_ros.traffic.plan import NEVER, Leg, Passage, Position, SlowStretch
 from etlp_ros.traffic.resources import Resource
 from etlp_ros.traffic.timetable import Span, Timetable
@@ -295,7 +295,7 @@ class Search:
         graph = self._graph
         if graph.rules is None:
             return lambda visit: graph.exits(visit.node)
-        moves = Moves(graph, goals)
+        moves = Moves(graph, goals, self._edges_past_ends)
         devices = graph.rules["devices"]
         is_ride = graph.rules["is_ride"]
 
@@ -307,6 +307,15 @@ class Search:
                 yield (move.edges[0], *move[1:]) if is_plain else move
 
         return moves_from
+
+    @cached_property
+    def _edges_past_ends(self) -> Ints:
+        """The edges that pass too near where another robot will stand for ever."""
+        others = others_than(self._reservations, self._name)
+        ends = [each.remaining if each.plan.lost else each.remaining[-1:] for each in others]
+        sizes = np.repeat([each.plan.size for each in others], list(map(len, ends)))
+        points = np.concatenate([np.zeros((0, 2), np.int64), *ends])
+        return self._graph.edges_near(points, sizes + self._vehicle.size)[0]
 
     def _drive(
         self, visit: Visit, edge: int, start: int, visited: set[tuple[int, int]]

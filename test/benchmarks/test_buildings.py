@@ -25,6 +25,20 @@ def test_every_guarantee_holds_in_random_buildings():
     assert sum(history.tasks_done for history in histories) > 3 * len(histories)
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2047, id="an area is closed round a cabin"),
+        pytest.param(4057, id="a lost robot shuts a team's way"),
+        pytest.param(6311, id="a team's step is at the only lift's exit"),
+        pytest.param(6420, id="a parked robot covers the straight way out of a lift"),
+        pytest.param(7130, id="an urgent team waits for a robot that is cut off"),
+    ],
+)
+def test_a_rare_history_keeps_every_guarantee(seed):
+    assert run_history(seed).tasks_done >= 2
+
+
 def test_a_robot_that_believes_any_door_is_caught(monkeypatch):
     monkeypatch.setattr(Calls, "_says_open", lambda *_: True)
     with pytest.raises(Violation, match="shut door"):

@@ -20,7 +20,12 @@ def is_available(ledger: Ledger, robot: RobotRecord, record: TaskRecord) -> bool
     """Whether a present robot could be given the task, now or once it is free."""
     has_charge = record.task.even_if_low or not robot.needs_charge
     is_held = robot.out_of_service or robot.name in ledger.paused or awaits_team(ledger, robot.name)
-    return has_charge and not is_held and record.suits(robot)
+    return has_charge and not (is_held or is_cut_off(ledger, robot)) and record.suits(robot)
+
+
+def is_cut_off(ledger: Ledger, robot: RobotRecord) -> bool:
+    """Whether a robot has begun a task that has no way on, and so may never be free."""
+    return bool(robot.task and robot.itinerary.started and ledger.tasks[robot.task].is_cut_off)
 
 
 def takes_part(ledger: Ledger, robot: RobotRecord) -> bool:

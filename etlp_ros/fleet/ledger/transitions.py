@@ -10,10 +10,10 @@ from typing import Any
 from etlp_ros import limits
 from etlp_ros.fleet.ledger import commands as c
 from etlp_ros.fleet.ledger.assignment import epochs, stalls
-from etlp_ros.fleet.ledger.availability import why_blocked
+from etlp_ros.fleet.ledger.availability import is_cut_off, why_blocked
 from etlp_ros.fleet.ledger.change import Change, remember
 from etlp_ros.fleet.ledger.energy import bays, reach
-from etlp_ros.fleet.ledger.ledger import Ledger, RobotRecord
+from etlp_ros.fleet.ledger.ledger import Ledger
 from etlp_ros.fleet.ledger.members import pauses, pose_faults, presence
 from etlp_ros.fleet.ledger.members.activity import emit_activities
 from etlp_ros.fleet.ledger.site import closing, replacing
@@ -84,7 +84,7 @@ def _is_settled(ledger: Ledger) -> bool:
     """Whether every task that is left is blocked, is cut off or awaits another."""
     solving = ledger.epoch is not None and ledger.epoch.purpose == "task"
     holders = [robot for robot in ledger.robots.values() if robot.task]
-    if solving or not all(_is_cut_off(ledger, robot) for robot in holders):
+    if solving or not all(is_cut_off(ledger, robot) for robot in holders):
         return False
     present = ledger.present()
     # A robot that is cut off takes no other task.
@@ -95,10 +95,6 @@ def _is_settled(ledger: Ledger) -> bool:
     return bool(present) and all(
         r.holders or r.awaits or why_blocked(ledger, r, free) for r in tasks
     )
-
-
-def _is_cut_off(ledger: Ledger, robot: RobotRecord) -> bool:
-    return bool(robot.task and robot.itinerary.started and ledger.tasks[robot.task].is_cut_off)
 
 
 def _missed_robots(ledger: Ledger) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from etlp_ros.fleet.cluster.lobby import Guest
 from etlp_ros.fleet.ledger.assignment.links import bad_links, groups
 from etlp_ros.fleet.ledger.availability import (
     is_available,
+    is_cut_off,
     lost_carriers,
     waiting_for_load,
     why_blocked,
@@ -327,6 +328,8 @@ def _why_open(ledger: Ledger, record: TaskRecord, present: list[RobotRecord]) ->
     paused = [r.name for r in present if r.name in ledger.paused and record.suits(r)]
     if paused:
         return _describe_pause(ledger, paused)
+    if stuck := [r.name for r in present if is_cut_off(ledger, r) and record.suits(r)]:
+        return f"waiting for {stuck[0]}, whose task is cut off"
     if unfit := [robot for robot in present if robot.out_of_service and record.suits(robot)]:
         return f"waiting for {unfit[0].name}, which {_why_unfit(unfit[0])}"
     if stalled := [

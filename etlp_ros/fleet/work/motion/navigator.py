@@ -13,6 +13,7 @@ with doors and lifts.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -517,10 +518,17 @@ class Navigator:
             self.failure = failure if self._drive else None
             self._halt(failure, now)
         proposal = self._retries.proposal
-        if timeouts.is_shut_for_good(time, shut=proposal.hopeless and self._drive is not None):
+        is_shut = proposal.hopeless and not _any_drives(ledger, proposal.blockers)
+        if timeouts.is_shut_for_good(time, shut=is_shut and self._drive is not None):
             self.failure = blockage(ledger, proposal.blockers)
         if self.timer_end < math.inf or self.state == "braking":
             self.wake_at = min(self.wake_at, now + poll_period(self._scenario.progress_timeout))
+
+
+def _any_drives(ledger: Ledger, names: Iterable[str]) -> bool:
+    """Whether any of these robots is still on its way. Once it is there, it may make way."""
+    reservations = filter(None, map(ledger.reservations.get, names))
+    return any(each.reached < each.plan.last and not each.plan.lost for each in reservations)
 
 
 def _end_pose(building: Building, drive: Drive, reservation: Reservation) -> Pose:
