@@ -290,8 +290,11 @@ class Scenario:
         driven = any(PLATFORMS[name].driven_by_us for name in self.platforms)
         has_size = any(robot.radius > 0 for robot in self.robots)
         has_lane_rules = self.lanes is not None and self.lanes.rules is not None
-        may_close = self.building.zones or any(each.op == "close" for each in self.timeline)
-        return bool(self.building.needs_traffic or may_close) or (
+        is_asked_for = any(
+            each.op in ("close", "alarm") or (each.site and each.site.building.needs_traffic)
+            for each in self.timeline
+        )
+        return bool(self.building.needs_traffic or self.building.zones or is_asked_for) or (
             driven and (has_size or has_lane_rules)
         )
 

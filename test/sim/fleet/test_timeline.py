@@ -163,3 +163,10 @@ def test_the_fleets_clock_loses_no_time_when_all_robots_restart(simulate):
     restarts = [at(8, "restart", robot=robot["name"]) for robot in ROBOTS]
     result = simulate(tasks=[NORTH], timeline=restarts)
     assert result["makespan"] > NORTH["y"]
+
+
+def test_an_alarm_sends_even_robots_with_no_size_to_park(simulate):
+    bay = {"name": "bay", "x": -5, "y": 0, "kind": "parking"}
+    alarm = [at(2, "alarm", on=True), at(60, "alarm", on=False)]
+    result = simulate(robots=ROBOTS[:1], tasks=[NORTH], places=[bay], timeline=alarm)
+    assert ends(result)["north"] == ("r1", near(60 + (5**2 + 20**2) ** 0.5, within=0.5))
