@@ -26,6 +26,7 @@ Way = list[Point]
 
 _NODES_JOINED = 12
 """A position that is not a node is joined to so many of the nearest."""
+_SHARES_OF_MARGIN = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 _POSITIONS_KEPT = 1_024
 """For so many, the ways that join them on are kept. Robots come back to the same few stations."""
 _SWERVES = (-0.085, 0.085, -0.17, 0.17, -0.3, 0.3)
@@ -122,9 +123,11 @@ class Roadmap:
             return
         _, nearest = self._tree.query(point, range(1, min(_NODES_JOINED, self._tree.n) + 1))
         nodes: list[Point] = [(x, y) for x, y in self._tree.data[nearest].tolist()]
-        ways = [[point, node] for node in nodes if self._is_clear(point, node, self._clearance)]
-        if not ways:
-            ways = [[point, node] for node in nodes if self._is_clear(point, node, self._radius)]
+        # Near a wall there is no room for the whole margin, so the ways keep as much as they can.
+        for share in _SHARES_OF_MARGIN:
+            clearance = self._radius + share * (self._clearance - self._radius)
+            if ways := [[point, node] for node in nodes if self._is_clear(point, node, clearance)]:
+                break
         if self._floor and not ways:
             paths = (self._path(self._floor, point, node) for node in nodes)
             ways = [path for path in paths if path][:2]
