@@ -89,27 +89,44 @@ class Distances:
         ]
         return on_the_way or rules.closed_at(to_position(goal), self._vehicle)
 
+    def worth_a_squeeze(self, start: Point, goals: Sequence[Point]) -> list[Point]:
+        """Of goals that have no way with room for the margin, those that may have one without.
+
+        No robot risks a wall merely to get round something that is closed.
+        """
+        if not self._terrain.rules.closed:
+            return list(goals)
+        roomy = self.all_open._search(start, goals, tight=False)
+        return [goal for goal in goals if goal not in roomy]
+
     def _ways(self, start: Point, goals: Sequence[Point]) -> dict[Point, tuple[Graph, Ints]]:
         """For each goal that has a way, that way's edges and their graph."""
         terrain = self._terrain
         goals = [g for g in goals if not terrain.rules.closed_at(to_position(g), self._vehicle)]
-        ways: dict[Point, tuple[Graph, Ints]] = {}
-        has_walls = any(level_map.floor for level_map in terrain.maps)
-        for tight in (False, True) if has_walls else (False,):
-            if not (goals := [goal for goal in goals if goal not in ways]):
-                break
-            positions = [to_position(point) for point in (start, *goals)]
-            graph = terrain.graph(self._vehicle, positions, tight=tight)
-            first, *ends = graph.joined
-            matrix = graph.matrix(graph.weights)
-            lengths, previous = dijkstra(matrix, indices=first, return_predecessors=True)
-            in_tree = np.flatnonzero(previous[graph.heads] == graph.tails)
-            edge_into = np.zeros(len(graph.xy), np.int64)
-            edge_into[graph.heads[in_tree]] = in_tree
-            for goal, end in zip(goals, ends, strict=True):
-                if lengths[end] < math.inf:
-                    ways[goal] = graph, edge_into[trace(previous, end)[1:]]
+        ways = self._search(start, goals, tight=False)
+        if any(level_map.floor for level_map in terrain.maps):
+            left = self.worth_a_squeeze(start, [goal for goal in goals if goal not in ways])
+            ways |= self._search(start, left, tight=True)
         return ways
+
+    def _search(
+        self, start: Point, goals: Sequence[Point], *, tight: bool
+    ) -> dict[Point, tuple[Graph, Ints]]:
+        if not goals:
+            return {}
+        positions = [to_position(point) for point in (start, *goals)]
+        graph = self._terrain.graph(self._vehicle, positions, tight=tight)
+        first, *ends = graph.joined
+        matrix = graph.matrix(graph.weights)
+        lengths, previous = dijkstra(matrix, indices=first, return_predecessors=True)
+        in_tree = np.flatnonzero(previous[graph.heads] == graph.tails)
+        edge_into = np.zeros(len(graph.xy), np.int64)
+        edge_into[graph.heads[in_tree]] = in_tree
+        return {
+            goal: (graph, edge_into[trace(previous, end)[1:]])
+            for goal, end in zip(goals, ends, strict=True)
+            if lengths[end] < math.inf
+        }
 
 
 distances_for = lru_cache(maxsize=64)(Distances)

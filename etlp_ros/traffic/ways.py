@@ -85,14 +85,17 @@ class Ways:
         self._ends = self._team_ends(goal) if self._team_sizes else [self._end_near(goal)]
         # A way through an obstacle, or with no room for the robot's margin, is the last resort.
         round_or_through = (True, False) if goal.obstacles else (False,)
+        ends = to_point(start), (goal.pose.x, goal.pose.y)
+        distances = distances_for(terrain, self._vehicle)
         for goes_round, tight in product(round_or_through, (False, True)):
+            if tight and not distances.worth_a_squeeze(ends[0], [to_point(self._ends[0])]):
+                continue
             self.goes_round = goes_round
             self._tight = tight
             self._measure(goal)
             if self.length < math.inf:
                 return
-        ends = to_point(start), (goal.pose.x, goal.pose.y)
-        if closed := distances_for(terrain, self._vehicle).closures_between(*ends):
+        if closed := distances.closures_between(*ends):
             raise CutOffError(closed)
         ways = "the lanes have" if terrain.map_at(ends[0]).lanes else "the map has"
         raise InputError(

@@ -34,6 +34,7 @@ def test_every_guarantee_holds_in_random_buildings():
         pytest.param(6420, id="a parked robot covers the straight way out of a lift"),
         pytest.param(7130, id="an urgent team waits for a robot that is cut off"),
         pytest.param(12476, id="a robot sets out from within its margin of a wall"),
+        pytest.param(31003769, id="a closed area leaves a gap with no room for the margin"),
     ],
 )
 def test_a_rare_history_keeps_every_guarantee(seed):
