@@ -107,6 +107,16 @@ class Callers:
     def lift_request(self) -> LiftRequest | None:
         return next((r for r in self.requests.values() if isinstance(r, LiftRequest)), None)
 
+    @property
+    def holder(self) -> str | None:
+        """The robot that has the lift."""
+        return next(iter(self.requests), None)
+
+    @property
+    def wanted_level(self) -> str | None:
+        request = self.lift_request
+        return request.level if request else None
+
     def take(self, request: DeviceRequest) -> bool:
         """Returns False if it is ignored, as the give-back of an older call is."""
         others = dict(self.requests)

@@ -129,14 +129,12 @@ class SimulatedLift(Device):
 
     @property
     def wanted_level(self) -> str | None:
-        request = self.callers.lift_request
-        return request.level if request else None
+        return self.callers.wanted_level
 
     @property
     def state(self) -> LiftState:
-        holder = next(iter(self.callers.requests), None)
         door = _POSITIONS[self.phase]
-        return LiftState(self.name, self.level, door, holder, calls=self.callers.calls)
+        return LiftState(self.name, self.level, door, self.callers.holder, calls=self.callers.calls)
 
     def _take(self, request: DeviceRequest) -> None:
         if isinstance(request, LiftRequest) and request.level in (None, *self.lift.levels):

@@ -71,11 +71,7 @@ class Jam:
         self._name = name
         self._graphs = graphs
         self._sizes = {robot: each.plan.size for robot, each in reservations.items()}
-        self._ends = {
-            robot: each.remaining if each.plan.lost else each.remaining[-1:]
-            for robot, each in reservations.items()
-        }
-        """Where each robot may be once its plan is over."""
+        self._ends = {robot: each.ends for robot, each in reservations.items()}
         self._occupancy = Occupancy(resources, reservations, graphs)
         self._tangled = _ending_too_near(reservations)
         self._movable = {name, *movable} - self._tangled

@@ -110,6 +110,11 @@ class Reservation:
         """The centres of the spots that the robot is not known to have left."""
         return self.plan.spots.xy[self.reached - self.plan.first :]
 
+    @property
+    def ends(self) -> Ints:
+        """The centres of the spots on which the robot may stand once its plan is over."""
+        return self.remaining if self.plan.lost else self.remaining[-1:]
+
     def ended_at(self, spot: int, *, lost: bool = False) -> "Reservation":
         """A copy whose plan ends at that spot."""
         plan = splice(self.plan, self.reached, spot, (), lost)

@@ -312,7 +312,7 @@ class Search:
     def _edges_past_ends(self) -> Ints:
         """The edges that pass too near where another robot will stand for ever."""
         others = others_than(self._reservations, self._name)
-        ends = [each.remaining if each.plan.lost else each.remaining[-1:] for each in others]
+        ends = [each.ends for each in others]
         sizes = np.repeat([each.plan.size for each in others], list(map(len, ends)))
         points = np.concatenate([np.zeros((0, 2), np.int64), *ends])
         return self._graph.edges_near(points, sizes + self._vehicle.size)[0]

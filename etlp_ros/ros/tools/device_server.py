@@ -34,12 +34,14 @@ _log = logging.getLogger("etlp_ros")
 
 
 class ServedDevice(ABC):
+    _is_exclusive = False
+
     def __init__(self, name: str, read: Callable[[], Any], order: Callable[[Any], object]) -> None:
         self.name = name
         self.read = read
         self.order = order
         self.has_news = threading.Event()
-        self.callers = Callers(exclusive=isinstance(self, ServedLift))
+        self.callers = Callers(exclusive=self._is_exclusive)
 
     @property
     @abstractmethod
@@ -80,14 +82,11 @@ class ServedDoor(ServedDevice):
 class ServedLift(ServedDevice):
     """The first robot to ask has it, until that robot gives it back."""
 
-    @property
-    def wanted(self) -> str | None:
-        request = self.callers.lift_request
-        return request.level if request else None
+    _is_exclusive = True
 
     @property
-    def _holder(self) -> str | None:
-        return next(iter(self.callers.requests), None)
+    def wanted(self) -> str | None:
+        return self.callers.wanted_level
 
     def take(self, request: DeviceRequest) -> None:
         if isinstance(request, LiftRequest):
@@ -96,11 +95,11 @@ class ServedLift(ServedDevice):
     def state(self, reading: object) -> LiftState:
         if not isinstance(reading, Mapping):
             raise codec.Malformed("must be a mapping with level and door")
-        known = {"lift": self.name, "robot": self._holder, "calls": self.callers.calls}
+        known = {"lift": self.name, "robot": self.callers.holder, "calls": self.callers.calls}
         return codec.decode(LiftState, {**reading, **known})
 
     def offline(self) -> LiftState:
-        return LiftState(self.name, None, "offline", self._holder, available=False)
+        return LiftState(self.name, None, "offline", self.callers.holder, available=False)
 
 
 class DeviceServer:

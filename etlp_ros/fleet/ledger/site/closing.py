@@ -67,10 +67,9 @@ def take_device_report(change: Change, report: c.DeviceReport) -> None:
     elif report.seconds is None:
         ledger.device_faults[report.device] = DeviceFault(report.fault)
     else:
-        ledger.device_faults[report.device] = DeviceFault(
-            report.fault, ledger.time + report.seconds
-        )
-        bisect.insort(ledger.wait_ends, ledger.time + report.seconds)
+        until = ledger.time + report.seconds
+        ledger.device_faults[report.device] = DeviceFault(report.fault, until)
+        bisect.insort(ledger.wait_ends, until)
     note_change(change)
 
 

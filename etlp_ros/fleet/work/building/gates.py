@@ -25,7 +25,7 @@ from etlp_ros.fleet.work.motion.pilot import Pilot
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.lift_delays import call_time
 from etlp_ros.traffic.order import Reservation
-from etlp_ros.traffic.plan import SPARE, Passage, Plan, to_position
+from etlp_ros.traffic.plan import SPARE, Passage, Plan, Position, to_position
 from etlp_ros.traffic.terrain import Terrain
 from etlp_ros.world.building import Door, Lift
 from etlp_ros.world.geometry import Pose
@@ -70,11 +70,11 @@ class Gates:
     def level_after_ride(self, ledger: Ledger) -> str | None:
         """Where the ride that the robot is on ends, if it is on one."""
         ride = self._pilot.ride
-        plan = ledger.reservations[self._robot.name].plan if ride else None
+        if ride is None:
+            return None
+        plan = ledger.reservations[self._robot.name].plan
         # The ledger may have ended the plan short of the ride.
-        return (
-            self._level_at(plan, ride.first) if ride and plan and ride.first <= plan.last else None
-        )
+        return self._level_at(plan, ride.first) if ride.first <= plan.last else None
 
     def is_open(self, passage: Passage, now: float) -> bool:
         """Whether the robot may set out on a passage, as far as its devices go."""
@@ -134,15 +134,14 @@ class Gates:
         self._admission = self.failure = None
         if reservation is None and not self._pilot.resting:
             wanted = self._calls.called
-        self._calls.touched = self.terrain.rules.devices_at(
-            self._position(pose), self._touching_reach
-        )
+        here = self._position(pose)
+        self._calls.touched = self.terrain.rules.devices_at(here, self._touching_reach)
         for name in self._calls.touched:
             wanted.setdefault(self.terrain.rules.devices[name], self._level.name)
         if reservation and not self._pilot.resting:
             # A robot reports its spots a little early, and its pose may be off by its margin.
             reach = self._touching_reach + 1000 * reservation.vehicle.margin
-            near = self.terrain.rules.devices_at(self._position(pose), reach)
+            near = self.terrain.rules.devices_at(here, reach)
             wanted |= {each: at for each, at in self._calls.called.items() if each.name in near}
         if reservation:
             for passage in self._pilot.passages:
@@ -180,9 +179,8 @@ class Gates:
     def _touching_reach(self) -> float:
         return 1000 * (self._robot.radius + SPARE)
 
-    def _position(self, pose: Pose) -> tuple[int, int]:
-        (point,) = plane.lay_out(self.terrain.building, self._level.name, (pose.x, pose.y))
-        return to_position(point)
+    def _position(self, pose: Pose) -> Position:
+        return to_position(self._level.on_plane(pose))
 
     def _cabin_at(self, pose: Pose) -> Lift | None:
         rules = self.terrain.rules

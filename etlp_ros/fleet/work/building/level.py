@@ -16,7 +16,7 @@ from etlp_ros.protocol.codec import as_text
 from etlp_ros.traffic import plane
 from etlp_ros.traffic.order import Reservation
 from etlp_ros.world.building import Building, Level
-from etlp_ros.world.geometry import Pose
+from etlp_ros.world.geometry import Point, Pose
 from etlp_ros.world.model import Robot, Scenario
 
 _MOST_FAILURES = 3
@@ -55,6 +55,10 @@ class LevelKeeper:
     @property
     def fault(self) -> str | None:
         return self._failure if self._failures >= _MOST_FAILURES else None
+
+    def on_plane(self, pose: Pose) -> Point:
+        """Where plans have a robot that has this pose on the present level."""
+        return plane.lay_out(self._building, self.name, (pose.x, pose.y))[0]
 
     def use_site(self, building: Building) -> None:
         self._building = building

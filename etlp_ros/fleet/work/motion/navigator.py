@@ -250,9 +250,7 @@ class Navigator:
 
     @property
     def _here(self) -> Point:
-        building = self._scenario.building
-        (point,) = plane.lay_out(building, self._level.name, (self.pose.x, self.pose.y))
-        return point
+        return self._level.on_plane(self.pose)
 
     @property
     def _is_passing(self) -> bool:
